@@ -1,0 +1,1 @@
+"""Exact tracking of eddy centres and saddles in gridded velocity fields."""

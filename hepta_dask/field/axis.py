@@ -1,0 +1,36 @@
+"""The axis along which points are followed: time, or depth for vertical axes."""
+
+from dataclasses import dataclass
+
+from hepta_dask.arrays import Booleans, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The snapshots of a field, in order."""
+
+    values: Floats
+    """Strictly increasing, in `units`."""
+    units: str
+    """CF units: "days since 1950-01-01", or "m" for depth."""
+    calendar: str | None
+    """The CF calendar, or None where values are not dates."""
+    si_per_unit: float
+    """Seconds in one unit of time, or metres in one unit of depth."""
+    broken: Booleans
+    """For each interval between snapshots, whether it is too long to interpolate over."""
+    name: str = "time"
+    """Either "time" or "depth"."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def label(self, step: int) -> str:
+        """A snapshot's date or depth, for people."""
+        value = float(self.values[step])
+        if self.calendar is None:
+            return f"{value:g} {self.units}"
+        import cftime
+
+        date = cftime.num2date(value, self.units, self.calendar)
+        return str(date.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00"))

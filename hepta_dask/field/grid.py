@@ -1,0 +1,81 @@
+"""The normalised horizontal grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hepta_dask.arrays import Floats
+
+if TYPE_CHECKING:
+    from hepta_dask.kernels.geometry import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The nodes at which both velocity components are known.
+
+    The grid is right-handed: seen from above, rows advance to the left of the direction in which
+    columns advance. So 1-D coordinates ascend, and 1-D longitudes run past 180 or 360 with no
+    jump. No node is repeated: on a periodic axis the last cell joins the last node to the first.
+    """
+
+    x: Floats
+    """Degrees east or metres. Shape (columns,), or (rows, columns) if curvilinear."""
+    y: Floats
+    """Degrees north or metres. Shape (rows,), or (rows, columns) if curvilinear."""
+    geographic: bool
+    period_x: float = 0.0
+    """The length after which the columns repeat, or 0 if they do not."""
+    period_y: float = 0.0
+    west: float = -180.0
+    """The input's convention: results give longitudes in [west, west + 360)."""
+    hemisphere: int = 1
+    """Where a grid with no geography lies, for polarity: +1 north, -1 south."""
+
+    @property
+    def curvilinear(self) -> bool:
+        return self.x.ndim == 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns of nodes."""
+        return self.y.shape[0], self.x.shape[-1]
+
+    @property
+    def cells(self) -> tuple[int, int]:
+        """Rows and columns of cells."""
+        rows, columns = self.shape
+        return rows - (not self.period_y), columns - (not self.period_x)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """What results call the two coordinates."""
+        return ("lon", "lat") if self.geographic else ("x", "y")
+
+    @cached_property
+    def mesh(self) -> "Mesh":
+        """The grid in the form that kernels take."""
+        from hepta_dask.kernels.geometry import Mesh
+
+        x, y = (self.x, self.y) if self.curvilinear else (self.x[None, :], self.y[:, None])
+        if self.period_x:
+            x = np.hstack([x, x[:, :1] + self.period_x])
+            y = np.hstack([y, y[:, :1]]) if self.curvilinear else y
+        if self.period_y:
+            y = np.vstack([y, y[:1] + self.period_y])
+            x = np.vstack([x, x[:1]]) if self.curvilinear else x
+        x, y = (np.array(nodes, np.float64, order="C") for nodes in (x, y))
+        return Mesh(x, y, self.curvilinear, bool(self.geographic))
+
+    def wrap(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Bring positions into the input's range of longitudes, or into the periodic domain."""
+        if self.geographic:
+            return _wrap(x, self.west, 360.0), y
+        return _wrap(x, self.x.flat[0], self.period_x), _wrap(y, self.y.flat[0], self.period_y)
+
+
+def _wrap(values: Floats, start: float, period: float) -> Floats:
+    """Values already in range keep every bit."""
+    return values - period * np.floor((values - start) / period) if period else values

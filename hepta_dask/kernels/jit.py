@@ -1,0 +1,74 @@
+"""How every kernel is compiled and cached.
+
+Kernels release the GIL, so that a busy worker still sends heartbeats. They use neither fast-math
+nor fused multiply-add, so that neighbouring cubes, tiles and machines agree to the bit.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNELS = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code for later processes."""
+    return _compile(function)
+
+
+def inline_kernel(function: Function) -> Function:
+    """As `kernel`, for a small function in a hot loop: its callers absorb its body."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache
+def _cache_folder(package: Path) -> str:
+    """A cache folder named after the source of a kernel package and of the shared kernels.
+
+    Numba notices a change to a function's own file, but not to the files of those it calls.
+    """
+    digest = hashlib.sha256()
+    for source in sorted({*_KERNELS.glob("*.py"), *package.glob("*.py")}):
+        digest.update(source.read_bytes())
+    return str(_writable_root() / f"{package.name}-{digest.hexdigest()[:16]}")
+
+
+@cache
+def _writable_root() -> Path:
+    """Where machine code is kept: in the install, or in the user's cache if that is read-only."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    choices = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        _KERNELS / "__pycache__",
+        Path(user_cache, "hepta-dask", "kernels"),
+    ]
+    for choice in filter(None, choices):
+        try:
+            Path(choice).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=choice).close()
+        except OSError:
+            continue
+        return Path(choice)
+    scratch = tempfile.mkdtemp(prefix="hepta-kernels-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)

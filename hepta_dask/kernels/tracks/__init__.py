@@ -1,0 +1,1 @@
+"""Kernels that find stationary points and follow them through space-time cubes."""

@@ -1,0 +1,42 @@
+"""Fixtures for everything that a user's machine may lack."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hepta_dask import samples
+from hepta_dask.errors import InputError
+from tests.support import unavailable
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real producers' files, which is not part of the repository."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        unavailable("the real input files in ../shared/data are not here")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """A function from the name of a sample in `hepta_dask.samples` to its path."""
+
+    def fetch(name):
+        try:
+            return samples.fetch(name)
+        except InputError as error:
+            unavailable(str(error))
+
+    return fetch
