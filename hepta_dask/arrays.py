@@ -1,4 +1,4 @@
-"""Names for the array types that pass between layers."""
+"""The array types that pass between layers, and the arithmetic of ragged arrays."""
 
 from typing import Any, TypeAlias
 
@@ -11,3 +11,13 @@ Booleans: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 Records: TypeAlias = NDArray[Any]
 """A structured array. The function that takes or returns it names its dtype."""
+
+
+def starts_of(sizes: Array) -> Integers:
+    """Where each of a run of segments with these sizes begins."""
+    return np.cumsum(sizes, dtype=np.int64) - sizes
+
+
+def segment_indices(starts: Array, sizes: Array) -> Integers:
+    """The indices of all the given segments, one segment after another."""
+    return np.repeat(starts - starts_of(sizes), sizes) + np.arange(sizes.sum())

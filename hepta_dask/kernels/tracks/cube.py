@@ -1,0 +1,143 @@
+"""The links in one space-time cube.
+
+The curves of zeros have the tangent ∇u × ∇v, so the index of a puncture within its face says
+whether the curve enters or leaves. Elliptic points move forward in time along that tangent, and
+hyperbolic ones backward. A cell holds one point of each kind at most, so a sweep in time with two
+slots pairs the terminals.
+"""
+
+import math
+from typing import NamedTuple
+
+from hepta_dask.arrays import Floats, Records
+from hepta_dask.kernels.jit import inline_kernel
+from hepta_dask.kernels.tracks.face import (
+    Face,
+    face_between,
+    gradient,
+    may_vanish,
+    scale,
+    solve,
+    wedge,
+)
+from hepta_dask.kernels.tracks.folds import (
+    Quartic,
+    discriminant,
+    find_sign_changes,
+    fold_at,
+    jacobian_keeps_sign,
+    most_sign_changes,
+)
+from hepta_dask.kernels.tracks.keys import Origin, Site, make_key
+from hepta_dask.kernels.tracks.terminals import Spot, set_terminal
+
+WEST, EAST, SOUTH, NORTH = range(4)
+
+
+class Cube(NamedTuple):
+    """A cell of the window at two successive snapshots."""
+
+    lower: Face
+    upper: Face
+    origin: Origin
+    row: int
+    column: int
+
+
+@inline_kernel
+def side_face(cube: Cube, side: int) -> Face:
+    """A side of the cube, with its own x along the cell's edge and its own y along time."""
+    lower, upper = cube.lower, cube.upper
+    if side == WEST:
+        return Face(lower.w00, lower.w01, upper.w00, upper.w01)
+    if side == EAST:
+        return Face(lower.w10, lower.w11, upper.w10, upper.w11)
+    if side == SOUTH:
+        return Face(lower.w00, lower.w10, upper.w00, upper.w10)
+    return Face(lower.w01, lower.w11, upper.w01, upper.w11)
+
+
+@inline_kernel
+def add_side_punctures(cube: Cube, terminals: Records, stop: int) -> int:
+    """Append the zeros on the sides that have no missing corner, and return the new end."""
+    for side in range(4):
+        face = side_face(cube, side)
+        if not (may_vanish(face) and scale(face) < math.inf):
+            continue
+        positive, negative = solve(face)
+        for index, zero in ((1, positive), (-1, negative)):
+            if zero.found:
+                far = side % 2
+                if side <= EAST:
+                    site, x, y = Site.COLUMN_FACE.value, float(far), zero.x
+                    row, column = cube.row, cube.column + far
+                else:
+                    site, x, y = Site.ROW_FACE.value, zero.x, float(far)
+                    row, column = cube.row + far, cube.column
+                key = make_key(cube.origin, row, column, site + int(index < 0))
+                enters = (index > 0) == (side in (WEST, NORTH))
+                along_x, along_y = gradient(face_between(cube.lower, cube.upper, zero.y), x, y)
+                kind = 1 if wedge(along_x, along_y) > 0.0 else -1
+                set_terminal(terminals[stop], Spot(key, zero.y, x, y), kind, enters == (kind > 0))
+                stop += 1
+    return stop
+
+
+@inline_kernel
+def sweep(terminals: Records, first: int, stop: int) -> bool:
+    """Link each opening terminal to the next closing one of its kind. False if they conflict.
+
+    Terminals at the same time keep their order, with folds after the rest.
+    """
+    elliptic = hyperbolic = -1
+    done = 0
+    for _ in range(first, stop):
+        n, earliest = -1, math.inf
+        for other in range(first, stop):
+            if not (done >> (other - first)) & 1 and terminals[other]["tau"] < earliest:
+                n, earliest = other, terminals[other]["tau"]
+        done |= 1 << (n - first)
+        terminal = terminals[n]
+        held = elliptic if terminal["kind"] > 0 else hyperbolic
+        if terminal["opens"] != (held < 0):
+            return False
+        if held >= 0:
+            terminals[held]["next"] = n
+        held = n if terminal["opens"] else -1
+        elliptic, hyperbolic = (held, hyperbolic) if terminal["kind"] > 0 else (elliptic, held)
+    return elliptic < 0 and hyperbolic < 0
+
+
+@inline_kernel
+def _add_folds(cube: Cube, quartic: Quartic, roots: Floats, terminals: Records, stop: int) -> int:
+    """Append an elliptic and a hyperbolic terminal for each fold, and return the new end."""
+    real = quartic.c0 > 0.0
+    for n in range(find_sign_changes(quartic, roots)):
+        real = not real
+        fold = fold_at(cube.lower, cube.upper, roots[n])
+        if fold.found:
+            key = make_key(cube.origin, cube.row, cube.column, Site.FOLD.value + n)
+            spot = Spot(key, roots[n], fold.x, fold.y)
+            set_terminal(terminals[stop], spot, 1, real)
+            set_terminal(terminals[stop + 1], spot, -1, real)
+            stop += 2
+    return stop
+
+
+@inline_kernel
+def link_cube(
+    cube: Cube, roots: Floats, terminals: Records, first: int, stop: int
+) -> tuple[int, bool]:
+    """Link a cube's punctures, adding its folds. Return the new end, and whether that worked.
+
+    Where the punctures pair up by themselves, folds can only come in twos, and most cubes show
+    cheaply that they have no room for two.
+    """
+    paired = sweep(terminals, first, stop)
+    if paired and jacobian_keeps_sign(cube.lower, cube.upper):
+        return stop, True
+    quartic = discriminant(cube.lower, cube.upper)
+    if paired and most_sign_changes(quartic) < 2:
+        return stop, True
+    end = _add_folds(cube, quartic, roots, terminals, stop)
+    return end, paired if end == stop else sweep(terminals, first, end)

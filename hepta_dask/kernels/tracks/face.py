@@ -1,0 +1,227 @@
+"""The zeros of a bilinear vector field on the unit square.
+
+A velocity is the complex number u + iv. On a face it is w = a·xy + b·x + c·y + d, which has at
+most one zero of each index. The faces of a space-time cube are all of this form.
+"""
+
+import math
+from typing import NamedTuple
+
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+RESIDUAL = 1e-12
+"""The speed at a well-computed zero, at most, as a fraction of the speeds at the corners."""
+
+
+class Face(NamedTuple):
+    """The velocity at (x, y) = (0, 0), (1, 0), (0, 1) and (1, 1)."""
+
+    w00: complex
+    w10: complex
+    w01: complex
+    w11: complex
+
+
+class Zero(NamedTuple):
+    """The zero of one index, if the face has it."""
+
+    found: bool
+    x: float
+    y: float
+
+
+class Quadratic(NamedTuple):
+    """The equation a·s² + b·s + c = 0."""
+
+    a: float
+    b: float
+    c: float
+
+
+@inline_kernel
+def wedge(p: complex, q: complex) -> float:
+    """The cross product p∧q."""
+    return p.real * q.imag - p.imag * q.real
+
+
+@inline_kernel
+def between(p: complex, q: complex, fraction: float) -> complex:
+    """Linear interpolation, exact at both ends."""
+    rest = 1.0 - fraction
+    return complex(rest * p.real + fraction * q.real, rest * p.imag + fraction * q.imag)
+
+
+@inline_kernel
+def face_between(lower: Face, upper: Face, fraction: float) -> Face:
+    """The face at a fraction of the interval between two snapshots."""
+    return Face(
+        between(lower.w00, upper.w00, fraction),
+        between(lower.w10, upper.w10, fraction),
+        between(lower.w01, upper.w01, fraction),
+        between(lower.w11, upper.w11, fraction),
+    )
+
+
+@inline_kernel
+def velocity(face: Face, x: float, y: float) -> complex:
+    """The interpolated velocity."""
+    return between(between(face.w00, face.w10, x), between(face.w01, face.w11, x), y)
+
+
+@inline_kernel
+def gradient(face: Face, x: float, y: float) -> tuple[complex, complex]:
+    """∂w/∂x and ∂w/∂y. Their cross product is det J."""
+    along_x = between(face.w10 - face.w00, face.w11 - face.w01, y)
+    along_y = between(face.w01 - face.w00, face.w11 - face.w10, x)
+    return along_x, along_y
+
+
+@inline_kernel
+def speed(w: complex) -> float:
+    """|u| + |v|, which is all that comparisons of size need."""
+    return abs(w.real) + abs(w.imag)
+
+
+@inline_kernel
+def scale(face: Face) -> float:
+    """The size of the velocities at the corners."""
+    return speed(face.w00) + speed(face.w10) + speed(face.w01) + speed(face.w11)
+
+
+@kernel
+def _product_error(p: float, q: float) -> float:
+    """What rounding took from p·q, exactly (Dekker's product)."""
+    splitter = 2.0**27 + 1.0
+    p_high, q_high = splitter * p - (splitter * p - p), splitter * q - (splitter * q - q)
+    p_low, q_low = p - p_high, q - q_high
+    return ((p_high * q_high - p * q) + p_high * q_low + p_low * q_high) + p_low * q_low
+
+
+@inline_kernel
+def ray_crossing(p: complex, q: complex) -> int:
+    """Signed crossing of the positive u axis by the velocity along one edge, from p to q.
+
+    The sign of p∧q is exact, and a true tie falls as if the origin lay a hair to the right and
+    less than a hair up. Reversing the edge negates the result, so faces that share it agree.
+    """
+    rise = int(q.imag > 0.0) - int(p.imag > 0.0)
+    turn = wedge(p, q)
+    if turn == 0.0:
+        turn = _product_error(p.real, q.imag) - _product_error(p.imag, q.real)
+    return rise * int(rise * turn > 0.0)
+
+
+@inline_kernel
+def winding_number(face: Face) -> int:
+    """The sum of the indices of the zeros on a face: -1, 0 or +1."""
+    return (
+        ray_crossing(face.w00, face.w10)
+        + ray_crossing(face.w10, face.w11)
+        + ray_crossing(face.w11, face.w01)
+        + ray_crossing(face.w01, face.w00)
+    )
+
+
+@inline_kernel
+def equations(face: Face) -> tuple[Quadratic, Quadratic]:
+    """The equations that x and y satisfy at a zero. They share their discriminant, (det J)²."""
+    b, c, d = face.w10 - face.w00, face.w01 - face.w00, face.w00
+    a = (face.w11 - face.w01) - b
+    ad, bc = wedge(a, d), wedge(b, c)
+    in_x = Quadratic(wedge(a, b), ad - bc, wedge(c, d))
+    in_y = Quadratic(wedge(a, c), ad + bc, wedge(b, d))
+    return in_x, in_y
+
+
+@inline_kernel
+def _root(equation: Quadratic, sign: int, root_of_discriminant: float) -> float:
+    """The root at which the slope has this sign, in the form that is free of cancellation."""
+    slope = sign * root_of_discriminant
+    alike = sign * equation.b > 0.0
+    numerator = -2.0 * equation.c if alike else slope - equation.b
+    return numerator / (equation.b + slope if alike else 2.0 * equation.a)
+
+
+@inline_kernel
+def _clamp(value: float) -> float:
+    """Into [0, 1]. NaN becomes 0."""
+    return min(value, 1.0) if value > 0.0 else 0.0
+
+
+@inline_kernel
+def _margin(x: float, y: float) -> float:
+    """How far inside the face a position is. Negative outside."""
+    return 0.5 - max(abs(x - 0.5), abs(y - 0.5))
+
+
+@kernel
+def _slowest(p: complex, q: complex) -> float:
+    """The fraction of the way from p to q at which the speed is least."""
+    step = q - p
+    return _clamp(-(p.real * step.real + p.imag * step.imag) / (step.real**2 + step.imag**2))
+
+
+@kernel
+def _polish(face: Face, x: float, y: float) -> Zero:
+    """The slowest position in line with (x, y) or on an edge.
+
+    Where zeros nearly fill a curve, rounding decides x and y separately, and they may not agree.
+    """
+    best, least = Zero(True, x, y), speed(velocity(face, x, y))
+    good = RESIDUAL * scale(face)
+    for line_x, line_y in ((x, y), (0.0, 0.0), (1.0, 1.0)):
+        across = _slowest(velocity(face, 0.0, line_y), velocity(face, 1.0, line_y))
+        up = _slowest(velocity(face, line_x, 0.0), velocity(face, line_x, 1.0))
+        for trial in (Zero(True, across, line_y), Zero(True, line_x, up)):
+            residual = speed(velocity(face, trial.x, trial.y))
+            if good < least > residual:
+                best, least = trial, residual
+    return best
+
+
+@inline_kernel
+def _settle(face: Face, x: float, y: float) -> Zero:
+    """A zero that is known to be on the face, whatever rounding did to its position."""
+    x, y = _clamp(x), _clamp(y)
+    if speed(velocity(face, x, y)) > RESIDUAL * scale(face):
+        return _polish(face, x, y)
+    return Zero(True, x, y)
+
+
+@inline_kernel
+def may_vanish(face: Face) -> bool:
+    """Whether u and v each change sign among the corners."""
+    a, b, c, d = face
+    u_count = int(a.real > 0.0) + int(b.real > 0.0) + int(c.real > 0.0) + int(d.real > 0.0)
+    v_count = int(a.imag > 0.0) + int(b.imag > 0.0) + int(c.imag > 0.0) + int(d.imag > 0.0)
+    return (u_count % 4) * (v_count % 4) != 0
+
+
+@kernel
+def solve(face: Face) -> tuple[Zero, Zero]:
+    """The zeros of index +1 and -1.
+
+    The winding number counts them first, so neighbouring faces never both claim or both miss one.
+    """
+    none = Zero(False, 0.0, 0.0)
+    winding = winding_number(face)
+    in_x, in_y = equations(face)
+    discriminant = in_x.b**2 - 4.0 * in_x.a * in_x.c
+    size = math.sqrt(max(discriminant, 0.0))
+    if winding != 0:
+        zero = _settle(face, _root(in_x, -winding, size), _root(in_y, winding, size))
+        return (zero, none) if winding > 0 else (none, zero)
+    x0, y0 = _root(in_x, -1, size), _root(in_y, 1, size)
+    x1, y1 = _root(in_x, 1, size), _root(in_y, -1, size)
+    # Both are inside or neither is, so the one farther from the edge decides.
+    if (discriminant > 0.0) & (_margin(x0, y0) + _margin(x1, y1) > 0.0):
+        positive, negative = _settle(face, x0, y0), _settle(face, x1, y1)
+        if is_zero(face, positive.x, positive.y) and is_zero(face, negative.x, negative.y):
+            return positive, negative
+    return none, none
+
+
+@kernel
+def is_zero(face: Face, x: float, y: float) -> bool:
+    """Whether a computed root is real, and not made by rounding on a degenerate face."""
+    return speed(velocity(face, x, y)) <= 1e3 * RESIDUAL * scale(face)

@@ -1,0 +1,147 @@
+"""The links of all the cubes between two snapshots of a window."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Records
+from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, link_cube
+from hepta_dask.kernels.tracks.face import scale, speed
+from hepta_dask.kernels.tracks.keys import Origin, Site, make_key, snapshot_key
+from hepta_dask.kernels.tracks.points import (
+    ALL_SIGNS,
+    Layer,
+    cell_face,
+    list_candidates,
+)
+from hepta_dask.kernels.tracks.terminals import (
+    MOST_PER_CUBE,
+    Spot,
+    at_fold,
+    on_snapshot,
+    set_terminal,
+)
+from hepta_dask.kernels.tracks.ties import join_by_rule
+
+WALL = np.dtype([("key", "i8"), ("lasting", "?")])
+"""A puncture on the side of a cube that lacks data, and whether it lacks the same at both ends."""
+
+_MEMORY = 1 << 16
+"""Slots that remember recent side punctures. One that is forgotten is left to the stitching."""
+
+
+class Tally(NamedTuple):
+    """How much of each buffer an interval filled, and its cubes that were joined by rule."""
+
+    terminals: int
+    """-1 if a buffer was too small."""
+    walls: int
+    ruled: int
+
+
+@kernel
+def link_interval(
+    lower: Layer,
+    upper: Layer,
+    origin: Origin,
+    terminals: Records,
+    walls: Records,
+    departures: Array,
+    arrivals: Array,
+) -> Tally:
+    """Fill `terminals` and `walls`, and join the links that share a side and a kind.
+
+    `departures` and `arrivals` get the terminal of each zero of the lower and upper layer.
+    """
+    columns = np.empty(lower.signs.shape[1], np.int32)
+    roots = np.empty(5)
+    recent = np.zeros(_MEMORY, np.int32)
+    next_origin = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
+    count = wall_count = ruled = below = above = 0
+    for row in range(lower.signs.shape[0]):
+        for n in range(list_candidates(lower.signs[row], upper.signs[row], ALL_SIGNS, columns)):
+            if count + MOST_PER_CUBE > len(terminals) or wall_count + MOST_PER_CUBE > len(walls):
+                return Tally(-1, 0, 0)
+            column = int(columns[n])
+            bottom = cell_face(lower.u, lower.v, lower.epsilon, row, column)
+            top = cell_face(upper.u, upper.v, upper.epsilon, row, column)
+            cube = Cube(bottom, top, origin, row, column)
+            whole = scale(bottom) + scale(top) < math.inf
+            first = count
+            if whole:
+                count, below = _add_zeros(
+                    cube, origin, lower.zeros, below, departures, terminals, count
+                )
+            count = add_side_punctures(cube, terminals, count)
+            if not whole:
+                wall_count = _add_walls(cube, terminals[first:count], walls, wall_count)
+                count = first
+                continue
+            count, above = _add_zeros(
+                cube, next_origin, upper.zeros, above, arrivals, terminals, count
+            )
+            count, ordered = link_cube(cube, roots, terminals, first, count)
+            if not ordered:
+                free_key = make_key(origin, row, column, Site.FOLD.value + 4)
+                count = join_by_rule(terminals, first, count, free_key)
+                ruled += 1
+            for own in range(first, count):
+                terminals[own]["row"], terminals[own]["column"] = row, column
+                _join_neighbour(terminals, own, recent)
+    return Tally(count, wall_count, ruled)
+
+
+@inline_kernel
+def _add_zeros(
+    cube: Cube,
+    origin: Origin,
+    zeros: Records,
+    cursor: int,
+    places: Array,
+    terminals: Records,
+    stop: int,
+) -> tuple[int, int]:
+    """Append the cell's zeros on the snapshot at `origin`. Return the new end and cursor."""
+    tau = float(origin.step - cube.origin.step)
+    cell = cube.row * origin.columns + cube.column
+    while cursor < len(zeros):
+        zero = zeros[cursor]
+        lead = zero["row"] * origin.columns + zero["column"] - cell
+        if lead > 0:
+            break
+        if lead == 0:
+            key = snapshot_key(origin, cube.row, cube.column, zero["kind"])
+            spot = Spot(key, tau, zero["x"], zero["y"])
+            set_terminal(terminals[stop], spot, zero["kind"], tau == 0.0)
+            places[cursor] = stop
+            stop += 1
+        cursor += 1
+    return stop, cursor
+
+
+@kernel
+def _add_walls(cube: Cube, punctures: Records, walls: Records, count: int) -> int:
+    lasting = True
+    for corner in range(4):
+        lasting &= (speed(cube.lower[corner]) < math.inf) == (speed(cube.upper[corner]) < math.inf)
+    for puncture in punctures:
+        walls[count]["key"], walls[count]["lasting"] = puncture["key"], lasting
+        count += 1
+    return count
+
+
+@inline_kernel
+def _join_neighbour(terminals: Records, own: int, recent: Array) -> None:
+    """Join a side terminal to its twin in an earlier cube, if the track passes from one to it."""
+    terminal = terminals[own]
+    if on_snapshot(terminal) or at_fold(terminal):
+        return
+    slot = terminal["key"] % _MEMORY
+    twin, recent[slot] = recent[slot], own
+    other = terminals[twin]
+    if other["key"] == terminal["key"] and other["opens"] != terminal["opens"]:
+        closing, opening = (twin, own) if terminal["opens"] else (own, twin)
+        terminals[closing]["next"] = opening
+        terminal["joined"] = other["joined"] = True
