@@ -1,0 +1,87 @@
+"""Where a run's work is done, as the user asks for it."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+SMALLEST_MEMORY = 100_000_000
+
+_CONTRADICTIONS = {
+    "scheduler": ("workers", "memory", "cluster", "jobs", "allocation", "dashboard"),
+    "allocation": ("jobs",),
+}
+
+
+def memory_bytes(text: str) -> int:
+    """The number of bytes in a size such as ``4GB`` or ``500 MiB``."""
+    match = re.fullmatch(r"(\d+\.?\d*) *([kmgt])(i?)b?", text.strip().lower())
+    if not match:
+        raise ValueError("Give a size with its unit, such as 4GB")
+    number, prefix, binary = match.groups()
+    size = int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))
+    if size < SMALLEST_MEMORY:
+        raise ValueError("No worker can start in less than 100MB")
+    return size
+
+
+def listening_address(text: str) -> tuple[str, int]:
+    """Split ``HOST:PORT``. Only a host that is written out is wider than loopback."""
+    match = re.fullmatch(r"(?:([\w.-]*):)?(\d+)", text)
+    if not match or int(match[2]) > 65535:
+        raise ValueError("Give PORT or HOST:PORT, such as 8787 or 0.0.0.0:8787, or 'off'")
+    return match[1] or "127.0.0.1", int(match[2])
+
+
+def _check_memory(text: str) -> str:
+    memory_bytes(text)
+    return text
+
+
+def _check_dashboard(text: str) -> str:
+    if text != "off":
+        listening_address(text)
+    return text
+
+
+Memory = Annotated[str, AfterValidator(_check_memory)]
+Dashboard = Annotated[str, AfterValidator(_check_dashboard)]
+
+
+class ClusterSettings(BaseModel):
+    """The cluster options of a command. With none given, this machine does the work."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    workers: int | None = Field(
+        None, ge=1, description="Worker processes on this machine, or in the allocation."
+    )
+    memory: Memory | None = Field(None, description="Memory for each worker, such as 4GB.")
+    cluster: str | None = Field(
+        None, description="A dask-jobqueue YAML file that describes one SLURM job of workers."
+    )
+    jobs: int | None = Field(None, ge=1, description="How many such SLURM jobs to keep going.")
+    scheduler: str | None = Field(
+        None, description="Address or scheduler file of a Dask cluster that is already running."
+    )
+    allocation: bool | None = Field(
+        None, description="Start the workers with srun, inside the current SLURM allocation."
+    )
+    dashboard: Dashboard | None = Field(
+        None, description="[HOST:]PORT for the Dask dashboard, or 'off'. Default: 127.0.0.1:8787."
+    )
+    performance_report: str | None = Field(
+        None, description="Write Dask's performance report to this HTML file."
+    )
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> Self:
+        for option, others in _CONTRADICTIONS.items():
+            for other in others:
+                if getattr(self, option) and getattr(self, other):
+                    raise ValueError(f"--{option} leaves no say to --{other}. Drop one of them")
+        if self.jobs and not self.cluster:
+            raise ValueError("--jobs counts SLURM jobs, so it needs --cluster FILE")
+        if self.workers and self.cluster and not self.allocation:
+            raise ValueError("With --cluster, the file sets the workers of a job. Use --jobs N")
+        return self
