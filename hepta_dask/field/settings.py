@@ -1,0 +1,132 @@
+"""What a user may say about the input. Whatever is left unset is found from the files."""
+
+import datetime
+import re
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+DATE = re.compile(
+    r"(\d{1,4})(?:-(\d{1,2})(?:-(\d{1,2})(?:[T ](\d{1,2})(?::(\d\d)(?::(\d\d))?)?)?)?)?Z?"
+)
+"""A date from the year down to the second. It may stop after any part."""
+
+_DURATION = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*([a-z]+)")
+_SECONDS = {
+    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
+    **dict.fromkeys(["s", "sec", "second"], 1.0),
+    **dict.fromkeys(["min", "minute"], 60.0),
+    **dict.fromkeys(["h", "hr", "hour"], 3600.0),
+    **dict.fromkeys(["d", "day"], 86400.0),
+    **dict.fromkeys(["w", "week"], 7 * 86400.0),
+    "month": 365.25 * 86400 / 12,
+    "year": 365.25 * 86400,
+}
+
+
+def duration_seconds(text: str) -> float:
+    """The length of "6h", "1.5 days" or "hours". Raises `ValueError` for anything else."""
+    if match := _DURATION.fullmatch(text.strip().lower()):
+        number, unit = float(match[1] or 1), match[2]
+        if seconds := number * _SECONDS.get(unit, _SECONDS.get(unit.removesuffix("s"), 0)):
+            return seconds
+    raise ValueError(f"{text!r} is not a length of time such as 30min, 6h or 5d")
+
+
+def _option(description: str, **limits: Any) -> Any:
+    return Field(default=None, description=description, **limits)
+
+
+class InputSettings(BaseModel):
+    """Which part of the input to read, and how."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    u: str | None = _option("Variable that holds the eastward (or x) velocity.")
+    v: str | None = _option("Variable that holds the northward (or y) velocity.")
+    ssh: str | None = _option("Height variable. Without u and v, velocity is derived from it.")
+    level: float | None = _option("Depth or pressure of the level to read; the nearest is taken.")
+    level_index: int | None = _option("Position of the level to read: 0 is first, -1 last.")
+    region: tuple[float, float, float, float] | None = _option(
+        "West, east, south and north limits, in degrees (metres on a Cartesian grid)."
+    )
+    start: str | None = _option("First date to read, as 2005, 2005-04-01 or 2005-04-01T06:00.")
+    end: str | None = _option("Last date to read. A day, month or year is included whole.")
+    grid: str | None = _option("File with the coordinates and masks of a model grid.")
+    time_step: str | None = _option(
+        "Time between snapshots, as 6h or 5d, for files whose own times are absent or wrong."
+    )
+    max_gap: str | None = _option(
+        "Longest interval to interpolate over, as 3d. By default, 3.5 usual steps."
+    )
+    x: str | None = _option("Variable that holds longitude, or x on a Cartesian grid.")
+    y: str | None = _option("Variable that holds latitude, or y on a Cartesian grid.")
+    time: str | None = _option("Variable or dimension that holds time.")
+    depth: str | None = _option("Variable or dimension that holds the levels.")
+    mask: str | None = _option("Variable that is 0 on land, or 'none' to use no mask variable.")
+    zero_is_land: bool | None = _option("Whether a velocity of exactly zero marks land.")
+    components: Literal["east-north", "grid"] | None = _option(
+        "Whether u and v point east and north, or along the axes of a curvilinear grid."
+    )
+    stagger: Literal["none", "east-north", "west-south"] | None = _option(
+        "The faces of its cell on which u and v lie: east-north (NEMO) or west-south (MITgcm)."
+    )
+    periodic: Literal["none", "x", "y", "xy"] | None = _option(
+        "The directions in which the domain wraps. A full circle of longitude is found unaided."
+    )
+    units: str | None = _option("Units of velocity (or of height, if it is read alone), as cm/s.")
+    coordinate_units: Literal["degrees", "m", "km"] | None = _option(
+        "Units of the horizontal coordinates."
+    )
+    coriolis: float | None = _option("Coriolis parameter (1/s) for height on a Cartesian grid.")
+    hemisphere: Literal["north", "south"] | None = _option(
+        "Where a Cartesian grid lies, which decides polarity. By default, north."
+    )
+    smooth: float | None = _option("Remove wavelengths shorter than this, in km.", gt=0)
+    high_pass: float | None = _option("Remove wavelengths longer than this, in km.", gt=0)
+    along: Literal["time", "depth"] = Field(
+        default="time", description="Follow points through time, or down through the levels."
+    )
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _date_as_text(cls, value: object) -> str | None:
+        if value is None:
+            return None
+        if isinstance(value, datetime.datetime):
+            utc = value.astimezone(datetime.UTC) if value.tzinfo else value
+            value = utc.replace(tzinfo=None).isoformat(timespec="seconds")
+        text = re.sub(r"(:\d\d)\.\d+$", r"\1", str(value).strip())
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
+        if not DATE.fullmatch(text):
+            raise ValueError(f"{text!r} is not a date such as 2005-04-01 or 2005-04-01T06:00")
+        return text
+
+    @field_validator("time_step", "max_gap", mode="before")
+    @classmethod
+    def _duration_as_text(cls, value: object) -> str | None:
+        if value is None:
+            return None
+        text = f"{value.total_seconds()}s" if isinstance(value, datetime.timedelta) else str(value)
+        duration_seconds(text)
+        return text
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: object) -> object:
+        return str(value) if hasattr(value, "__fspath__") else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "InputSettings":
+        for first, second in (("u", "v"), ("x", "y")):
+            if (getattr(self, first) is None) != (getattr(self, second) is None):
+                raise ValueError(f"give both {first} and {second}, or neither")
+        if self.level is not None and self.level_index is not None:
+            raise ValueError("give level or level_index, not both")
+        if self.region and self.region[2] >= self.region[3]:
+            raise ValueError("region is west, east, south, north, with south below north")
+        if self.smooth and self.high_pass and self.smooth >= self.high_pass:
+            raise ValueError("smooth must be shorter than high_pass, or nothing is left")
+        if self.coriolis == 0:
+            raise ValueError("coriolis must not be zero")
+        return self
