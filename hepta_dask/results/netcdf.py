@@ -1,0 +1,83 @@
+"""Writing a netCDF file from parts, one part in memory at a time."""
+
+import errno
+import shutil
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask import store
+from hepta_dask.files import replacing
+from hepta_dask.locks import NETCDF_LOCK
+
+
+class Variable(NamedTuple):
+    """How one column is stored. Parts follow each other along its first dimension."""
+
+    name: str
+    dimensions: tuple[str, ...]
+    dtype: str
+    attributes: dict[str, Any]
+
+
+def flags(categories: type[IntEnum]) -> dict[str, Any]:
+    """The CF attributes of a one-byte variable that holds these categories."""
+    return {
+        "flag_values": np.array(list(categories), np.int8),
+        "flag_meanings": " ".join(category.name.lower() for category in categories),
+    }
+
+
+def write_netcdf(
+    path: Path, variables: Sequence[Variable], parts: Sequence[Path], attributes: Mapping[str, Any]
+) -> None:
+    """Write one or more `store` files, each with an array for every variable, atomically.
+
+    Variables are contiguous and uncompressed, so that this is a copy at the speed of the disk and
+    a reader fetches only the rows that it wants.
+    """
+    import netCDF4
+
+    sizes = _dimension_sizes(variables, parts)
+    _require_space(path, sum(part.stat().st_size for part in parts))
+    with replacing(path) as partial, NETCDF_LOCK, netCDF4.Dataset(partial, "w") as file:
+        file.set_fill_off()
+        file.setncatts(dict(attributes))
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+        for name, dimensions, dtype, notes in variables:
+            created = file.createVariable(
+                name, dtype, dimensions, fill_value=notes.get("_FillValue")
+            )
+            created.setncatts({key: value for key, value in notes.items() if key != "_FillValue"})
+        file.set_auto_maskandscale(False)
+        written = dict.fromkeys(file.variables, 0)
+        for part in parts:
+            for name, values in store.view(part).arrays.items():
+                if name in written and len(values):
+                    file[name][written[name] : written[name] + len(values)] = values
+                    written[name] += len(values)
+
+
+def _dimension_sizes(variables: Sequence[Variable], parts: Sequence[Path]) -> dict[str, int]:
+    shapes: dict[str, tuple[int, ...]] = {variable.name: (0,) for variable in variables}
+    for part in parts:
+        arrays = store.view(part).arrays
+        for name, (length, *_) in shapes.items():
+            shapes[name] = (length + len(arrays[name]), *arrays[name].shape[1:])
+    return {
+        dimension: size
+        for variable in variables
+        for dimension, size in zip(variable.dimensions, shapes[variable.name], strict=True)
+    }
+
+
+def _require_space(path: Path, needed: int) -> None:
+    """HDF5 reports a full disk only as "HDF error", so look first."""
+    free = shutil.disk_usage(path.parent).free
+    if needed > free:
+        problem = f"No space left on device: {needed:,} bytes are needed and {free:,} are free"
+        raise OSError(errno.ENOSPC, problem, str(path))
