@@ -1,0 +1,23 @@
+"""The settings of the eddy stages."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class EddySettings(BaseModel):
+    """How centres become eddies. None of these changes the tracks."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    core_prominence: float = Field(
+        0.1,
+        gt=0.0,
+        le=0.5,
+        description="A second centre in an eddy's core is part of that eddy while it stands out "
+        "by less than this fraction of the amplitude.",
+    )
+    contour_points: int = Field(
+        32, ge=8, le=512, description="The number of points stored for each contour."
+    )
+    streamfunction: bool = Field(
+        False, description="Take contours from the velocity even where the input has a height."
+    )
