@@ -15,13 +15,13 @@ _CONTRADICTIONS = {
 
 def memory_bytes(text: str) -> int:
     """The number of bytes in a size such as ``4GB`` or ``500 MiB``."""
-    match = re.fullmatch(r"(\d+\.?\d*) *([kmgt])(i?)b?", text.strip().lower())
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", text.strip().lower())
     if not match:
         raise ValueError("Give a size with its unit, such as 4GB")
     number, prefix, binary = match.groups()
-    size = int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))
+    size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
     if size < SMALLEST_MEMORY:
-        raise ValueError("No worker can start in less than 100MB")
+        raise ValueError("Give at least 100MB, with its unit, such as 4GB")
     return size
 
 
@@ -73,6 +73,11 @@ class ClusterSettings(BaseModel):
     performance_report: str | None = Field(
         None, description="Write Dask's performance report to this HTML file."
     )
+
+    @property
+    def worker_memory(self) -> int | None:
+        """The memory asked for each worker, in bytes."""
+        return memory_bytes(self.memory) if self.memory else None
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:

@@ -1,0 +1,76 @@
+"""A cluster that somebody else started. It is used and watched, and left running."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from distributed import Client
+
+from hepta_dask.cluster.sizing import Capacity
+from hepta_dask.errors import ClusterError, InputError
+
+CONNECT_SECONDS = 15
+PATIENCE_SECONDS = 900.0
+# What to plan for when workers have no memory limit, or have not arrived yet.
+ASSUMED_MEMORY = 2_000_000_000
+
+
+@contextmanager
+def client_of(scheduler: str) -> Iterator[Client]:
+    """Connect to an address or a scheduler file. TLS settings come from Dask's configuration."""
+    is_file = Path(scheduler).is_file()
+    try:
+        if scheduler.endswith(".json") and not is_file:
+            raise FileNotFoundError("there is no such file")
+        where = {"scheduler_file" if is_file else "address": scheduler}
+        client = Client(**where, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot use the scheduler {scheduler}: {str(error).rstrip('.')}. Check that it is "
+            "running, and that Dask's configuration names its keys if it uses TLS."
+        ) from None
+    with client:
+        yield client
+
+
+def client_capacity(client: Client) -> Capacity:
+    """The threads of a running cluster, and the least memory that one of them has."""
+    if client.status != "running" or client.asynchronous:
+        raise InputError("The Dask client is closed or asynchronous. Pass an open, ordinary one.")
+    workers = client.scheduler_info()["workers"].values()
+    shares = [each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]]
+    return Capacity(max(1, sum(client.nthreads().values())), min(shares, default=ASSUMED_MEMORY))
+
+
+class Watch:
+    """Notices that a borrowed cluster has gone, or has had no workers for too long."""
+
+    def __init__(self, client: Client, say: Callable[[str], None]) -> None:
+        self._client = client
+        self._say = say
+        self._empty_since: float | None = None
+
+    def check(self) -> None:
+        """Raise ClusterError if there is no point in waiting."""
+        if self._has_workers():
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
+            self._say("The cluster has no workers. Waiting for some.")
+        # A cluster object that has asked for workers may be waiting in a queue for hours.
+        elif not getattr(self._client.cluster, "plan", None) and (
+            time.monotonic() > self._empty_since + PATIENCE_SECONDS
+        ):
+            raise ClusterError(
+                f"The cluster has had no workers for {PATIENCE_SECONDS / 60:.0f} minutes. "
+                "Start some, then `hepta rerun` goes on from here."
+            )
+
+    def _has_workers(self) -> bool:
+        with suppress(OSError):
+            if self._client.status == "running":
+                return bool(self._client.nthreads())
+        raise ClusterError(
+            "The scheduler has gone. Start one, then `hepta rerun` goes on from here."
+        )

@@ -1,0 +1,37 @@
+"""The environment that every worker starts in."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_LIBRARIES = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "HDF5_USE_FILE_LOCKING": "FALSE",
+    # Dask's default hands every freed array back to the system, to be faulted in again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
+# Tasks return small receipts, so there is nothing to spill, and a worker that paused for want
+# of memory would never go on. One that outgrows its limit is replaced instead.
+_NEVER_PAUSE = {f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")}
+
+
+def worker_environment(dask_config: Mapping[str, Any], *, profile: bool) -> dict[str, str]:
+    """Variables that carry the cluster file's Dask settings, and ours, to a worker."""
+    config = {"distributed.worker.profile.enabled": profile, **dict(flattened(dask_config))}
+    return _LIBRARIES | {
+        "DASK_" + re.sub(r"\W", "_", key.upper().replace(".", "__")): repr(value)
+        for key, value in (config | _NEVER_PAUSE).items()
+    }
+
+
+def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested Dask settings as pairs of a dotted key and a value."""
+    for key, value in config.items():
+        # Dask reads variables' names in lower case, so a table with other keys stays whole.
+        if isinstance(value, dict) and all(str(inner).islower() for inner in value):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

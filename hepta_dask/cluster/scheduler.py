@@ -1,0 +1,132 @@
+"""The scheduler that a run starts for itself, in a thread of the driver."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler, SchedulerPlugin, SpecCluster
+from distributed.diagnostics.task_stream import TaskStreamPlugin
+from tornado import web
+
+from hepta_dask.cluster.environment import flattened
+from hepta_dask.cluster.keys import security
+from hepta_dask.cluster.settings import listening_address
+from hepta_dask.cluster.supervisor import Activity
+from hepta_dask.errors import InputError
+
+_LOGGERS = ("distributed", "tornado", "tornado.application", "bokeh")
+_ROUTES = "distributed.scheduler.http.routes"
+
+
+class _Witness(SchedulerPlugin):
+    """Tells the supervisor which jobs have connected, and that tasks are ending."""
+
+    def __init__(self, activity: Activity) -> None:
+        self._activity = activity
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        self._activity.jobs_connected.add(str(scheduler.workers[worker].name).partition("-")[0])
+        self._activity.workers = len(scheduler.workers)
+
+    def remove_worker(self, scheduler: Scheduler, worker: str, **kwargs: Any) -> None:
+        self._activity.workers = len(scheduler.workers)
+
+    def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
+        if finish in ("memory", "erred"):
+            self._activity.tasks_ended += 1
+
+
+class _DashboardOnDemand(web.Application):
+    """Stands in for the dashboard until its first visitor, as Bokeh takes a second to load."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        super().__init__()
+        self._scheduler = scheduler
+
+    def find_handler(self, request: Any, **kwargs: Any) -> Any:
+        from distributed.dashboard.scheduler import connect
+
+        application = self._scheduler.http_application
+        application.applications.remove(self)
+        connect(application, self._scheduler.http_server, self._scheduler, prefix="/")
+        return application.find_handler(request, **kwargs)
+
+
+class _Dashboard(SchedulerPlugin):
+    """Serves the dashboard, with the tasks that ran before anybody looked."""
+
+    async def start(self, scheduler: Scheduler) -> None:
+        scheduler.add_plugin(TaskStreamPlugin(scheduler))
+        scheduler.http_application.add_application(_DashboardOnDemand(scheduler))
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Drop a line that cannot be written. The run reports a full disk in its own words."""
+
+
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    handler = _LogFile(path, encoding="utf-8", delay=True)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(name)s %(levelname)s %(message)s"))
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
+    before = [(logger.handlers, logger.propagate) for logger in loggers]
+    for logger in loggers:
+        logger.handlers, logger.propagate = [handler], False
+    try:
+        yield
+    finally:
+        for logger, (handlers, propagate) in zip(loggers, before, strict=True):
+            logger.handlers, logger.propagate = handlers, propagate
+        with suppress(OSError):
+            handler.close()
+
+
+@contextmanager
+def own_scheduler(
+    options: dict[str, Any], config: dict[str, Any], key: Path, log: Path, activity: Activity
+) -> Iterator[Client]:
+    """Start a scheduler that speaks only TLS, and give a client of it.
+
+    `options` are those of `distributed.Scheduler`, and `config` is Dask configuration.
+    """
+    shown = options["dashboard_address"] != "off"
+    host, port = listening_address(options["dashboard_address"] if shown else "0")
+    options = options | {
+        "protocol": "tls",
+        "security": security(key),
+        "dashboard": False,
+        "dashboard_address": f"{host}:{port}",
+        "plugins": [_Witness(activity), *([_Dashboard()] if shown else [])],
+    }
+    # The proxy would lead visitors to other hosts.
+    routes = [name for name in dask.config.get(_ROUTES) if shown and "proxy" not in name]
+    ours = {_ROUTES: routes, "distributed.worker.profile.enabled": False}
+    with ExitStack() as stack:
+        stack.enter_context(_logging_to(log))
+        stack.enter_context(dask.config.set(dict(flattened(config)) | ours))
+        cluster = stack.enter_context(_start(options))
+        yield stack.enter_context(Client(cluster, security=options["security"]))
+
+
+def _start(options: dict[str, Any]) -> SpecCluster:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+            return SpecCluster(
+                scheduler={"cls": Scheduler, "options": options},
+                security=options["security"],
+                silence_logs=False,
+            )
+    except RuntimeError as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise InputError(
+            f"The scheduler could not start: {cause}. Check --dashboard, and `interface` and "
+            "`scheduler-options` in the cluster file: they must suit the machine of the driver."
+        ) from error

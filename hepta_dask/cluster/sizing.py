@@ -1,0 +1,106 @@
+"""How many workers fit on this machine, in a job or in an allocation, and how large they are."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from hepta_dask.cluster.clusterfile import JobSection
+from hepta_dask.cluster.settings import ClusterSettings, memory_bytes
+from hepta_dask.errors import InputError
+
+# The rest of a machine's memory is left to the driver and the system.
+WORKERS_SHARE = 0.85
+# Unless told otherwise, leave a core idle rather than give a worker less than this.
+COMFORTABLE_MEMORY = 750_000_000
+
+
+class Capacity(NamedTuple):
+    """How many tasks can run at once, and the bytes of memory that each may use."""
+
+    workers: int
+    memory: int
+
+
+def machine_capacity(settings: ClusterSettings) -> Capacity:
+    """The workers of a local cluster."""
+    from dask.system import cpu_count
+
+    return _share_out(cpu_count(), machine_memory(), settings.workers, settings.worker_memory)
+
+
+def machine_memory() -> int:
+    """The memory of this machine, or the tightest limit of the control groups that hold us."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        limits += cgroup_limits(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
+    return min(limits)
+
+
+def cgroup_limits(membership: str, root: Path) -> list[int]:
+    """The memory limits of a process's control groups and of their parents, in either version."""
+    limits = []
+    for controllers, name in re.findall(r"^\d+:(memory|):/(.*)$", membership, re.MULTILINE):
+        files = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
+        for group in (Path(name), *Path(name).parents):
+            for file in files:
+                with suppress(OSError, ValueError):
+                    limits.append(int((root / controllers / group / file).read_text()))
+    return limits
+
+
+def job_capacity(job: JobSection, settings: ClusterSettings) -> Capacity:
+    """The workers of one job. A larger ``--memory`` makes them fewer before it grows the job."""
+    workers, total = job.processes or job.cores, memory_bytes(job.memory)
+    if memory := settings.worker_memory:
+        return Capacity(max(1, min(workers, total // memory)), memory)
+    return Capacity(workers, total // workers)
+
+
+def allocated_cores() -> list[int]:
+    """The cores of each node of the current allocation, from text such as ``36(x2),12``."""
+    text = os.environ.get("SLURM_JOB_CPUS_PER_NODE")
+    if not text:
+        raise InputError(
+            "--allocation starts workers inside a SLURM job, and this process is in none. Run "
+            "the command from an sbatch script or under salloc, or use --cluster FILE instead."
+        )
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", text)
+    return [int(cores) for cores, repeats in groups for _ in range(int(repeats or 1))]
+
+
+def node_capacities(settings: ClusterSettings, job: JobSection | None) -> list[Capacity]:
+    """The workers of each node of the current allocation. A node may have none."""
+    cores = allocated_cores()
+    asked = [0] * len(cores)
+    for _ in range(settings.workers or 0):
+        asked[min(range(len(cores)), key=lambda node: (asked[node] + 1) / cores[node])] += 1
+    capacities = []
+    for count, workers in zip(cores, asked, strict=True):
+        usable = min(count, job.processes or count) if job else count
+        if settings.workers and not workers:
+            capacities.append(Capacity(0, 0))
+        else:
+            total = _allocated_memory(count)
+            capacities.append(_share_out(usable, total, workers, settings.worker_memory))
+    return capacities
+
+
+def _allocated_memory(cores: int) -> int:
+    per_node = int(os.environ.get("SLURM_MEM_PER_NODE", 0))
+    per_core = int(os.environ.get("SLURM_MEM_PER_CPU", 0))
+    return (per_node or per_core * cores) * 2**20 or machine_memory()
+
+
+def _share_out(cores: int, total: int, workers: int | None, memory: int | None) -> Capacity:
+    usable = int(total * WORKERS_SHARE)
+    workers = workers or max(1, min(cores, usable // (memory or COMFORTABLE_MEMORY)))
+    if memory and workers * memory > total:
+        raise InputError(
+            f"{workers} × {memory / 1e9:.3g}GB of workers do not fit in the {total / 1e9:.3g}GB "
+            "of memory that this run may use on a machine. Lower --workers or --memory."
+        )
+    return Capacity(workers, memory or usable // workers)
