@@ -6,31 +6,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from hepta_dask.field.units import duration_seconds
+
 DATE = re.compile(
     r"(\d{1,4})(?:-(\d{1,2})(?:-(\d{1,2})(?:[T ](\d{1,2})(?::(\d\d)(?::(\d\d))?)?)?)?)?Z?"
 )
 """A date from the year down to the second. It may stop after any part."""
-
-_DURATION = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*([a-z]+)")
-_SECONDS = {
-    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
-    **dict.fromkeys(["s", "sec", "second"], 1.0),
-    **dict.fromkeys(["min", "minute"], 60.0),
-    **dict.fromkeys(["h", "hr", "hour"], 3600.0),
-    **dict.fromkeys(["d", "day"], 86400.0),
-    **dict.fromkeys(["w", "week"], 7 * 86400.0),
-    "month": 365.25 * 86400 / 12,
-    "year": 365.25 * 86400,
-}
-
-
-def duration_seconds(text: str) -> float:
-    """The length of "6h", "1.5 days" or "hours". Raises `ValueError` for anything else."""
-    if match := _DURATION.fullmatch(text.strip().lower()):
-        number, unit = float(match[1] or 1), match[2]
-        if seconds := number * _SECONDS.get(unit, _SECONDS.get(unit.removesuffix("s"), 0)):
-            return seconds
-    raise ValueError(f"{text!r} is not a length of time such as 30min, 6h or 5d")
 
 
 def _option(description: str, **limits: Any) -> Any:
@@ -63,7 +44,7 @@ class InputSettings(BaseModel):
     y: str | None = _option("Variable that holds latitude, or y on a Cartesian grid.")
     time: str | None = _option("Variable or dimension that holds time.")
     depth: str | None = _option("Variable or dimension that holds the levels.")
-    mask: str | None = _option("Variable that is 0 on land, or 'none' to use no mask variable.")
+    mask: str | None = _option("Variable that tells land from sea, or 'none' to use none.")
     zero_is_land: bool | None = _option("Whether a velocity of exactly zero marks land.")
     components: Literal["east-north", "grid"] | None = _option(
         "Whether u and v point east and north, or along the axes of a curvilinear grid."

@@ -1,0 +1,44 @@
+"""Users' files, whatever their conventions, as one field of velocity.
+
+    discovery ─► conventions, series ─► layout ─► recipe and index ─► reading
+
+Names are imported on first use, so that the command line starts quickly and workers stay small.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hepta_dask.field.axis import Axis
+    from hepta_dask.field.base import Field, Note, Snapshot
+    from hepta_dask.field.grid import Grid
+    from hepta_dask.field.indexed import load_field
+    from hepta_dask.field.opening import open_columns, open_field
+    from hepta_dask.field.settings import InputSettings
+
+__all__ = [
+    "Axis",
+    "Field",
+    "Grid",
+    "InputSettings",
+    "Note",
+    "Snapshot",
+    "load_field",
+    "open_columns",
+    "open_field",
+]
+
+_MODULES = {
+    "Axis": "axis",
+    "Grid": "grid",
+    "InputSettings": "settings",
+    "load_field": "indexed",
+    **dict.fromkeys(["Field", "Note", "Snapshot"], "base"),
+    **dict.fromkeys(["open_columns", "open_field"], "opening"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,1 @@
+"""One view of netCDF files, Zarr stores and xarray Datasets: named arrays of stored numbers."""

@@ -1,0 +1,107 @@
+"""xarray Datasets, decoded or not, and Zarr stores by way of xarray."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Array
+from hepta_dask.field.containers.base import Container, Variable, reading
+from hepta_dask.field.conventions.packing import unpacked_valid_range
+from hepta_dask.field.conventions.times import Times, convert, is_dated
+from hepta_dask.locks import NETCDF_LOCK
+
+_EPOCH = "seconds since 1970-01-01"
+
+
+class _DatasetVariable(Variable):
+    def __init__(self, source: str, name: str, stored: xr.Variable) -> None:
+        super().__init__(source, name)
+        self._stored = _as_numbers(stored) if stored.ndim <= 2 else stored
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {str(dimension): size for dimension, size in self._stored.sizes.items()}
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype = self._stored.dtype
+        return dtype if isinstance(dtype, np.dtype) else np.dtype(object)
+
+    @property
+    def chunks(self) -> dict[str, int]:
+        if self._stored.chunks:
+            return {str(name): max(sizes) for name, sizes in self._stored.chunksizes.items()}
+        preferred = self._stored.encoding.get("preferred_chunks", {})
+        return {name: size for name, size in preferred.items() if name in self.sizes}
+
+    def _attributes(self) -> Mapping[str, Any]:
+        attributes, encoding = dict(self._stored.attrs), self._stored.encoding
+        if encoding.get("coordinates"):
+            attributes["coordinates"] = encoding["coordinates"]
+        if "scale_factor" in encoding or "add_offset" in encoding:
+            return unpacked_valid_range(attributes, encoding)
+        return attributes
+
+    def _read(self, index: tuple[int | slice, ...]) -> Array:
+        part = self._stored[index]
+        if part.chunks and _is_on_workers(part.data):
+            return _gather(part.data)
+        with NETCDF_LOCK:  # In this thread, so that a task never waits for a free worker.
+            return part.compute(scheduler="synchronous").values
+
+
+def _is_on_workers(array: Any) -> bool:
+    from distributed import futures_of
+
+    return bool(futures_of(array))
+
+
+def _gather(array: Any) -> Array:
+    """Compute an array that was persisted on a cluster, from inside a task or outside."""
+    from distributed import get_worker, worker_client
+
+    try:
+        get_worker()
+    except ValueError:
+        return array.compute()
+    with worker_client() as client:
+        return client.compute(array).result()
+
+
+def _as_numbers(stored: xr.Variable) -> xr.Variable:
+    """Turn decoded times back into numbers, in the units that they came in if those are known."""
+    if stored.dtype.kind == "m":
+        return xr.Variable(stored.dims, stored.values / np.timedelta64(1, "s"), {"units": "s"})
+    if stored.dtype.kind == "M":
+        calendar = stored.encoding.get("calendar", "proleptic_gregorian")
+        values = (stored.values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+    elif stored.dtype.kind == "O" and stored.size and hasattr(stored.values.flat[0], "calendar"):
+        import cftime
+
+        calendar = stored.encoding.get("calendar", stored.values.flat[0].calendar)
+        values = cftime.date2num(stored.values, _EPOCH, calendar)
+    else:
+        return stored
+    units = stored.encoding.get("units", "")
+    if not is_dated(units, calendar):
+        units = "days since 1970-01-01"
+    values = convert(Times(np.asarray(values, np.float64), _EPOCH, calendar), units, calendar)
+    naming = {"standard_name": stored.attrs.get("standard_name", "")}
+    return xr.Variable(stored.dims, values, {**naming, "units": units, "calendar": calendar})
+
+
+def wrap_dataset(source: str, dataset: xr.Dataset) -> Container:
+    """View a Dataset, which stays open and unchanged."""
+    stored = {str(name): variable for name, variable in dataset.variables.items()}
+    variables = {name: _DatasetVariable(source, name, it) for name, it in stored.items()}
+    return Container(source, variables, lambda: None)
+
+
+def open_zarr(store: Any) -> xr.Dataset:
+    """Open a store lazily, with nothing decoded."""
+    with reading(str(store), "the Zarr store"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*consolidated")
+        return xr.open_dataset(store, engine="zarr", decode_cf=False, chunks=None, cache=False)

@@ -1,0 +1,88 @@
+"""netCDF-3 and netCDF-4 files."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hepta_dask.arrays import Array
+from hepta_dask.errors import ReadError
+from hepta_dask.field.containers.base import Container, Variable, reading
+from hepta_dask.field.containers.classic import declared_size
+from hepta_dask.locks import NETCDF_LOCK
+
+_OTHER_FORMATS = {
+    b"GRIB": "a GRIB file. Convert it to netCDF, or open it with xarray and pass the Dataset",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"BZh": "compressed with bzip2. Unpack it first",
+    b"PK": "a zip archive. Unpack it first",
+    b"<": "a web page, as a failed download leaves. Download it again",
+}
+
+
+class _NetcdfVariable(Variable):
+    def __init__(self, source: str, name: str, stored: Any) -> None:
+        super().__init__(source, name)
+        self._stored = stored
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        with NETCDF_LOCK:
+            return dict(zip(self._stored.dimensions, self._stored.shape, strict=True))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self._stored.dtype)
+
+    @cached_property
+    def chunks(self) -> dict[str, int]:
+        with NETCDF_LOCK:
+            extents = self._stored.chunking()
+        return dict(zip(self.sizes, extents, strict=False)) if isinstance(extents, list) else {}
+
+    def _attributes(self) -> Mapping[str, Any]:
+        with NETCDF_LOCK:
+            return dict(self._stored.__dict__)
+
+    def _read(self, index: tuple[int | slice, ...]) -> Array:
+        with NETCDF_LOCK:
+            self._stored.set_auto_maskandscale(False)
+            return self._stored[index or ...]
+
+
+def open_netcdf(path: str) -> Container:
+    """Open a file, once it is known to be whole."""
+    import netCDF4
+
+    with reading(path, "the file"):
+        _check_whole(path)
+        with NETCDF_LOCK:
+            dataset = netCDF4.Dataset(path)
+
+    def close() -> None:
+        with NETCDF_LOCK:
+            dataset.close()
+
+    stored = dataset.variables.items()
+    return Container(path, {name: _NetcdfVariable(path, name, it) for name, it in stored}, close)
+
+
+def _check_whole(path: str) -> None:
+    with Path(path).open("rb") as file:
+        magic, size = file.read(4), os.fstat(file.fileno()).st_size
+        if not size:
+            raise ReadError(path, "the file is empty. Replace it with a good copy.")
+        if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+            if size < (declared := declared_size(file, magic[3])):
+                raise ReadError(
+                    path,
+                    f"the file is truncated: it has {size:,} of the {declared:,} bytes that its "
+                    "header declares. Replace it with a good copy.",
+                )
+            return
+    for start, problem in _OTHER_FORMATS.items():
+        if magic.startswith(start):
+            raise ReadError(path, f"this is not netCDF but {problem}.")

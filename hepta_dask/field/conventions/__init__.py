@@ -1,0 +1,1 @@
+"""How producers name, pack and place their variables."""

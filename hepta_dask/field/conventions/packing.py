@@ -1,0 +1,126 @@
+"""Scale, offset and the ways of marking a value as missing."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.errors import ReadError
+from hepta_dask.field.containers.base import Selection, Variable
+from hepta_dask.field.units import metres, metres_per_second
+
+_HUGE = 1e19
+"""Beyond this a number is a fill value, declared or not."""
+_DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": 2 - 2**63}
+_RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+
+
+class Encoding(NamedTuple):
+    """What a variable's attributes say of its stored numbers."""
+
+    dtype: np.dtype[Any]
+    scale: float
+    offset: float
+    low: float
+    high: float
+    codes: list[float]
+    """Stored numbers that mean missing."""
+
+    def native(self, stored: Array) -> Array:
+        """Stored numbers as kernels take them: contiguous, in native order, and rightly signed."""
+        return np.ascontiguousarray(stored, self.dtype)
+
+
+def encoding_of(variable: Variable) -> Encoding:
+    """Read the attributes. Those that are not numbers, or that the type cannot hold, are void."""
+    attributes, stored = variable.attributes, variable.dtype.newbyteorder("=")
+    dtype = stored
+    if stored.kind == "b" or (stored.kind == "i" and variable.text("_unsigned").lower() == "true"):
+        dtype = np.dtype(f"u{stored.itemsize}")
+    elif stored.kind == "f" and stored.itemsize not in (4, 8):
+        dtype = np.dtype(np.float64)
+    scale, offset = _scale_and_offset(attributes)
+    codes = [*_numbers(attributes.get("_fillvalue", _DEFAULT_FILL.get(stored.str[1:])))]
+    codes += [*_numbers(attributes.get("missing_value")), *_numbers(attributes.get("fill_value"))]
+    low, high = _valid_range(attributes, dtype, scale, offset)
+    return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype))
+
+
+def read_values(variable: Variable, selection: Selection | None = None) -> Floats:
+    """Unpack a coordinate, with NaN for fill. Its valid range, which is often stale, is unused."""
+    encoding = encoding_of(variable)
+    whole = dict.fromkeys(variable.sizes, slice(None))
+    stored = variable.read(whole if selection is None else selection)
+    numbers = encoding.native(stored).astype(np.float64)
+    missing = np.abs(numbers) > _HUGE
+    for code in encoding.codes:
+        missing |= numbers == code
+    return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
+
+
+def unpacked_valid_range(attributes: dict[str, Any], packed: Mapping[str, Any]) -> dict[str, Any]:
+    """Restate the valid range of a variable that xarray has unpacked, which it leaves as it was."""
+    scale, offset = _scale_and_offset(packed)
+    dtype = np.dtype(packed.get("dtype", np.int32))
+    low, high = _valid_range(attributes, dtype, scale, offset)
+    slack = 0.0 if dtype.kind == "f" else 0.5
+    limits = sorted([(low - slack) * scale + offset, (high + slack) * scale + offset])
+    others = {name: value for name, value in attributes.items() if name not in _RANGE_ATTRIBUTES}
+    if "_FillValue" not in packed and dtype.str[1:] in _DEFAULT_FILL:
+        others["missing_value"] = _DEFAULT_FILL[dtype.str[1:]] * scale + offset
+    return {**others, "valid_range": limits}
+
+
+def _numbers(attribute: Any) -> Array:
+    try:
+        values = np.ravel([] if attribute is None else attribute)
+        return values if values.dtype.kind in "iuf" else values.astype(np.float64)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _scale_and_offset(attributes: Mapping[str, Any]) -> tuple[float, float]:
+    scale, offset = (_numbers(attributes.get(name)) for name in ("scale_factor", "add_offset"))
+    return float(scale[0]) if scale.size else 1.0, float(offset[0]) if offset.size else 0.0
+
+
+def _storable(codes: list[Any], dtype: np.dtype[Any]) -> list[float]:
+    numbers = [float(code) for code in codes if abs(float(code)) <= _HUGE]
+    if dtype.kind == "f":
+        numbers = [float(dtype.type(number)) for number in numbers]
+    elif dtype.kind == "u":
+        numbers = [number + 256**dtype.itemsize * (number < 0) for number in numbers]
+    return list(dict.fromkeys(numbers))
+
+
+def _valid_range(
+    attributes: Mapping[str, Any], dtype: np.dtype[Any], scale: float, offset: float
+) -> tuple[float, float]:
+    """In stored numbers. Real limits on packed integers are taken to be in physical units."""
+    both, lowest, highest = (_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES)
+    if both.size == 2:
+        lowest, highest = both[:1], both[1:]
+    low = float(lowest[0]) if lowest.size else -np.inf
+    high = float(highest[0]) if highest.size else np.inf
+    given = lowest if lowest.size else highest
+    if dtype.kind != "f" and given.dtype.kind == "f" and scale:
+        low, high = sorted([(low - offset) / scale, (high - offset) / scale])
+        low, high = low - 0.5, high + 0.5
+    elif dtype.kind == "u" and high < 0:
+        high += 256**dtype.itemsize
+    if not low < high:
+        return -_HUGE, _HUGE
+    return max(low, -_HUGE), min(high, _HUGE)
+
+
+def si_factor(variable: Variable, units: str, *, is_speed: bool) -> float:
+    """Metres per second, or metres, in one of these units."""
+    if factor := metres_per_second(units) if is_speed else metres(units):
+        return factor
+    kind, example = ("speed", "m/s") if is_speed else ("length", "m")
+    raise ReadError(
+        variable.source,
+        f"'{units}', the units of '{variable.name}', are not those of a {kind}. Choose another "
+        f"variable, or give the true units, as --units {example}.",
+    )

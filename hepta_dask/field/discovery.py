@@ -1,0 +1,196 @@
+"""The first look at the input: what to read, from which files, and at which times."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.base import Note
+from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.sources import Datasets, open_source
+from hepta_dask.field.conventions.dimensions import (
+    find_dimensions,
+    find_levels,
+    find_time,
+    long_dimensions,
+)
+from hepta_dask.field.conventions.packing import si_factor
+from hepta_dask.field.conventions.variables import Choice, Kind, choose_variables
+from hepta_dask.field.layout.positions import own_coordinates
+from hepta_dask.field.limits import check_declared_size
+from hepta_dask.field.recipe import Part
+from hepta_dask.field.series.clock import Clock, choose_clock
+from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
+from hepta_dask.field.series.scan import scan
+from hepta_dask.field.series.survey import Entry, Expectation, landmarks_of
+from hepta_dask.field.settings import DATE, InputSettings
+from hepta_dask.field.units import duration_seconds
+from hepta_dask.field.wording import listing
+
+_MOST_SAMPLES = 48
+
+
+class Series(NamedTuple):
+    """The snapshots to read."""
+
+    names: dict[str, str]
+    """The variable of each role."""
+    kind: Kind
+    index: Index
+    clock: Clock
+    spare: list[str]
+    """The sources that hold none of the variables."""
+    notes: list[Note]
+
+
+def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings) -> Series:
+    """Choose the variables from one file of each family of names, and index every file."""
+    with ExitStack() as stack:
+        samples = {
+            source: stack.enter_context(closing(open_source(source, datasets)))
+            for source in one_of_each_family(sources)
+        }
+        choice = choose_variables(list(samples.values()), settings)
+        if settings.along == "depth" and "u" in choice.variables:
+            choice.variables.pop("height", None)
+        survey = {
+            role: expectation_of(samples[variable.source], variable, settings)
+            for role, variable in choice.variables.items()
+        }
+    entries = scan(sources, survey, datasets)
+    spare = [entry.source for entry in entries if not entry.times]
+    if "u" in survey and "height" in survey and not settings.ssh and not _always_beside(entries):
+        del survey["height"]
+    roles, notes = list(survey), [_describe(choice, survey)]
+    entries = [entry for entry in entries if set(entry.times) & set(roles)]
+    if not (settings.start or settings.end):
+        check_grids(entries)
+    step = duration_seconds(settings.time_step) if settings.time_step else None
+    clock = choose_clock(entries, roles[0], step, notes)
+    index = build_index(entries, roles, clock, _period(clock, settings), notes)
+    if not len(index.times):
+        raise _empty_period(entries, roles[0], clock, settings)
+    _check_chosen(entries, index, survey, datasets, settings)
+    names = {role: expected.name for role, expected in survey.items()}
+    return Series(names, choice.kind, index, clock, spare, notes)
+
+
+def one_of_each_family(sources: Sequence[str]) -> list[str]:
+    """The first of each set of files whose names differ only in their digits, and a few more.
+
+    The first and last few are always taken, since u and v may be told apart by a number.
+    """
+    families: dict[str, str] = {}
+    for source in sources:
+        families.setdefault(re.sub(r"\d+", "#", source), source)
+    chosen = list(families.values())
+    if len(chosen) > _MOST_SAMPLES:
+        chosen = chosen[:: -(-len(chosen) // _MOST_SAMPLES)] + chosen[1:4]
+    return list(dict.fromkeys([*chosen, *sources[:3], *sources[-1:]]))
+
+
+def expectation_of(
+    container: Container, variable: Variable, settings: InputSettings
+) -> Expectation:
+    """What other files must share with this one."""
+    check_declared_size(variable)
+    dimensions = find_dimensions(container, variable, settings)
+    coordinates = own_coordinates(container, variable, dimensions, settings) or ()
+    labels = [*coordinates, find_levels(container, dimensions, settings)]
+    time = find_time(container, variable, dimensions, settings)
+    return Expectation(
+        variable.name,
+        container.source,
+        {
+            name: variable.sizes[name]
+            for name in long_dimensions(variable)
+            if name != dimensions.time
+        },
+        landmarks_of(labels, dimensions.time),
+        dimensions.time,
+        time.name if time else None,
+    )
+
+
+def part_of(
+    container: Container, role: str, name: str, settings: InputSettings, notes: list[Note]
+) -> Part:
+    """A variable with its dimensions and units settled."""
+    variable, is_speed = container.variables[name], role != "height"
+    dimensions = find_dimensions(container, variable, settings)
+    given = settings.units if is_speed or not settings.u else None
+    units = given or variable.units
+    if not units:
+        units = "m/s" if is_speed else "m"
+        text = f"'{name}' has no units: {units} assumed (--units changes it)"
+        notes.append(Note("velocity", text, warning=True))
+    factor = si_factor(variable, units, is_speed=is_speed)
+    if factor != 1:
+        notes.append(Note("velocity", f"'{name}' is converted from {units}"))
+    shape = variable.sizes[dimensions.y], variable.sizes[dimensions.x]
+    return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
+
+
+def _always_beside(entries: Sequence[Entry]) -> bool:
+    """Whether there are as many snapshots of height as of velocity."""
+    counts = (
+        sum(len(it.times[r].values) for it in entries if r in it.times) for r in ("u", "height")
+    )
+    return next(counts) <= next(counts)
+
+
+def _describe(choice: Choice, survey: dict[str, Expectation]) -> Note:
+    names = {role: f"'{expected.name}'" for role, expected in survey.items()}
+    if "u" in names:
+        text = f"{names['u']} and {names['v']}"
+        text += f", with the height {names['height']}" if "height" in names else ""
+    else:
+        text = f"geostrophic, from the height {names['height']}"
+    if choice.passed_over:
+        text += f"; taken before {listing(choice.passed_over)}"
+    return Note("velocity", text)
+
+
+def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:
+    def parts(text: str) -> list[int]:
+        match = DATE.fullmatch(text)
+        return [int(part) for part in match.groups() if part] if match else []
+
+    start = clock.value_of(parts(settings.start), "--start") if settings.start else -np.inf
+    end = clock.value_of(parts(settings.end), "--end", after=True) if settings.end else np.inf
+    return start, end
+
+
+def _empty_period(
+    entries: Sequence[Entry], role: str, clock: Clock, settings: InputSettings
+) -> InputError:
+    times = np.sort(np.hstack([clock.times(it, role) for it in entries if role in it.times]))
+    axis = time_axis(times, clock, None)
+    return InputError(
+        f"No snapshot lies between {settings.start or 'the start'} and {settings.end or 'the end'}:"
+        f" the input, which begins with {Path(entries[0].source).name}, runs from {axis.label(0)} "
+        f"to {axis.label(len(axis) - 1)}. Change --start or --end."
+    )
+
+
+def _check_chosen(
+    entries: Sequence[Entry],
+    index: Index,
+    survey: dict[str, Expectation],
+    datasets: Datasets,
+    settings: InputSettings,
+) -> None:
+    """The files in the period must share a grid, though it be not that of the files outside."""
+    used = {stamp.source for stamp in index.stamps}
+    try:
+        check_grids([entry for entry in entries if entry.source in used])
+    except ReadError:
+        again = {}
+        for role, expected in survey.items():
+            with closing(open_source(index.source(role, 0), datasets)) as first:
+                again[role] = expectation_of(first, first.variables[expected.name], settings)
+        check_grids(scan(sorted(used), again, datasets))

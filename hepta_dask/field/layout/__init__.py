@@ -1,0 +1,1 @@
+"""From stored coordinates to a right-handed grid with no repeated node."""

@@ -1,0 +1,234 @@
+"""From inputs and settings to a field."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+import numpy as np
+
+from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.axis import Axis
+from hepta_dask.field.base import Field, Note
+from hepta_dask.field.containers.base import Container
+from hepta_dask.field.containers.sources import Datasets, list_sources, open_source, stamp_of
+from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of, levels_of
+from hepta_dask.field.conventions.masks import Mask, find_masks
+from hepta_dask.field.conventions.variables import Kind
+from hepta_dask.field.discovery import Series, discover, expectation_of, one_of_each_family, part_of
+from hepta_dask.field.indexed import IndexedField, ignored_note, trim_datasets
+from hepta_dask.field.layout.arrange import arrange
+from hepta_dask.field.layout.nodes import Nodes, place_nodes
+from hepta_dask.field.reading.flow import Source
+from hepta_dask.field.reading.probe import first_flow, rms_speed, stores_land_as_zero
+from hepta_dask.field.series.index import Index, default_gap, time_axis
+from hepta_dask.field.series.survey import Expectation, landmarks_of, names_read
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.units import duration_seconds
+from hepta_dask.field.wording import file_names
+
+
+def open_field(inputs: object, settings: InputSettings | None = None) -> Field:
+    """Index the input, and settle how to read it.
+
+    `inputs` is a path, folder, glob, Zarr store or xarray.Dataset, or a list of them. Raises
+    `InputError` where it cannot be read, or where the user has a choice to make.
+    """
+    settings = settings or InputSettings()
+    if settings.along == "time":
+        return _open(inputs, settings)[0]
+    times, columns = open_columns(inputs, settings)
+    if len(columns) > 1:
+        raise InputError(
+            f"A field along depth is one snapshot, and the input has {len(times):,}. Choose one, "
+            f"as --start {times.label(0)} --end {times.label(0)}."
+        )
+    return columns[0]
+
+
+def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple[Axis, list[Field]]:
+    """The chosen snapshots, and for each a field whose axis is depth in metres, downward."""
+    settings = (settings or InputSettings()).model_copy(update={"along": "depth"})
+    if settings.level is not None or settings.level_index is not None:
+        raise InputError("Vertical axes run through every level. Leave out --level.")
+    field, levels = _open(inputs, settings)
+    notes = list(field.decisions)
+    depths = depths_of(levels, notes)
+    order = np.argsort(depths)
+    axis = Axis(depths[order], "m", None, 1.0, np.zeros(len(order) - 1, bool), "depth")
+    notes.append(Note("level", f"{len(axis)} levels from {axis.label(0)} to {axis.label(-1)}"))
+    return field.axis, [
+        replace(
+            field,
+            axis=axis,
+            index=field.index.take(np.full(len(order), step))._replace(levels=order),
+            decisions=(*notes, Note("time", f"the snapshot at {field.axis.label(step)}")),
+        )
+        for step in range(len(field.axis))
+    ]
+
+
+def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels]:
+    """A field in time, decided from its earliest files. For columns, that of the top level."""
+    sources, datasets = list_sources(inputs, {})
+    grid_file = _grid_file(settings)
+    series = discover([it for it in sources if it != grid_file] or sources, datasets, settings)
+    notes = series.notes
+    with ExitStack() as stack:
+        files = _open_files(series, grid_file, datasets, stack)
+        parts = {r: part_of(files[r], r, name, settings, notes) for r, name in series.names.items()}
+        lead = next(iter(parts))
+        levels = _shared_levels([levels_of(files[r], parts[r], settings) for r in parts][:2])
+        if settings.along == "time":
+            level = choose_level(levels, settings, notes)
+        else:
+            level = int(depths_of(levels, []).argmin())
+        nodes = place_nodes(parts, files, settings)
+        grid, recipe = arrange(nodes, files, settings, notes)
+        masks = _masks(nodes, files, series.kind, settings)
+        survey = _survey(nodes, masks, files, settings)
+        index = _finished_index(series, survey, level, datasets, notes)
+        variable, (x, y, time, depth) = levels.variable, parts[lead].dimensions
+        along, chunks = depth if settings.along == "depth" else time, variable.chunks
+        extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
+        packed = variable.dtype.kind != "f"
+    source = Source(recipe._replace(zero_is_land=bool(settings.zero_is_land)), index, datasets)
+    source, speed = _probe(source, grid.shape, masks, packed, settings, notes)
+    max_gap = default_gap(index.times, series.clock)
+    max_gap = duration_seconds(settings.max_gap) if settings.max_gap else max_gap
+    field = IndexedField(
+        grid=grid,
+        axis=time_axis(index.times, series.clock, max_gap),
+        typical_speed=speed,
+        chunks=extents,
+        recipe=source.recipe,
+        index=index,
+        clock=series.clock,
+        max_gap=max_gap,
+        survey=survey,
+        decisions=tuple(notes),
+        datasets=trim_datasets(datasets, index, survey),
+    )
+    return field, levels
+
+
+def _grid_file(settings: InputSettings) -> str | None:
+    if settings.grid is None:
+        return None
+    found, _ = list_sources(settings.grid, {})
+    if len(found) > 1:
+        raise InputError(f"--grid takes one file, and {settings.grid} is {file_names(found)}.")
+    return found[0]
+
+
+def _open_files(
+    series: Series, grid_file: str | None, datasets: Datasets, stack: ExitStack
+) -> dict[str, Container]:
+    """The earliest file of each role, and the files that may describe the grid."""
+    holders = {role: series.index.source(role, 0) for role in series.names}
+    holders |= {"grid": grid_file} if grid_file else {}
+    holders |= {f"grid{n}": source for n, source in enumerate(one_of_each_family(series.spare), 1)}
+    opened = {
+        source: stack.enter_context(closing(open_source(source, datasets)))
+        for source in set(holders.values())
+    }
+    return {holder: opened[source] for holder, source in holders.items()}
+
+
+def _shared_levels(both: list[Levels]) -> Levels:
+    u, v = both[0], both[-1]
+    labelled = u.values is not None and v.values is not None
+    if u.count_ != v.count_ or (labelled and not np.allclose(u.values, v.values, rtol=1e-3)):
+        raise v.refusal(f"Those of '{u.variable.name}' differ: give components that match.")
+    return u
+
+
+def _masks(
+    nodes: Nodes, files: Mapping[str, Container], kind: Kind, settings: InputSettings
+) -> list[Mask]:
+    if settings.mask == "none" or (kind == Kind.WIND and not settings.mask):
+        return []
+    rows, columns = nodes.positions.shape
+    node = next(iter(nodes.parts.values()))._replace(
+        dimensions=nodes.dimensions, shape=(rows, columns), column_shifts=(0,)
+    )
+    faces = {role: nodes.parts[role] for role in ("u", "v")} if nodes.staggered else {}
+    return find_masks(node, faces, files, settings.mask)
+
+
+def _survey(
+    nodes: Nodes, masks: list[Mask], files: Mapping[str, Container], settings: InputSettings
+) -> dict[str, Expectation]:
+    """What later or replaced files must look like. Grid files that are not used are left out."""
+    survey = {}
+    for holder, container in files.items():
+        beside = tuple(mask.part.name for mask in masks if mask.part.holder == holder)
+        if holder in nodes.parts:
+            variable = container.variables[nodes.parts[holder].name]
+            survey[holder] = expectation_of(container, variable, settings)._replace(beside=beside)
+            continue
+        coordinates = [it for it in nodes.positions.coordinates if it.source == container.source]
+        if used := [*coordinates, *(container.variables[name] for name in beside)]:
+            sizes = {name: size for name, size in used[0].sizes.items() if size > 1}
+            landmarks = landmarks_of(coordinates, None)
+            survey[holder] = Expectation(
+                used[0].name, container.source, sizes, landmarks, beside=beside
+            )
+        elif holder == "grid":
+            rows, columns = nodes.positions.shape
+            problem = (
+                f"it has no coordinates or mask of {rows} × {columns} nodes, as the input has."
+            )
+            raise ReadError(container.source, f"{problem} Give the matching file with --grid.")
+    return survey
+
+
+def _finished_index(
+    series: Series,
+    survey: dict[str, Expectation],
+    level: int,
+    datasets: Datasets,
+    notes: list[Note],
+) -> Index:
+    """With the level, the grid files, and stamps that cover all that is read from a store."""
+    names = names_read(survey)
+    stamps = tuple(stamp_of(stamp.source, names, datasets) for stamp in series.index.stamps)
+    index = series.index._replace(stamps=stamps, levels=series.index.levels + level)
+    grid_files = {key: it.reference for key, it in survey.items() if key not in series.names}
+    for holder, source in grid_files.items():
+        index = index.with_fixed(holder, stamp_of(source, names, datasets))
+        notes.append(Note("grid", f"the grid file is {source}"))
+    if unused := [source for source in series.spare if source not in grid_files.values()]:
+        notes.append(ignored_note(unused, " or ".join(f"'{it}'" for it in series.names.values())))
+    return index
+
+
+def _probe(
+    source: Source,
+    shape: tuple[int, int],
+    masks: list[Mask],
+    packed: bool,
+    settings: InputSettings,
+    notes: list[Note],
+) -> tuple[Source, float]:
+    """Settle how land is marked, and find the typical speed."""
+
+    def amended(**changes: object) -> Source:
+        return source._replace(recipe=source.recipe._replace(**changes))  # type: ignore[arg-type]
+
+    parts = tuple(mask.part for mask in masks)
+    if len(masks) == 1 and not masks[0].certain and (unmasked := first_flow(source, shape)):
+        if not rms_speed(amended(masks=parts), shape, unmasked.step) > 0:  # It hides all the flow.
+            parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
+    source = amended(masks=parts)
+    for part, mask in zip(parts, masks, strict=True):
+        text = f"land is where '{part.name}' is {part.land:g}"
+        notes.append(Note("mask", text if mask.certain else f"{text}, it seems", not mask.certain))
+    flow = first_flow(source, shape)
+    undecided = settings.zero_is_land is None and not masks
+    if flow and undecided and stores_land_as_zero(source, shape, flow.step, packed):
+        source = amended(zero_is_land=True)
+        text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
+        notes.append(Note("mask", text, warning=True))
+        flow = first_flow(source, shape)
+    notes.append(Note("mask", "NaN, fill values and values outside the valid range are missing"))
+    return source, flow.speed if flow else 1.0

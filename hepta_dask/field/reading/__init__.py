@@ -1,0 +1,1 @@
+"""From an index and a recipe to snapshots."""

@@ -1,0 +1,149 @@
+"""From stored values to velocity: faces to nodes, masks, rotation, filters and geostrophy."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Floats, Integers
+from hepta_dask.field.base import Snapshot
+from hepta_dask.field.containers.sources import Datasets
+from hepta_dask.field.reading.stored import OpenFiles, PartReader
+from hepta_dask.field.recipe import Metric, Part, Recipe
+from hepta_dask.field.series.index import Index
+from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH, geostrophic_velocity
+from hepta_dask.kernels.fields.smoothing import RADIUS_PER_WAVELENGTH, blur_rows
+
+Values = dict[str, Floats]
+"""Arrays over one window, by role."""
+
+
+class Window(NamedTuple):
+    """Rows and columns of a recipe's nodes."""
+
+    rows: Integers
+    columns: Integers
+
+    def of(self, array: Floats) -> Floats:
+        """This window of an array whose last two axes broadcast to all the nodes."""
+        rows, columns = (nodes % size for nodes, size in zip(self, array.shape[-2:], strict=True))
+        return np.ascontiguousarray(array[..., rows[:, None], columns])
+
+    def spacing(self, metric: Metric) -> tuple[Floats, Floats]:
+        """Metres to the next column, and to the next row."""
+        across = self.of(metric.to_next_column) * self.of(metric.shrinkage)
+        return across, self.of(metric.to_next_row)
+
+
+class Source(NamedTuple):
+    """All that reading needs."""
+
+    recipe: Recipe
+    index: Index
+    datasets: Datasets
+
+    def read(self, steps: range, rows: range, columns: range, height: bool) -> Iterator[Snapshot]:
+        """Yield velocity, and height if it is wanted and there is one."""
+        recipe = self.recipe
+        roles = [role for role in recipe.parts if role != "height" or height or recipe.derived]
+        reach = STENCIL_REACH if recipe.derived else 0
+        window, inner = self.window(rows, columns, reach)
+        if recipe.metric and (recipe.smooth or recipe.high_pass):
+            stream = self._filtered(roles, steps, rows, window.columns, recipe.metric, reach)
+        else:
+            stream = self.values(roles, steps, window)
+        if not (recipe.metric and recipe.gravity_over_f is not None):
+            yield from (Snapshot(**values) for values in stream)
+            return
+        geometry = *window.spacing(recipe.metric), window.of(recipe.gravity_over_f)
+        for values in stream:
+            arrays = [*geostrophic_velocity(values["height"], *geometry), values["height"]]
+            yield Snapshot(*(np.ascontiguousarray(it[inner]) for it in arrays[: 2 + height]))
+
+    def window(self, rows: range, columns: range, reach: int) -> tuple[Window, tuple[slice, slice]]:
+        """The nodes within reach of some of the grid's, and where the latter lie in them."""
+        row_nodes, inner_rows = self.recipe.rows.around(rows, reach)
+        column_nodes, inner_columns = self.recipe.columns.around(columns, reach)
+        return Window(row_nodes, column_nodes), (inner_rows, inner_columns)
+
+    def values(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
+        """Yield the stored roles on the nodes, masked and turned to the grid."""
+        recipe = self.recipe
+        turn = None if recipe.turn is None else window.of(recipe.turn)
+        with closing(OpenFiles(self.datasets)) as files:
+
+            def stream(part: Part) -> Iterator[list[Floats]]:
+                return PartReader(part, recipe, *window).stream(self.index, steps, files)
+
+            parts = {role: stream(recipe.parts[role]) for role in roles}
+            masks = [(mask, stream(mask)) for mask in recipe.masks]
+            for _ in steps:
+                values = {role: _mean(next(faces)) for role, faces in parts.items()}
+                land = [_is_land(it, mask) for mask, faces in masks for it in next(faces)]
+                if recipe.zero_is_land:
+                    land.append(is_still(values))
+                if land:
+                    on_land = np.logical_or.reduce(land)
+                    for array in values.values():
+                        array[on_land] = np.nan
+                yield _turned(values, turn, recipe.mirrored)
+
+    def _filtered(
+        self,
+        roles: list[str],
+        steps: range,
+        rows: range,
+        columns: Integers,
+        metric: Metric,
+        reach: int,
+    ) -> Iterator[Values]:
+        """Filter whole rows, with enough rows around them that the window leaves no trace."""
+        recipe = self.recipe
+        radius = RADIUS_PER_WAVELENGTH * max(recipe.smooth or 0, recipe.high_pass or 0)
+        halo = min(int(radius / metric.to_next_row.min()) + 2, len(recipe.rows.stored_at))
+        wide_rows, inner = recipe.rows.around(rows, reach + halo)
+        kept_rows, within = recipe.rows.around(rows, reach)
+        kept = np.ix_(inner.start - within.start + np.arange(len(kept_rows)), columns)
+        wide = Window(wide_rows, np.arange(len(recipe.columns.stored_at)))
+        across, up = wide.spacing(metric)
+        up = np.ascontiguousarray(up.T)
+        limit = np.inf
+        if recipe.rows.periodic:  # The bell must not reach further round than the halo does.
+            limit = (len(recipe.rows.stored_at) - 2) * float(metric.to_next_row.min())
+
+        def low_pass(array: Floats, wavelength: float) -> Floats:
+            radius, at_sea = RADIUS_PER_WAVELENGTH * wavelength, ~np.isnan(array)
+            sums = np.where(at_sea, array, 0.0), at_sea.astype(np.float64)
+            sums = blur_rows(*sums, across, radius, recipe.columns.periodic)
+            turned = np.ascontiguousarray(sums[0].T), np.ascontiguousarray(sums[1].T)
+            total, weight = blur_rows(*turned, up, min(radius, limit), False)
+            return np.divide(total.T, weight.T, out=array.copy(), where=at_sea)
+
+        def band_pass(array: Floats) -> Floats:
+            smooth = low_pass(array, recipe.smooth) if recipe.smooth else array
+            return smooth - low_pass(array, recipe.high_pass) if recipe.high_pass else smooth
+
+        for values in self.values(roles, steps, wide):
+            yield {role: band_pass(array)[kept] for role, array in values.items()}
+
+
+def is_still(values: Values) -> Floats:
+    """Where velocity, or height if there is nothing else, is exactly zero."""
+    return (values["u"] == 0) & (values["v"] == 0) if "u" in values else values["height"] == 0
+
+
+def _mean(faces: list[Floats]) -> Floats:
+    return faces[0] if len(faces) == 1 else 0.5 * (faces[0] + faces[1])
+
+
+def _is_land(values: Floats, mask: Part) -> Floats:
+    """A mask's own fill value counts as 0."""
+    return np.abs(np.nan_to_num(values) - mask.land) < 0.01
+
+
+def _turned(values: Values, turn: Floats | None, mirrored: bool) -> Values:
+    if turn is not None:
+        (cosine, sine), u, v = turn, values["u"], values["v"]
+        values = values | {"u": u * cosine + v * sine, "v": v * cosine - u * sine}
+    return values | {"v": -values["v"]} if mirrored else values

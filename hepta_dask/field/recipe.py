@@ -1,0 +1,94 @@
+"""Every decision about the input, in the form that reading needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Floats, Integers
+
+
+class Dimensions(NamedTuple):
+    """The names of a variable's dimensions."""
+
+    x: str
+    y: str
+    time: str | None = None
+    level: str | None = None
+
+
+class Part(NamedTuple):
+    """One stored variable that goes into the field."""
+
+    name: str
+    holder: str
+    """Whose files hold it: "u", "v", "height", or a grid file's key."""
+    dimensions: Dimensions
+    shape: tuple[int, int]
+    row_shifts: tuple[int, ...] = (0,)
+    column_shifts: tuple[int, ...] = (0,)
+    """A node takes the mean of the values at these offsets: two faces on a staggered grid."""
+    factor: float = 1.0
+    """SI per unit, for files that state no units, or for all if `units_given`."""
+    units_given: bool = False
+    land: float | None = None
+    """For a mask, its value on land."""
+
+
+class Line(NamedTuple):
+    """Where the nodes along one axis are stored."""
+
+    stored_at: Integers
+    periodic: bool = False
+    first: int = 0
+    cycle: int = 0
+    """If not 0, stored positions repeat after this many, counting from `first`."""
+    margin: int = 0
+    """How many nodes lie before the region. Those around it are read only by stencils."""
+
+    def stored(self, nodes: Integers | slice, shift: int = 0) -> Integers:
+        """The stored positions of nodes, or of their neighbours."""
+        positions = self.stored_at[nodes] + shift
+        return (positions - self.first) % self.cycle + self.first if self.cycle else positions
+
+    def around(self, wanted: range, reach: int) -> tuple[Integers, slice]:
+        """The nodes within reach of some nodes of the region, and where the latter lie in them."""
+        start, stop = wanted.start + self.margin, wanted.stop + self.margin
+        count = len(self.stored_at)
+        low, high = start - reach, stop + reach
+        if not self.periodic:
+            low, high = max(low, 0), min(high, count)
+        return np.arange(low, high) % count, slice(start - low, stop - low)
+
+
+class Metric(NamedTuple):
+    """Metres from each node to the next. Arrays broadcast to (rows, columns)."""
+
+    to_next_column: Floats
+    shrinkage: Floats
+    """A factor on `to_next_column`: the cosine of latitude on a rectilinear grid."""
+    to_next_row: Floats
+
+
+class Recipe(NamedTuple):
+    """How stored variables become velocity on the nodes."""
+
+    parts: dict[str, Part]
+    """By role: "u" and "v", or "height", or all three."""
+    masks: tuple[Part, ...]
+    rows: Line
+    columns: Line
+    zero_is_land: bool = False
+    turn: Floats | None = None
+    """Cosine and sine, shape (2, rows, columns), of the angle from east to the column axis."""
+    mirrored: bool = False
+    """Whether the stored v points the way that rows go back."""
+    metric: Metric | None = None
+    gravity_over_f: Floats | None = None
+    smooth: float | None = None
+    high_pass: float | None = None
+    """Wavelengths in metres."""
+
+    @property
+    def derived(self) -> bool:
+        """Whether velocity comes from height."""
+        return "u" not in self.parts

@@ -1,0 +1,178 @@
+"""Which file, and which position in it, holds each snapshot."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.axis import Axis
+from hepta_dask.field.base import Note
+from hepta_dask.field.containers.sources import Stamp
+from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.series.survey import Entry
+from hepta_dask.field.units import duration_text
+from hepta_dask.field.wording import counted, file_names, listing
+
+USUAL_STEPS_PER_GAP = 3.5
+_INTERVALS_FOR_USUAL = 31
+
+
+class Index(NamedTuple):
+    """A table with one column for each step."""
+
+    stamps: tuple[Stamp, ...]
+    holders: tuple[str, ...]
+    files: Integers
+    """Shape (holders, steps): numbers in `stamps`."""
+    positions: Integers
+    """Shape (holders, steps): positions along the file's time dimension."""
+    levels: Integers
+    times: Floats
+
+    def source(self, holder: str, step: int) -> str:
+        return self.stamps[self.files[self.holders.index(holder), step]].source
+
+    def take(self, steps: Array) -> "Index":
+        """Some steps, and only the files that they need."""
+        used, files = np.unique(self.files[:, steps], return_inverse=True)
+        return Index(
+            tuple(self.stamps[number] for number in used),
+            self.holders,
+            files.reshape(len(self.holders), -1),
+            self.positions[:, steps],
+            self.levels[steps],
+            self.times[steps],
+        )
+
+    def with_fixed(self, holder: str, stamp: Stamp) -> "Index":
+        """With a grid file that serves every step."""
+        row = np.zeros((1, len(self.times)), np.int64)
+        return self._replace(
+            stamps=(*self.stamps, stamp),
+            holders=(*self.holders, holder),
+            files=np.vstack([self.files, row + len(self.stamps)]),
+            positions=np.vstack([self.positions, row]),
+        )
+
+    def followed_by(self, later: "Index") -> "Index":
+        """Both tables in a row. They have the same holders."""
+        numbers = {stamp: n for n, stamp in enumerate(dict.fromkeys(self.stamps + later.stamps))}
+        files = [
+            np.array([numbers[stamp] for stamp in it.stamps])[it.files] for it in (self, later)
+        ]
+        return Index(
+            tuple(numbers),
+            self.holders,
+            np.hstack(files),
+            np.hstack([self.positions, later.positions]),
+            np.hstack([self.levels, later.levels]),
+            np.hstack([self.times, later.times]),
+        )
+
+
+class _Snapshots(NamedTuple):
+    """Those of one role, by time."""
+
+    times: Floats
+    files: Integers
+    positions: Integers
+
+
+def build_index(
+    entries: Sequence[Entry],
+    roles: Sequence[str],
+    clock: Clock,
+    period: tuple[float, float],
+    notes: list[Note],
+) -> Index:
+    """The times in [start, end) at which every role has a snapshot, at level 0. May be empty."""
+    found = [_snapshots(entries, role, clock, period) for role in roles]
+    times = found[0].times
+    for other in found[1:]:
+        times = times[_position(other.times, times, clock.tolerance) >= 0]
+    picks = [_position(it.times, times, clock.tolerance) for it in found]
+    for role, it, pick in zip(roles, found, picks, strict=True):
+        if lone := [entries[number].source for number in np.delete(it.files, pick)]:
+            names, others = file_names(dict.fromkeys(lone)), listing(set(roles) - {role})
+            text = f"{counted(len(lone), 'snapshot')} of {role} ({names}) with no {others}"
+            if not len(times):
+                raise InputError(f"There are only {text} at the same time. Give matching files.")
+            notes.append(Note("time", f"left out: {text} at the same time", warning=True))
+    files = np.array([it.files[pick] for it, pick in zip(found, picks, strict=True)])
+    positions = np.array([it.positions[pick] for it, pick in zip(found, picks, strict=True)])
+    stamps, levels = tuple(entry.stamp for entry in entries), np.zeros(len(times), np.int64)
+    return Index(stamps, tuple(roles), files, positions, levels, times).take(np.arange(len(times)))
+
+
+def _position(times: Floats, wanted: Floats, tolerance: float) -> Integers:
+    """Where each wanted time is among the sorted times, or -1."""
+    at = np.searchsorted(times, wanted - tolerance)
+    return np.where(np.append(times, np.inf)[at] <= wanted + tolerance, at, -1)
+
+
+def _snapshots(
+    entries: Sequence[Entry], role: str, clock: Clock, period: tuple[float, float]
+) -> _Snapshots:
+    each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
+    times = np.concatenate(each)
+    files = np.repeat(np.arange(len(entries)), [len(it) for it in each])
+    positions = np.concatenate([np.arange(len(it)) for it in each])
+    order = np.argsort(times, kind="stable")
+    order = order[(times[order] >= period[0]) & (times[order] < period[1])]
+    times, files, positions = times[order], files[order], positions[order]
+    if len(repeats := np.flatnonzero(np.diff(times) <= clock.tolerance)):
+        first, second = (entries[files[repeats[0] + k]].source for k in (0, 1))
+        when = time_axis(times, clock, None).label(int(repeats[0]))
+        where = "twice" if first == second else f"and so does {first}"
+        raise ReadError(
+            second,
+            f"it holds {role} at {when} {where} ({counted(len(repeats), 'time')} repeated in "
+            "all). Give each time once, or --time-step if the stored times are wrong.",
+        )
+    return _Snapshots(times, files, positions)
+
+
+def check_grids(entries: Sequence[Entry]) -> None:
+    """Refuse the first file that is not on the expected grid."""
+    for entry in entries:
+        if entry.mismatch:
+            raise ReadError(entry.source, entry.mismatch)
+
+
+def usual_step(times: Floats) -> float:
+    """The lower median of the first intervals, which later snapshots cannot change."""
+    intervals = np.sort(np.diff(times[: _INTERVALS_FOR_USUAL + 1]))
+    return float(intervals[(len(intervals) - 1) // 2])
+
+
+def default_gap(times: Floats, clock: Clock) -> float | None:
+    """The longest interval to interpolate over, in seconds, once there is any interval."""
+    return USUAL_STEPS_PER_GAP * usual_step(times) * clock.seconds if len(times) > 1 else None
+
+
+def time_axis(times: Floats, clock: Clock, max_gap: float | None) -> Axis:
+    """The axis of these times, broken where they are more than `max_gap` seconds apart."""
+    broken = np.diff(times) * clock.seconds > (max_gap or np.inf) * (1 + 1e-6)
+    return Axis(times, clock.units, clock.calendar, clock.seconds, broken)
+
+
+def describe_times(axis: Axis) -> list[Note]:
+    """The span of an axis, and the intervals in it that are longer than usual."""
+    if len(axis) == 1:
+        return [Note("time", f"one snapshot, at {axis.label(0)}")]
+    usual, intervals = usual_step(axis.values), np.diff(axis.values)
+    pace = "every" if np.allclose(intervals, usual, rtol=1e-3) else "usually every"
+    text = f"{len(axis):,} snapshots from {axis.label(0)} to {axis.label(len(axis) - 1)}, {pace} "
+    calendar = f", {axis.calendar} calendar" if axis.calendar else ""
+    notes = [Note("time", text + duration_text(usual * axis.si_per_unit) + calendar)]
+    for which, outcome in (
+        ((intervals > 1.5 * usual) & ~axis.broken, "interpolated over"),
+        (axis.broken, "longer than --max-gap, at which tracks end"),
+    ):
+        if len(steps := np.flatnonzero(which)):
+            spans = [f"{axis.label(step)} to {axis.label(step + 1)}" for step in steps[:3]]
+            text = f"{counted(len(steps), 'gap')} {outcome}: {listing(spans)}"
+            notes.append(Note("time", text + (", ..." if len(steps) > 3 else ""), warning=True))
+    return notes

@@ -1,0 +1,1 @@
+"""Kernels that turn stored values into velocity."""
