@@ -9,11 +9,17 @@ class EddySettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     core_prominence: float = Field(
-        0.1,
+        0.05,
         gt=0.0,
         le=0.5,
         description="A second centre in an eddy's core is part of that eddy while it stands out "
         "by less than this fraction of the amplitude.",
+    )
+    max_absence: int = Field(
+        4,
+        ge=0,
+        le=100,
+        description="An eddy keeps its id if it has no contour for up to this many snapshots.",
     )
     contour_points: int = Field(
         32, ge=8, le=512, description="The number of points stored for each contour."

@@ -1,0 +1,38 @@
+"""Matching arrays of ids, in which -1 stands for none."""
+
+import bisect
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Integers, Records
+
+
+def find(keys: Array, wanted: Array) -> Integers:
+    """Where each wanted value first is among the keys, or -1. The value -1 is never found."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    order = np.argsort(keys, kind="stable")
+    at = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where((keys[at] == wanted) & (wanted >= 0), at, -1)
+
+
+def pick(values: Array, at: Array) -> Integers:
+    """The values at these indices, with -1 for -1."""
+    return np.append(values, -1).astype(np.int64)[at]
+
+
+def between(records: Records, name: str, first: int, stop: int) -> Records:
+    """The records in a range of the field by which they are sorted. Few others are read."""
+    return records[slice(*(bisect.bisect_left(records[name], edge) for edge in (first, stop)))]
+
+
+def pair_off(left: Integers, right: Integers) -> tuple[Integers, Integers]:
+    """From pairs in order of preference, take each whose two members are both still free."""
+    taken = np.zeros(len(left), bool)
+    open_pairs = np.arange(len(left))
+    while len(open_pairs):
+        ones, others, places = left[open_pairs], right[open_pairs], np.arange(len(open_pairs))
+        best = (find(ones, ones) == places) & (find(others, others) == places)
+        taken[open_pairs[best]] = True
+        open_pairs = open_pairs[~np.isin(ones, ones[best]) & ~np.isin(others, others[best])]
+    return left[taken], right[taken]

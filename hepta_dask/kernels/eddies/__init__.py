@@ -1,0 +1,1 @@
+"""Kernels that find and measure the closed contours around centres."""
