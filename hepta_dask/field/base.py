@@ -77,14 +77,14 @@ class Field(ABC):
 
     @abstractmethod
     def refreshed(self) -> "Field":
-        """This field after indexing again the files that changed on disk, or itself if none did.
+        """The field after indexing again the files that changed on disk, or itself if none did.
 
         Raises `InputError` if a file is gone, or no longer has the same grid and times.
         """
 
     @abstractmethod
     def extended(self, inputs: object) -> "Field":
-        """This field followed by the later snapshots of `inputs`, read with the same decisions.
+        """The field followed by the later snapshots of `inputs`, read with the same decisions.
 
         Files that are already part of the field are ignored. Earlier steps keep their values,
         their fingerprints and `typical_speed`.

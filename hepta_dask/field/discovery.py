@@ -1,17 +1,16 @@
 """The first look at the input: what to read, from which files, and at which times."""
 
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import Container, Variable
-from hepta_dask.field.containers.sources import Datasets, open_source
+from hepta_dask.field.containers.sources import Datasets, name_family, open_source
 from hepta_dask.field.conventions.dimensions import (
     find_dimensions,
     find_levels,
@@ -34,7 +33,8 @@ from hepta_dask.field.wording import listing
 _MOST_SAMPLES = 48
 
 
-class Series(NamedTuple):
+@dataclass(frozen=True)
+class Series:
     """The snapshots to read."""
 
     names: dict[str, str]
@@ -86,7 +86,7 @@ def one_of_each_family(sources: Sequence[str]) -> list[str]:
     """
     families: dict[str, str] = {}
     for source in sources:
-        families.setdefault(re.sub(r"\d+", "#", source), source)
+        families.setdefault(name_family(source), source)
     chosen = list(families.values())
     if len(chosen) > _MOST_SAMPLES:
         chosen = chosen[:: -(-len(chosen) // _MOST_SAMPLES)] + chosen[1:4]
@@ -124,13 +124,14 @@ def part_of(
     dimensions = find_dimensions(container, variable, settings)
     given = settings.units if is_speed or not settings.u else None
     units = given or variable.units
+    subject = "velocity" if is_speed else "height"
     if not units:
         units = "m/s" if is_speed else "m"
-        text = f"'{name}' has no units: {units} assumed (--units changes it)"
+        text = f"{subject} has no units: {units} assumed (--units changes it)"
         notes.append(Note("velocity", text, warning=True))
     factor = si_factor(variable, units, is_speed=is_speed)
     if factor != 1:
-        notes.append(Note("velocity", f"'{name}' is converted from {units}"))
+        notes.append(Note("velocity", f"{subject} is converted from {units}"))
     shape = variable.sizes[dimensions.y], variable.sizes[dimensions.x]
     return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
 

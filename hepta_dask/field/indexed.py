@@ -22,6 +22,7 @@ from hepta_dask.field.series.index import (
     check_grids,
     default_gap,
     describe_times,
+    position_among,
     time_axis,
 )
 from hepta_dask.field.series.scan import scan
@@ -56,7 +57,7 @@ class IndexedField(Field):
         times = describe_times(self.axis) if self.axis.name == "time" else []
         notes = [Note("input", listed + file_names(sources)), *self.decisions, *times]
         topics = ["input", "velocity", "grid", "level", "mask", "filter", "time"]
-        self.notes = tuple(sorted(notes, key=lambda note: topics.index(note.topic)))
+        self.notes = tuple(sorted(dict.fromkeys(notes), key=lambda note: topics.index(note.topic)))
 
     def read(
         self,
@@ -110,6 +111,7 @@ class IndexedField(Field):
             for row, holder in enumerate(index.holders)
             if (steps := index.files[row] == number).any()
         }
+        stamp = stamp_of(source, names_read(self.survey), {})
         (entry,) = scan([source], {holder: self.survey[holder] for holder in uses}, {})
         check_grids([entry])
         for holder, (positions, expected) in uses.items():
@@ -124,31 +126,30 @@ class IndexedField(Field):
                     f"it has changed, and no longer holds '{self.survey[holder].name}' at the "
                     "times that were indexed. Put the original back, or start a new run.",
                 )
-        return stamp_of(source, names_read(self.survey), {})
+        return stamp
 
     def extended(self, inputs: object) -> Field:
         if self.axis.name != "time":
             raise InputError("Vertical axes cannot be extended. Start a new run for later dates.")
         sources, datasets = list_sources(inputs, self.datasets)
-        roles, index, notes = list(self.recipe.parts), self.index, list(self.decisions)
+        known = {Path(stamp.source).resolve(): stamp.source for stamp in self.index.stamps}
+        sources = [known.get(Path(source).resolve(), source) for source in sources]
+        notes = list(self.decisions)
         entries = self._new_entries(sources, datasets, notes)
         clock = self.clock.including(entries)
-        period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
-        later = build_index(entries, roles, clock, period, notes) if entries else None
-        used = {stamp.source for stamp in later.stamps} if later else set()
-        check_grids([entry for entry in entries if entry.source in used])
-        if missed := self._missed(entries, clock):
-            text = f"{file_names(missed)} would fall before {self.axis.label(len(self.axis) - 1)}"
-            if not used:
-                raise InputError(f"{text}, where the run ends. Only later snapshots can be added.")
-            notes.append(Note("input", f"left out: {text}, where the run ended", warning=True))
-        if not later or not used:
+        later = self._later_steps(entries, clock, datasets, notes)
+        missed = self._missed(entries, clock)
+        end = f"{self.axis.label(-1)}, where the run ends"
+        if later is None:
+            if missed or set(sources).isdisjoint(known.values()):
+                raise InputError(
+                    f"{file_names(missed or sources)}: no snapshot is later than {end}. To put in "
+                    "earlier ones, start a new run."
+                )
             return self
-        for holder in index.holders[len(roles) :]:
-            later = later.with_fixed(
-                holder, index.stamps[index.files[index.holders.index(holder), 0]]
-            )
-        index = index.followed_by(later)
+        if missed:
+            notes.append(Note("input", f"left out, as before {end}: {file_names(missed)}", True))
+        index = self.index.followed_by(later)
         max_gap = self.max_gap or default_gap(index.times, clock)
         return replace(
             self,
@@ -156,7 +157,7 @@ class IndexedField(Field):
             index=index,
             clock=clock,
             max_gap=max_gap,
-            decisions=tuple(dict.fromkeys(notes)),
+            decisions=tuple(notes),
             datasets=trim_datasets(datasets, index, self.survey),
         )
 
@@ -164,36 +165,42 @@ class IndexedField(Field):
         self, sources: list[str], datasets: Datasets, notes: list[Note]
     ) -> list[Entry]:
         """Index what may hold later snapshots: new files, and the last, which may have grown."""
-        index, roles = self.index, self.recipe.parts
-        last = {index.source(role, -1) for role in roles}
-        known = {Path(it.source).resolve(): it.source for it in index.stamps}
-        names = [known.get(Path(source).resolve(), source) for source in sources]
-        settled = set(known.values()) - last
-        unsettled = [name for name in names if name not in settled]
-        entries = scan(unsettled, {role: self.survey[role] for role in roles}, datasets)
+        index, parts = self.index, self.recipe.parts
+        settled = {it.source for it in index.stamps} - {index.source(role, -1) for role in parts}
+        unsettled = [source for source in sources if source not in settled]
+        entries = scan(unsettled, {role: self.survey[role] for role in parts}, datasets)
         if useless := [entry.source for entry in entries if not entry.times]:
-            wanted = " or ".join(f"'{part.name}'" for part in roles.values())
-            if len(useless) == len(names):
+            wanted = " or ".join(f"'{part.name}'" for part in parts.values())
+            if len(useless) == len(sources):
                 raise ReadError(useless[0], f"it holds no {wanted}, which the run was made from.")
             notes.append(ignored_note(useless, wanted))
-        return [
-            entry._replace(stamp=stamp_of(entry.source, names_read(self.survey), datasets))
-            for entry in entries
-            if entry.times
-        ]
+        return [entry for entry in entries if entry.times]
+
+    def _later_steps(
+        self, entries: list[Entry], clock: Clock, datasets: Datasets, notes: list[Note]
+    ) -> Index | None:
+        index, roles = self.index, list(self.recipe.parts)
+        period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
+        later = build_index(entries, roles, clock, period, notes) if entries else None
+        if later is None or not len(later.times):
+            return None
+        used = {stamp.source for stamp in later.stamps}
+        check_grids([entry for entry in entries if entry.source in used])
+        later = later.stamped(names_read(self.survey), datasets)
+        for row in range(len(roles), len(index.holders)):
+            later = later.with_fixed(index.holders[row], index.stamps[index.files[row, 0]])
+        return later._replace(levels=later.levels + index.levels[0])
 
     def _missed(self, entries: list[Entry], clock: Clock) -> list[str]:
         """The new files with a snapshot that belongs between two of this field's."""
         role, known = self.index.holders[0], self.index.times
-        missed = []
-        for entry in entries:
-            times = clock.times(entry, role) if role in entry.times else np.empty(0)
-            times = times[(times > known[0]) & (times < known[-1])]
-            if (
-                known[np.searchsorted(known, times - clock.tolerance)] > times + clock.tolerance
-            ).any():
-                missed.append(entry.source)
-        return missed
+
+        def fills_gap(entry: Entry) -> bool:
+            times = clock.times(entry, role)
+            inner = times[(times > known[0]) & (times < known[-1])]
+            return bool((position_among(known, inner, clock.tolerance) < 0).any())
+
+        return [entry.source for entry in entries if role in entry.times and fills_gap(entry)]
 
 
 def ignored_note(sources: list[str], wanted: str) -> Note:

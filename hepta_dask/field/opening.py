@@ -19,7 +19,7 @@ from hepta_dask.field.indexed import IndexedField, ignored_note, trim_datasets
 from hepta_dask.field.layout.arrange import arrange
 from hepta_dask.field.layout.nodes import Nodes, place_nodes
 from hepta_dask.field.reading.flow import Source
-from hepta_dask.field.reading.probe import first_flow, rms_speed, stores_land_as_zero
+from hepta_dask.field.reading.probe import probe
 from hepta_dask.field.series.index import Index, default_gap, time_axis
 from hepta_dask.field.series.survey import Expectation, landmarks_of, names_read
 from hepta_dask.field.settings import InputSettings
@@ -91,8 +91,8 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         along, chunks = depth if settings.along == "depth" else time, variable.chunks
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
         packed = variable.dtype.kind != "f"
-    source = Source(recipe._replace(zero_is_land=bool(settings.zero_is_land)), index, datasets)
-    source, speed = _probe(source, grid.shape, masks, packed, settings, notes)
+    source = Source(recipe, index, datasets)
+    source, speed = probe(source, grid.shape, masks, settings.zero_is_land, notes, packed=packed)
     max_gap = default_gap(index.times, series.clock)
     max_gap = duration_seconds(settings.max_gap) if settings.max_gap else max_gap
     field = IndexedField(
@@ -136,8 +136,9 @@ def _open_files(
 
 def _shared_levels(both: list[Levels]) -> Levels:
     u, v = both[0], both[-1]
-    labelled = u.values is not None and v.values is not None
-    if u.count_ != v.count_ or (labelled and not np.allclose(u.values, v.values, rtol=1e-3)):
+    if u.size != v.size or not (
+        u.values is None or v.values is None or np.allclose(u.values, v.values, rtol=1e-3)
+    ):
         raise v.refusal(f"Those of '{u.variable.name}' differ: give components that match.")
     return u
 
@@ -189,10 +190,9 @@ def _finished_index(
     datasets: Datasets,
     notes: list[Note],
 ) -> Index:
-    """With the level, the grid files, and stamps that cover all that is read from a store."""
+    """With the level, the grid files and the stamps."""
     names = names_read(survey)
-    stamps = tuple(stamp_of(stamp.source, names, datasets) for stamp in series.index.stamps)
-    index = series.index._replace(stamps=stamps, levels=series.index.levels + level)
+    index = series.index.stamped(names, datasets)._replace(levels=series.index.levels + level)
     grid_files = {key: it.reference for key, it in survey.items() if key not in series.names}
     for holder, source in grid_files.items():
         index = index.with_fixed(holder, stamp_of(source, names, datasets))
@@ -200,35 +200,3 @@ def _finished_index(
     if unused := [source for source in series.spare if source not in grid_files.values()]:
         notes.append(ignored_note(unused, " or ".join(f"'{it}'" for it in series.names.values())))
     return index
-
-
-def _probe(
-    source: Source,
-    shape: tuple[int, int],
-    masks: list[Mask],
-    packed: bool,
-    settings: InputSettings,
-    notes: list[Note],
-) -> tuple[Source, float]:
-    """Settle how land is marked, and find the typical speed."""
-
-    def amended(**changes: object) -> Source:
-        return source._replace(recipe=source.recipe._replace(**changes))  # type: ignore[arg-type]
-
-    parts = tuple(mask.part for mask in masks)
-    if len(masks) == 1 and not masks[0].certain and (unmasked := first_flow(source, shape)):
-        if not rms_speed(amended(masks=parts), shape, unmasked.step) > 0:  # It hides all the flow.
-            parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
-    source = amended(masks=parts)
-    for part, mask in zip(parts, masks, strict=True):
-        text = f"land is where '{part.name}' is {part.land:g}"
-        notes.append(Note("mask", text if mask.certain else f"{text}, it seems", not mask.certain))
-    flow = first_flow(source, shape)
-    undecided = settings.zero_is_land is None and not masks
-    if flow and undecided and stores_land_as_zero(source, shape, flow.step, packed):
-        source = amended(zero_is_land=True)
-        text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
-        notes.append(Note("mask", text, warning=True))
-        flow = first_flow(source, shape)
-    notes.append(Note("mask", "NaN, fill values and values outside the valid range are missing"))
-    return source, flow.speed if flow else 1.0

@@ -46,7 +46,7 @@ class _DatasetVariable(Variable):
         return attributes
 
     def _read(self, index: tuple[int | slice, ...]) -> Array:
-        part = self._stored[index]
+        part = self._stored[index].to_base_variable()
         if part.chunks and _is_on_workers(part.data):
             return _gather(part.data)
         with NETCDF_LOCK:  # In this thread, so that a task never waits for a free worker.

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ class Stamp(NamedTuple):
     """A source, and what changes when it is rewritten."""
 
     source: str
-    version: str
+    version: str = ""
 
 
 def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, Any]]:
@@ -33,7 +34,8 @@ def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, 
         if isinstance(item, str | os.PathLike):
             sources.update({_identity(path): path for path in _expand(os.fspath(item))})
         else:
-            label = f"Dataset {len(datasets) + 1}" if datasets else "Dataset"
+            labels = chain(["Dataset"], (f"Dataset {number}" for number in count(2)))
+            label = next(label for label in labels if label not in datasets)
             datasets[label], sources[label] = item, label
     if not sources:
         raise InputError("No input was given. Name at least one file, folder or Zarr store.")
@@ -43,6 +45,11 @@ def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, 
 def natural_order(name: str) -> list[Any]:
     """A sort key that puts day9 before day10."""
     return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", name))]
+
+
+def name_family(source: str) -> str:
+    """The same for paths that differ only in their digits."""
+    return re.sub(r"\d+", "#", source)
 
 
 def _identity(path: str) -> Any:

@@ -22,7 +22,7 @@ class Levels(NamedTuple):
 
     variable: Variable
     dimension: str | None
-    count_: int
+    size: int
     label: Variable | None
     values: Floats | None
 
@@ -38,7 +38,7 @@ class Levels(NamedTuple):
 
     def refusal(self, problem: str) -> ReadError:
         """An error that lists the levels."""
-        text = f"'{self.variable.name}' has {counted(self.count_, 'level')}"
+        text = f"'{self.variable.name}' has {counted(self.size, 'level')}"
         text += f" along '{self.dimension}'" if self.dimension else ""
         if self.values is not None:
             text += f" ({listing((f'{value:.4g}' for value in self.values), 80)}{self.units})"
@@ -61,7 +61,7 @@ def levels_of(container: Container, part: Part, settings: InputSettings) -> Leve
 
 def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> int:
     """The position of the level to read."""
-    count, values = levels.count_, levels.values
+    count, values = levels.size, levels.values
     by_index = f"--level-index 0 to {count - 1}"
     if settings.level is not None:
         index = _nearest(levels, settings.level)
@@ -91,9 +91,9 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
 def _nearest(levels: Levels, wanted: float) -> int:
     values = levels.values
     if values is None:
-        if levels.count_ == 1 and wanted == 0:
+        if levels.size == 1 and wanted == 0:
             return 0
-        way = "Leave out --level" if levels.count_ == 1 else "Choose one with --level-index"
+        way = "Leave out --level" if levels.size == 1 else "Choose one with --level-index"
         raise levels.refusal(f"The file does not say at what depth. {way}.")
     if wanted > 0 and values.max() <= 0 and not levels.follow_terrain:
         wanted = -wanted
@@ -108,7 +108,7 @@ def _nearest(levels: Levels, wanted: float) -> int:
 
 def depths_of(levels: Levels, notes: list[Note]) -> Floats:
     """Metres below the surface, in the stored order."""
-    if levels.count_ < 2:
+    if levels.size < 2:
         raise levels.refusal("Vertical axes need velocity on two levels or more.")
     if levels.follow_terrain:
         raise levels.refusal(
@@ -120,7 +120,7 @@ def depths_of(levels: Levels, notes: list[Note]) -> Floats:
     scale = metres(levels.label.units or "m")
     if not levels.label.units:
         notes.append(Note("level", f"'{levels.label.name}' has no units: metres assumed", True))
-    if scale is None or len(np.unique(levels.values)) < levels.count_:
+    if scale is None or len(np.unique(levels.values)) < levels.size:
         raise levels.refusal("They are not distinct depths. Name the depths with --depth.")
     upward = levels.values.max() <= 0 or levels.label.text("positive").lower() == "up"
     return levels.values * (-scale if upward else scale) + 0.0

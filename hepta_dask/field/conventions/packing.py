@@ -97,14 +97,15 @@ def _storable(codes: list[Any], dtype: np.dtype[Any]) -> list[float]:
 def _valid_range(
     attributes: Mapping[str, Any], dtype: np.dtype[Any], scale: float, offset: float
 ) -> tuple[float, float]:
-    """In stored numbers. Real limits on packed integers are taken to be in physical units."""
+    """In stored numbers. On packed integers, real or narrow limits of another type are physical."""
     both, lowest, highest = (_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES)
     if both.size == 2:
         lowest, highest = both[:1], both[1:]
     low = float(lowest[0]) if lowest.size else -np.inf
     high = float(highest[0]) if highest.size else np.inf
     given = lowest if lowest.size else highest
-    if dtype.kind != "f" and given.dtype.kind == "f" and scale:
+    physical = given.dtype.kind == "f" or (given.dtype != dtype and high - low <= 1000)
+    if dtype.kind != "f" and physical and scale and (high >= 0 or dtype.kind == "i"):
         low, high = sorted([(low - offset) / scale, (high - offset) / scale])
         low, high = low - 0.5, high + 0.5
     elif dtype.kind == "u" and high < 0:

@@ -155,9 +155,7 @@ def _from_model_grid(
         found = None
         if not settings.x:
             found = model_coordinates(container, shape, corners=lead == "u" and not staggered)
-        if not found and container is files.get("grid"):
-            found = grid_file_coordinates(container, shape, settings)
-        elif settings.x and container is files[lead]:
+        if not found and (settings.x or container is files.get("grid")):
             found = grid_file_coordinates(container, shape, settings)
         if found:
             return read_positions(found, dimensions, settings)

@@ -8,7 +8,7 @@ import numpy as np
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, Variable
-from hepta_dask.field.conventions.dimensions import Coordinates, long_dimensions, meaning, required
+from hepta_dask.field.conventions.dimensions import Coordinates, long_dimensions, meaning
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.limits import check_coordinates_fit
 from hepta_dask.field.recipe import Dimensions
@@ -109,9 +109,9 @@ def model_coordinates(
 def grid_file_coordinates(
     container: Container, shape: tuple[int, int], settings: InputSettings
 ) -> Coordinates | None:
-    """Any coordinates of this shape in a file that the user gave as the grid."""
+    """The coordinates that the user named, or any longitude and latitude, of this shape."""
     if settings.x and settings.y:
-        xs, ys = [required(container, settings.x, "--x")], [required(container, settings.y, "--y")]
+        xs, ys = ([it] if (it := container.find(name)) else [] for name in (settings.x, settings.y))
     else:
         variables = [it for it in container.variables.values() if it.numeric]
         xs = [it for it in variables if meaning(it) == "lon"]
@@ -168,9 +168,13 @@ def _stated_units(variable: Variable) -> str:
     units = variable.units.lower()
     if variable.standard_name == "grid_longitude" or variable.name.lower() == "rlon":
         return "rotated degrees"
-    if re.match("deg|°", units) or (not units and variable.standard_name == "longitude"):
+    if re.match("deg|°", units) or (not units and _is_longitude_by_name(variable)):
         return "degrees"
     return "" if units == "1" else units
+
+
+def _is_longitude_by_name(variable: Variable) -> bool:
+    return variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
 
 
 def offset_in_cells(moved: Positions, reference: Positions) -> tuple[float, float]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.arrays import Booleans, Floats, Integers
 from hepta_dask.field.base import Snapshot
 from hepta_dask.field.containers.sources import Datasets
 from hepta_dask.field.reading.stored import OpenFiles, PartReader
@@ -26,7 +27,7 @@ class Window(NamedTuple):
     columns: Integers
 
     def of(self, array: Floats) -> Floats:
-        """This window of an array whose last two axes broadcast to all the nodes."""
+        """The window in an array whose last two axes broadcast to all the nodes."""
         rows, columns = (nodes % size for nodes, size in zip(self, array.shape[-2:], strict=True))
         return np.ascontiguousarray(array[..., rows[:, None], columns])
 
@@ -36,7 +37,8 @@ class Window(NamedTuple):
         return across, self.of(metric.to_next_row)
 
 
-class Source(NamedTuple):
+@dataclass(frozen=True)
+class Source:
     """All that reading needs."""
 
     recipe: Recipe
@@ -52,7 +54,7 @@ class Source(NamedTuple):
         if recipe.metric and (recipe.smooth or recipe.high_pass):
             stream = self._filtered(roles, steps, rows, window.columns, recipe.metric, reach)
         else:
-            stream = self.values(roles, steps, window)
+            stream = self._aligned(roles, steps, window)
         if not (recipe.metric and recipe.gravity_over_f is not None):
             yield from (Snapshot(**values) for values in stream)
             return
@@ -61,33 +63,39 @@ class Source(NamedTuple):
             arrays = [*geostrophic_velocity(values["height"], *geometry), values["height"]]
             yield Snapshot(*(np.ascontiguousarray(it[inner]) for it in arrays[: 2 + height]))
 
+    def amended(self, **changes: Any) -> "Source":
+        """With some members of the recipe replaced."""
+        return replace(self, recipe=self.recipe._replace(**changes))
+
     def window(self, rows: range, columns: range, reach: int) -> tuple[Window, tuple[slice, slice]]:
         """The nodes within reach of some of the grid's, and where the latter lie in them."""
         row_nodes, inner_rows = self.recipe.rows.around(rows, reach)
         column_nodes, inner_columns = self.recipe.columns.around(columns, reach)
         return Window(row_nodes, column_nodes), (inner_rows, inner_columns)
 
-    def values(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
-        """Yield the stored roles on the nodes, masked and turned to the grid."""
-        recipe = self.recipe
-        turn = None if recipe.turn is None else window.of(recipe.turn)
+    def stored(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
+        """Yield roles on the nodes, with NaN where they are missing or a mask says land."""
         with closing(OpenFiles(self.datasets)) as files:
 
             def stream(part: Part) -> Iterator[list[Floats]]:
-                return PartReader(part, recipe, *window).stream(self.index, steps, files)
+                return PartReader(part, self.recipe, *window).stream(self.index, steps, files)
 
-            parts = {role: stream(recipe.parts[role]) for role in roles}
-            masks = [(mask, stream(mask)) for mask in recipe.masks]
+            parts = {role: stream(self.recipe.parts[role]) for role in roles}
+            masks = [(mask, stream(mask)) for mask in self.recipe.masks]
             for _ in steps:
                 values = {role: _mean(next(faces)) for role, faces in parts.items()}
-                land = [_is_land(it, mask) for mask, faces in masks for it in next(faces)]
-                if recipe.zero_is_land:
-                    land.append(is_still(values))
-                if land:
-                    on_land = np.logical_or.reduce(land)
-                    for array in values.values():
-                        array[on_land] = np.nan
-                yield _turned(values, turn, recipe.mirrored)
+                if land := [_is_land(it, mask) for mask, faces in masks for it in next(faces)]:
+                    _blank(values, np.logical_or.reduce(land))
+                yield values
+
+    def _aligned(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
+        """As `stored`, without land that is stored as zero, and turned to the grid."""
+        recipe = self.recipe
+        turn = None if recipe.turn is None else window.of(recipe.turn)
+        for values in self.stored(roles, steps, window):
+            if recipe.zero_is_land:
+                _blank(values, is_still(values))
+            yield _turned(values, turn, recipe.mirrored)
 
     def _filtered(
         self,
@@ -124,22 +132,27 @@ class Source(NamedTuple):
             smooth = low_pass(array, recipe.smooth) if recipe.smooth else array
             return smooth - low_pass(array, recipe.high_pass) if recipe.high_pass else smooth
 
-        for values in self.values(roles, steps, wide):
+        for values in self._aligned(roles, steps, wide):
             yield {role: band_pass(array)[kept] for role, array in values.items()}
 
 
-def is_still(values: Values) -> Floats:
+def is_still(values: Values) -> Booleans:
     """Where velocity, or height if there is nothing else, is exactly zero."""
     return (values["u"] == 0) & (values["v"] == 0) if "u" in values else values["height"] == 0
+
+
+def _blank(values: Values, land: Booleans) -> None:
+    for array in values.values():
+        array[land] = np.nan
 
 
 def _mean(faces: list[Floats]) -> Floats:
     return faces[0] if len(faces) == 1 else 0.5 * (faces[0] + faces[1])
 
 
-def _is_land(values: Floats, mask: Part) -> Floats:
+def _is_land(values: Floats, mask: Part) -> Booleans:
     """A mask's own fill value counts as 0."""
-    return np.abs(np.nan_to_num(values) - mask.land) < 0.01
+    return np.abs(np.nan_to_num(values) - (mask.land or 0)) < 0.01
 
 
 def _turned(values: Values, turn: Floats | None, mirrored: bool) -> Values:

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hepta_dask.errors import ReadError
+from hepta_dask.field.base import Note
+from hepta_dask.field.conventions.masks import Mask
 from hepta_dask.field.reading.flow import Source, is_still
-from hepta_dask.field.wording import counted, listing
+from hepta_dask.field.wording import counted
 
 _BAND_NODES = 4_000_000
 _STEPS_IN_A_ROW = 64
 
 
-class Flow(NamedTuple):
+class _Flow(NamedTuple):
     """The first snapshot that moves."""
 
     step: int
@@ -23,18 +24,54 @@ class Flow(NamedTuple):
     """A power of two near its root mean square, in m/s."""
 
 
-def first_flow(source: Source, shape: tuple[int, int]) -> Flow | None:
+def probe(
+    source: Source,
+    shape: tuple[int, int],
+    masks: list[Mask],
+    zero_is_land: bool | None,
+    notes: list[Note],
+    *,
+    packed: bool,
+) -> tuple[Source, float]:
+    """The source with its land marked, and its typical speed."""
+    source = _masked(source.amended(zero_is_land=bool(zero_is_land)), shape, masks, notes)
+    flow = _first_flow(source, shape)
+    undecided = zero_is_land is None and not masks
+    if flow and undecided and _stores_land_as_zero(source, shape, flow.step, packed):
+        source = source.amended(zero_is_land=True)
+        text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
+        notes.append(Note("mask", text, warning=True))
+        flow = _first_flow(source, shape)
+    zeros = ", and so are exact zeros" if zero_is_land else ""
+    notes.append(Note("mask", f"NaN, fill and values outside the valid range are missing{zeros}"))
+    return source, flow.speed if flow else 1.0
+
+
+def _masked(source: Source, shape: tuple[int, int], masks: list[Mask], notes: list[Note]) -> Source:
+    """A mask that only its name explains is turned round if it would hide all the flow."""
+    parts = tuple(mask.part for mask in masks)
+    doubtful = len(masks) == 1 and not masks[0].certain
+    unmasked = _first_flow(source, shape) if doubtful else None
+    if unmasked and not _rms_speed(source.amended(masks=parts), shape, unmasked.step) > 0:
+        parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
+    for part in parts:
+        verb = "is taken to be" if doubtful else "is"
+        notes.append(Note("mask", f"land {verb} where '{part.name}' is {part.land:g}", doubtful))
+    return source.amended(masks=parts)
+
+
+def _first_flow(source: Source, shape: tuple[int, int]) -> _Flow | None:
     """None if the sea is at rest. Raises `ReadError` if there is no sea at all."""
     errors, tried, any_sea = [], 0, False
     for step in _steps_to_try(len(source.index.times)):
         tried += 1
         try:
-            speed = rms_speed(source, shape, step)
+            speed = _rms_speed(source, shape, step)
         except ReadError as error:
             errors.append(error)
             continue
         if speed > 0:
-            return Flow(step, 2.0 ** round(math.log2(speed)))
+            return _Flow(step, 2.0 ** round(math.log2(speed)))
         any_sea |= speed == 0
     if errors and not any_sea:
         raise errors[0]
@@ -58,7 +95,7 @@ def _bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
         yield range(start, min(start + rows, shape[0])), range(shape[1])
 
 
-def rms_speed(source: Source, shape: tuple[int, int], step: int) -> float:
+def _rms_speed(source: Source, shape: tuple[int, int], step: int) -> float:
     """NaN if every node is missing."""
     total, count = 0.0, 0
     for rows, columns in _bands(shape):
@@ -75,31 +112,32 @@ def _all_missing(source: Source, tried: int) -> ReadError:
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
     extent = counted(steps, "snapshot") if tried == steps else f"{tried} of {steps:,} snapshots"
-    causes = ["the region", "the level", "the dates"]
+    causes = ["the file", "any --region or --level"]
     causes += [f"the mask '{mask.name}' (--mask none ignores it)" for mask in recipe.masks[:1]]
     if recipe.gravity_over_f is not None and np.isnan(recipe.gravity_over_f).any():
         causes.append("the equatorial band, where geostrophy is not used")
     return ReadError(
         index.source(roles[0], 0),
         f"{names} is missing (NaN or fill) at every node, in {extent}, so there is nothing to "
-        f"track. Check the file, and {listing(causes)}.",
+        f"track. Check {', and '.join(causes)}.",
     )
 
 
-def stores_land_as_zero(source: Source, shape: tuple[int, int], step: int, packed: bool) -> bool:
-    """Whether a snapshot has patches of exact zeros. Packed calm water has small ones."""
-    recipe = source.recipe._replace(zero_is_land=False, turn=None)
-    roles = ["height"] if recipe.derived else ["u", "v"]
-    patches = sea = 0
+def _stores_land_as_zero(source: Source, shape: tuple[int, int], step: int, packed: bool) -> bool:
+    """Whether a snapshot has patches of exact zeros that the flow runs right up to.
+
+    Packed calm water has small patches too, and an analytic flow fades into its zeros.
+    """
+    roles = ["height"] if source.recipe.derived else ["u", "v"]
+    steps, patches, sea, shore = range(step, step + 1), 0, 0, False
     for rows, columns in _bands(shape):
         window, _ = source.window(rows, columns, 0)
-        plain, marked = (
-            next(source._replace(recipe=it).values(roles, range(step, step + 1), window))
-            for it in (recipe, recipe._replace(zero_is_land=True))
-        )
-        at_sea = ~np.isnan(plain[roles[0]])
-        still = is_still(plain) | (at_sea & np.isnan(marked[roles[0]]))
-        sea += int(at_sea.sum())
-        if still.any() and min(still.shape) >= 3:
-            patches += int(sliding_window_view(still, (3, 3)).all(axis=(2, 3)).sum())
-    return patches > (0.01 * sea if packed else 0)
+        values = next(source.amended(zero_is_land=True).stored(roles, steps, window))
+        still, size = is_still(values), np.abs(list(values.values())).max(axis=0)
+        sea += int(np.isfinite(size).sum())
+        patch = still[:-2] & still[1:-1] & still[2:]
+        patches += int((patch[:, :-2] & patch[:, 1:-1] & patch[:, 2:]).sum())
+        beside = np.roll(still, 1, axis=0) | np.roll(still, 1, axis=1) | np.roll(still, -1, axis=1)
+        if len(coastal := size[beside & (size > 0)]):
+            shore |= np.median(coastal) > 1e-4 * np.nanmax(size)
+    return bool(shore) and patches > (0.01 * sea if packed else 0)

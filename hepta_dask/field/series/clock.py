@@ -10,6 +10,7 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
+from hepta_dask.field.containers.sources import name_family
 from hepta_dask.field.conventions.times import (
     Times,
     calendar_family,
@@ -58,7 +59,9 @@ class Clock(NamedTuple):
         """The times of a file's snapshots. Raises `ReadError` if the rule does not fit the file."""
         own = entry.times[role]
         if self.counted:
-            numbers = self.counted.numbers[role][entry.source] + np.arange(len(own.values))
+            numbers = self.counted.numbers[role][entry.source] + np.arange(
+                len(own.values), dtype=float
+            )
             return self.counted.first + self.counted.step * numbers
         if not len(own.values):
             return own.values
@@ -83,7 +86,7 @@ class Clock(NamedTuple):
         return same_family and is_dated(times.units, times.calendar)
 
     def including(self, entries: Sequence[Entry]) -> "Clock":
-        """This clock, with a number for each file that has none yet."""
+        """The same clock, with a number for each file that has none yet."""
         if not self.counted:
             return self
         numbers = {role: dict(firsts) for role, firsts in self.counted.numbers.items()}
@@ -144,10 +147,22 @@ def choose_clock(
     elif own[0].units and not step:
         clock = _undated_clock(holding[0], own[0], notes)
     elif not own[0].units and np.isfinite(values).all() and (distinct or not step):
-        return _bare_clock(values, step, notes)
+        return _bare_clock(np.unique(values), step, notes)
     if clock and not step:
         return clock
+    _check_one_product(holding, role)
     return _counting_clock(entries, role, clock, step or 0.0, notes)
+
+
+def _check_one_product(entries: Sequence[Entry], role: str) -> None:
+    """Files with unlike names and the same stored time are not steps of one series."""
+    first_at: dict[tuple[str, float], str] = {}
+    for entry in entries:
+        times = entry.times[role]
+        other = first_at.setdefault((times.units, float(times.values[0])), entry.source)
+        if name_family(other) != name_family(entry.source):
+            problem = f"it holds {role} at the same time as {other}, under another kind of name."
+            raise ReadError(entry.source, f"{problem} Give the files of one product at a time.")
 
 
 def _day_number(times: Times) -> float:
@@ -172,9 +187,8 @@ def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
         notes.append(Note("time", f"a step of {interval:g} in time is {duration_text(step)}"))
         return Clock(units, None, scale=step / seconds / interval)
     units = "seconds" if interval >= 60 else "hours" if interval in (3, 6, 12, 24) else "days"
-    if len(values) > 1:
-        text = f"time has no units and a step of {interval:g}: {units} assumed"
-        notes.append(Note("time", f"{text} (--time-step changes it)", warning=True))
+    text = f"time has no units: {units} assumed (--time-step changes it)"
+    notes.append(Note("time", text, warning=True))
     return Clock(units, None, scale=1.0)
 
 

@@ -9,7 +9,7 @@ from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.sources import Stamp
+from hepta_dask.field.containers.sources import Datasets, Stamp, stamp_of
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.survey import Entry
 from hepta_dask.field.units import duration_text
@@ -45,6 +45,11 @@ class Index(NamedTuple):
             self.levels[steps],
             self.times[steps],
         )
+
+    def stamped(self, names: Sequence[str], datasets: Datasets) -> "Index":
+        """With the present version of every source, of which the variables `names` are read."""
+        stamps = tuple(stamp_of(stamp.source, names, datasets) for stamp in self.stamps)
+        return self._replace(stamps=stamps)
 
     def with_fixed(self, holder: str, stamp: Stamp) -> "Index":
         """With a grid file that serves every step."""
@@ -87,14 +92,14 @@ def build_index(
     period: tuple[float, float],
     notes: list[Note],
 ) -> Index:
-    """The times in [start, end) at which every role has a snapshot, at level 0. May be empty."""
+    """The times in [start, end) at which every role has a snapshot: at level 0, and unstamped."""
     found = [_snapshots(entries, role, clock, period) for role in roles]
     times = found[0].times
     for other in found[1:]:
-        times = times[_position(other.times, times, clock.tolerance) >= 0]
-    picks = [_position(it.times, times, clock.tolerance) for it in found]
+        times = times[position_among(other.times, times, clock.tolerance) >= 0]
+    picks = [position_among(it.times, times, clock.tolerance) for it in found]
     for role, it, pick in zip(roles, found, picks, strict=True):
-        if lone := [entries[number].source for number in np.delete(it.files, pick)]:
+        if lone := [entries[number].source for number in np.delete(it.files, pick).tolist()]:
             names, others = file_names(dict.fromkeys(lone)), listing(set(roles) - {role})
             text = f"{counted(len(lone), 'snapshot')} of {role} ({names}) with no {others}"
             if not len(times):
@@ -102,11 +107,11 @@ def build_index(
             notes.append(Note("time", f"left out: {text} at the same time", warning=True))
     files = np.array([it.files[pick] for it, pick in zip(found, picks, strict=True)])
     positions = np.array([it.positions[pick] for it, pick in zip(found, picks, strict=True)])
-    stamps, levels = tuple(entry.stamp for entry in entries), np.zeros(len(times), np.int64)
+    stamps, levels = tuple(Stamp(entry.source) for entry in entries), np.zeros(len(times), np.int64)
     return Index(stamps, tuple(roles), files, positions, levels, times).take(np.arange(len(times)))
 
 
-def _position(times: Floats, wanted: Floats, tolerance: float) -> Integers:
+def position_among(times: Floats, wanted: Floats, tolerance: float) -> Integers:
     """Where each wanted time is among the sorted times, or -1."""
     at = np.searchsorted(times, wanted - tolerance)
     return np.where(np.append(times, np.inf)[at] <= wanted + tolerance, at, -1)
@@ -125,10 +130,10 @@ def _snapshots(
     if len(repeats := np.flatnonzero(np.diff(times) <= clock.tolerance)):
         first, second = (entries[files[repeats[0] + k]].source for k in (0, 1))
         when = time_axis(times, clock, None).label(int(repeats[0]))
-        where = "twice" if first == second else f"and so does {first}"
+        where = " twice" if first == second else f", and so does {first}"
         raise ReadError(
             second,
-            f"it holds {role} at {when} {where} ({counted(len(repeats), 'time')} repeated in "
+            f"it holds {role} at {when}{where} ({counted(len(repeats), 'time')} repeated in "
             "all). Give each time once, or --time-step if the stored times are wrong.",
         )
     return _Snapshots(times, files, positions)
@@ -166,7 +171,9 @@ def describe_times(axis: Axis) -> list[Note]:
     pace = "every" if np.allclose(intervals, usual, rtol=1e-3) else "usually every"
     text = f"{len(axis):,} snapshots from {axis.label(0)} to {axis.label(len(axis) - 1)}, {pace} "
     calendar = f", {axis.calendar} calendar" if axis.calendar else ""
-    notes = [Note("time", text + duration_text(usual * axis.si_per_unit) + calendar)]
+    notes = [
+        Note("time", text + duration_text(usual * axis.si_per_unit).removeprefix("1 ") + calendar)
+    ]
     for which, outcome in (
         ((intervals > 1.5 * usual) & ~axis.broken, "interpolated over"),
         (axis.broken, "longer than --max-gap, at which tracks end"),

@@ -9,7 +9,7 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, Variable
-from hepta_dask.field.containers.sources import Datasets, Stamp, open_source, stamp_of
+from hepta_dask.field.containers.sources import Datasets, open_source
 from hepta_dask.field.conventions.dimensions import long_dimensions
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.conventions.times import Times, read_times
@@ -48,15 +48,11 @@ Survey = Mapping[str, Expectation]
 class Entry(NamedTuple):
     """One indexed file."""
 
-    stamp: Stamp
+    source: str
     times: dict[str, Times]
     """For each role that the file holds."""
     mismatch: str | None = None
     """How its grid differs from the expected one."""
-
-    @property
-    def source(self) -> str:
-        return self.stamp.source
 
 
 def landmarks_of(coordinates: Iterable[Variable | None], time: str | None) -> tuple[Landmark, ...]:
@@ -85,7 +81,6 @@ def names_read(survey: Survey) -> list[str]:
 
 def survey_source(source: str, survey: Survey, datasets: Datasets) -> Entry:
     """Open one file, and read its coordinates only."""
-    stamp = stamp_of(source, names_read(survey), datasets)
     times: dict[str, Times] = {}
     mismatch = None
     with closing(open_source(source, datasets)) as container:
@@ -97,7 +92,7 @@ def survey_source(source: str, survey: Survey, datasets: Datasets) -> Entry:
                 key = expected.time_variable, variable.sizes.get(expected.time_dimension or "", 1)
                 times[role] = clocks[key] = clocks.get(key) or _times(container, *key)
                 mismatch = mismatch or _mismatch(container, variable, expected, checked)
-    return Entry(stamp, times, mismatch)
+    return Entry(source, times, mismatch)
 
 
 def _times(container: Container, name: str | None, steps: int) -> Times:

@@ -22,7 +22,7 @@ _WEIGHTS = np.array(
 def geostrophic_velocity(
     height: Floats, to_next_column: Floats, to_next_row: Floats, gravity_over_f: Floats
 ) -> tuple[Floats, Floats]:
-    """u = -(g/f) dh/dy and v = (g/f) dh/dx, given the metres from each node to the next."""
+    """Compute u = -(g/f) dh/dy and v = (g/f) dh/dx, given the metres from each node to the next."""
     rows, columns = height.shape
     u, v = np.empty((rows, columns)), np.empty((rows, columns))
     flat, along_x, along_y = height.ravel(), to_next_column.ravel(), to_next_row.ravel()
