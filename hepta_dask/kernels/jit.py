@@ -8,6 +8,7 @@ import atexit
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -41,6 +42,13 @@ def _compile(function: Function, **options: Any) -> Function:
         numba.config.CACHE_DIR = usual
 
 
+def cache_marker(name: str) -> Path:
+    """A file by which a caller can remember that it has compiled the present kernels."""
+    compiler = numba.__version__.encode() + sys.version.encode()
+    sources = b"".join(source.read_bytes() for source in sorted(_KERNELS.rglob("*.py")))
+    return _writable_root() / f"{name}-{hashlib.sha256(compiler + sources).hexdigest()[:16]}.done"
+
+
 @cache
 def _cache_folder(package: Path) -> str:
     """A cache folder named after the source of a kernel package and of the shared kernels.
@@ -57,7 +65,7 @@ def _cache_folder(package: Path) -> str:
 def _writable_root() -> Path:
     """Where machine code is kept: in the install, or in the user's cache if that is read-only."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    choices = [
+    choices: list[str | Path | None] = [
         os.environ.get("NUMBA_CACHE_DIR"),
         _KERNELS / "__pycache__",
         Path(user_cache, "hepta-dask", "kernels"),

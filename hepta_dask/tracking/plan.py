@@ -6,8 +6,10 @@ from functools import cached_property
 from hepta_dask.field.base import Field
 from hepta_dask.tracking.tiling import Tiling
 
-RELATIVE_EPSILON = 2.0**-30
-"""The tracked level as a fraction of the typical speed: about 1e-9, which breaks most ties."""
+
+def tracked_level(field: Field) -> float:
+    """Epsilon: about 1e-9 of the typical speed, which breaks most ties and moves no point far."""
+    return float(2.0**-30 * field.typical_speed)
 
 
 @dataclass(frozen=True, eq=False)

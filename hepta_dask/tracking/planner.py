@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Field
 from hepta_dask.tracking.assemble import BATCH_ROWS
-from hepta_dask.tracking.plan import RELATIVE_EPSILON, Plan
+from hepta_dask.tracking.plan import Plan, tracked_level
 from hepta_dask.tracking.stage import Window
 from hepta_dask.tracking.tile import follow_window
 from hepta_dask.tracking.tiling import Tiling
@@ -53,7 +53,7 @@ def make_plan(
     memory: float = math.inf,
 ) -> tuple[Plan, Estimate]:
     """A plan for this many workers with `memory` bytes each. Raises `InputError` if none fits."""
-    epsilon = RELATIVE_EPSILON * field.typical_speed
+    epsilon = tracked_level(field)
     rows_per_step = _count_rows(field, epsilon, crossings)
     slab_intervals = _slab_intervals(rows_per_step, memory)
     size = tile or _choose_size(field, rows_per_step, slab_intervals, workers, memory)

@@ -19,7 +19,7 @@ REVISION = 1
 
 def follow_window(field: Field, window: Window, epsilon: float, crossings: bool) -> Pieces:
     """The pieces of track in a window of a field."""
-    origin = Origin(*(span.start for span in window), *field.grid.shape)
+    origin = Origin(window.steps[0], window.rows[0], window.columns[0], *field.grid.shape)
     return follow(_frames(field, window), field.grid.mesh, origin, epsilon, crossings)
 
 
@@ -60,4 +60,4 @@ def track_tile(plan: Plan, folder: Path, index: Index) -> None:
 def load_tile(plan: Plan, folder: Path, index: Index) -> Pieces:
     """What `track_tile` stored, after checking it."""
     arrays, facts = store.load(result_path(folder, TRACK, index), tile_stamp(plan, index))
-    return Pieces(**arrays, **facts)
+    return Pieces(arrays["pieces"], arrays["rows"], arrays["walls"], facts["ruled_cubes"])

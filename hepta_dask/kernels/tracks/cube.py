@@ -9,29 +9,22 @@ slots pairs the terminals.
 import math
 from typing import NamedTuple
 
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from hepta_dask.arrays import Floats, Records
-from hepta_dask.kernels.jit import inline_kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.tracks.face import (
     Face,
     face_between,
     gradient,
-    may_vanish,
     scale,
     solve,
     wedge,
 )
-from hepta_dask.kernels.tracks.folds import (
-    Quartic,
-    discriminant,
-    find_sign_changes,
-    fold_at,
-    jacobian_keeps_sign,
-    most_sign_changes,
-)
+from hepta_dask.kernels.tracks.folds import discriminant, find_sign_changes, fold_at
 from hepta_dask.kernels.tracks.keys import Origin, Site, make_key
+from hepta_dask.kernels.tracks.screen import ALL_SIDES, EAST, NORTH, TWO_FOLDS, WEST, side_face
 from hepta_dask.kernels.tracks.terminals import Spot, set_terminal
-
-WEST, EAST, SOUTH, NORTH = range(4)
 
 
 class Cube(NamedTuple):
@@ -42,27 +35,19 @@ class Cube(NamedTuple):
     origin: Origin
     row: int
     column: int
-
-
-@inline_kernel
-def side_face(cube: Cube, side: int) -> Face:
-    """A side of the cube, with its own x along the cell's edge and its own y along time."""
-    lower, upper = cube.lower, cube.upper
-    if side == WEST:
-        return Face(lower.w00, lower.w01, upper.w00, upper.w01)
-    if side == EAST:
-        return Face(lower.w10, lower.w11, upper.w10, upper.w11)
-    if side == SOUTH:
-        return Face(lower.w00, lower.w10, upper.w00, upper.w10)
-    return Face(lower.w01, lower.w11, upper.w01, upper.w11)
+    verdict: int
+    """What `screen.sift` says of it."""
 
 
 @inline_kernel
 def add_side_punctures(cube: Cube, terminals: Records, stop: int) -> int:
     """Append the zeros on the sides that have no missing corner, and return the new end."""
-    for side in range(4):
-        face = side_face(cube, side)
-        if not (may_vanish(face) and scale(face) < math.inf):
+    sides = cube.verdict & ALL_SIDES
+    while sides:
+        side = trailing_zeros(sides)
+        sides &= sides - 1
+        face = side_face(cube.lower, cube.upper, side)
+        if not scale(face) < math.inf:
             continue
         positive, negative = solve(face)
         for index, zero in ((1, positive), (-1, negative)):
@@ -89,6 +74,12 @@ def sweep(terminals: Records, first: int, stop: int) -> bool:
 
     Terminals at the same time keep their order, with folds after the rest.
     """
+    if stop - first == 2:  # Nearly always, one point passes through.
+        opening, closing = first + terminals[first + 1]["opens"], first + terminals[first]["opens"]
+        start, end = terminals[opening], terminals[closing]
+        if (opening != closing) & (start["kind"] == end["kind"]) & (start["tau"] < end["tau"]):
+            start["next"] = closing
+            return True
     elliptic = hyperbolic = -1
     done = 0
     for _ in range(first, stop):
@@ -108,9 +99,10 @@ def sweep(terminals: Records, first: int, stop: int) -> bool:
     return elliptic < 0 and hyperbolic < 0
 
 
-@inline_kernel
-def _add_folds(cube: Cube, quartic: Quartic, roots: Floats, terminals: Records, stop: int) -> int:
+@kernel
+def _add_folds(cube: Cube, roots: Floats, terminals: Records, stop: int) -> int:
     """Append an elliptic and a hyperbolic terminal for each fold, and return the new end."""
+    quartic = discriminant(cube.lower, cube.upper)
     real = quartic.c0 > 0.0
     for n in range(find_sign_changes(quartic, roots)):
         real = not real
@@ -130,14 +122,10 @@ def link_cube(
 ) -> tuple[int, bool]:
     """Link a cube's punctures, adding its folds. Return the new end, and whether that worked.
 
-    Where the punctures pair up by themselves, folds can only come in twos, and most cubes show
-    cheaply that they have no room for two.
+    Where the punctures pair up by themselves, folds can only come in twos.
     """
     paired = sweep(terminals, first, stop)
-    if paired and jacobian_keeps_sign(cube.lower, cube.upper):
+    if paired and not cube.verdict & TWO_FOLDS:
         return stop, True
-    quartic = discriminant(cube.lower, cube.upper)
-    if paired and most_sign_changes(quartic) < 2:
-        return stop, True
-    end = _add_folds(cube, quartic, roots, terminals, stop)
+    end = _add_folds(cube, roots, terminals, stop)
     return end, paired if end == stop else sweep(terminals, first, end)

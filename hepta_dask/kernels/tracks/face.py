@@ -189,15 +189,20 @@ def _settle(face: Face, x: float, y: float) -> Zero:
 
 
 @inline_kernel
-def may_vanish(face: Face) -> bool:
-    """Whether u and v each change sign among the corners."""
+def surrounds_zero(face: Face) -> bool:
+    """False if the corners lie in one half-plane, as they do if one has the rest to its left."""
     a, b, c, d = face
-    u_count = int(a.real > 0.0) + int(b.real > 0.0) + int(c.real > 0.0) + int(d.real > 0.0)
-    v_count = int(a.imag > 0.0) + int(b.imag > 0.0) + int(c.imag > 0.0) + int(d.imag > 0.0)
-    return (u_count % 4) * (v_count % 4) != 0
+    ab, ac, ad = wedge(a, b), wedge(a, c), wedge(a, d)
+    bc, bd, cd = wedge(b, c), wedge(b, d), wedge(c, d)
+    return not (
+        (ab > 0.0) & (ac > 0.0) & (ad > 0.0)
+        | (ab < 0.0) & (bc > 0.0) & (bd > 0.0)
+        | (ac < 0.0) & (bc < 0.0) & (cd > 0.0)
+        | (ad < 0.0) & (bd < 0.0) & (cd < 0.0)
+    )
 
 
-@kernel
+@inline_kernel
 def solve(face: Face) -> tuple[Zero, Zero]:
     """The zeros of index +1 and -1.
 

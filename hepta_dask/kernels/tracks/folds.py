@@ -38,6 +38,11 @@ def _product(p: Bernstein, q: Bernstein) -> Quartic:
 
 
 @inline_kernel
+def _has_sign(p: Bernstein, sign: float) -> bool:
+    return (p[0] * sign > 0.0) & (p[1] * sign > 0.0) & (p[2] * sign > 0.0)
+
+
+@inline_kernel
 def jacobian_keeps_sign(lower: Face, upper: Face) -> bool:
     """Whether det J surely has one sign in the whole cube, which rules out a fold.
 
@@ -47,13 +52,13 @@ def jacobian_keeps_sign(lower: Face, upper: Face) -> bool:
     north = lower.w11 - lower.w01, upper.w11 - upper.w01
     west = lower.w01 - lower.w00, upper.w01 - upper.w00
     east = lower.w11 - lower.w10, upper.w11 - upper.w10
-    bounds = (
-        _wedge_in_time(*south, *west)
-        + _wedge_in_time(*south, *east)
-        + _wedge_in_time(*north, *west)
-        + _wedge_in_time(*north, *east)
+    sign = wedge(south[0], west[0])
+    return (
+        _has_sign(_wedge_in_time(*south, *west), sign)
+        & _has_sign(_wedge_in_time(*south, *east), sign)
+        & _has_sign(_wedge_in_time(*north, *west), sign)
+        & _has_sign(_wedge_in_time(*north, *east), sign)
     )
-    return min(*bounds) * max(*bounds) > 0.0
 
 
 @inline_kernel

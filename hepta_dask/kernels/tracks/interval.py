@@ -8,13 +8,21 @@ import numpy as np
 from hepta_dask.arrays import Array, Records
 from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, link_cube
-from hepta_dask.kernels.tracks.face import scale, speed
+from hepta_dask.kernels.tracks.face import speed
 from hepta_dask.kernels.tracks.keys import Origin, Site, make_key, snapshot_key
 from hepta_dask.kernels.tracks.points import (
     ALL_SIGNS,
     Layer,
-    cell_face,
     list_candidates,
+)
+from hepta_dask.kernels.tracks.prefetch import prefetch_cell
+from hepta_dask.kernels.tracks.screen import (
+    BATCH,
+    CORNER_VALUES,
+    INCOMPLETE,
+    gather,
+    sift,
+    stored_face,
 )
 from hepta_dask.kernels.tracks.terminals import (
     MOST_PER_CUBE,
@@ -53,43 +61,47 @@ def link_interval(
 ) -> Tally:
     """Fill `terminals` and `walls`, and join the links that share a side and a kind.
 
-    `departures` and `arrivals` get the terminal of each zero of the lower and upper layer.
+    The two buffers have one length. `departures` and `arrivals` get the terminal of each zero of
+    the lower and upper layer.
     """
-    columns = np.empty(lower.signs.shape[1], np.int32)
-    roots = np.empty(5)
-    recent = np.zeros(_MEMORY, np.int32)
+    cells = list_candidates(lower.signs, upper.signs, ALL_SIGNS)
+    corners, verdicts = np.zeros(CORNER_VALUES), np.empty(BATCH, np.int64)
+    roots, recent = np.empty(5), np.zeros(_MEMORY, np.int32)
     next_origin = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
     count = wall_count = ruled = below = above = 0
-    for row in range(lower.signs.shape[0]):
-        for n in range(list_candidates(lower.signs[row], upper.signs[row], ALL_SIGNS, columns)):
-            if count + MOST_PER_CUBE > len(terminals) or wall_count + MOST_PER_CUBE > len(walls):
-                return Tally(-1, 0, 0)
-            column = int(columns[n])
-            bottom = cell_face(lower.u, lower.v, lower.epsilon, row, column)
-            top = cell_face(upper.u, upper.v, upper.epsilon, row, column)
-            cube = Cube(bottom, top, origin, row, column)
-            whole = scale(bottom) + scale(top) < math.inf
-            first = count
-            if whole:
-                count, below = _add_zeros(
-                    cube, origin, lower.zeros, below, departures, terminals, count
-                )
-            count = add_side_punctures(cube, terminals, count)
-            if not whole:
-                wall_count = _add_walls(cube, terminals[first:count], walls, wall_count)
-                count = first
-                continue
-            count, above = _add_zeros(
-                cube, next_origin, upper.zeros, above, arrivals, terminals, count
+    for number in range(len(cells)):
+        n = number % BATCH
+        if n == 0:
+            gather(lower, cells[number : number + BATCH], 0, corners)
+            gather(upper, cells[number : number + BATCH], 1, corners)
+            sift(corners, verdicts)
+        ahead = min(number + BATCH, len(cells) - 1)
+        prefetch_cell(lower.u, lower.v, cells[ahead, 0], cells[ahead, 1])
+        prefetch_cell(upper.u, upper.v, cells[ahead, 0], cells[ahead, 1])
+        if max(count, wall_count) + MOST_PER_CUBE > len(terminals):
+            return Tally(-1, 0, 0)
+        row, column = int(cells[number, 0]), int(cells[number, 1])
+        faces = stored_face(corners, n, 0), stored_face(corners, n, 1)
+        cube = Cube(*faces, origin, row, column, verdicts[n])
+        whole, first = not cube.verdict & INCOMPLETE, count
+        if whole:
+            count, below = _add_zeros(
+                cube, origin, lower.zeros, below, departures, terminals, count
             )
-            count, ordered = link_cube(cube, roots, terminals, first, count)
-            if not ordered:
-                free_key = make_key(origin, row, column, Site.FOLD.value + 4)
-                count = join_by_rule(terminals, first, count, free_key)
-                ruled += 1
-            for own in range(first, count):
-                terminals[own]["row"], terminals[own]["column"] = row, column
-                _join_neighbour(terminals, own, recent)
+        count = add_side_punctures(cube, terminals, count)
+        if not whole:
+            wall_count = _add_walls(cube, terminals[first:count], walls, wall_count)
+            count = first
+            continue
+        count, above = _add_zeros(cube, next_origin, upper.zeros, above, arrivals, terminals, count)
+        count, ordered = link_cube(cube, roots, terminals, first, count)
+        if not ordered:
+            free_key = make_key(origin, row, column, Site.FOLD.value + 4)
+            count = join_by_rule(terminals, first, count, free_key)
+            ruled += 1
+        for own in range(first, count):
+            terminals[own]["row"], terminals[own]["column"] = row, column
+            _join_neighbour(terminals, own, recent)
     return Tally(count, wall_count, ruled)
 
 

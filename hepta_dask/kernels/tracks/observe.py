@@ -11,6 +11,7 @@ from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.tracks.face import Face, gradient, velocity, wedge
 from hepta_dask.kernels.tracks.keys import Origin
 from hepta_dask.kernels.tracks.points import Layer, cell_face
+from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell
 
 OBSERVATION = np.dtype(
     [
@@ -102,6 +103,10 @@ def observe_snapshot(
     """Describe a layer's zeros. The layers before and after are `seconds` away, or NaN if none."""
     before, after = neighbours
     for n in range(len(layer.zeros)):
+        ahead = layer.zeros[min(n + LOOK_AHEAD, len(layer.zeros) - 1)]
+        prefetch_cell(before.u, before.v, ahead["row"], ahead["column"])
+        prefetch_cell(layer.u, layer.v, ahead["row"], ahead["column"])
+        prefetch_cell(after.u, after.v, ahead["row"], ahead["column"])
         zero, observation = layer.zeros[n], observations[n]
         row, column = zero["row"], zero["column"]
         face = cell_face(layer.u, layer.v, layer.epsilon, row, column)

@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hepta_dask.arrays import Array, Floats, Records
 from hepta_dask.kernels.jit import inline_kernel, kernel
-from hepta_dask.kernels.tracks.face import Face, solve
+from hepta_dask.kernels.tracks.face import Face, solve, surrounds_zero
+from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell
 
 SKEW = (math.sqrt(5.0) - 1.0) / 2.0
 """Points are where (u, v) = (ε, SKEW·ε). No ratio of small integers is near this one."""
@@ -15,6 +17,9 @@ SKEW = (math.sqrt(5.0) - 1.0) / 2.0
 ALL_SIGNS = 0b01111
 """The bits for u above and not above its level, and the same for v."""
 MISSING = 0b10000
+
+_GATHER_BITS = np.uint64(0x0102040810204080)
+"""Multiplying by this brings the lowest bit of each byte into the highest byte."""
 
 ZERO = np.dtype([("row", "i4"), ("column", "i4"), ("x", "f8"), ("y", "f8"), ("kind", "i8")])
 """A point: its cell in the window, its fractions of that cell, and its index."""
@@ -35,9 +40,10 @@ class Layer(NamedTuple):
 def make_layer(u: Floats, v: Floats, epsilon: float) -> Layer:
     """Find the points of a window of nodes, in which NaN marks what is missing."""
     signs = np.empty((u.shape[0] - 1, u.shape[1] - 1), np.uint8)
-    candidates = _mark_signs(u, v, epsilon, signs)
-    zeros = np.empty(2 * candidates, ZERO)
-    found = _solve_cells(u, v, epsilon, signs, zeros)
+    _mark_signs(u, v, epsilon, signs)
+    cells = list_candidates(signs, signs, ALL_SIGNS | MISSING)
+    zeros = np.empty(2 * len(cells), ZERO)
+    found = _solve_cells(u, v, epsilon, cells, zeros)
     return Layer(u, v, epsilon, signs, zeros[:found])
 
 
@@ -67,47 +73,66 @@ def _mark_nodes(u: Floats, v: Floats, epsilon: float, marks: Array) -> None:
 
 
 @kernel
-def _mark_cells(below: Array, above: Array, signs: Array) -> int:
-    candidates = 0
+def _mark_cells(below: Array, above: Array, signs: Array) -> None:
     for i in range(len(signs)):
         signs[i] = below[i] | below[i + 1] | above[i] | above[i + 1]
-        candidates += signs[i] == ALL_SIGNS
-    return candidates
 
 
 @kernel
-def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> int:
-    """Fill `signs`, and count the cells that may hold a point. The row loops vectorise."""
+def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> None:
+    """The loops along a row are functions of their own, so that they vectorise."""
     marks = np.empty((2, u.shape[1]), np.uint8)
     _mark_nodes(u[0], v[0], epsilon, marks[0])
-    candidates = 0
     for row in range(1, u.shape[0]):
         _mark_nodes(u[row], v[row], epsilon, marks[row % 2])
-        candidates += _mark_cells(marks[0], marks[1], signs[row - 1])
-    return candidates
-
-
-@inline_kernel
-def list_candidates(lower: Array, upper: Array, tested: int, columns: Array) -> int:
-    """List the cells of a row whose `tested` bits, in two layers together, are ALL_SIGNS."""
-    count = np.uint64(0)
-    for column in range(len(lower)):
-        columns[count] = column
-        count += np.uint64((lower[column] | upper[column]) & tested == ALL_SIGNS)
-    return int(count)
+        _mark_cells(marks[0], marks[1], signs[row - 1])
 
 
 @kernel
-def _solve_cells(u: Floats, v: Floats, epsilon: float, signs: Array, zeros: Records) -> int:
-    columns = np.empty(signs.shape[1], np.int32)
+def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
+    """The row and column of each cell whose `tested` bits, in two layers together, are ALL_SIGNS.
+
+    Eight verdicts are read as one word, and eight words packed into one, to skip what is empty.
+    """
+    rows, columns = lower.shape
+    chosen = np.zeros((rows, (columns + 63) // 64 * 64), np.uint8)
+    total = 0
+    for row in range(rows):
+        for column in range(columns):
+            passes = (lower[row, column] | upper[row, column]) & np.uint8(tested) == np.uint8(
+                ALL_SIGNS
+            )
+            chosen[row, column] = passes
+            total += passes
+    words, cells, count = chosen.view(np.uint64), np.empty((total, 2), np.int32), 0
+    for row in range(rows):
+        for block in range(0, words.shape[1], 8):
+            bits = np.uint64(0)
+            for word in range(8):
+                bits |= (words[row, block + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(
+                    8 * word
+                )
+            while bits:
+                cells[count, 0], cells[count, 1] = row, 8 * block + trailing_zeros(bits)
+                bits &= bits - np.uint64(1)
+                count += 1
+    return cells
+
+
+@kernel
+def _solve_cells(u: Floats, v: Floats, epsilon: float, cells: Array, zeros: Records) -> int:
     count = 0
-    for row in range(signs.shape[0]):
-        for n in range(list_candidates(signs[row], signs[row], ALL_SIGNS | MISSING, columns)):
-            positive, negative = solve(cell_face(u, v, epsilon, row, columns[n]))
-            for kind, zero in ((1, positive), (-1, negative)):
-                if zero.found:
-                    point = zeros[count]
-                    point["row"], point["column"], point["kind"] = row, columns[n], kind
-                    point["x"], point["y"] = zero.x, zero.y
-                    count += 1
+    for n in range(len(cells)):
+        ahead = min(n + LOOK_AHEAD, len(cells) - 1)
+        prefetch_cell(u, v, cells[ahead, 0], cells[ahead, 1])
+        row, column = cells[n, 0], cells[n, 1]
+        face = cell_face(u, v, epsilon, row, column)
+        if not surrounds_zero(face):
+            continue
+        positive, negative = solve(face)
+        for kind, zero in ((1, positive), (-1, negative)):
+            point = zeros[count]  # Written in any case, which is quicker than a branch.
+            point["row"], point["column"], point["kind"] = row, column, kind
+            point["x"], point["y"] = zero.x, zero.y
+            count += zero.found
     return count

@@ -1,0 +1,168 @@
+"""The functions that `hepta_dask` offers to Python."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Array
+from hepta_dask.cluster import Capacity, ClusterSettings
+from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.errors import IncompleteRunError, InputError
+from hepta_dask.field import open_field
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.results import format as layout
+from hepta_dask.results.result import Result
+from hepta_dask.run import actions, planning
+from hepta_dask.run.folder import RunFolder
+from hepta_dask.run.job import Job
+from hepta_dask.run.progress import Reporter
+from hepta_dask.run.settings import parse_only, parse_settings
+from hepta_dask.run.stages import build_graph
+from hepta_dask.run.status import read_status
+from hepta_dask.tracking.assemble import observation_columns
+from hepta_dask.tracking.plan import tracked_level
+from hepta_dask.tracking.stage import Window, run_here
+from hepta_dask.tracking.tile import follow_window
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Inputs = str | Path | list[str] | list[Path] | xr.Dataset
+
+
+def track(
+    inputs: Inputs,
+    output: str | Path | None = None,
+    *,
+    client: "Client | None" = None,
+    config: str | Path | None = None,
+    **options: Any,
+) -> Result:
+    """Find the centres and saddles of a velocity field, and follow them through time.
+
+    Parameters
+    ----------
+    inputs
+        Files, folders, globs, a Zarr store, or an `xarray.Dataset`.
+    output
+        The run folder. The same call resumes an unfinished one. Without it the result is held
+        in memory, and the work is done in this process unless a cluster is named.
+    client
+        A Dask client to use and leave open. By default a cluster is started for the run.
+    config
+        A YAML file of options. Those given here override it.
+    **options
+        The options of `hepta run`, with underscores: ``region=(10, 20, 30, 40)``,
+        ``start="2005-04"``, ``level=0.5``, ``eddies=True``, ``workers=4`` and so on.
+
+    Raises
+    ------
+    InputError
+        If the input, the options or the run folder cannot be used. Nothing was changed.
+    IncompleteRunError
+        If tiles failed. The others are kept for `rerun`.
+    """
+    settings, reporter = parse_settings(options, config), Reporter()
+    if output is not None:
+        job = actions.start(inputs, RunFolder(output), settings, client, reporter)
+        return Result(job.folder, job.field)
+    with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
+        if client is not None or settings.cluster != ClusterSettings():
+            job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
+        else:
+            job = planning.request(inputs, Path(scratch), settings)
+            actions.announce(job, reporter)
+            run_here(build_graph(planning.planned(job, Capacity(1, 2**62))).stages)
+        result = Result(job.folder, job.field).load()
+    result.path = None
+    return result
+
+
+def find_axes(
+    inputs: Inputs,
+    output: str | Path | None = None,
+    *,
+    client: "Client | None" = None,
+    config: str | Path | None = None,
+    **options: Any,
+) -> Result:
+    """Follow the points of each snapshot down through the levels, into `Result.axes`.
+
+    The arguments are those of `track`.
+    """
+    return track(inputs, output, client=client, config=config, along="depth", **options)
+
+
+def find_points(snapshot: Inputs, **options: Any) -> xr.Dataset:
+    """The centres and saddles of one snapshot, along the dimension `point`.
+
+    The variables are those of `Result.tracks` that need no second snapshot. The options are
+    those of `track` that describe the input.
+    """
+    field = open_field(snapshot, parse_only(InputSettings, options))
+    if len(field.axis) != 1:
+        raise InputError(
+            f"find_points takes one snapshot, and this input has {len(field.axis):,}. Choose one "
+            "with `.isel(time=0)` or with start and end, or call `track`."
+        )
+    for note in field.notes:
+        if note.warning:
+            Reporter().warn(note.text)
+    window = Window(range(1), *(range(cells + 1) for cells in field.grid.cells))
+    found = follow_window(field, window, tracked_level(field), crossings=False)
+    columns: dict[str, Array] = {"kind": found.pieces["kind"].astype(np.int8)}
+    columns |= observation_columns(field, found.rows, columns["kind"])
+    variables = [
+        *layout.position_variables(field.grid, layout.OBS),
+        *layout.ending_variables("start", "end")[:1],
+        *layout.gradient_variables(),
+    ]
+    points = xr.Dataset({v.name: ("point", columns[v.name], v.attributes) for v in variables})
+    return points.set_coords(field.grid.names)
+
+
+def open_run(run: str | Path) -> Result:
+    """Open the outputs of a run folder. Raises `IncompleteRunError` if it has none yet."""
+    folder = RunFolder(run)
+    copied_outputs = not folder.plan_file.exists() and (folder.path / layout.TRACKS_FILE).exists()
+    if not copied_outputs and not folder.finished(folder.read_manifest()):
+        raise IncompleteRunError(
+            f"{folder} is not complete. `hepta status {folder}` says why, and "
+            f"`hepta rerun {folder}` finishes it."
+        )
+    return Result(folder.path, lambda: Job.load(folder).field())
+
+
+def status(run: str | Path) -> dict[str, Any]:
+    """The state of a run, as `hepta status --json` gives it."""
+    return read_status(RunFolder(run)).as_json()
+
+
+def rerun(run: str | Path, *, client: "Client | None" = None, **options: Any) -> Result:
+    """Compute only what a run lacks. The options choose the cluster: by default, the last one."""
+    return _resume(run, client, options, planning.refreshed)
+
+
+def extend(
+    run: str | Path, inputs: Inputs, *, client: "Client | None" = None, **options: Any
+) -> Result:
+    """Add later snapshots to a run. Ids stay as they are, and only new intervals are tracked."""
+    return _resume(run, client, options, actions.extending(inputs))
+
+
+def find_eddies(run: str | Path, *, client: "Client | None" = None, **options: Any) -> Result:
+    """Build the eddies of a run. The options are those of the eddy stage and of the cluster."""
+    own = {name: options.pop(name) for name in EddySettings.model_fields if name in options}
+    return _resume(run, client, options, actions.adding_eddies(parse_only(EddySettings, own)))
+
+
+def _resume(
+    run: str | Path, client: "Client | None", options: dict[str, Any], change: actions.Change
+) -> Result:
+    folder = RunFolder(run)
+    settings = actions.cluster_for(folder, options, client)
+    job = actions.resume(folder, settings, client, Reporter(), change)
+    return Result(job.folder, job.field)

@@ -1,0 +1,54 @@
+"""`hepta inspect`."""
+
+import math
+from typing import Any
+
+from hepta_dask.cli.options import ALL_SETTINGS, Config, Inputs, with_options
+from hepta_dask.run.settings import parse_settings
+
+
+@with_options(*ALL_SETTINGS)
+def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
+    """Show what would be read and how, the tiles, and the memory and disk that a run needs."""
+    from rich.filesize import decimal
+    from rich.table import Table
+    from rich.text import Text
+
+    from hepta_dask import cluster
+    from hepta_dask.cli.console import make_console
+    from hepta_dask.field import open_field
+    from hepta_dask.tracking.planner import make_plan
+
+    settings = parse_settings(options, config)
+    workers, memory = cluster.capacity(settings.cluster)
+    field = open_field(inputs, settings.input)
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for topic, text, warning in field.notes:
+        shown = Text(f"Warning: {text}", "yellow") if warning else Text(text)
+        table.add_row(topic.capitalize(), shown)
+    try:
+        tile, crossings = settings.track.tile, settings.track.crossings
+        plan, need = make_plan(
+            field, tile=tile, crossings=crossings, workers=workers, memory=memory
+        )
+        size, shape = plan.tiling.size, plan.tiling.shape
+        table.add_row(
+            "Tiles",
+            f"{math.prod(shape):,} ({' × '.join(map(str, shape))} in time, y and x), "
+            f"as with --tile {','.join(map(str, size))}",
+        )
+        table.add_row(
+            "Memory",
+            f"about {decimal(need.worker_memory)} for each of {workers:,} workers, which have "
+            f"{decimal(memory)}",
+        )
+        table.add_row(
+            "Output",
+            f"about {need.observations:,} observations in {decimal(need.output)}, and up to "
+            f"{decimal(need.disk)} of disk during the run, without eddies",
+        )
+    finally:  # The decisions help to understand a plan that is refused.
+        make_console().print(table, soft_wrap=False)

@@ -1,0 +1,89 @@
+"""Flags made from the settings models, so that each option is declared and described once."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from hepta_dask.cluster.settings import ClusterSettings
+from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.run.settings import TrackSettings
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+Inputs = Annotated[
+    list[str], typer.Argument(metavar="INPUT...", help="Files, folders, globs or a Zarr store.")
+]
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.")]
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="The run folder.")]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="YAML that holds any of these options.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the job scripts, and stop.")]
+
+ALL_SETTINGS = (TrackSettings, InputSettings, EddySettings, ClusterSettings)
+
+_PANELS: dict[type[BaseModel], str] = {
+    TrackSettings: "Tracking",
+    InputSettings: "Input",
+    EddySettings: "Eddies",
+    ClusterSettings: "Cluster",
+}
+_METAVARS = {
+    "tile": "T,Y,X",
+    "region": "W E S N",
+    **dict.fromkeys(["u", "v", "ssh", "x", "y", "time", "depth", "mask"], "NAME"),
+    **dict.fromkeys(["start", "end"], "DATE"),
+    **dict.fromkeys(["grid", "cluster", "performance_report"], "FILE"),
+    "scheduler": "ADDRESS",
+}
+
+
+def with_options(
+    *models: type[BaseModel], without: tuple[str, ...] = ()
+) -> Callable[[Command], Command]:
+    """Give a command a flag for each setting. They arrive in its `**options`, as None if unset."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        flags = [
+            _parameter(name, info, _PANELS.get(model))
+            for model in models
+            for name, info in model.model_fields.items()
+            if name not in (*without, "along")
+        ]
+        command.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in own + flags}
+        return command
+
+    return decorate
+
+
+def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Parameter:
+    kind: Any = str if name == "tile" else _plain_type(info.annotation)
+    flag = name.replace("_", "-")
+    option = typer.Option(
+        f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
+        help=(info.description or "").replace("[", r"\["),
+        metavar=_METAVARS.get(name),
+        rich_help_panel=panel,
+        show_default=False if info.default in (None, False) else str(info.default),
+    )
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _plain_type(annotation: Any) -> Any:
+    """A type without its `| None` and its validators."""
+    if get_origin(annotation) in (Union, UnionType, Annotated):
+        return _plain_type(next(part for part in get_args(annotation) if part is not NoneType))
+    return annotation

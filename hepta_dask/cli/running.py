@@ -1,0 +1,145 @@
+"""The commands that compute."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hepta_dask.cli.options import (
+    ALL_SETTINGS,
+    Config,
+    DryRun,
+    Inputs,
+    Output,
+    Run,
+    with_options,
+)
+from hepta_dask.cluster.settings import ClusterSettings
+from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.errors import InputError
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.run.folder import DEMO_INPUT, RunFolder
+from hepta_dask.run.settings import Settings, TrackSettings, parse_only, parse_settings
+
+if TYPE_CHECKING:
+    from hepta_dask.run.actions import Change
+
+
+@with_options(*ALL_SETTINGS)
+def run(
+    inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
+) -> None:
+    """Track centres and saddles. The same command resumes an unfinished RUN."""
+    _start(inputs, RunFolder(output), parse_settings(options, config), dry_run)
+
+
+@with_options(
+    TrackSettings, InputSettings, ClusterSettings, without=("eddies", "level", "level_index")
+)
+def axes(
+    inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
+) -> None:
+    """Follow the points of each snapshot through depth instead of time."""
+    _start(inputs, RunFolder(output), parse_settings(options | {"along": "depth"}, config), dry_run)
+
+
+@with_options(*ALL_SETTINGS, without=("scheduler", "workers", "allocation"))
+def submit(
+    inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
+) -> None:
+    """As run, with the driver itself in a SLURM job, so that you can log out."""
+    from hepta_dask.cli.console import ConsoleReporter
+    from hepta_dask.run import actions
+
+    folder, settings = RunFolder(output), parse_settings(options, config)
+    _require_cluster(settings.cluster)
+    if dry_run:
+        _print_scripts(folder, settings.cluster, actions.driver_arguments(folder, settings.cluster))
+    else:
+        _submitted(actions.submit(inputs, folder, settings, ConsoleReporter()), folder)
+
+
+@with_options(ClusterSettings)
+def rerun(
+    run: Run,
+    submit: Annotated[
+        bool, typer.Option("--submit", help="Put the driver in a SLURM job.")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Compute only the failed and missing tiles, on the same cluster unless you name another."""
+    from hepta_dask.run import actions, planning
+
+    folder = RunFolder(run)
+    if submit:
+        folder.read_manifest()
+        settings = actions.cluster_for(folder, options)
+        _require_cluster(settings)
+        _submitted(actions.submit_rerun(folder, settings), folder)
+    else:
+        _resume(folder, options, planning.refreshed)
+
+
+@with_options(ClusterSettings)
+def extend(run: Run, inputs: Inputs, **options: Any) -> None:
+    """Add later snapshots to a run. Its ids stay, and only the new intervals are tracked."""
+    from hepta_dask.run import actions
+
+    _resume(RunFolder(run), options, actions.extending(inputs))
+
+
+@with_options(EddySettings, ClusterSettings)
+def eddies(run: Run, **options: Any) -> None:
+    """Build eddies on a run: their size, identity, merges and splits."""
+    from hepta_dask.run import actions
+
+    own = {name: options.pop(name) for name in EddySettings.model_fields}
+    _resume(RunFolder(run), options, actions.adding_eddies(parse_only(EddySettings, own)))
+
+
+@with_options(ClusterSettings)
+def demo(output: Output = Path("hepta-demo"), **options: Any) -> None:
+    """Do the whole job on a made-up ocean. It needs no data and no network."""
+    from hepta_dask.demo import write_ocean
+
+    folder, settings = RunFolder(output), parse_settings(options | {"eddies": True})
+    folder.require_ours()
+    _start([str(write_ocean(folder.path / DEMO_INPUT))], folder, settings, dry_run=False)
+
+
+def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bool) -> None:
+    if dry_run:
+        _print_scripts(folder, settings.cluster, None)
+        return
+    from hepta_dask.cli.console import reporting
+    from hepta_dask.run import actions
+
+    with reporting(folder) as reporter:
+        actions.start(inputs, folder, settings, None, reporter)
+
+
+def _resume(folder: RunFolder, options: dict[str, Any], change: "Change") -> None:
+    from hepta_dask.cli.console import reporting
+    from hepta_dask.run import actions
+
+    with reporting(folder) as reporter:
+        actions.resume(folder, actions.cluster_for(folder, options), None, reporter, change)
+
+
+def _require_cluster(settings: ClusterSettings) -> None:
+    if not settings.cluster:
+        raise InputError("Submitting needs --cluster FILE. There are examples in cluster_configs/.")
+
+
+def _print_scripts(folder: RunFolder, settings: ClusterSettings, driver: list[str] | None) -> None:
+    from hepta_dask import cluster
+
+    scripts = cluster.job_scripts(settings, folder.path, driver)
+    for name, script in scripts.items():
+        typer.echo(f"# ---- {name} ----\n{script}")
+    if not scripts:
+        typer.echo("Without --cluster there are no job scripts. `hepta inspect` shows the plan.")
+
+
+def _submitted(job: str, folder: RunFolder) -> None:
+    typer.echo(f"Submitted the driver as job {job}. Follow it with `hepta status {folder}`.")

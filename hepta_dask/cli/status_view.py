@@ -1,0 +1,103 @@
+"""The text and the tile map of `hepta status`."""
+
+import math
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from hepta_dask.cli.console import census_lines, duration
+from hepta_dask.run.failures import Failure, group_by_cause
+from hepta_dask.run.folder import RunFolder
+from hepta_dask.run.status import StageState, Status
+
+_STATE_STYLES = {"complete": "green", "failed": "red", "incomplete": "yellow"}
+_DONE, _PARTLY, _PENDING, _FAILED = ("█", "green"), ("▒", "green"), ("·", "dim"), ("X", "bold red")
+_MAP_ROWS = 12
+_EXAMPLES = 3
+
+
+def describe(status: Status, folder: RunFolder, map_width: int | None) -> Text:
+    """The whole report, with a tile map if a width is given."""
+    style = f"bold {_STATE_STYLES.get(status.state, 'cyan')}"
+    lines = [Text.assemble(f"{folder}: ", (status.state, style))]
+    for name, stage in status.stages.items():
+        counts = "{done:,} of {total:,} tiles done, {failed:,} failed, {pending:,} pending"
+        lines.append(Text(f"  {name}: {counts.format(**stage.counts())}"))
+        if map_width:
+            lines += [Text("    ") + row for row in _tile_map(stage, map_width - 6)]
+    if map_width:
+        lines.append(
+            Text("    time runs left to right: █ done  ▒ partly  · pending  X failed", "dim")
+        )
+    lines += map(Text, _details(status, folder))
+    return Text("\n").join(lines)
+
+
+def _details(status: Status, folder: RunFolder) -> Iterator[str]:
+    progress = status.progress
+    if "total" in progress:
+        left = progress["seconds_left"]
+        estimate = "" if left is None else f", about {duration(left)} left in this stage"
+        yield f"  Now: {progress['stage']}, {progress['done']:,} of {progress['total']:,}{estimate}"
+    if progress.get("dashboard"):
+        yield f"  Dashboard: {progress['dashboard']}"
+    if progress.get("tunnel"):
+        yield f"  From your own computer, first: {progress['tunnel']}"
+    kinds: dict[tuple[str, str, str], list[str]] = {}
+    for job in status.jobs:
+        kinds.setdefault((job.role, job.state, job.reason), []).append(job.id)
+    for (role, state, reason), ids in kinds.items():
+        why = f" ({reason})" if reason and reason != "None" else ""
+        yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
+    yield from (f"  {line}" for line in census_lines(status.census))
+    if status.outputs:
+        yield f"  Outputs: {', '.join(status.outputs)}"
+    for group in group_by_cause(status.failures):
+        yield from _failure_lines(group)
+    if status.failures:
+        yield f"\nRecords with tracebacks: {folder}/{folder.failures.name}"
+    elif progress.get("message"):
+        yield f"\n{progress['message']}"
+    if status.state in ("failed", "incomplete"):
+        yield f"To compute what is missing: hepta rerun {shlex.quote(str(folder))}"
+
+
+def _failure_lines(group: list[Failure]) -> Iterator[str]:
+    first = group[0]
+    yield f"\n{len(group):,} '{first.stage}' failed: {first.cause}"
+    for failure in group[:_EXAMPLES]:
+        ranges = [f"{name} {a} to {b}" for name, (a, b) in (failure.ranges or {}).items()]
+        where = ", ".join(filter(None, [failure.period, *ranges]))
+        yield f"  {failure.task} on {failure.host}" + (f": {where}" if where else "")
+    if len(group) > _EXAMPLES:
+        yield f"  and {len(group) - _EXAMPLES:,} more"
+    if first.remedy:
+        yield f"  {first.remedy}"
+
+
+def _first_few(items: list[str], most: int) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def _tile_map(stage: StageState, width: int) -> Iterator[Text]:
+    """Time across and places down. Where there are too many, one character stands for several."""
+    layers, places = stage.shape[0], math.prod(stage.shape[1:])
+    across, down = math.ceil(layers / max(width, 1)), math.ceil(places / _MAP_ROWS)
+
+    def cell(index: tuple[int, ...]) -> tuple[int, int]:
+        place = 0
+        for number, size in zip(index[1:], stage.shape[1:], strict=True):
+            place = place * size + number
+        return place // down, index[0] // across
+
+    done, failed = Counter(map(cell, stage.done)), set(map(cell, stage.failed))
+    for row in range(math.ceil(places / down)):
+        marks = []
+        for column in range(math.ceil(layers / across)):
+            full = min(down, places - row * down) * min(across, layers - column * across)
+            count = done[row, column]
+            progress = _DONE if count >= full else _PARTLY if count else _PENDING
+            marks.append(_FAILED if (row, column) in failed else progress)
+        yield Text.assemble(*marks)

@@ -1,0 +1,41 @@
+"""Asking the processor for a cell's corners before they are needed.
+
+Points are scattered over arrays far larger than the cache, so without this the kernels spend a
+third of their time waiting for memory. It is only a hint, and changes no result.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import void
+from numba.extending import intrinsic
+
+from hepta_dask.arrays import Floats
+from hepta_dask.kernels.jit import inline_kernel
+
+LOOK_AHEAD = 6
+"""Cells between a hint and its use."""
+
+
+@intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
+        read, keep_close, data = integer(0), integer(3), integer(1)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), read, keep_close, data])
+        return context.get_dummy_value()
+
+    return void(address), generate
+
+
+@inline_kernel
+def prefetch_cell(u: Floats, v: Floats, row: int, column: int) -> None:
+    """Start to load both rows of a cell."""
+    down = u.strides[0]
+    offset = row * down + column * u.strides[1]
+    for start in (np.int64(u.ctypes.data), np.int64(v.ctypes.data)):
+        _prefetch(start + offset)
+        _prefetch(start + offset + down)

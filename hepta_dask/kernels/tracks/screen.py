@@ -1,0 +1,70 @@
+"""Sifting cubes in batches, with arithmetic that has no branch and so vectorises.
+
+Most cubes that pass the sign test are empty, or hold a point that stays inside. The sieve says
+which few sides have to be solved, and which cubes need the roots of their quartic.
+"""
+
+import math
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.tracks.face import Face, scale, surrounds_zero
+from hepta_dask.kernels.tracks.folds import discriminant, jacobian_keeps_sign, most_sign_changes
+from hepta_dask.kernels.tracks.points import Layer, cell_face
+
+WEST, EAST, SOUTH, NORTH = range(4)
+"""The sides, and the numbers of their bits in a verdict."""
+ALL_SIDES = 0b1111
+TWO_FOLDS = 1 << 4
+INCOMPLETE = 1 << 5
+
+BATCH = 128
+CORNER_VALUES = 16 * BATCH
+"""A batch is stored one component of one corner after another."""
+
+
+@inline_kernel
+def side_face(lower: Face, upper: Face, side: int) -> Face:
+    """A side of a cube, with its own x along the cell's edge and its own y along time."""
+    start, end = (0, 1, 0, 2)[side], (2, 3, 1, 3)[side]
+    return Face(lower[start], lower[end], upper[start], upper[end])
+
+
+@inline_kernel
+def stored_face(corners: Floats, n: int, top: int) -> Face:
+    """The bottom (0) or top (1) of a cube of the batch."""
+    at = np.uint64(8 * BATCH * top + n)
+    return Face(
+        complex(corners[at], corners[at + np.uint64(BATCH)]),
+        complex(corners[at + np.uint64(2 * BATCH)], corners[at + np.uint64(3 * BATCH)]),
+        complex(corners[at + np.uint64(4 * BATCH)], corners[at + np.uint64(5 * BATCH)]),
+        complex(corners[at + np.uint64(6 * BATCH)], corners[at + np.uint64(7 * BATCH)]),
+    )
+
+
+@kernel
+def gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
+    """Store the bottoms or tops of a batch. `cells` holds a row and a column for each cube."""
+    for n in range(len(cells)):
+        face = cell_face(layer.u, layer.v, layer.epsilon, cells[n, 0], cells[n, 1])
+        for corner in range(4):
+            at = np.uint64((8 * top + 2 * corner) * BATCH + n)
+            corners[at], corners[at + np.uint64(BATCH)] = face[corner].real, face[corner].imag
+
+
+@kernel
+def sift(corners: Floats, verdicts: Array) -> None:
+    """For each cube: the sides that may be punctured, TWO_FOLDS if it may have, and INCOMPLETE."""
+    for n in range(BATCH):
+        lower, upper = stored_face(corners, n, 0), stored_face(corners, n, 1)
+        may_turn = not jacobian_keeps_sign(lower, upper)
+        verdicts[n] = (
+            surrounds_zero(side_face(lower, upper, WEST)) << WEST
+            | surrounds_zero(side_face(lower, upper, EAST)) << EAST
+            | surrounds_zero(side_face(lower, upper, SOUTH)) << SOUTH
+            | surrounds_zero(side_face(lower, upper, NORTH)) << NORTH
+            | TWO_FOLDS * (may_turn & (most_sign_changes(discriminant(lower, upper)) > 1))
+            | INCOMPLETE * (not scale(lower) + scale(upper) < math.inf)
+        )

@@ -1,0 +1,144 @@
+"""What can be done to a run folder: start, submit, resume, extend and add eddies."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from hepta_dask import cluster
+from hepta_dask.cluster import ClusterSettings
+from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.errors import InputError
+from hepta_dask.files import read_json, write_json
+from hepta_dask.run import planning
+from hepta_dask.run.driver import Driver
+from hepta_dask.run.folder import RunFolder
+from hepta_dask.run.job import Job
+from hepta_dask.run.lock import driver_lock
+from hepta_dask.run.progress import Reporter
+from hepta_dask.run.settings import Settings, as_flags, parse_only
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Change = Callable[[Job], Job]
+"""Gives a stored job its fields in memory, and any change to its plan."""
+
+_REMEMBERED = {"workers", "memory", "cluster", "jobs"}
+_NEW_PLACE = ("workers", "scheduler", "allocation", "cluster")
+
+
+def start(
+    inputs: Any, folder: RunFolder, settings: Settings, client: "Client | None", reporter: Reporter
+) -> Job:
+    """Run a new request to its end, or resume the same one."""
+    with _prepared(inputs, folder, settings, client, reporter) as job:
+        Driver(job, settings.cluster, client, reporter).run()
+    return job
+
+
+def submit(inputs: Any, folder: RunFolder, settings: Settings, reporter: Reporter) -> str:
+    """Plan here, so that bad input shows at once, and leave the rest to a batch job."""
+    with _prepared(inputs, folder, settings, None, reporter):
+        pass
+    return submit_rerun(folder, settings.cluster)
+
+
+def submit_rerun(folder: RunFolder, settings: ClusterSettings) -> str:
+    """Queue a driver for a planned run, and return its job id."""
+    with _sole_driver(folder):
+        _remember(folder, settings)
+    return cluster.submit_driver(settings, folder.path, driver_arguments(folder, settings))
+
+
+def driver_arguments(folder: RunFolder, settings: ClusterSettings) -> list[str]:
+    """The `hepta` command that a batch job runs."""
+    return ["rerun", str(folder.path), *as_flags(settings.model_dump(exclude_none=True))]
+
+
+def resume(
+    folder: RunFolder,
+    settings: ClusterSettings,
+    client: "Client | None",
+    reporter: Reporter,
+    change: Change = planning.refreshed,
+) -> Job:
+    """Compute what a stored run lacks, after a change to its plan."""
+    folder.read_manifest()
+    cluster.capacity(settings, client)  # A bad cluster file must not cost the old outputs.
+    with _sole_driver(folder):
+        job = planning.adopt(change(Job.load(folder)), folder)
+        _remember(folder, settings)
+        Driver(job, settings, client, reporter).run()
+    return job
+
+
+def extending(inputs: Any) -> Change:
+    """The change that adds later snapshots."""
+    return lambda job: planning.extended(job, inputs)
+
+
+def adding_eddies(settings: EddySettings) -> Change:
+    """The change that adds the eddy stages."""
+
+    def change(job: Job) -> Job:
+        _ = job.plan  # Refuses a run of vertical axes.
+        values = settings.model_dump(mode="json")
+        return planning.amended(planning.refreshed(job), eddy_settings=values)
+
+    return change
+
+
+def cluster_for(
+    folder: RunFolder, options: Mapping[str, Any], client: "Client | None" = None
+) -> ClusterSettings:
+    """The cluster that the run last used, unless the options name another."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if client is None and not any(name in given for name in _NEW_PLACE):
+        given = (read_json(folder.options_file) or {}) | given
+    return parse_only(ClusterSettings, given)
+
+
+@contextmanager
+def _prepared(
+    inputs: Any, folder: RunFolder, settings: Settings, client: "Client | None", reporter: Reporter
+) -> Iterator[Job]:
+    """Hold the lock on a folder whose plan is this request. Bad input leaves no trace."""
+    folder.require_ours()
+    capacity = cluster.capacity(settings.cluster, client)
+    job = planning.request(inputs, folder.path, settings)
+    announce(job, reporter)
+    new = None if folder.plan_file.exists() else planning.planned(job, capacity)
+    with _sole_driver(folder):
+        job = planning.resumed(job, folder) if new is None or folder.plan_file.exists() else new
+        job = planning.adopt(job, folder)
+        _remember(folder, settings.cluster)
+        yield job
+
+
+def announce(job: Job, reporter: Reporter) -> None:
+    """Say which variables are read, and what was assumed or left out."""
+    for note in job.field().notes:
+        if note.warning:
+            reporter.warn(note.text)
+        elif note.topic.lower() in ("variables", "velocity"):
+            reporter.say(f"{note.topic.capitalize()}: {note.text}")
+
+
+@contextmanager
+def _sole_driver(folder: RunFolder) -> Iterator[None]:
+    with driver_lock(folder):
+        for job in cluster.jobs(folder.path):
+            if job.role == "driver" and job.id != os.environ.get("SLURM_JOB_ID"):
+                raise InputError(
+                    f"{folder} already has a driver in SLURM job {job.id} ({job.state}). Watch it "
+                    f"with `hepta status {folder}`, or stop it with `hepta cancel {folder}`."
+                )
+        yield
+
+
+def _remember(folder: RunFolder, settings: ClusterSettings) -> None:
+    """An allocation or a scheduler is gone by the time of a rerun, so it is not remembered."""
+    lasting = not (settings.allocation or settings.scheduler)
+    values = settings.model_dump(include=_REMEMBERED, exclude_none=True) if lasting else {}
+    write_json(folder.options_file, values)

@@ -1,0 +1,55 @@
+"""The record that a task leaves when it has failed for good."""
+
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+from hepta_dask.files import read_json, write_json
+from hepta_dask.run.folder import RunFolder
+from hepta_dask.tracking.stage import Index, index_name
+
+
+class Failure(NamedTuple):
+    """Why one task failed."""
+
+    stage: str
+    task: Index
+    cause: str
+    """One sentence, the same for all the tasks that failed for one reason."""
+    remedy: str
+    """What to do before `hepta rerun`."""
+    host: str
+    traceback: str = ""
+    file: str | None = None
+    """The file at fault, where one is."""
+    ranges: dict[str, list[int]] | None = None
+    """The first and last step, row and column that the task reads."""
+    period: str | None = None
+
+
+def record_failure(folder: RunFolder, failure: Failure) -> None:
+    """Store a failure. A full disk must not hide the failure that it caused."""
+    with suppress(OSError):
+        name = f"{failure.stage}-{index_name(failure.task)}.json"
+        write_json(folder.failures / name, failure._asdict())
+
+
+def read_failures(folder: RunFolder) -> list[Failure]:
+    """The failures of the latest driver, in order of stage and task."""
+    records = filter(None, map(read_json, folder.failures.glob("[!.]*.json")))
+    failures = (Failure(**record | {"task": tuple(record["task"])}) for record in records)
+    return sorted(failures, key=lambda failure: (failure.stage, failure.task))
+
+
+def forget_failures(folder: RunFolder) -> None:
+    """Clear the records, as a driver does before it tries those tasks again."""
+    shutil.rmtree(folder.failures, ignore_errors=True)
+
+
+def group_by_cause(failures: Iterable[Failure]) -> list[list[Failure]]:
+    """The commonest cause first."""
+    groups: dict[tuple[str, str], list[Failure]] = {}
+    for failure in failures:
+        groups.setdefault((failure.stage, failure.cause), []).append(failure)
+    return sorted(groups.values(), key=len, reverse=True)

@@ -1,0 +1,145 @@
+"""The run folder, which is all the state that a run has. Reading it imports nothing heavy."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hepta_dask._version import FORMAT_VERSION, __version__, require_known_format
+from hepta_dask.errors import InputError
+from hepta_dask.files import PARTIAL, read_json, write_json
+from hepta_dask.tracking.stage import RESULTS, SCRATCH
+from hepta_dask.tracking.tiling import Tiling
+
+INDEX = "index-"
+DEMO_INPUT = "demo-ocean.nc"
+
+
+class ProductRecord(BaseModel):
+    """Output files that are made together."""
+
+    stamp: str
+    """A digest of the input and settings that they must be made from."""
+    files: list[str]
+
+
+class Manifest(BaseModel):
+    """The content of plan.json."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    written_by: str = f"hepta-dask {__version__}"
+    inputs: list[str]
+    """As the user named them. Empty for an xarray.Dataset."""
+    input_settings: dict[str, Any]
+    tile: tuple[int, int, int] | None
+    """As the user asked for it."""
+    crossings: bool
+    eddy_settings: dict[str, Any] | None = None
+    """None if the run has no eddy stage."""
+    tiling: Tiling | None = None
+    """None for vertical axes, which have one task for each snapshot."""
+    epsilon: float | None = None
+    snapshots: dict[str, Any] | None = None
+    """For vertical axes, the times at which they are found."""
+    index: str = ""
+    """The subfolder with the index of the input files. Empty for an xarray.Dataset."""
+    fingerprint: str = ""
+    kept_stages: dict[str, tuple[int, ...]] = {}
+    """The shape of each stage whose results are kept. The first is that of the tiles."""
+    products: dict[str, ProductRecord] = {}
+
+
+class RunFolder:
+    """The names of things in a run folder, and the records of what is planned and finished."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self.plan_file = self.path / "plan.json"
+        self.finished_file = self.path / "finished.json"
+        self.options_file = self.path / "cluster-options.json"
+        self.progress_file = self.path / "progress.json"
+        self.lock_file = self.path / "driver.lock"
+        self.cancel_file = self.path / "cancel"
+        self.failures = self.path / "failures"
+        self.previous = self.path / "previous"
+
+    def __str__(self) -> str:
+        here = Path.cwd()
+        return str(self.path.relative_to(here) if self.path.is_relative_to(here) else self.path)
+
+    def require_ours(self) -> None:
+        """Refuse a path at which a new run could overwrite somebody's files."""
+        if self.plan_file.exists() or not self.path.exists():
+            return
+        if not self.path.is_dir():
+            raise InputError(f"{self} is a file. Give the name of a new folder with -o.")
+        for entry in self.path.iterdir():
+            harmless = entry.name in ("logs", DEMO_INPUT, self.lock_file.name)
+            if not (harmless or entry.name.startswith((".", INDEX))):
+                raise InputError(
+                    f"{self} already holds '{entry.name}' and is not a run folder. Nothing was "
+                    "changed. Give a new or empty folder with -o."
+                )
+
+    def read_manifest(self) -> Manifest:
+        if not self.plan_file.exists():
+            raise InputError(
+                f"{self} is not a run folder: it has no {self.plan_file.name}. Give the folder "
+                "that followed -o in `hepta run`."
+            )
+        content = read_json(self.plan_file)
+        if isinstance(content, dict):
+            require_known_format(content.get("format_version"), self.plan_file)
+        try:
+            return Manifest.model_validate(content)
+        except ValidationError:
+            raise InputError(
+                f"{self.plan_file} is damaged or unreadable. Restore it, or start the run again "
+                "in a new folder."
+            ) from None
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        """Adopt a plan. Outputs of the one before are set aside until new ones replace them."""
+        write_json(self.plan_file, manifest.model_dump(mode="json"))
+        finished = self.finished(manifest)
+        for name, product in manifest.products.items():
+            for file in product.files:
+                if name not in finished and (self.path / file).exists():
+                    self.previous.mkdir(exist_ok=True)
+                    (self.path / file).replace(self.previous / file)
+        for index in self.path.glob(f"{INDEX}*"):
+            if index.name != manifest.index:
+                shutil.rmtree(index, ignore_errors=True)
+
+    def finished(self, manifest: Manifest) -> dict[str, dict[str, int]]:
+        """The census of each product whose files are there, whole, and made by this plan."""
+        records = read_json(self.finished_file) or {}
+        return {
+            name: records[name]["census"]
+            for name, product in manifest.products.items()
+            if name in records
+            and records[name]["stamp"] == product.stamp
+            and records[name]["sizes"] == self._sizes(product)
+        }
+
+    def mark_finished(self, name: str, product: ProductRecord, census: dict[str, int]) -> None:
+        record = {"stamp": product.stamp, "sizes": self._sizes(product), "census": census}
+        write_json(self.finished_file, (read_json(self.finished_file) or {}) | {name: record})
+        for file in product.files:
+            (self.previous / file).unlink(missing_ok=True)
+        if self.previous.is_dir() and not any(self.previous.iterdir()):
+            self.previous.rmdir()
+
+    def sweep(self) -> None:
+        """Remove what only a live driver needs, and what killed tasks left half written."""
+        shutil.rmtree(self.path / SCRATCH, ignore_errors=True)
+        for pattern in (f"{PARTIAL}*", f"{RESULTS}/*/{PARTIAL}*"):
+            for partial in self.path.glob(pattern):
+                partial.unlink(missing_ok=True)
+
+    def _sizes(self, product: ProductRecord) -> list[int | None]:
+        paths = (self.path / file for file in product.files)
+        return [path.stat().st_size if path.exists() else None for path in paths]

@@ -1,0 +1,97 @@
+"""All the options of a run, from flags, keyword arguments and a YAML file."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from hepta_dask.cluster.settings import ClusterSettings
+from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.yamlfile import Model, read_yaml, refuse_unknown_keys, validated
+
+_PATH_OPTIONS = ("grid", "cluster", "performance_report")
+
+
+class TrackSettings(BaseModel):
+    """What to compute, and in what pieces."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    tile: tuple[int, int, int] | None = Field(
+        None, description="Intervals, rows and columns of cells in a tile. Automatic by default."
+    )
+    crossings: bool = Field(False, description="Also store every crossing of a cell's edge.")
+    eddies: bool = Field(False, description="Also build eddies: size, identity, merges, splits.")
+
+    @field_validator("tile", mode="before")
+    @classmethod
+    def _three_sizes(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        if not re.fullmatch(r"(\s*0*[1-9]\d*\s*,){3}", text + ","):
+            raise ValueError("Give three whole numbers above zero, such as 30,200,200")
+        return tuple(map(int, text.split(",")))
+
+
+class Settings(NamedTuple):
+    """The options, by the layer that acts on them."""
+
+    input: InputSettings
+    track: TrackSettings
+    eddy: EddySettings
+    cluster: ClusterSettings
+
+
+def parse_settings(options: Mapping[str, Any], config: str | Path | None = None) -> Settings:
+    """Check the options. Those that are not None override the file's."""
+    models = InputSettings, TrackSettings, EddySettings, ClusterSettings
+    known = [name for model in models for name in model.model_fields]
+    refuse_unknown_keys(options, known, "Options")
+    values = _clean(options, Path.cwd())
+    where = "Options"
+    if config is not None:
+        stored = {str(key).replace("-", "_"): value for key, value in read_yaml(config).items()}
+        refuse_unknown_keys(stored, known, str(config))
+        values = _clean(stored, Path(config).absolute().parent) | values
+        where = f"Options and {config}"
+
+    def part(model: type[Model]) -> Model:
+        return validated(model, {k: v for k, v in values.items() if k in model.model_fields}, where)
+
+    return Settings(
+        part(InputSettings), part(TrackSettings), part(EddySettings), part(ClusterSettings)
+    )
+
+
+def parse_only(model: type[Model], options: Mapping[str, Any]) -> Model:
+    """Check options that must all belong to one layer."""
+    refuse_unknown_keys(options, model.model_fields, "Options")
+    return validated(model, _clean(options, Path.cwd()), "Options")
+
+
+def as_flags(values: Mapping[str, Any]) -> list[str]:
+    """Options as they are typed on the command line."""
+    words = []
+    for name, value in values.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif isinstance(value, list | tuple):
+            parts = list(map(str, value))
+            words += [f"--{flag}", *([",".join(parts)] if name == "tile" else parts)]
+        elif value is not None:
+            words += [f"--{flag}", str(value)]
+    return words
+
+
+def _clean(options: Mapping[str, Any], base: Path) -> dict[str, Any]:
+    """Drop what is unset, and make paths absolute so that they hold from any folder."""
+    return {
+        name: str(base / Path(str(value)).expanduser()) if name in _PATH_OPTIONS else value
+        for name, value in options.items()
+        if value is not None
+    }
