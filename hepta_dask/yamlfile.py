@@ -23,6 +23,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Indentation, and the gap after a key. Text copied from a web page has no-break spaces there.
+_LAYOUT = re.compile(r"^[ \xa0]+|(?<=:)[ \xa0]+", re.MULTILINE)
 
 
 class _Loader(yaml.SafeLoader):
@@ -54,12 +56,12 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.number_or_text)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.number_or_text)
 # Dates stay text as well: 30 February exists in a 360-day calendar.
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """Read a file of ``key: value`` lines. An empty file gives an empty dictionary."""
-    text = _read_text(Path(path))
+    text = _LAYOUT.sub(lambda blank: " " * len(blank[0]), _read_text(Path(path)))
     try:
         content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

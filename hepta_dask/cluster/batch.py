@@ -1,5 +1,7 @@
 """Workers, and the driver, as SLURM batch jobs."""
 
+import re
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +12,14 @@ from hepta_dask.cluster.keys import KEY_NAME
 from hepta_dask.cluster.scripts import driver_script, log_folder, worker_script
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.errors import ClusterError, InputError
+
+# Waiting does not mend these reasons: the job asks for what it can never have.
+_HOPELESS = re.compile(
+    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid(Account|QOS)"
+    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed|Max\w*Per(Job|Node)|QOSMin"
+)
+# SLURM may give such a reason for a moment, before it has looked at the job in full.
+HOPELESS_SECONDS = 30.0
 
 
 class BatchLauncher:
@@ -24,6 +34,7 @@ class BatchLauncher:
         self._janitor = Janitor(file.job, folder)
         self.key = self._janitor.key
         self._script = ""
+        self._hopeless_since: float | None = None
 
     def open(self) -> None:
         self._janitor.write_key()
@@ -42,7 +53,20 @@ class BatchLauncher:
         return job
 
     def poll(self) -> list[slurm.Job]:
-        return slurm.queued(self._folder, "worker")
+        queue = slurm.queued(self._folder, "worker")
+        # A job that may go to several partitions shows the reason of only one of them.
+        certain = "," not in (self._file.job.queue or "")
+        if not (certain and queue and all(_HOPELESS.search(job.reason) for job in queue)):
+            self._hopeless_since = None
+        elif self._hopeless_since is None:
+            self._hopeless_since = time.monotonic()
+        elif time.monotonic() > self._hopeless_since + HOPELESS_SECONDS:
+            raise InputError(
+                f"SLURM will never start job {queue[0].id}: {queue[0].reason}. Check `walltime`, "
+                "`cores` and `memory` in the cluster file against the limits of the partition "
+                "(`sinfo -l`) and of your account."
+            )
+        return queue
 
     def log(self, job: str) -> Path:
         return self._logs / f"worker-{job}.log"

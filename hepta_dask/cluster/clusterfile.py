@@ -23,6 +23,12 @@ _FORMER_NAMES = {
     "job-name": "name",
     "project": "account",
 }
+_SBATCH_NAMES = {
+    "cpus-per-task": "cores",
+    "mem": "memory",
+    "partition": "queue",
+    "time": "walltime",
+}
 
 
 def _check_walltime(text: str) -> str:
@@ -113,6 +119,9 @@ def read_cluster_file(path: str) -> ClusterFile:
     content = _entries(read_yaml(path), path)
     refuse_unknown_keys(content, ("jobqueue", "hepta", *_DASK_SECTIONS, *_UNUSED_SECTIONS), path)
     queues = _entries(content.get("jobqueue"), f"{path}, under jobqueue")
+    for key, value in queues.items():
+        if not isinstance(value, dict) and key.replace("-", "_") in JobSection.model_fields:
+            raise InputError(f"{path}: '{key}' belongs under `slurm:`. Indent it further.")
     if "slurm" not in queues:
         refuse_unknown_keys(set(queues) - set(_OTHER_QUEUES), ["slurm"], f"{path}, under jobqueue")
         raise InputError(
@@ -146,5 +155,8 @@ def _section(model: type[Section], section: object, where: str) -> Section:
         for former, current in _FORMER_NAMES.items():
             if (value := entries.pop(former, None)) and not entries.get(current):
                 entries[current] = value
+        for option, key in _SBATCH_NAMES.items():
+            if option in entries:
+                raise InputError(f"{where}: unknown key '{option}'. Did you mean '{key}'?")
     refuse_unknown_keys(entries, (name.replace("_", "-") for name in model.model_fields), where)
     return validated(model, entries, where)

@@ -13,7 +13,7 @@ from hepta_dask.cluster.slurm import command_environment
 from hepta_dask.errors import InputError
 
 # It gathers commands until its input closes, as it does when the driver ends in any way.
-_WATCH = """trap '' HUP INT TERM; commands=$(cat); eval "$commands" """
+_WATCH = """trap "" HUP INT TERM; commands=$(command -p cat); eval "$commands" """
 
 
 def key_parent(job: JobSection, folder: Path) -> Path:
@@ -31,7 +31,7 @@ class Janitor:
         parent.mkdir(parents=True, exist_ok=True)
         self.key = Path(tempfile.mkdtemp(prefix="keys-", dir=parent)) / KEY_NAME
         self._process = subprocess.Popen(
-            ["sh", "-c", _WATCH],
+            ["/bin/sh", "-c", _WATCH],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=command_environment(),
@@ -39,7 +39,7 @@ class Janitor:
             errors="surrogateescape",
             start_new_session=True,
         )
-        self.at_end("rm", "-rf", str(self.key.parent))
+        self.at_end("command", "-p", "rm", "-rf", str(self.key.parent))
 
     def write_key(self) -> None:
         """Make the key, unless the file system would show it to other users."""

@@ -120,7 +120,7 @@ def main() -> None:
     parser.add_argument("modules", nargs="*")
     options = parser.parse_args()
     for module in options.modules:
-        with suppress(ModuleNotFoundError):  # The task that needs it will say so.
+        with suppress(ImportError):  # The task that needs it will say so.
             importlib.import_module(module)
     gc.freeze()  # Forked workers then share these pages, and never search them for garbage.
     if address := sys.stdin.readline().strip():

@@ -128,7 +128,9 @@ def _own_cluster(stack: ExitStack, settings: ClusterSettings, folder: Path, say:
 
 
 def _scheduler_options(settings: ClusterSettings, file: ClusterFile | None) -> dict[str, Any]:
-    options = file.scheduler.model_dump(exclude_none=True) if file else {"host": "127.0.0.1"}
+    options: dict[str, Any] = {"host": "127.0.0.1"}
+    if file:
+        options = file.scheduler.model_dump(exclude_none=True)
     if file and "host" not in options:
         options.setdefault("interface", file.job.interface)
     options["dashboard_address"] = settings.dashboard or options.get("dashboard_address", "8787")

@@ -1,6 +1,5 @@
 """Keeps a cluster at strength: replaces lost jobs, says why others wait, and knows when to stop."""
 
-import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,11 +13,6 @@ SPARE_STARTS = 2
 LOG_LINES = 12
 # How long SLURM may fail to answer, while there is no worker, before the run gives up.
 SILENCE_SECONDS = 600.0
-# Waiting does not mend these reasons: the job asks for what it can never have.
-_HOPELESS = re.compile(
-    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid(Account|QOS)"
-    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed|Max\w*Per(Job|Node)|QOSMin"
-)
 
 
 @dataclass
@@ -134,11 +128,6 @@ class Supervisor:
     def _explain_waiting(self, queue: list[Job]) -> None:
         waiting = [job for job in queue if job.state == "PENDING" and job.reason]
         reasons = {job.reason for job in waiting}
-        if waiting and len(waiting) == len(queue) and all(map(_HOPELESS.search, reasons)):
-            raise InputError(
-                f"SLURM will never start job {waiting[0].id}: {waiting[0].reason}. Ask in the "
-                "cluster file for what the partition and your account allow (see `sinfo -l`)."
-            )
         for reason in sorted(reasons - self._reasons):
             ids = [job.id for job in waiting if job.reason == reason]
             subject = f"Job {ids[0]} is" if len(ids) == 1 else f"{len(ids)} jobs are"

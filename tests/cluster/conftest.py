@@ -1,0 +1,1 @@
+from tests.slurm import slurm, slurm_daemons  # noqa: F401

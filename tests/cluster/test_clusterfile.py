@@ -1,0 +1,136 @@
+"""Cluster files and options, and the job scripts that are made of them."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hepta_dask.cluster import Capacity, ClusterSettings, capacity, job_scripts
+from hepta_dask.errors import InputError
+from hepta_dask.yamlfile import validated
+from tests.slurm import cluster_file
+
+EXAMPLES = Path(__file__).parents[2] / "cluster_configs"
+START = "jobqueue:\n  slurm:\n    cores: 4\n    memory: 8GB\n"
+
+
+def settings_of(tmp_path, text, **options):
+    (tmp_path / "site.yaml").write_text(text)
+    return ClusterSettings(cluster=str(tmp_path / "site.yaml"), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "workers", "gigabytes"),
+    [("one-node", 2, 2), ("typical-site", 32, 2), ("infiniband-site", 512, 3.5)],
+)
+def test_the_examples_load_and_give_valid_shell(tmp_path, name, workers, gigabytes):
+    settings = ClusterSettings(cluster=str(EXAMPLES / f"{name}.yaml"))
+    assert capacity(settings) == Capacity(workers, gigabytes * 1e9)
+    scripts = job_scripts(settings, tmp_path / "run", ["rerun", "run"])
+    assert list(scripts) == ["driver", "worker"]
+    for script in scripts.values():
+        subprocess.run(["bash", "-n"], input=script, text=True, check=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_sites_own_file_works_with_its_former_key_names(tmp_path):
+    text = START + (
+        "    processes: 2\n    walltime: 12:00:00\n    project: 0042\n    queue: null\n"
+        "    job_extra: [--qos=long]\n    env-extra: module load mpi\n    name: dask-worker\n"
+        "    extra: ['--resources', 'disk=1']\n    local-directory: $TMPDIR\n"
+        "  pbs: {cores: 1}\n"
+        "distributed:\n  worker: {memory: {pause: 0.8, terminate: 0.9}}\n"
+        "  nanny: {environ: {TZ: UTC}}\n"
+    )
+    script = job_scripts(settings_of(tmp_path, text), tmp_path, None)["worker"]
+    for expected in [
+        "#SBATCH -t 12:00:00\n",
+        "#SBATCH -A 0042\n",
+        "#SBATCH --qos=long\n",
+        "#SBATCH --mem=7630M\n",
+        "\nmodule load mpi\n",
+        "--nworkers 2 --nthreads 1 --memory-limit 4000000000",
+        "--local-directory $TMPDIR",
+        "--resources disk=1",
+        "MEMORY__TERMINATE=0.9\n",
+        "MEMORY__PAUSE=False\n",
+        "NANNY__ENVIRON='{",
+    ]:
+        assert expected in script
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (START + "    waltime: 10", "jobqueue.slurm: unknown key 'waltime'.*'walltime'"),
+        (START + "    partition: main", "unknown key 'partition'.*'queue'"),
+        (START + "hepta: {job: 2}", "under hepta: unknown key 'job'.*'jobs'"),
+        (START + "heptaa: {jobs: 2}", "unknown key 'heptaa'.*'hepta'"),
+        (START + "    scheduler-options: {prot: 1}", "unknown key 'prot'.*'port'"),
+        (START + "  walltime: 10", "'walltime' belongs under `slurm:`"),
+        (START.replace("slurm", "slrum"), "unknown key 'slrum'.*'slurm'"),
+        (START.replace("slurm", "pbs"), "describes no SLURM job"),
+        ("", "describes no SLURM job"),
+        ("jobqueue: slurm", "expected indented"),
+        (START.replace("8GB", "8"), "'memory' cannot be 8.*unit"),
+        (START.replace("4", "null"), "'cores' is missing"),
+        (START + "    walltime: 2h", "'walltime' cannot be '2h'.*HH:MM:SS"),
+        (START + "    processes: 5", "more `processes` than `cores`"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"site.yaml.*{message}"):
+        capacity(settings_of(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("memory", "expected", "asked"),
+    [("3GB", Capacity(6, 3e9), "7630M"), ("16GiB", Capacity(3, 2**34), "16384M")],
+)
+def test_more_memory_makes_workers_fewer_before_it_makes_jobs_larger(
+    tmp_path, memory, expected, asked
+):
+    settings = settings_of(tmp_path, START, jobs=3, memory=memory)
+    assert capacity(settings) == expected
+    assert f"--mem={asked}\n" in job_scripts(settings, tmp_path, None)["worker"]
+
+
+def test_a_submitted_allocation_is_one_job_with_a_node_for_each_job_of_the_file(tmp_path):
+    settings = settings_of(tmp_path, START + "hepta: {jobs: 3}", allocation=True)
+    (script,) = job_scripts(settings, tmp_path, ["rerun"]).values()
+    assert "--nodes=3\n" in script
+    assert "--cpus-per-task=4\n" in script
+    assert "-n 1" not in script
+
+
+def test_paths_and_arguments_stay_text_in_job_scripts(tmp_path):
+    echo = f"{sys.executable} -c 'import json, sys; print(json.dumps(sys.argv))'"
+    settings = ClusterSettings(cluster=cluster_file(tmp_path, python=echo))
+    folder = tmp_path / "it's $HOME; `touch x` $(touch x) *"
+    scripts = job_scripts(settings, folder, ["rerun", str(folder)])
+    driver, worker = (
+        json.loads(subprocess.check_output(["bash", "-c", script], cwd=tmp_path))
+        for script in scripts.values()
+    )
+    assert driver[-2:] == ["rerun", str(folder)]
+    assert Path(worker[worker.index("--tls-key") + 1]).is_relative_to(folder)
+    assert not (tmp_path / "x").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"jobs": 2}, "needs --cluster"),
+        ({"cluster": "a", "workers": 2}, "Use --jobs"),
+        ({"cluster": "a", "scheduler": "b"}, "--scheduler leaves no say to --cluster"),
+        ({"cluster": "a", "allocation": True, "jobs": 2}, "--allocation leaves no say to --jobs"),
+        ({"workers": 0}, "'workers' cannot be 0"),
+        ({"memory": "lots"}, "such as 4GB"),
+        ({"dashboard": "70000"}, "HOST:PORT"),
+    ],
+)
+def test_impossible_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        validated(ClusterSettings, options, "options")

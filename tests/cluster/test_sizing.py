@@ -1,0 +1,47 @@
+import pytest
+
+from hepta_dask.cluster import Capacity, ClusterSettings, capacity
+from hepta_dask.cluster.sizing import cgroup_limits, node_capacities
+from hepta_dask.errors import InputError
+
+
+def test_the_limits_of_a_control_group_and_its_parents_are_found(tmp_path):
+    for name, text in {
+        "user/memory.max": "4000",
+        "user/shell/memory.max": "max",
+        "other/memory.max": "1",
+        "memory/job/memory.limit_in_bytes": "3000",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cgroup_limits("5:cpu:/other\n4:memory:/job\n0::/user/shell\n", tmp_path) == [3000, 4000]
+
+
+def test_workers_that_cannot_fit_on_the_machine_are_refused():
+    assert capacity(ClusterSettings(workers=3, memory="200MB")) == Capacity(3, 200_000_000)
+    with pytest.raises(InputError, match="Lower --workers or --memory"):
+        capacity(ClusterSettings(memory="900TB"))
+
+
+@pytest.mark.parametrize(
+    ("options", "workers"),
+    [
+        ({}, [8, 8, 4]),
+        ({"workers": 5}, [2, 2, 1]),
+        ({"workers": 1}, [1, 0, 0]),
+        ({"memory": "4GB"}, [3, 3, 1]),
+    ],
+)
+def test_workers_are_spread_over_the_uneven_nodes_of_an_allocation(monkeypatch, options, workers):
+    monkeypatch.setenv("SLURM_JOB_CPUS_PER_NODE", "8(x2),4")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "2000")
+    monkeypatch.delenv("SLURM_MEM_PER_NODE", raising=False)
+    settings = ClusterSettings(allocation=True, **options)
+    assert [node.workers for node in node_capacities(settings, None)] == workers
+    assert capacity(settings).workers == sum(workers)
+
+
+def test_an_allocation_is_refused_outside_one(monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_CPUS_PER_NODE", raising=False)
+    with pytest.raises(InputError, match="sbatch script or under salloc"):
+        capacity(ClusterSettings(allocation=True))
