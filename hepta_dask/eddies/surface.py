@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from hepta_dask.arrays import Array, Floats, Records
 from hepta_dask.field.base import Snapshot
@@ -46,11 +47,10 @@ class Terrain:
         """From a snapshot whose seams are closed. It has a streamfunction if it has no height."""
         grid = self.grid
         rows, columns = grid.shape
-        u, v = snapshot.u[:rows, :columns], snapshot.v[:rows, :columns]
-        if snapshot.height is None:
-            height, (rise_x, rise_y) = _NONE, self._rises(u, v)
-        else:
-            height, rise_x, rise_y = np.array(snapshot.height[:rows, :columns]), _NONE, _NONE
+        u, v, height = snapshot
+        rise_x = rise_y = _NONE
+        if height is None:
+            height, (rise_x, rise_y) = _NONE, self._rises(u[:rows, :columns], v[:rows, :columns])
         beside_centre = np.zeros(grid.shape, bool)
         for j, i in np.ndindex(2, 2):
             beside_centre[(centres["row"] + j) % rows, (centres["column"] + i) % columns] = True
@@ -78,37 +78,38 @@ class Terrain:
 
     @cached_property
     def _nodes(self) -> list[Array]:
-        """Views with a stride of their own, so that every kind of grid is one type to numba."""
-        rows, columns = self.grid.shape
-        pairs = (np.stack([self._encode(nodes)] * 2, axis=-1) for nodes in self.grid.mesh[:2])
-        return [np.broadcast_to(pair[:rows, :columns, 0], (rows, columns)) for pair in pairs]
+        """Padded, so that no kind of grid is contiguous and all are one type to numba."""
+        rows, columns = shape = self.grid.shape
+        padded = (np.pad(self._encode(nodes), [(0, 0), (0, 1)]) for nodes in self.grid.mesh[:2])
+        return [np.broadcast_to(nodes[:, :-1][:rows, :columns], shape) for nodes in padded]
 
     @cached_property
     def _edges(self) -> _Edges:
-        """The last edge of an axis that is not periodic is never used."""
+        """Measured a row at a time, as chords. Edges that lead out of the grid stay zero."""
         grid = self.grid
-        rows, columns = grid.shape
+        (rows, columns), (cell_rows, cell_columns) = grid.shape, grid.cells
+        edges = _Edges(*np.zeros((3, rows, columns)))
         x, y = np.broadcast_arrays(grid.mesh.x, grid.mesh.y)
-        if grid.geographic:
-            x, y = np.radians(x), np.radians(y)
-            nodes = (
-                np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)]) * EARTH_RADIUS
-            )
-        else:
-            nodes = np.stack([x, y])
-        to_column = np.diff(nodes, axis=2, append=2 * nodes[:, :, -1:] - nodes[:, :, -2:-1])
-        to_row = np.diff(nodes, axis=1, append=2 * nodes[:, -1:] - nodes[:, -2:-1])
-        width, height = (
-            np.linalg.norm(edge, axis=0)[:rows, :columns] for edge in (to_column, to_row)
-        )
-        if not grid.curvilinear:
-            return _Edges(width, np.zeros((1, 1)), height)
-        heading = np.gradient(nodes, axis=2)
-        heading[:, :-1] += heading[:, 1:]  # At the middle of each edge between rows.
-        with np.errstate(invalid="ignore", divide="ignore"):
-            heading /= np.linalg.norm(heading, axis=0)
-            lean = np.sum(heading * to_row, axis=0)[:rows, :columns]
-            return _Edges(width, lean, np.sqrt(height**2 - lean**2))
+        for row in range(rows):
+            nodes = self._in_space(x[row : row + 2], y[row : row + 2])
+            edges.column_along_u[row, :cell_columns] = norm(np.diff(nodes[:, 0]), axis=0)
+            if row == cell_rows:
+                break
+            step = (nodes[:, 1] - nodes[:, 0])[:, :columns]
+            if grid.curvilinear:
+                heading = np.gradient(nodes.sum(axis=1), axis=1)[:, :columns]
+                heading /= np.maximum(norm(heading, axis=0), np.finfo(float).tiny)
+                edges.row_along_u[row] = np.sum(heading * step, axis=0)
+                step -= heading * edges.row_along_u[row]
+            edges.row_along_v[row] = norm(step, axis=0)
+        return edges
+
+    def _in_space(self, x: Floats, y: Floats) -> Floats:
+        """Metres along two or three axes, which come first."""
+        if not self.grid.geographic:
+            return np.stack([x, y])
+        x, y = self._encode(x), self._encode(y)
+        return EARTH_RADIUS * np.stack([y.real * x.real, y.real * x.imag, y.imag])
 
     def _rises(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """dψ = v dx - u dy along each edge, by the trapezoid rule."""

@@ -81,12 +81,15 @@ def flood(
             else:
                 ring_level = level
                 if top - level > least_amplitude:
-                    rim = Rim(nodes, node, limit, summit, bounds)
+                    rim = Rim(nodes, node, Limit.SADDLE.value, summit, bounds)
         elif level > floor:
             least_amplitude = max(least_amplitude, (min(level, top_before) - floor) / prominence)
             if patch[node]["beside_centre"]:
                 least_amplitude = max(least_amplitude, (top_before - floor) / CORE_DEPTH)
-        if limit != Limit.SADDLE.value or level > top_before + 2.0 * slack:
+        if limit != Limit.SADDLE.value:
+            on_rim = level == patch[rim.node]["level"]
+            return Rim(rim.nodes, rim.node, limit, rim.summit, rim.bounds) if on_rim else rim
+        if level > top_before + 2.0 * slack:
             return rim
         if level > top:
             top, summit = level, node

@@ -50,7 +50,10 @@ CENTRE = np.dtype(
 
 
 class Surface(NamedTuple):
-    """One whole snapshot. Each array is (rows, columns) of nodes, or empty if it does not apply."""
+    """One whole snapshot, as arrays of nodes that are empty where they do not apply.
+
+    The height and the speed may repeat their first nodes at the end of a periodic axis.
+    """
 
     height: Floats
     rise_x: Floats
@@ -122,7 +125,7 @@ def _widen(low: int, high: int, offset: int) -> tuple[int, int]:
 @kernel
 def fill(surface: Surface, centre: Any, patch: Records, old: Bounds, new: Bounds) -> None:
     """Fill the nodes that are in `new` but not in `old`, from the middle outward."""
-    rows, columns = surface.speed.shape
+    rows, columns = surface.beside_centre.shape
     first_row, first_column = origin(centre)
     reach_y = min(REACH, rows - 1) if surface.period_y else REACH
     reach_x = min(REACH, columns - 1) if surface.period_x else REACH
