@@ -8,7 +8,11 @@ import xarray as xr
 
 from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
-from hepta_dask.locks import NETCDF_LOCK
+from hepta_dask.results import ragged, single
+from hepta_dask.results.criteria import Criteria
+from hepta_dask.results.lazy import File
+from hepta_dask.results.selection import Selection
+from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
 if TYPE_CHECKING:
     from hepta_dask.field.base import Field
@@ -23,16 +27,22 @@ _MADE_BY = {
 
 
 class Result:
-    """A finished run. Get one from `track` or `open_run`.
+    """A finished run, or a selection from one. Get one from `track` or `open_run`.
 
     Its datasets are lazy: values are read from disk when they are used.
     """
 
-    def __init__(self, folder: Path, field: "Callable[[], Field]") -> None:
+    def __init__(self, folder: Path | None, field: "Callable[[], Field]") -> None:
         self.path: Path | None = folder
         """The run folder, or None for a result that is in memory."""
         self._field = field
+        self._whole = self
+        """The result with no selection."""
+        self._selections: list[Selection] = []
+        self._files: list[File] = []
+        self._undecoded: dict[str, xr.Dataset] = {}
         self._datasets: dict[str, xr.Dataset] = {}
+        self._catalogues: dict[str, ragged.Catalogue] = {}
 
     @property
     def tracks(self) -> xr.Dataset:
@@ -59,23 +69,81 @@ class Result:
         """The vertical axes of a run made by `find_axes`."""
         return self._dataset("axes")
 
+    def select(self, **criteria: Any) -> "Result":
+        """The tracks, eddies or axes that meet all the criteria, each one whole, with their events.
+
+        Nothing is read until a dataset of the selection is used. Limits are included.
+
+        Parameters
+        ----------
+        kind : {"elliptic", "hyperbolic"}
+            Centres or saddles. Every eddy is elliptic.
+        polarity : {"cyclonic", "anticyclonic"}
+            The sense of rotation.
+        min_lifetime, max_lifetime : float or timedelta
+            In days. Tracks and eddies each go by their own lifetime.
+        min_radius, max_radius : float
+            An eddy's mean `speed_radius`, in km. The tracks kept are those that such eddies follow.
+        region : (west, east, south, north)
+            Keep what has an observation in this box. It may cross the seam, as (170, -170, 0, 40).
+        start, end : str or date
+            Keep what has an observation in this period (and, at that time, in the region). A day,
+            month or year is included whole. Where times are not dates, give numbers.
+        track_id, eddy_id, axis_id : int or sequence of int
+            An eddy brings the tracks that it follows, and a track the eddies that follow it.
+        """
+        refuse_unknown_keys(criteria, Criteria.model_fields, "Selection")
+        checked = validated(Criteria, criteria, "Selection")
+        if checked == Criteria():
+            return self
+        selection = Selection(checked, self._stored, self._whole._stored)
+        selection.check("axes" if "axes" in self else "tracks")
+        selected = Result(self.path, self._field)
+        selected._whole, selected._selections = self._whole, [*self._selections, selection]
+        return selected
+
+    def track(self, id: int) -> xr.Dataset:
+        """Any track of the run, in memory and along `time`."""
+        return single.along_time(single.find(self._catalogue("tracks"), "track", id))
+
+    def eddy(self, id: int) -> xr.Dataset:
+        """Any eddy of the run, in memory and along `time`."""
+        return single.along_time(self._find_eddy(id))
+
+    def parents(self, id: int) -> list[int]:
+        """The eddy from which an eddy split, and those that merged into it, in order of time."""
+        self._find_eddy(id)
+        return single.relatives(self._whole._stored("eddy_events"), id, "child_id", "parent_id")
+
+    def children(self, id: int) -> list[int]:
+        """The eddies that split from an eddy, and the one that it merged into, in order of time."""
+        self._find_eddy(id)
+        return single.relatives(self._whole._stored("eddy_events"), id, "parent_id", "child_id")
+
+    def saddles(self, id: int) -> xr.Dataset:
+        """The saddle that bounds an eddy, along `time`, at each snapshot on which one does."""
+        tracks, catalogue = self._whole._stored("tracks"), self._catalogue("tracks")
+        return single.along_time(single.bounding_saddles(self._find_eddy(id), tracks, catalogue))
+
     def __contains__(self, name: str) -> bool:
         """Whether the run has this dataset, as in `"eddies" in result`."""
-        on_disk = self.path is not None and (self.path / f"{name}.nc").exists()
-        return name in self._datasets or (name in _MADE_BY and on_disk)
+        whole = self._whole
+        on_disk = whole.path is not None and (whole.path / f"{name}.nc").exists()
+        return name in whole._undecoded or (name in _MADE_BY and on_disk)
 
     def load(self) -> Self:
         """Read every dataset into memory, so that the run folder is no longer needed."""
         for name in filter(self.__contains__, _MADE_BY):
+            self._stored(name).load()
+            self._datasets.pop(name, None)
             self._dataset(name).load()
         self.close()
         return self
 
     def close(self) -> None:
         """Close the files. They are opened again if more is read."""
-        with NETCDF_LOCK:
-            for dataset in self._datasets.values():
-                dataset.close()
+        for file in self._whole._files:
+            file.close()
 
     def __enter__(self) -> Self:
         return self
@@ -84,22 +152,46 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
+        if self._selections:  # Counting would read the files.
+            return f"{self._whole!r}{self._selection_text()}"
         sizes = [
-            f"{next(iter(self._dataset(name).sizes.values())):,} {name.replace('_', ' ')}"
+            f"{ragged.length(self._stored(name)):,} {name.replace('_', ' ')}"
             for name in _MADE_BY
             if name in self
         ]
         return f"<hepta_dask.Result in {self.path or 'memory'}: {', '.join(sizes)}>"
 
+    def _selection_text(self) -> str:
+        return "".join(f".select({selection})" for selection in self._selections)
+
     def _dataset(self, name: str) -> xr.Dataset:
         if name not in self._datasets:
-            if self.path is None or name not in self:
-                raise InputError(f"This run has no {name}. They are made by {_MADE_BY[name]}.")
-            path = self.path / f"{name}.nc"
-            with NETCDF_LOCK:
-                dataset = xr.open_dataset(
-                    path, engine="netcdf4", decode_timedelta=False, cache=False
-                )
-            require_known_format(int(dataset.attrs.get("hepta_format_version", 0)), path)
-            self._datasets[name] = dataset
+            self._datasets[name] = xr.decode_cf(self._stored(name), decode_timedelta=False)
         return self._datasets[name]
+
+    def _stored(self, name: str) -> xr.Dataset:
+        """A dataset whose times are numbers, as in the file."""
+        if name not in self._undecoded:
+            if self._selections:
+                self._undecoded[name] = self._selections[-1].apply(name, self._stored)
+            else:
+                self._undecoded[name] = self._open(name)
+        return self._undecoded[name]
+
+    def _open(self, name: str) -> xr.Dataset:
+        if self.path is None or name not in self:
+            raise InputError(f"This run has no {name}. They are made by {_MADE_BY[name]}.")
+        file = File(self.path / f"{name}.nc")
+        self._files.append(file)
+        dataset = file.dataset()
+        require_known_format(int(dataset.attrs.get("hepta_format_version", 0)), file.path)
+        return dataset
+
+    def _catalogue(self, name: str) -> ragged.Catalogue:
+        whole = self._whole
+        if name not in whole._catalogues:
+            whole._catalogues[name] = ragged.Catalogue(whole._stored(name))
+        return whole._catalogues[name]
+
+    def _find_eddy(self, id: int) -> xr.Dataset:
+        return single.find(self._catalogue("eddies"), "eddy", id)

@@ -1,0 +1,178 @@
+"""Datasets that read only the rows that are used: of a file, or of part of another dataset.
+
+netCDF reads a list of rows one call at a time, which is very slow. So everything here reads
+ranges of rows, and picks from them in memory.
+"""
+
+import bisect
+import os
+import weakref
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from hepta_dask.arrays import Array, Booleans, Integers
+from hepta_dask.errors import InputError
+from hepta_dask.locks import NETCDF_LOCK
+
+PAGE = 65_536
+"""The longest range of rows that is read in order to pick some from it."""
+
+Read = Callable[[int, int], Array]
+"""From the first row of a range, and the row after its last, to their values."""
+
+
+class File:
+    """An output file. It is opened when it is read, also after `close` or in another process."""
+
+    def __init__(self, path: Path, identity: tuple[int, int] | None = None) -> None:
+        self.path = path
+        self._identity = identity
+        self._handle: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return File, (self.path, self._identity)
+
+    def dataset(self) -> xr.Dataset:
+        """The whole file, with times as they are stored."""
+        with NETCDF_LOCK:
+            file = self._open()
+            variables = {
+                name: _lazy(partial(self._read, name), it.dimensions, it.shape, it.dtype, vars(it))
+                for name, it in file.variables.items()
+            }
+            dataset = xr.Dataset(variables, attrs=vars(file))
+        return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            _close(self._handle)
+            self._handle = None
+
+    def _read(self, name: str, first: int, stop: int) -> Array:
+        with NETCDF_LOCK:
+            return self._open().variables[name][first:stop]
+
+    def _open(self) -> Any:
+        import netCDF4
+
+        if self._handle is None:
+            status = self.path.stat()
+            identity = status.st_size, status.st_mtime_ns
+            if self._identity not in (None, identity):
+                raise InputError(
+                    f"{self.path} was written anew after this result was opened. Open the run "
+                    "again with `open_run`."
+                )
+            try:
+                self._handle = netCDF4.Dataset(os.fspath(self.path))
+            except OSError as error:
+                raise InputError(
+                    f"{self.path} cannot be read ({error.strerror}). If it is damaged, delete it "
+                    "and run `hepta rerun`, which writes it again."
+                ) from None
+            self._handle.set_auto_maskandscale(False)
+            self._identity = identity
+            weakref.finalize(self, _close, self._handle)
+        return self._handle
+
+
+def _close(handle: Any) -> None:
+    with NETCDF_LOCK:
+        if handle.isopen():
+            handle.close()
+
+
+class Rows:
+    """Some rows of a dimension, as one bit a row in those blocks that have any."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[int, Array]] = []
+        self._counts = [0]
+        self._seen = 0
+
+    def __len__(self) -> int:
+        return self._counts[-1]
+
+    def extend(self, keep: Booleans) -> None:
+        """Say which of the next rows are kept."""
+        if count := int(np.count_nonzero(keep)):
+            self._blocks.append((self._seen, np.packbits(keep)))
+            self._counts.append(len(self) + count)
+        self._seen += len(keep)
+
+    def read(self, source: xr.Variable, first: int, stop: int) -> Array:
+        """A range of the kept rows of a variable."""
+        values = np.empty((stop - first, *source.shape[1:]), source.dtype)
+        done = first
+        while done < stop:
+            block = bisect.bisect_right(self._counts, done) - 1
+            (origin, bits), before = self._blocks[block], self._counts[block]
+            rows = np.flatnonzero(np.unpackbits(bits).view(bool))[done - before : stop - before]
+            target = values[done - first : done - first + len(rows)]
+            _pick(lambda a, b: source[a:b].values, rows + origin, target)
+            done += len(rows)
+        return values
+
+
+def subset(dataset: xr.Dataset, kept: Mapping[str, Rows]) -> xr.Dataset:
+    """The given rows of each named dimension. Nothing is read."""
+    variables = {}
+    for name, source in dataset.variables.items():
+        rows = kept[str(source.dims[0])]
+        shape = (len(rows), *source.shape[1:])
+        read = partial(rows.read, source)
+        variables[name] = _lazy(read, source.dims, shape, source.dtype, source.attrs)
+        variables[name].encoding = source.encoding
+    return xr.Dataset(variables, attrs=dataset.attrs).set_coords(list(dataset.coords))
+
+
+def _lazy(
+    read: Read, dimensions: Any, shape: tuple[int, ...], dtype: Any, attributes: Mapping[Any, Any]
+) -> xr.Variable:
+    array = indexing.LazilyIndexedArray(_Column(read, shape, dtype))
+    return xr.Variable(dimensions, array, attributes)
+
+
+class _Column(BackendArray):
+    """Serves any of xarray's indexers from ranges of rows."""
+
+    def __init__(self, read: Read, shape: tuple[int, ...], dtype: Any) -> None:
+        self.read, self.shape, self.dtype = read, shape, np.dtype(dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._get)
+
+    def _get(self, key: tuple[Any, ...]) -> Array:
+        wanted, *others = key
+        if isinstance(wanted, slice):
+            wanted = range(self.shape[0])[wanted]
+        if isinstance(wanted, range) and wanted and wanted.step == 1:
+            values = self.read(wanted.start, wanted.stop)
+        else:
+            rows = np.atleast_1d(np.asarray(wanted, np.int64))
+            rows = np.where(rows < 0, rows + self.shape[0], rows)
+            if np.any((rows < 0) | (rows >= self.shape[0])):
+                raise IndexError(f"index out of bounds for a dimension of {self.shape[0]} rows")
+            values = np.empty((len(rows), *self.shape[1:]), self.dtype)
+            _pick(self.read, rows, values)
+        values = values[(slice(None), *others)]
+        return values[0, ...] if isinstance(wanted, int | np.integer) else values
+
+
+def _pick(read: Read, rows: Integers, target: Array) -> None:
+    """Fill `target` with some rows. Those that follow each other in a page are read together."""
+    if not len(rows):
+        return
+    for first, stop in pairwise([0, *np.flatnonzero(np.diff(rows // PAGE)) + 1, len(rows)]):
+        near = rows[first:stop]
+        low = int(near.min())
+        read(low, int(near.max()) + 1).take(near - low, axis=0, out=target[first:stop], mode="clip")

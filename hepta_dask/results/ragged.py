@@ -1,0 +1,83 @@
+"""Walking through a contiguous ragged array in bounded memory."""
+
+import bisect
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Array, starts_of
+from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
+
+CHUNK_ROWS = 500_000
+
+
+def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]:
+    """Lazy runs of whole trajectories with `rows` observations, give or take one trajectory.
+
+    Events come in plain runs of `rows`. An empty dataset gives one empty chunk.
+    """
+    rows = rows or CHUNK_ROWS
+    if not length(dataset):
+        yield dataset
+    elif EVENTS in dataset.dims:
+        for first in range(0, length(dataset), rows):
+            yield dataset.isel({EVENTS: slice(first, first + rows)})
+    else:
+        offset = 0
+        for origin in range(0, length(dataset), rows):
+            sizes = dataset["rowsize"].variable[origin : origin + rows].values
+            cuts = np.flatnonzero(np.diff(starts_of(sizes) // rows)) + 1
+            for first, stop in pairwise([0, *cuts, len(sizes)]):
+                observations = slice(offset, offset := offset + int(sizes[first:stop].sum()))
+                trajectories = slice(origin + first, origin + stop)
+                yield dataset.isel({TRAJECTORY: trajectories, OBS: observations})
+
+
+def length(dataset: xr.Dataset) -> int:
+    """The number of trajectories, or of events."""
+    return dataset.sizes[EVENTS if EVENTS in dataset.dims else TRAJECTORY]
+
+
+def repeat(chunk: xr.Dataset, name: str) -> Array:
+    """A variable of the trajectories, with one value for each observation."""
+    return np.repeat(chunk[name].values, chunk["rowsize"].values)
+
+
+def totals(chunk: xr.Dataset, values: Array) -> Array:
+    """The sum of each trajectory's share of `values`, which has one for each observation."""
+    return np.add.reduceat(values, starts_of(chunk["rowsize"].values), dtype=np.float64)
+
+
+class Catalogue:
+    """Finds a trajectory by its id. Ids increase through every output file."""
+
+    BLOCK = 65_536
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def find(self, wanted: int) -> xr.Dataset | None:
+        """One trajectory, lazily, with its own variables as scalars."""
+        ids = self._dataset["id"].variable
+        origin = self.BLOCK * max(bisect.bisect_right(self._first_ids, wanted) - 1, 0)
+        places = np.flatnonzero(ids[origin : origin + self.BLOCK].values == wanted)
+        if not len(places):
+            return None
+        place = origin + int(places[0])
+        sizes = self._dataset["rowsize"].variable[origin : place + 1].values
+        stop = int(self._offsets[origin // self.BLOCK] + sizes.sum())
+        return self._dataset.isel({TRAJECTORY: place, OBS: slice(stop - int(sizes[-1]), stop)})
+
+    @cached_property
+    def _first_ids(self) -> list[int]:
+        return self._dataset["id"].variable[:: self.BLOCK].values.tolist()
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """The observations before each block of trajectories."""
+        sizes = self._dataset["rowsize"].variable
+        origins = range(0, len(sizes), self.BLOCK)
+        return starts_of(np.array([sizes[n : n + self.BLOCK].values.sum() for n in origins]))

@@ -1,0 +1,209 @@
+"""Applying criteria to the datasets of a result, a chunk at a time."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Array, Booleans
+from hepta_dask.categories import Kind, Polarity
+from hepta_dask.errors import InputError
+from hepta_dask.results import period, ragged
+from hepta_dask.results.criteria import Criteria
+from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
+from hepta_dask.results.lazy import Rows, subset
+
+Datasets = Callable[[str], xr.Dataset]
+"""From the name of a dataset to its stored form."""
+Test = Callable[[xr.Dataset], Booleans]
+"""From a chunk to which of its trajectories, or observations, pass."""
+
+_EVENTS_OF = {
+    "events": ("tracks", ("elliptic_id", "hyperbolic_id")),
+    "eddy_events": ("eddies", ("parent_id", "child_id")),
+}
+_IDS = {"tracks": "track_id", "eddies": "eddy_id", "axes": "axis_id"}
+_EDDY_CRITERIA = ("min_radius", "max_radius", "eddy_id")
+_METRES_PER_KM = 1000.0
+
+
+class Selection:
+    """Criteria, and the datasets that they apply to.
+
+    `source` gives those that are selected from, and `whole` those of the run.
+    """
+
+    def __init__(self, criteria: Criteria, source: Datasets, whole: Datasets) -> None:
+        self.criteria, self.source, self.whole = criteria, source, whole
+
+    def __str__(self) -> str:
+        given = self.criteria.model_dump(exclude_none=True)
+        return ", ".join(f"{name}={reprlib.repr(value)}" for name, value in given.items())
+
+    def check(self, main: str) -> None:
+        """Refuse criteria that make no sense for this run, whose main dataset is named."""
+        given = self.criteria.model_dump(exclude_none=True)
+        if main == "axes":
+            lifetimes = ("min_lifetime", "max_lifetime")
+            for name in given.keys() & {*lifetimes, *_EDDY_CRITERIA, "track_id"}:
+                raise InputError(
+                    f"Vertical axes cannot be selected by {name}. Use kind, polarity, region, "
+                    "start, end or axis_id."
+                )
+        if given.keys() & _EDDY_CRITERIA:
+            self.whole("eddies")
+        for dataset, name in _IDS.items():
+            if name in given:
+                _require_ids(self.whole(dataset), name, given[name])
+        list(self._sighting_tests(self.whole(main)))
+
+    def apply(self, name: str, selected: Datasets) -> xr.Dataset:
+        """What is kept of one dataset. Events follow the trajectories that `selected` gives."""
+        dataset = self.source(name)
+        if name in _EVENTS_OF:
+            owner, columns = _EVENTS_OF[name]
+            ids = IdSet(chunk["id"].values for chunk in _columns(selected(owner), "id"))
+            return _events_of(dataset, ids, columns)
+        return _passing(dataset, list(self._tests(name, dataset)))
+
+    def _tests(self, name: str, dataset: xr.Dataset) -> Iterator[Test]:
+        """The cheap ones come first, since a chunk is left as soon as nothing in it remains."""
+        criteria = self.criteria
+        if name == "eddies":
+            yield from self._eddy_tests()
+            if criteria.kind == "hyperbolic":
+                yield lambda chunk: np.zeros(ragged.length(chunk), bool)
+            if criteria.polarity:
+                yield _equal("polarity", Polarity[criteria.polarity.upper()])
+            if criteria.track_id is not None:
+                yield _at_some_time([_among("track_id", [criteria.track_id])])
+        else:
+            if (ids := getattr(criteria, _IDS[name])) is not None:
+                yield _among("id", [ids])
+            if criteria.kind:
+                yield _equal("kind", Kind[criteria.kind.upper()])
+            if tests := list(self._eddy_tests()):
+                eddies = _passing(self.whole("eddies"), tests)
+                yield _among("id", (c["track_id"].values for c in _columns(eddies, "track_id")))
+        if (criteria.min_lifetime, criteria.max_lifetime) != (None, None):
+            limits = criteria.min_lifetime, criteria.max_lifetime
+            yield lambda chunk: _between(chunk["lifetime"].values, *limits)
+        if tests := list(self._sighting_tests(dataset)):
+            yield _at_some_time(tests)
+
+    def _eddy_tests(self) -> Iterator[Test]:
+        """Of what only eddies have."""
+        criteria = self.criteria
+        if criteria.eddy_id is not None:
+            yield _among("id", [criteria.eddy_id])
+        if (criteria.min_radius, criteria.max_radius) != (None, None):
+            limits = criteria.min_radius, criteria.max_radius
+            yield lambda chunk: _between(_mean_radius(chunk) / _METRES_PER_KM, *limits)
+
+    def _sighting_tests(self, dataset: xr.Dataset) -> Iterator[Test]:
+        """Those that one and the same observation must pass."""
+        criteria = self.criteria
+        if criteria.start or criteria.end:
+            low, high = period.limits(dataset["time"].attrs, criteria.start, criteria.end)
+            yield lambda chunk: _between(chunk["time"].values, low, math.nextafter(high, low), 0.0)
+        if criteria.region:
+            yield from _region_tests(criteria.region, geographic="lon" in dataset.variables)
+        if criteria.polarity and OBS in dataset["polarity"].dims:
+            yield _equal("polarity", Polarity[criteria.polarity.upper()])
+
+
+class IdSet:
+    """A set of ids at one byte for each up to the greatest. No id, which is -1, is never in it."""
+
+    def __init__(self, parts: Iterable[Array | list[int]]) -> None:
+        self._held = np.zeros(1, bool)
+        for part in parts:
+            ids = np.asarray(part, np.int64)
+            if (size := ids.max(initial=0) + 2) > len(self._held):
+                self._held = np.pad(
+                    self._held, (0, max(size, 2 * len(self._held)) - len(self._held))
+                )
+            self._held[ids] = True
+
+    def holds(self, ids: Array) -> Booleans:
+        return self._held[np.minimum(ids, len(self._held) - 1)]
+
+
+def _columns(dataset: xr.Dataset, name: str) -> Iterator[xr.Dataset]:
+    """One variable, in pieces."""
+    column, dimension = dataset[[name]], dataset[name].dims[0]
+    for first in range(0, column.sizes[dimension], ragged.CHUNK_ROWS):
+        yield column.isel({dimension: slice(first, first + ragged.CHUNK_ROWS)})
+
+
+def _require_ids(dataset: xr.Dataset, name: str, ids: list[int]) -> None:
+    """Ids count from 0 through the whole run."""
+    count = ragged.length(dataset)
+    for wrong in (one for one in ids if not 0 <= one < count):
+        known = f"They go from 0 to {count - 1}" if count else "It has none"
+        raise InputError(f"This run has no {name.replace('_', ' ')} {wrong}. {known}.")
+
+
+def _passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
+    if not tests or not ragged.length(dataset):
+        return dataset
+    trajectories, observations = Rows(), Rows()
+    for chunk in ragged.chunks(dataset):
+        keep = _all_of(tests, chunk, TRAJECTORY)
+        trajectories.extend(keep)
+        observations.extend(np.repeat(keep, chunk["rowsize"].values))
+    return subset(dataset, {TRAJECTORY: trajectories, OBS: observations})
+
+
+def _events_of(events: xr.Dataset, ids: IdSet, columns: tuple[str, str]) -> xr.Dataset:
+    rows = Rows()
+    for chunk in ragged.chunks(events):
+        rows.extend(ids.holds(chunk[columns[0]].values) | ids.holds(chunk[columns[1]].values))
+    return subset(events, {EVENTS: rows})
+
+
+def _all_of(tests: list[Test], chunk: xr.Dataset, dimension: str) -> Booleans:
+    keep = np.ones(chunk.sizes[dimension], bool)
+    for test in tests:
+        if keep.any():
+            keep &= test(chunk)
+    return keep
+
+
+def _at_some_time(tests: list[Test]) -> Test:
+    return lambda chunk: ragged.totals(chunk, _all_of(tests, chunk, OBS)) > 0
+
+
+def _equal(name: str, value: int) -> Test:
+    return lambda chunk: chunk[name].values == value
+
+
+def _among(name: str, parts: Iterable[Array | list[int]]) -> Test:
+    ids = IdSet(parts)
+    return lambda chunk: ids.holds(chunk[name].values)
+
+
+def _between(values: Array, low: float | None, high: float | None, slack: float = 1e-9) -> Booleans:
+    """With `slack`, a lifetime of one day is one day also after rounding in its times."""
+    low = -math.inf if low is None else low * (1 - slack)
+    high = math.inf if high is None else high * (1 + slack)
+    return (values >= low) & (values <= high)
+
+
+def _mean_radius(chunk: xr.Dataset) -> Array:
+    return ragged.totals(chunk, chunk["speed_radius"].values) / chunk["rowsize"].values
+
+
+def _region_tests(region: tuple[float, float, float, float], geographic: bool) -> Iterator[Test]:
+    """The box runs eastward from its western side, so 170 to -170 crosses the seam."""
+    west, east, south, north = region
+    yield lambda chunk: _between(chunk["lat" if geographic else "y"].values, south, north, 0.0)
+    if geographic:
+        width = east - west if east >= west else (east - west) % 360
+        yield lambda chunk: (chunk["lon"].values - west) % 360 <= width
+    elif east >= west:
+        yield lambda chunk: _between(chunk["x"].values, west, east, 0.0)
+    else:
+        yield lambda chunk: ((x := chunk["x"].values) >= west) | (x <= east)

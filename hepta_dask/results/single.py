@@ -1,0 +1,49 @@
+"""One track or eddy along time, and what surrounds an eddy."""
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.errors import InputError
+from hepta_dask.results import ragged
+from hepta_dask.results.format import OBS, TRAJECTORY
+from hepta_dask.results.ragged import Catalogue
+
+
+def find(catalogue: Catalogue, what: str, wanted: int) -> xr.Dataset:
+    """One trajectory, lazily."""
+    found = catalogue.find(wanted)
+    if found is None:
+        raise InputError(f"This run has no {what} with id {wanted}. Ids count from 0.")
+    return found
+
+
+def along_time(observations: xr.Dataset) -> xr.Dataset:
+    """Observations in memory, with decoded time as their index."""
+    plain = observations.drop_vars("rowsize", errors="ignore").load()
+    plain = xr.decode_cf(plain, decode_timedelta=False).load()
+    return plain.swap_dims({OBS: "time"})
+
+
+def relatives(events: xr.Dataset, eddy: int, role: str, other: str) -> list[int]:
+    """The `other` eddy of each event in which an eddy has a `role`, once, in order of time."""
+    found: list[tuple[float, int]] = []
+    for chunk in ragged.chunks(events):
+        rows = np.flatnonzero(chunk[role].values == eddy)
+        times, ids = (chunk[name].variable[rows].values.tolist() for name in ("time", other))
+        found.extend(zip(times, ids, strict=True))
+    return list(dict.fromkeys(relative for _, relative in sorted(found)))
+
+
+def bounding_saddles(eddy: xr.Dataset, tracks: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
+    """The observation of the saddle on an eddy's outermost contour, at each step that has one."""
+    saddles, steps = eddy["saddle_id"].values, eddy["step"].values
+    parts = [tracks.drop_dims(TRAJECTORY).isel({OBS: slice(0)})]
+    ids = []
+    for saddle in np.unique(saddles[saddles >= 0]):
+        track = find(catalogue, "track", int(saddle))
+        rows = np.flatnonzero(np.isin(track["step"].values, steps[saddles == saddle]))
+        parts.append(track[list(parts[0].data_vars)].isel({OBS: rows}))
+        ids.extend([saddle] * len(rows))
+    found = xr.concat(parts, OBS)
+    found["id"] = OBS, np.array(ids, np.int64), {"long_name": "id of the saddle's track"}
+    return found.sortby("step")
