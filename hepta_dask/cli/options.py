@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.results.criteria import Criteria
 from hepta_dask.run.settings import TrackSettings
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -34,6 +35,7 @@ _PANELS: dict[type[BaseModel], str] = {
     InputSettings: "Input",
     EddySettings: "Eddies",
     ClusterSettings: "Cluster",
+    Criteria: "Selection",
 }
 _METAVARS = {
     "tile": "T,Y,X",
@@ -41,6 +43,9 @@ _METAVARS = {
     **dict.fromkeys(["u", "v", "ssh", "x", "y", "time", "depth", "mask"], "NAME"),
     **dict.fromkeys(["start", "end"], "DATE"),
     **dict.fromkeys(["grid", "cluster", "performance_report"], "FILE"),
+    **dict.fromkeys(["min_lifetime", "max_lifetime"], "DAYS"),
+    **dict.fromkeys(["min_radius", "max_radius"], "KM"),
+    **dict.fromkeys(["track_id", "eddy_id", "axis_id"], "ID"),
     "scheduler": "ADDRESS",
 }
 

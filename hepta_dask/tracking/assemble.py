@@ -56,7 +56,7 @@ def assemble_slab(plan: Plan, folder: Path, index: int) -> None:
         rows = _collect(folder, legs, batch, columns["rowsize"])
         kinds = np.repeat(columns["kind"], columns["rowsize"])
         columns |= observation_columns(plan.field, rows, kinds)
-        columns |= _kinematics(plan.field, columns)
+        columns |= kinematics(plan.field, columns)
         store.save(scratch_path(folder, ASSEMBLE, index, number), columns)
         for kind in Kind:
             on_snapshots = np.count_nonzero((kinds == kind) & (columns["step"] >= 0))
@@ -144,7 +144,8 @@ def _collect(folder: Path, legs: list[_Leg], batch: slice, sizes: Integers) -> R
     return rows
 
 
-def _kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
+def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
+    """The lifetime, distance and displacement of each trajectory in ragged columns."""
     grid, sizes, time = field.grid, columns["rowsize"], columns["time"]
     x, y = (columns[name] for name in grid.names)
     periods = float(grid.period_x), float(grid.period_y)

@@ -1,0 +1,6 @@
+"""Compile the kernels once, so that the test processes do not all do it at the same time."""
+
+from hepta_dask.run.warmup import compile_kernels
+
+if __name__ == "__main__":
+    compile_kernels(eddies=True, say=print)
