@@ -13,7 +13,7 @@ from hepta_dask.eddies.lookup import between
 from hepta_dask.field.base import Field
 from hepta_dask.kernels.eddies.survey import EFFECTIVE, MEASURE, SPEED
 from hepta_dask.results.eddy_format import EddyEnd, EddyStart
-from hepta_dask.tracking.assemble import kinematics as kinematics
+from hepta_dask.tracking.assemble import kinematics
 from hepta_dask.tracking.stage import scratch_path
 
 GATHER = "gather"
