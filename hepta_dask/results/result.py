@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
+from hepta_dask import exports
 from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
 from hepta_dask.results import ragged, single
@@ -125,6 +126,34 @@ class Result:
         tracks, catalogue = self._whole._stored("tracks"), self._catalogue("tracks")
         return single.along_time(single.bounding_saddles(self._find_eddy(id), tracks, catalogue))
 
+    def export(
+        self,
+        format: exports.FormatName,
+        path: str | Path,
+        *,
+        dataset: exports.DatasetName | None = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write one dataset for another tool, in bounded memory, and return what was written.
+
+        Parameters
+        ----------
+        format : {"parquet", "csv", "geojson", "netcdf", "zarr", "pet", "trajan"}
+            "pet" is the atlas of py-eddy-tracker and AVISO. clouddrift reads "netcdf".
+        path
+            The file, or the folder for "zarr" and "pet". It appears whole or not at all.
+        dataset : {"tracks", "events", "eddies", "eddy_events", "axes"}
+            By default the tracks (or axes), and the eddies for "pet".
+        overwrite
+            Whether to replace what is at `path`. A run's own files are never replaced.
+        """
+        name, paths = self._exported(format, dataset), exports.targets(format, path)
+        own = [self.path / f"{output}.nc" for output in _MADE_BY] if self.path else []
+        exports.destination.check(paths, own, overwrite)
+        notes = {"hepta_selection": self._selection_text()} if self._selections else {}
+        exports.write(format, self._stored(name).assign_attrs(notes), paths, overwrite)
+        return paths
+
     def __contains__(self, name: str) -> bool:
         """Whether the run has this dataset, as in `"eddies" in result`."""
         whole = self._whole
@@ -160,6 +189,9 @@ class Result:
             if name in self
         ]
         return f"<hepta_dask.Result in {self.path or 'memory'}: {', '.join(sizes)}>"
+
+    def _exported(self, format: str, dataset: str | None) -> str:
+        return exports.choose_dataset(format, dataset, list(filter(self.__contains__, _MADE_BY)))
 
     def _selection_text(self) -> str:
         return "".join(f".select({selection})" for selection in self._selections)

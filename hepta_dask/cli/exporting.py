@@ -1,0 +1,42 @@
+"""`hepta export`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hepta_dask.cli.options import Run, with_options
+from hepta_dask.exports import DatasetName, FormatName
+from hepta_dask.results.criteria import Criteria
+
+_FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf."
+_DATASET = "What to export. By default tracks (or axes), and eddies for pet."
+
+
+@with_options(Criteria)
+def export(
+    run: Run,
+    format: Annotated[FormatName, typer.Option("--format", "-f", help=_FORMAT)],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="PATH", help="The file; a folder for zarr and pet."),
+    ],
+    dataset: Annotated[DatasetName | None, typer.Option(help=_DATASET)] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
+    **options: Any,
+) -> None:
+    """Write a run, or a selection from it, in the format of another tool."""
+    from hepta_dask.api import open_run
+    from hepta_dask.cli.console import make_console
+    from hepta_dask.results.ragged import length
+
+    with open_run(run).select(**options) as result, warnings.catch_warnings(record=True) as notes:
+        paths = result.export(format, output, dataset=dataset, overwrite=overwrite)
+        name = result._exported(format, dataset)
+        count, total = (length(part._stored(name)) for part in (result, result._whole))
+    for note in notes:
+        make_console(stderr=True).print(f"Warning: {note.message}", style="yellow")
+    share = f"{count:,}" if count == total else f"{count:,} of {total:,}"
+    places = " and ".join(map(str, paths))
+    make_console().print(f"Wrote {share} {name.replace('_', ' ')} to {places}")

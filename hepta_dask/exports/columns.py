@@ -1,0 +1,35 @@
+"""What the writers share: chunks of bounded size, and categories by name."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Array
+from hepta_dask.results import ragged
+
+CHUNK_BYTES = 2**24
+
+
+def chunk_rows(dataset: xr.Dataset) -> int:
+    """The rows of all variables that fill `CHUNK_BYTES`."""
+    variables = dataset.variables.values()
+    return CHUNK_BYTES // sum(v.dtype.itemsize * math.prod(v.shape[1:]) for v in variables)
+
+
+def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Runs of whole trajectories, or of events, of about `CHUNK_BYTES`."""
+    return ragged.chunks(dataset, chunk_rows(dataset))
+
+
+def without_contours(dataset: xr.Dataset) -> xr.Dataset:
+    """Only the variables that have one value a row."""
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.ndim > 1])
+
+
+def categories(variable: xr.Variable) -> tuple[list[str], Array]:
+    """The names of a variable's categories, and the place among them of each of its values."""
+    places = np.zeros(256, np.int8)
+    places[variable.attrs["flag_values"]] = np.arange(len(variable.attrs["flag_values"]))
+    return variable.attrs["flag_meanings"].split(), places[variable.values]
