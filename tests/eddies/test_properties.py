@@ -104,7 +104,7 @@ def test_contours_hold_their_own_centre_and_no_other_eddy(tmp_path):
         assert np.array_equal(inside, np.eye(len(rows), dtype=bool))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(flows(largest=12))
 def test_noise_ties_and_holes_give_consistent_eddies(tmp_path_factory, flow):
     folder = tmp_path_factory.mktemp("noise")

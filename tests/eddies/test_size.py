@@ -25,6 +25,10 @@ PROFILES = {
     "gaussian": (lambda s: s * np.exp(0.5 - s**2 / 2), lambda s: -np.exp(0.5 - s**2 / 2)),
     # Solid rotation inside and 1/s outside, as in Rankine's vortex, with the corner rounded.
     "rankine-like": (lambda s: s / np.sqrt(0.5 + s**4 / 2), lambda s: np.arcsinh(s**2) / 2**0.5),
+    "rankine": (
+        lambda s: np.minimum(s, 1 / s),
+        lambda s: np.where(s < 1, s**2, 1 + np.log(s**2)) / 2,
+    ),
 }
 ON_PLANE = {"coriolis": CORIOLIS}
 
@@ -38,11 +42,11 @@ def cyclone(lon, lat, centre, radius, profile="gaussian", inflow=0.0):
     return height[None], (SPEED * speed * outward * (1j * np.sign(coriolis) - inflow))[None]
 
 
-def assert_known(eddies, radius, tolerance=0.03):
+def assert_known(eddies, radius, speed_tolerance=0.03):
     assert eddies.polarity.values.tolist() == [Polarity.CYCLONIC]
-    assert eddies.speed_radius.item() == pytest.approx(radius, rel=tolerance)
-    assert eddies.speed_average.item() == pytest.approx(SPEED, rel=tolerance)
-    assert eddies.speed_area.item() == pytest.approx(np.pi * radius**2, rel=2 * tolerance)
+    assert eddies.speed_radius.item() == pytest.approx(radius, rel=0.03)
+    assert eddies.speed_average.item() == pytest.approx(SPEED, rel=speed_tolerance)
+    assert eddies.speed_area.item() == pytest.approx(np.pi * radius**2, rel=0.06)
     assert eddies.speed_shape_error.item() < 3
 
 
@@ -50,9 +54,7 @@ def assert_known(eddies, radius, tolerance=0.03):
 @pytest.mark.parametrize("source", ["height", "velocity"])
 @pytest.mark.parametrize("latitude", [35.0, -50.0])
 @pytest.mark.parametrize(("cells", "offset"), [(5, 0.0), (5, 0.43), (11.3, 0.2)])
-def test_radius_and_speed_are_within_three_per_cent(
-    tmp_path, profile, source, latitude, cells, offset
-):
+def test_radius_and_speed_of_known_vortices(tmp_path, profile, source, latitude, cells, offset):
     nodes = 0.1 * np.arange(-40, 41)
     lon, lat = 20 + nodes / np.cos(np.radians(latitude)), latitude + nodes
     centre, radius = (
@@ -61,7 +63,9 @@ def test_radius_and_speed_are_within_three_per_cent(
     )
     height, w = cyclone(lon, lat[:, None], centre, radius, profile)
     fields = {"adt": height} if source == "height" else {"u": w.real, "v": w.imag}
-    assert_known(build(dataset({"lon": lon, "lat": lat}, **fields), tmp_path).eddies, radius)
+    eddies = build(dataset({"lon": lon, "lat": lat}, **fields), tmp_path).eddies
+    # A corner falls between nodes, and loses speed in proportion to the size of a cell.
+    assert_known(eddies, radius, 0.3 / cells if profile == "rankine" else 0.03)
 
 
 @pytest.mark.parametrize("source", ["height", "velocity"])

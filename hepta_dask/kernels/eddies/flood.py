@@ -62,8 +62,9 @@ def flood(
     heap = [(-patch[seed]["level"], seed)]
     patch[seed]["reached"] = True
     slack = _steepest_drop(patch, seed)
-    floor, ring_level = math.inf, math.inf
-    top = top_before = patch[seed]["level"]
+    floor = math.inf  # The lowest level so far.
+    ring_level = math.inf  # The last floor at which the region had no hole.
+    top = top_before = patch[seed]["level"]  # The highest so far, and as of the floor.
     least_amplitude = 0.0
     summit, nodes, euler = seed, 0, 0
     rim = Rim(0, seed, Limit.SADDLE.value, seed, bounds)
