@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hepta_dask._version import __version__
-from hepta_dask.cli import inspection, running, status
+from hepta_dask.cli import exporting, figures, inspection, running, sampling, status
 from hepta_dask.errors import HeptaError
 
 app = typer.Typer(
@@ -20,8 +20,8 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Try it": [running.demo, sampling.sample],
     "Compute": [
-        running.demo,
         inspection.inspect,
         running.run,
         running.submit,
@@ -30,6 +30,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         running.axes,
     ],
     "Watch and mend": [status.status, running.rerun, status.cancel],
+    "See and share": [figures.plot, figures.report, exporting.export],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
