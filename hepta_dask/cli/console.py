@@ -92,7 +92,8 @@ def reporting(folder: RunFolder) -> Iterator[Reporter]:
         yield reporter
     except KeyboardInterrupt:
         if folder.plan_file.exists():
-            reporter.say(f"Stopped. Finished tiles are kept: go on with `hepta rerun {folder}`.")
+            mend = folder.command("rerun")
+            reporter.say(f"Stopped. Finished tiles are kept: go on with `{mend}`.")
         raise
     finally:
         if not reporter.bars.disable:

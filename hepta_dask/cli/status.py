@@ -10,6 +10,8 @@ from hepta_dask.cli.options import Run
 from hepta_dask.run.folder import RunFolder
 
 _WATCH_INTERVAL = 2.0
+_QUEUE_INTERVAL = 10.0
+"""Used while the run has jobs, since each look then asks SLURM."""
 
 
 def status(
@@ -38,7 +40,7 @@ def status(
         with Live(console=console, auto_refresh=False, transient=True) as live:
             while state.state in ("running", "queued"):
                 live.update(describe(state, folder, console.width), refresh=True)
-                time.sleep(_WATCH_INTERVAL)
+                time.sleep(_QUEUE_INTERVAL if state.jobs else _WATCH_INTERVAL)
                 state = read_status(folder)
     console.print(describe(state, folder, console.width if watch else None))
 
@@ -51,6 +53,6 @@ def cancel(run: Run) -> None:
     driver, jobs = cancel_run(folder)
     stopped = ["the driver"] * driver + [f"job {job}" for job in jobs]
     if stopped:
-        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `hepta rerun {folder}`.")
+        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{folder.command('rerun')}`.")
     else:
         typer.echo(f"Nothing is running in {folder}.")

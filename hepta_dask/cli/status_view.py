@@ -1,7 +1,6 @@
 """The text and the tile map of `hepta status`."""
 
 import math
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 
@@ -49,7 +48,7 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
     for job in status.jobs:
         kinds.setdefault((job.role, job.state, job.reason), []).append(job.id)
     for (role, state, reason), ids in kinds.items():
-        why = f" ({reason})" if reason and reason != "None" else ""
+        why = f" ({reason})" if reason else ""
         yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
     yield from (f"  {line}" for line in census_lines(status.census))
     if status.outputs:
@@ -60,8 +59,8 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
         yield f"\nRecords with tracebacks: {folder}/{folder.failures.name}"
     elif progress.get("message"):
         yield f"\n{progress['message']}"
-    if status.state in ("failed", "incomplete"):
-        yield f"To compute what is missing: hepta rerun {shlex.quote(str(folder))}"
+    if status.mend:
+        yield f"To compute what is missing: {status.mend}"
 
 
 def _failure_lines(group: list[Failure]) -> Iterator[str]:

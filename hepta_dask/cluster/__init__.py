@@ -1,10 +1,11 @@
 """Local and SLURM clusters. Dask itself is imported only when one is sized or started."""
 
-from hepta_dask.cluster.batch import job_scripts, submit_driver
+from hepta_dask.cluster.batch import driver_log, job_scripts, submit_driver
 from hepta_dask.cluster.session import Session, capacity, connect
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity
-from hepta_dask.cluster.slurm import Job, cancel_jobs, jobs
+from hepta_dask.cluster.slurm import Job, cancel_jobs, in_driver_job, jobs
+from hepta_dask.cluster.supervisor import end_of
 
 __all__ = [
     "Capacity",
@@ -14,6 +15,9 @@ __all__ = [
     "cancel_jobs",
     "capacity",
     "connect",
+    "driver_log",
+    "end_of",
+    "in_driver_job",
     "job_scripts",
     "jobs",
     "submit_driver",

@@ -94,6 +94,11 @@ def submit_driver(settings: ClusterSettings, folder: Path, arguments: list[str])
     return slurm.submit(folder, "driver", scripts["driver"])
 
 
+def driver_log(settings: ClusterSettings, folder: Path, job: str) -> Path:
+    """The file that holds the output of a submitted driver."""
+    return log_folder(_required_file(settings).job, folder.absolute()) / f"driver-{job}.log"
+
+
 def job_scripts(
     settings: ClusterSettings, folder: Path, driver_arguments: list[str] | None
 ) -> dict[str, str]:

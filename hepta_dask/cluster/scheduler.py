@@ -110,7 +110,9 @@ def own_scheduler(
         stack.enter_context(_logging_to(log))
         stack.enter_context(dask.config.set(dict(flattened(config)) | ours))
         cluster = stack.enter_context(_start(options))
-        yield stack.enter_context(Client(cluster, security=options["security"]))
+        yield stack.enter_context(
+            Client(cluster, security=options["security"], set_as_default=False)
+        )
 
 
 def _start(options: dict[str, Any]) -> SpecCluster:

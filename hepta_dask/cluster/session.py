@@ -122,9 +122,10 @@ def _own_cluster(stack: ExitStack, settings: ClusterSettings, folder: Path, say:
         return Session(client, supervisor.check, None, None)
     host, port = scheduler.http_server.address, scheduler.http_server.port
     link = f"http://{socket.gethostname() if host == '0.0.0.0' else host}:{port}/status"
-    return Session(
-        client, supervisor.check, link, tunnel(host, port, file and file.hepta.login_host)
-    )
+    if not file and {"SSH_CONNECTION", "SLURM_JOB_ID"}.isdisjoint(os.environ):
+        return Session(client, supervisor.check, link, None)  # The user sits at this machine.
+    login_host = file.hepta.login_host if file else None
+    return Session(client, supervisor.check, link, tunnel(host, port, login_host))
 
 
 def _scheduler_options(settings: ClusterSettings, file: ClusterFile | None) -> dict[str, Any]:

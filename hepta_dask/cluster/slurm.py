@@ -39,6 +39,11 @@ def job_name(folder: Path, role: Role) -> str:
     return f"hepta-{role}-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}"
 
 
+def in_driver_job(folder: Path) -> bool:
+    """Whether this process runs in a job that was submitted to drive this run."""
+    return os.environ.get("SLURM_JOB_NAME") == job_name(folder, "driver")
+
+
 def command_environment() -> dict[str, str]:
     """Our environment, without what would mislead SLURM's commands."""
     return {name: value for name, value in os.environ.items() if not _MISLEADING.match(name)}

@@ -113,11 +113,11 @@ class Supervisor:
             self._losses += 1
             self._last_failure = (
                 f"Jobs keep ending before they finish a task; check their walltime and memory. "
-                f"Job {job} was the last. {_end_of(log)}"
+                f"Job {job} was the last. {end_of(log)}"
             )
             self._say(f"Job {job} has ended. Its log is {log}")
         else:
-            self._fail_to_start(f"Job {job} ended before its workers connected. {_end_of(log)}")
+            self._fail_to_start(f"Job {job} ended before its workers connected. {end_of(log)}")
 
     def _fail_to_start(self, message: str) -> None:
         if not self._failed_starts:
@@ -152,7 +152,8 @@ class Supervisor:
                 self._refused_until = time.monotonic() + self._launcher.longest_pause
 
 
-def _end_of(log: Path) -> str:
+def end_of(log: Path) -> str:
+    """The last lines of a job's log, as the end of a message."""
     try:
         with log.open("rb") as file:
             file.seek(max(0, log.stat().st_size - 8000))

@@ -1,6 +1,5 @@
 """What can be done to a run folder: start, submit, resume, extend and add eddies."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -8,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
-from hepta_dask.errors import InputError
 from hepta_dask.files import read_json, write_json
 from hepta_dask.run import planning
 from hepta_dask.run.driver import Driver
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.run.lock import driver_lock
+from hepta_dask.run.lock import already_running, driver_lock
+from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import Reporter
 from hepta_dask.run.settings import Settings, as_flags, parse_only
 
@@ -41,14 +40,27 @@ def submit(inputs: Any, folder: RunFolder, settings: Settings, reporter: Reporte
     """Plan here, so that bad input shows at once, and leave the rest to a batch job."""
     with _prepared(inputs, folder, settings, None, reporter):
         pass
-    return submit_rerun(folder, settings.cluster)
+    return _queue_driver(folder, settings.cluster)
 
 
-def submit_rerun(folder: RunFolder, settings: ClusterSettings) -> str:
-    """Queue a driver for a planned run, and return its job id."""
-    with _sole_driver(folder):
-        _remember(folder, settings)
-    return cluster.submit_driver(settings, folder.path, driver_arguments(folder, settings))
+def submit_rerun(
+    folder: RunFolder, settings: ClusterSettings, change: Change = planning.refreshed
+) -> str:
+    """As `resume`, with the computing left to a batch job, whose id is returned."""
+    with _changed(folder, settings, None, Reporter(), change):
+        pass
+    return _queue_driver(folder, settings)
+
+
+def _queue_driver(folder: RunFolder, settings: ClusterSettings) -> str:
+    """The lock is free by now, since the job may start before sbatch has answered."""
+    for outdated in (folder.progress_file, folder.submission_file):
+        outdated.unlink(missing_ok=True)
+    job = cluster.submit_driver(settings, folder.path, driver_arguments(folder, settings))
+    log = cluster.driver_log(settings, folder.path, job)
+    mend = rerun_options(settings, submitted=True)
+    write_json(folder.submission_file, {"job": job, "log": str(log), "mend": mend})
+    return job
 
 
 def driver_arguments(folder: RunFolder, settings: ClusterSettings) -> list[str]:
@@ -64,11 +76,7 @@ def resume(
     change: Change = planning.refreshed,
 ) -> Job:
     """Compute what a stored run lacks, after a change to its plan."""
-    folder.read_manifest()
-    cluster.capacity(settings, client)  # A bad cluster file must not cost the old outputs.
-    with _sole_driver(folder):
-        job = planning.adopt(change(Job.load(folder)), folder)
-        _remember(folder, settings)
+    with _changed(folder, settings, client, reporter, change) as job:
         Driver(job, settings, client, reporter).run()
     return job
 
@@ -95,7 +103,10 @@ def cluster_for(
     """The cluster that the run last used, unless the options name another."""
     given = {name: value for name, value in options.items() if value is not None}
     if client is None and not any(name in given for name in _NEW_PLACE):
-        given = (read_json(folder.options_file) or {}) | given
+        last = read_json(folder.options_file) or {}
+        if "memory" in given:  # As many workers as before may no longer fit.
+            last.pop("workers", None)
+        given = last | given
     return parse_only(ClusterSettings, given)
 
 
@@ -109,10 +120,27 @@ def _prepared(
     job = planning.request(inputs, folder.path, settings)
     announce(job, reporter)
     new = None if folder.plan_file.exists() else planning.planned(job, capacity)
-    with _sole_driver(folder):
+    with _sole_driver(folder, reporter):
         job = planning.resumed(job, folder) if new is None or folder.plan_file.exists() else new
         job = planning.adopt(job, folder)
         _remember(folder, settings.cluster)
+        yield job
+
+
+@contextmanager
+def _changed(
+    folder: RunFolder,
+    settings: ClusterSettings,
+    client: "Client | None",
+    reporter: Reporter,
+    change: Change,
+) -> Iterator[Job]:
+    """Hold the lock on a stored run, after a change to its plan."""
+    folder.read_manifest()
+    cluster.capacity(settings, client)  # A bad cluster file must not cost the old outputs.
+    with _sole_driver(folder, reporter):
+        job = planning.adopt(change(Job.load(folder)), folder)
+        _remember(folder, settings)
         yield job
 
 
@@ -126,14 +154,13 @@ def announce(job: Job, reporter: Reporter) -> None:
 
 
 @contextmanager
-def _sole_driver(folder: RunFolder) -> Iterator[None]:
-    with driver_lock(folder):
-        for job in cluster.jobs(folder.path):
-            if job.role == "driver" and job.id != os.environ.get("SLURM_JOB_ID"):
-                raise InputError(
-                    f"{folder} already has a driver in SLURM job {job.id} ({job.state}). Watch it "
-                    f"with `hepta status {folder}`, or stop it with `hepta cancel {folder}`."
-                )
+def _sole_driver(folder: RunFolder, reporter: Reporter) -> Iterator[None]:
+    """A driver that still waits in the queue has no lock yet, but has the first claim."""
+    with driver_lock(folder, reporter.say):
+        if not cluster.in_driver_job(folder.path):
+            for job in cluster.jobs(folder.path):
+                if job.role == "driver" and job.state != "COMPLETING":
+                    raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
         yield
 
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hepta_dask.errors import ClusterError
-from hepta_dask.run.failures import Failure
+from hepta_dask.run.failures import MORE_MEMORY, Failure
 from hepta_dask.run.job import Job
-from hepta_dask.run.tasks import MORE_MEMORY, TaskError, Ticket, run_task
+from hepta_dask.run.tasks import TaskError, Ticket, count_starts, run_task
 from hepta_dask.tracking.stage import Index
 
 if TYPE_CHECKING:
@@ -19,8 +19,13 @@ if TYPE_CHECKING:
 
 RETRIES = 2
 """For a task that raises. Dask itself runs again one whose worker dies, three times."""
-SECOND_CHANCES = 1
-"""Dask also blames tasks that only waited on a dying worker, so those get another round."""
+FATAL_STARTS = 2
+"""Dask also blames tasks that only waited on a dying worker. So a blamed task is submitted again,
+until it has itself started this often without an end."""
+MOST_ROUNDS = 10
+"""The bound on that, for workers that die whatever they are given."""
+
+_KILLED = "Its worker died each time, most likely for lack of memory."
 
 Outcome = tuple[Index, Failure | None]
 
@@ -48,18 +53,26 @@ class Dispatcher:
                     continue
                 index = waiting.pop(future)
                 failure = _failure(future, stage, index)
+                killed = failure is not None and failure.cause == _KILLED
                 future.release()  # So that Dask does not redo a task to replace a lost receipt.
-                if failure and not failure.traceback and deaths[index] < SECOND_CHANCES:
-                    deaths[index] += 1
-                    waiting |= self._submit(stage, [index], finished)
+                deaths[index] += killed
+                if killed and deaths[index] < MOST_ROUNDS and not self._is_fatal(stage, index):
+                    waiting |= self._submit(stage, [index], finished, suspect=True)
                 else:
                     yield index, failure
         finally:
             for future in waiting:
                 future.release()
 
+    def _is_fatal(self, stage: str, index: Index) -> bool:
+        return count_starts(self._ticket, stage, index) >= FATAL_STARTS
+
     def _submit(
-        self, stage: str, indices: list[Index], finished: "queue.SimpleQueue[Future]"
+        self,
+        stage: str,
+        indices: list[Index],
+        finished: "queue.SimpleQueue[Future]",
+        suspect: bool = False,
     ) -> "dict[Future, Index]":
         """Keys are never reused, because a client answers a known key with its old result."""
         self._rounds += 1
@@ -72,6 +85,7 @@ class Dispatcher:
             ticket=self._ticket,
             name=stage,
             job=self._job,
+            suspect=suspect,
         )
         for future in futures:
             future.add_done_callback(finished.put)
@@ -101,7 +115,6 @@ def _failure(future: "Future", stage: str, index: Index) -> Failure | None:
     if isinstance(error, TaskError):
         return error.failure
     if isinstance(error, KilledWorker):
-        cause = "Its worker died each time, most likely for lack of memory."
-        return Failure(stage, index, cause, MORE_MEMORY, error.last_worker.host)
+        return Failure(stage, index, _KILLED, MORE_MEMORY, error.last_worker.host)
     remedy = "Check that the workers have the same version of hepta-dask as the driver."
     return Failure(stage, index, f"{type(error).__name__}: {error}", remedy, "", repr(error))

@@ -8,15 +8,23 @@ from typing import TYPE_CHECKING
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
-from hepta_dask.errors import HeptaError, IncompleteRunError
+from hepta_dask.errors import IncompleteRunError
 from hepta_dask.run.dispatch import Dispatcher
-from hepta_dask.run.failures import Failure, forget_failures, group_by_cause, record_failure
+from hepta_dask.run.failures import (
+    MORE_SPACE,
+    REDO,
+    Failure,
+    forget_failures,
+    group_by_cause,
+    record_failure,
+)
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.run.lock import holds_lock
+from hepta_dask.run.lock import holds_lock, lost_lock
+from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import ProgressFile, Reporter
 from hepta_dask.run.stages import build_graph
-from hepta_dask.run.tasks import MORE_SPACE, REDO, is_done
+from hepta_dask.run.tasks import is_done
 from hepta_dask.run.warmup import compile_kernels
 from hepta_dask.tracking.stage import Index, Stage, result_path
 
@@ -30,12 +38,12 @@ PASSES = 3
 class StageFailedError(IncompleteRunError):
     """Some tasks of a stage failed, and all the others finished."""
 
-    def __init__(self, folder: RunFolder, failures: list[Failure], total: int) -> None:
+    def __init__(self, folder: RunFolder, failures: list[Failure], total: int, mend: str) -> None:
         first = group_by_cause(failures)[0][0]
         super().__init__(
             f"{folder} is incomplete: {len(failures):,} of {total:,} '{first.stage}' tasks failed. "
-            f"{first.cause} {first.remedy} Finished tiles are kept: `hepta status {folder}` lists "
-            f"every cause, and `hepta rerun {folder}` computes only what is missing."
+            f"{first.cause} {first.remedy} Finished tiles are kept: `{folder.command('status')}` "
+            f"lists every cause, and `{mend}` computes only what is missing."
         )
         self.failures = failures
 
@@ -56,19 +64,28 @@ class Driver:
     def run(self) -> None:
         self._folder.sweep()
         self._folder.cancel_file.unlink(missing_ok=True)
-        self._progress.update(stage="starting")
+        self._progress.update(stage="starting", mend=self._mend([]))
+        ending: dict[str, str] = {}
         try:
             with self._resources:
                 self._run_passes()
         except KeyboardInterrupt:
-            self._progress.update(stopped="interrupted")
+            ending = {"stopped": "interrupted"}
             raise
-        except (HeptaError, OSError) as error:
-            self._progress.update(stopped="failed", message=str(error))
+        except Exception as error:
+            ending = {"stopped": "failed", "message": str(error)}
             raise
         finally:
             if holds_lock(self._folder):
-                self._folder.sweep()
+                self._folder.sweep()  # On a full disk, this makes room for the last words.
+                self._progress.update(dashboard=None, tunnel=None, **ending)
+
+    def _mend(self, failures: list[Failure]) -> list[str]:
+        memory = None
+        if failures and self._client is None and not self._settings.scheduler:
+            memory = cluster.capacity(self._settings).memory
+        submitted = cluster.in_driver_job(self._folder.path)
+        return rerun_options(self._settings, submitted=submitted, failures=failures, memory=memory)
 
     def _run_passes(self) -> None:
         for remaining in reversed(range(PASSES)):
@@ -119,7 +136,11 @@ class Driver:
             self._progress.advance(done)
             self._supervise(session)
         if failures:
-            raise StageFailedError(self._folder, failures, total)
+            mend = self._mend(failures)
+            self._progress.update(mend=mend)
+            raise StageFailedError(
+                self._folder, failures, total, self._folder.command("rerun", *mend)
+            )
 
     def _missing(self, stage: Stage) -> tuple[list[Index], int]:
         """The tasks to run, and the number of all. Results that cannot be used are removed."""
@@ -160,15 +181,15 @@ class Driver:
             return
         if self._folder.cancel_file.exists():
             raise KeyboardInterrupt
-        if not holds_lock(self._folder):
-            raise IncompleteRunError(f"Another driver has taken over {self._folder}.")
+        if lost_lock(self._folder):
+            raise IncompleteRunError(f"{self._folder} was removed, or another driver has taken it.")
         session.check()
         self._checked = time.monotonic()
 
     def _located(self, failure: Failure, stage: Stage) -> Failure:
         if stage.window is None:
             return failure
-        window, axis = stage.window(failure.task), self._job.plan.field.axis
+        window, field = stage.window(failure.task), self._job.plan.field
         ranges = {name: [span[0], span[-1]] for name, span in window._asdict().items()}
-        period = " to ".join(map(axis.label, ranges["steps"]))
-        return failure._replace(ranges=ranges, period=period)
+        period = " to ".join(map(field.axis.label, ranges["steps"]))
+        return failure._replace(ranges=ranges, period=period, inputs=field.sources(window.steps))

@@ -9,6 +9,11 @@ from hepta_dask.files import read_json, write_json
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.tracking.stage import Index, index_name
 
+# The remedies that the driver acts on.
+MORE_MEMORY = "Give each worker more memory."
+MORE_SPACE = "Free some space, or raise the quota."
+REDO = "A damaged result is computed again."
+
 
 class Failure(NamedTuple):
     """Why one task failed."""
@@ -26,6 +31,8 @@ class Failure(NamedTuple):
     ranges: dict[str, list[int]] | None = None
     """The first and last step, row and column that the task reads."""
     period: str | None = None
+    inputs: list[str] | None = None
+    """The files that the task reads."""
 
 
 def record_failure(folder: RunFolder, failure: Failure) -> None:

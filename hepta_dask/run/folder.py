@@ -1,5 +1,7 @@
 """The run folder, which is all the state that a run has. Reading it imports nothing heavy."""
 
+import re
+import shlex
 import shutil
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from hepta_dask.tracking.stage import RESULTS, SCRATCH
 from hepta_dask.tracking.tiling import Tiling
 
 INDEX = "index-"
+_INDEX_NAME = re.compile(INDEX + "[0-9a-f]{8}")
 DEMO_INPUT = "demo-ocean.nc"
 
 
@@ -61,6 +64,7 @@ class RunFolder:
         self.finished_file = self.path / "finished.json"
         self.options_file = self.path / "cluster-options.json"
         self.progress_file = self.path / "progress.json"
+        self.submission_file = self.path / "submission.json"
         self.lock_file = self.path / "driver.lock"
         self.cancel_file = self.path / "cancel"
         self.failures = self.path / "failures"
@@ -70,6 +74,10 @@ class RunFolder:
         here = Path.cwd()
         return str(self.path.relative_to(here) if self.path.is_relative_to(here) else self.path)
 
+    def command(self, name: str, *options: str) -> str:
+        """A `hepta` command on this run, ready to be pasted into a shell."""
+        return shlex.join(["hepta", name, str(self), *options])
+
     def require_ours(self) -> None:
         """Refuse a path at which a new run could overwrite somebody's files."""
         if self.plan_file.exists() or not self.path.exists():
@@ -78,7 +86,7 @@ class RunFolder:
             raise InputError(f"{self} is a file. Give the name of a new folder with -o.")
         for entry in self.path.iterdir():
             harmless = entry.name in ("logs", DEMO_INPUT, self.lock_file.name)
-            if not (harmless or entry.name.startswith((".", INDEX))):
+            if not (harmless or entry.name.startswith(".") or _INDEX_NAME.fullmatch(entry.name)):
                 raise InputError(
                     f"{self} already holds '{entry.name}' and is not a run folder. Nothing was "
                     "changed. Give a new or empty folder with -o."
@@ -105,13 +113,17 @@ class RunFolder:
         """Adopt a plan. Outputs of the one before are set aside until new ones replace them."""
         write_json(self.plan_file, manifest.model_dump(mode="json"))
         finished = self.finished(manifest)
+        # An outdated record could come true again, for files that were made by another plan.
+        records = read_json(self.finished_file) or {}
+        if len(records) > len(finished):
+            write_json(self.finished_file, {name: records[name] for name in finished})
         for name, product in manifest.products.items():
             for file in product.files:
                 if name not in finished and (self.path / file).exists():
                     self.previous.mkdir(exist_ok=True)
                     (self.path / file).replace(self.previous / file)
         for index in self.path.glob(f"{INDEX}*"):
-            if index.name != manifest.index:
+            if index.name != manifest.index and _INDEX_NAME.fullmatch(index.name):
                 shutil.rmtree(index, ignore_errors=True)
 
     def finished(self, manifest: Manifest) -> dict[str, dict[str, int]]:

@@ -5,7 +5,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -31,10 +31,10 @@ class Driver(NamedTuple):
 
 def live_driver(folder: RunFolder) -> Driver | None:
     """The driver that is at work in a folder, if there is one."""
-    try:
-        age = time.time() - folder.lock_file.stat().st_mtime
-    except OSError:
+    beat = _last_beat(folder)
+    if beat is None:
         return None
+    age = time.time() - beat
     driver = _holder(folder)
     if driver is None:  # It is being written, or its writer died.
         return Driver("an unknown host", 0, 0.0) if age < HEARTBEAT else None
@@ -53,11 +53,28 @@ def holds_lock(folder: RunFolder) -> bool:
     return holder is not None and holder[:2] == (socket.gethostname(), os.getpid())
 
 
+def lost_lock(folder: RunFolder) -> bool:
+    """Whether this process is surely no longer the driver. A read that fails proves nothing."""
+    try:
+        folder.lock_file.stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return _holder(folder) is not None and not holds_lock(folder)
+
+
+def already_running(folder: RunFolder, where: str) -> InputError:
+    """The refusal of a second driver."""
+    return InputError(
+        f"{folder} already has a driver: {where}. Watch it with `{folder.command('status')}`, "
+        f"or stop it with `{folder.command('cancel')}`."
+    )
+
+
 @contextmanager
-def driver_lock(folder: RunFolder) -> Iterator[None]:
+def driver_lock(folder: RunFolder, say: Callable[[str], None]) -> Iterator[None]:
     """Be the folder's driver, or raise `InputError` if a live one is there."""
     folder.path.mkdir(parents=True, exist_ok=True)
-    _acquire(folder)
+    _acquire(folder, say)
     stop = threading.Event()
     threading.Thread(target=_beat, args=(folder, stop), daemon=True).start()
     try:
@@ -75,7 +92,28 @@ def _holder(folder: RunFolder) -> Driver | None:
         return None
 
 
-def _acquire(folder: RunFolder) -> None:
+def _last_beat(folder: RunFolder) -> float | None:
+    try:
+        with folder.lock_file.open("rb") as file:  # NFS refreshes the times of a file it opens.
+            return os.fstat(file.fileno()).st_mtime
+    except FileNotFoundError:
+        return None
+
+
+def _shows_life(folder: RunFolder, driver: Driver, say: Callable[[str], None]) -> bool:
+    """A driver that cannot be looked up is watched until its heart beats, or is silent for good."""
+    if driver.host == socket.gethostname():
+        return True
+    say(f"Waiting up to {SILENCE:.0f} s to see whether the driver on {driver.host} is alive.")
+    beat, deadline = _last_beat(folder), time.monotonic() + SILENCE
+    while live_driver(folder) and time.monotonic() < deadline:
+        if _last_beat(folder) not in (beat, None):
+            return True
+        time.sleep(0.2)
+    return False
+
+
+def _acquire(folder: RunFolder, say: Callable[[str], None]) -> None:
     me = Driver(socket.gethostname(), os.getpid(), psutil.Process().create_time())
     while True:
         try:
@@ -87,12 +125,8 @@ def _acquire(folder: RunFolder) -> None:
         except OSError:
             folder.lock_file.unlink(missing_ok=True)
             raise
-        if driver := live_driver(folder):
-            raise InputError(
-                f"{folder} is being run by process {driver.pid} on {driver.host}. Watch it with "
-                f"`hepta status {folder}`, or stop it with `hepta cancel {folder}`. A driver that "
-                f"died on another host lets go after {SILENCE:.0f} s."
-            )
+        if (driver := live_driver(folder)) and _shows_life(folder, driver, say):
+            raise already_running(folder, f"process {driver.pid} on {driver.host}")
         _remove_dead_lock(folder, dead)
 
 

@@ -4,6 +4,7 @@ import os
 import secrets
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +63,7 @@ def resumed(job: Job, folder: RunFolder) -> Job:
     if difference:
         raise InputError(
             f"{folder} holds a run that was made {difference}. Nothing was changed. Give a new "
-            f"folder with -o, or finish that run as it is with `hepta rerun {folder}`."
+            f"folder with -o, or finish that run as it is with `{folder.command('rerun')}`."
         )
     eddies = old.eddy_settings if new.eddy_settings is None else new.eddy_settings
     return amended(replace(job, manifest=old), eddy_settings=eddies)
@@ -159,5 +160,5 @@ def _same_coordinates(one: Field, other: Field) -> bool:
     def coordinates(field: Field) -> list[np.ndarray]:
         return [field.grid.x, field.grid.y, field.axis.values]
 
-    same = map(np.array_equal, coordinates(one), coordinates(other))
+    same = map(partial(np.array_equal, equal_nan=True), coordinates(one), coordinates(other))
     return one.axis.units == other.axis.units and all(same)

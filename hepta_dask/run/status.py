@@ -2,6 +2,7 @@
 
 import math
 import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from hepta_dask import cluster
@@ -36,6 +37,8 @@ class Status(NamedTuple):
     """While it runs: stage, done, total, seconds_left, dashboard, tunnel. Afterwards: message."""
     census: dict[str, int]
     outputs: list[str]
+    mend: str | None
+    """The command that computes what is missing, if the run has stopped short."""
 
     def as_json(self) -> dict[str, Any]:
         stages = {name: stage.counts() for name, stage in self.stages.items()}
@@ -47,6 +50,7 @@ class Status(NamedTuple):
             "failures": [failure._asdict() for failure in self.failures],
             "jobs": [job._asdict() for job in self.jobs],
             **{name: self.progress.get(name) for name in live},
+            "mend": self.mend,
             "census": self.census,
             "outputs": self.outputs,
         }
@@ -58,7 +62,8 @@ def read_status(folder: RunFolder) -> Status:
     # A driver records its end before it lets go, so a run that has just ended is never missed.
     jobs, running = cluster.jobs(folder.path), live_driver(folder) is not None
     failures, finished = read_failures(folder), folder.finished(manifest)
-    progress = read_json(folder.progress_file) or {}
+    queued = any(job.role == "driver" for job in jobs)
+    progress = read_json(folder.progress_file) or _submission(folder, queued or running)
 
     stages = {}
     for name, shape in manifest.kept_stages.items():
@@ -67,17 +72,32 @@ def read_status(folder: RunFolder) -> Status:
 
     if running:
         state = "running"
+    elif queued and "stage" not in progress:
+        state = "queued"
     elif len(finished) == len(manifest.products):
         state = "complete"
-    elif any(job.role == "driver" for job in jobs):
+    elif queued and "stopped" not in progress:  # SLURM has put the driver back in the queue.
         state = "queued"
     else:
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
+    stopped_short = state in ("failed", "incomplete")
+    mend = folder.command("rerun", *progress.get("mend", [])) if stopped_short else None
     if not running:
-        progress = {"message": progress.get("message")} if state == "failed" else {}
+        progress = {"message": progress.get("message")} if stopped_short else {}
     census = {name: count for counts in finished.values() for name, count in counts.items()}
     outputs = [file for name in finished for file in manifest.products[name].files]
-    return Status(state, stages, failures, jobs, progress, census, outputs)
+    return Status(state, stages, failures, jobs, progress, census, outputs, mend)
+
+
+def _submission(folder: RunFolder, alive: bool) -> dict[str, Any]:
+    """What is known of a submitted driver that has not reported on itself."""
+    record = read_json(folder.submission_file)
+    if not record or alive:
+        return {}
+    log = Path(record["log"])
+    message = f"Job {record['job']} ended before it began to compute. {cluster.end_of(log)}"
+    stopped = "failed" if log.exists() else "interrupted"
+    return {"stopped": stopped, "message": message, "mend": record["mend"]}
 
 
 def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:

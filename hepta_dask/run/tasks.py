@@ -10,15 +10,11 @@ from typing import NamedTuple
 
 from hepta_dask import store
 from hepta_dask.errors import DamagedResultError, HeptaError, InputError, ReadError
-from hepta_dask.run.failures import Failure
+from hepta_dask.run.failures import MORE_MEMORY, MORE_SPACE, REDO, Failure
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.stages import build_graph
-from hepta_dask.tracking.stage import Index, Stage, result_path
-
-MORE_MEMORY = "Give each worker more memory, with --memory or in the cluster file."
-MORE_SPACE = "Free some space, or raise the quota."
-REDO = "A damaged result is computed again."
+from hepta_dask.tracking.stage import Index, Stage, result_path, scratch_path
 
 
 class TaskError(Exception):
@@ -40,16 +36,38 @@ class Ticket(NamedTuple):
     """Differs for each driver, so that a long-lived worker never uses an outdated plan."""
 
 
-def run_task(index: Index, *, ticket: Ticket, name: str, job: Job | None = None) -> None:
-    """Run one task of a stage, unless its result is there. Only an in-memory input sends `job`."""
+def run_task(
+    index: Index, *, ticket: Ticket, name: str, job: Job | None = None, suspect: bool = False
+) -> None:
+    """Run one task of a stage, unless its result is there. Only an in-memory input sends `job`.
+
+    A `suspect` has been blamed for the death of workers, and leaves a mark each time it starts.
+    """
     try:
         stage = _stages(ticket, job)[name]
+        if suspect:
+            marks = _marks(ticket, name, index)
+            marks.parent.mkdir(parents=True, exist_ok=True)
+            with marks.open("ab") as tally:
+                tally.write(b".")
         if not is_done(Path(ticket.folder), stage, index):
             stage.compute(index)
     except Exception as error:
         cause, remedy, file = _diagnose(error)
         where = socket.gethostname(), traceback.format_exc()
         raise TaskError(Failure(name, index, cause, remedy, *where, file)) from None
+
+
+def count_starts(ticket: Ticket, name: str, index: Index) -> int:
+    """How often a task has started since it became a suspect."""
+    try:
+        return len(_marks(ticket, name, index).read_bytes())
+    except FileNotFoundError:
+        return 0
+
+
+def _marks(ticket: Ticket, name: str, index: Index) -> Path:
+    return scratch_path(Path(ticket.folder), f"{name}-starts", *index)
 
 
 def is_done(folder: Path, stage: Stage, index: Index) -> bool:
@@ -81,4 +99,6 @@ def _diagnose(error: Exception) -> tuple[str, str, str | None]:
         return "The worker ran out of memory.", MORE_MEMORY, None
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return f"The run folder is full: {os.strerror(error.errno)}.", MORE_SPACE, None
+    if isinstance(error, RuntimeError) and "HDF error" in str(error):  # All it says of a quota.
+        return "An output could not be written. Its disk is most likely full.", MORE_SPACE, None
     return f"{type(error).__name__}: {error}", "The traceback is in the failure's record.", None

@@ -1,0 +1,24 @@
+"""The options with which `hepta rerun` finishes a run in the way that it was begun."""
+
+import math
+from collections.abc import Sequence
+
+from hepta_dask.cluster import ClusterSettings
+from hepta_dask.run.failures import MORE_MEMORY, Failure
+from hepta_dask.run.settings import as_flags
+
+
+def rerun_options(
+    settings: ClusterSettings,
+    *,
+    submitted: bool,
+    failures: Sequence[Failure] = (),
+    memory: int | None = None,
+) -> list[str]:
+    """What the run folder does not remember. `memory` is what each worker had."""
+    options = {"scheduler": settings.scheduler}
+    if settings.allocation:
+        options = settings.model_dump(include={"allocation", "cluster", "memory"})
+    if memory and any(failure.remedy == MORE_MEMORY for failure in failures):
+        options["memory"] = f"{math.ceil(2 * memory / 1e8) / 10:g}GB"
+    return [*["--submit"] * submitted, *as_flags(options)]

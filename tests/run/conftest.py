@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import pytest
+
+from hepta_dask.demo import make_ocean
+from tests.commands import hepta_command
+from tests.run.harness import QUIET, Background, Faults
+from tests.slurm import slurm, slurm_daemons  # noqa: F401
+
+
+@pytest.fixture(scope="session")
+def ocean(tmp_path_factory):
+    """One file of 25 days."""
+    path = tmp_path_factory.mktemp("input") / "ocean.nc"
+    make_ocean(days=25).to_netcdf(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def undisturbed(ocean):
+    """The local run of `ocean`, with eddies, that every recovery must equal."""
+    run = ocean.with_name("undisturbed")
+    hepta_command("run", ocean, "-o", run, "--eddies", "--workers", 1, *QUIET)
+    return run
+
+
+@pytest.fixture
+def faults(tmp_path, monkeypatch):
+    """Puts preload.py into every worker that the test starts."""
+    faults = Faults(tmp_path / "faults")
+    preload = str(Path(__file__).with_name("preload.py"))
+    monkeypatch.setenv("FAULTS", str(faults.folder))
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", repr([preload]))
+    return faults
+
+
+@pytest.fixture
+def background(tmp_path):
+    """A function that starts a `hepta` command. None outlives the test."""
+    started = []
+
+    def start(*arguments):
+        started.append(Background(tmp_path / f"command-{len(started)}.log", arguments))
+        return started[-1]
+
+    yield start
+    for command in started:
+        command.kill()
