@@ -1,0 +1,191 @@
+"""`hepta plot` and `hepta report`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hepta_dask.cli.options import Run, with_options
+from hepta_dask.errors import InputError
+from hepta_dask.files import replacing
+from hepta_dask.results.criteria import Criteria
+from hepta_dask.run.folder import RunFolder
+
+if TYPE_CHECKING:
+    from hepta_dask.results.result import Result
+
+
+class Figure(StrEnum):
+    """The figures, by the names that their files get."""
+
+    SNAPSHOT = "snapshot"
+    TRACKS = "tracks"
+    BIRTHS = "births"
+    DEATHS = "deaths"
+    LIFETIME = "lifetime"
+    RADIUS = "radius"
+    STORY = "story"
+    FAMILY = "family"
+    AXES = "axes"
+    ANIMATION = "animation"
+
+
+_LAYERS = ("trail", "arrows", "contours", "separatrices")
+_DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
+    Figure.SNAPSHOT: ("snapshot", (), ("time", "step", *_LAYERS)),
+    Figure.TRACKS: ("track_map", (), ("of", "most")),
+    Figure.BIRTHS: ("density", ("birth",), ("of", "bins")),
+    Figure.DEATHS: ("density", ("death",), ("of", "bins")),
+    Figure.LIFETIME: ("distribution", ("lifetime",), ("of",)),
+    Figure.RADIUS: ("distribution", ("radius",), ()),
+    Figure.STORY: ("life_story", (), ()),
+    Figure.FAMILY: ("family_tree", (), ("most",)),
+    Figure.AXES: ("vertical_axes", (), ("time", "step", "most")),
+    Figure.ANIMATION: ("animation", (), ("every", *_LAYERS)),
+}
+"""The function of `hepta_dask.plots`, its arguments, and the options that it takes."""
+_OF_EDDIES = (Figure.RADIUS, Figure.STORY, Figure.FAMILY)
+_PICTURES = ("png", "pdf", "svg", "jpg")
+_FILMS = ("gif", "mp4")
+
+
+def _option(text: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Drawing", **more)
+
+
+@with_options(Criteria)
+def plot(
+    run: Run,
+    figures: Annotated[
+        list[Figure] | None,
+        typer.Argument(
+            metavar="[FIGURE]...",
+            help=f"Any of {', '.join(Figure)}. By default, all still ones that the run allows.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A folder or, for one figure, a png, pdf, svg, jpg, gif or mp4 file.",
+            show_default="RUN/figures",
+        ),
+    ] = None,
+    time: Annotated[str | None, _option("The snapshot. By default, the last.", "DATE")] = None,
+    step: Annotated[int | None, _option("The snapshot, by its number from 0.", "N")] = None,
+    trail: Annotated[float | None, _option("Length of trails.", "DAYS", show_default="30")] = None,
+    arrows: Annotated[bool | None, _option("Draw the velocity.", show_default="arrows")] = None,
+    contours: Annotated[bool | None, _option("Outline the eddies.")] = None,
+    separatrices: Annotated[bool | None, _option("Draw the saddles' streamlines.")] = None,
+    of: Annotated[str | None, _option("Eddies if there are any.", "eddies|tracks")] = None,
+    most: Annotated[int | None, _option("Most paths, relatives or axes to draw.", "N")] = None,
+    bins: Annotated[int | None, _option("Boxes along a map of density.", "N")] = None,
+    every: Annotated[int | None, _option("Animate one in so many snapshots.", "N")] = None,
+    dpi: Annotated[
+        int | None,
+        _option("Dots an inch.", "N", min=20, max=1200, show_default="200; 100 in films"),
+    ] = None,
+    **criteria: Any,
+) -> None:
+    """Draw figures of a run. --region frames the maps, and --eddy-id chooses the story."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    from hepta_dask.api import open_run
+
+    given = {"time": time, "step": step, "trail": trail, "arrows": arrows, "contours": contours}
+    given |= {"separatrices": separatrices, "of": of, "most": most, "bins": bins, "every": every}
+    options = {name: value for name, value in given.items() if value is not None}
+    with open_run(run) as whole:
+        result = whole.select(**criteria)
+        figures = list(dict.fromkeys(figures or _allowed(result)))
+        for name in options.keys() - {name for figure in figures for name in _DRAWN_BY[figure][2]}:
+            takers = ", ".join(figure for figure in Figure if name in _DRAWN_BY[figure][2])
+            raise InputError(f"--{name} is for {takers}. Name such a figure, or leave it out.")
+        for figure, path in _paths(figures, output or run / "figures").items():
+            _save(figure, result, options, path, dpi)
+            typer.echo(path)
+
+
+@with_options(Criteria)
+def report(
+    run: Run,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", show_default="RUN/report.html"),
+    ] = None,
+    **criteria: Any,
+) -> None:
+    """Write one HTML file with a map to explore, the census, and the run's settings and health."""
+    from hepta_dask.api import open_run
+    from hepta_dask.report import write_report
+
+    with open_run(run) as result:
+        path = output or run / "report.html"
+        typer.echo(write_report(result.select(**criteria), path, health=_health(RunFolder(run))))
+
+
+def _allowed(result: "Result") -> list[Figure]:
+    if "axes" in result:
+        return [Figure.AXES]
+    any_eddy = "eddies" in result and result.eddies["id"].size
+    left_out = (Figure.AXES, Figure.ANIMATION, *(() if any_eddy else _OF_EDDIES))
+    return [figure for figure in Figure if figure not in left_out]
+
+
+def _paths(figures: list[Figure], output: Path) -> dict[Figure, Path]:
+    """Where each figure goes. A name with an ending is a file, unless it is a folder already."""
+    from matplotlib.animation import writers
+
+    output = output.expanduser()
+    formats = {figure: _FILMS if figure is Figure.ANIMATION else _PICTURES for figure in figures}
+    if output.is_dir() or not output.suffix:
+        return {figure: output / f"{figure}.{endings[0]}" for figure, endings in formats.items()}
+    if len(figures) > 1:
+        raise InputError(f"{output} is one file. Name one figure, or give a folder with -o.")
+    ending, endings = output.suffix[1:].lower(), formats[figures[0]]
+    if ending not in endings:
+        raise InputError(f"{output}: the {figures[0]} is written as one of {', '.join(endings)}.")
+    if ending == "mp4" and not writers.is_available("ffmpeg"):
+        raise InputError(f"{output}: mp4 needs the program ffmpeg. Install it, or write a gif.")
+    return {figures[0]: output}
+
+
+def _save(
+    figure: Figure, result: "Result", options: dict[str, Any], path: Path, dpi: int | None
+) -> None:
+    from matplotlib import pyplot
+
+    from hepta_dask import plots
+
+    function, arguments, taken = _DRAWN_BY[figure]
+    own = {name: value for name, value in options.items() if name in taken}
+    drawn = getattr(plots, function)(result, *arguments, **own)
+    with replacing(path) as partial:
+        if figure is Figure.ANIMATION:
+            drawn.save(partial, "pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=dpi)
+        else:
+            drawn.figure.savefig(partial, dpi=dpi or 200, bbox_inches="tight")
+    pyplot.close()
+
+
+def _health(folder: RunFolder) -> dict[str, str]:
+    """Nothing is known of outputs that were copied away from their run folder."""
+    from hepta_dask.run.status import read_status
+
+    if not folder.plan_file.exists():
+        return {}
+    status = read_status(folder)
+    health = {"State": status.state}
+    for name, stage in status.stages.items():
+        health[f"Tasks: {name}"] = "{done:,} of {total:,} done, {failed:,} failed".format(
+            **stage.counts()
+        )
+    if "ruled_cubes" in status.census:
+        health["Cubes with ties, joined by rule"] = f"{status.census['ruled_cubes']:,}"
+    if status.failures:
+        health["Failures"] = "\n".join(dict.fromkeys(failure.cause for failure in status.failures))
+    return health

@@ -1,0 +1,216 @@
+"""The part of the world that a map shows, and where a position lies on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.field.grid import Grid
+from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
+
+Region = tuple[float, float, float, float]
+Periods = tuple[float, float]
+
+_CIRCLE = 360.0
+_POLAR_LATITUDE = 35.0
+_POLAR_DISTORTION = 3.0
+"""A map poleward of that latitude is stereographic if a degree of longitude shrinks this much."""
+_LEAST_GAP = 5.0
+"""Longitudes with no wider gap than this go all the way round."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A rectangle in the result's own coordinates or, near a pole, in stereographic metres."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+    geographic: bool
+    periods: Periods = (0.0, 0.0)
+    """After how much of its own coordinates the chart repeats, or 0 if it does not."""
+    pole: int = 0
+    """+1 or -1 for a stereographic chart about the north or the south pole."""
+    meridian: float = 0.0
+    """The longitude that is upright on a stereographic chart."""
+
+    @property
+    def extent(self) -> Region:
+        return self.left, self.right, self.bottom, self.top
+
+    @property
+    def aspect(self) -> float:
+        """How much longer a unit of y is than one of x, in the middle of the chart."""
+        if self.geographic and not self.pole:
+            return float(1 / np.cos(np.radians((self.bottom + self.top) / 2)))
+        return 1.0
+
+    @property
+    def slenderness(self) -> float:
+        """Height over width, as drawn."""
+        return self.aspect * (self.top - self.bottom) / (self.right - self.left)
+
+    def project(self, x: Array, y: Array) -> tuple[Floats, Floats]:
+        """Of a position's periodic copies, take the one nearest to the middle."""
+        x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+        if self.pole:
+            radius = 2 * EARTH_RADIUS * np.tan(np.radians(90 - self.pole * y) / 2)
+            angle = np.radians(x - self.meridian)
+            return radius * np.sin(angle), -self.pole * radius * np.cos(angle)
+        return (
+            x - _whole_periods(x - (self.left + self.right) / 2, self.periods[0]),
+            y - _whole_periods(y - (self.bottom + self.top) / 2, self.periods[1]),
+        )
+
+    def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        if not self.pole:
+            return x, y
+        colatitude = 2 * np.degrees(np.arctan(np.hypot(x, y) / (2 * EARTH_RADIUS)))
+        longitude = self.meridian + np.degrees(np.arctan2(x, -self.pole * y))
+        return longitude, self.pole * (90 - colatitude)
+
+    def shows(self, x: Array, y: Array) -> Array:
+        """Which of these positions are on the chart."""
+        x, y = self.project(x, y)
+        return (x >= self.left) & (x <= self.right) & (y >= self.bottom) & (y <= self.top)
+
+    def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
+        """The shortest way on the chart to some positions from others."""
+        (x, y), (from_x, from_y) = self.project(x, y), self.project(from_x, from_y)
+        across, up = x - from_x, y - from_y
+        period_x, period_y = self.periods
+        return across - _whole_periods(across, period_x), up - _whole_periods(up, period_y)
+
+    def polyline(self, x: Array, y: Array, path: Array) -> tuple[Floats, Floats]:
+        """Many paths as one line with NaN between them. `path` numbers each position's path.
+
+        A step over a seam is drawn twice, leaving one side and entering at the other.
+        """
+        steps = self.offsets(x[1:], y[1:], x[:-1], y[:-1])
+        points, step = np.column_stack(self.project(x, y)), np.column_stack(steps)
+        apart = path[1:] != path[:-1]
+        seam = (np.abs(np.diff(points, axis=0) - step) > np.divide(self.periods, 2)).any(axis=1)
+        cuts = np.flatnonzero(apart | seam)
+        gap = np.full((len(cuts), 2), np.nan)
+        extra = np.stack([points[cuts] + step[cuts], gap, points[cuts + 1] - step[cuts]], axis=1)
+        extra[apart[cuts]] = np.nan
+        line = np.insert(points, np.repeat(cuts + 1, 3), extra.reshape(-1, 2), axis=0)
+        return line[:, 0], line[:, 1]
+
+    def lattice(self, across: float) -> tuple[Floats, Floats]:
+        """The middles of square pixels, of which the longer side has about so many."""
+        columns = max(round(across / max(self.slenderness, 1.0)), 2)
+        rows = max(round(columns * self.slenderness), 2)
+        x = self.left + (np.arange(columns) + 0.5) / columns * (self.right - self.left)
+        y = self.bottom + (np.arange(rows) + 0.5) / rows * (self.top - self.bottom)
+        return np.tile(x, (rows, 1)), np.tile(y[:, None], (1, columns))
+
+    def metres_per_unit(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Along the chart's x and y, at these places on it."""
+        same = np.ones_like(x)
+        if not self.geographic:
+            return same, same
+        latitude = np.radians(self.unproject(x, y)[1])
+        if self.pole:
+            return ((1 + self.pole * np.sin(latitude)) / 2,) * 2
+        return METRES_PER_DEGREE * np.cos(latitude), METRES_PER_DEGREE * same
+
+    def direction(self, x: Floats, y: Floats, vectors: Array) -> Array:
+        """Vectors east + i north at places on the chart, as they point on paper, as long as ever."""
+        if self.pole:
+            angle = np.radians(self.unproject(x, y)[0] - self.meridian)
+            return vectors * np.exp(1j * self.pole * angle)
+        across, up = self.metres_per_unit(x, y)
+        heading = np.arctan2(vectors.imag * self.aspect * across, vectors.real * up)
+        return np.abs(vectors) * np.exp(1j * heading)
+
+    def padded(self, fraction: float) -> "Chart":
+        """Larger on each side by a fraction of its size."""
+        scale = 1 + 2 * fraction
+        return self._resized(scale * (self.right - self.left), scale * (self.top - self.bottom))
+
+    def widened(self, metres: float) -> "Chart":
+        """With a margin all round, and with more where it would be tall or very wide."""
+        middle = np.mean([self.left, self.right]), np.mean([self.bottom, self.top])
+        across, up = (2 * metres / float(s) for s in self.metres_per_unit(*np.array(middle)))
+        width, height = self.right - self.left + across, self.top - self.bottom + up
+        return self._resized(max(width, height * self.aspect), max(height, width / self.aspect / 2))
+
+    def _resized(self, width: float, height: float) -> "Chart":
+        x, y = (self.left + self.right) / 2, (self.bottom + self.top) / 2
+        across = min(width, self.periods[0] or width) / 2
+        up = min(height, self.periods[1] or height) / 2
+        limit = 90.0 if self.geographic and not self.pole else np.inf
+        bottom, top = max(y - up, -limit), min(y + up, limit)
+        return replace(self, left=x - across, right=x + across, bottom=bottom, top=top)
+
+
+def periods_of(grid: Grid | None, geographic: bool) -> Periods:
+    """Longitude always repeats. Whether x and y do is known only from the grid."""
+    if geographic:
+        return _CIRCLE, 0.0
+    return (grid.period_x, grid.period_y) if grid else (0.0, 0.0)
+
+
+def chart_of_grid(grid: Grid) -> Chart:
+    """The whole domain."""
+    x, y, periods = grid.mesh.x, grid.mesh.y, periods_of(grid, grid.geographic)
+    if grid.curvilinear:
+        return chart_of_points(x.ravel(), y.ravel(), grid.geographic, periods)
+    return chart_of_region((x.min(), x.max(), y.min(), y.max()), grid.geographic, periods)
+
+
+def chart_of_region(region: Region, geographic: bool, periods: Periods) -> Chart:
+    """A box that runs eastward from its western side, and so may cross the seam."""
+    west, east, south, north = map(float, region)
+    if east <= west:
+        east += periods[0]
+    if geographic:
+        south, north = max(south, -90.0), min(north, 90.0)
+    x, y = np.meshgrid(np.linspace(west, east, 73), [south, north])
+    return _fitted(Chart(west, east, south, north, geographic, periods), x, y)
+
+
+def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> Chart:
+    """The least chart that shows these positions, which may lie on both sides of a seam."""
+    if not len(x):
+        return chart_of_region((-180.0, 180.0, -90.0, 90.0), geographic, periods)
+    (west, east), (south, north) = _span(x, periods[0]), _span(y, periods[1])
+    return _fitted(Chart(west, east, south, north, geographic, periods), x, y)
+
+
+def _fitted(box: Chart, x: Array, y: Array) -> Chart:
+    """The box, or the stereographic chart round the positions if the box is too distorted."""
+    pole = 1 if box.top > -box.bottom else -1
+    lowest, highest = sorted((pole * box.bottom, pole * box.top))
+    widest, narrowest = np.cos(np.radians([lowest, highest]))
+    if box.geographic and lowest >= _POLAR_LATITUDE and widest > _POLAR_DISTORTION * narrowest:
+        meridian = 0.0 if box.right - box.left >= _CIRCLE else (box.left + box.right) / 2
+        box = replace(box, periods=(0.0, 0.0), pole=pole, meridian=meridian)
+        x, y = box.project(x, y)
+        box = replace(box, left=x.min(), right=x.max(), bottom=y.min(), top=y.max())
+    size = max(box.right - box.left, box.top - box.bottom) or 1.0
+    if box.right <= box.left:
+        box = replace(box, left=box.left - size / 2, right=box.left + size / 2)
+    if box.top <= box.bottom:
+        box = replace(box, bottom=box.bottom - size / 2, top=box.bottom + size / 2)
+    return box
+
+
+def _span(values: Array, period: float) -> tuple[float, float]:
+    """The shortest range that holds a copy of each value."""
+    low = float(values.min())
+    if not period:
+        return low, float(values.max())
+    ordered = np.sort((values - low) % period) + low
+    gaps = np.diff(ordered, append=low + period)
+    widest = int(gaps.argmax())
+    if gaps[widest] < period * _LEAST_GAP / _CIRCLE:
+        return low, low + period
+    start = float(ordered[(widest + 1) % len(ordered)])
+    return start, start + period - float(gaps[widest])
+
+
+def _whole_periods(distance: Floats, period: float) -> Floats:
+    return period * np.floor(distance / period + 0.5) if period else np.zeros_like(distance)

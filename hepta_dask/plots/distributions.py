@@ -1,0 +1,107 @@
+"""How long eddies and tracks live, and how large eddies are."""
+
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.categories import Kind
+from hepta_dask.errors import InputError
+from hepta_dask.field.units import DAY, natural_unit
+from hepta_dask.plots import style
+from hepta_dask.plots.basemap import length_unit
+from hepta_dask.plots.maps import Subject
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.tables import PerChunk, lifetimes
+from hepta_dask.results import ragged
+from hepta_dask.results.result import Result
+
+_GROUPS: dict[str, tuple[str, dict[int, style.Look]]] = {
+    "eddies": ("polarity", {p: style.LOOKS[p] for p in style.EDDY_POLARITIES}),
+    "tracks": (
+        "kind",
+        {
+            Kind.ELLIPTIC: style.Look("Centre", "#2166ac", "o", "-"),
+            Kind.HYPERBOLIC: style.Look("Saddle", style.INK, "x", "--"),
+        },
+    ),
+}
+"""The variable by which each dataset is divided, and the look of each of its values."""
+_LIFETIME_BINS = 1000
+_RADIUS_BINS = 40
+
+
+def distribution(
+    result: Result,
+    variable: Literal["lifetime", "radius"] = "lifetime",
+    *,
+    of: Subject = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot how many eddies or tracks reach each lifetime, or how many eddies have each radius.
+
+    An eddy's radius is the mean of its `speed_radius`. A life that the record cuts short counts
+    as far as it is seen.
+    """
+    if variable not in ("lifetime", "radius"):
+        raise InputError(f"A distribution is of 'lifetime' or 'radius', not of {variable!r}.")
+    source = Source(result)
+    name = source.subject(of or ("eddies" if variable == "radius" else None))
+    if variable == "radius" and name == "tracks":
+        raise InputError("Tracks have no radius. Ask for the distribution of eddies.")
+    dataset, values = source.dataset(name), lifetimes if variable == "lifetime" else mean_radius
+    greatest = max(values(chunk).max(initial=0.0) for chunk in ragged.chunks(dataset))
+
+    ax = ax or style.new_figure(5.2, 3.6).add_subplot()
+    if not greatest:
+        style.say_nothing_found(ax, f"No {name} with a {variable}")
+        ax.set(xticks=[], yticks=[])
+        return ax
+    if variable == "lifetime":
+        unit, seconds = natural_unit(greatest * DAY / 3)
+        edges = np.linspace(0.0, greatest, _LIFETIME_BINS + 1)
+        counts = {look: n[::-1].cumsum()[::-1] for look, n in _count(source, name, values, edges)}
+        _draw(ax, counts, edges * DAY / seconds, [n[0] for n in counts.values()])
+        ax.set(xlabel=f"Lifetime ({unit})", ylabel=f"{name.capitalize()} that live as long")
+        ax.set_yscale("log")
+        ax.set_ylim(0.7, max(1.5 * max(n[0] for n in counts.values()), 12))
+    else:
+        unit, metres = length_unit(greatest)
+        edges = np.asarray(MaxNLocator(_RADIUS_BINS, steps=[1, 2, 5]).tick_values(0.0, greatest))
+        counts = dict(_count(source, name, values, edges))
+        _draw(ax, counts, edges / metres, [n.sum() for n in counts.values()])
+        width = f"{edges[1] / metres:g} {unit}"
+        ax.set(xlabel=f"Mean speed radius ({unit})", ylabel=f"Eddies in each {width}")
+        ax.set_ylim(bottom=0.0)
+    return ax
+
+
+def mean_radius(chunk: xr.Dataset) -> Floats:
+    """Of each eddy, in metres."""
+    return ragged.totals(chunk, chunk["speed_radius"].values) / chunk["rowsize"].values
+
+
+def _count(
+    source: Source, name: str, values: PerChunk, edges: Floats
+) -> list[tuple[style.Look, Array]]:
+    """A histogram for each group that has members."""
+    variable, looks = _GROUPS[name]
+    counts = np.zeros((len(looks), len(edges) - 1), np.int64)
+    for chunk in ragged.chunks(source.dataset(name)):
+        found, groups = values(chunk), chunk[variable].values
+        counts += [np.histogram(found[groups == group], edges)[0] for group in looks]
+    return [(look, row) for look, row in zip(looks.values(), counts, strict=True) if row.any()]
+
+
+def _draw(ax: Axes, counts: dict[style.Look, Array], edges: Floats, totals: list[int]) -> None:
+    keys = []
+    for (look, heights), total in zip(counts.items(), totals, strict=True):
+        line: dict[str, Any] = {"color": look.colour, "linestyle": look.line, "linewidth": 1.4}
+        ax.stairs(heights, edges, baseline=None, label=look.label, **line)
+        keys.append(style.key(f"{look.label}s ({total:,})", **line))
+    ax.set_xlim(0.0, 1.02 * edges[-1])
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(handles=keys, **style.LEGEND)

@@ -1,0 +1,108 @@
+"""The family tree of an eddy: whom it split from and merged with, along time."""
+
+from collections import deque
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from hepta_dask.categories import Polarity
+from hepta_dask.errors import InputError
+from hepta_dask.plots import lineage, style
+from hepta_dask.plots.basemap import length_unit
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.timeline import Timeline
+from hepta_dask.results.eddy_format import EddyEvent
+from hepta_dask.results.result import Result
+
+_LINKS: dict[EddyEvent, dict[str, Any]] = {
+    EddyEvent.SPLIT: {"color": "#2166ac", "linestyle": "-", "linewidth": 1.1},
+    EddyEvent.MERGE: {"color": style.INK, "linestyle": (0, (2.5, 1.5)), "linewidth": 1.1},
+}
+_THICKEST = 0.36
+"""Half the thickness of the largest eddy, in rows."""
+
+
+def family_tree(
+    result: Result, eddy: int | None = None, *, most: int = 25, ax: Axes | None = None
+) -> Axes:
+    """Draw an eddy and its nearest relatives, `most` in all, as bands that splits and merges join.
+
+    A band is as thick as the eddy's `speed_radius`. `eddy` is chosen as in `life_story`.
+    """
+    if most < 1:
+        raise InputError(f"A family tree needs at least one eddy, so `most` cannot be {most}.")
+    source = Source(result)
+    eddy = lineage.chosen_eddy(source, eddy)
+    members, events, whole = _family(source, eddy, most)
+    rows = {member: row for row, member in enumerate(members)}
+    lives = [lineage.read_eddy(source, member) for member in members]
+    origin = min(float(life["time"][0]) for life in lives)
+
+    ax = ax or style.new_figure(8.0, 1.9 + 0.27 * len(members)).add_subplot()
+    keys = [_draw_bands(ax, lives, origin, rows[eddy])]
+    for event in events.itertuples():
+        ends = [(event.time - origin, rows[member]) for member in (event.child_id, event.parent_id)]
+        arrow = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 9}
+        ax.annotate("", ends[0], ends[1], arrowprops=arrow | _LINKS[EddyEvent(event.event)])
+    keys += [style.key(event.name.capitalize(), **look) for event, look in _LINKS.items()]
+
+    ax.update_datalim([(time - origin, 0) for time in events["time"]])
+    ax.autoscale_view()
+    ax.set_yticks(range(len(members)), [f"E{member}" for member in members], fontsize="small")
+    ax.set_ylim(len(members) - 0.3, -0.7)
+    ax.get_yticklabels()[rows[eddy]].set_fontweight("bold")
+    _label_times(ax, source.whole_timeline, origin)
+    ax.spines[["top", "right"]].set_visible(False)
+    cut = "" if whole else f": the nearest {len(members) - 1} relatives"
+    ax.set_title(f"Family of E{eddy}{cut}", loc="left")
+    style.legend_below(ax, keys, style.size_in_points(ax, 1e-3)[0])
+    return ax
+
+
+def _family(source: Source, eddy: int, most: int) -> tuple[list[int], pd.DataFrame, bool]:
+    """The members from top to bottom, the events among them, and whether there are no more."""
+    order, generation, whole = [eddy], [eddy], True
+    while generation:
+        events, younger = lineage.events_of(source, generation), []
+        for member in generation:
+            own = events[(events["parent_id"] == member) | (events["child_id"] == member)]
+            others = (own["parent_id"] + own["child_id"] - member).tolist()
+            new = [other for other in dict.fromkeys(others) if other not in order]
+            whole &= len(order) + len(new) <= most
+            new = new[: most - len(order)]
+            block = deque([member])
+            for number, other in enumerate(new):
+                (block.appendleft if number % 2 else block.append)(other)
+            order[order.index(member) : order.index(member) + 1] = block
+            younger += new
+        generation = younger
+    events = lineage.events_of(source, order)
+    return order, events[events["parent_id"].isin(order) & events["child_id"].isin(order)], whole
+
+
+def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) -> Any:
+    """Return the entry of the legend that gives their scale."""
+    largest = max(float(life["speed_radius"].max()) for life in lives)
+    for row, life in enumerate(lives):
+        half = _THICKEST * life["speed_radius"].values / largest
+        colour = style.LOOKS[Polarity(int(life["polarity"]))].colour
+        look = {"color": colour, "alpha": 0.9 if row == own_row else 0.5, "linewidth": 1.0}
+        ax.fill_between(life["time"].values - origin, row - half, row + half, **look)
+        ax.axhline(row, color="0.92", linewidth=0.6, zorder=0)
+    own, (unit, metres) = (
+        style.LOOKS[Polarity(int(lives[own_row]["polarity"]))],
+        length_unit(largest),
+    )
+    label = f"{own.label}, as thick as its radius (up to {largest / metres:.3g} {unit})"
+    return Patch(color=own.colour, alpha=0.7, label=label)
+
+
+def _label_times(ax: Axes, timeline: Timeline, origin: float) -> None:
+    """Put the ticks on snapshots, whose labels are round in any calendar."""
+    low, high = ax.get_xlim()
+    shown = timeline.times[(timeline.times >= origin + low) & (timeline.times <= origin + high)]
+    ticks = shown[:: len(shown) // 5 + 1]
+    ax.set_xticks(ticks - origin, [timeline.label(time) for time in ticks])

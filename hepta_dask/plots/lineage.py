@@ -1,0 +1,55 @@
+"""One eddy, and the merges and splits that tie it to others."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hepta_dask.arrays import Array
+from hepta_dask.errors import InputError
+from hepta_dask.plots import tables
+from hepta_dask.plots.maps import UNSEEN
+from hepta_dask.plots.source import Source
+from hepta_dask.results import ragged
+from hepta_dask.results.eddy_format import EddyEvent
+
+_EVENT_COLUMNS = ("event", "parent_id", "child_id", "time")
+
+
+def chosen_eddy(source: Source, wanted: int | None) -> int:
+    """The eddy that a user names or, by default, the longest life that is seen from end to end."""
+    if wanted is not None:
+        return int(read_eddy(source, wanted)["id"])
+
+    def rank(chunk: xr.Dataset) -> Array:
+        cut = np.isin(chunk["start_cause"], UNSEEN) | np.isin(chunk["end_cause"], UNSEEN)
+        lifetime = tables.lifetimes(chunk)
+        return np.where(cut | (lifetime == 0), -1 / (1 + lifetime), lifetime)
+
+    ids = tables.foremost(source.dataset("eddies"), 1, rank)["id"].values
+    if not len(ids):
+        raise InputError("There is no eddy to draw. If you made a selection, widen it.")
+    return int(ids[0])
+
+
+def read_eddy(source: Source, eddy: int) -> xr.Dataset:
+    """Any eddy of the run, lazily, with its own variables as scalars."""
+    return source.result._find_eddy(eddy)
+
+
+def events_of(source: Source, eddies: Collection[int]) -> pd.DataFrame:
+    """The merges and splits in which any of these eddies has a part, in order of time.
+
+    `passing` is the eddy that the event starts or ends, and `lasting` the one that lives through it.
+    """
+    parts = []
+    for chunk in ragged.chunks(source.result._whole._stored("eddy_events")):
+        table = pd.DataFrame({name: chunk[name].values for name in _EVENT_COLUMNS})
+        parts.append(table[table["parent_id"].isin(eddies) | table["child_id"].isin(eddies)])
+    events = pd.concat(parts).sort_values("time", kind="stable")
+    split = events["event"] == EddyEvent.SPLIT
+    return events.assign(
+        lasting=events["parent_id"].where(split, events["child_id"]),
+        passing=events["child_id"].where(split, events["parent_id"]),
+    )

@@ -1,0 +1,99 @@
+"""The snapshots of a result, as numbers on its own time axis and as labels, in any calendar."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.arrays import Floats, Integers
+from hepta_dask.errors import InputError
+from hepta_dask.field import units
+from hepta_dask.field.axis import Axis
+from hepta_dask.results import period, ragged
+from hepta_dask.results.criteria import Criteria
+from hepta_dask.results.format import OBS
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Some snapshots of a run, in order."""
+
+    steps: Integers
+    times: Floats
+    attributes: dict[str, Any]
+    """Those of the stored time variable."""
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @property
+    def days_per_unit(self) -> float:
+        return (units.seconds(self.attributes["units"].split(" since ")[0]) or 1.0) / units.DAY
+
+    def label(self, time: float) -> str:
+        """A date, or the time elapsed where there are no dates."""
+        calendar, unit = self.attributes.get("calendar"), self.attributes["units"]
+        if calendar is None:
+            seconds = self.days_per_unit * units.DAY
+            name, size = units.natural_unit(np.abs(self.times).max(initial=0.0) * seconds / 2)
+            return f"t = {time * seconds / size:g} {name}"
+        return Axis(np.array([time]), unit, calendar, 1.0, np.zeros(0, bool)).label(0)
+
+    def span(self) -> str:
+        """From when to when."""
+        return " to ".join(dict.fromkeys(map(self.label, [*self.times[:1], *self.times[-1:]])))
+
+    def time_of(self, step: int) -> float:
+        return float(self.times[np.searchsorted(self.steps, step)])
+
+    def within(self, start: str | None, end: str | None) -> "Timeline":
+        low, high = period.limits(self.attributes, start, end)
+        keep = (self.times >= low) & (self.times < high)
+        return replace(self, steps=self.steps[keep], times=self.times[keep])
+
+    def choose(self, time: Any, step: int | None) -> int:
+        """The snapshot that a user asks for by time or by number, or else the last."""
+        if time is not None and step is not None:
+            raise InputError("Give the snapshot's time or its step, not both.")
+        if not len(self):
+            raise InputError("There is no snapshot to draw. If you chose a period, widen it.")
+        if time is not None:
+            return self._at(_as_text(time))
+        if step is None:
+            return int(self.steps[-1])
+        if step not in self.steps:
+            first, last = self.steps[[0, -1]]
+            raise InputError(f"There is no step {step}. The steps go from {first} to {last}.")
+        return step
+
+    def _at(self, text: str | None) -> int:
+        """The first snapshot of a day, month or year, or the nearest if it has none."""
+        low, high = period.limits(self.attributes, text, text)
+        if len(inside := self.within(text, text)):
+            return int(inside.steps[0])
+        if high <= self.times[0] or low > self.times[-1]:
+            raise InputError(f"There is no snapshot at {text}. Choose from {self.span()}.")
+        return int(self.steps[np.abs(self.times - (low + high) / 2).argmin()])
+
+
+def timeline_of(dataset: xr.Dataset, axis: Axis | None) -> Timeline:
+    """All the snapshots of the input's axis or, without it, those that have an observation."""
+    attributes = dict(dataset["time"].attrs)
+    if axis is not None:
+        return Timeline(np.arange(len(axis)), axis.values, attributes)
+    found: dict[int, float] = {}
+    for chunk in ragged.chunks(dataset):
+        own = chunk["step"].values if OBS in chunk["step"].dims else ragged.repeat(chunk, "step")
+        steps, rows = np.unique(own, return_index=True)
+        found.update(zip(steps.tolist(), chunk["time"].variable[rows].values.tolist(), strict=True))
+    found.pop(-1, None)
+    steps = np.array(sorted(found), np.int64)
+    return Timeline(steps, np.array([found[step] for step in steps]), attributes)
+
+
+def _as_text(time: Any) -> str | None:
+    try:
+        return Criteria(start=time).start
+    except ValueError:
+        raise InputError(f"{time!r} is not a time. Give a date such as 2005-04-01.") from None

@@ -1,0 +1,53 @@
+// Joins the controls, the map and the history through one state.
+
+const FRAME_MILLISECONDS = 120;
+const SYMBOLS = { "^": "▲", v: "▼", x: "✕" };
+
+const byId = (id) => document.getElementById(id);
+const state = { frame: 0, chosen: null, saddles: true, trails: true, contours: true };
+const map = new MapView(byId("map"), state, (chosen) => update({ chosen }));
+
+function update(changes) {
+  Object.assign(state, changes);
+  byId("slider").value = state.frame;
+  byId("date").textContent = data.labels[state.frame] ?? "No snapshots";
+  byId("history").replaceChildren(...describe(state.chosen, state.frame, visit));
+  map.draw();
+}
+
+/** Choose a path, and go to a time and place at which it can be seen. */
+function visit({ paths, path }) {
+  const row = paths.rowOf(path, state.frame) ?? paths.start[path];
+  update({ chosen: { paths, path }, frame: paths.frame[row] });
+  map.reveal(paths, row);
+  byId("explorer").scrollIntoView({ block: "nearest" });
+}
+
+let timer = null;
+byId("play").onclick = () => {
+  const advance = () => update({ frame: (state.frame + 1) % data.labels.length });
+  timer = timer ? clearInterval(timer) : setInterval(advance, FRAME_MILLISECONDS);
+  byId("play").textContent = timer ? "Pause" : "Play";
+};
+byId("play").disabled = byId("slider").disabled = data.labels.length < 2;
+byId("slider").max = Math.max(data.labels.length - 1, 0);
+byId("slider").oninput = (event) => update({ frame: event.target.valueAsNumber });
+byId("zoom-in").onclick = () => map.zoomBy(2);
+byId("zoom-out").onclick = () => map.zoomBy(0.5);
+byId("zoom-fit").onclick = () => map.fit();
+for (const layer of ["saddles", "trails", "contours"]) {
+  byId(`show-${layer}`).onchange = (event) => update({ [layer]: event.target.checked });
+}
+byId("show-contours").parentElement.hidden = !eddies;
+
+for (const { label, colour, marker } of [-1, 1, 0].map((polarity) => data.looks[polarity])) {
+  const symbol = element("span", SYMBOLS[marker]);
+  symbol.style.color = colour;
+  byId("key").append(element("span", symbol, ` ${label}`));
+}
+const listed = byId("longest").dataset.subject === "eddies" ? eddies : tracks;
+for (const cell of byId("longest").querySelectorAll("td:first-child")) {
+  const id = Number(cell.textContent);
+  cell.replaceChildren(link(listed, id, listed === eddies ? `E${id}` : `${id}`, visit));
+}
+update({});

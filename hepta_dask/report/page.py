@@ -1,0 +1,91 @@
+"""Filling the report's template. Every text from a run passes through `escape`."""
+
+import base64
+import hashlib
+import io
+import json
+from collections.abc import Iterable, Mapping
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Literal
+
+from matplotlib.figure import Figure
+
+from hepta_dask.errors import InputError
+from hepta_dask.files import replacing
+from hepta_dask.plots import distribution
+from hepta_dask.plots.source import Source
+from hepta_dask.report import census
+from hepta_dask.report.payload import Limits, data_address, make_payload
+from hepta_dask.results.result import Result
+
+LIMITS = Limits()
+
+_SCRIPTS = ("data.js", "map.js", "history.js", "page.js")
+
+
+def write_report(
+    result: Result, path: str | Path, *, health: Mapping[str, str] | None = None
+) -> Path:
+    """Write the report of a run of tracks, or of a selection from one, and return its path.
+
+    `health` holds any further facts to list, such as the state of the run's tasks.
+    """
+    source, path = Source(result), Path(path).expanduser()
+    if "axes" in result:
+        raise InputError("A report is of a run of tracks. Draw vertical axes with `hepta plot`.")
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"{path}: a report is one file. Give it a name that ends in .html.")
+    payload = make_payload(source, LIMITS)
+    script, longest = "\n".join(map(_resource, _SCRIPTS)), census.longest_lived(source)
+    advice = "The tables count everything. To see more of a part, select a region or a period."
+    page = Template(_resource("page.html")).substitute(
+        title=escape(result.path.name if result.path else "Eddies and saddles"),
+        period=escape(source.timeline.span()),
+        headline=_headline(census.headline(source)),
+        left_out=_tags("p", [*payload.left_out, advice] if payload.left_out else []),
+        causes="".join(map(_table, census.causes(source))),
+        figures=_figure(result, "lifetime")
+        + (_figure(result, "radius") if "eddies" in result else ""),
+        subject=source.subject(None),
+        longest=_table(longest),
+        settings=_facts(census.settings(source)),
+        health=_facts(health or {"State": "Only the outputs were at hand for this report."}),
+        style=_resource("page.css"),
+        data=json.dumps(payload.data, separators=(",", ":")).replace("<", r"\u003c"),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def _resource(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+def _tags(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _headline(counts: Mapping[str, int]) -> str:
+    return "".join(f"<li><b>{count:,}</b> {escape(what)}</li>" for what, count in counts.items())
+
+
+def _facts(facts: Mapping[str, str]) -> str:
+    return "".join(_tags("dt", [name]) + _tags("dd", [text]) for name, text in facts.items())
+
+
+def _table(table: census.Table) -> str:
+    rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table.rows)
+    return f"<table><thead><tr>{_tags('th', table.heads)}</tr></thead><tbody>{rows}</tbody></table>"
+
+
+def _figure(result: Result, variable: Literal["lifetime", "radius"]) -> str:
+    figure = Figure(figsize=(5.6, 3.4), layout="constrained")
+    distribution(result, variable, ax=figure.add_subplot())
+    figure.savefig(png := io.BytesIO(), format="png", dpi=170)
+    return f'<img alt="Distribution of {variable}" src="{data_address(png.getvalue())}">'

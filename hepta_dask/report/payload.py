@@ -1,0 +1,204 @@
+"""What the report's map draws: a bounded part of the result, packed into typed arrays."""
+
+import base64
+import io
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import to_rgb
+from matplotlib.image import imsave
+
+from hepta_dask.arrays import Array
+from hepta_dask.categories import Kind
+from hepta_dask.plots import lineage, style, tables
+from hepta_dask.plots.chart import Chart
+from hepta_dask.plots.raster import Raster
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.timeline import Timeline
+from hepta_dask.results import ragged
+from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
+
+
+class Limits(NamedTuple):
+    """The most that a report holds. Together they keep it under 14 MB."""
+
+    snapshots: int = 400
+    eddies: int = 20_000
+    eddy_observations: int = 70_000
+    tracks: int = 40_000
+    track_observations: int = 250_000
+    events: int = 20_000
+
+
+class Payload(NamedTuple):
+    """The data for the page's script, and a sentence for each thing that is not in it."""
+
+    data: dict[str, Any]
+    left_out: list[str]
+
+
+_LAND_PIXELS = 2_500_000
+_VERTICES = 24
+_BYTE = 127
+_MEASURES = ("speed_radius", "speed_average", "amplitude")
+_FACTS = {"start_cause": "i1", "end_cause": "i1", "lifetime": "f4", "distance": "f4"}
+
+
+def make_payload(source: Source, limits: Limits) -> Payload:
+    """Snapshots are thinned evenly, and then the longest lives on them are kept."""
+    timeline, chart = source.timeline, source.chart
+    stride = max(-(-len(timeline) // limits.snapshots), 1)
+    frames = replace(timeline, steps=timeline.steps[::stride], times=timeline.times[::stride])
+    left_out = []
+    if stride > 1:
+        left_out.append(
+            f"The map shows one snapshot in {stride}: {len(frames)} of {len(timeline):,}."
+        )
+    data = {
+        "chart": _describe(chart),
+        "land": _land(source),
+        "labels": [frames.label(time) for time in frames.times],
+        "looks": {int(polarity): look._asdict() for polarity, look in style.LOOKS.items()},
+    }
+    data["tracks"] = _tracks(source, frames, limits, left_out)
+    if "eddies" in source.result:
+        data["eddies"] = _eddies(source, frames, limits, left_out)
+    if source.problem:
+        left_out.append(f"The coast is not drawn, as the input cannot be read. {source.problem}")
+    return Payload(data, left_out)
+
+
+def data_address(png: bytes) -> str:
+    """An image as the value of `src`."""
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _describe(chart: Chart) -> dict[str, Any]:
+    return {
+        "extent": [float(edge) for edge in chart.extent],
+        "slenderness": float(chart.slenderness),
+        "axes": "none" if chart.pole else "degrees" if chart.geographic else "metres",
+    }
+
+
+def _land(source: Source) -> str | None:
+    known = source.sea()
+    if known is None or source.field is None:
+        return None
+    elongation = max(source.chart.slenderness, 1 / source.chart.slenderness)
+    raster = Raster(source.chart, source.field.grid, np.sqrt(_LAND_PIXELS * elongation))
+    # A few levels of opacity soften the coast, and still compress well.
+    cover = np.round(np.clip(3.5 - 6 * np.nan_to_num(raster.sea(known), nan=1.0), 0, 1) * 3) / 3
+    pixels = np.dstack([*(np.full(cover.shape, part) for part in to_rgb(style.LAND)), cover])
+    imsave(png := io.BytesIO(), pixels, format="png", origin="lower")
+    return data_address(png.getvalue())
+
+
+def _tracks(source: Source, frames: Timeline, limits: Limits, left_out: list[str]) -> Any:
+    most = limits.tracks, limits.track_observations
+    _, table = _longest(source, "tracks", frames, most, ["kind"], left_out)
+    table.loc[table["kind"] == Kind.HYPERBOLIC, "polarity"] = 0
+    return _paths(source.chart, frames, table) | {"polarity": _packed(table["polarity"], "i1")}
+
+
+def _eddies(source: Source, frames: Timeline, limits: Limits, left_out: list[str]) -> Any:
+    most = limits.eddies, limits.eddy_observations
+    eddies, table = _longest(source, "eddies", frames, most, [*_MEASURES, *_FACTS], left_out)
+    own = table.drop_duplicates("id")
+    return {
+        **_paths(source.chart, frames, table),
+        **{name: _packed(table[name], "f4") for name in _MEASURES},
+        **{name: _packed(own[name], kind) for name, kind in (_FACTS | {"polarity": "i1"}).items()},
+        **_outlines(source.chart, eddies, table),
+        "amplitude_units": eddies["amplitude"].attrs["units"],
+        "starts": {int(cause): cause.name.lower() for cause in EddyStart},
+        "ends": {int(cause): cause.name.lower() for cause in EddyEnd},
+        "events": _events(source, frames, own["id"], limits.events, left_out),
+    }
+
+
+def _longest(
+    source: Source,
+    name: str,
+    frames: Timeline,
+    most: tuple[int, int],
+    columns: list[str],
+    left_out: list[str],
+) -> tuple[xr.Dataset, pd.DataFrame]:
+    """The trajectories that fit, and their observations on the map's snapshots."""
+    seen = 0
+
+    def shown(chunk: xr.Dataset) -> Array:
+        x, y = (chunk[axis].values for axis in tables.coordinate_names(chunk))
+        return np.isin(chunk["step"].values, frames.steps) & source.chart.padded(0.5).shows(x, y)
+
+    def cost(chunk: xr.Dataset) -> Array:
+        nonlocal seen
+        counts = ragged.totals(chunk, shown(chunk)) if ragged.length(chunk) else np.zeros(0)
+        seen += int(np.count_nonzero(counts))
+        return counts
+
+    kept = tables.foremost(source.dataset(name), most[0], cost=cost, budget=most[1])
+    if (count := ragged.length(kept)) < seen:
+        left_out.append(f"The map shows the {count:,} longest-lived of {seen:,} {name} on it.")
+    return kept, tables.observations(kept, ["step", "polarity", *columns], shown)
+
+
+def _paths(chart: Chart, frames: Timeline, table: pd.DataFrame) -> dict[str, Any]:
+    """Positions are fractions of the chart's width, from its top left corner."""
+    ids, sizes = np.unique(table["id"], return_counts=True)
+    x, y = chart.project(table["x"], table["y"])
+    across, down = _on_page(chart, x - chart.left, y - chart.top)
+    return {
+        "id": _packed(ids, "f8"),
+        "size": _packed(sizes, "u2"),
+        "frame": _packed(np.searchsorted(frames.steps, table["step"]), "u2"),
+        "x": _packed(across, "f4"),
+        "y": _packed(down, "f4"),
+    }
+
+
+def _on_page(chart: Chart, across: Array, up: Array) -> tuple[Array, Array]:
+    width = chart.right - chart.left
+    return across / width, -up * chart.aspect / width
+
+
+def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
+    """Each speed contour as one byte a coordinate, in parts of its reach from the centre."""
+    names = (f"speed_contour_{axis}" for axis in tables.coordinate_names(eddies))
+    x, y = (eddies[name].variable[table["row"].to_numpy()].values for name in names)
+    some = np.linspace(0, x.shape[1] - 1, _VERTICES, endpoint=False).astype(int)
+    centres = (table[axis].to_numpy()[:, None] for axis in "xy")
+    offsets = np.dstack(_on_page(chart, *chart.offsets(x[:, some], y[:, some], *centres)))
+    step = np.abs(offsets).max(axis=(1, 2), initial=1e-12) / _BYTE
+    return {
+        "vertices": _VERTICES,
+        "outline": _packed(np.round(offsets / step[:, None, None]), "i1"),
+        "outline_step": _packed(step, "f4"),
+    }
+
+
+def _events(
+    source: Source, frames: Timeline, ids: pd.Series, most: int, left_out: list[str]
+) -> list[list[Any]]:
+    """Each is its kind, the parent, the child and the date."""
+    events = lineage.events_of(source, ids)
+    if len(events) > most:
+        left_out.append(f"Histories list the first {most:,} of {len(events):,} merges and splits.")
+    return [
+        [
+            EddyEvent(event.event).name.lower(),
+            event.parent_id,
+            event.child_id,
+            frames.label(event.time),
+        ]
+        for event in events.head(most).itertuples()
+    ]
+
+
+def _packed(values: Any, dtype: str) -> dict[str, str]:
+    content = np.ascontiguousarray(values, f"<{dtype}").tobytes()
+    return {"dtype": dtype, "base64": base64.b64encode(content).decode()}
