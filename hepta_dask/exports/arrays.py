@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from hepta_dask.errors import InputError
-from hepta_dask.exports.columns import chunk_rows, chunks, without_contours
+from hepta_dask.exports.columns import chunk_rows, chunks
 from hepta_dask.exports.dates import Dates
 from hepta_dask.exports.netcdf import appending
 from hepta_dask.results import ragged
@@ -35,7 +35,7 @@ def write_trajan(dataset: xr.Dataset, path: Path) -> None:
             "Export as netcdf, zarr, parquet or csv."
         )
     Dates(dataset).require_gregorian("trajan")
-    _write_arranged(without_contours(dataset), path, _for_trajan, {OBS: "index"})
+    _write_arranged(ragged.without_contours(dataset), path, _for_trajan, {OBS: "index"})
 
 
 def _for_trajan(chunk: xr.Dataset) -> xr.Dataset:

@@ -23,11 +23,6 @@ def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
     return ragged.chunks(dataset, chunk_rows(dataset))
 
 
-def without_contours(dataset: xr.Dataset) -> xr.Dataset:
-    """Only the variables that have one value a row."""
-    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.ndim > 1])
-
-
 def categories(variable: xr.Variable) -> tuple[list[str], Array]:
     """The names of a variable's categories, and the place among them of each of its values."""
     places = np.zeros(256, np.int8)

@@ -60,6 +60,8 @@ def _is_run(folder: Path) -> bool:
 
 
 def _require_free(path: Path, overwrite: bool) -> None:
+    if file := next(filter(Path.is_file, path.parents), None):
+        raise InputError(f"{file} is a file, so it cannot hold {path.name}. Give another name.")
     if not path.exists():
         return
     if not (path.is_file() or _is_exported_store(path)):

@@ -11,9 +11,10 @@ import pyarrow.csv
 import pyarrow.parquet
 import xarray as xr
 
-from hepta_dask.exports.columns import categories, chunks, without_contours
+from hepta_dask.exports.columns import categories, chunks
 from hepta_dask.exports.dates import Dates
 from hepta_dask.results.format import TRAJECTORY
+from hepta_dask.results.ragged import without_contours
 
 
 def write_parquet(dataset: xr.Dataset, path: Path) -> None:

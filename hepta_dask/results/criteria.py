@@ -21,12 +21,14 @@ class Criteria(BaseModel):
         default=None, description="Sense of rotation."
     )
     min_lifetime: float | None = Field(default=None, ge=0, description="Least lifetime, in days.")
-    max_lifetime: float | None = Field(default=None, ge=0, description="Most lifetime, in days.")
+    max_lifetime: float | None = Field(
+        default=None, ge=0, description="Greatest lifetime, in days."
+    )
     min_radius: float | None = Field(
         default=None, ge=0, description="Least mean speed radius of an eddy, in km."
     )
     max_radius: float | None = Field(
-        default=None, ge=0, description="Most mean speed radius of an eddy, in km."
+        default=None, ge=0, description="Greatest mean speed radius of an eddy, in km."
     )
     region: tuple[float, float, float, float] | None = Field(
         default=None,

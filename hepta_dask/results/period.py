@@ -1,12 +1,28 @@
-"""Dates as numbers on the time axis of an output, in any calendar."""
+"""Between dates and the numbers on the time axis of an output, in any calendar."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from hepta_dask.errors import InputError
+from hepta_dask.field.conventions.times import calendar_family
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.settings import DATE
+
+
+def with_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """A stored dataset with its times decoded, lazily."""
+    time = dataset.variables["time"]
+    if time.size or "calendar" not in time.attrs:
+        return xr.decode_cf(dataset, decode_timedelta=False)
+    # Most calendars make xarray fail on an empty array.
+    notes = dict(time.attrs)
+    encoding = {name: notes.pop(name) for name in ("units", "calendar")}
+    dtype = "datetime64[ns]" if calendar_family(encoding["calendar"]) == "standard" else "object"
+    return dataset.assign_coords(time=xr.Variable(time.dims, np.empty(0, dtype), notes, encoding))
 
 
 def limits(time: Mapping[Any, Any], start: str | None, end: str | None) -> tuple[float, float]:

@@ -41,6 +41,11 @@ def length(dataset: xr.Dataset) -> int:
     return dataset.sizes[EVENTS if EVENTS in dataset.dims else TRAJECTORY]
 
 
+def without_contours(dataset: xr.Dataset) -> xr.Dataset:
+    """Only the variables that have one value a row."""
+    return dataset.drop_vars([name for name, v in dataset.variables.items() if v.ndim > 1])
+
+
 def repeat(chunk: xr.Dataset, name: str) -> Array:
     """A variable of the trajectories, with one value for each observation."""
     return np.repeat(chunk[name].values, chunk["rowsize"].values)

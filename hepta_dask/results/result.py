@@ -9,7 +9,7 @@ import xarray as xr
 from hepta_dask import exports
 from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
-from hepta_dask.results import ragged, single
+from hepta_dask.results import period, ragged, single
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.lazy import File
 from hepta_dask.results.selection import Selection
@@ -93,6 +93,10 @@ class Result:
         track_id, eddy_id, axis_id : int or sequence of int
             An eddy brings the tracks that it follows, and a track the eddies that follow it.
         """
+        if "id" in criteria:
+            raise InputError(
+                "Tracks and eddies have separate ids. Use track_id, eddy_id or axis_id."
+            )
         refuse_unknown_keys(criteria, Criteria.model_fields, "Selection")
         checked = validated(Criteria, criteria, "Selection")
         if checked == Criteria():
@@ -107,19 +111,20 @@ class Result:
         """Any track of the run, in memory and along `time`."""
         return single.along_time(single.find(self._catalogue("tracks"), "track", id))
 
-    def eddy(self, id: int) -> xr.Dataset:
-        """Any eddy of the run, in memory and along `time`."""
-        return single.along_time(self._find_eddy(id))
+    def eddy(self, id: int, *, contours: bool = False) -> xr.Dataset:
+        """Any eddy of the run, in memory and along `time`. Contours add the dimension `vertex`."""
+        eddy = self._find_eddy(id)
+        return single.along_time(eddy if contours else ragged.without_contours(eddy))
 
     def parents(self, id: int) -> list[int]:
         """The eddy from which an eddy split, and those that merged into it, in order of time."""
-        self._find_eddy(id)
-        return single.relatives(self._whole._stored("eddy_events"), id, "child_id", "parent_id")
+        eddy, events = self._find_eddy(id), self._whole._stored("eddy_events")
+        return single.relatives(events, eddy, "child_id", "parent_id")
 
     def children(self, id: int) -> list[int]:
         """The eddies that split from an eddy, and the one that it merged into, in order of time."""
-        self._find_eddy(id)
-        return single.relatives(self._whole._stored("eddy_events"), id, "parent_id", "child_id")
+        eddy, events = self._find_eddy(id), self._whole._stored("eddy_events")
+        return single.relatives(events, eddy, "parent_id", "child_id")
 
     def saddles(self, id: int) -> xr.Dataset:
         """The saddle that bounds an eddy, along `time`, at each snapshot on which one does."""
@@ -198,7 +203,7 @@ class Result:
 
     def _dataset(self, name: str) -> xr.Dataset:
         if name not in self._datasets:
-            self._datasets[name] = xr.decode_cf(self._stored(name), decode_timedelta=False)
+            self._datasets[name] = period.with_dates(self._stored(name))
         return self._datasets[name]
 
     def _stored(self, name: str) -> xr.Dataset:

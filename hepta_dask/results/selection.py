@@ -26,6 +26,7 @@ _EVENTS_OF = {
 }
 _IDS = {"tracks": "track_id", "eddies": "eddy_id", "axes": "axis_id"}
 _EDDY_CRITERIA = ("min_radius", "max_radius", "eddy_id")
+_AXIS_CRITERIA = ("kind", "polarity", "region", "start", "end", "axis_id")
 _METRES_PER_KM = 1000.0
 
 
@@ -45,26 +46,24 @@ class Selection:
     def check(self, main: str) -> None:
         """Refuse criteria that make no sense for this run, whose main dataset is named."""
         given = self.criteria.model_dump(exclude_none=True)
-        if main == "axes":
-            lifetimes = ("min_lifetime", "max_lifetime")
-            for name in given.keys() & {*lifetimes, *_EDDY_CRITERIA, "track_id"}:
-                raise InputError(
-                    f"Vertical axes cannot be selected by {name}. Use kind, polarity, region, "
-                    "start, end or axis_id."
-                )
+        if main == "axes" and (others := [name for name in given if name not in _AXIS_CRITERIA]):
+            raise InputError(
+                f"Vertical axes cannot be selected by {others[0]}. Use any of: "
+                f"{', '.join(_AXIS_CRITERIA)}."
+            )
         if given.keys() & _EDDY_CRITERIA:
-            self.whole("eddies")
+            self.whole("eddies")  # Raises if the run has none.
         for dataset, name in _IDS.items():
             if name in given:
                 _require_ids(self.whole(dataset), name, given[name])
-        list(self._sighting_tests(self.whole(main)))
+        period.limits(self.whole(main)["time"].attrs, self.criteria.start, self.criteria.end)
 
     def apply(self, name: str, selected: Datasets) -> xr.Dataset:
         """What is kept of one dataset. Events follow the trajectories that `selected` gives."""
         dataset = self.source(name)
         if name in _EVENTS_OF:
             owner, columns = _EVENTS_OF[name]
-            ids = IdSet(chunk["id"].values for chunk in _columns(selected(owner), "id"))
+            ids = IdSet(_pieces(selected(owner), "id"))
             return _events_of(dataset, ids, columns)
         return _passing(dataset, list(self._tests(name, dataset)))
 
@@ -86,7 +85,7 @@ class Selection:
                 yield _equal("kind", Kind[criteria.kind.upper()])
             if tests := list(self._eddy_tests()):
                 eddies = _passing(self.whole("eddies"), tests)
-                yield _among("id", (c["track_id"].values for c in _columns(eddies, "track_id")))
+                yield _among("id", _pieces(eddies, "track_id"))
         if (criteria.min_lifetime, criteria.max_lifetime) != (None, None):
             limits = criteria.min_lifetime, criteria.max_lifetime
             yield lambda chunk: _between(chunk["lifetime"].values, *limits)
@@ -100,14 +99,14 @@ class Selection:
             yield _among("id", [criteria.eddy_id])
         if (criteria.min_radius, criteria.max_radius) != (None, None):
             limits = criteria.min_radius, criteria.max_radius
-            yield lambda chunk: _between(_mean_radius(chunk) / _METRES_PER_KM, *limits)
+            yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)
 
     def _sighting_tests(self, dataset: xr.Dataset) -> Iterator[Test]:
         """Those that one and the same observation must pass."""
         criteria = self.criteria
         if criteria.start or criteria.end:
             low, high = period.limits(dataset["time"].attrs, criteria.start, criteria.end)
-            yield lambda chunk: _between(chunk["time"].values, low, math.nextafter(high, low), 0.0)
+            yield lambda chunk: ((times := chunk["time"].values) >= low) & (times < high)
         if criteria.region:
             yield from _region_tests(criteria.region, geographic="lon" in dataset.variables)
         if criteria.polarity and OBS in dataset["polarity"].dims:
@@ -131,19 +130,18 @@ class IdSet:
         return self._held[np.minimum(ids, len(self._held) - 1)]
 
 
-def _columns(dataset: xr.Dataset, name: str) -> Iterator[xr.Dataset]:
-    """One variable, in pieces."""
-    column, dimension = dataset[[name]], dataset[name].dims[0]
-    for first in range(0, column.sizes[dimension], ragged.CHUNK_ROWS):
-        yield column.isel({dimension: slice(first, first + ragged.CHUNK_ROWS)})
+def _pieces(dataset: xr.Dataset, name: str) -> Iterator[Array]:
+    column = dataset.variables[name]
+    for first in range(0, len(column), ragged.CHUNK_ROWS):
+        yield column[first : first + ragged.CHUNK_ROWS].values
 
 
 def _require_ids(dataset: xr.Dataset, name: str, ids: list[int]) -> None:
     """Ids count from 0 through the whole run."""
     count = ragged.length(dataset)
-    for wrong in (one for one in ids if not 0 <= one < count):
+    if wrong := [one for one in ids if not 0 <= one < count]:
         known = f"They go from 0 to {count - 1}" if count else "It has none"
-        raise InputError(f"This run has no {name.replace('_', ' ')} {wrong}. {known}.")
+        raise InputError(f"This run has no {name.replace('_', ' ')} {wrong[0]}. {known}.")
 
 
 def _passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
@@ -192,7 +190,8 @@ def _between(values: Array, low: float | None, high: float | None, slack: float 
     return (values >= low) & (values <= high)
 
 
-def _mean_radius(chunk: xr.Dataset) -> Array:
+def mean_radius(chunk: xr.Dataset) -> Array:
+    """The mean speed radius of each eddy, in metres."""
     return ragged.totals(chunk, chunk["speed_radius"].values) / chunk["rowsize"].values
 
 

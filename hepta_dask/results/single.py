@@ -4,31 +4,33 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.errors import InputError
-from hepta_dask.results import ragged
+from hepta_dask.results import period, ragged
 from hepta_dask.results.format import OBS, TRAJECTORY
 from hepta_dask.results.ragged import Catalogue
 
 
 def find(catalogue: Catalogue, what: str, wanted: int) -> xr.Dataset:
     """One trajectory, lazily."""
-    found = catalogue.find(wanted)
+    is_id = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
+    found = catalogue.find(np.asarray(wanted).item()) if is_id else None
     if found is None:
-        raise InputError(f"This run has no {what} with id {wanted}. Ids count from 0.")
+        raise InputError(
+            f"This run has no {what} with id {wanted!r}. Ids are whole numbers from 0."
+        )
     return found
 
 
 def along_time(observations: xr.Dataset) -> xr.Dataset:
     """Observations in memory, with decoded time as their index."""
-    plain = observations.drop_vars("rowsize", errors="ignore").load()
-    plain = xr.decode_cf(plain, decode_timedelta=False).load()
-    return plain.swap_dims({OBS: "time"})
+    plain = observations.drop_vars("rowsize", errors="ignore").compute().copy(deep=True)
+    return period.with_dates(plain).load().swap_dims({OBS: "time"})
 
 
-def relatives(events: xr.Dataset, eddy: int, role: str, other: str) -> list[int]:
+def relatives(events: xr.Dataset, eddy: xr.Dataset, role: str, other: str) -> list[int]:
     """The `other` eddy of each event in which an eddy has a `role`, once, in order of time."""
     found: list[tuple[float, int]] = []
     for chunk in ragged.chunks(events):
-        rows = np.flatnonzero(chunk[role].values == eddy)
+        rows = np.flatnonzero(chunk[role].values == eddy["id"].values)
         times, ids = (chunk[name].variable[rows].values.tolist() for name in ("time", other))
         found.extend(zip(times, ids, strict=True))
     return list(dict.fromkeys(relative for _, relative in sorted(found)))

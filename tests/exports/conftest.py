@@ -1,0 +1,3 @@
+from tests.results.conftest import folder, result
+
+__all__ = ["folder", "result"]
