@@ -13,6 +13,7 @@ from hepta_dask.field.containers.base import Container
 from hepta_dask.field.containers.sources import Datasets, list_sources, open_source, stamp_of
 from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of, levels_of
 from hepta_dask.field.conventions.masks import Mask, find_masks
+from hepta_dask.field.conventions.packing import encoding_of
 from hepta_dask.field.conventions.variables import Kind
 from hepta_dask.field.discovery import Series, discover, expectation_of, one_of_each_family, part_of
 from hepta_dask.field.indexed import IndexedField, ignored_note, trim_datasets
@@ -90,7 +91,7 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         variable, (x, y, time, depth) = levels.variable, parts[lead].dimensions
         along, chunks = depth if settings.along == "depth" else time, variable.chunks
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
-        packed = variable.dtype.kind != "f"
+        packed = encoding_of(variable).resolution > 0
     source = Source(recipe, index, datasets)
     source, speed = probe(source, grid.shape, masks, settings.zero_is_land, notes, packed=packed)
     max_gap = default_gap(index.times, series.clock)

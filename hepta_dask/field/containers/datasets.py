@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from hepta_dask.arrays import Array
 from hepta_dask.field.containers.base import Container, Variable, reading
-from hepta_dask.field.conventions.packing import unpacked_valid_range
+from hepta_dask.field.conventions.packing import unpacked_attributes
 from hepta_dask.field.conventions.times import Times, convert, is_dated
 from hepta_dask.locks import NETCDF_LOCK
 
@@ -42,14 +43,16 @@ class _DatasetVariable(Variable):
         if encoding.get("coordinates"):
             attributes["coordinates"] = encoding["coordinates"]
         if "scale_factor" in encoding or "add_offset" in encoding:
-            return unpacked_valid_range(attributes, encoding)
+            return unpacked_attributes(attributes, encoding)
         return attributes
 
     def _read(self, index: tuple[int | slice, ...]) -> Array:
         part = self._stored[index].to_base_variable()
         if part.chunks and _is_on_workers(part.data):
             return _gather(part.data)
-        with NETCDF_LOCK:  # In this thread, so that a task never waits for a free worker.
+        from_zarr = "chunks" in part.encoding  # Zarr waits on threads of its own: hold no lock.
+        with nullcontext() if from_zarr else NETCDF_LOCK:
+            # In this thread, so that a task never waits for a free worker.
             return part.compute(scheduler="synchronous").values
 
 

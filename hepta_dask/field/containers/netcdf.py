@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hepta_dask.field.containers.base import Container, Variable, reading
 from hepta_dask.field.containers.classic import declared_size
 from hepta_dask.locks import NETCDF_LOCK
 
+_HDF5 = b"\x89HDF"
 _OTHER_FORMATS = {
     b"GRIB": "a GRIB file. Convert it to netCDF, or open it with xarray and pass the Dataset",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
@@ -83,6 +84,14 @@ def _check_whole(path: str) -> None:
                     "header declares. Replace it with a good copy.",
                 )
             return
+        if magic == _HDF5 or _has_user_block(file):
+            return
     for start, problem in _OTHER_FORMATS.items():
         if magic.startswith(start):
             raise ReadError(path, f"this is not netCDF but {problem}.")
+    raise ReadError(path, "this is not a netCDF file. Leave it out, or replace it.")
+
+
+def _has_user_block(file: BinaryIO) -> bool:
+    """HDF5 may begin after a block of 512 bytes, or of any double of that."""
+    return any(file.seek(512 << power) and file.read(4) == _HDF5 for power in range(16))

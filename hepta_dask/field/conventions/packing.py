@@ -13,6 +13,7 @@ from hepta_dask.field.units import metres, metres_per_second
 _HUGE = 1e19
 """Beyond this a number is a fill value, declared or not."""
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": 2 - 2**63}
+_RESOLUTION = "hepta_resolution"
 _RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 
 
@@ -26,6 +27,8 @@ class Encoding(NamedTuple):
     high: float
     codes: list[float]
     """Stored numbers that mean missing."""
+    resolution: float
+    """The step between packed values, even if xarray has unpacked them. 0 for real numbers."""
 
     def native(self, stored: Array) -> Array:
         """Stored numbers as kernels take them: contiguous, in native order, and rightly signed."""
@@ -44,7 +47,8 @@ def encoding_of(variable: Variable) -> Encoding:
     codes = [*_numbers(attributes.get("_fillvalue", _DEFAULT_FILL.get(stored.str[1:])))]
     codes += [*_numbers(attributes.get("missing_value")), *_numbers(attributes.get("fill_value"))]
     low, high = _valid_range(attributes, dtype, scale, offset)
-    return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype))
+    resolution = float(attributes.get(_RESOLUTION, 0.0)) if dtype.kind == "f" else abs(scale)
+    return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype), resolution)
 
 
 def read_values(variable: Variable, selection: Selection | None = None) -> Floats:
@@ -59,17 +63,17 @@ def read_values(variable: Variable, selection: Selection | None = None) -> Float
     return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
 
 
-def unpacked_valid_range(attributes: dict[str, Any], packed: Mapping[str, Any]) -> dict[str, Any]:
+def unpacked_attributes(attributes: dict[str, Any], packed: Mapping[str, Any]) -> dict[str, Any]:
     """Restate the valid range of a variable that xarray has unpacked, which it leaves as it was."""
     scale, offset = _scale_and_offset(packed)
     dtype = np.dtype(packed.get("dtype", np.int32))
     low, high = _valid_range(attributes, dtype, scale, offset)
+    if "_FillValue" not in packed and (fill := _DEFAULT_FILL.get(dtype.str[1:])):
+        low, high = (max(low, fill + 1), high) if fill < 0 else (low, min(high, fill - 1))
     slack = 0.0 if dtype.kind == "f" else 0.5
     limits = sorted([(low - slack) * scale + offset, (high + slack) * scale + offset])
     others = {name: value for name, value in attributes.items() if name not in _RANGE_ATTRIBUTES}
-    if "_FillValue" not in packed and dtype.str[1:] in _DEFAULT_FILL:
-        others["missing_value"] = _DEFAULT_FILL[dtype.str[1:]] * scale + offset
-    return {**others, "valid_range": limits}
+    return {**others, "valid_range": limits, _RESOLUTION: 2 * slack * abs(scale)}
 
 
 def _numbers(attribute: Any) -> Array:

@@ -179,7 +179,8 @@ def _from_own(
             f"no coordinates were found for the {u.shape[0]} × {u.shape[1]} nodes of '{u.name}'. "
             "Name them with --x and --y, or give the model's grid file with --grid.",
         )
-    if u.column_shifts == _ON_NODE or of_u.holes():
+    shared = np.abs(_offset(of_u, of_v)).max() < _SLACK and of_v and of_v.shape == of_u.shape
+    if u.column_shifts == _ON_NODE or shared or of_u.holes():
         return of_u
     if of_v and np.ptp(of_v.x, axis=0).max() == 0 and np.ptp(of_u.y, axis=1).max() == 0:
         return of_u._replace(x=of_v.x[:1], y=of_u.y[:, :1])

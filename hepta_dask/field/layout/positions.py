@@ -51,6 +51,8 @@ class Positions(NamedTuple):
 
     def holes(self) -> int:
         """How many nodes have no position: NaN, or the 0 or -1 that models leave over land."""
+        if 1 in self.x.shape + self.y.shape:
+            return int(np.isnan(self.x).sum() + np.isnan(self.y).sum())
         unset = np.count_nonzero((self.x == self.y) & ((self.x == 0) | (self.x == -1)))
         return int(np.count_nonzero(np.isnan(self.x) | np.isnan(self.y)) + unset * (unset > 2))
 

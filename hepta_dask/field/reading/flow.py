@@ -58,10 +58,11 @@ class Source:
         if not (recipe.metric and recipe.gravity_over_f is not None):
             yield from (Snapshot(**values) for values in stream)
             return
-        geometry = *window.spacing(recipe.metric), window.of(recipe.gravity_over_f)
+        unpadded = *window.spacing(recipe.metric), window.of(recipe.gravity_over_f)
+        geometry = [_padded(array, inner) for array in unpadded]
         for values in stream:
-            arrays = [*geostrophic_velocity(values["height"], *geometry), values["height"]]
-            yield Snapshot(*(np.ascontiguousarray(it[inner]) for it in arrays[: 2 + height]))
+            u, v = geostrophic_velocity(_padded(values["height"], inner), *geometry)
+            yield Snapshot(u, v, np.ascontiguousarray(values["height"][inner]) if height else None)
 
     def amended(self, **changes: Any) -> "Source":
         """With some members of the recipe replaced."""
@@ -139,6 +140,14 @@ class Source:
 def is_still(values: Values) -> Booleans:
     """Where velocity, or height if there is nothing else, is exactly zero."""
     return (values["u"] == 0) & (values["v"] == 0) if "u" in values else values["height"] == 0
+
+
+def _padded(array: Floats, inner: tuple[slice, slice]) -> Floats:
+    """With NaN beyond the domain, so that a whole stencil lies around every inner node."""
+    padded = np.full([part.stop - part.start + 2 * STENCIL_REACH for part in inner], np.nan)
+    row, column = (STENCIL_REACH - part.start for part in inner)
+    padded[row : row + array.shape[0], column : column + array.shape[1]] = array
+    return padded
 
 
 def _blank(values: Values, land: Booleans) -> None:

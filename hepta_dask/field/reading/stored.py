@@ -163,12 +163,10 @@ class PartReader:
         factor = self._part.factor
         if variable.units and not self._part.units_given:
             factor = si_factor(variable, variable.units, is_speed=self._part.holder != "height")
-        zero = np.nan
-        if self._snap_zero and encoding.offset and encoding.dtype.kind != "f":
-            zero = float(np.round(-encoding.offset / encoding.scale))
+        least = 0.5 * encoding.resolution * factor if self._snap_zero else 0.0
         fill, missing = [*encoding.codes, np.nan, np.nan][:2]
         scale, offset = encoding.scale * factor, encoding.offset * factor
-        return Packing(scale, offset, encoding.low, encoding.high, fill, missing, zero)
+        return Packing(scale, offset, encoding.low, encoding.high, fill, missing, least)
 
 
 def _with_two_codes(encoding: Encoding, stored: Array) -> Array:

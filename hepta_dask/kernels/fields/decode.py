@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats, Integers
-from hepta_dask.kernels.jit import kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel
 
 
 class Packing(NamedTuple):
-    """A value is stored * scale + offset. The other members are stored numbers, or NaN."""
+    """A value is stored * scale + offset. The limits and codes are stored numbers, or NaN."""
 
     scale: float
     offset: float
@@ -17,20 +17,31 @@ class Packing(NamedTuple):
     high: float
     fill: float
     missing: float
-    zero: float
-    """The number that stands for exactly zero."""
+    least: float
+    """Values smaller than this are exactly zero, which packing with an offset cannot store."""
 
 
 @kernel
 def decode(stored: Array, rows: Integers, columns: Integers, packing: Packing) -> Floats:
     """Pick rows and columns, unpack them, and put NaN where they are missing, in one pass."""
     values = np.empty((len(rows), len(columns)))
+    in_order = 1  # These first columns follow one another, so their loop uses vector instructions.
+    while in_order < len(columns) and columns[in_order] == columns[0] + in_order:
+        in_order += 1
     for j in range(len(rows)):
         source, target = stored[rows[j]], values[j]
-        for i in range(len(columns)):
-            number = np.float64(source[np.uint64(columns[i])])
-            in_range = (number >= packing.low) & (number <= packing.high)
-            valid = in_range & (number != packing.fill) & (number != packing.missing)
-            value = 0.0 if number == packing.zero else number * packing.scale + packing.offset
-            target[i] = value if valid else np.nan
+        run = source[columns[0] :]
+        for i in range(in_order):
+            target[i] = _unpack(np.float64(run[i]), packing)
+        for i in range(in_order, len(columns)):
+            target[i] = _unpack(np.float64(source[columns[i]]), packing)
     return values
+
+
+@inline_kernel
+def _unpack(number: float, packing: Packing) -> float:
+    in_range = (number >= packing.low) & (number <= packing.high)
+    valid = in_range & (number != packing.fill) & (number != packing.missing)
+    value = number * packing.scale + packing.offset
+    value = 0.0 if abs(value) < packing.least else value
+    return value if valid else np.nan

@@ -1,4 +1,4 @@
-"""Geostrophic velocity, by the centred stencils of Arbic, Scott and Chelton (2012)."""
+"""Geostrophic velocity, by centred differences of up to nine nodes."""
 
 import math
 
@@ -8,59 +8,79 @@ from hepta_dask.arrays import Floats
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 STENCIL_REACH = 4
-_WEIGHTS = np.array(
-    [
-        [1 / 2, 0, 0, 0],
-        [2 / 3, -1 / 12, 0, 0],
-        [3 / 4, -3 / 20, 1 / 60, 0],
-        [4 / 5, -1 / 5, 4 / 105, -1 / 280],
-    ]
-)
 
 
 @kernel
 def geostrophic_velocity(
     height: Floats, to_next_column: Floats, to_next_row: Floats, gravity_over_f: Floats
 ) -> tuple[Floats, Floats]:
-    """Compute u = -(g/f) dh/dy and v = (g/f) dh/dx, given the metres from each node to the next."""
-    rows, columns = height.shape
+    """Compute u = -(g/f) dh/dy and v = (g/f) dh/dx, given the metres from each node to the next.
+
+    The arguments have `STENCIL_REACH` more nodes on every side than the result.
+    """
+    width = height.shape[1]
+    rows, columns = height.shape[0] - 2 * STENCIL_REACH, width - 2 * STENCIL_REACH
     u, v = np.empty((rows, columns)), np.empty((rows, columns))
-    flat, along_x, along_y = height.ravel(), to_next_column.ravel(), to_next_row.ravel()
+    flat, factor = height.ravel(), gravity_over_f.ravel()
     for j in range(rows):
+        first = (j + STENCIL_REACH) * width + STENCIL_REACH
+        _slopes(flat, to_next_row.ravel(), first, width, u[j])
+        _slopes(flat, to_next_column.ravel(), first, 1, v[j])
         for i in range(columns):
-            east = north = math.nan
-            if not math.isnan(height[j, i]):
-                node = j * columns + i
-                east = -gravity_over_f[j, i] * _slope(flat, along_y, node, columns, j, rows - 1 - j)
-                north = gravity_over_f[j, i] * _slope(flat, along_x, node, 1, i, columns - 1 - i)
-            missing = math.isnan(east + north)
-            u[j, i], v[j, i] = (math.nan, math.nan) if missing else (east, north)
+            scale = _at(factor, first + i)
+            east, north = -scale * u[j, i], scale * v[j, i]
+            missing = math.isnan(east + north + _at(flat, first + i))
+            u[j, i] = math.nan if missing else east
+            v[j, i] = math.nan if missing else north
     return u, v
 
 
-@inline_kernel
-def _slope(height: Floats, step: Floats, node: int, stride: int, behind: int, ahead: int) -> float:
-    """The derivative over the widest stencil that is at sea: 9, 7, 5, 3 or 2 nodes.
+@kernel
+def _slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Floats) -> None:
+    """Derivatives at a row of nodes, over the widest stencil at sea: 9, 7, 5, 3 or 2 nodes.
 
-    The stencil is applied to distance too, so a plane has its exact slope on an uneven grid.
+    Each stencil is applied to distance too, so that a plane has its exact slope on an uneven
+    grid. All are computed and one is picked, which lets the loop use vector instructions.
     """
-    reach = 0
-    while reach < min(STENCIL_REACH, behind, ahead):
-        offset = (reach + 1) * stride
-        if math.isnan(height[np.uint64(node + offset)] - height[np.uint64(node - offset)]):
-            break
-        reach += 1
-    if reach == 0:
-        if ahead and not math.isnan(height[node + stride]):
-            return (height[node + stride] - height[node]) / step[node]
-        return (height[node] - height[node - stride]) / step[node - stride] if behind else math.nan
-    rise = run = span = 0.0
-    for k in range(reach):
-        after, before = node + (k + 1) * stride, node - (k + 1) * stride
-        span += step[np.uint64(after - stride)] + step[np.uint64(before)]
-        rise += _WEIGHTS[reach - 1, k] * (height[np.uint64(after)] - height[np.uint64(before)])
-        run += _WEIGHTS[reach - 1, k] * span
-    nearest = step[node] + step[node - stride]
-    if run < 0.25 * nearest:  # The spacing jumps, and the wide stencil would amplify noise.
-        return (height[node + stride] - height[node - stride]) / nearest
-    return rise / run
+    for i in range(len(slopes)):
+        node = first + i
+        rise_1, span_1 = _widen(height, step, node, stride, 1, 0.0)
+        rise_2, span_2 = _widen(height, step, node, stride, 2, span_1)
+        rise_3, span_3 = _widen(height, step, node, stride, 3, span_2)
+        rise_4, span_4 = _widen(height, step, node, stride, 4, span_3)
+        here = _at(height, node)
+        best = here - _at(height, node - stride), _at(step, node - stride)
+        best = _either(best, _at(height, node + stride) - here, _at(step, node), 0.0)
+        best = _either(best, rise_1, span_1, 0.0)
+        best = _either(best, 8 * rise_1 - rise_2, 8 * span_1 - span_2, 3 * span_1)
+        rise, run = 45 * rise_1 - 9 * rise_2 + rise_3, 45 * span_1 - 9 * span_2 + span_3
+        best = _either(best, rise, run, 15 * span_1)
+        rise = 672 * rise_1 - 168 * rise_2 + 32 * rise_3 - 3 * rise_4
+        run = 672 * span_1 - 168 * span_2 + 32 * span_3 - 3 * span_4
+        best = _either(best, rise, run, 210 * span_1)
+        slopes[i] = best[0] / best[1]
+
+
+@inline_kernel
+def _widen(
+    height: Floats, step: Floats, node: int, stride: int, reach: int, span: float
+) -> tuple[float, float]:
+    """The rise and the distance between the two nodes that lie `reach` away."""
+    after, before = node + reach * stride, node - reach * stride
+    rise = _at(height, after) - _at(height, before)
+    return rise, span + _at(step, after - stride) + _at(step, before)
+
+
+@inline_kernel
+def _either(
+    narrow: tuple[float, float], rise: float, run: float, least_run: float
+) -> tuple[float, float]:
+    """The wider stencil, unless it meets land or a jump in spacing that would amplify noise."""
+    usable = (rise == rise) & (run > least_run)
+    return rise if usable else narrow[0], run if usable else narrow[1]
+
+
+@inline_kernel
+def _at(values: Floats, position: int) -> float:
+    """An unsigned index spares the test for a negative one."""
+    return values[np.uint64(position)]

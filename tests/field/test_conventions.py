@@ -1,0 +1,196 @@
+"""One ocean, written in each convention, gives the tracks of its clean form."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.field.ocean import (
+    CUBE,
+    ocean,
+    opened,
+    track_table,
+    with_coordinate,
+    with_velocity,
+    write,
+    write_days,
+)
+
+CLEAN = ocean()
+LAND = np.isnan(CLEAN.uo.values[0])
+MAP = CUBE[1:]
+
+
+def named(u, v):
+    return with_velocity(CLEAN, lambda it: it, standard_name=None).rename(uo=u, vo=v)
+
+
+def land_as(value, dtype="f8", scale=1.0, offset=0.0, **attributes):
+    def change(values):
+        stored = (values - offset) / scale
+        return np.where(LAND, value, stored.round() if dtype[0] in "iu" else stored).astype(dtype)
+
+    if scale != 1:
+        attributes |= {"scale_factor": scale, "add_offset": offset}
+    return with_velocity(CLEAN, change, **attributes)
+
+
+def with_mask(name, land, sea, **attributes):
+    return land_as(0.34).assign({name: (MAP, np.where(LAND, land, sea), attributes)})
+
+
+def decoys():
+    noise = CLEAN.uo.copy(data=np.ones(CLEAN.uo.shape))
+    north = noise.assign_attrs(CLEAN.vo.attrs)
+    extra = {"u_err": noise, "v_err": north, "w": north, "ugosa": noise.drop_attrs()}
+    return xr.Dataset(extra | {"vgosa": noise.drop_attrs(), "uo": CLEAN.uo, "vo": CLEAN.vo})
+
+
+def two_dimensional():
+    lon, lat = np.meshgrid(CLEAN.lon, CLEAN.lat)
+    plain = CLEAN.drop_vars(["lon", "lat"]).rename(lon="x", lat="y")
+    return plain.assign(nav_lon=(("y", "x"), lon), nav_lat=(("y", "x"), lat))
+
+
+def wrapped(before, after):
+    columns = np.arange(-before, 36 + after)
+    return with_coordinate(CLEAN.isel(lon=columns % 36), "lon", 10.0 * columns)
+
+
+def levels(values, **attributes):
+    stack = xr.concat([CLEAN + 1, CLEAN, -CLEAN], "depth", combine_attrs="override")
+    stack = stack.assign_coords(depth=("depth", values, attributes))
+    return stack.assign(
+        uo=stack.uo.assign_attrs(CLEAN.uo.attrs), vo=stack.vo.assign_attrs(CLEAN.vo.attrs)
+    )
+
+
+WEST = with_coordinate(CLEAN, "lon", (CLEAN.lon.values + 180) % 360 - 180)
+PAIRS = [
+    ("ugos", "vgos"),
+    ("water_u", "water_v"),
+    ("U10", "V10"),
+    ("uas", "vas"),
+    ("UVEL", "VVEL"),
+    ("vozocrtx", "vomecrty"),
+    ("UGRD_10maboveground", "VGRD_10maboveground"),
+    ("u-component_of_wind_isobaric", "v-component_of_wind_isobaric"),
+]
+FORMS = {
+    **{f"named {u}": (named(u, v), {}) for u, v in PAIRS},
+    "standard names only": (CLEAN.rename(uo="b", vo="a"), {}),
+    "named by the user": (named("p", "q"), {"u": "P", "v": "Q"}),
+    "beside errors, w and anomalies": (decoys(), {}),
+    "dimensions in another order": (CLEAN.transpose("lon", "time", "lat"), {}),
+    "components in different orders": (CLEAN.assign(vo=CLEAN.vo.transpose(*CUBE[::-1])), {}),
+    "coordinates named by the user": (
+        with_coordinate(with_coordinate(CLEAN, "lon", a=1), "lat", a=1)
+        .rename(lon="p", lat="q", time="r")
+        .transpose("p", "q", "r"),
+        {"x": "p", "y": "q", "time": "r", "coordinate_units": "degrees"},
+    ),
+    "cm/s": (with_velocity(CLEAN, lambda it: it * 100, units="centimeter/s"), {}),
+    "knots": (with_velocity(CLEAN, lambda it: it * 3600 / 1852, units="knots"), {}),
+    "attribute named Unit": (
+        with_velocity(CLEAN, lambda it: it * 100, units=None, Unit="cm s-1"),
+        {},
+    ),
+    "units given by the user": (with_velocity(CLEAN, lambda it: it * 100), {"units": "cm/s"}),
+    "no units": (with_velocity(CLEAN, lambda it: it, units=None), {}),
+    "descending latitude": (CLEAN.isel(lat=slice(None, None, -1)), {}),
+    "descending longitude": (CLEAN.isel(lon=slice(None, None, -1)), {}),
+    "-180 to 180": (WEST.sortby("lon"), {}),
+    "jump in longitude": (WEST, {}),
+    "one wrap column": (wrapped(0, 1), {}),
+    "a halo on each side": (wrapped(1, 1), {}),
+    "2-D coordinates": (two_dimensional(), {}),
+    "fill value": (land_as(-999.0, _FillValue=-999.0), {}),
+    "missing value of another type": (land_as(-9.99, "f4", missing_value=-9.99), {}),
+    "three missing values": (land_as(7.0, missing_value=[5.0, 6.0, 7.0]), {}),
+    "default fill": (land_as(9.969209968386869e36, "f4"), {}),
+    "packed, default fill": (land_as(-32767, "i2", 0.001), {}),
+    "packed with an offset": (land_as(9999, "i2", 0.001, 2.0, _FillValue=np.int16(9999)), {}),
+    "valid range": (land_as(50.0, valid_range=[-5.0, 5.0]), {}),
+    "packed valid range": (land_as(9000, "i2", 0.001, valid_max=np.int16(3000)), {}),
+    "physical range on packed": (land_as(9000, "i2", 0.001, valid_min=-5, valid_max=5), {}),
+    "land as zero": (land_as(0.0), {}),
+    "packed land as zero": (land_as(-2000, "i2", 0.001, 2.0000001), {}),
+    "mask variable": (with_mask("mask", 0, 1), {}),
+    "land mask": (with_mask("land_mask", 1, 0), {}),
+    "mask with flags": (
+        with_mask("mask", 2, 1, flag_values=[1, 2], flag_meanings="water land"),
+        {},
+    ),
+    "misnamed mask": (CLEAN.assign(land_mask=(MAP, 1 - LAND)), {}),
+    "mask named by the user": (with_mask("kmt", 0, 30), {"mask": "kmt"}),
+    "mask refused by the user": (CLEAN.assign(mask=(MAP, np.eye(12, 36))), {"mask": "none"}),
+    "time in reverse": (CLEAN.isel(time=slice(None, None, -1)), {}),
+    "360-day calendar": (
+        with_coordinate(CLEAN, "time", units="days since 0001-02-29", calendar="360_day"),
+        {},
+    ),
+    "time with no origin": (with_coordinate(CLEAN, "time", units="days"), {}),
+    "no time variable": (CLEAN.drop_vars("time"), {"time_step": "1d"}),
+    "one level": (CLEAN.expand_dims(depth=[0.5], member=1), {}),
+    "level by value": (levels([1.0, 10, 100], units="m"), {"level": 12}),
+    "level below zero": (levels([-1.0, -10, -100], units="m"), {"level": 10}),
+    "level by index": (levels([1.0, 10, 100]), {"level_index": -2}),
+}
+
+
+@pytest.fixture(scope="module")
+def clean_tracks():
+    table = track_table(CLEAN)
+    assert len(table) > 50
+    return table
+
+
+def assert_same(table, expected):
+    np.testing.assert_allclose(table, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_form_gives_the_clean_tracks(form, clean_tracks, tmp_path):
+    dataset, settings = FORMS[form]
+    assert_same(track_table(write(dataset, tmp_path / "form.nc"), **settings), clean_tracks)
+
+
+@pytest.mark.parametrize("form", [name for name in FORMS if "pack" in name or "fill" in name])
+def test_form_decoded_by_xarray_gives_the_clean_tracks(form, clean_tracks, tmp_path):
+    with xr.open_dataset(write(FORMS[form][0], tmp_path / "form.nc")) as dataset:
+        assert_same(track_table(dataset), clean_tracks)
+
+
+def test_components_in_separate_files(clean_tracks, tmp_path):
+    write_days(CLEAN[["uo"]], tmp_path, "east_{}.nc", format="NETCDF3_CLASSIC")
+    write(CLEAN[["vo"]], tmp_path / "north.nc")
+    assert_same(track_table(tmp_path), clean_tracks)
+
+
+def test_packing_units_and_rounding_may_change_between_files(clean_tracks, tmp_path):
+    late = with_velocity(CLEAN, lambda it: it * 100, units="cm/s").expand_dims(depth=1, axis=1)
+    late = with_coordinate(late, "lon", late.lon.values + 3e-5)
+    late = with_coordinate(late, "time", [0, 24, 48, 72.0], units="hours since 2000-01-01")
+    write(land_as(-32767, "i2", 0.001).isel(time=[0, 1]), tmp_path / "z.nc")
+    write(late.isel(time=[2, 3]), tmp_path / "a.nc")
+    assert_same(track_table(tmp_path), clean_tracks)
+    np.testing.assert_array_equal(opened(tmp_path).grid.x, CLEAN.lon)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3])
+def test_zarr_store(version, clean_tracks, tmp_path):
+    packed = {"dtype": "i2", "scale_factor": 0.001, "_FillValue": -9999, "chunks": (2, 5, 7)}
+    store = tmp_path / "ocean.zarr"
+    CLEAN.to_zarr(store, zarr_format=version, encoding={"uo": packed})
+    assert_same(track_table(store), clean_tracks)
+    assert opened(tmp_path).chunks == (2, 5, 7)
+    assert opened(store).on_disk
+
+
+def test_mask_that_changes_in_time(tmp_path):
+    sea = np.ones(CLEAN.uo.shape, "i1")
+    sea[2, :, 20:] = 0
+    expected = track_table(with_velocity(CLEAN, lambda it: np.where(sea, it, np.nan)))
+    masked = CLEAN.assign(mask=(CUBE, sea, {"standard_name": "sea_binary_mask"}))
+    assert_same(track_table(write(masked, tmp_path / "all.nc")), expected)
+    assert_same(track_table(write_days(masked, tmp_path / "days")), expected)
