@@ -93,7 +93,10 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
         packed = encoding_of(variable).resolution > 0
     source = Source(recipe, index, datasets)
-    source, speed = probe(source, grid.shape, masks, settings.zero_is_land, notes, packed=packed)
+    read = [level] if settings.along == "time" else range(levels.size)
+    source, speed = probe(
+        source, grid.shape, masks, settings.zero_is_land, notes, packed=packed, levels=read
+    )
     max_gap = default_gap(index.times, series.clock)
     max_gap = duration_seconds(settings.max_gap) if settings.max_gap else max_gap
     field = IndexedField(

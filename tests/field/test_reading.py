@@ -186,6 +186,14 @@ def test_levels_that_make_no_column(dataset, message):
         opened(dataset, along="depth")
 
 
+@pytest.mark.parametrize("floor", [slice(5), slice(None)], ids=["a bank", "a flat bottom"])
+def test_sea_floor_stored_as_zero_is_found_under_an_open_surface(floor):
+    deep = CLEAN.isel(time=0).fillna(0.3).expand_dims(depth=[1.0, 50.0]).copy(deep=True)
+    deep.uo[1, floor] = deep.vo[1, floor] = 0
+    deep["mask"] = xr.ones_like(deep.uo[0], "i1").drop_attrs(deep=False)
+    np.testing.assert_array_equal(np.isnan(cube(opened(deep, along="depth"))[:, 0]), deep.uo == 0)
+
+
 def test_fingerprint_of_a_dataset_follows_its_values():
     first, same, other = (opened(it) for it in (CLEAN, CLEAN.copy(deep=True), -CLEAN))
     assert first.fingerprint(range(2)) == same.fingerprint(range(2)) != other.fingerprint(range(2))
@@ -194,9 +202,8 @@ def test_fingerprint_of_a_dataset_follows_its_values():
 
 def test_dask_backed_field_is_read_inside_the_only_worker_thread():
     expected = cube(opened(CLEAN))
-    with Client(
-        processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None
-    ) as client:
+    loopback = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with Client(processes=False, n_workers=1, threads_per_worker=1, **loopback) as client:
         for dataset in (CLEAN.chunk(time=2), CLEAN.chunk(time=2).persist()):
             field = pickle.loads(pickle.dumps(opened(dataset)))
             assert field.chunks == (2, 12, 36)
@@ -208,7 +215,8 @@ def test_netcdf_is_indexed_and_read_without_xarray_or_pandas(tmp_path):
     script = (
         "import sys; from hepta_dask.field import load_field, open_field\n"
         "open_field(sys.argv[1]).save(sys.argv[1])\n"
-        "print(len(list(load_field(sys.argv[1]).read(range(7)))), {'xarray', 'pandas'} & {*sys.modules})"
+        "snapshots = list(load_field(sys.argv[1]).read(range(7)))\n"
+        "print(len(snapshots), {'xarray', 'pandas'} & {*sys.modules})"
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
     assert done.stdout == "7 set()\n", done.stderr

@@ -170,6 +170,9 @@ def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
         units = "degrees" if grid.geographic else "metres"
         text = f"{positions.names} have no units: {units} assumed (--coordinate-units changes it)"
         notes.append(Note("grid", text, warning=True))
+    if "nominal" in positions.coordinates.x.text("long_name").lower():
+        text = f"{positions.names} are only nominal: give the true ones with --grid"
+        notes.append(Note("grid", text, warning=True))
     if nodes.staggered:
         side = "after" if -1 in nodes.parts["u"].column_shifts else "before"
         text = f"C-grid with u stored {side} each cell centre: faces are averaged to the centres"

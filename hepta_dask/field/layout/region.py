@@ -18,22 +18,18 @@ def crop(layout: Layout, region: Region | None, reach: int | None) -> tuple[Layo
     """
     if region is None:
         return layout, layout.grid
-    grid, padded, inner = layout.grid, layout, layout
-    inside_rows, inside_columns = _inside(grid, region)
-    if not inside_rows.all():
-        rows = _span(inside_rows, layout.rows.periodic)
-        inner = inner.take_rows(rows)
+    padded = inner = layout
+    axes = ("rows", Layout.take_rows), ("columns", Layout.take_columns)
+    for (name, take), inside in zip(axes, _inside(layout.grid, region), strict=True):
+        if inside.all():
+            continue
+        periodic = getattr(layout, name).periodic
+        nodes = _span(inside, periodic)
+        inner, margin = take(inner, nodes), int(nodes[0])
         if reach is not None:
-            wider = _widen(rows, reach, len(inside_rows), layout.rows.periodic)
-            padded, rows = padded.take_rows(wider), rows - wider[0]
-        padded = padded._replace(rows=padded.rows._replace(margin=int(rows[0])))
-    if not inside_columns.all():
-        columns = _span(inside_columns, layout.columns.periodic)
-        inner = inner.take_columns(columns)
-        if reach is not None:
-            wider = _widen(columns, reach, len(inside_columns), layout.columns.periodic)
-            padded, columns = padded.take_columns(wider), columns - wider[0]
-        padded = padded._replace(columns=padded.columns._replace(margin=int(columns[0])))
+            wider = _widen(nodes, reach, len(inside), periodic)
+            padded, margin = take(padded, wider), margin - int(wider[0])
+        padded = padded._replace(**{name: getattr(padded, name)._replace(margin=margin)})
     return padded, inner.grid
 
 

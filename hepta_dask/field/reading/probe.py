@@ -1,7 +1,8 @@
 """What only the data can tell: its speed, and how it marks land."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,13 @@ def probe(
     notes: list[Note],
     *,
     packed: bool,
+    levels: Iterable[int],
 ) -> tuple[Source, float]:
-    """The source with its land marked, and its typical speed."""
+    """The source with its land marked, and its typical speed. `levels` are all that are read."""
     source = _masked(source.amended(zero_is_land=bool(zero_is_land)), shape, masks, notes)
     flow = _first_flow(source, shape)
-    undecided = zero_is_land is None and not masks
-    if flow and undecided and _stores_land_as_zero(source, shape, flow.step, packed):
+    slices = (_one_slice(source, flow.step, level) for level in levels) if flow else ()
+    if zero_is_land is None and any(_stores_land_as_zero(it, shape, packed) for it in slices):
         source = source.amended(zero_is_land=True)
         text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
         notes.append(Note("mask", text, warning=True))
@@ -123,21 +125,30 @@ def _all_missing(source: Source, tried: int) -> ReadError:
     )
 
 
-def _stores_land_as_zero(source: Source, shape: tuple[int, int], step: int, packed: bool) -> bool:
-    """Whether a snapshot has patches of exact zeros that the flow runs right up to.
+def _one_slice(source: Source, step: int, level: int) -> Source:
+    index = source.index.take(np.array([step]))._replace(levels=np.array([level]))
+    return replace(source, index=index).amended(zero_is_land=True)
+
+
+def _stores_land_as_zero(source: Source, shape: tuple[int, int], packed: bool) -> bool:
+    """Whether a slice is all zero, or has patches of zeros that the flow runs right up to.
 
     Packed calm water has small patches too, and an analytic flow fades into its zeros.
     """
     roles = ["height"] if source.recipe.derived else ["u", "v"]
-    steps, patches, sea, shore = range(step, step + 1), 0, 0, False
+    patches, sea, moving, shore = 0, 0, False, False
     for rows, columns in _bands(shape):
         window, _ = source.window(rows, columns, 0)
-        values = next(source.amended(zero_is_land=True).stored(roles, steps, window))
+        try:
+            (values,) = source.stored(roles, range(1), window)
+        except ReadError:  # The task that needs this level will report it.
+            return False
         still, size = is_still(values), np.abs(list(values.values())).max(axis=0)
         sea += int(np.isfinite(size).sum())
+        moving |= bool((size > 0).any())
         patch = still[:-2] & still[1:-1] & still[2:]
         patches += int((patch[:, :-2] & patch[:, 1:-1] & patch[:, 2:]).sum())
         beside = np.roll(still, 1, axis=0) | np.roll(still, 1, axis=1) | np.roll(still, -1, axis=1)
         if len(coastal := size[beside & (size > 0)]):
             shore |= np.median(coastal) > 1e-4 * np.nanmax(size)
-    return bool(shore) and patches > (0.01 * sea if packed else 0)
+    return (bool(shore) or not moving) and patches > (0.01 * sea if packed else 0)
