@@ -43,6 +43,8 @@ def time_variable(axis: "Axis", dimension: str) -> Variable:
     if axis.calendar is None:
         return column("time", dimension, "f8", "time", units=axis.units)
     dated = {"standard_name": "time", "axis": "T", "units": axis.units, "calendar": axis.calendar}
+    if axis.calendar in ("standard", "gregorian", "proleptic_gregorian", "julian"):
+        dated["units_metadata"] = "leap_seconds: unknown"
     return column("time", dimension, "f8", "time", **dated)
 
 
