@@ -14,6 +14,7 @@ from hepta_dask.plots import style
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
+from hepta_dask.plots.style import Properties
 
 PIXELS_PER_POINT = 2.5
 _ROUND_DEGREES = [1, 2, 3, 5, 6, 10]
@@ -77,7 +78,7 @@ def draw_land(ax: Axes, raster: Raster, sea: Floats) -> list[Artist]:
         draw_pixels(ax, raster.chart, land, cmap=ListedColormap([style.LAND]), zorder=2)
     ]
     if np.any(sea > 0.5):
-        lines = {"colors": style.COAST, "linewidths": 0.4, "zorder": 2.1}
+        lines: Properties = {"colors": style.COAST, "linewidths": 0.4, "zorder": 2.1}
         drawn.append(ax.contour(raster.x, raster.y, sea, [0.5], **lines))
     return drawn
 
@@ -91,7 +92,7 @@ def draw_coast(ax: Axes, chart: Chart, source: Source) -> None:
 
 def draw_pixels(ax: Axes, chart: Chart, values: Floats, **options: Any) -> AxesImage:
     """An image that fills the chart."""
-    frame = {"extent": chart.extent, "aspect": chart.aspect, "origin": "lower"}
+    frame: Properties = {"extent": chart.extent, "aspect": chart.aspect, "origin": "lower"}
     return ax.imshow(values, interpolation="nearest", **frame, **options)
 
 
@@ -106,7 +107,7 @@ def _draw_graticule(ax: Axes, chart: Chart) -> None:
     meridians = meridians[meridians < meridians[0] + 360]
     outward = parallels[np.abs(parallels) <= 90][:: -chart.pole]
     around = np.linspace(-180.0, 180.0, 361) + chart.meridian
-    look: dict[str, Any] = {"color": style.TRAIL, "linewidth": 0.3, "zorder": 2.5}
+    look: Properties = {"color": style.TRAIL, "linewidth": 0.3, "zorder": 2.5}
     for meridian in meridians:
         ax.plot(*chart.project(np.full(len(outward), meridian), outward), **look)
         between = (outward[1:] + outward[:-1])[::-1] / 2

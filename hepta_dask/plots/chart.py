@@ -117,7 +117,7 @@ class Chart:
         return METRES_PER_DEGREE * np.cos(latitude), METRES_PER_DEGREE * same
 
     def direction(self, x: Floats, y: Floats, vectors: Array) -> Array:
-        """Vectors east + i north at places on the chart, as they point on paper, as long as ever."""
+        """Turn vectors east + i north, at places on the chart, the way they point on paper."""
         if self.pole:
             angle = np.radians(self.unproject(x, y)[0] - self.meridian)
             return vectors * np.exp(1j * self.pole * angle)
@@ -136,6 +136,17 @@ class Chart:
         across, up = (2 * metres / float(s) for s in self.metres_per_unit(*np.array(middle)))
         width, height = self.right - self.left + across, self.top - self.bottom + up
         return self._resized(max(width, height * self.aspect), max(height, width / self.aspect / 2))
+
+    def cropped(self, domain: "Chart") -> "Chart":
+        """Without what lies beyond the edges of a domain."""
+        if self.pole or domain.pole:
+            return self
+        edges = []
+        for at, period in zip((0, 2), self.periods, strict=True):
+            own, limits = np.array(self.extent[at : at + 2]), np.array(domain.extent[at : at + 2])
+            limits += _whole_periods(own.mean() - limits.mean(), period)
+            edges += list(own if 0 < period <= np.ptp(limits) + 1e-6 else own.clip(*limits))
+        return replace(self, left=edges[0], right=edges[1], bottom=edges[2], top=edges[3])
 
     def _resized(self, width: float, height: float) -> "Chart":
         x, y = (self.left + self.right) / 2, (self.bottom + self.top) / 2

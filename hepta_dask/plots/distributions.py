@@ -1,9 +1,8 @@
 """How long eddies and tracks live, and how large eddies are."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -18,6 +17,7 @@ from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import PerChunk, lifetimes
 from hepta_dask.results import ragged
 from hepta_dask.results.result import Result
+from hepta_dask.results.selection import mean_radius
 
 _GROUPS: dict[str, tuple[str, dict[int, style.Look]]] = {
     "eddies": ("polarity", {p: style.LOOKS[p] for p in style.EDDY_POLARITIES}),
@@ -79,11 +79,6 @@ def distribution(
     return ax
 
 
-def mean_radius(chunk: xr.Dataset) -> Floats:
-    """Of each eddy, in metres."""
-    return ragged.totals(chunk, chunk["speed_radius"].values) / chunk["rowsize"].values
-
-
 def _count(
     source: Source, name: str, values: PerChunk, edges: Floats
 ) -> list[tuple[style.Look, Array]]:
@@ -99,7 +94,7 @@ def _count(
 def _draw(ax: Axes, counts: dict[style.Look, Array], edges: Floats, totals: list[int]) -> None:
     keys = []
     for (look, heights), total in zip(counts.items(), totals, strict=True):
-        line: dict[str, Any] = {"color": look.colour, "linestyle": look.line, "linewidth": 1.4}
+        line: style.Properties = {"color": look.colour, "linestyle": look.line, "linewidth": 1.4}
         ax.stairs(heights, edges, baseline=None, label=look.label, **line)
         keys.append(style.key(f"{look.label}s ({total:,})", **line))
     ax.set_xlim(0.0, 1.02 * edges[-1])

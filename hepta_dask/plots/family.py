@@ -1,10 +1,10 @@
 """The family tree of an eddy: whom it split from and merged with, along time."""
 
 from collections import deque
-from typing import Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -17,7 +17,7 @@ from hepta_dask.plots.timeline import Timeline
 from hepta_dask.results.eddy_format import EddyEvent
 from hepta_dask.results.result import Result
 
-_LINKS: dict[EddyEvent, dict[str, Any]] = {
+_LINKS: dict[EddyEvent, style.Properties] = {
     EddyEvent.SPLIT: {"color": "#2166ac", "linestyle": "-", "linewidth": 1.1},
     EddyEvent.MERGE: {"color": style.INK, "linestyle": (0, (2.5, 1.5)), "linewidth": 1.1},
 }
@@ -83,13 +83,17 @@ def _family(source: Source, eddy: int, most: int) -> tuple[list[int], pd.DataFra
     return order, events[events["parent_id"].isin(order) & events["child_id"].isin(order)], whole
 
 
-def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) -> Any:
+def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) -> Artist:
     """Return the entry of the legend that gives their scale."""
     largest = max(float(life["speed_radius"].max()) for life in lives)
     for row, life in enumerate(lives):
         half = _THICKEST * life["speed_radius"].values / largest
         colour = style.LOOKS[Polarity(int(life["polarity"]))].colour
-        look = {"color": colour, "alpha": 0.9 if row == own_row else 0.5, "linewidth": 1.0}
+        look: style.Properties = {
+            "color": colour,
+            "alpha": 0.9 if row == own_row else 0.5,
+            "linewidth": 1.0,
+        }
         ax.fill_between(life["time"].values - origin, row - half, row + half, **look)
         ax.axhline(row, color="0.92", linewidth=0.6, zorder=0)
     own, (unit, metres) = (

@@ -41,7 +41,7 @@ def read_eddy(source: Source, eddy: int) -> xr.Dataset:
 def events_of(source: Source, eddies: Collection[int]) -> pd.DataFrame:
     """The merges and splits in which any of these eddies has a part, in order of time.
 
-    `passing` is the eddy that the event starts or ends, and `lasting` the one that lives through it.
+    `passing` is the eddy that the event starts or ends, and `lasting` is the other.
     """
     parts = []
     for chunk in ragged.chunks(source.result._whole._stored("eddy_events")):

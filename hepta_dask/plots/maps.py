@@ -49,9 +49,14 @@ def track_map(
     keys = []
     for polarity, paths in table.groupby("polarity"):
         look = style.LOOKS[polarity]
-        line = {"color": look.colour, "alpha": 0.85 if polarity else 0.45, "label": look.label}
+        line: style.Properties = {"color": look.colour, "alpha": 0.85 if polarity else 0.45}
         x, y, path = (paths[column].to_numpy() for column in ("x", "y", "id"))
-        ax.plot(*chart.polyline(x, y, path), linewidth=0.2 * size, zorder=3 + abs(polarity), **line)
+        line |= {
+            "linewidth": 0.2 * size,
+            "zorder": 3 + abs(polarity),
+            "label": f"{look.label} path",
+        }
+        ax.plot(*chart.polyline(x, y, path), **line)
         mark = style.mark(Polarity(polarity)) | {"linestyle": "-", "linewidth": 1.0}
         keys.append(style.key(**mark))
     style.draw_marks(ax, *chart.project(ends["x"], ends["y"]), ends["polarity"].to_numpy(), size)

@@ -90,13 +90,17 @@ def _locate_curvilinear(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Float
     columns = np.vecdot(away, np.cross(up, normal)[nearest])
     rows[~np.isfinite(distance) | (np.maximum(abs(rows), abs(columns)) > 1.5)] = np.nan
 
-    eastward, northward = along[:, 0], along[:, 1]
-    if grid.geographic:
-        lon = np.radians(grid.mesh.x).ravel()
-        east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)])
-        eastward, northward = np.vecdot(along, east), np.vecdot(along, np.cross(tree.data, east))
     row, column = np.divmod(nearest, nodes.shape[1])
-    return row + rows, column + columns, np.exp(1j * np.arctan2(northward, eastward))[nearest]
+    return row + rows, column + columns, _heading(grid, along[nearest], x, y)
+
+
+def _heading(grid: Grid, vectors: Floats, x: Floats, y: Floats) -> Array:
+    """The direction of vectors in space, as east + i north at these positions."""
+    level = vectors[..., 0] + 1j * vectors[..., 1]
+    if grid.geographic:
+        turned, lat = level * np.exp(-1j * np.radians(x)), np.radians(y)
+        level = turned.imag + 1j * (vectors[..., 2] * np.cos(lat) - turned.real * np.sin(lat))
+    return np.exp(1j * np.angle(level))
 
 
 def _in_space(grid: Grid, x: Floats, y: Floats) -> Floats:

@@ -23,16 +23,17 @@ from hepta_dask.plots import basemap, style
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Flow, Raster
 from hepta_dask.plots.source import Source
+from hepta_dask.plots.style import Properties
 from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.tracking.plan import tracked_level
 
 SPEED_LABEL = "Speed (m s$^{-1}$)"
-TRAIL_LINE: dict[str, Any] = {"color": style.TRAIL, "linewidth": 1.0}
-CONTOUR_LINES: dict[str, dict[str, Any]] = {
+TRAIL_LINE: Properties = {"color": style.TRAIL, "linewidth": 1.0}
+CONTOUR_LINES: dict[str, Properties] = {
     "speed": {"linewidth": 1.0, "label": "Fastest contour"},
     "effective": {"linewidth": 0.7, "linestyle": (0, (3, 1.5)), "label": "Outermost contour"},
 }
-SEPARATRIX_LINES: dict[bool, dict[str, Any]] = {
+SEPARATRIX_LINES: dict[bool, Properties] = {
     True: {"color": "#e07b00", "linewidth": 0.7, "label": "Unstable separatrix"},
     False: {"color": "#6a3d9a", "linewidth": 0.7, "label": "Stable separatrix"},
 }
@@ -114,7 +115,7 @@ class Scene:
         """Both contours of the observations in a table, in the colour of their polarity."""
         for polarity in style.EDDY_POLARITIES:
             rows = table.loc[table["polarity"] == polarity, "row"].to_numpy()
-            for name, look in CONTOUR_LINES.items():
+            for name, look in reversed(CONTOUR_LINES.items()):
                 names = (f"{name}_contour_{axis}" for axis in coordinate_names(eddies))
                 x, y = (eddies[variable].variable[rows].values for variable in names)
                 path, colour = np.repeat(rows, x.shape[1]), style.LOOKS[polarity].colour
@@ -157,14 +158,14 @@ class Scene:
             return
         arrows = self.chart.direction(x, y, velocity)
         per_inch = self.colours.get_clim()[1] * 72 / (1.8 * _ARROW_SPACING)
-        shape = {
+        shape: Properties = {
             "units": "inches",
             "width": 0.0065,
             "headwidth": 5,
             "headlength": 6,
             "minlength": 0,
         }
-        look = {"color": "#16324f", "alpha": 0.65, "pivot": "middle", "zorder": 1.5}
+        look: Properties = {"color": "#16324f", "alpha": 0.65, "pivot": "middle", "zorder": 1.5}
         self._drawn.append(
             self.ax.quiver(
                 x,

@@ -114,7 +114,7 @@ def animation(
     _explain(scene, last, layers)
     figure = style.root_figure(scene.ax)
     figure.draw_without_rendering()
-    figure.set_layout_engine("none")  # Or the map would shift with the width of its title.
+    figure.set_layout_engine(None)  # Or the map would shift with the width of its title.
     return FuncAnimation(figure, draw, len(steps), interval=_FRAME_MILLISECONDS)
 
 

@@ -58,7 +58,7 @@ class Source:
 
     def snapshot(self, step: int) -> Snapshot | None:
         """The input, with its seams closed. A run of axes has only its first snapshot's levels."""
-        if self.field is None or self.problem:
+        if self.field is None:
             return None
         try:
             return next(read_whole(self.field, range(step, step + 1)))
@@ -105,7 +105,6 @@ class Source:
         return found.padded(0.03) if len(x) else found
 
     def _go_without(self, error: InputError) -> None:
-        self.problem = str(error)
-        logger.warning(
-            "The input cannot be read, so the flow and the coast are not drawn. %s", error
-        )
+        if self.problem is None:
+            self.problem = str(error)
+            logger.warning("The flow and the coast are not drawn. %s", error)

@@ -69,8 +69,9 @@ def life_story(
     places = np.hstack([(x, y), pd.concat(casts)[["x", "y"]].T])
     chart = chart_of_points(places[0], places[1], source.geographic, source.periods)
     chart = chart.widened(_MARGIN * float(life["effective_radius"].quantile(0.9)))
+    chart = chart.cropped(source.chart) if source.field else chart
 
-    fig = fig or style.new_figure(9.6, 7.9 * chart.slenderness + 1.7)
+    fig = fig or style.new_figure(9.6, 7.9 * min(chart.slenderness, 1.1) + 1.7)
     panels = fig.subplots(2, 2, sharex=True, sharey=True, squeeze=False).ravel()
     colours = ScalarMappable(Normalize(), style.SPEED_COLOURS)
     flows = [source.snapshot(moment.step) for moment in moments]

@@ -19,6 +19,8 @@ from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 
 AnyFigure = Figure | SubFigure
+Properties = dict[str, Any]
+"""Keywords for a matplotlib artist."""
 
 LAND = "#ddd6c6"
 COAST = "#8a8375"
@@ -30,6 +32,13 @@ SPEED_COLOURS = LinearSegmentedColormap.from_list(
     "speed", ["#fbfdff", "#cfe3f3", "#92c1e3", "#5597cf", "#3566b0"]
 )
 HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
+LEGEND: Properties = {
+    "frameon": False,
+    "fontsize": "small",
+    "handlelength": 1.8,
+    "handletextpad": 0.5,
+    "columnspacing": 1.4,
+}
 
 
 class Look(NamedTuple):
@@ -68,7 +77,7 @@ def size_in_points(ax: Axes, slenderness: float) -> tuple[float, float]:
     return width, width * slenderness
 
 
-def mark(polarity: Polarity, size: float = FULL_MARKER) -> dict[str, Any]:
+def mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
     """The properties of a line's markers."""
     look, saddle = LOOKS[polarity], polarity == Polarity.NONE
     return {
@@ -99,7 +108,7 @@ def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:
     size = mpl.rcParams["font.size"]
     drop = size * (0.4 + 1.6 * bool(len(ax.get_xticks())) + 1.5 * bool(ax.get_xlabel()))
     under = offset_copy(ax.transAxes, fig=root_figure(ax), y=-drop, units="points")
-    needed = sum(size * (3.4 + 0.48 * len(str(handle.get_label()))) for handle in handles)
+    needed = sum(size * (3.0 + 0.44 * len(str(handle.get_label()))) for handle in handles)
     rows = max(int(np.ceil(needed / width)), 1)
     ax.legend(
         handles=handles,
@@ -109,15 +118,6 @@ def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:
         ncols=max(int(np.ceil(len(handles) / rows)), 1),
         **LEGEND,
     )
-
-
-LEGEND: dict[str, Any] = {
-    "frameon": False,
-    "fontsize": "small",
-    "handlelength": 1.8,
-    "handletextpad": 0.5,
-    "columnspacing": 1.4,
-}
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Any) -> Colorbar:

@@ -26,7 +26,8 @@ def observations(
 
     The column `row` has each one's place in the dataset.
     """
-    tables, offset = [], 0
+    tables: list[pd.DataFrame] = []
+    offset = 0
     for chunk in ragged.chunks(dataset):
         rows = np.flatnonzero(keep(chunk)) if keep else np.arange(chunk.sizes[OBS])
         if len(rows) or not tables:

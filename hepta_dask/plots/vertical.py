@@ -60,9 +60,11 @@ def vertical_axes(
         for polarity in style.EDDY_POLARITIES
     ]
     fig.legend(handles=keys, loc="outside lower center", ncols=2, **style.LEGEND)
-    cut = ", the tallest" if len(tops) == most else ""
+    which = (
+        f"The {most} tallest axes" if len(tops) == most > 1 else style.counted(len(tops), "axes")
+    )
     when = timeline.label(timeline.time_of(step))
-    above.set_title(f"(a) {style.counted(len(tops), 'axes')}{cut}, at {when}", loc="left")
+    above.set_title(f"(a) {which}, {when}", loc="left")
     side.set_title("(b) From the side", loc="left")
     return fig
 
@@ -97,4 +99,5 @@ def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
         ax.plot(axis["offset"], axis["depth"], linewidth=1.0, markevery=[0], clip_on=False, **line)
     ax.set(xlabel=f"Distance from the top ({unit})", ylabel="Depth (m)")
     ax.set(xlim=(0.0, None), ylim=(1.03 * table["depth"].max(), 0.0))
-    ax.spines[["top", "right"]].set_visible(False)
+    ax.yaxis.tick_right()
+    ax.yaxis.set_label_position("right")

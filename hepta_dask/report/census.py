@@ -14,10 +14,10 @@ from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.field.wording import listing
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.basemap import length_unit
-from hepta_dask.plots.distributions import mean_radius
 from hepta_dask.plots.source import Source
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.results.selection import mean_radius
 
 _LONGEST = 15
 

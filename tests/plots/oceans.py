@@ -1,0 +1,61 @@
+"""Small results whose figures are known in advance. Each is tracked once."""
+
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+import hepta_dask as hepta
+from hepta_dask.demo import make_ocean
+
+
+def heights(bumps, days, lon, lat, **time_attributes):
+    """Altimetry of Gaussian bumps. `bumps(day)` gives each one's lon, lat, metres and degrees."""
+    height = np.zeros((len(days), len(lat), len(lon)))
+    for step, day in enumerate(days):
+        for x, y, amplitude, radius in bumps(day):
+            squared = ((lon - x + 180) % 360 - 180) ** 2 + (lat[:, None] - y) ** 2
+            height[step] += amplitude * np.exp(-0.5 * squared / radius**2)
+    time = {"units": "days since 2001-02-25"} | time_attributes
+    return xr.Dataset(
+        {"adt": (("time", "lat", "lon"), height, {"units": "m"})},
+        coords={
+            "time": ("time", np.asarray(days, float), time),
+            "lat": ("lat", lat, {"units": "degrees_north"}),
+            "lon": ("lon", lon, {"units": "degrees_east"}),
+        },
+    )
+
+
+@cache
+def demo():
+    """Sixty days from 2020-01-01, with an island at 145.6°E 36.5°N."""
+    return hepta.track(make_ocean(), eddies=True)
+
+
+@cache
+def over_the_seam():
+    """One anticyclone that goes from 172°E to 172°W at 40°N, in a 360-day calendar."""
+    lon, lat = np.arange(-180.0, 180.0, 2.0), np.arange(20.0, 61.0, 2.0)
+    data = heights(
+        lambda d: [(172.3 + 2 * d, 40.2, 0.5, 6.0)], range(9), lon, lat, calendar="360_day"
+    )
+    data["adt"] += 1e-3 * data.lat
+    return hepta.track(data, eddies=True)
+
+
+@cache
+def splitting():
+    """One cyclone, which sheds a lesser one to the east."""
+
+    def bumps(day):
+        return [(14.0, 35.05, -0.3, 0.8), (14.6 + 0.2 * day, 35.05, -0.22, 0.7)]
+
+    lon, lat = np.arange(10.0, 22.0, 0.2), np.arange(31.0, 39.0, 0.2)
+    return hepta.track(heights(bumps, range(16), lon, lat), eddies=True)
+
+
+def lines(ax, label):
+    """The points of the one line with this label, as rows of x and y."""
+    (line,) = (line for line in ax.lines if line.get_label() == label)
+    return line.get_xydata()

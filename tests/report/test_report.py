@@ -1,0 +1,154 @@
+"""The report, driven in headless Chromium as a reader would."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import hepta_dask as hepta
+from hepta_dask.report import page as report_page
+from hepta_dask.report import payload, write_report
+from tests.browser import open_page
+from tests.flows import analytic
+from tests.plots.oceans import demo, splitting
+from tests.waiting import wait_until
+
+MARKUP = "</script><img src=x onerror=\"document.title='ran'\"> & $title <!--"
+RED, GREEN = [207, 35, 24], [16, 156, 85]
+
+
+@pytest.fixture(autouse=True)
+def coarse_land(monkeypatch):
+    monkeypatch.setattr(payload, "_LAND_PIXELS", 100_000)
+
+
+@pytest.fixture(scope="module")
+def tab():
+    with open_page("about:blank") as opened:
+        yield opened
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    """Open the report of a result. It may ask for nothing but itself, and log no error."""
+    address, requests = (tmp_path / "report.html").as_uri(), []
+
+    def note(request):
+        requests.append(request.url)
+
+    def show(result, **options):
+        write_report(result, tmp_path / "report.html", **options)
+        tab.page.goto(address)
+        return tab.page
+
+    tab.errors.clear()
+    tab.page.on("request", note)
+    yield show
+    tab.page.remove_listener("request", note)
+    assert {url for url in requests if not url.startswith("data:")} == {address}
+    assert not tab.errors
+
+
+def place(page, observation):
+    """Where an observation of the demo ocean belongs on the canvas, before any pan or zoom."""
+    box, aspect = page.locator("#map").bounding_box(), 1 / np.cos(np.radians(34))
+    scale = min(box["width"] / 20, box["height"] / (12 * aspect))
+    x = box["width"] / 2 + (float(observation.lon) - 150) * scale
+    return {"x": x, "y": box["height"] / 2 - (float(observation.lat) - 34) * aspect * scale}
+
+
+def colour(page, position):
+    read = "(canvas, {x, y}) => [...canvas.getContext('2d').getImageData(x, y, 1, 1).data]"
+    return page.locator("#map").evaluate(read, position)[:3]
+
+
+@pytest.fixture
+def traveller():
+    """The eddy that goes furthest, with the colour of its mark."""
+    eddy = demo().eddy(int(demo().eddies.displacement.values.argmax()))
+    return eddy, GREEN if eddy.polarity > 0 else RED
+
+
+def test_the_slider_moves_the_points_and_a_click_shows_an_eddy(show, traveller):
+    page, (eddy, mark) = show(demo()), traveller
+    first, last = eddy.isel(time=0), eddy.isel(time=-1)
+    for here, gone in ((first, last), (last, first)):
+        page.fill("#slider", str(int(here.step)))
+        assert page.inner_text("#date") == str(here.time.dt.date.item())
+        assert colour(page, place(page, here)) == mark
+        assert colour(page, place(page, gone)) != mark
+
+    page.click("#map", position=place(page, last))
+    history = page.inner_text("#history")
+    assert page.inner_text("#history h3").endswith(f"yclone E{int(eddy.id)}")
+    assert f"{float(eddy.lifetime):g} days" in history
+    assert f"{float(last.speed_radius) / 1e3:.3g}" in history
+    assert page.locator("#history polyline").count() == 3
+    assert page.inner_text("#left-out") == ""
+
+
+def test_dragging_pans_and_the_wheel_zooms_about_the_pointer(show, traveller):
+    page, (eddy, mark) = show(demo()), traveller
+    page.fill("#slider", str(int(eddy.step[0])))
+    box, start = page.locator("#map").bounding_box(), place(page, eddy.isel(time=0))
+    moved = {"x": start["x"] - 60, "y": start["y"] + 25}
+    page.mouse.move(box["x"] + start["x"], box["y"] + start["y"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + moved["x"], box["y"] + moved["y"], steps=2)
+    page.mouse.up()
+    assert colour(page, moved) == mark != colour(page, start)
+    assert page.locator("#history h3").count() == 0
+
+    page.mouse.wheel(0, -200)
+    wait_until(lambda: page.evaluate("map.zoom") > 1, "the map to zoom")
+    assert colour(page, moved) == mark
+    page.click("#zoom-fit")
+    assert colour(page, start) == mark
+
+
+def test_the_tables_lead_to_an_eddy_and_on_to_its_child(show):
+    page = show(splitting())
+    assert re.search(r"2\s+cyclones\s+1\s+splits\s+0\s+merges", page.inner_text("#headline"))
+    page.click("#longest button")
+    assert "sheds E1" in page.inner_text("#history")
+    page.click("#history button")
+    assert page.inner_text("#history h3") == "Cyclone E1"
+    assert page.input_value("#slider") == str(int(splitting().eddy(1).step[0]))
+
+
+def test_text_from_the_input_stays_text(show, monkeypatch):
+    result = analytic(lambda t, y, x: (3.6 - y, x - 4.3), 3, 8, 10).track()
+    attributes = {"hepta_inputs": json.dumps([MARKUP]), "hepta_reading": f"{MARKUP}: {MARKUP}"}
+    result._stored("tracks").attrs |= attributes
+    monkeypatch.setattr("hepta_dask.plots.timeline.Timeline.label", lambda *_: MARKUP)
+    page = show(result, health={MARKUP: MARKUP})
+    page.click("#longest button")
+    for part in ("#settings", "#health", "#date", "#history", "#longest", "header"):
+        assert MARKUP in page.inner_text(part)
+    assert page.locator("img[src=x]").count() == 0
+
+
+def test_a_big_run_is_cut_to_size_and_says_so(show, monkeypatch):
+    limits = payload.Limits(20, eddies=5, track_observations=300)
+    monkeypatch.setattr(report_page, "LIMITS", limits)
+    page = show(demo())
+    assert page.evaluate("[data.labels.length, eddies.id.length]") == [20, 5]
+    assert 280 < page.evaluate("tracks.x.length") <= 300
+    said = page.inner_text("#left-out")
+    assert "one snapshot in 3" in said
+    assert re.search(r"the 5 longest-lived of \d+ eddies", said)
+    cyclones = int((demo().eddies.polarity > 0).sum())
+    assert re.search(rf"\b{cyclones}\s+cyclones", page.inner_text("#headline"))
+
+
+def test_an_empty_selection_has_a_working_page(show):
+    page = show(demo().select(start="2030"))
+    page.click("#map")
+    assert page.inner_text("#date") == "No snapshots"
+    assert "start='2030'" in page.inner_text("#settings")
+
+
+def test_a_report_never_replaces_another_kind_of_file(tmp_path):
+    with pytest.raises(hepta.InputError, match=r"ends in \.html"):
+        write_report(splitting(), tmp_path / "tracks.nc")
