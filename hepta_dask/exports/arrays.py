@@ -5,8 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from hepta_dask.errors import InputError
-from hepta_dask.exports.columns import chunk_rows, chunks
+from hepta_dask.exports.columns import chunk_rows, chunks, require_geographic
 from hepta_dask.exports.dates import Dates
 from hepta_dask.exports.netcdf import appending
 from hepta_dask.results import ragged
@@ -29,11 +28,7 @@ def write_zarr(dataset: xr.Dataset, path: Path) -> None:
 
 def write_trajan(dataset: xr.Dataset, path: Path) -> None:
     """A ragged file in the one form that trajan does not take for a single trajectory."""
-    if "lon" not in dataset.variables:
-        raise InputError(
-            "trajan is given longitudes and latitudes, and this run is on a Cartesian grid. "
-            "Export as netcdf, zarr, parquet or csv."
-        )
+    require_geographic(dataset, "trajan")
     Dates(dataset).require_gregorian("trajan")
     _write_arranged(ragged.without_contours(dataset), path, _for_trajan, {OBS: "index"})
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Array
+from hepta_dask.errors import InputError
 from hepta_dask.results import ragged
 
 CHUNK_BYTES = 2**24
@@ -21,6 +22,15 @@ def chunk_rows(dataset: xr.Dataset) -> int:
 def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
     """Runs of whole trajectories, or of events, of about `CHUNK_BYTES`."""
     return ragged.chunks(dataset, chunk_rows(dataset))
+
+
+def require_geographic(dataset: xr.Dataset, tool: str) -> None:
+    """Refuse positions in metres, which a tool would take for degrees."""
+    if "lon" not in dataset.variables:
+        raise InputError(
+            f"An export for {tool} holds longitudes and latitudes, and this run is on a Cartesian "
+            "grid. Export as netcdf, zarr, parquet or csv."
+        )
 
 
 def categories(variable: xr.Variable) -> tuple[list[str], Array]:

@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Floats, starts_of
-from hepta_dask.errors import InputError
-from hepta_dask.exports.columns import categories, chunks
+from hepta_dask.exports.columns import categories, chunks, require_geographic
 from hepta_dask.exports.dates import Dates
 from hepta_dask.results.format import EVENTS, TRAJECTORY
 
@@ -23,11 +22,7 @@ Line = list[list[float]]
 
 def write_geojson(dataset: xr.Dataset, path: Path) -> None:
     """One feature on each line of the file."""
-    if "lon" not in dataset.variables:
-        raise InputError(
-            "GeoJSON holds longitudes and latitudes, and this run is on a Cartesian grid. Export "
-            "as parquet, csv, netcdf or zarr."
-        )
+    require_geographic(dataset, "GeoJSON")
     dates, separator = Dates(dataset), "\n"
     encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
     with path.open("w", encoding="utf-8") as file:

@@ -12,7 +12,7 @@ import xarray as xr
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.exports.columns import chunks
+from hepta_dask.exports.columns import chunks, require_geographic
 from hepta_dask.exports.dates import Dates
 from hepta_dask.exports.netcdf import appending
 from hepta_dask.exports.pet_rows import TIME_UNITS, atlas_rows
@@ -77,11 +77,7 @@ PACKINGS = {
 
 def write_atlas(eddies: xr.Dataset, cyclonic: Path, anticyclonic: Path) -> None:
     """Go through the eddies twice: for the sizes and the ranges of values, and then to write."""
-    if "lon" not in eddies.variables:
-        raise InputError(
-            "py-eddy-tracker's atlas holds longitudes and latitudes, and this run is on a "
-            "Cartesian grid. Export as netcdf, zarr, parquet or csv."
-        )
+    require_geographic(eddies, "py-eddy-tracker")
     Dates(eddies).require_gregorian("py-eddy-tracker")
     sizes, packings = _survey(eddies)
     variables = [_variable(name, packing) for name, packing in packings.items()]

@@ -22,7 +22,7 @@ from hepta_dask.arrays import Array, Booleans, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.locks import NETCDF_LOCK
 
-PAGE = 65_536
+PAGE = 2**18
 """The longest range of rows that is read in order to pick some from it."""
 
 Read = Callable[[int, int], Array]

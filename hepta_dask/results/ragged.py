@@ -59,7 +59,7 @@ def totals(chunk: xr.Dataset, values: Array) -> Array:
 class Catalogue:
     """Finds a trajectory by its id. Ids increase through every output file."""
 
-    BLOCK = 65_536
+    BLOCK = 2**18
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
