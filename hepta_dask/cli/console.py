@@ -15,6 +15,7 @@ from rich.progress import (
 )
 
 from hepta_dask.run.folder import RunFolder
+from hepta_dask.run.mending import stored_options
 from hepta_dask.run.progress import Reporter
 from hepta_dask.run.status import read_status
 
@@ -92,7 +93,7 @@ def reporting(folder: RunFolder) -> Iterator[Reporter]:
         yield reporter
     except KeyboardInterrupt:
         if folder.plan_file.exists():
-            mend = folder.command("rerun")
+            mend = folder.command("rerun", *stored_options(folder))
             reporter.say(f"Stopped. Finished tiles are kept: go on with `{mend}`.")
         raise
     finally:

@@ -48,11 +48,13 @@ def status(
 def cancel(run: Run) -> None:
     """Stop a run and its own SLURM jobs. Finished tiles are kept."""
     from hepta_dask.run.cancel import cancel as cancel_run
+    from hepta_dask.run.mending import stored_options
 
     folder = RunFolder(run)
     driver, jobs = cancel_run(folder)
     stopped = ["the driver"] * driver + [f"job {job}" for job in jobs]
     if stopped:
-        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{folder.command('rerun')}`.")
+        mend = folder.command("rerun", *stored_options(folder))
+        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{mend}`.")
     else:
         typer.echo(f"Nothing is running in {folder}.")

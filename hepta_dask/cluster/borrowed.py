@@ -24,7 +24,7 @@ def client_of(scheduler: str) -> Iterator[Client]:
         if scheduler.endswith(".json") and not is_file:
             raise FileNotFoundError("there is no such file")
         where = {"scheduler_file" if is_file else "address": scheduler}
-        client = Client(**where, timeout=CONNECT_SECONDS)
+        client = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
         raise InputError(
             f"Cannot use the scheduler {scheduler}: {str(error).rstrip('.')}. Check that it is "

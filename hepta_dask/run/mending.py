@@ -4,8 +4,16 @@ import math
 from collections.abc import Sequence
 
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.files import read_json
 from hepta_dask.run.failures import MORE_MEMORY, Failure
+from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.settings import as_flags
+
+
+def stored_options(folder: RunFolder) -> list[str]:
+    """The options that the latest driver, or else its submission, left for a rerun."""
+    record = read_json(folder.progress_file) or read_json(folder.submission_file) or {}
+    return list(record.get("mend", []))
 
 
 def rerun_options(

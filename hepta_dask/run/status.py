@@ -10,6 +10,7 @@ from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
+from hepta_dask.run.mending import stored_options
 from hepta_dask.tracking.stage import RESULTS, Index
 
 
@@ -81,7 +82,7 @@ def read_status(folder: RunFolder) -> Status:
     else:
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
     stopped_short = state in ("failed", "incomplete")
-    mend = folder.command("rerun", *progress.get("mend", [])) if stopped_short else None
+    mend = folder.command("rerun", *stored_options(folder)) if stopped_short else None
     if not running:
         progress = {"message": progress.get("message")} if stopped_short else {}
     census = {name: count for counts in finished.values() for name, count in counts.items()}
@@ -97,7 +98,7 @@ def _submission(folder: RunFolder, alive: bool) -> dict[str, Any]:
     log = Path(record["log"])
     message = f"Job {record['job']} ended before it began to compute. {cluster.end_of(log)}"
     stopped = "failed" if log.exists() else "interrupted"
-    return {"stopped": stopped, "message": message, "mend": record["mend"]}
+    return {"stopped": stopped, "message": message}
 
 
 def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:

@@ -32,9 +32,19 @@ def test_jobs_that_die_at_start_up_show_their_log_and_are_not_submitted_for_ever
 
 
 def test_jobs_that_end_without_finishing_a_task_are_replaced_within_a_bound(slurm, tmp_path):
-    path = cluster_file(tmp_path, worker_extra_args=["--lifetime 1s"], hepta={"resubmissions": 1})
-    with pytest.raises(ClusterError, match=r"before they finish a task(.|\n)*lifetime-reached"):
-        supervise_until_error(ClusterSettings(cluster=path), tmp_path, [])
+    def preempt():
+        if session.client.nthreads() and (running := slurm.queue("--states=RUNNING")):
+            workers = session.client.scheduler_info()["workers"].values()
+            for job in {str(worker["name"]) for worker in workers} & set(running):
+                slurm.run("scancel", job)
+        session.check()
+
+    settings = ClusterSettings(cluster=cluster_file(tmp_path, hepta={"resubmissions": 1}))
+    with (
+        connect(settings, tmp_path, print) as session,
+        pytest.raises(ClusterError, match=r"before they finish a task(.|\n)*CANCELLED"),
+    ):
+        wait_until(lambda: False, "an error", meanwhile=preempt)
     assert len(list(tmp_path.glob("logs/worker-*.log"))) == 2
 
 

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 
+import dask
 import psutil
 import pytest
 from distributed import Client, KilledWorker
@@ -44,7 +45,10 @@ def test_workers_are_replaced_when_killed_or_too_large_and_end_with_the_session(
     settings = ClusterSettings(
         workers=1, memory="500MB", dashboard="off", performance_report=str(report)
     )
-    with connect(settings, tmp_path, lambda _: None) as session:
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        connect(settings, tmp_path, lambda _: None) as session,
+    ):
         assert session.dashboard is session.tunnel is None
         first = finish(session, os.getpid)
         os.kill(psutil.Process(first).ppid(), signal.SIGKILL)
@@ -103,6 +107,7 @@ def test_a_users_cluster_is_used_watched_and_left_running(tmp_path, monkeypatch)
             client.cluster.close()
             with pytest.raises(ClusterError, match="scheduler has gone"):
                 session.check()
+    assert dask.config.get("scheduler", None) is None
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):

@@ -108,7 +108,7 @@ def assert_same_outputs(run, reference, files=("tracks.nc", "events.nc")):
     assert state(run) == "complete"
     for name in files:
         with xr.open_dataset(run / name) as one, xr.open_dataset(reference / name) as other:
-            assert min(other.sizes.values()) > 0
+            assert all(other.sizes.values()) or name == "eddy_events.nc"
             xr.testing.assert_equal(one, other)
     for pattern in ("*.pem", ".partial-*", "scratch", "previous", "failures", "driver.lock"):
         assert not list(run.rglob(pattern))

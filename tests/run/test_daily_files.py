@@ -14,7 +14,7 @@ from tests.flows import observations
 from tests.run.harness import ALL_FILES, QUIET, assert_same_outputs
 from tests.slurm import cluster_file
 
-OPTIONS = ("--tile", "30,16,60", "--eddies", "--workers", 2, *QUIET)
+OPTIONS = ("--tile", "30,16,60", "--eddies", "--workers", 1, *QUIET)
 
 
 @pytest.fixture(scope="module")

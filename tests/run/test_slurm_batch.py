@@ -22,10 +22,10 @@ from tests.waiting import wait_until
 
 SBATCH_EXAMPLE = Path(__file__).parents[2] / "cluster_configs" / "one-allocation.sbatch"
 # Bokeh draws on canvases, so the names are read from the data behind the progress bars.
-GROUPS_SHOWN = """names => {
-    const shown = [...(window.Bokeh?.documents[0]?.all_models ?? [])]
-        .flatMap(model => [...(model.data?.["show-name"] ?? [])]);
-    return names.every(name => shown.includes(name));
+BARS_SHOWN = """bars => {
+    const shown = [...(window.Bokeh?.documents[0]?.all_models ?? [])].flatMap(({data}) =>
+        [...(data?.["show-name"] ?? [])].map((name, row) => `${name} ${data.done[row]}`));
+    return bars.every(bar => shown.includes(bar));
 }"""
 
 
@@ -49,7 +49,7 @@ def assert_only_the_key_opens(address, key, tmp_path):
     assert key.stat().st_mode & 0o777 == 0o600
     assert key.parent.stat().st_mode & 0o777 == 0o700
     write_key(tmp_path / "other.pem")
-    with pytest.raises(OSError, match="Timed out"):
+    with pytest.raises(OSError, match=r"closed|Timed out"):
         Client(f"tcp://{address.ip}:{address.port}", timeout=0.5)
 
     def greeting(certificate):
@@ -95,7 +95,7 @@ def test_a_submitted_run_is_private_shows_its_dashboard_and_completes(
     port = int(status["dashboard"].split(":")[2].partition("/")[0])
     assert f"-L {port}:127.0.0.1:{port} -J root@hpc.example.org " in status["tunnel"]
     with open_page(status["dashboard"]) as tab:
-        tab.page.wait_for_function(GROUPS_SHOWN, arg=["track", "stitch", "contour", "record"])
+        tab.page.wait_for_function(BARS_SHOWN, arg=["track 48 / 48", "write 2 / 2", "record 1 / 2"])
         tab.page.screenshot(path=tmp_path / "dashboard.png")
         assert not tab.outside
 

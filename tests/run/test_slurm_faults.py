@@ -3,8 +3,12 @@
 import os
 import signal
 
+import numpy as np
+import xarray as xr
+
 import hepta_dask as hepta
 from tests.commands import hepta_command
+from tests.flows import random_flow
 from tests.run.harness import QUIET, TILED, TILES, assert_same_outputs, state
 from tests.slurm import cluster_file
 from tests.waiting import has_ended, wait_until
@@ -41,7 +45,7 @@ def test_a_run_survives_every_loss_of_workers_and_computes_no_tile_twice(
     assert victim.job not in {worker.job for worker in replaced(victim)}
 
     victims = advance_to(8)
-    extra.write_text("--lifetime 1s")
+    extra.write_text("--lifetime 3s")
     slurm.run("scancel", *(worker.job for worker in victims))
 
     def retired():
@@ -95,3 +99,14 @@ def test_no_job_or_key_outlives_a_driver_however_it_ends(
     hepta_command("rerun", run, *QUIET, "--workers", 1)
     assert_same_outputs(run, undisturbed)
     assert len(faults.computed()) == TILES
+
+
+def test_vertical_axes_are_found_on_slurm_too(slurm, tmp_path):
+    path, run = tmp_path / "levels.nc", tmp_path / "run"
+    flow = random_flow(1, "smooth", (4, 20, 20)).dataset().rename(time="depth")
+    flow["depth"].attrs = {"units": "m", "positive": "down"}
+    flow.expand_dims(time=np.array(["2020-01-01", "2020-01-02"], "M8[ns]")).to_netcdf(path)
+    hepta_command("axes", path, "-o", run, *QUIET, "--cluster", cluster_file(tmp_path))
+    with hepta.open_run(run) as result:
+        assert result.axes.id.size > 10
+        xr.testing.assert_equal(result.axes, hepta.find_axes(path).axes)
