@@ -6,6 +6,7 @@ ranges of rows, and picks from them in memory.
 
 import bisect
 import os
+import threading
 import weakref
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -80,7 +81,7 @@ class File:
                 ) from None
             self._handle.set_auto_maskandscale(False)
             self._identity = identity
-            weakref.finalize(self, _close, self._handle)
+            weakref.finalize(self, _close_without_waiting, self._handle).atexit = False
         return self._handle
 
 
@@ -88,6 +89,17 @@ def _close(handle: Any) -> None:
     with NETCDF_LOCK:
         if handle.isopen():
             handle.close()
+
+
+def _close_without_waiting(handle: Any) -> None:
+    """Garbage is collected in any thread, also in one for which the lock's holder waits."""
+    if NETCDF_LOCK.acquire(blocking=False):
+        try:
+            _close(handle)
+        finally:
+            NETCDF_LOCK.release()
+    else:
+        threading.Thread(target=_close, args=(handle,), daemon=True).start()
 
 
 class Rows:

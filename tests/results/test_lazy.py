@@ -1,14 +1,17 @@
 """What is read, and when."""
 
+import gc
 import os
 import pickle
 import shutil
+import threading
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import hepta_dask as hepta
+from hepta_dask.locks import NETCDF_LOCK
 from hepta_dask.results import lazy, ragged
 from tests.results.runs import whole
 
@@ -83,6 +86,16 @@ def test_chunks_hold_whole_trajectories(result, rows):
 def test_a_selection_can_go_to_other_processes(result):
     tracks = result.select(kind="elliptic").tracks
     xr.testing.assert_identical(pickle.loads(pickle.dumps(tracks)), tracks)
+
+
+def test_collecting_an_open_result_does_not_wait_for_the_lock(folder):
+    results = [hepta.open_run(folder)]
+    assert results[0].tracks.id[1] == 1
+    collector = threading.Thread(target=lambda: (results.clear(), gc.collect()))
+    with NETCDF_LOCK:
+        collector.start()
+        collector.join(timeout=30)
+        assert not collector.is_alive()
 
 
 def test_a_loaded_result_needs_no_files(copy):
