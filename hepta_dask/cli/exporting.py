@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from hepta_dask.cli.options import Run, with_options
-from hepta_dask.exports import DatasetName, FormatName
 from hepta_dask.results.criteria import Criteria
+from hepta_dask.results.exports import DatasetName, FormatName
 
 _FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf."
 _DATASET = "What to export. By default tracks (or axes), and eddies for pet."

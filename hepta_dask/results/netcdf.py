@@ -2,7 +2,8 @@
 
 import errno
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepta_dask import store
+from hepta_dask.arrays import Array
 from hepta_dask.files import replacing
 from hepta_dask.locks import NETCDF_LOCK
+
+Append = Callable[[Mapping[str, Array]], None]
+"""Adds rows to variables, along the first dimension of each."""
 
 
 class Variable(NamedTuple):
@@ -39,27 +44,40 @@ def write_netcdf(
     Variables are contiguous and uncompressed, so that this is a copy at the speed of the disk and
     a reader fetches only the rows that it wants.
     """
-    import netCDF4
-
     sizes = _dimension_sizes(variables, parts)
     _require_space(path, sum(part.stat().st_size for part in parts))
-    with replacing(path) as partial, NETCDF_LOCK, netCDF4.Dataset(partial, "w") as file:
-        file.set_fill_off()
-        file.setncatts(dict(attributes))
-        for name, size in sizes.items():
-            file.createDimension(name, size)
-        for name, dimensions, dtype, notes in variables:
-            created = file.createVariable(
-                name, dtype, dimensions, fill_value=notes.get("_FillValue")
-            )
-            created.setncatts({key: value for key, value in notes.items() if key != "_FillValue"})
-        file.set_auto_maskandscale(False)
-        written = dict.fromkeys(file.variables, 0)
+    with replacing(path) as partial, appending(partial, variables, sizes, attributes) as append:
         for part in parts:
-            for name, values in store.view(part).arrays.items():
-                if name in written and len(values):
-                    file[name][written[name] : written[name] + len(values)] = values
-                    written[name] += len(values)
+            arrays = store.view(part).arrays
+            append({variable.name: arrays[variable.name] for variable in variables})
+
+
+@contextmanager
+def appending(
+    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], notes: Mapping[Any, Any]
+) -> Iterator[Append]:
+    """Create a file with these dimensions and global attributes. Values are stored as given."""
+    import netCDF4
+
+    filled = {variable.name: 0 for variable in variables}
+
+    def append(columns: Mapping[str, Array]) -> None:
+        for name, values in columns.items():
+            if len(values):
+                file[name][filled[name] : filled[name] + len(values)] = values
+                filled[name] += len(values)
+
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
+            file.setncatts(dict(notes))
+            for dimension, size in sizes.items():
+                file.createDimension(dimension, size)
+            for name, dimensions, dtype, attributes in variables:
+                file.createVariable(name, dtype, dimensions, fill_value=False).setncatts(attributes)
+            file.set_auto_maskandscale(False)
+            yield append
+    except RuntimeError as error:  # HDF5 says no more than "HDF error" when a disk is full.
+        raise OSError(f"A file in {path.parent} could not be written: {error}") from error
 
 
 def _dimension_sizes(variables: Sequence[Variable], parts: Sequence[Path]) -> dict[str, int]:

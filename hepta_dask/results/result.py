@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from hepta_dask import exports
 from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
-from hepta_dask.results import period, ragged, single
+from hepta_dask.results import exports, period, ragged, single
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.lazy import File
 from hepta_dask.results.selection import Selection

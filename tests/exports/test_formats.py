@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.exports import FORMATS
-from hepta_dask.exports.geojson import geometry
+from hepta_dask.results.exports import FORMATS
+from hepta_dask.results.exports.geojson import geometry
 from tests.conventions import cf_complaints
 from tests.flows import random_flow
 from tests.results.runs import flat, leaning_vortices, lone_eddy, whole

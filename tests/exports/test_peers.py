@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.exports import pet
+from hepta_dask.results.exports import pet
 from tests.exports.peers import run_peer
 from tests.results.runs import flat, lone_eddy, whole
 

@@ -1,7 +1,7 @@
 import pytest
 
 import hepta_dask as hepta
-from hepta_dask.exports import columns
+from hepta_dask.results.exports import columns
 from hepta_dask.results import lazy, ragged
 from tests.results.runs import band_folder
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Array, Floats, Integers, segment_indices, starts_of
-from hepta_dask.exports.dates import Dates
 from hepta_dask.field.layout.metric import EARTH_ROTATION, GRAVITY
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import CONTOURS, VERTEX
+from hepta_dask.results.exports.dates import Dates
 
 TIME_UNITS = "days since 1950-01-01 00:00:00"
 

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Floats, starts_of
-from hepta_dask.exports.columns import categories, chunks, require_geographic
-from hepta_dask.exports.dates import Dates
+from hepta_dask.results.exports.columns import categories, chunks, require_geographic
+from hepta_dask.results.exports.dates import Dates
 from hepta_dask.results.format import EVENTS, TRAJECTORY
 
 DECIMALS = 6

@@ -12,13 +12,12 @@ import xarray as xr
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.exports.columns import chunks, require_geographic
-from hepta_dask.exports.dates import Dates
-from hepta_dask.exports.netcdf import appending
-from hepta_dask.exports.pet_rows import TIME_UNITS, atlas_rows
 from hepta_dask.results.eddy_format import CONTOURS, VERTEX
+from hepta_dask.results.exports.columns import chunks, require_geographic
+from hepta_dask.results.exports.dates import Dates
+from hepta_dask.results.exports.pet_rows import TIME_UNITS, atlas_rows
 from hepta_dask.results.format import OBS
-from hepta_dask.results.netcdf import Variable
+from hepta_dask.results.netcdf import Variable, appending
 
 _SAMPLES = "NbSample"
 

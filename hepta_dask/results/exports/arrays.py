@@ -5,12 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from hepta_dask.exports.columns import chunk_rows, chunks, require_geographic
-from hepta_dask.exports.dates import Dates
-from hepta_dask.exports.netcdf import appending
 from hepta_dask.results import ragged
+from hepta_dask.results.exports.columns import chunk_rows, chunks, require_geographic
+from hepta_dask.results.exports.dates import Dates
 from hepta_dask.results.format import OBS, TRAJECTORY
-from hepta_dask.results.netcdf import Variable
+from hepta_dask.results.netcdf import Variable, appending
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

@@ -11,8 +11,8 @@ import pyarrow.csv
 import pyarrow.parquet
 import xarray as xr
 
-from hepta_dask.exports.columns import categories, chunks
-from hepta_dask.exports.dates import Dates
+from hepta_dask.results.exports.columns import categories, chunks
+from hepta_dask.results.exports.dates import Dates
 from hepta_dask.results.format import TRAJECTORY
 from hepta_dask.results.ragged import without_contours
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from hepta_dask.errors import InputError
-from hepta_dask.exports import destination
+from hepta_dask.results.exports import destination
 
 if TYPE_CHECKING:
     import xarray as xr

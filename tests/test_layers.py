@@ -1,0 +1,42 @@
+"""Imports run one way, as docs/architecture.md draws them."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import hepta_dask
+
+PACKAGE = Path(hepta_dask.__file__).parent
+
+MAY_IMPORT = {
+    "kernels": set(),
+    "cluster": set(),
+    "field": {"kernels"},
+    "tracking": {"kernels", "field"},
+    "results": {"field"},
+    "eddies": {"kernels", "field", "tracking", "results"},
+    "plots": {"kernels", "field", "tracking", "results", "eddies"},
+    "report": {"kernels", "field", "results", "plots"},
+    "run": {"kernels", "field", "tracking", "results", "eddies", "cluster"},
+}
+LAYERS = {*MAY_IMPORT, "api", "cli"}
+
+
+def imported_by(layer):
+    for source in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    used = {parts[1] for parts in imported_by(layer) if parts[0] == "hepta_dask" and parts[1:]}
+    assert used & LAYERS <= MAY_IMPORT[layer] | {layer}
+
+
+def test_every_layer_is_placed():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LAYERS - {"api"}
