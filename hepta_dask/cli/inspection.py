@@ -1,6 +1,7 @@
 """`hepta inspect`."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 from hepta_dask.cli.options import ALL_SETTINGS, Config, Inputs, with_options
@@ -16,24 +17,20 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
 
     from hepta_dask import cluster
     from hepta_dask.cli.console import make_console
-    from hepta_dask.field import open_field
-    from hepta_dask.tracking.planner import make_plan
+    from hepta_dask.run import planning
 
     settings = parse_settings(options, config)
-    workers, memory = cluster.capacity(settings.cluster)
-    field = open_field(inputs, settings.input)
+    workers, memory = capacity = cluster.capacity(settings.cluster)
+    job = planning.request(inputs, Path(), settings)
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
-    for topic, text, warning in field.notes:
+    for topic, text, warning in job.field().notes:
         shown = Text(f"Warning: {text}", "yellow") if warning else Text(text)
         table.add_row(topic.capitalize(), shown)
     try:
-        tile, crossings = settings.track.tile, settings.track.crossings
-        plan, need = make_plan(
-            field, tile=tile, crossings=crossings, workers=workers, memory=memory
-        )
+        plan, need = planning.plan_tracks(job, capacity)
         size, shape = plan.tiling.size, plan.tiling.shape
         table.add_row(
             "Tiles",
@@ -48,7 +45,8 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         table.add_row(
             "Output",
             f"about {need.observations:,} observations in {decimal(need.output)}, and up to "
-            f"{decimal(need.disk)} of disk during the run, without eddies",
+            f"{decimal(need.disk)} of disk during the run, "
+            f"{'with' if settings.track.eddies else 'without'} eddies",
         )
     finally:  # The decisions help to understand a plan that is refused.
         make_console().print(table, soft_wrap=False)

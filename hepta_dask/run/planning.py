@@ -13,6 +13,8 @@ import numpy as np
 from hepta_dask import field as fields
 from hepta_dask import store
 from hepta_dask.cluster import Capacity
+from hepta_dask.eddies.needs import with_eddies
+from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Field
 from hepta_dask.run.axes import describe_times
@@ -20,7 +22,8 @@ from hepta_dask.run.folder import INDEX, Manifest, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.settings import Settings, as_flags
 from hepta_dask.run.stages import build_graph
-from hepta_dask.tracking.planner import make_plan
+from hepta_dask.tracking.plan import Plan
+from hepta_dask.tracking.planner import Estimate, make_plan
 
 
 def request(inputs: Any, folder: Path, settings: Settings) -> Job:
@@ -46,14 +49,23 @@ def planned(job: Job, capacity: Capacity) -> Job:
     """A requested job with its tiles."""
     if job.manifest.snapshots is not None:
         return job
-    plan, _ = make_plan(
-        job.field(),
-        tile=job.manifest.tile,
-        crossings=job.manifest.crossings,
-        workers=capacity.workers,
-        memory=capacity.memory,
-    )
+    plan, _ = plan_tracks(job, capacity)
     return amended(job, tiling=plan.tiling, epsilon=plan.epsilon)
+
+
+def plan_tracks(job: Job, capacity: Capacity) -> tuple[Plan, Estimate]:
+    """The plan for a requested job of tracks, and what all its stages need."""
+    manifest, (workers, memory) = job.manifest, capacity
+    plan, estimate = make_plan(
+        job.field(),
+        tile=manifest.tile,
+        crossings=manifest.crossings,
+        workers=workers,
+        memory=memory,
+    )
+    if manifest.eddy_settings is not None:
+        estimate = with_eddies(estimate, plan, EddySettings(**manifest.eddy_settings), memory)
+    return plan, estimate
 
 
 def resumed(job: Job, folder: RunFolder) -> Job:

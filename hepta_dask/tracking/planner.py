@@ -14,8 +14,8 @@ from hepta_dask.tracking.tiling import Tiling
 MOST_TILES = 200_000
 """Beyond this the scheduler, and not the workers, sets the pace."""
 
-# Bytes. benchmarks/memory.py compares the estimates that follow from these with measurement.
-_PROCESS = 300e6
+# Bytes. `python -m benchmarks growth` compares the estimates with measurement.
+PROCESS_BYTES = 300e6
 _PER_WINDOW_NODE = 90
 """Four snapshots of u, v and signs, and one being decoded."""
 _PER_CHUNK_VALUE = 8
@@ -88,7 +88,7 @@ def _slab_intervals(rows_per_step: float, memory: float) -> int:
 
 def _affordable_intervals(rows_per_step: float, memory: float) -> float:
     """How long a slab may be, leaving a margin for intervals that are busier than the first."""
-    return 0.5 * (memory - _PROCESS) / (_PER_ROW_IN_MEMORY * (rows_per_step + 1))
+    return 0.5 * (memory - PROCESS_BYTES) / (_PER_ROW_IN_MEMORY * (rows_per_step + 1))
 
 
 def _choose_size(
@@ -113,7 +113,7 @@ def _choose_size(
         tiles = math.ceil(intervals / length) * math.prod(cells) / math.prod(sides)
         cubes = min(length, intervals) * math.prod(sides)
         divisible = [axis for axis in (0, 1) if sides[axis] >= 4 * chunks[axis + 1]]
-        too_big = _window_bytes(field, length, *sides) > 0.5 * (memory - _PROCESS)
+        too_big = _window_bytes(field, length, *sides) > 0.5 * (memory - PROCESS_BYTES)
         if not (too_big or (divisible and tiles < workers and cubes > _TASK_CUBES)):
             break
         axis = max(divisible or (0, 1), key=sides.__getitem__)
@@ -138,7 +138,7 @@ def _estimate(field: Field, tiling: Tiling, rows_per_step: float) -> Estimate:
     total = rows_per_step * steps
     return Estimate(
         observations=round(total),
-        worker_memory=round(_PROCESS + max(tracking, reducing)),
+        worker_memory=round(PROCESS_BYTES + max(tracking, reducing)),
         output=round(total * _PER_OUTPUT_ROW),
         disk=round(total * 2 * (_PER_STORED_ROW + _PER_OUTPUT_ROW)),
     )

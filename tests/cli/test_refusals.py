@@ -78,6 +78,13 @@ def test_too_many_tiles_are_refused():
         hepta.track(make_ocean(days=20), tile=(1, 1, 1))
 
 
+def test_inspect_shows_the_decisions_and_the_plan(home):
+    shown = hepta_command("inspect", "ocean.nc", "--eddies", "--tile", "1,48,80", cwd=home).stdout
+    shown = " ".join(shown.split())
+    for words in ("'adt'", "97 × 161", "3 snapshots", "8 (2 × 2 × 2", "with eddies"):
+        assert words in shown
+
+
 def test_find_points_takes_one_snapshot():
     with pytest.raises(hepta.InputError, match="has 3"):
         hepta.find_points(make_ocean(days=3))
