@@ -130,8 +130,8 @@ def open_run(run: str | Path) -> Result:
     copied_outputs = not folder.plan_file.exists() and (folder.path / layout.TRACKS_FILE).exists()
     if not copied_outputs and not folder.finished(folder.read_manifest()):
         raise IncompleteRunError(
-            f"{folder} is not complete. `hepta status {folder}` says why, and "
-            f"`hepta rerun {folder}` finishes it."
+            f"{folder} is not complete. `{folder.command('status')}` says why, and "
+            f"`{folder.command('rerun')}` finishes it."
         )
     return Result(folder.path, lambda: Job.load(folder).field())
 

@@ -27,6 +27,7 @@ Config = Annotated[
     Path | None, typer.Option(metavar="FILE", help="YAML that holds any of these options.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the job scripts, and stop.")]
+Submit = Annotated[bool, typer.Option("--submit", help="Put the driver in a SLURM job.")]
 
 ALL_SETTINGS = (TrackSettings, InputSettings, EddySettings, ClusterSettings)
 

@@ -1,7 +1,7 @@
 """The commands that compute."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -12,6 +12,7 @@ from hepta_dask.cli.options import (
     Inputs,
     Output,
     Run,
+    Submit,
     with_options,
 )
 from hepta_dask.cluster.settings import ClusterSettings
@@ -43,7 +44,7 @@ def axes(
     _start(inputs, RunFolder(output), parse_settings(options | {"along": "depth"}, config), dry_run)
 
 
-@with_options(*ALL_SETTINGS, without=("scheduler", "workers", "allocation"))
+@with_options(*ALL_SETTINGS, without=("scheduler", "workers"))
 def submit(
     inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
 ) -> None:
@@ -60,41 +61,28 @@ def submit(
 
 
 @with_options(ClusterSettings)
-def rerun(
-    run: Run,
-    submit: Annotated[
-        bool, typer.Option("--submit", help="Put the driver in a SLURM job.")
-    ] = False,
-    **options: Any,
-) -> None:
+def rerun(run: Run, submit: Submit = False, **options: Any) -> None:
     """Compute only the failed and missing tiles, on the same cluster unless you name another."""
-    from hepta_dask.run import actions, planning
+    from hepta_dask.run import planning
 
-    folder = RunFolder(run)
-    if submit:
-        folder.read_manifest()
-        settings = actions.cluster_for(folder, options)
-        _require_cluster(settings)
-        _submitted(actions.submit_rerun(folder, settings), folder)
-    else:
-        _resume(folder, options, planning.refreshed)
+    _resume(RunFolder(run), options, planning.refreshed, submit)
 
 
 @with_options(ClusterSettings)
-def extend(run: Run, inputs: Inputs, **options: Any) -> None:
+def extend(run: Run, inputs: Inputs, submit: Submit = False, **options: Any) -> None:
     """Add later snapshots to a run. Its ids stay, and only the new intervals are tracked."""
     from hepta_dask.run import actions
 
-    _resume(RunFolder(run), options, actions.extending(inputs))
+    _resume(RunFolder(run), options, actions.extending(inputs), submit)
 
 
 @with_options(EddySettings, ClusterSettings)
-def eddies(run: Run, **options: Any) -> None:
+def eddies(run: Run, submit: Submit = False, **options: Any) -> None:
     """Build eddies on a run: their size, identity, merges and splits."""
     from hepta_dask.run import actions
 
-    own = {name: options.pop(name) for name in EddySettings.model_fields}
-    _resume(RunFolder(run), options, actions.adding_eddies(parse_only(EddySettings, own)))
+    own = parse_only(EddySettings, {name: options.pop(name) for name in EddySettings.model_fields})
+    _resume(RunFolder(run), options, actions.adding_eddies(own), submit)
 
 
 @with_options(ClusterSettings)
@@ -118,12 +106,18 @@ def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bo
         actions.start(inputs, folder, settings, None, reporter)
 
 
-def _resume(folder: RunFolder, options: dict[str, Any], change: "Change") -> None:
+def _resume(folder: RunFolder, options: dict[str, Any], change: "Change", submit: bool) -> None:
     from hepta_dask.cli.console import reporting
     from hepta_dask.run import actions
 
+    folder.read_manifest()
+    settings = actions.cluster_for(folder, options)
+    if submit:
+        _require_cluster(settings)
+        _submitted(actions.submit_rerun(folder, settings, change), folder)
+        return
     with reporting(folder) as reporter:
-        actions.resume(folder, actions.cluster_for(folder, options), None, reporter, change)
+        actions.resume(folder, settings, None, reporter, change)
 
 
 def _require_cluster(settings: ClusterSettings) -> None:
@@ -142,4 +136,4 @@ def _print_scripts(folder: RunFolder, settings: ClusterSettings, driver: list[st
 
 
 def _submitted(job: str, folder: RunFolder) -> None:
-    typer.echo(f"Submitted the driver as job {job}. Follow it with `hepta status {folder}`.")
+    typer.echo(f"Submitted the driver as job {job}. Follow it with `{folder.command('status')}`.")
