@@ -17,8 +17,8 @@ import psutil
 import xarray as xr
 
 import hepta_dask as hepta
-from benchmarks.process import _peak_memory
-from hepta_dask.exports.netcdf import appending
+from benchmarks.process import peak_memory
+from hepta_dask.results.exports.netcdf import appending
 from hepta_dask.results.netcdf import Variable
 from hepta_dask.samples import fetch
 
@@ -83,7 +83,7 @@ def _usage(job: str, folder: Path) -> tuple[float, float]:
     hepta.open_run(folder)
     start = time.process_time()
     _JOBS[job](folder)
-    return time.process_time() - start, _peak_memory(psutil.Process()) / 1e6
+    return time.process_time() - start, peak_memory(psutil.Process()) / 1e6
 
 
 def _in_new_process(job: str, folder: Path) -> tuple[float, float]:

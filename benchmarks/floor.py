@@ -1,0 +1,23 @@
+"""The read floor: a plain netCDF4 loop that reads u and v, and does nothing with them."""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import netCDF4
+
+
+def read_files(paths: list[Path]) -> None:
+    """Read each file's velocity as any script would."""
+    for path in paths:
+        with netCDF4.Dataset(path) as file:
+            file["ugos"][:], file["vgos"][:]
+
+
+def floor_seconds(paths: list[Path], processes: int) -> float:
+    """The wall time of the loop, shared among processes that are already running."""
+    with ProcessPoolExecutor(processes) as pool:
+        list(pool.map(read_files, [paths[:1]] * processes))
+        began = time.perf_counter()
+        list(pool.map(read_files, [paths[n::processes] for n in range(processes)]))
+        return time.perf_counter() - began
