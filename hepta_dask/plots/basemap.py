@@ -17,7 +17,9 @@ from hepta_dask.plots.source import Source
 from hepta_dask.plots.style import Properties
 
 PIXELS_PER_POINT = 2.5
-_ROUND_DEGREES = [1, 2, 3, 5, 6, 10]
+_ROUND_DEGREES = [1, 2, 3, 6, 10]
+"""Steps between ticks that divide a circle, also as tens of degrees."""
+_ROUND_NUMBERS = [1, 2, 5, 10]
 _POINTS_PER_TICK = 48.0
 
 
@@ -36,7 +38,9 @@ def map_axes(chart: Chart, ax: Axes | None) -> Axes:
         ):
             most = max(int(size / _POINTS_PER_TICK), 4)
             wide = np.ptp(axis.get_view_interval()) > 90
-            axis.set_major_locator(MaxNLocator(most, steps=_ROUND_DEGREES if wide else [1, 2, 5]))
+            axis.set_major_locator(
+                MaxNLocator(most, steps=_ROUND_DEGREES if wide else _ROUND_NUMBERS)
+            )
             axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))
     else:
         unit, metres = length_unit(chart.right - chart.left)
@@ -101,8 +105,8 @@ def _draw_graticule(ax: Axes, chart: Chart) -> None:
     ax.set(xticks=[], yticks=[])
     lon, lat = chart.unproject(*chart.lattice(200))
     meridians, parallels = (
-        np.asarray(MaxNLocator(most, steps=_ROUND_DEGREES).tick_values(part.min(), part.max()))
-        for part, most in ((lon, 8), (lat, 5))
+        np.asarray(MaxNLocator(most, steps=steps).tick_values(part.min(), part.max()))
+        for part, most, steps in ((lon, 8, _ROUND_DEGREES), (lat, 5, _ROUND_NUMBERS))
     )
     meridians = meridians[meridians < meridians[0] + 360]
     outward = parallels[np.abs(parallels) <= 90][:: -chart.pole]

@@ -34,6 +34,8 @@ class Chart:
     """+1 or -1 for a stereographic chart about the north or the south pole."""
     meridian: float = 0.0
     """The longitude that is upright on a stereographic chart."""
+    sector: Region | None = None
+    """The region that a stereographic chart is of. Its corners reach beyond that."""
 
     @property
     def extent(self) -> Region:
@@ -74,6 +76,13 @@ class Chart:
         """Which of these positions are on the chart."""
         x, y = self.project(x, y)
         return (x >= self.left) & (x <= self.right) & (y >= self.bottom) & (y <= self.top)
+
+    def covers(self, x: Floats, y: Floats) -> Array:
+        """Which of some positions on the chart are in its region."""
+        if self.sector is None:
+            return np.ones(x.shape, bool)
+        west, east, south, north = self.sector
+        return ((x - west) % _CIRCLE <= east - west) & (y >= south) & (y <= north)
 
     def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
         """The shortest way on the chart to some positions from others."""
@@ -180,7 +189,8 @@ def chart_of_region(region: Region, geographic: bool, periods: Periods) -> Chart
     if geographic:
         south, north = max(south, -90.0), min(north, 90.0)
     x, y = np.meshgrid(np.linspace(west, east, 73), [south, north])
-    return _fitted(Chart(west, east, south, north, geographic, periods), x, y)
+    chart = _fitted(Chart(west, east, south, north, geographic, periods), x, y)
+    return replace(chart, sector=(west, east, south, north)) if chart.pole else chart
 
 
 def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> Chart:

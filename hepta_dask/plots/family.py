@@ -95,6 +95,8 @@ def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) 
             "linewidth": 1.0,
         }
         ax.fill_between(life["time"].values - origin, row - half, row + half, **look)
+        if len(half) == 1:  # A band of no length cannot be seen.
+            ax.plot(life["time"].values - origin, [row], "o", markersize=4, color=colour, alpha=0.6)
         ax.axhline(row, color="0.92", linewidth=0.6, zorder=0)
     own, (unit, metres) = (
         style.LOOKS[Polarity(int(lives[own_row]["polarity"]))],

@@ -30,7 +30,7 @@ class Raster:
         x, y = grid.wrap(*chart.unproject(self.x, self.y))
         locate = _locate_curvilinear if grid.curvilinear else _locate_rectilinear
         rows, columns, heading = locate(grid, x, y)
-        self._inside = (rows >= 0) & (rows <= grid.cells[0])
+        self._inside = chart.covers(x, y) & (rows >= 0) & (rows <= grid.cells[0])
         self._inside &= (columns >= 0) & (columns <= grid.cells[1])
         self._places = np.array([rows[self._inside], columns[self._inside]])
         self._heading = np.broadcast_to(heading, x.shape)[self._inside]
@@ -91,7 +91,10 @@ def _locate_curvilinear(grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Float
     rows[~np.isfinite(distance) | (np.maximum(abs(rows), abs(columns)) > 1.5)] = np.nan
 
     row, column = np.divmod(nearest, nodes.shape[1])
-    return row + rows, column + columns, _heading(grid, along[nearest], x, y)
+    rows, columns = row + rows, column + columns
+    rows = rows % grid.cells[0] if grid.period_y else rows
+    columns = columns % grid.cells[1] if grid.period_x else columns
+    return rows, columns, _heading(grid, along[nearest], x, y)
 
 
 def _heading(grid: Grid, vectors: Floats, x: Floats, y: Floats) -> Array:

@@ -92,7 +92,7 @@ def animation(
 ) -> FuncAnimation:
     """Show one in `every` snapshots in turn. The other arguments are those of `snapshot`.
 
-    Write it with ``.save("eddies.gif")``, or show it in a notebook with ``.to_jshtml()``.
+    Write it with ``.save("eddies.gif", writer="pillow")``, or show it with ``.to_jshtml()``.
     """
     if every < 1:
         raise InputError(f"An animation shows one in `every` snapshots, so {every} is too few.")

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.plots import lineage, style
@@ -82,7 +83,7 @@ def life_story(
         scene.draw_points(points[points["step"] == moment.step])
         past = life["step"].values <= moment.step
         scene.draw_lines(x[past], y[past], np.zeros(past.sum()), **_PATH_LINE)
-        _draw_actors(scene, cast)
+        _draw_actors(scene, cast, (x[past], y[past]))
         date = source.timeline.label(source.timeline.time_of(moment.step))
         caption = moment.caption.format(partner=f"E{moment.partner}")
         ax.set_title(f"({letter}) {caption}, {date}", loc="left", fontsize="medium")
@@ -139,16 +140,21 @@ def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
     return best
 
 
-def _draw_actors(scene: Scene, actors: pd.DataFrame) -> None:
-    """Outline and name the eddy and its partner. The upper one has its name above."""
-    scene.draw_contours(scene.source.dataset("eddies"), actors)
-    x, y = scene.chart.project(actors["x"], actors["y"])
-    for eddy, across, up in zip(actors["id"], x, y, strict=True):
-        above = up == y.max()
+def _draw_actors(scene: Scene, actors: pd.DataFrame, path: tuple[Array, Array]) -> None:
+    """Outline the eddy and any partner. Each name goes away from the other, or from the path."""
+    chart, eddies = scene.chart, scene.source.dataset("eddies")
+    scene.draw_contours(eddies, actors)
+    x, y = chart.project(actors["x"], actors["y"])
+    crowd = (y if len(actors) > 1 else chart.project(*path)[1]).mean()
+    for eddy, row, across, centre in zip(actors["id"], actors["row"], x, y, strict=True):
+        outline = (eddies[f"speed_contour_{name}"][row].values for name in coordinate_names(eddies))
+        heights, above = chart.project(*outline)[1], centre >= crowd
+        inner = chart.padded(-0.08)
+        up = np.clip(heights.max() if above else heights.min(), inner.bottom, inner.top)
         scene.ax.annotate(
             f"E{eddy}",
             (across, up),
-            (0, 6 if above else -6),
+            (0, 4 if above else -4),
             textcoords="offset points",
             ha="center",
             va="bottom" if above else "top",

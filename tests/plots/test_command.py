@@ -30,7 +30,7 @@ def test_without_the_input_the_points_are_drawn_and_the_user_is_told(run, caplog
 
 
 def test_by_default_every_still_figure_is_written(run):
-    printed = plot(run, "--dpi", 30).stdout.split()
+    printed = plot(run, "--contours", "--dpi", 30).stdout.split()
     names = ["snapshot", "tracks", "births", "deaths", "lifetime", "radius", "story", "family"]
     assert printed == [str(run / "figures" / f"{name}.png") for name in names]
     assert all(len(set(Image.open(path).convert("L").tobytes())) > 20 for path in printed)

@@ -52,6 +52,14 @@ def test_a_polar_chart_is_not_mirrored_and_its_arrows_follow_the_flow(pole):
     np.testing.assert_allclose(metres, 1.11195, rtol=1e-4)
 
 
+def test_the_corners_of_a_polar_chart_show_no_flow_beyond_the_selected_region():
+    grid = Grid(np.arange(0.0, 360, 10), np.array([-90.0, 0]), True, period_x=360.0, west=0.0)
+    raster = Raster(chart := chart_of_region((0, 360, -85, -50), True, LONGITUDES), grid, 40)
+    lat = chart.unproject(raster.x, raster.y)[1]
+    drawn = np.isfinite(raster.sea(np.ones((2, 37), bool)))
+    np.testing.assert_array_equal(drawn, (lat > -85) & (lat < -50))
+
+
 def test_pixels_of_a_grid_over_the_pole_hold_the_flow_of_their_place():
     plane = chart_of_region((0, 360, 60, 90), True, LONGITUDES)
     turn = np.exp(0.6j)
@@ -72,8 +80,14 @@ def test_pixels_of_a_grid_over_the_pole_hold_the_flow_of_their_place():
     assert np.abs(np.angle(arrows[inside] / heading)).max() < 0.02
 
 
-def test_the_cell_that_closes_the_seam_is_drawn():
-    grid = Grid(np.arange(0.0, 360, 10), np.array([-10.0, 10]), True, period_x=360.0, west=0.0)
+@pytest.mark.parametrize("curvilinear", [False, True])
+def test_the_cells_on_both_sides_of_the_seam_are_drawn(curvilinear):
+    nodes = np.arange(0.0, 360, 10), np.array([-10.0, 10])
+    grid = Grid(*(np.meshgrid(*nodes) if curvilinear else nodes), True, period_x=360.0, west=0.0)
     u = np.tile(np.r_[3.0, np.ones(35), 3.0], (2, 1))
-    raster = Raster(chart_of_region((-10, 0, -5, 5), True, LONGITUDES), grid, 10)
-    np.testing.assert_allclose(raster.flow(Snapshot(u, 0 * u)).velocity, 3 + raster.x / 5)
+    raster = Raster(chart_of_region((-10, 10, -5, 5), True, LONGITUDES), grid, 20)
+    np.testing.assert_allclose(
+        raster.flow(Snapshot(u, 0 * u)).velocity,
+        3 - abs(raster.x) / 5,
+        rtol=0.1 if curvilinear else 1e-9,
+    )

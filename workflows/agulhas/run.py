@@ -21,7 +21,7 @@ def study(folder: Path, run: Path) -> None:
         print(f"{len(lifetimes)} {polarity} eddies last {LASTING_DAYS} days or more{longest}.")
 
     figures = {
-        "tracks": plots.track_map(lasting),
+        "tracks": plots.track_map(lasting.select(kind="elliptic"), of="tracks"),
         "births": plots.density(result, "birth"),
         "lifetime": plots.distribution(result, "lifetime"),
         "story": plots.life_story(result),

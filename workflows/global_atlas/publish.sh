@@ -9,4 +9,4 @@ run=$1 days=${2:-10}
 
 hepta plot "$run" tracks births deaths lifetime radius --min-lifetime "$days"
 hepta report "$run"
-hepta export "$run" --format pet -o "$run/atlas" --overwrite --min-lifetime "$days"
+hepta export "$run" --format pet -o "$run/exports/atlas" --overwrite --min-lifetime "$days"
