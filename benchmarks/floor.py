@@ -1,10 +1,15 @@
 """The read floor: a plain netCDF4 loop that reads u and v, and does nothing with them."""
 
+import multiprocessing
+import os
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import netCDF4
+
+from hepta_dask.cluster.environment import worker_environment
 
 
 def read_files(paths: list[Path]) -> None:
@@ -14,10 +19,15 @@ def read_files(paths: list[Path]) -> None:
             file["ugos"][:], file["vgos"][:]
 
 
-def floor_seconds(paths: list[Path], processes: int) -> float:
-    """The wall time of the loop, shared among processes that are already running."""
-    with ProcessPoolExecutor(processes) as pool:
-        list(pool.map(read_files, [paths[:1]] * processes))
+def floor_seconds(paths: list[Path], processes: int, tuned: bool = False) -> float:
+    """The wall time of the loop, shared among processes that are already running.
+
+    If `tuned`, they have the workers' settings of the memory allocator, which speed it up.
+    """
+    variables = worker_environment({}, profile=False) if tuned else {}
+    fresh = multiprocessing.get_context("spawn")
+    with mock.patch.dict(os.environ, variables), ProcessPoolExecutor(processes, fresh) as pool:
+        list(pool.map(read_files, [paths[:20]] * processes))
         began = time.perf_counter()
         list(pool.map(read_files, [paths[n::processes] for n in range(processes)]))
         return time.perf_counter() - began

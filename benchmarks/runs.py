@@ -19,15 +19,17 @@ REPEATS = 3
 def year(data: Path) -> dict[str, float]:
     """365 global days on two workers, and the read floor on two processes. The median run."""
     paths = global_series(data, 365)
-    floors, runs = [], []
+    floors, tuned, runs = [], [], []
     for _ in range(REPEATS):
         floors.append(floor_seconds(paths, 2))
+        tuned.append(floor_seconds(paths, 2, tuned=True))
         runs.append(hepta_run(paths, "--workers", 2)[0])
     floor, run = statistics.median(floors), sorted(runs)[REPEATS // 2]
     return {
         "read floor, s": floor,
         "hepta run, s": run.seconds,
         "hepta run / read floor": run.seconds / floor,
+        "hepta run / read floor with a tuned allocator": run.seconds / statistics.median(tuned),
         **{f"{stage}, s": seconds for stage, seconds in run.stages.items()},
         "start, index, plan and stop, s": run.seconds - sum(run.stages.values()),
     }

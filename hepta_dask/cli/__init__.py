@@ -1,40 +1,61 @@
-"""The `hepta` command. Each subcommand imports what it needs when it runs, so help is quick."""
+"""The `hepta` command. Only the subcommand that is called is imported, so help is quick."""
 
 import signal
 import sys
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from hepta_dask._version import __version__
-from hepta_dask.cli import exporting, figures, inspection, running, sampling, status
 from hepta_dask.errors import HeptaError
 
-app = typer.Typer(
-    help="Find eddy centres and saddles in gridded velocity fields, and follow them exactly.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Try it": [running.demo, sampling.sample],
-    "Compute": [
-        inspection.inspect,
-        running.run,
-        running.submit,
-        running.extend,
-        running.eddies,
-        running.axes,
-    ],
-    "Watch and mend": [status.status, running.rerun, status.cancel],
-    "See and share": [figures.plot, figures.report, exporting.export],
+_COMMANDS = {
+    "Try it": {
+        "running.demo": "Do the whole job on a made-up ocean, with no network.",
+        "sampling.sample": "Download real altimetry, and print its path.",
+    },
+    "Compute": {
+        "inspection.inspect": "Show how files would be read, and what a run needs.",
+        "running.run": "Track centres and saddles.",
+        "running.submit": "The same, with the driver in a SLURM job.",
+        "running.extend": "Add later snapshots to a run.",
+        "running.eddies": "Build eddies on a run.",
+        "running.axes": "Follow points through depth instead of time.",
+    },
+    "Watch and mend": {
+        "status.status": "Show progress, jobs and failures.",
+        "running.rerun": "Compute only what a run lacks.",
+        "status.cancel": "Stop a run, and keep its finished tiles.",
+    },
+    "See and share": {
+        "figures.plot": "Draw figures.",
+        "figures.report": "Write one HTML file with a map to explore.",
+        "exporting.export": "Write results in the format of another tool.",
+    },
 }
-for panel, commands in _COMMANDS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
+"""For each panel of the help: the module and function of a command, and its line in the list."""
+
+
+def make_app(arguments: list[str]) -> typer.Typer:
+    """The command line for these arguments. The commands that they do not call are only listed."""
+    app = typer.Typer(
+        help="Find eddy centres and saddles in gridded velocity fields, and follow them exactly.",
+        callback=_common,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    called = next((word for word in arguments if not word.startswith("-")), None)
+    for panel, commands in _COMMANDS.items():
+        for place, summary in commands.items():
+            module, name = place.split(".")
+            if name == called:
+                app.command(name)(getattr(import_module(f"{__name__}.{module}"), name))
+            else:
+                app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,7 +64,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _common(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -57,7 +77,7 @@ def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):  # SLURM sends SIGTERM at the time limit.
         signal.signal(stop, signal.default_int_handler)
     try:
-        app(prog_name="hepta")
+        make_app(sys.argv[1:])(prog_name="hepta")
     except HeptaError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -1,5 +1,6 @@
 """Workers on this machine."""
 
+import json
 import os
 import shutil
 import signal
@@ -20,7 +21,7 @@ PRELOAD = ("hepta_dask.run.tasks",)
 
 
 class LocalLauncher:
-    """Runs `hepta_dask.cluster.pool`. The first pool loads while the scheduler is starting."""
+    """Runs `hepta_dask.cluster.pool`. The first pool loads while the run is being planned."""
 
     size = 1
     longest_pause = 1.0
@@ -40,18 +41,23 @@ class LocalLauncher:
         self._connected = False
 
     def open(self) -> None:
-        self._start_pool()
-        write_key(self.key)
+        """Start the first pool, unless that is done. It needs no run folder until `launch`."""
+        if self._pool is None:
+            self._start_pool(subprocess.DEVNULL)
+            write_key(self.key)
 
     def launch(self, address: str) -> str:
-        if self._connected:
+        if self._connected or not self.poll():
             self._stop_pool()
-            self._start_pool()
+            with self.log(self._name).open("ab") as log:
+                self._start_pool(log.fileno())
         self._connected = True
         assert self._pool
         assert self._pool.stdin
         with suppress(BrokenPipeError):  # It has died already, as the next poll will find.
-            self._pool.stdin.write(f"{address}\n".encode())
+            self._pool.stdin.write(
+                json.dumps([address, str(self.log(self._name))]).encode() + b"\n"
+            )
         return self._name
 
     def poll(self) -> list[Job]:
@@ -71,29 +77,29 @@ class LocalLauncher:
     def _name(self) -> str:
         return f"local{self._pools}"
 
-    def _start_pool(self) -> None:
+    def _start_pool(self, output: int) -> None:
         self._pools += 1
         program = [sys.executable, "-u", "-P", "-m", "hepta_dask.cluster.pool"]
-        with self.log(self._name).open("ab") as log:
-            self._pool = subprocess.Popen(
-                [*program, self._name, *map(str, self._capacity), str(self._scratch), *PRELOAD],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=self._environment,
-                start_new_session=True,  # Ctrl-C is the driver's to handle.
-            )
+        self._pool = subprocess.Popen(
+            [*program, self._name, *map(str, self._capacity), str(self._scratch), *PRELOAD],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=self._environment,
+            start_new_session=True,  # Ctrl-C is the driver's to handle.
+        )
 
     def _stop_pool(self) -> None:
         if not self._pool or not self._pool.stdin:
             return
         self._pool.stdin.close()
         with suppress(subprocess.TimeoutExpired):
-            self._pool.wait(0.5)
+            self._pool.wait(0.5 if self._connected else 0)
         if self._pool.returncode != 0:  # It is still loading, or it died and left its workers.
             if sys.platform != "win32":
                 with suppress(ProcessLookupError, PermissionError):
                     os.killpg(self._pool.pid, signal.SIGKILL)
             self._pool.kill()
             self._pool.wait()
+        self._pool = None

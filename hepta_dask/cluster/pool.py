@@ -1,8 +1,9 @@
 """The program that keeps the workers of a local cluster alive.
 
 It imports the libraries once and forks, which starts workers sooner than Dask's nannies do and
-never runs the user's script a second time. The driver writes the scheduler's address to its
-standard input. When that pipe closes, for whatever reason, the workers are killed.
+never runs the user's script a second time. The driver writes the scheduler's address and the
+log's path to its standard input. When that pipe closes, for whatever reason, the workers are
+killed.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import asyncio
 import ctypes
 import gc
 import importlib
+import json
 import multiprocessing
 import os
 import shutil
@@ -123,7 +125,11 @@ def main() -> None:
         with suppress(ImportError):  # The task that needs it will say so.
             importlib.import_module(module)
     gc.freeze()  # Forked workers then share these pages, and never search them for garbage.
-    if address := sys.stdin.readline().strip():
+    if line := sys.stdin.readline():
+        address, log = json.loads(line)
+        with Path(log).open("ab") as file:
+            os.dup2(file.fileno(), sys.stdout.fileno())
+            os.dup2(file.fileno(), sys.stderr.fileno())
         _serve(options, address)
     shutil.rmtree(options.scratch, ignore_errors=True)
     os._exit(0)  # The driver is waiting, and unloading the libraries takes time.

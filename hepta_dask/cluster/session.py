@@ -54,8 +54,25 @@ def capacity(settings: ClusterSettings, client: "Client | None" = None) -> Capac
 
 
 @contextmanager
+def head_start(
+    settings: ClusterSettings, folder: Path, client: "Client | None"
+) -> Iterator[LocalLauncher | None]:
+    """Let local workers load their libraries while the caller plans, and give them to `connect`."""
+    if client is not None or settings.scheduler or settings.cluster or settings.allocation:
+        yield None
+        return
+    with closing(LocalLauncher(settings, folder.absolute())) as launcher:
+        launcher.open()
+        yield launcher
+
+
+@contextmanager
 def connect(
-    settings: ClusterSettings, folder: Path, say: Say, client: "Client | None" = None
+    settings: ClusterSettings,
+    folder: Path,
+    say: Say,
+    client: "Client | None" = None,
+    local: LocalLauncher | None = None,
 ) -> Iterator[Session]:
     """Start or join the cluster that `settings` describe, without waiting for its workers.
 
@@ -69,7 +86,7 @@ def connect(
             client = _borrowed_client(stack, settings, client)
             session = Session(client, Watch(client, say).check, client.dashboard_link or None, None)
         else:
-            session = _own_cluster(stack, settings, folder.absolute(), say)
+            session = _own_cluster(stack, settings, folder.absolute(), say, local)
         if settings.performance_report:
             stack.enter_context(
                 _performance_report(session.client, settings.performance_report, say)
@@ -89,7 +106,9 @@ def _borrowed_client(
     return client
 
 
-def _own_cluster(stack: ExitStack, settings: ClusterSettings, folder: Path, say: Say) -> Session:
+def _own_cluster(
+    stack: ExitStack, settings: ClusterSettings, folder: Path, say: Say, local: LocalLauncher | None
+) -> Session:
     file = read_cluster_file(settings.cluster) if settings.cluster else None
     if settings.allocation:
         file = file or default_file()
@@ -99,7 +118,7 @@ def _own_cluster(stack: ExitStack, settings: ClusterSettings, folder: Path, say:
         (folder / "cluster").mkdir(exist_ok=True)
         launcher = (StepLauncher if settings.allocation else BatchLauncher)(file, settings, folder)
     else:
-        launcher = LocalLauncher(settings, folder)
+        launcher = local or LocalLauncher(settings, folder)
     # The workers start before the scheduler, to save time, and stop before it, to save noise.
     scheduler_stack = stack.enter_context(ExitStack())
     stack.enter_context(closing(launcher)).open()

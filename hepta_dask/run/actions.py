@@ -31,8 +31,11 @@ def start(
     inputs: Any, folder: RunFolder, settings: Settings, client: "Client | None", reporter: Reporter
 ) -> Job:
     """Run a new request to its end, or resume the same one."""
-    with _prepared(inputs, folder, settings, client, reporter) as job:
-        Driver(job, settings.cluster, client, reporter).run()
+    with (
+        cluster.head_start(settings.cluster, folder.path, client) as local,
+        _prepared(inputs, folder, settings, client, reporter) as job,
+    ):
+        Driver(job, settings.cluster, client, reporter, local).run()
     return job
 
 

@@ -52,9 +52,15 @@ class Driver:
     """Runs one job. It starts a cluster only if there is work, and its caller holds the lock."""
 
     def __init__(
-        self, job: Job, settings: ClusterSettings, client: "Client | None", reporter: Reporter
+        self,
+        job: Job,
+        settings: ClusterSettings,
+        client: "Client | None",
+        reporter: Reporter,
+        local: cluster.LocalLauncher | None = None,
     ) -> None:
         self._job, self._settings, self._client, self._reporter = job, settings, client, reporter
+        self._local = local
         self._folder = RunFolder(job.folder)
         self._progress = ProgressFile(self._folder)
         self._resources = ExitStack()
@@ -166,7 +172,9 @@ class Driver:
         if self._connection is None:
             say = self._reporter.say
             compile_kernels(self._job.manifest.eddy_settings is not None, say)
-            connection = cluster.connect(self._settings, self._job.folder, say, self._client)
+            connection = cluster.connect(
+                self._settings, self._job.folder, say, self._client, self._local
+            )
             session = self._resources.enter_context(connection)
             self._connection = session, Dispatcher(session.client, self._job)
             self._progress.update(dashboard=session.dashboard, tunnel=session.tunnel)

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import hepta_dask as hepta
 from hepta_dask import plots
-from hepta_dask.cli import app
+from hepta_dask.cli import make_app
 from tests.plots.oceans import lines, splitting
 
 
@@ -18,7 +18,7 @@ def run(tmp_path):
 
 
 def plot(*arguments):
-    return CliRunner().invoke(app, ["plot", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(make_app(["plot"]), ["plot", *map(str, arguments)], catch_exceptions=False)
 
 
 def test_without_the_input_the_points_are_drawn_and_the_user_is_told(run, caplog):

@@ -1,8 +1,8 @@
 import pytest
 
 import hepta_dask as hepta
-from hepta_dask.results.exports import columns
 from hepta_dask.results import lazy, ragged
+from hepta_dask.results.exports import columns
 from tests.results.runs import band_folder
 
 
