@@ -7,10 +7,11 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Integers, Records
 from hepta_dask.categories import Kind
+from hepta_dask.eddies.continuity import Shapes
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.lookup import between, find, pick
 from hepta_dask.errors import InputError
-from hepta_dask.kernels.eddies.survey import EFFECTIVE
+from hepta_dask.kernels.eddies.survey import EFFECTIVE, SPEED
 from hepta_dask.tracking.history import read_history
 
 SIGHTING = np.dtype(
@@ -37,16 +38,26 @@ class Census(NamedTuple):
     """The centres of one snapshot, and the eddies that they make up."""
 
     time: float
-    tracks: Integers
-    """The track of each centre."""
+    centres: Records
+    """POINT records."""
     owners: Integers
     """For each centre, the eddy of its own polarity whose contour holds it, or -1."""
     eddies: Records
     """SIGHTING records in order of cell, with ids still to be given."""
     outlines: Array
     """The eddies' outermost contours as x + iy, of shape (eddies, points)."""
+    cores: Array
+    """Their speed contours."""
     events: Records
     """The events of the tracks since the snapshot before."""
+
+    @property
+    def tracks(self) -> Integers:
+        """The track of each centre."""
+        return self.centres["track"]
+
+    def shapes(self, chosen: Integers) -> Shapes:
+        return Shapes(self.eddies, self.outlines).take(chosen)
 
 
 def read_censuses(blocks: ContourBlocks) -> Iterator[Census]:
@@ -81,5 +92,5 @@ def _census(blocks: ContourBlocks, step: int, points: Records, events: Records) 
         eddies[f"saddle_{name}"][saddle >= 0] = saddles[name][saddle[saddle >= 0]]
     owners = find(roles["cell"][main], roles["owner"])
     owners[pick(eddies["polarity"], owners) != roles["polarity"]] = -1
-    outlines = block.x[rows, EFFECTIVE] + 1j * block.y[rows, EFFECTIVE]
-    return Census(float(axis.values[step]), centres["track"], owners, eddies, outlines, events)
+    outlines, cores = (block.x[rows, n] + 1j * block.y[rows, n] for n in (EFFECTIVE, SPEED))
+    return Census(float(axis.values[step]), centres, owners, eddies, outlines, cores, events)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Integers, Records
+from hepta_dask.arrays import Booleans, Records
 from hepta_dask.eddies.census import Census
+from hepta_dask.eddies.continuity import Shapes, may_continue
 from hepta_dask.eddies.lookup import pair_off, pick
-from hepta_dask.eddies.passage import FATE, Passage, pass_interval
+from hepta_dask.eddies.passage import FATE, Passage, keep_centres, pass_interval
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.eddies.overlap import points_inside
 
@@ -25,14 +26,6 @@ class Chapter(NamedTuple):
     starts: Records
     """FATE records, whose eddy and partner are ids."""
     ends: Records
-
-
-class _Absent(NamedTuple):
-    """The eddies that were lost in one interval."""
-
-    sightings: Records
-    """The last of each. Its `centre` is kept up to date, and its `id` is -1 once it is back."""
-    outlines: Array
 
 
 def identify(
@@ -58,18 +51,21 @@ class _Register:
         first.eddies["id"] = np.arange(len(first.eddies))
         self.before = first
         self.periods = 360.0 if grid.geographic else float(grid.period_x), float(grid.period_y)
-        self.drafts: deque[tuple[Chapter, _Absent]] = deque()
+        self.drafts: deque[tuple[Chapter, Shapes]] = deque()
+        """With each, the eddies that were lost in its interval, as they were last seen. Their
+        `centre` is kept up to date, and their `id` becomes -1 once they are back."""
         self.counts = deque([len(first.eddies)], max_absence + 1)
         """The number of ids given so far, as of each recent snapshot."""
 
     def add(self, after: Census, recall: bool) -> None:
         """Give the next snapshot's eddies their ids."""
         before, self.before = self.before, after
-        passage, ids = pass_interval(before, after), after.eddies["id"]
-        self._favour_elders(passage, before.eddies["id"])
+        passage, ids = pass_interval(before, after, self.periods), after.eddies["id"]
+        self._favour_elders(passage, before, after)
         ids[:] = pick(before.eddies["id"], passage.previous)
+        keep_centres(passage, before, after, self.periods)
         ends = passage.ends
-        lost = _Absent(before.eddies.take(ends["eddy"]), before.outlines[ends["eddy"]])
+        lost = before.shapes(ends["eddy"])
         absences = [*(absent for _, absent in self.drafts), lost]
         for absent in absences:
             absent.sightings["centre"] = pick(passage.arrivals, absent.sightings["centre"])
@@ -89,30 +85,34 @@ class _Register:
             chapter, absent = self.drafts.popleft()
             yield chapter._replace(ends=chapter.ends[absent.sightings["id"] >= 0])
 
-    def _favour_elders(self, passage: Passage, ids: Integers) -> None:
+    def _favour_elders(self, passage: Passage, before: Census, after: Census) -> None:
         """An eddy that merges into a newcomer keeps its id, and the newcomer ends instead.
 
         A newcomer is no older than the longest absence.
         """
-        ends = passage.ends
+        ends, ids = passage.ends, before.eddies["id"]
         elders, heirs = ids[ends["eddy"]], pick(ids, pick(passage.previous, ends["partner"]))
         chosen = np.flatnonzero((elders < self.counts[0]) & (heirs >= self.counts[0]))
+        pairs = before.shapes(ends["eddy"][chosen]), after.shapes(ends["partner"][chosen])
+        chosen = chosen[may_continue(*pairs, self.periods)]
         chosen = chosen[np.argsort(elders[chosen])]
         chosen, survivors = pair_off(chosen, ends["partner"][chosen])
         newcomers = passage.previous[survivors]
         passage.previous[survivors], ends["eddy"][chosen] = ends["eddy"][chosen], newcomers
 
-    def _recall(self, absences: list[_Absent], census: Census) -> None:
+    def _recall(self, absences: list[Shapes], census: Census) -> None:
         """Give absent eddies' ids to eddies that have none.
 
         The two must share a centre, or else one's centre must be inside the other's contour.
         Older eddies choose first, and choose the largest.
         """
-        old = _Absent(*map(np.concatenate, zip(*absences, strict=True)))
+        old = Shapes(*map(np.concatenate, zip(*absences, strict=True)))
         new = np.flatnonzero(census.eddies["id"] < 0)
         eddies = census.eddies.take(new)
         owners = pick(census.owners, old.sightings["centre"])
         followed = np.flatnonzero(np.isin(owners, new))
+        pairs = old.take(followed), census.shapes(owners[followed])
+        followed = followed[may_continue(*pairs, self.periods)]
         returned = points_inside(eddies["x"], eddies["y"], old.outlines, self.periods)
         covered = points_inside(
             old.sightings["x"], old.sightings["y"], census.outlines[new], self.periods

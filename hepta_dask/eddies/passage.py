@@ -11,7 +11,9 @@ import numpy as np
 from hepta_dask.arrays import Integers, Records
 from hepta_dask.categories import Cause, Event
 from hepta_dask.eddies.census import Census
+from hepta_dask.eddies.continuity import Periods, may_continue
 from hepta_dask.eddies.lookup import find, pair_off, pick
+from hepta_dask.kernels.eddies.overlap import each_inside
 from hepta_dask.results.eddy_format import EddyEnd
 
 FORWARD, BACKWARD = 1, 0
@@ -51,18 +53,32 @@ class _Journeys(NamedTuple):
     """The event that ended the last track followed, or -1."""
 
 
-def pass_interval(before: Census, after: Census) -> Passage:
+def pass_interval(before: Census, after: Census, periods: Periods) -> Passage:
     """Link two snapshots that follow each other."""
     events = after.events
     forward = _follow(before, after, events, FORWARD)
     backward = _follow(after, before, events, BACKWARD)
-    previous, following = _match(before, after, forward.arrivals)
+    previous, following = _match(before, after, forward.arrivals, periods)
     return Passage(
         previous,
         _fates(after, before, events, backward, previous),
         _fates(before, after, events, forward, following),
         forward.arrivals,
     )
+
+
+def keep_centres(passage: Passage, before: Census, after: Census, periods: Periods) -> None:
+    """An eddy keeps its centre while that is in its speed contour, though another be higher."""
+    followed = pick(before.eddies["track_id"], passage.previous)
+    centres = find(after.tracks, followed)
+    owned = pick(after.owners, centres) == np.arange(len(centres))
+    kept = np.flatnonzero(owned & (centres != after.eddies["centre"]))
+    points = after.centres.take(centres[kept])
+    inside = each_inside(points["x"], points["y"], after.cores[kept], periods)
+    kept, points = kept[inside], points[inside]
+    after.eddies["centre"][kept] = centres[kept]
+    for name, source in (("track_id", "track"), ("x", "x"), ("y", "y")):
+        after.eddies[name][kept] = points[source]
 
 
 def _follow(here: Census, there: Census, events: Records, direction: int) -> _Journeys:
@@ -82,11 +98,14 @@ def _follow(here: Census, there: Census, events: Records, direction: int) -> _Jo
     return _Journeys(find(there.tracks, tracks), exits)
 
 
-def _match(before: Census, after: Census, arrivals: Integers) -> tuple[Integers, Integers]:
+def _match(
+    before: Census, after: Census, arrivals: Integers, periods: Periods
+) -> tuple[Integers, Integers]:
     """Pair eddies that share a centre: first through their main centres, then the largest first."""
     old, new = before.owners, pick(after.owners, arrivals)
     shared = np.flatnonzero((old >= 0) & (new >= 0))
     shared = shared[before.eddies["polarity"][old[shared]] == after.eddies["polarity"][new[shared]]]
+    shared = shared[may_continue(before.shapes(old[shared]), after.shapes(new[shared]), periods)]
     old, new = old[shared], new[shared]
     mains = (before.eddies["track_id"][old] == before.tracks[shared]).astype(int)
     mains += after.eddies["track_id"][new] == after.tracks[arrivals[shared]]

@@ -104,6 +104,29 @@ def test_contours_hold_their_own_centre_and_no_other_eddy(tmp_path):
         assert np.array_equal(inside, np.eye(len(rows), dtype=bool))
 
 
+def test_an_eddy_changes_its_centre_only_within_its_own_contours(shared_data, tmp_path):
+    built = build(shared_data / "globcurrent-agulhas-2002", tmp_path, reading={"end": "2002-03"})
+    table, eddies = built.table(), built.eddies
+    centres = table[["lon", "lat"]].to_numpy()
+    outer, inner = (
+        np.stack([eddies[f"{name}_contour_lon"], eddies[f"{name}_contour_lat"]], axis=-1)
+        for name in ("effective", "speed")
+    )
+    changes = np.flatnonzero((table.id.diff() == 0) & (table.track_id.diff() != 0))
+    assert len(changes) > 100
+    for n in changes:
+        pairs = (outer[n], centres[n - 1]), (outer[n - 1], centres[n])
+        assert any(Path(contour).contains_point(centre) for contour, centre in pairs)
+
+    # Nor does it leave a centre that is still inside its speed contour.
+    slabs = range(len(built.plan.slabs))
+    points = np.concatenate([read_history(built.plan, tmp_path, slab).points for slab in slabs])
+    places = {(p["step"], p["track"]): (p["x"], p["y"]) for p in points}
+    for n in changes[table.step.diff().values[changes] == 1]:
+        former = places.get((table.step[n], table.track_id[n - 1]))
+        assert former is None or not Path(inner[n]).contains_point(former)
+
+
 @settings(max_examples=15)
 @given(flows(largest=12))
 def test_noise_ties_and_holes_give_consistent_eddies(tmp_path_factory, flow):

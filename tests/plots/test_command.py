@@ -18,7 +18,9 @@ def run(tmp_path):
 
 
 def plot(*arguments):
-    return CliRunner().invoke(make_app(["plot"]), ["plot", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(
+        make_app(["plot"]), ["plot", *map(str, arguments)], catch_exceptions=False
+    )
 
 
 def test_without_the_input_the_points_are_drawn_and_the_user_is_told(run, caplog):

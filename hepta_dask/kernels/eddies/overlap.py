@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.kernels.eddies.shape import encloses
 from hepta_dask.kernels.geometry import nearest_image
 from hepta_dask.kernels.jit import kernel
@@ -18,6 +18,12 @@ def points_inside(x: Floats, y: Floats, outlines: Array, periods: tuple[float, f
     pairs = _pair(places[order], outlines.view(_OUTLINE), periods[0])
     pairs[:, 0] = order[pairs[:, 0]] % max(len(x), 1)
     return pairs
+
+
+def each_inside(x: Floats, y: Floats, outlines: Array, periods: tuple[float, float]) -> Booleans:
+    """Whether each point is inside the outline of the same number."""
+    pairs = points_inside(x, y, outlines, periods)
+    return np.isin(np.arange(len(x)), pairs[pairs[:, 0] == pairs[:, 1], 0])
 
 
 @kernel
