@@ -65,18 +65,16 @@ def _cache_folder(package: Path) -> str:
 def _writable_root() -> Path:
     """Where machine code is kept: in the install, or in the user's cache if that is read-only."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    choices: list[str | Path | None] = [
-        os.environ.get("NUMBA_CACHE_DIR"),
-        _KERNELS / "__pycache__",
-        Path(user_cache, "hepta-dask", "kernels"),
-    ]
-    for choice in filter(None, choices):
+    choices = [_KERNELS / "__pycache__", Path(user_cache, "hepta-dask", "kernels")]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        choices.insert(0, Path(chosen))
+    for choice in choices:
         try:
-            Path(choice).mkdir(parents=True, exist_ok=True)
+            choice.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=choice).close()
         except OSError:
             continue
-        return Path(choice)
+        return choice
     scratch = tempfile.mkdtemp(prefix="hepta-kernels-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     return Path(scratch)

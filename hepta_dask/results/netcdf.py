@@ -1,6 +1,7 @@
 """Writing a netCDF file from parts, one part in memory at a time."""
 
 import errno
+import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -76,8 +77,11 @@ def appending(
                 file.createVariable(name, dtype, dimensions, fill_value=False).setncatts(attributes)
             file.set_auto_maskandscale(False)
             yield append
-    except RuntimeError as error:  # HDF5 says no more than "HDF error" when a disk is full.
-        raise OSError(f"A file in {path.parent} could not be written: {error}") from error
+    except RuntimeError as error:
+        if "HDF error" not in str(error):  # That is all it says of a full disk or quota.
+            raise
+        problem = "HDF5 could not write, most likely for lack of space"
+        raise OSError(errno.ENOSPC, problem, str(path.parent)) from error
 
 
 def _dimension_sizes(variables: Sequence[Variable], parts: Sequence[Path]) -> dict[str, int]:
@@ -95,7 +99,5 @@ def _dimension_sizes(variables: Sequence[Variable], parts: Sequence[Path]) -> di
 
 def _require_space(path: Path, needed: int) -> None:
     """HDF5 reports a full disk only as "HDF error", so look first."""
-    free = shutil.disk_usage(path.parent).free
-    if needed > free:
-        problem = f"No space left on device: {needed:,} bytes are needed and {free:,} are free"
-        raise OSError(errno.ENOSPC, problem, str(path))
+    if needed > shutil.disk_usage(path.parent).free:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))

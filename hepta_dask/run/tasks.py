@@ -1,7 +1,6 @@
 """What runs on a worker. A task is given the run folder and an index, and returns nothing."""
 
 import errno
-import os
 import socket
 import traceback
 from functools import lru_cache
@@ -98,7 +97,5 @@ def _diagnose(error: Exception) -> tuple[str, str, str | None]:
     if isinstance(error, MemoryError):
         return "The worker ran out of memory.", MORE_MEMORY, None
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The run folder is full: {os.strerror(error.errno)}.", MORE_SPACE, None
-    if isinstance(error, RuntimeError) and "HDF error" in str(error):  # All it says of a quota.
-        return "An output could not be written. Its disk is most likely full.", MORE_SPACE, None
+        return f"The run folder is full: {error.strerror}.", MORE_SPACE, None
     return f"{type(error).__name__}: {error}", "The traceback is in the failure's record.", None
