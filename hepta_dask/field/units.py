@@ -22,7 +22,11 @@ _SECONDS = {
     "month": 365.25 * DAY / 12,
     "year": 365.25 * DAY,
 }
-_KNOTS = dict.fromkeys(["knot", "kt", "kn"], 1852 / 3600)
+_SPEEDS = {
+    **dict.fromkeys(["knot", "kt", "kn"], 1852 / 3600),
+    **dict.fromkeys(["kph", "kmh"], 1000 / 3600),
+    "mps": 1.0,
+}
 _QUOTIENT = re.compile(r"([a-z]+)\s*(?:/|[ _]per[ _])\s*([a-z]+)")
 _PRODUCT = re.compile(r"([a-z]+?)(?:[ .*_]+([a-z]+)|(s))\s*(?:\^|\*\*)?[({]?-1[)}]?")
 _DURATION = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*([a-z]+)")
@@ -45,11 +49,11 @@ def seconds(units: str) -> float | None:
 
 def metres_per_second(units: str) -> float | None:
     """Metres per second in a unit of speed."""
-    text = units.lower().strip(" []").replace("⁻¹", "-1").replace("−", "-")
+    text = units.lower().strip(" [].").replace("⁻¹", "-1").replace("−", "-")
     if match := _QUOTIENT.fullmatch(text) or _PRODUCT.fullmatch(text):
         length, time = metres(match[1]), seconds(match[2] or match[3])
         return length / time if length and time else None
-    return _look_up(_KNOTS, text)
+    return _look_up(_SPEEDS, text)
 
 
 def duration_seconds(text: str) -> float:

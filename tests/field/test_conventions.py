@@ -6,6 +6,7 @@ import xarray as xr
 
 from tests.field.ocean import (
     CUBE,
+    cube,
     ocean,
     opened,
     track_table,
@@ -90,6 +91,7 @@ FORMS = {
     ),
     "cm/s": (with_velocity(CLEAN, lambda it: it * 100, units="centimeter/s"), {}),
     "knots": (with_velocity(CLEAN, lambda it: it * 3600 / 1852, units="knots"), {}),
+    "kph": (with_velocity(CLEAN, lambda it: it * 3.6, units="kph"), {}),
     "attribute named Unit": (
         with_velocity(CLEAN, lambda it: it * 100, units=None, Unit="cm s-1"),
         {},
@@ -112,6 +114,11 @@ FORMS = {
     "valid range": (land_as(50.0, valid_range=[-5.0, 5.0]), {}),
     "packed valid range": (land_as(9000, "i2", 0.001, valid_max=np.int16(3000)), {}),
     "physical range on packed": (land_as(9000, "i2", 0.001, valid_min=-5, valid_max=5), {}),
+    "range left by unpacking": (land_as(np.nan, valid_range=np.uint16([0, 60000])), {}),
+    "packed with an offset, default fill": (
+        land_as(-32767, "i2", np.float32(0.001), np.float32(0.3)),
+        {},
+    ),
     "land as zero": (land_as(0.0), {}),
     "packed land as zero": (land_as(-2000, "i2", 0.001, 2.0000001), {}),
     "mask variable": (with_mask("mask", 0, 1), {}),
@@ -158,6 +165,17 @@ def test_form_gives_the_clean_tracks(form, clean_tracks, tmp_path):
 def test_form_decoded_by_xarray_gives_the_clean_tracks(form, clean_tracks, tmp_path):
     with xr.open_dataset(write(FORMS[form][0], tmp_path / "form.nc")) as dataset:
         assert_same(track_table(dataset), clean_tracks)
+
+
+def test_joined_files_may_exceed_the_packing_of_the_first(tmp_path):
+    calm = with_velocity(CLEAN, lambda it: it * 1e4, scale_factor=1e-6)
+    paths = [
+        write(with_velocity(calm.fillna(0), np.int16).isel(time=[0]), tmp_path / "a.nc"),
+        write(CLEAN.isel(time=[1, 2, 3]), tmp_path / "b.nc"),
+    ]
+    with xr.open_mfdataset(paths) as joined:
+        field = opened(joined, zero_is_land=False)
+        np.testing.assert_array_equal(cube(field)[1:], cube(opened(CLEAN))[1:])
 
 
 def test_components_in_separate_files(clean_tracks, tmp_path):

@@ -78,6 +78,12 @@ def roms(model, folder):
     return xr.Dataset({"u": u, "v": v} | centres), {}
 
 
+def roms_transposed(model, folder):
+    dataset = roms(model, folder)[0]
+    sea = xr.ones_like(dataset.lon_rho).drop_attrs()
+    return dataset.assign(mask_rho=sea).transpose(), {}
+
+
 def croco_with_grid_file(model, folder):
     dataset = roms(model, folder)[0].rename(eta_u="eta_rho", xi_v="xi_rho")
     grid = write(dataset[["lon_rho", "lat_rho"]], folder / "croco_grd.nc")
@@ -156,6 +162,7 @@ def height_alone(model, folder):
 
 WRITERS = [
     roms,
+    roms_transposed,
     croco_with_grid_file,
     nemo,
     nemo_with_mesh_mask,

@@ -4,6 +4,7 @@ import datetime
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -36,6 +37,9 @@ def labels(field):
         ("months since 2000-01-01", "", [1, 14], ["2000-02-01", "2001-03-01"]),
         ("weeks since 01-JAN-2000", "", [0, 1], ["2000-01-01", "2000-01-08"]),
         ("day as %Y%m%d.%f", "", [20000131, 20000201.5], ["2000-01-31", "2000-02-01 12:00"]),
+        ("YYYYMMDD", "", [20000131, 20000201], ["2000-01-31", "2000-02-01"]),
+        ("", "", [20000131, 20000201], ["2000-01-31", "2000-02-01"]),
+        ("", "", [20001600, 20005200], ["2.00016e+07 seconds", "2.00052e+07 seconds"]),
         ("days since 0000-01-01", "gregorian", [366, 367], ["0001-01-01", "0001-01-02"]),
         ("seconds since initialization", "", [0, 60], ["0 seconds", "60 seconds"]),
     ],
@@ -93,6 +97,25 @@ def test_time_with_no_units():
     bare = at_times([0, 6, 18], long_name="time")
     assert "hours assumed" in warnings_of(opened(bare))
     assert labels(opened(bare, time_step="2d")) == ["0 days", "2 days", "6 days"]
+
+
+@pytest.mark.filterwarnings("ignore:DatetimeIndex.values")
+def test_dates_with_a_time_zone_are_read_in_utc():
+    dates = pd.date_range("2000-01-01 09:00+09:00", periods=2)
+    assert labels(opened(ocean(2).assign_coords(time=dates))) == ["2000-01-01", "2000-01-02"]
+
+
+def test_time_step_keeps_the_order_of_the_times_in_a_file():
+    field = opened(SERIES.isel(time=[3, 1, 2, 0]), time_step="2d")
+    assert labels(field)[::3] == ["2000-01-01", "2000-01-07"]
+    np.testing.assert_array_equal(cube(field), cube(opened(SERIES))[:4])
+
+
+@pytest.mark.parametrize(("u_steps", "dated"), [([0, 1, 2, 3], False), ([0, 1, 3], True)])
+def test_time_step_never_pairs_components_of_different_times(u_steps, dated):
+    u, v = SERIES[["uo"]].isel(time=u_steps), SERIES[["vo"]].isel(time=[0, 2, 3])
+    with pytest.raises(InputError, match=r"of v \(3\) do not pair off"):
+        opened([it if dated else it.drop_vars("time") for it in (u, v)], time_step="1d")
 
 
 def test_duplicate_times_name_both_files(tmp_path):

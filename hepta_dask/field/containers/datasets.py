@@ -1,5 +1,6 @@
 """xarray Datasets, decoded or not, and Zarr stores by way of xarray."""
 
+import datetime
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -43,7 +44,7 @@ class _DatasetVariable(Variable):
         if encoding.get("coordinates"):
             attributes["coordinates"] = encoding["coordinates"]
         if "scale_factor" in encoding or "add_offset" in encoding:
-            return unpacked_attributes(attributes, encoding)
+            return unpacked_attributes(attributes, encoding, self.dtype)
         return attributes
 
     def _read(self, index: tuple[int | slice, ...]) -> Array:
@@ -80,7 +81,11 @@ def _as_numbers(stored: xr.Variable) -> xr.Variable:
         return xr.Variable(stored.dims, stored.values / np.timedelta64(1, "s"), {"units": "s"})
     if stored.dtype.kind == "M":
         calendar = stored.encoding.get("calendar", "proleptic_gregorian")
-        values = (stored.values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+        dates = stored.values
+        if getattr(stored.dtype, "tz", None):
+            in_utc = [date.astimezone(datetime.UTC).replace(tzinfo=None) for date in dates.flat]
+            dates = np.array(in_utc, "M8[us]").reshape(dates.shape)
+        values = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
     elif stored.dtype.kind == "O" and stored.size and hasattr(stored.values.flat[0], "calendar"):
         import cftime
 

@@ -65,6 +65,18 @@ def long_dimensions(variable: Variable) -> list[str]:
     return [name for name, size in variable.sizes.items() if size > 1]
 
 
+def horizontal_dimensions(variable: Variable, dimensions: Dimensions) -> list[str]:
+    """The one or two dimensions of a coordinate or mask, as rows and then columns."""
+    if dimensions.x in variable.sizes and dimensions.y in variable.sizes:
+        return [dimensions.y, dimensions.x]
+    spanned = long_dimensions(variable)
+    by_meaning = {_meaning_of_name(name): name for name in spanned}
+    wanted = [_meaning_of_name(name) for name in (dimensions.y, dimensions.x)]
+    if len({*wanted} & {*by_meaning} - {None}) == 2:
+        return [by_meaning[key] for key in wanted]
+    return spanned[-2:]
+
+
 def required(container: Container, name: str, flag: str) -> Variable:
     """The variable that the user named with a flag."""
     if variable := container.find(name):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hepta_dask.errors import InputError
 from hepta_dask.field.containers.base import Container, Variable
-from hepta_dask.field.conventions.dimensions import long_dimensions
+from hepta_dask.field.conventions.dimensions import horizontal_dimensions, long_dimensions
 from hepta_dask.field.recipe import Dimensions, Part
 
 _FACE_MASKS = {
@@ -67,7 +67,7 @@ def _matching(
 def _dimensions(mask: Variable, like: Part, data: Variable) -> Dimensions | None:
     """The mask's own names for the data's dimensions, if it has the data's shape."""
     own, spanned = like.dimensions, long_dimensions(mask)
-    across = [own.y, own.x] if {own.y, own.x} <= set(spanned) else spanned[-2:]
+    across = horizontal_dimensions(mask, own)
     if tuple(mask.sizes[name] for name in across) != like.shape:
         return None
     others = [name for name in spanned if name not in (*across, own.time)]

@@ -63,16 +63,20 @@ def read_values(variable: Variable, selection: Selection | None = None) -> Float
     return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
 
 
-def unpacked_attributes(attributes: dict[str, Any], packed: Mapping[str, Any]) -> dict[str, Any]:
-    """Restate the valid range of a variable that xarray has unpacked, which it leaves as it was."""
+def unpacked_attributes(
+    attributes: dict[str, Any], packed: Mapping[str, Any], unpacked: np.dtype[Any]
+) -> dict[str, Any]:
+    """Restate the valid range and default fill, which xarray leaves packed when it unpacks."""
     scale, offset = _scale_and_offset(packed)
     dtype = np.dtype(packed.get("dtype", np.int32))
     low, high = _valid_range(attributes, dtype, scale, offset)
-    if "_FillValue" not in packed and (fill := _DEFAULT_FILL.get(dtype.str[1:])):
-        low, high = (max(low, fill + 1), high) if fill < 0 else (low, min(high, fill - 1))
     slack = 0.0 if dtype.kind == "f" else 0.5
     limits = sorted([(low - slack) * scale + offset, (high + slack) * scale + offset])
     others = {name: value for name, value in attributes.items() if name not in _RANGE_ATTRIBUTES}
+    if "_FillValue" not in packed and (fill := _DEFAULT_FILL.get(dtype.str[1:])):
+        # One value and not a limit, since files that were joined to the first may reach beyond it.
+        scaled = np.array(fill).astype(unpacked) * packed.get("scale_factor", 1)
+        others["_FillValue"] = scaled.astype(unpacked) + packed.get("add_offset", 0)
     return {**others, "valid_range": limits, _RESOLUTION: 2 * slack * abs(scale)}
 
 
@@ -114,7 +118,10 @@ def _valid_range(
         low, high = low - 0.5, high + 0.5
     elif dtype.kind == "u" and high < 0:
         high += 256**dtype.itemsize
-    if not low < high:
+    # Whole, wide limits of one sign on plain real numbers were left behind by unpacking.
+    plain = dtype.kind == "f" and (scale, offset) == (1, 0)
+    stale = plain and given.dtype.kind != "f" and high - low > 100 and not low < 0 < high
+    if stale or not low < high:
         return -_HUGE, _HUGE
     return max(low, -_HUGE), min(high, _HUGE)
 

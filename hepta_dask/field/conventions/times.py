@@ -58,7 +58,9 @@ def read_times(variable: Variable) -> Times:
         calendar = "proleptic_gregorian"  # The only one of the three that has a year 0.
     in_days, length = f"days since {origin}", seconds(unit)
     try:
-        if unit.startswith("day as %y%m%d"):
+        if re.match(r"(day as )?%y%m%d(?!%)|yyyymmdd$", unit) or (
+            not unit and _spell_dates(values)
+        ):
             return Times(_from_digits(values, calendar), DEFAULT_UNITS, calendar)
         if length and is_dated(in_days, calendar):
             months = {"month": 1, "year": 12}.get(unit.removesuffix("s"))
@@ -76,6 +78,12 @@ def _numeric_date(text: str) -> str:
         year, day = (match[1], match[3]) if len(match[1]) > 2 else (match[3], match[1])
         text = f"{year}-{_MONTH_NAMES.index(match[2]) + 1}-{day}{match[4]}"
     return text.upper().replace("/", "-")
+
+
+def _spell_dates(values: Floats) -> bool:
+    """Whether every number reads as a date, such as 20110301."""
+    pattern = r"(18|19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])\.\d+"
+    return all(re.fullmatch(pattern, str(value)) for value in values)
 
 
 def _from_digits(values: Floats, calendar: str) -> Floats:

@@ -154,9 +154,10 @@ def _from_model_grid(
     for container in holders + [files[lead]] * staggered:
         found = None
         if not settings.x:
-            found = model_coordinates(container, shape, corners=lead == "u" and not staggered)
+            corners = lead == "u" and not staggered
+            found = model_coordinates(container, dimensions, shape, corners=corners)
         if not found and (settings.x or container is files.get("grid")):
-            found = grid_file_coordinates(container, shape, settings)
+            found = grid_file_coordinates(container, dimensions, shape, settings)
         if found:
             return read_positions(found, dimensions, settings)
     return None

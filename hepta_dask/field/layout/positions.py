@@ -8,7 +8,12 @@ import numpy as np
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, Variable
-from hepta_dask.field.conventions.dimensions import Coordinates, long_dimensions, meaning
+from hepta_dask.field.conventions.dimensions import (
+    Coordinates,
+    horizontal_dimensions,
+    long_dimensions,
+    meaning,
+)
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.limits import check_coordinates_fit
 from hepta_dask.field.recipe import Dimensions
@@ -98,18 +103,18 @@ def _is_kind(variable: Variable, along: str, kind: str) -> bool:
 
 
 def model_coordinates(
-    container: Container, shape: tuple[int, int], *, corners: bool
+    container: Container, dimensions: Dimensions, shape: tuple[int, int], *, corners: bool
 ) -> Coordinates | None:
     """Coordinates of this shape under the names that models give their cell centres."""
     for x_name, y_name in _POP_CORNERS * corners + _CENTRES:
         x, y = container.find(x_name), container.find(y_name)
-        if x and y and _fits(Coordinates(x, y), shape):
+        if x and y and _fits(Coordinates(x, y), dimensions, shape):
             return Coordinates(x, y)
     return None
 
 
 def grid_file_coordinates(
-    container: Container, shape: tuple[int, int], settings: InputSettings
+    container: Container, dimensions: Dimensions, shape: tuple[int, int], settings: InputSettings
 ) -> Coordinates | None:
     """The coordinates that the user named, or any longitude and latitude, of this shape."""
     if settings.x and settings.y:
@@ -119,19 +124,15 @@ def grid_file_coordinates(
         xs = [it for it in variables if meaning(it) == "lon"]
         ys = [it for it in variables if meaning(it) == "lat"]
     pairs = (Coordinates(x, y) for x in xs for y in ys)
-    return next((pair for pair in pairs if _fits(pair, shape)), None)
+    return next((pair for pair in pairs if _fits(pair, dimensions, shape)), None)
 
 
-def _fits(coordinates: Coordinates, shape: tuple[int, int]) -> bool:
-    x, y = (tuple(it.sizes[name] for name in long_dimensions(it)) for it in coordinates)
-    return (y + x == shape and len(x) == 1) or x[-2:] == y[-2:] == shape
-
-
-def horizontal_dimensions(variable: Variable, dimensions: Dimensions) -> list[str]:
-    """The one or two dimensions of a coordinate or mask, as rows and then columns."""
-    if dimensions.x in variable.sizes and dimensions.y in variable.sizes:
-        return [dimensions.y, dimensions.x]
-    return long_dimensions(variable)[-2:]
+def _fits(coordinates: Coordinates, dimensions: Dimensions, shape: tuple[int, int]) -> bool:
+    x, y = (
+        tuple(it.sizes[name] for name in horizontal_dimensions(it, dimensions))
+        for it in coordinates
+    )
+    return (y + x == shape and len(x) == 1) or x == y == shape
 
 
 def read_positions(

@@ -22,6 +22,7 @@ from hepta_dask.field.conventions.times import (
 )
 from hepta_dask.field.series.survey import Entry
 from hepta_dask.field.units import DAY, duration_text, natural_unit
+from hepta_dask.field.wording import file_names
 
 _GIVE_STEP = "Give the time between snapshots, as --time-step 1d"
 
@@ -59,9 +60,7 @@ class Clock(NamedTuple):
         """The times of a file's snapshots. Raises `ReadError` if the rule does not fit the file."""
         own = entry.times[role]
         if self.counted:
-            numbers = self.counted.numbers[role][entry.source] + np.arange(
-                len(own.values), dtype=float
-            )
+            numbers = self.counted.numbers[role][entry.source] + _ranks(own.values)
             return self.counted.first + self.counted.step * numbers
         if not len(own.values):
             return own.values
@@ -101,6 +100,7 @@ class Clock(NamedTuple):
                         "there are several snapshots, and neither a time variable nor a date in "
                         f"each file's name. {_GIVE_STEP}, or name the variable with --time.",
                     )
+        _check_paired(entries, {role: firsts[""] for role, firsts in numbers.items()})
         return self._replace(counted=self.counted._replace(numbers=numbers))
 
     def value_of(self, parts: Sequence[int], flag: str, *, after: bool = False) -> float:
@@ -122,6 +122,34 @@ class Clock(NamedTuple):
         return float(cftime.date2num(date, self.units, self.calendar)) - self.tolerance
 
 
+def _are_distinct(values: Floats) -> bool:
+    return bool(np.isfinite(values).all() and len(np.unique(values)) == len(values))
+
+
+def _ranks(values: Floats) -> Floats:
+    """The places of a file's snapshots by their times, or as stored if those give no order."""
+    places = values.argsort().argsort() if _are_distinct(values) else np.arange(len(values))
+    return places.astype(float)
+
+
+def _check_paired(entries: Sequence[Entry], totals: dict[str, int]) -> None:
+    """Counting pairs the roles off in order, so one that lacks a snapshot would slip a step."""
+    stored: dict[str, set[tuple[str, float]]] = {role: set() for role in totals}
+    for entry in entries:
+        for role, times in entry.times.items():
+            stored[role] |= {(times.units, it) for it in times.values.tolist() if np.isfinite(it)}
+    lead, *others = totals
+    for role in others:
+        own, shared = stored[role] | stored[lead], stored[role] & stored[lead]
+        if totals[role] != totals[lead] or (shared and shared != own):
+            raise InputError(
+                f"{file_names(entry.source for entry in entries)}: the snapshots of {lead} "
+                f"({totals[lead]:,}) and of {role} ({totals[role]:,}) do not pair off, so they "
+                "cannot be counted. Give matching files, or leave out --time-step if they have "
+                "times of their own."
+            )
+
+
 def _named_time(entry: Entry, role: str) -> Times | None:
     return time_in_name(entry.source) if len(entry.times[role].values) == 1 else None
 
@@ -135,8 +163,8 @@ def choose_clock(
         raise ReadError(entries[0].source, "it holds no snapshot: its time axis is empty.")
     own = [entry.times[role] for entry in holding]
     named = [_named_time(entry, role) for entry in holding]
-    values = np.sort(np.concatenate([times.values for times in own]))
-    distinct = bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
+    values = np.concatenate([times.values for times in own])
+    distinct = _are_distinct(values)
     clock = None
     if dated := [times for times in own if is_dated(times.units, times.calendar)]:
         earliest = min(dated, key=_day_number)
