@@ -17,7 +17,7 @@ from hepta_dask.field.conventions.dimensions import (
     find_time,
     long_dimensions,
 )
-from hepta_dask.field.conventions.packing import si_factor
+from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
 from hepta_dask.field.conventions.variables import Choice, Kind, choose_variables
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
@@ -133,6 +133,9 @@ def part_of(
     if factor != 1:
         notes.append(Note("velocity", f"{subject} is converted from {units}"))
     shape = variable.sizes[dimensions.y], variable.sizes[dimensions.x]
+    if range_cuts_data(variable, {dimensions.y: shape[0] // 2, dimensions.x: slice(None)}):
+        text = f"'{name}' has values outside its valid range, which are left out: is it stale?"
+        notes.append(Note("mask", text, warning=True))
     return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
 
 
@@ -153,7 +156,9 @@ def _describe(choice: Choice, survey: dict[str, Expectation]) -> Note:
         text = f"geostrophic, from the height {names['height']}"
     if choice.passed_over:
         text += f"; taken before {listing(choice.passed_over)}"
-    return Note("velocity", text)
+    if choice.unpaired:
+        text += f"; the other component of {listing(choice.unpaired)} is in no input"
+    return Note("velocity", text, warning=bool(choice.unpaired))
 
 
 def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:

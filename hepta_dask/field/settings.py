@@ -26,7 +26,7 @@ class InputSettings(BaseModel):
     u: str | None = _option("Variable that holds the eastward (or x) velocity.")
     v: str | None = _option("Variable that holds the northward (or y) velocity.")
     ssh: str | None = _option("Height variable. Without u and v, velocity is derived from it.")
-    level: float | None = _option("Depth or pressure of the level to read; the nearest is taken.")
+    level: float | None = _option("Depth (m) or pressure (hPa) to read; the nearest is taken.")
     level_index: int | None = _option("Position of the level to read: 0 is first, -1 last.")
     region: tuple[float, float, float, float] | None = _option(
         "West, east, south and north limits, in degrees (metres on a Cartesian grid)."

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from hepta_dask.errors import InputError
 from tests.field.ocean import (
     CUBE,
     cube,
     ocean,
     opened,
     track_table,
+    warnings_of,
     with_coordinate,
     with_velocity,
     write,
@@ -100,6 +102,11 @@ FORMS = {
     "no units": (with_velocity(CLEAN, lambda it: it, units=None), {}),
     "descending latitude": (CLEAN.isel(lat=slice(None, None, -1)), {}),
     "descending longitude": (CLEAN.isel(lon=slice(None, None, -1)), {}),
+    "degrees west": (
+        with_coordinate(CLEAN, "lon", 360 - CLEAN.lon.values, units="degrees_west"),
+        {},
+    ),
+    "degrees west in name only": (with_coordinate(WEST, "lon", units="degrees_west"), {}),
     "-180 to 180": (WEST.sortby("lon"), {}),
     "jump in longitude": (WEST, {}),
     "one wrap column": (wrapped(0, 1), {}),
@@ -139,6 +146,8 @@ FORMS = {
     "no time variable": (CLEAN.drop_vars("time"), {"time_step": "1d"}),
     "one level": (CLEAN.expand_dims(depth=[0.5], member=1), {}),
     "level by value": (levels([1.0, 10, 100], units="m"), {"level": 12}),
+    "depths in cm": (levels([100.0, 1000, 10000], units="centimeters"), {"level": 10}),
+    "pressures in Pa": (levels([1e5, 85000, 1e4], units="Pa"), {"level": 850}),
     "level below zero": (levels([-1.0, -10, -100], units="m"), {"level": 10}),
     "level by index": (levels([1.0, 10, 100]), {"level_index": -2}),
 }
@@ -165,6 +174,32 @@ def test_form_gives_the_clean_tracks(form, clean_tracks, tmp_path):
 def test_form_decoded_by_xarray_gives_the_clean_tracks(form, clean_tracks, tmp_path):
     with xr.open_dataset(write(FORMS[form][0], tmp_path / "form.nc")) as dataset:
         assert_same(track_table(dataset), clean_tracks)
+
+
+DOUBTS = {
+    "speeds reach 1.41e+03 m/s": (land_as(-999.0), {}),
+    "'uo' has values outside its valid range": (land_as(np.nan, valid_range=[-0.1, 0.1]), {}),
+    "the other component of 'uo'": (CLEAN[["uo"]].assign(zos=CLEAN.uo.drop_attrs()), {}),
+    "at 10 m, is the nearest to 40": (levels([1.0, 10, 100], units="m"), {"level": 40}),
+}
+
+
+@pytest.mark.parametrize("warning", DOUBTS)
+def test_doubtful_input_is_warned_of(warning):
+    dataset, settings = DOUBTS[warning]
+    assert warning in warnings_of(opened(dataset, **settings))
+
+
+def test_land_outside_the_valid_range_is_no_cause_for_warning():
+    assert not warnings_of(opened(FORMS["valid range"][0]))
+
+
+def test_coordinates_along_time_must_stay_still(clean_tracks):
+    dataset = two_dimensional()
+    still = dataset.assign(nav_lon=dataset.nav_lon + 0 * dataset.time)
+    assert_same(track_table(still.assign(nav_lon=still.nav_lon.drop_attrs())), clean_tracks)
+    with pytest.raises(InputError, match="'nav_lon' changes from one snapshot to another"):
+        opened(dataset.assign(nav_lon=(dataset.nav_lon + dataset.time).drop_attrs()))
 
 
 def test_joined_files_may_exceed_the_packing_of_the_first(tmp_path):

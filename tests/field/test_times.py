@@ -73,6 +73,7 @@ def test_valid_time_is_preferred_to_the_start_of_a_forecast():
     [
         ("uv_2011030{}_20200101.nc", "2011-03-02"),
         ("uv_2011-03-01T0{}.nc", "2011-03-01 02:00"),
+        ("gfs.20110301.t0{}z.nc", "2011-03-01 02:00"),
         ("uv_y2011m03d0{}.nc", "2011-03-02"),
         ("uv.2011-0{}.nc", "2011-02-01"),
     ],
@@ -116,6 +117,11 @@ def test_time_step_never_pairs_components_of_different_times(u_steps, dated):
     u, v = SERIES[["uo"]].isel(time=u_steps), SERIES[["vo"]].isel(time=[0, 2, 3])
     with pytest.raises(InputError, match=r"of v \(3\) do not pair off"):
         opened([it if dated else it.drop_vars("time") for it in (u, v)], time_step="1d")
+
+
+def test_time_beyond_any_calendar_is_refused():
+    with pytest.raises(InputError, match=r"1e\+15 days since 2000-01-01 is no date"):
+        opened(at_times([0, 1e15]))
 
 
 def test_duplicate_times_name_both_files(tmp_path):

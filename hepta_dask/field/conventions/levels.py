@@ -16,6 +16,8 @@ from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import metres
 from hepta_dask.field.wording import counted, listing
 
+_HECTOPASCALS = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0}
+
 
 class Levels(NamedTuple):
     """The levels of a variable."""
@@ -25,6 +27,8 @@ class Levels(NamedTuple):
     size: int
     label: Variable | None
     values: Floats | None
+    """Lengths are in metres, and pressures in hPa."""
+    stated_units: str
 
     @property
     def follow_terrain(self) -> bool:
@@ -34,7 +38,7 @@ class Levels(NamedTuple):
 
     @property
     def units(self) -> str:
-        return f" {self.label.units}".rstrip() if self.label and not self.follow_terrain else ""
+        return "" if self.follow_terrain else f" {self.stated_units}".rstrip()
 
     def refusal(self, problem: str) -> ReadError:
         """An error that lists the levels."""
@@ -56,7 +60,12 @@ def levels_of(container: Container, part: Part, settings: InputSettings) -> Leve
     count = variable.sizes.get(dimension or "", 1)
     values = read_values(label).ravel() if label else np.empty(0)
     usable = len(values) == count and np.isfinite(values).all()
-    return Levels(variable, dimension, count, label, values if usable else None)
+    units = label.units if label else ""
+    if scale := metres(units):
+        values, units = values * scale, "m"
+    elif scale := _HECTOPASCALS.get(units.lower()):
+        values, units = values * scale, "hPa"
+    return Levels(variable, dimension, count, label, values if usable else None, units)
 
 
 def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> int:
@@ -84,7 +93,11 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
         )
     if levels.dimension or values is not None:
         at = "" if values is None else f", at {values[index]:.4g}{levels.units}"
-        notes.append(Note("level", f"index {index} of {counted(count, 'level')}{at}"))
+        text, wanted = f"index {index} of {counted(count, 'level')}{at}", abs(settings.level or 0)
+        if wanted and values is not None and abs(abs(values[index]) - wanted) > 0.2 * wanted:
+            notes.append(Note("level", f"{text}, is the nearest to {wanted:g}", warning=True))
+        else:
+            notes.append(Note("level", text))
     return index
 
 
@@ -117,10 +130,9 @@ def depths_of(levels: Levels, notes: list[Note]) -> Floats:
         )
     if levels.label is None or levels.values is None:
         raise levels.refusal("No variable gives their depths: name it with --depth.")
-    scale = metres(levels.label.units or "m")
-    if not levels.label.units:
+    if not levels.stated_units:
         notes.append(Note("level", f"'{levels.label.name}' has no units: metres assumed", True))
-    if scale is None or len(np.unique(levels.values)) < levels.size:
+    if levels.stated_units not in ("m", "") or len(np.unique(levels.values)) < levels.size:
         raise levels.refusal("They are not distinct depths. Name the depths with --depth.")
     upward = levels.values.max() <= 0 or levels.label.text("positive").lower() == "up"
-    return levels.values * (-scale if upward else scale) + 0.0
+    return levels.values * (-1 if upward else 1) + 0.0

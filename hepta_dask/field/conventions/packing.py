@@ -63,6 +63,18 @@ def read_values(variable: Variable, selection: Selection | None = None) -> Float
     return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
 
 
+def range_cuts_data(variable: Variable, selection: Selection) -> bool:
+    """Whether more distinct values lie outside the valid range than codes for missing explain."""
+    if not any(name in variable.attributes for name in _RANGE_ATTRIBUTES):
+        return False
+    encoding = encoding_of(variable)
+    try:
+        numbers = encoding.native(variable.read(selection))
+    except ReadError:  # The task that needs these values will report it.
+        return False
+    return len(np.unique(numbers[(numbers < encoding.low) | (numbers > encoding.high)])) > 4
+
+
 def unpacked_attributes(
     attributes: dict[str, Any], packed: Mapping[str, Any], unpacked: np.dtype[Any]
 ) -> dict[str, Any]:

@@ -26,7 +26,7 @@ _CALENDAR_SPELLINGS = {
     "thirty_day_months": "360_day",
 }
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_CLOCK = r"(?:[T_-]?([01]\d|2[0-3])(?:[:-]?([0-5]\d)(?:[:-]?([0-5]\d))?)?)?(?!\d)"
+_CLOCK = r"(?:(?:[T_-]|\.t)?([01]\d|2[0-3])(?:[:-]?([0-5]\d)(?:[:-]?([0-5]\d))?)?)?(?!\d)"
 _DATES_IN_NAMES = [
     re.compile(r"(?<!\d)(\d{4})-(\d\d)-(\d\d)" + _CLOCK),
     re.compile(r"(?<!\d)((?:18|19|20|21)\d\d)[_.]?(\d\d)[_.]?(\d\d)" + _CLOCK),

@@ -28,6 +28,8 @@ class Choice(NamedTuple):
     variables: dict[str, Variable]
     kind: Kind
     passed_over: Sequence[str] = ()
+    unpaired: Sequence[str] = ()
+    """Lone components, where a height was taken for want of a pair."""
 
 
 class _Component(NamedTuple):
@@ -208,7 +210,8 @@ def _best_height(samples: Sequence[Container]) -> Choice:
     if len(tied) > 1:
         options = " or ".join(f"--ssh {height.name}" for height in tied)
         raise ReadError(tied[0].source, f"several heights are equally likely. Choose {options}.")
-    return Choice({"height": heights[0]}, Kind.GEOSTROPHIC, [it.name for it in heights[1:]])
+    lone = [f"'{variable.name}'" for variable in _maps(samples) if _component(variable)]
+    return Choice({"height": heights[0]}, Kind.GEOSTROPHIC, [it.name for it in heights[1:]], lone)
 
 
 def _height_beside(choice: Choice, samples: Sequence[Container]) -> dict[str, Variable]:

@@ -145,6 +145,9 @@ def read_positions(
         if len(spanned) == 2:
             check_coordinates_fit(variable.source, tuple(variable.sizes[name] for name in spanned))
         values = read_values(variable, dict.fromkeys(spanned, slice(None)))
+        _check_fixed(variable, spanned, values)
+        if _counts_backward(variable, values) and not settings.coordinate_units:
+            values = -values
         arrays.append(values if values.ndim == 2 else values.reshape(flat_shape))
     x, y = arrays
     on_globe = not ((np.abs(y) > 90.01).any() or (np.abs(x) > 1080).any())
@@ -165,6 +168,26 @@ def read_positions(
         f"{np.nanmax(y):g} in y) are neither true longitude and latitude nor lengths. Give "
         "--coordinate-units, other coordinates with --x and --y, or a file with --grid.",
     )
+
+
+def _check_fixed(variable: Variable, spanned: list[str], first: Floats) -> None:
+    """Refuse a coordinate that has moved by its last snapshot, as in a nest that tracks a storm."""
+    last = {name: -1 for name in long_dimensions(variable) if name not in spanned}
+    if not last:
+        return
+    moved = np.abs(read_values(variable, {**last, **dict.fromkeys(spanned, slice(None))}) - first)
+    if np.mean(moved > 1e-5 * np.abs(first) + 1e-4) > 0.5:
+        raise ReadError(
+            variable.source,
+            f"'{variable.name}' changes from one snapshot to another, and the grid must stay "
+            "still. Interpolate the flow to a fixed grid first.",
+        )
+
+
+def _counts_backward(variable: Variable, values: Floats) -> bool:
+    """Whether it is in degrees west or south. Negative ones are only labelled so."""
+    backward = re.fullmatch(r"degrees?[_ ]?(w|west|south)", variable.units.lower())
+    return bool(backward) and not (values < 0).any()
 
 
 def _stated_units(variable: Variable) -> str:

@@ -15,6 +15,8 @@ from hepta_dask.field.wording import counted
 
 _BAND_NODES = 4_000_000
 _STEPS_IN_A_ROW = 64
+_FASTEST = 130.0
+"""In m/s: beyond the strongest jet stream."""
 
 
 class _Flow(NamedTuple):
@@ -23,6 +25,7 @@ class _Flow(NamedTuple):
     step: int
     speed: float
     """A power of two near its root mean square, in m/s."""
+    peak: float
 
 
 def probe(
@@ -44,6 +47,12 @@ def probe(
         text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
         notes.append(Note("mask", text, warning=True))
         flow = _first_flow(source, shape)
+    if flow and flow.peak > _FASTEST:
+        text = (
+            f"speeds reach {flow.peak:.3g} m/s: check --units, and that land is not marked by a "
+            "number that the file does not declare as its _FillValue"
+        )
+        notes.append(Note("velocity", text, warning=True))
     zeros = ", and so are exact zeros" if zero_is_land else ""
     notes.append(Note("mask", f"NaN, fill and values outside the valid range are missing{zeros}"))
     return source, flow.speed if flow else 1.0
@@ -54,7 +63,7 @@ def _masked(source: Source, shape: tuple[int, int], masks: list[Mask], notes: li
     parts = tuple(mask.part for mask in masks)
     doubtful = len(masks) == 1 and not masks[0].certain
     unmasked = _first_flow(source, shape) if doubtful else None
-    if unmasked and not _rms_speed(source.amended(masks=parts), shape, unmasked.step) > 0:
+    if unmasked and not _speeds(source.amended(masks=parts), shape, unmasked.step)[0] > 0:
         parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
     for part in parts:
         verb = "is taken to be" if doubtful else "is"
@@ -68,12 +77,12 @@ def _first_flow(source: Source, shape: tuple[int, int]) -> _Flow | None:
     for step in _steps_to_try(len(source.index.times)):
         tried += 1
         try:
-            speed = _rms_speed(source, shape, step)
+            speed, peak = _speeds(source, shape, step)
         except ReadError as error:
             errors.append(error)
             continue
         if speed > 0:
-            return _Flow(step, 2.0 ** round(math.log2(speed)))
+            return _Flow(step, 2.0 ** round(math.log2(speed)), peak)
         any_sea |= speed == 0
     if errors and not any_sea:
         raise errors[0]
@@ -97,15 +106,16 @@ def _bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
         yield range(start, min(start + rows, shape[0])), range(shape[1])
 
 
-def _rms_speed(source: Source, shape: tuple[int, int], step: int) -> float:
-    """NaN if every node is missing."""
-    total, count = 0.0, 0
+def _speeds(source: Source, shape: tuple[int, int], step: int) -> tuple[float, float]:
+    """The root mean square, which is NaN if every node is missing, and the greatest."""
+    total, count, greatest = 0.0, 0, 0.0
     for rows, columns in _bands(shape):
         for u, v, _ in source.read(range(step, step + 1), rows, columns, False):
             squares = u * u + v * v
             at_sea = squares[~np.isnan(squares)]
             total, count = total + float(at_sea.sum()), count + at_sea.size
-    return math.sqrt(total / count) if count else math.nan
+            greatest = float(at_sea.max(initial=greatest))
+    return math.sqrt(total / count) if count else math.nan, math.sqrt(greatest)
 
 
 def _all_missing(source: Source, tried: int) -> ReadError:

@@ -25,6 +25,8 @@ from hepta_dask.field.units import DAY, duration_text, natural_unit
 from hepta_dask.field.wording import file_names
 
 _GIVE_STEP = "Give the time between snapshots, as --time-step 1d"
+_MOST_SECONDS = 9e12
+"""The furthest from its origin that cftime can place a date."""
 
 
 class Count(NamedTuple):
@@ -76,7 +78,10 @@ class Clock(NamedTuple):
                 f"axis with the others ('{self.units}', {self.calendar or 'no'} calendar). "
                 f"{_GIVE_STEP}, to ignore them.",
             )
-        return convert(times, self.units, self.calendar)
+        values = convert(times, self.units, self.calendar)
+        if self.calendar and (furthest := np.abs(values).max()) * self.seconds > _MOST_SECONDS:
+            raise ReadError(entry.source, f"{furthest:g} {self.units} is no date. {_GIVE_STEP}.")
+        return values
 
     def _fits(self, times: Times) -> bool:
         if self.calendar is None:
