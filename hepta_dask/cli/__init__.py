@@ -1,5 +1,6 @@
 """The `hepta` command. Only the subcommand that is called is imported, so help is quick."""
 
+import io
 import signal
 import sys
 from importlib import import_module
@@ -76,6 +77,8 @@ def main() -> None:
     """Exit with 0 if complete, 1 if incomplete, 2 for bad input, and 130 if interrupted."""
     for stop in (signal.SIGINT, signal.SIGTERM):  # SLURM sends SIGTERM at the time limit.
         signal.signal(stop, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Batch jobs often have an ASCII locale.
+        sys.stdout.reconfigure(errors="replace")
     try:
         make_app(sys.argv[1:])(prog_name="hepta")
     except HeptaError as error:

@@ -1,6 +1,7 @@
 """Bad input gets one paragraph and exit status 2, and changes nothing."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -83,6 +84,11 @@ def test_inspect_shows_the_decisions_and_the_plan(home):
     shown = " ".join(shown.split())
     for words in ("'adt'", "97 × 161", "3 snapshots", "8 (2 × 2 × 2", "with eddies"):
         assert words in shown
+
+
+def test_an_ascii_locale_is_no_obstacle(home):
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "97 ? 161" in hepta_command("inspect", "ocean.nc", cwd=home, env=ascii_only).stdout
 
 
 def test_find_points_takes_one_snapshot():
