@@ -63,8 +63,7 @@ def load(path: Path, stamp: str) -> Stored:
         content = path.read_bytes()
     except FileNotFoundError:
         raise DamagedResultError(path, "it is missing") from None
-    body, checksum = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-    if zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little") != checksum:
+    if not _checksum_holds(content):
         raise DamagedResultError(path, "its checksum is wrong")
     return _parse(path, content, stamp)
 
@@ -89,6 +88,16 @@ def is_sound(path: Path, stamp: str) -> bool:
     except DamagedResultError:
         return False
     return True
+
+
+def is_intact(path: Path) -> bool:
+    """Whether a kept result is as it was written, whatever it was computed from."""
+    return _checksum_holds(path.read_bytes())
+
+
+def _checksum_holds(content: bytes) -> bool:
+    body, checksum = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    return len(body) > 0 and zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little") == checksum
 
 
 def _parse(path: Path, content: bytes | mmap.mmap, stamp: str | None) -> Stored:

@@ -128,4 +128,10 @@ def _complaint(detail: Mapping[str, Any]) -> str:
     key = detail["loc"][0]
     if detail["type"] == "missing":
         return f"'{key}' is missing."
+    if problem.startswith(repr(detail["input"])):
+        return f"'{key}': {problem}."
+    if detail["type"] == "tuple_type":
+        problem = "Give a list, such as [15, 22, 33, 39]"
+    if detail["type"] in ("float_parsing", "int_parsing"):
+        problem = "Give a plain number, in the units that --help names"
     return f"'{key}' cannot be {detail['input']!r}. {problem}."

@@ -75,8 +75,15 @@ def _common(
 
 def main() -> None:
     """Exit with 0 if complete, 1 if incomplete, 2 for bad input, and 130 if interrupted."""
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
     for stop in (signal.SIGINT, signal.SIGTERM):  # SLURM sends SIGTERM at the time limit.
-        signal.signal(stop, signal.default_int_handler)
+        signal.signal(stop, interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Batch jobs often have an ASCII locale.
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -89,3 +96,7 @@ def main() -> None:
         advice = "Check that the place exists, is writable and has room, then try again."
         print(f"Error: {error.strerror or error}{where}. {advice}", file=sys.stderr)
         sys.exit(2 if isinstance(error, PermissionError | NotADirectoryError) else 1)
+    except Exception:
+        if not interrupted:  # Within the compiler, an interruption turns into other errors.
+            raise
+        sys.exit(130)

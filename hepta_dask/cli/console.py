@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import (
@@ -89,16 +89,15 @@ def reporting(folder: RunFolder) -> Iterator[Reporter]:
     """Show a run's progress, and then its summary."""
     reporter, began = ConsoleReporter(), time.monotonic()
     try:
-        reporter.bars.start()
-        yield reporter
+        with nullcontext() if reporter.bars.disable else reporter.bars:
+            yield reporter
     except KeyboardInterrupt:
-        if folder.plan_file.exists():
-            mend = folder.command("rerun", *stored_options(folder))
-            reporter.say(f"Stopped. Finished tiles are kept: go on with `{mend}`.")
+        mend = folder.command("rerun", *stored_options(folder))
+        kept = (
+            f" Finished tiles are kept: go on with `{mend}`." if folder.plan_file.exists() else ""
+        )
+        reporter.say(f"Stopped.{kept}")
         raise
-    finally:
-        if not reporter.bars.disable:
-            reporter.bars.stop()
     status = read_status(folder)
     reporter.console.print(f"Complete in {duration(time.monotonic() - began)}.", style="bold green")
     for line in census_lines(status.census):

@@ -2,26 +2,33 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from hepta_dask.cli.options import Run, with_options
+from hepta_dask.errors import InputError
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.exports import DatasetName, FormatName
 
-_FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf."
+_FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf. By default, from PATH."
 _DATASET = "What to export. By default tracks (or axes), and eddies for pet."
+_ENDINGS: dict[str, FormatName] = {
+    ".parquet": "parquet",
+    ".csv": "csv",
+    ".geojson": "geojson",
+    ".zarr": "zarr",
+}
 
 
 @with_options(Criteria)
 def export(
     run: Run,
-    format: Annotated[FormatName, typer.Option("--format", "-f", help=_FORMAT)],
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="PATH", help="The file; a folder for zarr and pet."),
     ],
+    format: Annotated[FormatName | None, typer.Option("--format", "-f", help=_FORMAT)] = None,
     dataset: Annotated[DatasetName | None, typer.Option(help=_DATASET)] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
     **options: Any,
@@ -31,12 +38,21 @@ def export(
     from hepta_dask.cli.console import make_console
     from hepta_dask.results.ragged import length
 
+    format = format or _ENDINGS.get(output.suffix.lower())
+    if format is None:
+        raise InputError(f"Give --format for {output}: {', '.join(get_args(FormatName))}.")
     with open_run(run).select(**options) as result, warnings.catch_warnings(record=True) as notes:
         paths = result.export(format, output, dataset=dataset, overwrite=overwrite)
         name = result._exported(format, dataset)
         count, total = (length(part._stored(name)) for part in (result, result._whole))
-    for note in notes:
-        make_console(stderr=True).print(f"Warning: {note.message}", style="yellow")
+        unasked = dataset is None and name == "tracks" and "eddies" in result
+    messages = [str(note.message) for note in notes]
+    if total and not count:
+        messages.append("Nothing meets the selection. Lifetimes are in days, and radii in km.")
+    for message in messages:
+        make_console(stderr=True).print(f"Warning: {message}", style="yellow")
     share = f"{count:,}" if count == total else f"{count:,} of {total:,}"
     places = " and ".join(map(str, paths))
     make_console().print(f"Wrote {share} {name.replace('_', ' ')} to {places}")
+    if unasked:
+        make_console().print("For the eddies, add --dataset eddies.")

@@ -18,10 +18,12 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
     from hepta_dask import cluster
     from hepta_dask.cli.console import make_console
     from hepta_dask.run import planning
+    from hepta_dask.run.warmup import compile_kernels
 
     settings = parse_settings(options, config)
     workers, memory = capacity = cluster.capacity(settings.cluster)
     job = planning.request(inputs, Path(), settings)
+    compile_kernels(False, make_console(stderr=True).print)
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)

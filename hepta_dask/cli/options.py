@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
@@ -49,6 +49,7 @@ _METAVARS = {
     **dict.fromkeys(["track_id", "eddy_id", "axis_id"], "ID"),
     "scheduler": "ADDRESS",
 }
+_TYPE_METAVARS: dict[Any, str] = {bool: " ", int: "N", float: "NUMBER", str: "TEXT"}
 
 
 def with_options(
@@ -75,10 +76,13 @@ def with_options(
 def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Parameter:
     kind: Any = str if name == "tile" else _plain_type(info.annotation)
     flag = name.replace("_", "-")
+    text, metavar = info.description or "", _METAVARS.get(name, _TYPE_METAVARS.get(kind))
+    if get_origin(kind) is Literal:  # As a metavar, the choices would crowd out the flags' names.
+        text, metavar = f"{text} One of: {', '.join(get_args(kind))}.", "CHOICE"
     option = typer.Option(
         f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
-        help=(info.description or "").replace("[", r"\["),
-        metavar=_METAVARS.get(name),
+        help=text.replace("[", r"\["),
+        metavar=metavar,
         rich_help_panel=panel,
         show_default=False if info.default in (None, False) else str(info.default),
     )

@@ -1,6 +1,5 @@
 """Workers, and the driver, as SLURM batch jobs."""
 
-import re
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -13,13 +12,10 @@ from hepta_dask.cluster.scripts import driver_script, log_folder, worker_script
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.errors import ClusterError, InputError
 
-# Waiting does not mend these reasons: the job asks for what it can never have.
-_HOPELESS = re.compile(
-    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid(Account|QOS)"
-    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed|Max\w*Per(Job|Node)|QOSMin"
-)
 # SLURM may give such a reason for a moment, before it has looked at the job in full.
 HOPELESS_SECONDS = 30.0
+# The user waits for this look at a submitted driver. `hepta status` repeats it later.
+FIRST_LOOK_SECONDS = 4.0
 
 
 class BatchLauncher:
@@ -56,16 +52,12 @@ class BatchLauncher:
         queue = slurm.queued(self._folder, "worker")
         # A job that may go to several partitions shows the reason of only one of them.
         certain = "," not in (self._file.job.queue or "")
-        if not (certain and queue and all(_HOPELESS.search(job.reason) for job in queue)):
+        if not (certain and queue and all(job.hopeless for job in queue)):
             self._hopeless_since = None
         elif self._hopeless_since is None:
             self._hopeless_since = time.monotonic()
         elif time.monotonic() > self._hopeless_since + HOPELESS_SECONDS:
-            raise InputError(
-                f"SLURM will never start job {queue[0].id}: {queue[0].reason}. Check `walltime`, "
-                "`cores` and `memory` in the cluster file against the limits of the partition "
-                "(`sinfo -l`) and of your account."
-            )
+            raise InputError(slurm.never_starts(queue[0]))
         return queue
 
     def log(self, job: str) -> Path:
@@ -91,7 +83,20 @@ def submit_driver(settings: ClusterSettings, folder: Path, arguments: list[str])
     scripts = job_scripts(settings, folder, arguments)
     if "worker" in scripts:
         slurm.try_out(folder, "worker", scripts["worker"])
-    return slurm.submit(folder, "driver", scripts["driver"])
+    job = slurm.submit(folder, "driver", scripts["driver"])
+    if "," not in (file.hepta.driver_queue or file.job.queue or ""):
+        _withdraw_if_hopeless(folder)
+    return job
+
+
+def _withdraw_if_hopeless(folder: Path) -> None:
+    """Many sites accept a job that exceeds their limits, and leave it pending for ever."""
+    deadline = time.monotonic() + FIRST_LOOK_SECONDS
+    while stuck := [job for job in slurm.jobs(folder) if job.role == "driver" and job.hopeless]:
+        if time.monotonic() > deadline:
+            slurm.cancel(folder, "driver")
+            raise InputError(f"{slurm.never_starts(stuck[0])} The job was cancelled.")
+        time.sleep(1.0)
 
 
 def driver_log(settings: ClusterSettings, folder: Path, job: str) -> Path:

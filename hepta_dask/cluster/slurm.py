@@ -23,6 +23,11 @@ ANSWER_SECONDS = 120
 LEAVING_SECONDS = 45
 # These would hide jobs from us, or pass the shape of the driver's job on to its workers' jobs.
 _MISLEADING = re.compile(r"SQUEUE_|SCANCEL_|SBATCH_JOB_NAME|SLURM_(?!CONF|CLUSTERS|JWT)")
+# Waiting does not mend these reasons: the job asks for what it can never have.
+_HOPELESS = re.compile(
+    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid(Account|QOS)"
+    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed|Max\w*Per(Job|Node)|QOSMin"
+)
 
 
 class Job(NamedTuple):
@@ -32,6 +37,21 @@ class Job(NamedTuple):
     role: Role
     state: str
     reason: str
+
+    @property
+    def hopeless(self) -> bool:
+        return bool(_HOPELESS.search(self.reason))
+
+
+def never_starts(job: Job) -> str:
+    """What to tell the user of a hopeless job."""
+    keys = "`walltime`, `cores` and `memory`"
+    if job.role == "driver":
+        keys = "`driver-walltime`, `driver-queue` and `driver-memory`"
+    return (
+        f"SLURM will never start job {job.id}: {job.reason}. Check {keys} in the cluster file "
+        "against the limits of the partition (`sinfo -l`) and of your account."
+    )
 
 
 def job_name(folder: Path, role: Role) -> str:

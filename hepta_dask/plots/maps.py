@@ -65,7 +65,9 @@ def track_map(
     some = f"The {len(ends):,} longest-lived of " if len(ends) < total else ""
     ax.set_title(_titled(f"{some}{style.counted(total, name)}", source), loc="left")
     if keys:
-        style.legend_below(ax, [*keys, style.key("Marks are ends", linestyle="none")], width)
+        style.legend_below(
+            ax, [*keys, style.key("(marked where each path ends)", linestyle="none")], width
+        )
     return ax
 
 

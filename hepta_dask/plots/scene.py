@@ -30,8 +30,8 @@ from hepta_dask.tracking.plan import tracked_level
 SPEED_LABEL = "Speed (m s$^{-1}$)"
 TRAIL_LINE: Properties = {"color": style.TRAIL, "linewidth": 1.0}
 CONTOUR_LINES: dict[str, Properties] = {
-    "speed": {"linewidth": 1.0, "label": "Fastest contour"},
-    "effective": {"linewidth": 0.7, "linestyle": (0, (3, 1.5)), "label": "Outermost contour"},
+    "speed": {"linewidth": 1.0, "label": "Speed contour"},
+    "effective": {"linewidth": 0.7, "linestyle": (0, (3, 1.5)), "label": "Effective contour"},
 }
 SEPARATRIX_LINES: dict[bool, Properties] = {
     True: {"color": "#e07b00", "linewidth": 0.7, "label": "Unstable separatrix"},

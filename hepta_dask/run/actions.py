@@ -16,6 +16,7 @@ from hepta_dask.run.lock import already_running, driver_lock
 from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import Reporter
 from hepta_dask.run.settings import Settings, as_flags, parse_only
+from hepta_dask.run.warmup import compile_kernels
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -122,6 +123,7 @@ def _prepared(
     capacity = cluster.capacity(settings.cluster, client)
     job = planning.request(inputs, folder.path, settings)
     announce(job, reporter)
+    compile_kernels(settings.track.eddies, reporter.say)
     new = None if folder.plan_file.exists() else planning.planned(job, capacity)
     with _sole_driver(folder, reporter):
         job = planning.resumed(job, folder) if new is None or folder.plan_file.exists() else new
@@ -148,11 +150,11 @@ def _changed(
 
 
 def announce(job: Job, reporter: Reporter) -> None:
-    """Say which variables are read, and what was assumed or left out."""
+    """Say what is read, and what was assumed or left out."""
     for note in job.field().notes:
         if note.warning:
             reporter.warn(note.text)
-        elif note.topic.lower() in ("variables", "velocity"):
+        elif note.topic in ("velocity", "grid", "level", "filter", "time"):
             reporter.say(f"{note.topic.capitalize()}: {note.text}")
 
 

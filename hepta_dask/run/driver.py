@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hepta_dask import cluster
+from hepta_dask import cluster, store
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import IncompleteRunError
+from hepta_dask.field.wording import counted
 from hepta_dask.run.dispatch import Dispatcher
 from hepta_dask.run.failures import (
     MORE_SPACE,
@@ -75,6 +76,8 @@ class Driver:
         try:
             with self._resources:
                 self._run_passes()
+            if self._connection is None:
+                self._reporter.say("Nothing was left to compute.")
         except KeyboardInterrupt:
             ending = {"stopped": "interrupted"}
             raise
@@ -159,11 +162,15 @@ class Driver:
         with ThreadPoolExecutor(4) as threads:
             verdicts = threads.map(partial(is_done, self._job.folder, stage), candidates)
             sound = {index for index, good in zip(candidates, verdicts, strict=True) if good}
-        if unusable := present - set(map(path, sound)):
-            self._reporter.say(
-                f"{stage.name}: {len(unusable):,} stored results are damaged, or their input has "
-                "changed. They are computed again."
-            )
+        unusable = present - set(map(path, sound))
+        outdated = sum(map(store.is_intact, unusable))
+        for count, why in (
+            (outdated, "out of date, as the input has changed or grown"),
+            (len(unusable) - outdated, "damaged"),
+        ):
+            if count:
+                results = f"{counted(count, 'stored result')} {'is' if count == 1 else 'are'}"
+                self._reporter.say(f"{stage.name}: {results} {why}, and will be computed again.")
         for file in unusable:
             file.unlink(missing_ok=True)
         return [index for index in indices if index not in sound], len(indices)

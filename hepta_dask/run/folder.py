@@ -93,6 +93,8 @@ class RunFolder:
                 )
 
     def read_manifest(self) -> Manifest:
+        if not self.path.exists():
+            raise InputError(f"There is no folder {self}. Give the one that followed -o.")
         if not self.plan_file.exists():
             raise InputError(
                 f"{self} is not a run folder: it has no {self.plan_file.name}. Give the folder "

@@ -91,8 +91,14 @@ def extended(job: Job, inputs: Any) -> Job:
     """The job with later snapshots. Its tiles stay as they are, and new ones follow."""
     tiling, field = job.plan.tiling, job.plan.field.refreshed().extended(inputs)
     names = list(dict.fromkeys([*job.manifest.inputs, *_names(inputs)]))
+    settings = dict(job.manifest.input_settings)
+    if len(field.axis) > len(job.plan.field.axis):
+        settings.pop("end", None)  # The run now goes past it.
     return amended(
-        replace(job, fields=(field,)), inputs=names, tiling=tiling.extended(len(field.axis))
+        replace(job, fields=(field,)),
+        inputs=names,
+        input_settings=settings,
+        tiling=tiling.extended(len(field.axis)),
     )
 
 

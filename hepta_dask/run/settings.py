@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.errors import InputError
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.yamlfile import Model, read_yaml, refuse_unknown_keys, validated
 
@@ -62,9 +63,13 @@ def parse_settings(options: Mapping[str, Any], config: str | Path | None = None)
     def part(model: type[Model]) -> Model:
         return validated(model, {k: v for k, v in values.items() if k in model.model_fields}, where)
 
-    return Settings(
+    settings = Settings(
         part(InputSettings), part(TrackSettings), part(EddySettings), part(ClusterSettings)
     )
+    idle = [name for name in EddySettings.model_fields if options.get(name) is not None]
+    if idle and not settings.track.eddies:
+        raise InputError(f"--{idle[0].replace('_', '-')} has no effect without --eddies. Add that.")
+    return settings
 
 
 def parse_only(model: type[Model], options: Mapping[str, Any]) -> Model:

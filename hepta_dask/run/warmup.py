@@ -14,14 +14,16 @@ from hepta_dask.tracking.stage import run_here
 
 def compile_kernels(eddies: bool, say: Callable[[str], None]) -> None:
     """Unless it was done before, take a tiny field through every stage in this process."""
-    marker = cache_marker("eddies" if eddies else "tracks")
-    if marker.exists():
+    markers = [cache_marker(name) for name in ("tracks", "eddies")[: 1 + eddies]]
+    if all(marker.exists() for marker in markers):
         return
     from hepta_dask.demo import make_ocean
 
-    say("Compiling the kernels, which happens once for each install.")
+    which = "eddy kernels" if markers[0].exists() else "kernels"
+    say(f"Compiling the {which}. This takes up to a minute, once for each install.")
     with tempfile.TemporaryDirectory() as folder:
         settings = parse_settings({"eddies": eddies})
         job = planning.request(make_ocean(days=3), Path(folder), settings)
         run_here(build_graph(planning.planned(job, Capacity(1, 2**40))).stages)
-    marker.touch()
+    for marker in markers:
+        marker.touch()

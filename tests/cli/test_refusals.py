@@ -47,7 +47,10 @@ def contents(folder):
         ("run ocean.nc -o new --tile 4,0,4", ["tile", "three whole numbers"]),
         ("run ocean.nc -o new --memory 200MB", ["0.20 GB", "--memory"]),
         ("run ocean.nc -o new --config typo.yaml", ["regoin", "'region'"]),
+        ("run ocean.nc -o new --max-absence 2", ["--max-absence", "--eddies"]),
         ("status mine", ["not a run folder"]),
+        ("status nowhere", ["no folder nowhere"]),
+        ("export run -o out.txt", ["--format", "parquet"]),
     ],
 )
 def test_a_refusal_names_its_cause_and_changes_nothing(home, command, words):
@@ -61,7 +64,7 @@ def test_a_refusal_names_its_cause_and_changes_nothing(home, command, words):
 def test_the_same_command_on_a_finished_run_computes_nothing(home):
     written = {path: path.stat().st_mtime_ns for path in (home / "run").rglob("*.[bn][ic]*")}
     done = hepta_command("run", "ocean.nc", "-o", "run", *QUIET, cwd=home)
-    assert "Complete" in done.stdout
+    assert "Nothing was left to compute" in done.stdout
     assert written == {path: path.stat().st_mtime_ns for path in written}
     status = json.loads(hepta_command("status", "run", "--json", cwd=home).stdout)
     assert (status["state"], status["tiles"]["pending"]) == ("complete", 0)

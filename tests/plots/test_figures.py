@@ -58,7 +58,7 @@ def test_arrows_go_clockwise_round_a_northern_anticyclone_on_the_seam():
     assert ax.get_xlim() == (172, 188)
     assert x == pytest.approx(180.3, abs=0.3)
     assert (((arrows.U + 1j * arrows.V) / away).imag[abs(away) > 0.5] < 0).all()
-    contour = next(one.get_xydata() for one in ax.lines if one.get_label() == "Fastest contour")
+    contour = next(one.get_xydata() for one in ax.lines if one.get_label() == "Speed contour")
     assert contour[:, 0].min() < 178 < 182 < contour[:, 0].max() < 195
 
 

@@ -70,7 +70,8 @@ def test_a_live_run_is_watched_and_cancelled_and_its_damaged_results_are_redone(
     flip_a_bit(tiles / "5-0-0.bin")  # After the driver has checked it.
     faults.clear("hold")
     output = driver.finish()
-    assert "4 stored results are damaged" in output
+    assert "3 stored results are damaged" in output
+    assert "1 stored result is out of date" in output
     assert "5-0-0.bin was damaged, and is redone" in output
     assert faults.computed() == [f"{layer}-0-0" for layer in range(1, 6)]
     assert_same_outputs(run, undisturbed)

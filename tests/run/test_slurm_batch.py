@@ -171,3 +171,11 @@ def test_a_submitted_driver_that_dies_or_is_cancelled_is_mended_by_the_command_s
     hepta_command("rerun", run, *QUIET, "--workers", 1)
     assert_same_outputs(run, undisturbed)
     assert len(faults.computed()) == TILES
+
+
+def test_a_driver_that_could_never_start_is_withdrawn(slurm, ocean, tmp_path):
+    file = cluster_file(tmp_path, hepta={"driver-walltime": "48:00:00"})
+    refusal = hepta_command("submit", ocean, "-o", tmp_path / "run", "--cluster", file, status=2)
+    assert "PartitionTimeLimit" in refusal.stderr
+    assert "driver-walltime" in refusal.stderr
+    assert not slurm.queue()

@@ -72,7 +72,12 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
     """The position of the level to read."""
     count, values = levels.size, levels.values
     by_index = f"--level-index 0 to {count - 1}"
-    if settings.level is not None:
+    surface = None
+    if levels.follow_terrain and values is not None and values.min() < 0:
+        surface = int(np.abs(values).argmin())
+    hint = "" if surface is None else f" The surface is --level-index {surface}."
+    as_depth = levels.follow_terrain and count > 1 and (settings.level or 0) > 1
+    if settings.level is not None and not as_depth:
         index = _nearest(levels, settings.level)
     elif settings.level_index is not None:
         if not -count <= settings.level_index < count:
@@ -83,8 +88,6 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
     elif values is None:
         raise levels.refusal(f"Choose one with {by_index}. If that is time, give --time.")
     elif levels.follow_terrain:
-        surface = np.abs(values).argmin() if values.min() < 0 else 0
-        hint = f" The surface is --level-index {surface}." if values.min() < 0 else ""
         raise levels.refusal(f"They follow the terrain. Choose one with {by_index}.{hint}")
     else:
         raise levels.refusal(
@@ -96,6 +99,8 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
         text, wanted = f"index {index} of {counted(count, 'level')}{at}", abs(settings.level or 0)
         if wanted and values is not None and abs(abs(values[index]) - wanted) > 0.2 * wanted:
             notes.append(Note("level", f"{text}, is the nearest to {wanted:g}", warning=True))
+        elif surface is not None and count > 1 and index == count - 1 - surface:
+            notes.append(Note("level", f"{text}, lies on the sea floor.{hint}", warning=True))
         else:
             notes.append(Note("level", text))
     return index
