@@ -31,7 +31,7 @@ def main() -> None:
         "--data",
         type=Path,
         default=Path("runs/global-series"),
-        help="where the simulated days are kept (3 GB for 1,000)",
+        help="where the simulated days are kept (2 GB for 1,000)",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):

@@ -33,6 +33,7 @@ def measure(data: Path) -> dict[str, float]:
         seconds, found = _follow(globe)
         kernels.append(seconds / (DAYS - 1))
     floor, kernel = statistics.median(floors), statistics.median(kernels)
+    ratios = [ours / theirs for ours, theirs in zip(kernels, floors, strict=True)]
     steps = found.rows["step"]
     return {
         "Mediterranean sample, s": mediterranean,
@@ -40,7 +41,9 @@ def measure(data: Path) -> dict[str, float]:
         "global day: new tracks": (len(found.pieces) - (steps == 0).sum()) / (DAYS - 1),
         "global day: read floor, ms": 1e3 * floor,
         "global day: kernels, ms": 1e3 * kernel,
-        "kernels / read floor": kernel / floor,
+        "kernels / read floor": statistics.median(ratios),
+        "kernels / read floor, least": min(ratios),
+        "kernels / read floor, most": max(ratios),
     }
 
 

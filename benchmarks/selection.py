@@ -15,11 +15,10 @@ from pathlib import Path
 import netCDF4
 import psutil
 import xarray as xr
-from hepta_dask.results.exports.netcdf import appending
 
 import hepta_dask as hepta
 from benchmarks.process import peak_memory
-from hepta_dask.results.netcdf import Variable
+from hepta_dask.results.netcdf import Variable, appending
 from hepta_dask.samples import fetch
 
 OBSERVATIONS = (2_000_000, 20_000_000)

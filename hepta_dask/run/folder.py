@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -149,6 +150,9 @@ class RunFolder:
 
     def sweep(self) -> None:
         """Remove what only a live driver needs, and what killed tasks left half written."""
+        with ThreadPoolExecutor() as threads:  # Each stage leaves gigabytes, which take a while.
+            for part in (self.path / SCRATCH).glob("*"):
+                threads.submit(shutil.rmtree, part, ignore_errors=True)
         shutil.rmtree(self.path / SCRATCH, ignore_errors=True)
         for pattern in (f"{PARTIAL}*", f"{RESULTS}/*/{PARTIAL}*"):
             for partial in self.path.glob(pattern):

@@ -20,7 +20,8 @@ _PER_WINDOW_NODE = 90
 """Four snapshots of u, v and signs, and one being decoded."""
 _PER_CHUNK_VALUE = 8
 _PER_STORED_ROW = 62
-_PER_OUTPUT_ROW = 70
+_PER_OUTPUT_ROW = 82
+"""With its share of the tables of tracks and events."""
 _PER_ROW_IN_MEMORY = 170
 
 _SLAB_ROWS = 800_000

@@ -21,10 +21,17 @@ class Packing(NamedTuple):
     """Values smaller than this are exactly zero, which packing with an offset cannot store."""
 
 
-@kernel
 def decode(stored: Array, rows: Integers, columns: Integers, packing: Packing) -> Floats:
     """Pick rows and columns, unpack them, and put NaN where they are missing, in one pass."""
-    values = np.empty((len(rows), len(columns)))
+    values = np.empty((len(rows), len(columns)))  # Unlike numba, numpy asks for huge pages.
+    _decode(stored, rows, columns, packing, values)
+    return values
+
+
+@kernel
+def _decode(
+    stored: Array, rows: Integers, columns: Integers, packing: Packing, values: Floats
+) -> None:
     in_order = 1  # These first columns follow one another, so their loop uses vector instructions.
     while in_order < len(columns) and columns[in_order] == columns[0] + in_order:
         in_order += 1
@@ -35,7 +42,6 @@ def decode(stored: Array, rows: Integers, columns: Integers, packing: Packing) -
             target[i] = _unpack(np.float64(run[i]), packing)
         for i in range(in_order, len(columns)):
             target[i] = _unpack(np.float64(source[columns[i]]), packing)
-    return values
 
 
 @inline_kernel

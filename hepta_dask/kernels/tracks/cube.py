@@ -36,7 +36,7 @@ class Cube(NamedTuple):
     row: int
     column: int
     verdict: int
-    """What `screen.sift` says of it."""
+    """What `screen` says of it."""
 
 
 @inline_kernel

@@ -16,14 +16,7 @@ from hepta_dask.kernels.tracks.points import (
     list_candidates,
 )
 from hepta_dask.kernels.tracks.prefetch import prefetch_cell
-from hepta_dask.kernels.tracks.screen import (
-    BATCH,
-    CORNER_VALUES,
-    INCOMPLETE,
-    gather,
-    sift,
-    stored_face,
-)
+from hepta_dask.kernels.tracks.screen import BATCH, CORNER_VALUES, INCOMPLETE, screen, stored_face
 from hepta_dask.kernels.tracks.terminals import (
     MOST_PER_CUBE,
     Spot,
@@ -65,44 +58,47 @@ def link_interval(
     the lower and upper layer.
     """
     cells = list_candidates(lower.signs, upper.signs, ALL_SIGNS)
-    corners, verdicts = np.zeros(CORNER_VALUES), np.empty(BATCH, np.int64)
+    corners = np.zeros(CORNER_VALUES)
+    verdicts, busy = np.empty(BATCH, np.int64), np.empty(BATCH, np.int64)
     roots, recent = np.empty(5), np.zeros(_MEMORY, np.int32)
-    next_origin = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
+    later = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
     count = wall_count = ruled = below = above = 0
-    for number in range(len(cells)):
-        n = number % BATCH
-        if n == 0:
-            gather(lower, cells[number : number + BATCH], 0, corners)
-            gather(upper, cells[number : number + BATCH], 1, corners)
-            sift(corners, verdicts)
-        ahead = min(number + BATCH, len(cells) - 1)
-        prefetch_cell(lower.u, lower.v, cells[ahead, 0], cells[ahead, 1])
-        prefetch_cell(upper.u, upper.v, cells[ahead, 0], cells[ahead, 1])
-        if max(count, wall_count) + MOST_PER_CUBE > len(terminals):
-            return Tally(-1, 0, 0)
-        row, column = int(cells[number, 0]), int(cells[number, 1])
-        faces = stored_face(corners, n, 0), stored_face(corners, n, 1)
-        cube = Cube(*faces, origin, row, column, verdicts[n])
-        whole, first = not cube.verdict & INCOMPLETE, count
-        if whole:
+    for start in range(0, len(cells), BATCH):
+        batch = cells[start : start + BATCH]
+        for turn in range(screen(lower, upper, batch, corners, verdicts, busy)):
+            _prefetch_cubes(lower, upper, cells, start + BATCH + 3 * turn)
+            if max(count, wall_count) + MOST_PER_CUBE > len(terminals):
+                return Tally(-1, 0, 0)
+            n, first = busy[turn], count
+            row, column = int(batch[n, 0]), int(batch[n, 1])
+            faces = stored_face(corners, n, 0), stored_face(corners, n, 1)
+            cube = Cube(*faces, origin, row, column, verdicts[n])
+            if cube.verdict & INCOMPLETE:
+                wall_count = _add_walls(cube, terminals[first:], walls, wall_count)
+                continue
             count, below = _add_zeros(
                 cube, origin, lower.zeros, below, departures, terminals, count
             )
-        count = add_side_punctures(cube, terminals, count)
-        if not whole:
-            wall_count = _add_walls(cube, terminals[first:count], walls, wall_count)
-            count = first
-            continue
-        count, above = _add_zeros(cube, next_origin, upper.zeros, above, arrivals, terminals, count)
-        count, ordered = link_cube(cube, roots, terminals, first, count)
-        if not ordered:
-            free_key = make_key(origin, row, column, Site.FOLD.value + 4)
-            count = join_by_rule(terminals, first, count, free_key)
-            ruled += 1
-        for own in range(first, count):
-            terminals[own]["row"], terminals[own]["column"] = row, column
-            _join_neighbour(terminals, own, recent)
+            count = add_side_punctures(cube, terminals, count)
+            count, above = _add_zeros(cube, later, upper.zeros, above, arrivals, terminals, count)
+            count, ordered = link_cube(cube, roots, terminals, first, count)
+            if not ordered:
+                free_key = make_key(origin, row, column, Site.FOLD.value + 4)
+                count = join_by_rule(terminals, first, count, free_key)
+                ruled += 1
+            for own in range(first, count):
+                terminals[own]["row"], terminals[own]["column"] = row, column
+                _join_neighbour(terminals, own, recent)
     return Tally(count, wall_count, ruled)
+
+
+@inline_kernel
+def _prefetch_cubes(lower: Layer, upper: Layer, cells: Array, first: int) -> None:
+    """Three cubes of the next batch for each busy one of this, which is about their ratio."""
+    for n in range(first, first + 3):
+        row, column = cells[min(n, len(cells) - 1), 0], cells[min(n, len(cells) - 1), 1]
+        prefetch_cell(lower.u, lower.v, row, column)
+        prefetch_cell(upper.u, upper.v, row, column)
 
 
 @inline_kernel
@@ -134,11 +130,11 @@ def _add_zeros(
 
 
 @kernel
-def _add_walls(cube: Cube, punctures: Records, walls: Records, count: int) -> int:
+def _add_walls(cube: Cube, scratch: Records, walls: Records, count: int) -> int:
     lasting = True
     for corner in range(4):
         lasting &= (speed(cube.lower[corner]) < math.inf) == (speed(cube.upper[corner]) < math.inf)
-    for puncture in punctures:
+    for puncture in scratch[: add_side_punctures(cube, scratch, 0)]:
         walls[count]["key"], walls[count]["lasting"] = puncture["key"], lasting
         count += 1
     return count

@@ -17,6 +17,7 @@ SKEW = (math.sqrt(5.0) - 1.0) / 2.0
 ALL_SIGNS = 0b01111
 """The bits for u above and not above its level, and the same for v."""
 MISSING = 0b10000
+HAS_ZERO = 0b100000
 
 _GATHER_BITS = np.uint64(0x0102040810204080)
 """Multiplying by this brings the lowest bit of each byte into the highest byte."""
@@ -32,7 +33,7 @@ class Layer(NamedTuple):
     v: Floats
     epsilon: float
     signs: Array
-    """For each cell, the signs found at its corners, and MISSING."""
+    """For each cell, the signs found at its corners, MISSING and HAS_ZERO."""
     zeros: Records
     """ZERO records, in order of row and column."""
 
@@ -43,7 +44,7 @@ def make_layer(u: Floats, v: Floats, epsilon: float) -> Layer:
     _mark_signs(u, v, epsilon, signs)
     cells = list_candidates(signs, signs, ALL_SIGNS | MISSING)
     zeros = np.empty(2 * len(cells), ZERO)
-    found = _solve_cells(u, v, epsilon, cells, zeros)
+    found = _solve_cells(u, v, epsilon, cells, signs, zeros)
     return Layer(u, v, epsilon, signs, zeros[:found])
 
 
@@ -120,7 +121,9 @@ def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
 
 
 @kernel
-def _solve_cells(u: Floats, v: Floats, epsilon: float, cells: Array, zeros: Records) -> int:
+def _solve_cells(
+    u: Floats, v: Floats, epsilon: float, cells: Array, signs: Array, zeros: Records
+) -> int:
     count = 0
     for n in range(len(cells)):
         ahead = min(n + LOOK_AHEAD, len(cells) - 1)
@@ -130,6 +133,7 @@ def _solve_cells(u: Floats, v: Floats, epsilon: float, cells: Array, zeros: Reco
         if not surrounds_zero(face):
             continue
         positive, negative = solve(face)
+        signs[row, column] |= HAS_ZERO * (positive.found | negative.found)
         for kind, zero in ((1, positive), (-1, negative)):
             point = zeros[count]  # Written in any case, which is quicker than a branch.
             point["row"], point["column"], point["kind"] = row, column, kind

@@ -12,7 +12,7 @@ from hepta_dask.arrays import Array, Floats
 from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.tracks.face import Face, scale, surrounds_zero
 from hepta_dask.kernels.tracks.folds import discriminant, jacobian_keeps_sign, most_sign_changes
-from hepta_dask.kernels.tracks.points import Layer, cell_face
+from hepta_dask.kernels.tracks.points import HAS_ZERO, Layer, cell_face
 
 WEST, EAST, SOUTH, NORTH = range(4)
 """The sides, and the numbers of their bits in a verdict."""
@@ -45,7 +45,7 @@ def stored_face(corners: Floats, n: int, top: int) -> Face:
 
 
 @kernel
-def gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
+def _gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
     """Store the bottoms or tops of a batch. `cells` holds a row and a column for each cube."""
     for n in range(len(cells)):
         face = cell_face(layer.u, layer.v, layer.epsilon, cells[n, 0], cells[n, 1])
@@ -55,7 +55,7 @@ def gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
 
 
 @kernel
-def sift(corners: Floats, verdicts: Array) -> None:
+def _sift(corners: Floats, verdicts: Array) -> None:
     """For each cube: the sides that may be punctured, TWO_FOLDS if it may have, and INCOMPLETE."""
     for n in range(BATCH):
         lower, upper = stored_face(corners, n, 0), stored_face(corners, n, 1)
@@ -68,3 +68,21 @@ def sift(corners: Floats, verdicts: Array) -> None:
             | TWO_FOLDS * (may_turn & (most_sign_changes(discriminant(lower, upper)) > 1))
             | INCOMPLETE * (not scale(lower) + scale(upper) < math.inf)
         )
+
+
+@kernel
+def screen(
+    lower: Layer, upper: Layer, cells: Array, corners: Floats, verdicts: Array, busy: Array
+) -> int:
+    """Gather and sift a batch. List in `busy` the cubes that need more work, and count them."""
+    _gather(lower, cells, 0, corners)
+    _gather(upper, cells, 1, corners)
+    _sift(corners, verdicts)
+    count = 0
+    for n in range(len(cells)):
+        row, column = cells[n, 0], cells[n, 1]
+        busy[count] = n
+        count += (
+            verdicts[n] | (lower.signs[row, column] | upper.signs[row, column]) & HAS_ZERO
+        ) != 0
+    return count
