@@ -1,5 +1,6 @@
 """The array types that pass between layers, and the arithmetic of ragged arrays."""
 
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,3 +22,9 @@ def starts_of(sizes: Array) -> Integers:
 def segment_indices(starts: Array, sizes: Array) -> Integers:
     """The indices of all the given segments, one segment after another."""
     return np.repeat(starts - starts_of(sizes), sizes) + np.arange(sizes.sum())
+
+
+def batches_of(sizes: Array, rows: int) -> list[slice]:
+    """Runs of whole segments with `rows` rows, give or take one segment. There is at least one."""
+    cuts = np.flatnonzero(np.diff(starts_of(sizes) // rows)) + 1
+    return [slice(first, stop) for first, stop in pairwise([0, *cuts, len(sizes)])]

@@ -1,16 +1,16 @@
 """Whole eddies, by the slab in which they begin, as the columns of the output."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from hepta_dask import store
-from hepta_dask.arrays import Array, Records, starts_of
+from hepta_dask.arrays import Array, Records, batches_of, starts_of
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.ledger import view_ledger
 from hepta_dask.eddies.lookup import between
 from hepta_dask.field.base import Field
+from hepta_dask.field.units import DAY
 from hepta_dask.kernels.eddies.survey import EFFECTIVE, MEASURE, SPEED
 from hepta_dask.results.eddy_format import EddyEnd, EddyStart
 from hepta_dask.tracking.assemble import kinematics
@@ -20,8 +20,6 @@ GATHER = "gather"
 BATCH_BYTES = 2**25
 """The contours that are gathered at once, give or take one eddy's."""
 
-_SECONDS_PER_DAY = 86_400.0
-
 
 def gather_slab(blocks: ContourBlocks, slab: int) -> None:
     """Store the eddies that begin in a slab, in parts of bounded size."""
@@ -29,10 +27,10 @@ def gather_slab(blocks: ContourBlocks, slab: int) -> None:
     eddies, sightings = _trace(folder, slab, len(blocks.plan.slabs))
     edges = np.append(starts_of(eddies["rowsize"]), len(sightings))
     batch_rows = BATCH_BYTES // (16 * blocks.settings.contour_points)
-    cuts = [0, *np.flatnonzero(np.diff(edges[:-1] // batch_rows)) + 1, len(edges) - 1]
-    for number, (first, stop) in enumerate(pairwise(cuts)):
-        rows = sightings[edges[first] : edges[stop]]
-        columns = {name: values[first:stop] for name, values in eddies.items()}
+    batches = batches_of(eddies["rowsize"], batch_rows)
+    for number, batch in enumerate(batches):
+        rows = sightings[edges[batch.start] : edges[batch.stop]]
+        columns = {name: values[batch] for name, values in eddies.items()}
         columns["polarity"] = rows["polarity"][starts_of(columns["rowsize"])]
         columns |= {name: rows[name] for name in ("step", "track_id", "saddle_id", "boundary")}
         columns |= dict(zip(field.grid.names, (rows["x"], rows["y"]), strict=True))
@@ -40,7 +38,7 @@ def gather_slab(blocks: ContourBlocks, slab: int) -> None:
         columns |= _contour_columns(blocks, rows)
         columns |= _motion(field, columns)
         store.save(scratch_path(folder, GATHER, slab, number), columns)
-    store.save(scratch_path(folder, GATHER, slab), {}, {"parts": len(cuts) - 1})
+    store.save(scratch_path(folder, GATHER, slab), {}, {"parts": len(batches)})
 
 
 def eddy_parts(folder: Path, slabs: int) -> list[Path]:
@@ -104,6 +102,6 @@ def _motion(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     motion, sizes = kinematics(field, columns), columns["rowsize"]
     totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), columns["speed_average"])
     with np.errstate(invalid="ignore", divide="ignore"):
-        motion["drift_speed"] = motion["distance"] / (motion["lifetime"] * _SECONDS_PER_DAY)
+        motion["drift_speed"] = motion["distance"] / (motion["lifetime"] * DAY)
         motion["nonlinearity"] = totals / sizes / motion["drift_speed"]
     return motion

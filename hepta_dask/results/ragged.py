@@ -3,12 +3,11 @@
 import bisect
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
-from hepta_dask.arrays import Array, starts_of
+from hepta_dask.arrays import Array, batches_of, starts_of
 from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
 
 CHUNK_ROWS = 500_000
@@ -29,10 +28,9 @@ def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]
         offset = 0
         for origin in range(0, length(dataset), rows):
             sizes = dataset["rowsize"].variable[origin : origin + rows].values
-            cuts = np.flatnonzero(np.diff(starts_of(sizes) // rows)) + 1
-            for first, stop in pairwise([0, *cuts, len(sizes)]):
-                observations = slice(offset, offset := offset + int(sizes[first:stop].sum()))
-                trajectories = slice(origin + first, origin + stop)
+            for batch in batches_of(sizes, rows):
+                observations = slice(offset, offset := offset + int(sizes[batch].sum()))
+                trajectories = slice(origin + batch.start, origin + batch.stop)
                 yield dataset.isel({TRAJECTORY: trajectories, OBS: observations})
 
 

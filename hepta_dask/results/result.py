@@ -56,7 +56,7 @@ class Result:
 
     @property
     def eddies(self) -> xr.Dataset:
-        """The eddies, as a contiguous ragged array with one observation for each snapshot."""
+        """The eddies, as a contiguous ragged array with a row for each snapshot with a contour."""
         return self._dataset("eddies")
 
     @property

@@ -5,6 +5,7 @@ from pathlib import Path
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.locks import NETCDF_LOCK
 from hepta_dask.results import format as layout
+from hepta_dask.results.eddy_format import EDDIES_FILE, EDDY_EVENTS_FILE
 from hepta_dask.results.netcdf import write_netcdf
 from hepta_dask.run.axes import axes_graph
 from hepta_dask.run.job import Graph, Job, Product
@@ -48,7 +49,7 @@ def _tracks(job: Job) -> Product:
 def _eddies(job: Job, settings: EddySettings) -> Product:
     from hepta_dask.eddies.stages import eddy_stages
 
-    files = ["eddies.nc", "eddy_events.nc"]
+    files = [EDDIES_FILE, EDDY_EVENTS_FILE]
     stages = eddy_stages(job.plan, job.folder, settings, job.attributes())
 
     def census() -> dict[str, int]:

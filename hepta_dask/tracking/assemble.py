@@ -1,16 +1,15 @@
 """Whole tracks, by the slab in which they begin, as the columns of the output."""
 
-from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hepta_dask import store
-from hepta_dask.arrays import Array, Integers, Records, starts_of
+from hepta_dask.arrays import Array, Integers, Records, batches_of, starts_of
 from hepta_dask.categories import Event, Kind
 from hepta_dask.field.base import Field
+from hepta_dask.field.units import DAY
 from hepta_dask.kernels.tracks.chains import continue_tracks
 from hepta_dask.kernels.tracks.classify import describe, path_lengths
 from hepta_dask.kernels.tracks.observe import OBSERVATION
@@ -22,8 +21,6 @@ from hepta_dask.tracking.stitch import STITCH, view_slab
 ASSEMBLE = "assemble"
 BATCH_ROWS = 400_000
 """Observations that are assembled at once, give or take one track."""
-
-_SECONDS_PER_DAY = 86_400.0
 
 
 class _Leg(NamedTuple):
@@ -50,7 +47,7 @@ def assemble_slab(plan: Plan, folder: Path, index: int) -> None:
     """Store the tracks that begin in a slab, in parts of bounded size, and the slab's events."""
     tracks, legs = _trace(plan, folder, index)
     counts = {"tracks": len(tracks["id"]), "elliptic_points": 0, "hyperbolic_points": 0}
-    batches = list(_batches(tracks["rowsize"]))
+    batches = batches_of(tracks["rowsize"], BATCH_ROWS)
     for number, batch in enumerate(batches):
         columns = {name: values[batch] for name, values in tracks.items()}
         rows = _collect(folder, legs, batch, columns["rowsize"])
@@ -126,12 +123,6 @@ def _trace(plan: Plan, folder: Path, index: int) -> tuple[dict[str, Array], list
     return tracks, legs
 
 
-def _batches(sizes: Integers) -> Iterator[slice]:
-    """Runs of tracks. There is at least one, so that a field with no points has its columns."""
-    cuts = np.flatnonzero(np.diff(starts_of(sizes) // BATCH_ROWS)) + 1
-    return (slice(first, stop) for first, stop in pairwise([0, *cuts, len(sizes)]))
-
-
 def _collect(folder: Path, legs: list[_Leg], batch: slice, sizes: Integers) -> Records:
     rows, starts = np.empty(sizes.sum(), OBSERVATION), starts_of(sizes)
     for leg in legs:
@@ -151,6 +142,6 @@ def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     periods = float(grid.period_x), float(grid.period_y)
     distance, displacement = path_lengths(x, y, sizes, grid.geographic, periods)
     starts = starts_of(sizes)
-    days_per_unit = field.axis.si_per_unit / _SECONDS_PER_DAY
+    days_per_unit = field.axis.si_per_unit / DAY
     lifetime = (time[starts + sizes - 1] - time[starts]) * days_per_unit
     return {"lifetime": lifetime, "distance": distance, "displacement": displacement}
