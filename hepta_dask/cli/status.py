@@ -48,7 +48,7 @@ def status(
 def cancel(run: Run) -> None:
     """Stop a run and its own SLURM jobs. Finished tiles are kept."""
     from hepta_dask.run.cancel import cancel as cancel_run
-    from hepta_dask.run.mending import stored_options
+    from hepta_dask.run.rerun_options import stored_options
 
     folder = RunFolder(run)
     driver, jobs = cancel_run(folder)

@@ -28,7 +28,7 @@ from hepta_dask.field.series.scan import scan
 from hepta_dask.field.series.survey import Entry, Expectation, landmarks_of
 from hepta_dask.field.settings import DATE, InputSettings
 from hepta_dask.field.units import duration_seconds
-from hepta_dask.field.wording import listing
+from hepta_dask.wording import listing
 
 _MOST_SAMPLES = 48
 

@@ -28,7 +28,7 @@ from hepta_dask.field.series.index import (
 from hepta_dask.field.series.scan import scan
 from hepta_dask.field.series.survey import Entry, Expectation, Landmark, names_read
 from hepta_dask.field.storage import load_tree, save_tree
-from hepta_dask.field.wording import counted, file_names
+from hepta_dask.wording import counted, file_names
 
 
 @dataclass(eq=False, repr=False)

@@ -25,7 +25,7 @@ from hepta_dask.field.series.index import Index, default_gap, time_axis
 from hepta_dask.field.series.survey import Expectation, landmarks_of, names_read
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import duration_seconds
-from hepta_dask.field.wording import file_names
+from hepta_dask.wording import file_names
 
 
 def open_field(inputs: object, settings: InputSettings | None = None) -> Field:

@@ -11,13 +11,13 @@ import xarray as xr
 
 from hepta_dask.categories import Cause, Event, Kind, Polarity
 from hepta_dask.field.units import DAY, duration_text
-from hepta_dask.field.wording import listing
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.basemap import length_unit
 from hepta_dask.plots.source import Source
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
 from hepta_dask.results.selection import mean_radius
+from hepta_dask.wording import listing
 
 _LONGEST = 15
 

@@ -13,8 +13,8 @@ from hepta_dask.run.driver import Driver
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.lock import already_running, driver_lock
-from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import Reporter
+from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.settings import Settings, as_flags, parse_only
 from hepta_dask.run.warmup import compile_kernels
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from hepta_dask import cluster, store
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import IncompleteRunError
-from hepta_dask.field.wording import counted
 from hepta_dask.run.dispatch import Dispatcher
 from hepta_dask.run.failures import (
     MORE_SPACE,
@@ -22,12 +21,13 @@ from hepta_dask.run.failures import (
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.lock import holds_lock, lost_lock
-from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import ProgressFile, Reporter
+from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.stages import build_graph
 from hepta_dask.run.tasks import is_done
 from hepta_dask.run.warmup import compile_kernels
 from hepta_dask.tracking.stage import Index, Stage, result_path
+from hepta_dask.wording import counted
 
 if TYPE_CHECKING:
     from distributed import Client

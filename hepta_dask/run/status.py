@@ -10,7 +10,7 @@ from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
-from hepta_dask.run.mending import stored_options
+from hepta_dask.run.rerun_options import stored_options
 from hepta_dask.tracking.stage import RESULTS, Index
 
 

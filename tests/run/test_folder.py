@@ -12,8 +12,8 @@ from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import InputError
 from hepta_dask.run import actions, lock
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
-from hepta_dask.run.mending import rerun_options
 from hepta_dask.run.progress import ProgressFile
+from hepta_dask.run.rerun_options import rerun_options
 
 
 def held_by(tmp_path, host, pid=1):

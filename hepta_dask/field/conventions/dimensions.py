@@ -9,7 +9,7 @@ from hepta_dask.field.containers.base import Container, Variable
 from hepta_dask.field.conventions.times import unit_seconds
 from hepta_dask.field.recipe import Dimensions
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.wording import listing
+from hepta_dask.wording import listing
 
 _NAMES = {
     "lon": r"(nav_|geo|[utvx]|g)?lon(g|gitude|s)?(_\w+|\d+)?|glam[tuvf]",

@@ -14,7 +14,7 @@ from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.recipe import Part
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import metres
-from hepta_dask.field.wording import counted, listing
+from hepta_dask.wording import counted, listing
 
 _HECTOPASCALS = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0}
 

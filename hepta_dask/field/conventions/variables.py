@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.containers.base import Container, Variable
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.wording import file_names, listing
+from hepta_dask.wording import file_names, listing
 
 
 class Kind(IntEnum):

@@ -11,7 +11,7 @@ from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.base import Layout, western_limit
 from hepta_dask.field.layout.positions import Positions, as_vectors
 from hepta_dask.field.recipe import Line
-from hepta_dask.field.wording import counted
+from hepta_dask.wording import counted
 
 _MOST_REPEATED = 6
 """No model stores more halo columns than this."""

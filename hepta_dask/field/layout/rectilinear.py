@@ -13,7 +13,7 @@ from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.base import Layout, western_limit
 from hepta_dask.field.layout.positions import Positions
 from hepta_dask.field.recipe import Line
-from hepta_dask.field.wording import counted
+from hepta_dask.wording import counted
 
 _ROUNDING = 0.02
 """The fraction of a cell within which two coordinates are one."""

@@ -11,7 +11,7 @@ from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.conventions.masks import Mask
 from hepta_dask.field.reading.flow import Source, is_still
-from hepta_dask.field.wording import counted
+from hepta_dask.wording import counted
 
 _BAND_NODES = 4_000_000
 _STEPS_IN_A_ROW = 64

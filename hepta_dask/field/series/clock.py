@@ -22,7 +22,7 @@ from hepta_dask.field.conventions.times import (
 )
 from hepta_dask.field.series.survey import Entry
 from hepta_dask.field.units import DAY, duration_text, natural_unit
-from hepta_dask.field.wording import file_names
+from hepta_dask.wording import file_names
 
 _GIVE_STEP = "Give the time between snapshots, as --time-step 1d"
 _MOST_SECONDS = 9e12

@@ -13,7 +13,7 @@ from hepta_dask.field.containers.sources import Datasets, Stamp, stamp_of
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.survey import Entry
 from hepta_dask.field.units import duration_text
-from hepta_dask.field.wording import counted, file_names, listing
+from hepta_dask.wording import counted, file_names, listing
 
 USUAL_STEPS_PER_GAP = 3.5
 _INTERVALS_FOR_USUAL = 31

@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.sources import Datasets
 from hepta_dask.field.series.survey import Entry, Survey, survey_source
-from hepta_dask.field.wording import counted, file_names
+from hepta_dask.wording import counted, file_names
 
 _TRIAL_FILES = 16
 _SECONDS_PER_PROCESS = 1.0
