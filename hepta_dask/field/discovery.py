@@ -9,7 +9,7 @@ import numpy as np
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, name_family, open_source
 from hepta_dask.field.conventions.dimensions import (
     find_dimensions,
@@ -18,14 +18,14 @@ from hepta_dask.field.conventions.dimensions import (
     long_dimensions,
 )
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
-from hepta_dask.field.conventions.variables import Choice, Kind, choose_variables
+from hepta_dask.field.conventions.variables import Choice, FlowKind, choose_variables
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.recipe import Part
 from hepta_dask.field.series.clock import Clock, choose_clock
+from hepta_dask.field.series.file_metadata import FileMetadata, FileSchema, sample_coordinates
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
 from hepta_dask.field.series.scan import scan
-from hepta_dask.field.series.survey import Entry, Expectation, landmarks_of
 from hepta_dask.field.settings import DATE, InputSettings
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import listing
@@ -39,7 +39,7 @@ class Series:
 
     names: dict[str, str]
     """The variable of each role."""
-    kind: Kind
+    kind: FlowKind
     index: Index
     clock: Clock
     spare: list[str]
@@ -57,15 +57,15 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
         choice = choose_variables(list(samples.values()), settings)
         if settings.along == "depth" and "u" in choice.variables:
             choice.variables.pop("height", None)
-        survey = {
-            role: expectation_of(samples[variable.source], variable, settings)
+        schemas = {
+            role: schema_of(samples[variable.source], variable, settings)
             for role, variable in choice.variables.items()
         }
-    entries = scan(sources, survey, datasets)
+    entries = scan(sources, schemas, datasets)
     spare = [entry.source for entry in entries if not entry.times]
-    if "u" in survey and "height" in survey and not settings.ssh and not _always_beside(entries):
-        del survey["height"]
-    roles, notes = list(survey), [_describe(choice, survey)]
+    if "u" in schemas and "height" in schemas and not settings.ssh and not _always_beside(entries):
+        del schemas["height"]
+    roles, notes = list(schemas), [_describe(choice, schemas)]
     entries = [entry for entry in entries if set(entry.times) & set(roles)]
     if not (settings.start or settings.end):
         check_grids(entries)
@@ -74,8 +74,8 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
     index = build_index(entries, roles, clock, _period(clock, settings), notes)
     if not len(index.times):
         raise _empty_period(entries, roles[0], clock, settings)
-    _check_chosen(entries, index, survey, datasets, settings)
-    names = {role: expected.name for role, expected in survey.items()}
+    _check_chosen(entries, index, schemas, datasets, settings)
+    names = {role: expected.name for role, expected in schemas.items()}
     return Series(names, choice.kind, index, clock, spare, notes)
 
 
@@ -93,16 +93,16 @@ def one_of_each_family(sources: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*chosen, *sources[:3], *sources[-1:]]))
 
 
-def expectation_of(
-    container: Container, variable: Variable, settings: InputSettings
-) -> Expectation:
+def schema_of(
+    container: Container, variable: StoredVariable, settings: InputSettings
+) -> FileSchema:
     """What other files must share with this one."""
     check_declared_size(variable)
     dimensions = find_dimensions(container, variable, settings)
     coordinates = own_coordinates(container, variable, dimensions, settings) or ()
     labels = [*coordinates, find_levels(container, dimensions, settings)]
     time = find_time(container, variable, dimensions, settings)
-    return Expectation(
+    return FileSchema(
         variable.name,
         container.source,
         {
@@ -110,7 +110,7 @@ def expectation_of(
             for name in long_dimensions(variable)
             if name != dimensions.time
         },
-        landmarks_of(labels, dimensions.time),
+        sample_coordinates(labels, dimensions.time),
         dimensions.time,
         time.name if time else None,
     )
@@ -139,7 +139,7 @@ def part_of(
     return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
 
 
-def _always_beside(entries: Sequence[Entry]) -> bool:
+def _always_beside(entries: Sequence[FileMetadata]) -> bool:
     """Whether there are as many snapshots of height as of velocity."""
     counts = (
         sum(len(it.times[r].values) for it in entries if r in it.times) for r in ("u", "height")
@@ -147,8 +147,8 @@ def _always_beside(entries: Sequence[Entry]) -> bool:
     return next(counts) <= next(counts)
 
 
-def _describe(choice: Choice, survey: dict[str, Expectation]) -> Note:
-    names = {role: f"'{expected.name}'" for role, expected in survey.items()}
+def _describe(choice: Choice, schemas: dict[str, FileSchema]) -> Note:
+    names = {role: f"'{expected.name}'" for role, expected in schemas.items()}
     if "u" in names:
         text = f"{names['u']} and {names['v']}"
         text += f", with the height {names['height']}" if "height" in names else ""
@@ -172,7 +172,7 @@ def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:
 
 
 def _empty_period(
-    entries: Sequence[Entry], role: str, clock: Clock, settings: InputSettings
+    entries: Sequence[FileMetadata], role: str, clock: Clock, settings: InputSettings
 ) -> InputError:
     times = np.sort(np.hstack([clock.times(it, role) for it in entries if role in it.times]))
     axis = time_axis(times, clock, None)
@@ -184,9 +184,9 @@ def _empty_period(
 
 
 def _check_chosen(
-    entries: Sequence[Entry],
+    entries: Sequence[FileMetadata],
     index: Index,
-    survey: dict[str, Expectation],
+    schemas: dict[str, FileSchema],
     datasets: Datasets,
     settings: InputSettings,
 ) -> None:
@@ -196,7 +196,7 @@ def _check_chosen(
         check_grids([entry for entry in entries if entry.source in used])
     except ReadError:
         again = {}
-        for role, expected in survey.items():
+        for role, expected in schemas.items():
             with closing(open_source(index.source(role, 0), datasets)) as first:
-                again[role] = expectation_of(first, first.variables[expected.name], settings)
+                again[role] = schema_of(first, first.variables[expected.name], settings)
         check_grids(scan(sorted(used), again, datasets))

@@ -13,9 +13,15 @@ from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Field, Note, Snapshot
 from hepta_dask.field.containers.sources import Datasets, Stamp, list_sources, stamp_of
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.reading.flow import Source
+from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe
 from hepta_dask.field.series.clock import Clock, Count
+from hepta_dask.field.series.file_metadata import (
+    CoordinateSample,
+    FileMetadata,
+    FileSchema,
+    names_read,
+)
 from hepta_dask.field.series.index import (
     Index,
     build_index,
@@ -26,7 +32,6 @@ from hepta_dask.field.series.index import (
     time_axis,
 )
 from hepta_dask.field.series.scan import scan
-from hepta_dask.field.series.survey import Entry, Expectation, Landmark, names_read
 from hepta_dask.field.storage import load_tree, save_tree
 from hepta_dask.wording import counted, file_names
 
@@ -44,7 +49,7 @@ class IndexedField(Field):
     clock: Clock
     max_gap: float | None
     """In seconds. None until there are two snapshots to judge by."""
-    survey: dict[str, Expectation]
+    schemas: dict[str, FileSchema]
     decisions: tuple[Note, ...]
     """The notes that do not follow from the index."""
     datasets: dict[str, Any]
@@ -73,7 +78,7 @@ class IndexedField(Field):
         for nodes, count, period in zip((rows, columns), self.grid.shape, periods, strict=True):
             if not nodes or nodes.step != 1 or not (period or 0 <= nodes[0] <= nodes[-1] < count):
                 raise IndexError(f"{nodes} is not a run of nodes on an axis of {count}")
-        return Source(self.recipe, self.index, self.datasets).read(steps, rows, columns, height)
+        return FlowReader(self.recipe, self.index, self.datasets).read(steps, rows, columns, height)
 
     def sources(self, steps: range) -> list[str]:
         numbers = dict.fromkeys(self.index.files[:, steps].T.ravel().tolist())
@@ -101,7 +106,7 @@ class IndexedField(Field):
 
     def _is_current(self, number: int) -> bool:
         stamp = self.index.stamps[number]
-        return stamp == stamp_of(stamp.source, names_read(self.survey), self.datasets)
+        return stamp == stamp_of(stamp.source, names_read(self.schemas), self.datasets)
 
     def _index_again(self, number: int) -> Stamp:
         """The new stamp of a changed file, which must still hold its steps where they were."""
@@ -111,8 +116,8 @@ class IndexedField(Field):
             for row, holder in enumerate(index.holders)
             if (steps := index.files[row] == number).any()
         }
-        stamp = stamp_of(source, names_read(self.survey), {})
-        (entry,) = scan([source], {holder: self.survey[holder] for holder in uses}, {})
+        stamp = stamp_of(source, names_read(self.schemas), {})
+        (entry,) = scan([source], {holder: self.schemas[holder] for holder in uses}, {})
         check_grids([entry])
         for holder, (positions, expected) in uses.items():
             same = holder in entry.times
@@ -123,7 +128,7 @@ class IndexedField(Field):
             if not same:
                 raise ReadError(
                     source,
-                    f"it has changed, and no longer holds '{self.survey[holder].name}' at the "
+                    f"it has changed, and no longer holds '{self.schemas[holder].name}' at the "
                     "times that were indexed. Put the original back, or start a new run.",
                 )
         return stamp
@@ -158,17 +163,17 @@ class IndexedField(Field):
             clock=clock,
             max_gap=max_gap,
             decisions=tuple(notes),
-            datasets=trim_datasets(datasets, index, self.survey),
+            datasets=trim_datasets(datasets, index, self.schemas),
         )
 
     def _new_entries(
         self, sources: list[str], datasets: Datasets, notes: list[Note]
-    ) -> list[Entry]:
+    ) -> list[FileMetadata]:
         """Index what may hold later snapshots: new files, and the last, which may have grown."""
         index, parts = self.index, self.recipe.parts
         settled = {it.source for it in index.stamps} - {index.source(role, -1) for role in parts}
         unsettled = [source for source in sources if source not in settled]
-        entries = scan(unsettled, {role: self.survey[role] for role in parts}, datasets)
+        entries = scan(unsettled, {role: self.schemas[role] for role in parts}, datasets)
         if useless := [entry.source for entry in entries if not entry.times]:
             wanted = " or ".join(f"'{part.name}'" for part in parts.values())
             if len(useless) == len(sources):
@@ -177,7 +182,7 @@ class IndexedField(Field):
         return [entry for entry in entries if entry.times]
 
     def _later_steps(
-        self, entries: list[Entry], clock: Clock, datasets: Datasets, notes: list[Note]
+        self, entries: list[FileMetadata], clock: Clock, datasets: Datasets, notes: list[Note]
     ) -> Index | None:
         index, roles = self.index, list(self.recipe.parts)
         period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
@@ -186,16 +191,16 @@ class IndexedField(Field):
             return None
         used = {stamp.source for stamp in later.stamps}
         check_grids([entry for entry in entries if entry.source in used])
-        later = later.stamped(names_read(self.survey), datasets)
+        later = later.stamped(names_read(self.schemas), datasets)
         for row in range(len(roles), len(index.holders)):
             later = later.with_fixed(index.holders[row], index.stamps[index.files[row, 0]])
         return later._replace(levels=later.levels + index.levels[0])
 
-    def _missed(self, entries: list[Entry], clock: Clock) -> list[str]:
+    def _missed(self, entries: list[FileMetadata], clock: Clock) -> list[str]:
         """The new files with a snapshot that belongs between two of this field's."""
         role, known = self.index.holders[0], self.index.times
 
-        def fills_gap(entry: Entry) -> bool:
+        def fills_gap(entry: FileMetadata) -> bool:
             times = clock.times(entry, role)
             inner = times[(times > known[0]) & (times < known[-1])]
             return bool((position_among(known, inner, clock.tolerance) < 0).any())
@@ -210,10 +215,10 @@ def ignored_note(sources: list[str], wanted: str) -> Note:
 
 
 def trim_datasets(
-    datasets: Datasets, index: Index, survey: dict[str, Expectation]
+    datasets: Datasets, index: Index, schemas: dict[str, FileSchema]
 ) -> dict[str, Any]:
     """Keep only what is read, since Datasets travel to every worker."""
-    names, used = set(names_read(survey)), {stamp.source for stamp in index.stamps}
+    names, used = set(names_read(schemas)), {stamp.source for stamp in index.stamps}
     return {
         label: dataset.drop_vars(set(dataset.variables) - names)
         for label, dataset in datasets.items()
@@ -224,5 +229,5 @@ def trim_datasets(
 def load_field(folder: Path | str) -> Field:
     """Read what `Field.save` wrote. No input file is opened."""
     classes = [IndexedField, Grid, Axis, Note, Recipe, Part, Dimensions, Line, Metric]
-    classes += [Index, Stamp, Clock, Count, Expectation, Landmark]
+    classes += [Index, Stamp, Clock, Count, FileSchema, CoordinateSample]
     return load_tree(Path(folder), classes)

@@ -3,7 +3,7 @@
 import math
 
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Variable
+from hepta_dask.field.containers.base import StoredVariable
 
 MOST_ALONG_AXIS = 10_000_000
 MOST_NODES = 500_000_000
@@ -11,7 +11,7 @@ MOST_CHUNK_BYTES = 4 * 2**30
 _BYTES_PER_CURVILINEAR_NODE = 160
 
 
-def check_declared_size(variable: Variable) -> None:
+def check_declared_size(variable: StoredVariable) -> None:
     """Refuse a variable with an absurd dimension, or a chunk that is too large to inflate."""
     for dimension, size in variable.sizes.items():
         if size > MOST_ALONG_AXIS:

@@ -14,15 +14,15 @@ from hepta_dask.field.containers.sources import Datasets, list_sources, open_sou
 from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of, levels_of
 from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.packing import encoding_of
-from hepta_dask.field.conventions.variables import Kind
-from hepta_dask.field.discovery import Series, discover, expectation_of, one_of_each_family, part_of
+from hepta_dask.field.conventions.variables import FlowKind
+from hepta_dask.field.discovery import Series, discover, one_of_each_family, part_of, schema_of
 from hepta_dask.field.indexed import IndexedField, ignored_note, trim_datasets
 from hepta_dask.field.layout.arrange import arrange
 from hepta_dask.field.layout.nodes import Nodes, place_nodes
-from hepta_dask.field.reading.flow import Source
+from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.reading.probe import probe
+from hepta_dask.field.series.file_metadata import FileSchema, names_read, sample_coordinates
 from hepta_dask.field.series.index import Index, default_gap, time_axis
-from hepta_dask.field.series.survey import Expectation, landmarks_of, names_read
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import file_names
@@ -86,13 +86,13 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         nodes = place_nodes(parts, files, settings)
         grid, recipe = arrange(nodes, files, settings, notes)
         masks = _masks(nodes, files, series.kind, settings)
-        survey = _survey(nodes, masks, files, settings)
-        index = _finished_index(series, survey, level, datasets, notes)
+        schemas = _schemas(nodes, masks, files, settings)
+        index = _finished_index(series, schemas, level, datasets, notes)
         variable, (x, y, time, depth) = levels.variable, parts[lead].dimensions
         along, chunks = depth if settings.along == "depth" else time, variable.chunks
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
         packed = encoding_of(variable).resolution > 0
-    source = Source(recipe, index, datasets)
+    source = FlowReader(recipe, index, datasets)
     read = [level] if settings.along == "time" else range(levels.size)
     source, speed = probe(
         source, grid.shape, masks, settings.zero_is_land, notes, packed=packed, levels=read
@@ -108,9 +108,9 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         index=index,
         clock=series.clock,
         max_gap=max_gap,
-        survey=survey,
+        schemas=schemas,
         decisions=tuple(notes),
-        datasets=trim_datasets(datasets, index, survey),
+        datasets=trim_datasets(datasets, index, schemas),
     )
     return field, levels
 
@@ -148,9 +148,9 @@ def _shared_levels(both: list[Levels]) -> Levels:
 
 
 def _masks(
-    nodes: Nodes, files: Mapping[str, Container], kind: Kind, settings: InputSettings
+    nodes: Nodes, files: Mapping[str, Container], kind: FlowKind, settings: InputSettings
 ) -> list[Mask]:
-    if settings.mask == "none" or (kind == Kind.WIND and not settings.mask):
+    if settings.mask == "none" or (kind == FlowKind.WIND and not settings.mask):
         return []
     rows, columns = nodes.positions.shape
     node = next(iter(nodes.parts.values()))._replace(
@@ -160,23 +160,23 @@ def _masks(
     return find_masks(node, faces, files, settings.mask)
 
 
-def _survey(
+def _schemas(
     nodes: Nodes, masks: list[Mask], files: Mapping[str, Container], settings: InputSettings
-) -> dict[str, Expectation]:
+) -> dict[str, FileSchema]:
     """What later or replaced files must look like. Grid files that are not used are left out."""
-    survey = {}
+    schemas = {}
     for holder, container in files.items():
         beside = tuple(mask.part.name for mask in masks if mask.part.holder == holder)
         if holder in nodes.parts:
             variable = container.variables[nodes.parts[holder].name]
-            survey[holder] = expectation_of(container, variable, settings)._replace(beside=beside)
+            schemas[holder] = schema_of(container, variable, settings)._replace(beside=beside)
             continue
         coordinates = [it for it in nodes.positions.coordinates if it.source == container.source]
         if used := [*coordinates, *(container.variables[name] for name in beside)]:
             sizes = {name: size for name, size in used[0].sizes.items() if size > 1}
-            landmarks = landmarks_of(coordinates, None)
-            survey[holder] = Expectation(
-                used[0].name, container.source, sizes, landmarks, beside=beside
+            samples = sample_coordinates(coordinates, None)
+            schemas[holder] = FileSchema(
+                used[0].name, container.source, sizes, samples, beside=beside
             )
         elif holder == "grid":
             rows, columns = nodes.positions.shape
@@ -184,20 +184,20 @@ def _survey(
                 f"it has no coordinates or mask of {rows} × {columns} nodes, as the input has."
             )
             raise ReadError(container.source, f"{problem} Give the matching file with --grid.")
-    return survey
+    return schemas
 
 
 def _finished_index(
     series: Series,
-    survey: dict[str, Expectation],
+    schemas: dict[str, FileSchema],
     level: int,
     datasets: Datasets,
     notes: list[Note],
 ) -> Index:
     """With the level, the grid files and the stamps."""
-    names = names_read(survey)
+    names = names_read(schemas)
     index = series.index.stamped(names, datasets)._replace(levels=series.index.levels + level)
-    grid_files = {key: it.reference for key, it in survey.items() if key not in series.names}
+    grid_files = {key: it.reference for key, it in schemas.items() if key not in series.names}
     for holder, source in grid_files.items():
         index = index.with_fixed(holder, stamp_of(source, names, datasets))
         notes.append(Note("grid", f"the grid file is {source}"))

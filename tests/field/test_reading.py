@@ -224,7 +224,7 @@ def test_netcdf_is_indexed_and_read_without_xarray_or_pandas(tmp_path):
 
 def test_other_processes_index_as_this_one_does(tmp_path):
     paths = [str(path) for path in write_days(CLEAN, tmp_path)]
-    survey = opened(paths).survey
+    survey = opened(paths).schemas
     (tmp_path / "day_6.nc").write_bytes(b"")
     *entries, error = scan._scan_elsewhere(paths, survey)
     assert [entry.times["u"].values[0] for entry in entries] == list(range(6))

@@ -14,7 +14,7 @@ from hepta_dask.errors import HeptaError, ReadError
 Selection = Mapping[str, int | slice]
 
 
-class Variable(ABC):
+class StoredVariable(ABC):
     """An array as it is stored: not masked, not unpacked."""
 
     def __init__(self, source: str, name: str) -> None:
@@ -78,10 +78,10 @@ class Container(NamedTuple):
     """An open file, store or Dataset."""
 
     source: str
-    variables: Mapping[str, Variable]
+    variables: Mapping[str, StoredVariable]
     close: Callable[[], None]
 
-    def find(self, name: str) -> Variable | None:
+    def find(self, name: str) -> StoredVariable | None:
         """The variable of this name, or failing that, of this name in another letter case."""
         alike = (found for key, found in self.variables.items() if key.lower() == name.lower())
         return self.variables.get(name) or next(alike, None)

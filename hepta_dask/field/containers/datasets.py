@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Array
-from hepta_dask.field.containers.base import Container, Variable, reading
+from hepta_dask.field.containers.base import Container, StoredVariable, reading
 from hepta_dask.field.conventions.packing import unpacked_attributes
 from hepta_dask.field.conventions.times import Times, convert, is_dated
 from hepta_dask.locks import NETCDF_LOCK
@@ -18,7 +18,7 @@ from hepta_dask.locks import NETCDF_LOCK
 _EPOCH = "seconds since 1970-01-01"
 
 
-class _DatasetVariable(Variable):
+class _DatasetVariable(StoredVariable):
     def __init__(self, source: str, name: str, stored: xr.Variable) -> None:
         super().__init__(source, name)
         self._stored = _as_numbers(stored) if stored.ndim <= 2 else stored

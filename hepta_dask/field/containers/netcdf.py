@@ -10,7 +10,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Container, Variable, reading
+from hepta_dask.field.containers.base import Container, StoredVariable, reading
 from hepta_dask.field.containers.classic import declared_size
 from hepta_dask.locks import NETCDF_LOCK
 
@@ -24,7 +24,7 @@ _OTHER_FORMATS = {
 }
 
 
-class _NetcdfVariable(Variable):
+class _NetcdfVariable(StoredVariable):
     def __init__(self, source: str, name: str, stored: Any) -> None:
         super().__init__(source, name)
         self._stored = stored

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.times import unit_seconds
 from hepta_dask.field.recipe import Dimensions
 from hepta_dask.field.settings import InputSettings
@@ -36,15 +36,15 @@ _AXES = {"X": "x", "Y": "y", "T": "time", "Z": "level"}
 class Coordinates(NamedTuple):
     """The two variables that place nodes."""
 
-    x: Variable
-    y: Variable
+    x: StoredVariable
+    y: StoredVariable
 
 
 def _meaning_of_name(name: str) -> str | None:
     return next((key for key, names in _NAMES.items() if re.fullmatch(names, name.lower())), None)
 
 
-def meaning(variable: Variable) -> str | None:
+def meaning(variable: StoredVariable) -> str | None:
     """What a coordinate measures: "lon", "lat", "x", "y", "time" or "level"."""
     units = variable.units.lower()
     if variable.standard_name in _STANDARD_NAMES:
@@ -60,12 +60,12 @@ def meaning(variable: Variable) -> str | None:
     return axis or named or ("level" if variable.text("positive") else None)
 
 
-def long_dimensions(variable: Variable) -> list[str]:
+def long_dimensions(variable: StoredVariable) -> list[str]:
     """The dimensions that are longer than 1."""
     return [name for name, size in variable.sizes.items() if size > 1]
 
 
-def horizontal_dimensions(variable: Variable, dimensions: Dimensions) -> list[str]:
+def horizontal_dimensions(variable: StoredVariable, dimensions: Dimensions) -> list[str]:
     """The one or two dimensions of a coordinate or mask, as rows and then columns."""
     if dimensions.x in variable.sizes and dimensions.y in variable.sizes:
         return [dimensions.y, dimensions.x]
@@ -77,7 +77,7 @@ def horizontal_dimensions(variable: Variable, dimensions: Dimensions) -> list[st
     return spanned[-2:]
 
 
-def required(container: Container, name: str, flag: str) -> Variable:
+def required(container: Container, name: str, flag: str) -> StoredVariable:
     """The variable that the user named with a flag."""
     if variable := container.find(name):
         return variable
@@ -87,14 +87,14 @@ def required(container: Container, name: str, flag: str) -> Variable:
     raise ReadError(container.source, problem)
 
 
-def labels(container: Container, dimension: str) -> list[Variable]:
+def labels(container: Container, dimension: str) -> list[StoredVariable]:
     """The numeric variables along one dimension alone, its own coordinate first."""
     found = [it for it in container.variables.values() if list(it.sizes) == [dimension]]
     return sorted((it for it in found if it.numeric), key=lambda it: it.name != dimension)
 
 
 def find_dimensions(
-    container: Container, variable: Variable, settings: InputSettings
+    container: Container, variable: StoredVariable, settings: InputSettings
 ) -> Dimensions:
     """Go by the user's word, then by coordinates and names, and last by position."""
     roles = {name: _role(container, name, settings) for name in variable.sizes}
@@ -134,7 +134,7 @@ def _role(container: Container, dimension: str, settings: InputSettings) -> str 
 
 
 def _horizontal(
-    container: Container, variable: Variable, roles: dict[str, str | None]
+    container: Container, variable: StoredVariable, roles: dict[str, str | None]
 ) -> tuple[str, str]:
     named = {role: name for name, role in roles.items() if role in ("x", "y")}
     unknown = [name for name in long_dimensions(variable) if roles[name] is None]
@@ -155,8 +155,8 @@ def _horizontal(
 
 
 def find_time(
-    container: Container, variable: Variable, dimensions: Dimensions, settings: InputSettings
-) -> Variable | None:
+    container: Container, variable: StoredVariable, dimensions: Dimensions, settings: InputSettings
+) -> StoredVariable | None:
     """The variable that dates the snapshots, if there is one."""
     steps = variable.sizes.get(dimensions.time or "", 1)
     fitting = [
@@ -172,14 +172,14 @@ def find_time(
             raise ReadError(container.source, problem)
         return named
 
-    def is_time(other: Variable) -> bool:
+    def is_time(other: StoredVariable) -> bool:
         if other.name == dimensions.time or other.standard_name == "time":
             return True
         if dimensions.time in other.sizes and " since " in other.units:
             return True
         return bool(re.fullmatch(r"t|(valid_|ocean_|scrum_)?time(_\w+)?", other.name.lower()))
 
-    def rank(other: Variable) -> tuple[bool, ...]:
+    def rank(other: StoredVariable) -> tuple[bool, ...]:
         return (
             other.name != "valid_time",
             " since " not in other.units,
@@ -193,7 +193,7 @@ def find_time(
 
 def find_levels(
     container: Container, dimensions: Dimensions, settings: InputSettings
-) -> Variable | None:
+) -> StoredVariable | None:
     """The variable that gives the depth or pressure of each level, if there is one."""
     if settings.depth and (named := container.find(settings.depth)):
         return named

@@ -8,7 +8,7 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import find_levels, meaning
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.recipe import Part
@@ -22,10 +22,10 @@ _HECTOPASCALS = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0}
 class Levels(NamedTuple):
     """The levels of a variable."""
 
-    variable: Variable
+    variable: StoredVariable
     dimension: str | None
     size: int
-    label: Variable | None
+    label: StoredVariable | None
     values: Floats | None
     """Lengths are in metres, and pressures in hPa."""
     stated_units: str

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.errors import InputError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import horizontal_dimensions, long_dimensions
 from hepta_dask.field.recipe import Dimensions, Part
 
@@ -64,7 +64,7 @@ def _matching(
     return masks
 
 
-def _dimensions(mask: Variable, like: Part, data: Variable) -> Dimensions | None:
+def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimensions | None:
     """The mask's own names for the data's dimensions, if it has the data's shape."""
     own, spanned = like.dimensions, long_dimensions(mask)
     across = horizontal_dimensions(mask, own)
@@ -78,7 +78,7 @@ def _dimensions(mask: Variable, like: Part, data: Variable) -> Dimensions | None
     return Dimensions(across[1], across[0], own.time, level)
 
 
-def _land_value(mask: Variable) -> tuple[float, bool]:
+def _land_value(mask: StoredVariable) -> tuple[float, bool]:
     meanings = mask.text("flag_meanings").lower().split()
     values = np.ravel(mask.attributes.get("flag_values", mask.attributes.get("flag_masks", [])))
     if "land" in meanings and len(values) == len(meanings) and values.dtype.kind in "iuf":

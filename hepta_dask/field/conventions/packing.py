@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Selection, Variable
+from hepta_dask.field.containers.base import Selection, StoredVariable
 from hepta_dask.field.units import metres, metres_per_second
 
 _HUGE = 1e19
@@ -35,7 +35,7 @@ class Encoding(NamedTuple):
         return np.ascontiguousarray(stored, self.dtype)
 
 
-def encoding_of(variable: Variable) -> Encoding:
+def encoding_of(variable: StoredVariable) -> Encoding:
     """Read the attributes. Those that are not numbers, or that the type cannot hold, are void."""
     attributes, stored = variable.attributes, variable.dtype.newbyteorder("=")
     dtype = stored
@@ -51,7 +51,7 @@ def encoding_of(variable: Variable) -> Encoding:
     return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype), resolution)
 
 
-def read_values(variable: Variable, selection: Selection | None = None) -> Floats:
+def read_values(variable: StoredVariable, selection: Selection | None = None) -> Floats:
     """Unpack a coordinate, with NaN for fill. Its valid range, which is often stale, is unused."""
     encoding = encoding_of(variable)
     whole = dict.fromkeys(variable.sizes, slice(None))
@@ -63,7 +63,7 @@ def read_values(variable: Variable, selection: Selection | None = None) -> Float
     return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
 
 
-def range_cuts_data(variable: Variable, selection: Selection) -> bool:
+def range_cuts_data(variable: StoredVariable, selection: Selection) -> bool:
     """Whether more distinct values lie outside the valid range than codes for missing explain."""
     if not any(name in variable.attributes for name in _RANGE_ATTRIBUTES):
         return False
@@ -138,7 +138,7 @@ def _valid_range(
     return max(low, -_HUGE), min(high, _HUGE)
 
 
-def si_factor(variable: Variable, units: str, *, is_speed: bool) -> float:
+def si_factor(variable: StoredVariable, units: str, *, is_speed: bool) -> float:
     """Metres per second, or metres, in one of these units."""
     if factor := metres_per_second(units) if is_speed else metres(units):
         return factor

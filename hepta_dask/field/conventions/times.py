@@ -10,7 +10,7 @@ import cftime
 import numpy as np
 
 from hepta_dask.arrays import Floats
-from hepta_dask.field.containers.base import Variable
+from hepta_dask.field.containers.base import StoredVariable
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.units import DAY, seconds
 
@@ -45,7 +45,7 @@ class Times(NamedTuple):
     calendar: str = "standard"
 
 
-def read_times(variable: Variable) -> Times:
+def read_times(variable: StoredVariable) -> Times:
     """A variable's times, restated in days where cftime would not take their units."""
     values, units = read_values(variable).ravel(), variable.units
     calendar = (variable.text("calendar") or variable.text("calendar_type")).lower()

@@ -6,12 +6,12 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.wording import file_names, listing
 
 
-class Kind(IntEnum):
+class FlowKind(IntEnum):
     """What a velocity or a height describes, from the most wanted to the least."""
 
     TOTAL = 0
@@ -25,17 +25,17 @@ class Kind(IntEnum):
 class Choice(NamedTuple):
     """The variables to read, by role: "u", "v" and "height"."""
 
-    variables: dict[str, Variable]
-    kind: Kind
+    variables: dict[str, StoredVariable]
+    kind: FlowKind
     passed_over: Sequence[str] = ()
     unpaired: Sequence[str] = ()
     """Lone components, where a height was taken for want of a pair."""
 
 
 class _Component(NamedTuple):
-    variable: Variable
+    variable: StoredVariable
     role: str
-    kind: Kind
+    kind: FlowKind
     standard: bool
 
 
@@ -47,18 +47,22 @@ _STANDARD_NAME = re.compile(
     r"(?:_assuming_\w+|_at_[uv]_location)?"
 )
 _USUAL_NAMES = {
-    Kind.TOTAL: [
+    FlowKind.TOTAL: [
         r"([uv])(?:o|n|vel|_?velocity|_vel|cur|curr|_?current|total|_eastward|_northward|oce)?",
         r"(?:water_|vel_?|current_|velocity_|cur_|oc)([uv])",
         r"vo(zo|me)crt[xy]",
         rf"{_DIRECTION}_(?:eulerian_|sea_water_)?(?:current_velocity|velocity|current|vel)",
         r"([uv])ogrd(?:_\w+)?",
     ],
-    Kind.SURFACE: [r"([uv])(?:os|s|surf|_surf|_sur|_surface)", r"ss([uv])", r"so(zo|me)crt[xy]"],
-    Kind.GEOSTROPHIC: [r"([uv])(?:gos|g|geo|_geo)"],
-    Kind.ANOMALY: [r"([uv])(?:gosa|ga)"],
-    Kind.BAROTROPIC: [r"([uv])(?:bar|_barotropic_velocity|bar_eastward|bar_northward)"],
-    Kind.WIND: [
+    FlowKind.SURFACE: [
+        r"([uv])(?:os|s|surf|_surf|_sur|_surface)",
+        r"ss([uv])",
+        r"so(zo|me)crt[xy]",
+    ],
+    FlowKind.GEOSTROPHIC: [r"([uv])(?:gos|g|geo|_geo)"],
+    FlowKind.ANOMALY: [r"([uv])(?:gosa|ga)"],
+    FlowKind.BAROTROPIC: [r"([uv])(?:bar|_barotropic_velocity|bar_eastward|bar_northward)"],
+    FlowKind.WIND: [
         r"([uv])(?:\d+[mn]?|as?|_?wi?nd\d*m?|grd(?:_\w+)?)",
         r"(?:\d+|wind_?)([uv])",
         r"([uv])[-_]component_of_wind\w*",
@@ -66,22 +70,22 @@ _USUAL_NAMES = {
     ],
 }
 _KIND_WORDS = {
-    Kind.WIND: "wind",
-    Kind.BAROTROPIC: "barotropic",
-    Kind.ANOMALY: "assuming_(mean_)?sea_level",
-    Kind.GEOSTROPHIC: "geostrophic",
-    Kind.SURFACE: "surface",
+    FlowKind.WIND: "wind",
+    FlowKind.BAROTROPIC: "barotropic",
+    FlowKind.ANOMALY: "assuming_(mean_)?sea_level",
+    FlowKind.GEOSTROPHIC: "geostrophic",
+    FlowKind.SURFACE: "surface",
 }
 _NOT_FLOW_NAME = re.compile(r"err|std|uncert|variance|flag|(^|_)(qc|sd|rms|var)($|_)|^w(o|vel)?$")
 _NOT_FLOW_TITLE = re.compile(
     r"\berror|uncertaint|standard.deviation|stress|vertical.velocity|upward|\bice.velocity"
 )
 _HEIGHTS = {
-    Kind.TOTAL: (
+    FlowKind.TOTAL: (
         r"adt|zos|ssh|zeta|sossheig|surf_el|etan?|sea_surface_height",
         r"sea_surface_(height|elevation)(_above_geoid)?",
     ),
-    Kind.ANOMALY: (r"sla|ssha", r"sea_surface_height_above_(mean_)?sea_level"),
+    FlowKind.ANOMALY: (r"sla|ssha", r"sea_surface_height_above_(mean_)?sea_level"),
 }
 _TWINS = [("u", "v"), ("east", "north"), ("zonal", "meridional"), ("x", "y"), ("zocrtx", "mecrty")]
 
@@ -94,17 +98,17 @@ def choose_variables(samples: Sequence[Container], settings: InputSettings) -> C
         if u.name == v.name:
             raise InputError(f"--u and --v both name '{u.name}'. Give the two components.")
         known = _component(u)
-        choice = Choice({"u": u, "v": v}, known.kind if known else Kind.TOTAL)
+        choice = Choice({"u": u, "v": v}, known.kind if known else FlowKind.TOTAL)
     elif height:
-        return Choice(height, Kind.GEOSTROPHIC)
+        return Choice(height, FlowKind.GEOSTROPHIC)
     else:
         choice = _best_pair(samples) or _best_height(samples)
     return choice._replace(variables=choice.variables | (height or _height_beside(choice, samples)))
 
 
-def _maps(samples: Sequence[Container]) -> list[Variable]:
+def _maps(samples: Sequence[Container]) -> list[StoredVariable]:
     """Variables of two dimensions or more, each from the first file that has it."""
-    found: dict[str, Variable] = {}
+    found: dict[str, StoredVariable] = {}
     for container in samples:
         for name, variable in container.variables.items():
             if len(variable.sizes) >= 2 and variable.numeric:
@@ -117,7 +121,7 @@ def _contents(samples: Sequence[Container]) -> str:
     return f"The gridded variables are: {names}." if names else "No variable is gridded."
 
 
-def _named(samples: Sequence[Container], name: str, flag: str) -> Variable:
+def _named(samples: Sequence[Container], name: str, flag: str) -> StoredVariable:
     for container in samples:
         if (variable := container.find(name)) and len(variable.sizes) >= 2 and variable.numeric:
             return variable
@@ -125,7 +129,7 @@ def _named(samples: Sequence[Container], name: str, flag: str) -> Variable:
     raise ReadError(samples[0].source, problem)
 
 
-def _is_not_flow(variable: Variable) -> bool:
+def _is_not_flow(variable: StoredVariable) -> bool:
     title = f"{variable.text('long_name').lower()} {variable.standard_name}"
     modified = " " in variable.standard_name and "_" in variable.standard_name
     return bool(
@@ -133,7 +137,7 @@ def _is_not_flow(variable: Variable) -> bool:
     )
 
 
-def _component(variable: Variable) -> _Component | None:
+def _component(variable: StoredVariable) -> _Component | None:
     if _is_not_flow(variable):
         return None
     by_name = None
@@ -144,7 +148,7 @@ def _component(variable: Variable) -> _Component | None:
     titles = (variable.standard_name, variable.text("long_name").lower().partition(" ")[0])
     if match := next(filter(None, map(_STANDARD_NAME.fullmatch, titles)), None):
         kinds = [kind for kind, word in _KIND_WORDS.items() if re.search(word, match[0])]
-        kind = max([*kinds, by_name.kind if by_name else Kind.TOTAL])
+        kind = max([*kinds, by_name.kind if by_name else FlowKind.TOTAL])
         return _Component(variable, _ROLES.get(match[1], "v"), kind, True)
     return by_name
 
@@ -176,8 +180,8 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
     if not pairs:
         return None
 
-    def rank(u: _Component) -> tuple[Kind, bool]:
-        return u.kind, u.kind != Kind.WIND and not u.standard
+    def rank(u: _Component) -> tuple[FlowKind, bool]:
+        return u.kind, u.kind != FlowKind.WIND and not u.standard
 
     pairs.sort(key=lambda pair: rank(pair[0]))
     u, v = pairs[0]
@@ -190,7 +194,7 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
     return Choice({"u": u.variable, "v": v.variable}, u.kind, others)
 
 
-def _height_kind(variable: Variable) -> list[Kind]:
+def _height_kind(variable: StoredVariable) -> list[FlowKind]:
     """The kind of height that a variable is, in a list that is empty if it is none."""
     kinds = [k for k, (names, _) in _HEIGHTS.items() if re.fullmatch(names, variable.name.lower())]
     kinds += [
@@ -211,12 +215,16 @@ def _best_height(samples: Sequence[Container]) -> Choice:
         options = " or ".join(f"--ssh {height.name}" for height in tied)
         raise ReadError(tied[0].source, f"several heights are equally likely. Choose {options}.")
     lone = [f"'{variable.name}'" for variable in _maps(samples) if _component(variable)]
-    return Choice({"height": heights[0]}, Kind.GEOSTROPHIC, [it.name for it in heights[1:]], lone)
+    return Choice(
+        {"height": heights[0]}, FlowKind.GEOSTROPHIC, [it.name for it in heights[1:]], lone
+    )
 
 
-def _height_beside(choice: Choice, samples: Sequence[Container]) -> dict[str, Variable]:
+def _height_beside(choice: Choice, samples: Sequence[Container]) -> dict[str, StoredVariable]:
     """The height from which a producer derived the chosen geostrophic velocity."""
-    wanted = {Kind.GEOSTROPHIC: Kind.TOTAL, Kind.ANOMALY: Kind.ANOMALY}.get(choice.kind)
+    wanted = {FlowKind.GEOSTROPHIC: FlowKind.TOTAL, FlowKind.ANOMALY: FlowKind.ANOMALY}.get(
+        choice.kind
+    )
     u = choice.variables.get("u")
     matching = [
         variable

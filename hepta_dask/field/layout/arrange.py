@@ -10,7 +10,7 @@ import numpy as np
 from hepta_dask.arrays import Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.base import Layout
@@ -117,7 +117,7 @@ def _repeats(nodes: Nodes, files: Mapping[str, Container], axis: str) -> bool:
 
 
 def _follows_grid(
-    u: Variable, nodes: Nodes, grid: Grid, settings: InputSettings, notes: list[Note]
+    u: StoredVariable, nodes: Nodes, grid: Grid, settings: InputSettings, notes: list[Note]
 ) -> bool:
     """Whether the components on a curvilinear grid lie along its axes."""
     title = f"{u.standard_name} {u.text('long_name')} {u.name}".lower()

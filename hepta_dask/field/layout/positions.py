@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import (
     Coordinates,
     horizontal_dimensions,
@@ -63,14 +63,14 @@ class Positions(NamedTuple):
 
 
 def own_coordinates(
-    container: Container, variable: Variable, dimensions: Dimensions, settings: InputSettings
+    container: Container, variable: StoredVariable, dimensions: Dimensions, settings: InputSettings
 ) -> Coordinates | None:
     """The best coordinates on a variable's own dimensions. Longitude and latitude come first."""
     listed = variable.text("coordinates").split()
     is_height = variable.name.lower() in ("ssh", (settings.ssh or "").lower())
     usual = [name for pair in _POP_CORNERS * (not is_height) + _CENTRES for name in pair]
 
-    def best(along: str, kind: str, named: str | None) -> Variable | None:
+    def best(along: str, kind: str, named: str | None) -> StoredVariable | None:
         found = [
             other
             for other in container.variables.values()
@@ -81,7 +81,7 @@ def own_coordinates(
         ]
         return min(found, key=rank, default=None)
 
-    def rank(other: Variable) -> tuple[int, ...]:
+    def rank(other: StoredVariable) -> tuple[int, ...]:
         name = other.name.lower()
         order = usual.index(name) if name in usual else len(usual)
         return other.name not in listed, not other.units, len(other.sizes), order
@@ -93,12 +93,12 @@ def own_coordinates(
     return None
 
 
-def _spans_only(variable: Variable, along: str, dimensions: Dimensions) -> bool:
+def _spans_only(variable: StoredVariable, along: str, dimensions: Dimensions) -> bool:
     spanned = set(long_dimensions(variable))
     return spanned == {along} or spanned - {dimensions.time} == {dimensions.x, dimensions.y}
 
 
-def _is_kind(variable: Variable, along: str, kind: str) -> bool:
+def _is_kind(variable: StoredVariable, along: str, kind: str) -> bool:
     return meaning(variable) == kind or (kind in ("x", "y") and variable.name == along)
 
 
@@ -170,7 +170,7 @@ def read_positions(
     )
 
 
-def _check_fixed(variable: Variable, spanned: list[str], first: Floats) -> None:
+def _check_fixed(variable: StoredVariable, spanned: list[str], first: Floats) -> None:
     """Refuse a coordinate that has moved by its last snapshot, as in a nest that tracks a storm."""
     last = {name: -1 for name in long_dimensions(variable) if name not in spanned}
     if not last:
@@ -184,13 +184,13 @@ def _check_fixed(variable: Variable, spanned: list[str], first: Floats) -> None:
         )
 
 
-def _counts_backward(variable: Variable, values: Floats) -> bool:
+def _counts_backward(variable: StoredVariable, values: Floats) -> bool:
     """Whether it is in degrees west or south. Negative ones are only labelled so."""
     backward = re.fullmatch(r"degrees?[_ ]?(w|west|south)", variable.units.lower())
     return bool(backward) and not (values < 0).any()
 
 
-def _stated_units(variable: Variable) -> str:
+def _stated_units(variable: StoredVariable) -> str:
     units = variable.units.lower()
     if variable.standard_name == "grid_longitude" or variable.name.lower() == "rlon":
         return "rotated degrees"
@@ -199,7 +199,7 @@ def _stated_units(variable: Variable) -> str:
     return "" if units == "1" else units
 
 
-def _is_longitude_by_name(variable: Variable) -> bool:
+def _is_longitude_by_name(variable: StoredVariable) -> bool:
     return variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Variable
+from hepta_dask.field.containers.base import StoredVariable
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.base import Layout, western_limit
 from hepta_dask.field.layout.positions import Positions
@@ -56,7 +56,7 @@ def rectilinear_layout(
     return Layout(grid, rows.line, columns.line)
 
 
-def _out_of_order(variable: Variable) -> ReadError:
+def _out_of_order(variable: StoredVariable) -> ReadError:
     return ReadError(
         variable.source,
         f"the values of '{variable.name}' repeat or are out of order, so they are not the axis "
@@ -64,7 +64,7 @@ def _out_of_order(variable: Variable) -> ReadError:
     )
 
 
-def _ascending(values: Floats, variable: Variable, notes: list[Note]) -> _Axis:
+def _ascending(values: Floats, variable: StoredVariable, notes: list[Note]) -> _Axis:
     order = np.arange(len(values))
     if values[-1] < values[0]:
         order = order[::-1]
@@ -93,7 +93,7 @@ def _closed(axis: _Axis, repeated: bool, noun: str, notes: list[Note]) -> _Axis:
 
 
 def _longitudes(
-    values: Floats, variable: Variable, periodic: str | None, notes: list[Note]
+    values: Floats, variable: StoredVariable, periodic: str | None, notes: list[Note]
 ) -> _Axis:
     """Run east with no jump and no repeat, starting after the widest gap if there is one."""
     order = np.arange(len(values))

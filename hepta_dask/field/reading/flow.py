@@ -20,7 +20,7 @@ Values = dict[str, Floats]
 """Arrays over one window, by role."""
 
 
-class Window(NamedTuple):
+class NodeWindow(NamedTuple):
     """Rows and columns of a recipe's nodes."""
 
     rows: Integers
@@ -38,7 +38,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class FlowReader:
     """All that reading needs."""
 
     recipe: Recipe
@@ -64,17 +64,19 @@ class Source:
             u, v = geostrophic_velocity(_padded(values["height"], inner), *geometry)
             yield Snapshot(u, v, np.ascontiguousarray(values["height"][inner]) if height else None)
 
-    def amended(self, **changes: Any) -> "Source":
+    def amended(self, **changes: Any) -> "FlowReader":
         """With some members of the recipe replaced."""
         return replace(self, recipe=self.recipe._replace(**changes))
 
-    def window(self, rows: range, columns: range, reach: int) -> tuple[Window, tuple[slice, slice]]:
+    def window(
+        self, rows: range, columns: range, reach: int
+    ) -> tuple[NodeWindow, tuple[slice, slice]]:
         """The nodes within reach of some of the grid's, and where the latter lie in them."""
         row_nodes, inner_rows = self.recipe.rows.around(rows, reach)
         column_nodes, inner_columns = self.recipe.columns.around(columns, reach)
-        return Window(row_nodes, column_nodes), (inner_rows, inner_columns)
+        return NodeWindow(row_nodes, column_nodes), (inner_rows, inner_columns)
 
-    def stored(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
+    def stored(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
         """Yield roles on the nodes, with NaN where they are missing or a mask says land."""
         with closing(OpenFiles(self.datasets)) as files:
 
@@ -89,7 +91,7 @@ class Source:
                     _blank(values, np.logical_or.reduce(land))
                 yield values
 
-    def _aligned(self, roles: list[str], steps: range, window: Window) -> Iterator[Values]:
+    def _aligned(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
         """As `stored`, without land that is stored as zero, and turned to the grid."""
         recipe = self.recipe
         turn = None if recipe.turn is None else window.of(recipe.turn)
@@ -114,7 +116,7 @@ class Source:
         wide_rows, inner = recipe.rows.around(rows, reach + halo)
         kept_rows, within = recipe.rows.around(rows, reach)
         kept = np.ix_(inner.start - within.start + np.arange(len(kept_rows)), columns)
-        wide = Window(wide_rows, np.arange(len(recipe.columns.stored_at)))
+        wide = NodeWindow(wide_rows, np.arange(len(recipe.columns.stored_at)))
         across, up = wide.spacing(metric)
         up = np.ascontiguousarray(up.T)
         limit = np.inf

@@ -10,7 +10,7 @@ import numpy as np
 from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.conventions.masks import Mask
-from hepta_dask.field.reading.flow import Source, is_still
+from hepta_dask.field.reading.flow import FlowReader, is_still
 from hepta_dask.wording import counted
 
 _BAND_NODES = 4_000_000
@@ -29,7 +29,7 @@ class _Flow(NamedTuple):
 
 
 def probe(
-    source: Source,
+    reader: FlowReader,
     shape: tuple[int, int],
     masks: list[Mask],
     zero_is_land: bool | None,
@@ -37,16 +37,16 @@ def probe(
     *,
     packed: bool,
     levels: Iterable[int],
-) -> tuple[Source, float]:
-    """The source with its land marked, and its typical speed. `levels` are all that are read."""
-    source = _masked(source.amended(zero_is_land=bool(zero_is_land)), shape, masks, notes)
-    flow = _first_flow(source, shape)
-    slices = (_one_slice(source, flow.step, level) for level in levels) if flow else ()
+) -> tuple[FlowReader, float]:
+    """The reader with its land marked, and its typical speed. `levels` are all that are read."""
+    reader = _masked(reader.amended(zero_is_land=bool(zero_is_land)), shape, masks, notes)
+    flow = _first_flow(reader, shape)
+    slices = (_one_slice(reader, flow.step, level) for level in levels) if flow else ()
     if zero_is_land is None and any(_stores_land_as_zero(it, shape, packed) for it in slices):
-        source = source.amended(zero_is_land=True)
+        reader = reader.amended(zero_is_land=True)
         text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
         notes.append(Note("mask", text, warning=True))
-        flow = _first_flow(source, shape)
+        flow = _first_flow(reader, shape)
     if flow and flow.peak > _FASTEST:
         text = (
             f"speeds reach {flow.peak:.3g} m/s: check --units, and that land is not marked by a "
@@ -55,29 +55,31 @@ def probe(
         notes.append(Note("velocity", text, warning=True))
     zeros = ", and so are exact zeros" if zero_is_land else ""
     notes.append(Note("mask", f"NaN, fill and values outside the valid range are missing{zeros}"))
-    return source, flow.speed if flow else 1.0
+    return reader, flow.speed if flow else 1.0
 
 
-def _masked(source: Source, shape: tuple[int, int], masks: list[Mask], notes: list[Note]) -> Source:
+def _masked(
+    reader: FlowReader, shape: tuple[int, int], masks: list[Mask], notes: list[Note]
+) -> FlowReader:
     """A mask that only its name explains is turned round if it would hide all the flow."""
     parts = tuple(mask.part for mask in masks)
     doubtful = len(masks) == 1 and not masks[0].certain
-    unmasked = _first_flow(source, shape) if doubtful else None
-    if unmasked and not _speeds(source.amended(masks=parts), shape, unmasked.step)[0] > 0:
+    unmasked = _first_flow(reader, shape) if doubtful else None
+    if unmasked and not _speeds(reader.amended(masks=parts), shape, unmasked.step)[0] > 0:
         parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
     for part in parts:
         verb = "is taken to be" if doubtful else "is"
         notes.append(Note("mask", f"land {verb} where '{part.name}' is {part.land:g}", doubtful))
-    return source.amended(masks=parts)
+    return reader.amended(masks=parts)
 
 
-def _first_flow(source: Source, shape: tuple[int, int]) -> _Flow | None:
+def _first_flow(reader: FlowReader, shape: tuple[int, int]) -> _Flow | None:
     """None if the sea is at rest. Raises `ReadError` if there is no sea at all."""
     errors, tried, any_sea = [], 0, False
-    for step in _steps_to_try(len(source.index.times)):
+    for step in _steps_to_try(len(reader.index.times)):
         tried += 1
         try:
-            speed, peak = _speeds(source, shape, step)
+            speed, peak = _speeds(reader, shape, step)
         except ReadError as error:
             errors.append(error)
             continue
@@ -88,7 +90,7 @@ def _first_flow(source: Source, shape: tuple[int, int]) -> _Flow | None:
         raise errors[0]
     if any_sea:
         return None
-    raise _all_missing(source, tried)
+    raise _all_missing(reader, tried)
 
 
 def _steps_to_try(count: int) -> Iterator[int]:
@@ -106,11 +108,11 @@ def _bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
         yield range(start, min(start + rows, shape[0])), range(shape[1])
 
 
-def _speeds(source: Source, shape: tuple[int, int], step: int) -> tuple[float, float]:
+def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[float, float]:
     """The root mean square, which is NaN if every node is missing, and the greatest."""
     total, count, greatest = 0.0, 0, 0.0
     for rows, columns in _bands(shape):
-        for u, v, _ in source.read(range(step, step + 1), rows, columns, False):
+        for u, v, _ in reader.read(range(step, step + 1), rows, columns, False):
             squares = u * u + v * v
             at_sea = squares[~np.isnan(squares)]
             total, count = total + float(at_sea.sum()), count + at_sea.size
@@ -118,8 +120,8 @@ def _speeds(source: Source, shape: tuple[int, int], step: int) -> tuple[float, f
     return math.sqrt(total / count) if count else math.nan, math.sqrt(greatest)
 
 
-def _all_missing(source: Source, tried: int) -> ReadError:
-    recipe, index = source.recipe, source.index
+def _all_missing(reader: FlowReader, tried: int) -> ReadError:
+    recipe, index = reader.recipe, reader.index
     roles = ["height"] if recipe.derived else ["u", "v"]
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
@@ -135,22 +137,22 @@ def _all_missing(source: Source, tried: int) -> ReadError:
     )
 
 
-def _one_slice(source: Source, step: int, level: int) -> Source:
-    index = source.index.take(np.array([step]))._replace(levels=np.array([level]))
-    return replace(source, index=index).amended(zero_is_land=True)
+def _one_slice(reader: FlowReader, step: int, level: int) -> FlowReader:
+    index = reader.index.take(np.array([step]))._replace(levels=np.array([level]))
+    return replace(reader, index=index).amended(zero_is_land=True)
 
 
-def _stores_land_as_zero(source: Source, shape: tuple[int, int], packed: bool) -> bool:
+def _stores_land_as_zero(reader: FlowReader, shape: tuple[int, int], packed: bool) -> bool:
     """Whether a slice is all zero, or has patches of zeros that the flow runs right up to.
 
     Packed calm water has small patches too, and an analytic flow fades into its zeros.
     """
-    roles = ["height"] if source.recipe.derived else ["u", "v"]
+    roles = ["height"] if reader.recipe.derived else ["u", "v"]
     patches, sea, moving, shore = 0, 0, False, False
     for rows, columns in _bands(shape):
-        window, _ = source.window(rows, columns, 0)
+        window, _ = reader.window(rows, columns, 0)
         try:
-            (values,) = source.stored(roles, range(1), window)
+            (values,) = reader.stored(roles, range(1), window)
         except ReadError:  # The task that needs this level will report it.
             return False
         still, size = is_still(values), np.abs(list(values.values())).max(axis=0)

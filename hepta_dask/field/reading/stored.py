@@ -7,12 +7,12 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, open_source
 from hepta_dask.field.conventions.packing import Encoding, encoding_of, si_factor
 from hepta_dask.field.recipe import Part, Recipe
 from hepta_dask.field.series.index import Index
-from hepta_dask.kernels.fields.decode import Packing, decode
+from hepta_dask.kernels.fields.decode import Unpacking, decode
 
 MOST_BLOCK_BYTES = 128 * 2**20
 """The most of one variable that is held, however many steps its chunks span."""
@@ -90,7 +90,7 @@ class PartReader:
             del block, stored
             done += count
 
-    def _variable(self, container: Container) -> Variable:
+    def _variable(self, container: Container) -> StoredVariable:
         part = self._part
         variable = container.variables.get(part.name)
         across = (part.dimensions.y, part.dimensions.x)
@@ -102,19 +102,19 @@ class PartReader:
             )
         return variable
 
-    def _cut_for(self, variable: Variable) -> tuple[_Cut, _Cut]:
+    def _cut_for(self, variable: StoredVariable) -> tuple[_Cut, _Cut]:
         x, y = self._part.dimensions[:2]
         rows = _cut(self._rows, variable.chunks.get(y, 1))
         return rows, _cut(self._columns, variable.chunks.get(x, self._part.shape[1]))
 
-    def _place(self, variable: Variable, index: Index, row: int, step: int) -> dict[str, int]:
+    def _place(self, variable: StoredVariable, index: Index, row: int, step: int) -> dict[str, int]:
         """A step's position along the time and level dimensions that the variable has."""
         time, level = self._part.dimensions[2:]
         wanted = {time: int(index.positions[row, step]), level: int(index.levels[step])}
         return {name: at for name, at in wanted.items() if name and name in variable.sizes}
 
     def _block_extent(
-        self, variable: Variable, index: Index, row: int, steps: range
+        self, variable: StoredVariable, index: Index, row: int, steps: range
     ) -> tuple[str | None, int]:
         """How many of the next steps one read can serve, and the dimension they lie along."""
         if len(steps) == 1 or index.files[row, steps[1]] != index.files[row, steps[0]]:
@@ -133,7 +133,7 @@ class PartReader:
             count += 1
         return along, count
 
-    def _most_steps(self, variable: Variable, along: str, place: dict[str, int]) -> int:
+    def _most_steps(self, variable: StoredVariable, along: str, place: dict[str, int]) -> int:
         """To the end of a chunk, if memory allows."""
         assert self._cuts
         step_bytes = self._cuts[0].length * self._cuts[1].length * variable.dtype.itemsize
@@ -142,7 +142,7 @@ class PartReader:
         return min(chunks * chunk - place[along] % chunk, max(MOST_BLOCK_BYTES // step_bytes, 1))
 
     def _read_block(
-        self, variable: Variable, place: dict[str, int], along: str | None, count: int
+        self, variable: StoredVariable, place: dict[str, int], along: str | None, count: int
     ) -> Array:
         assert self._cuts
         selection: dict[str, int | slice] = dict(place)
@@ -159,14 +159,14 @@ class PartReader:
         ]
         return pieces[0][0] if len(pieces) == len(pieces[0]) == 1 else np.block(pieces)
 
-    def _packing(self, variable: Variable, encoding: Encoding) -> Packing:
+    def _packing(self, variable: StoredVariable, encoding: Encoding) -> Unpacking:
         factor = self._part.factor
         if variable.units and not self._part.units_given:
             factor = si_factor(variable, variable.units, is_speed=self._part.holder != "height")
         least = 0.5 * encoding.resolution * factor if self._snap_zero else 0.0
         fill, missing = [*encoding.codes, np.nan, np.nan][:2]
         scale, offset = encoding.scale * factor, encoding.offset * factor
-        return Packing(scale, offset, encoding.low, encoding.high, fill, missing, least)
+        return Unpacking(scale, offset, encoding.low, encoding.high, fill, missing, least)
 
 
 def _with_two_codes(encoding: Encoding, stored: Array) -> Array:

@@ -20,7 +20,7 @@ from hepta_dask.field.conventions.times import (
     time_in_name,
     unit_seconds,
 )
-from hepta_dask.field.series.survey import Entry
+from hepta_dask.field.series.file_metadata import FileMetadata
 from hepta_dask.field.units import DAY, duration_text, natural_unit
 from hepta_dask.wording import file_names
 
@@ -58,7 +58,7 @@ class Clock(NamedTuple):
         """Times that are this close, in `units`, are one time."""
         return 1e-3 / self.seconds if self.calendar else 0.0
 
-    def times(self, entry: Entry, role: str) -> Floats:
+    def times(self, entry: FileMetadata, role: str) -> Floats:
         """The times of a file's snapshots. Raises `ReadError` if the rule does not fit the file."""
         own = entry.times[role]
         if self.counted:
@@ -89,7 +89,7 @@ class Clock(NamedTuple):
         same_family = calendar_family(times.calendar) == calendar_family(self.calendar)
         return same_family and is_dated(times.units, times.calendar)
 
-    def including(self, entries: Sequence[Entry]) -> "Clock":
+    def including(self, entries: Sequence[FileMetadata]) -> "Clock":
         """The same clock, with a number for each file that has none yet."""
         if not self.counted:
             return self
@@ -137,7 +137,7 @@ def _ranks(values: Floats) -> Floats:
     return places.astype(float)
 
 
-def _check_paired(entries: Sequence[Entry], totals: dict[str, int]) -> None:
+def _check_paired(entries: Sequence[FileMetadata], totals: dict[str, int]) -> None:
     """Counting pairs the roles off in order, so one that lacks a snapshot would slip a step."""
     stored: dict[str, set[tuple[str, float]]] = {role: set() for role in totals}
     for entry in entries:
@@ -155,12 +155,12 @@ def _check_paired(entries: Sequence[Entry], totals: dict[str, int]) -> None:
             )
 
 
-def _named_time(entry: Entry, role: str) -> Times | None:
+def _named_time(entry: FileMetadata, role: str) -> Times | None:
     return time_in_name(entry.source) if len(entry.times[role].values) == 1 else None
 
 
 def choose_clock(
-    entries: Sequence[Entry], role: str, step: float | None, notes: list[Note]
+    entries: Sequence[FileMetadata], role: str, step: float | None, notes: list[Note]
 ) -> Clock:
     """Go by the files' own times, then by their names, then by their order and `step` seconds."""
     holding = [entry for entry in entries if role in entry.times and len(entry.times[role].values)]
@@ -187,7 +187,7 @@ def choose_clock(
     return _counting_clock(entries, role, clock, step or 0.0, notes)
 
 
-def _check_one_product(entries: Sequence[Entry], role: str) -> None:
+def _check_one_product(entries: Sequence[FileMetadata], role: str) -> None:
     """Files with unlike names and the same stored time are not steps of one series."""
     first_at: dict[tuple[str, float], str] = {}
     for entry in entries:
@@ -204,7 +204,7 @@ def _day_number(times: Times) -> float:
     return origin.toordinal() + origin.hour / 24 + first * (unit_seconds(times.units) or 0) / DAY
 
 
-def _undated_clock(entry: Entry, times: Times, notes: list[Note]) -> Clock:
+def _undated_clock(entry: FileMetadata, times: Times, notes: list[Note]) -> Clock:
     if " since " in times.units or not unit_seconds(times.units):
         problem = f"time in '{times.units}' ({times.calendar} calendar) is not understood."
         raise ReadError(entry.source, f"{problem} {_GIVE_STEP}.")
@@ -226,7 +226,7 @@ def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
 
 
 def _counting_clock(
-    entries: Sequence[Entry], role: str, dates: Clock | None, step: float, notes: list[Note]
+    entries: Sequence[FileMetadata], role: str, dates: Clock | None, step: float, notes: list[Note]
 ) -> Clock:
     """Number the snapshots. Any dates give only their order and the first time."""
     clock, first = Clock(natural_unit(step or DAY)[0], None), 0.0

@@ -11,7 +11,7 @@ from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.sources import Datasets, Stamp, stamp_of
 from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.survey import Entry
+from hepta_dask.field.series.file_metadata import FileMetadata
 from hepta_dask.field.units import duration_text
 from hepta_dask.wording import counted, file_names, listing
 
@@ -86,7 +86,7 @@ class _Snapshots(NamedTuple):
 
 
 def build_index(
-    entries: Sequence[Entry],
+    entries: Sequence[FileMetadata],
     roles: Sequence[str],
     clock: Clock,
     period: tuple[float, float],
@@ -118,7 +118,7 @@ def position_among(times: Floats, wanted: Floats, tolerance: float) -> Integers:
 
 
 def _snapshots(
-    entries: Sequence[Entry], role: str, clock: Clock, period: tuple[float, float]
+    entries: Sequence[FileMetadata], role: str, clock: Clock, period: tuple[float, float]
 ) -> _Snapshots:
     each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
     times = np.concatenate(each)
@@ -139,7 +139,7 @@ def _snapshots(
     return _Snapshots(times, files, positions)
 
 
-def check_grids(entries: Sequence[Entry]) -> None:
+def check_grids(entries: Sequence[FileMetadata]) -> None:
     """Refuse the first file that is not on the expected grid."""
     for entry in entries:
         if entry.mismatch:

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.sources import Datasets
-from hepta_dask.field.series.survey import Entry, Survey, survey_source
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest, read_metadata
 from hepta_dask.wording import counted, file_names
 
 _TRIAL_FILES = 16
@@ -23,57 +23,59 @@ _SECONDS_PER_PROCESS = 1.0
 _MOST_PROCESSES = 8
 _HELPER = "from hepta_dask.field.series.scan import serve; serve()"
 
-Outcome = Entry | ReadError
+Outcome = FileMetadata | ReadError
 
 
-def scan(sources: Sequence[str], survey: Survey, datasets: Datasets) -> list[Entry]:
+def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> list[FileMetadata]:
     """Index sources, in order. Raises `ReadError` for the first bad one, and names the others."""
     began = time.perf_counter()
-    outcomes = _scan_here(sources[:_TRIAL_FILES], survey, datasets)
+    outcomes = _scan_here(sources[:_TRIAL_FILES], request, datasets)
     rest = sources[_TRIAL_FILES:]
     seconds = (time.perf_counter() - began) * len(rest) / _TRIAL_FILES
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     processes = min(int(seconds / _SECONDS_PER_PROCESS), cores or 1, _MOST_PROCESSES)
     if processes > 1 and not datasets:
-        outcomes += scan_in_processes(rest, survey, processes)
+        outcomes += scan_in_processes(rest, request, processes)
     else:
-        outcomes += _scan_here(rest, survey, datasets)
+        outcomes += _scan_here(rest, request, datasets)
     if errors := [outcome for outcome in outcomes if isinstance(outcome, ReadError)]:
         others = [error.path for error in errors[1:]]
         more = f" {counted(len(others), 'other file')} failed too: {file_names(others)}."
         raise ReadError(errors[0].path, errors[0].problem + (more if others else ""))
-    return [outcome for outcome in outcomes if isinstance(outcome, Entry)]
+    return [outcome for outcome in outcomes if isinstance(outcome, FileMetadata)]
 
 
-def scan_in_processes(sources: Sequence[str], survey: Survey, processes: int) -> list[Outcome]:
+def scan_in_processes(
+    sources: Sequence[str], request: ScanRequest, processes: int
+) -> list[Outcome]:
     """Share the files out among this process and `processes - 1` others."""
     size = -(-len(sources) // processes)
     shares = [sources[start : start + size] for start in range(0, len(sources), size)]
     with ThreadPoolExecutor(processes) as threads:
-        others = [threads.submit(_scan_elsewhere, share, survey) for share in shares[1:]]
-        outcomes = _scan_here(shares[0], survey, {})
+        others = [threads.submit(_scan_elsewhere, share, request) for share in shares[1:]]
+        outcomes = _scan_here(shares[0], request, {})
         for share, other in zip(shares[1:], others, strict=True):
-            outcomes += other.result() or _scan_here(share, survey, {})
+            outcomes += other.result() or _scan_here(share, request, {})
     return outcomes
 
 
-def _scan_here(sources: Sequence[str], survey: Survey, datasets: Datasets) -> list[Outcome]:
+def _scan_here(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> list[Outcome]:
     outcomes: list[Outcome] = []
     for source in sources:
         try:
-            outcomes.append(survey_source(source, survey, datasets))
+            outcomes.append(read_metadata(source, request, datasets))
         except ReadError as error:
             outcomes.append(ReadError(error.path, error.problem))
     return outcomes
 
 
-def _scan_elsewhere(sources: Sequence[str], survey: Survey) -> list[Outcome] | None:
+def _scan_elsewhere(sources: Sequence[str], request: ScanRequest) -> list[Outcome] | None:
     """None if no process could do it, as where a login node limits their number."""
     settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-c", _HELPER],
-            input=pickle.dumps((sources, survey)),
+            input=pickle.dumps((sources, request)),
             env=os.environ | settings,
             capture_output=True,
             check=True,
@@ -85,5 +87,5 @@ def _scan_elsewhere(sources: Sequence[str], survey: Survey) -> list[Outcome] | N
 
 def serve() -> None:
     """Index the files that the parent process names on standard input."""
-    sources, survey = pickle.load(sys.stdin.buffer)
-    pickle.dump(_scan_here(sources, survey, {}), sys.stdout.buffer)
+    sources, request = pickle.load(sys.stdin.buffer)
+    pickle.dump(_scan_here(sources, request, {}), sys.stdout.buffer)

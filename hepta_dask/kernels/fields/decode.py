@@ -8,7 +8,7 @@ from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 
-class Packing(NamedTuple):
+class Unpacking(NamedTuple):
     """A value is stored * scale + offset. The limits and codes are stored numbers, or NaN."""
 
     scale: float
@@ -21,7 +21,7 @@ class Packing(NamedTuple):
     """Values smaller than this are exactly zero, which packing with an offset cannot store."""
 
 
-def decode(stored: Array, rows: Integers, columns: Integers, packing: Packing) -> Floats:
+def decode(stored: Array, rows: Integers, columns: Integers, packing: Unpacking) -> Floats:
     """Pick rows and columns, unpack them, and put NaN where they are missing, in one pass."""
     values = np.empty((len(rows), len(columns)))  # Unlike numba, numpy asks for huge pages.
     _decode(stored, rows, columns, packing, values)
@@ -30,7 +30,7 @@ def decode(stored: Array, rows: Integers, columns: Integers, packing: Packing) -
 
 @kernel
 def _decode(
-    stored: Array, rows: Integers, columns: Integers, packing: Packing, values: Floats
+    stored: Array, rows: Integers, columns: Integers, packing: Unpacking, values: Floats
 ) -> None:
     in_order = 1  # These first columns follow one another, so their loop uses vector instructions.
     while in_order < len(columns) and columns[in_order] == columns[0] + in_order:
@@ -45,7 +45,7 @@ def _decode(
 
 
 @inline_kernel
-def _unpack(number: float, packing: Packing) -> float:
+def _unpack(number: float, packing: Unpacking) -> float:
     in_range = (number >= packing.low) & (number <= packing.high)
     valid = in_range & (number != packing.fill) & (number != packing.missing)
     value = number * packing.scale + packing.offset

@@ -8,7 +8,7 @@ import numpy as np
 
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.base import Container, Variable
+from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, open_source
 from hepta_dask.field.conventions.dimensions import long_dimensions
 from hepta_dask.field.conventions.packing import read_values
@@ -16,7 +16,7 @@ from hepta_dask.field.conventions.times import Times, read_times
 from hepta_dask.field.limits import check_declared_size
 
 
-class Landmark(NamedTuple):
+class CoordinateSample(NamedTuple):
     """One line of a coordinate, which every file must repeat but for rounding."""
 
     name: str
@@ -26,7 +26,7 @@ class Landmark(NamedTuple):
     tolerance: float
 
 
-class Expectation(NamedTuple):
+class FileSchema(NamedTuple):
     """What a file that holds one variable must look like."""
 
     name: str
@@ -34,18 +34,18 @@ class Expectation(NamedTuple):
     """The file that the rest were taken from."""
     sizes: dict[str, int]
     """The dimensions longer than 1, but for time."""
-    landmarks: tuple[Landmark, ...]
+    samples: tuple[CoordinateSample, ...]
     time_dimension: str | None = None
     time_variable: str | None = None
     beside: tuple[str, ...] = ()
     """The masks that are read from the same file."""
 
 
-Survey = Mapping[str, Expectation]
+ScanRequest = Mapping[str, FileSchema]
 """By role, or by the key of a grid file."""
 
 
-class Entry(NamedTuple):
+class FileMetadata(NamedTuple):
     """One indexed file."""
 
     source: str
@@ -55,7 +55,9 @@ class Entry(NamedTuple):
     """How its grid differs from the expected one."""
 
 
-def landmarks_of(coordinates: Iterable[Variable | None], time: str | None) -> tuple[Landmark, ...]:
+def sample_coordinates(
+    coordinates: Iterable[StoredVariable | None], time: str | None
+) -> tuple[CoordinateSample, ...]:
     """A 1-D coordinate whole, and the middle row and column of a 2-D one."""
     found = []
     for variable in filter(None, coordinates):
@@ -66,33 +68,33 @@ def landmarks_of(coordinates: Iterable[Variable | None], time: str | None) -> tu
             known = values[np.isfinite(values)]
             step = np.quantile(np.abs(np.diff(known)), 0.1) if len(known) > 1 else 0.1
             tolerance = max(0.02 * step, 5e-7 * np.abs(known).max(initial=0), 1e-4 * bool(at))
-            found.append(Landmark(variable.name, along, at, values, float(tolerance)))
+            found.append(CoordinateSample(variable.name, along, at, values, float(tolerance)))
     return tuple(found)
 
 
-def names_read(survey: Survey) -> list[str]:
+def names_read(schemas: ScanRequest) -> list[str]:
     """Every variable that indexing or reading touches."""
     names = set()
-    for expected in survey.values():
+    for expected in schemas.values():
         names |= {expected.name, expected.time_variable, *expected.beside}
-        names |= {landmark.name for landmark in expected.landmarks}
+        names |= {sample.name for sample in expected.samples}
     return sorted(filter(None, names))
 
 
-def survey_source(source: str, survey: Survey, datasets: Datasets) -> Entry:
+def read_metadata(source: str, schemas: ScanRequest, datasets: Datasets) -> FileMetadata:
     """Open one file, and read its coordinates only."""
     times: dict[str, Times] = {}
     mismatch = None
     with closing(open_source(source, datasets)) as container:
         checked: set[str] = set()
         clocks: dict[tuple[str | None, int], Times] = {}
-        for role, expected in survey.items():
+        for role, expected in schemas.items():
             if variable := container.variables.get(expected.name):
                 check_declared_size(variable)
                 key = expected.time_variable, variable.sizes.get(expected.time_dimension or "", 1)
                 times[role] = clocks[key] = clocks.get(key) or _times(container, *key)
                 mismatch = mismatch or _mismatch(container, variable, expected, checked)
-    return Entry(source, times, mismatch)
+    return FileMetadata(source, times, mismatch)
 
 
 def _times(container: Container, name: str | None, steps: int) -> Times:
@@ -107,20 +109,20 @@ def _times(container: Container, name: str | None, steps: int) -> Times:
 
 
 def _mismatch(
-    container: Container, variable: Variable, expected: Expectation, checked: set[str]
+    container: Container, variable: StoredVariable, expected: FileSchema, checked: set[str]
 ) -> str | None:
     sizes = {name: variable.sizes[name] for name in long_dimensions(variable)}
     sizes.pop(expected.time_dimension or "", None)
     difference = None
     if sizes != expected.sizes:
         difference = f"'{variable.name}' is {_shape(sizes)} against {_shape(expected.sizes)}"
-    for name in (*expected.beside, *(landmark.name for landmark in expected.landmarks)):
+    for name in (*expected.beside, *(sample.name for sample in expected.samples)):
         if name not in container.variables:
             difference = difference or f"it has no '{name}'"
-    for landmark in expected.landmarks:
-        if not difference and (key := f"{landmark.name}/{landmark.along}") not in checked:
+    for sample in expected.samples:
+        if not difference and (key := f"{sample.name}/{sample.along}") not in checked:
             checked.add(key)
-            difference = _departure(container.variables[landmark.name], landmark)
+            difference = _departure(container.variables[sample.name], sample)
     return difference and (
         f"its grid differs from that of {expected.reference}: {difference}. "
         "Give the files of one product at a time."
@@ -131,13 +133,13 @@ def _shape(sizes: Mapping[str, int]) -> str:
     return " × ".join(f"{size} {name}" for name, size in sizes.items())
 
 
-def _departure(variable: Variable, landmark: Landmark) -> str | None:
-    values = read_values(variable, {landmark.along: slice(None), **landmark.at})
-    if values.size != landmark.values.size:
-        return f"'{landmark.name}' has another shape"
-    apart = np.abs(values - landmark.values)
-    if landmark.at:  # Models leave 0 or -1 over land, and where that is can change between runs.
-        apart[np.isin(values, (0, -1)) | np.isin(landmark.values, (0, -1))] = 0
-    if (apart > landmark.tolerance).any():
-        return f"'{landmark.name}' is off by up to {np.nanmax(apart):.4g}"
+def _departure(variable: StoredVariable, sample: CoordinateSample) -> str | None:
+    values = read_values(variable, {sample.along: slice(None), **sample.at})
+    if values.size != sample.values.size:
+        return f"'{sample.name}' has another shape"
+    apart = np.abs(values - sample.values)
+    if sample.at:  # Models leave 0 or -1 over land, and where that is can change between runs.
+        apart[np.isin(values, (0, -1)) | np.isin(sample.values, (0, -1))] = 0
+    if (apart > sample.tolerance).any():
+        return f"'{sample.name}' is off by up to {np.nanmax(apart):.4g}"
     return None
