@@ -2,14 +2,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-slow lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/python workflows/mediterranean/run.py
 
 test: .venv/installed-test
 	$(BIN)/python -m tests.warm_up
-	$(BIN)/python -m pytest -n 3 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/python -m tests.warm_up
+	$(BIN)/python -m pytest -n 3 --dist loadfile -m slow
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

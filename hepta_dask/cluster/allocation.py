@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hepta_dask.cluster import slurm
+from hepta_dask.cluster.cleanup import Cleanup
 from hepta_dask.cluster.clusterfile import ClusterFile, HeptaSection, JobSection, SchedulerSection
-from hepta_dask.cluster.janitor import Janitor
 from hepta_dask.cluster.scripts import step_script
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity, allocated_cores, node_capacities
@@ -43,11 +43,11 @@ class StepLauncher:
         self.size = len(self._free)
         self._steps: dict[str, tuple[_Node, subprocess.Popen[bytes]]] = {}
         self._started = 0
-        self._janitor = Janitor(file.job, folder)
-        self.key = self._janitor.key
+        self._cleanup = Cleanup(file.job, folder)
+        self.key = self._cleanup.key
 
     def open(self) -> None:
-        self._janitor.write_key()
+        self._cleanup.write_key()
 
     def launch(self, address: str) -> str:
         node = self._free.pop(0)
@@ -88,4 +88,4 @@ class StepLauncher:
                 except subprocess.TimeoutExpired:
                     step.kill()
         finally:
-            self._janitor.close()
+            self._cleanup.close()

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask.cluster import slurm
+from hepta_dask.cluster.cleanup import Cleanup, key_parent
 from hepta_dask.cluster.clusterfile import ClusterFile, read_cluster_file
-from hepta_dask.cluster.janitor import Janitor, key_parent
 from hepta_dask.cluster.keys import KEY_NAME
 from hepta_dask.cluster.scripts import driver_script, log_folder, worker_script
 from hepta_dask.cluster.settings import ClusterSettings
@@ -27,13 +27,13 @@ class BatchLauncher:
         self._file, self._settings, self._folder = file, settings, folder
         self.size = settings.jobs or file.hepta.jobs
         self._logs = log_folder(file.job, folder)
-        self._janitor = Janitor(file.job, folder)
-        self.key = self._janitor.key
+        self._cleanup = Cleanup(file.job, folder)
+        self.key = self._cleanup.key
         self._script = ""
         self._hopeless_since: float | None = None
 
     def open(self) -> None:
-        self._janitor.write_key()
+        self._cleanup.write_key()
         self._logs.mkdir(parents=True, exist_ok=True)
         with suppress(ClusterError):  # Those of a driver whose machine went down.
             slurm.cancel(self._folder, "worker")
@@ -45,7 +45,7 @@ class BatchLauncher:
         job = slurm.submit(self._folder, "worker", script)
         if not self._script:
             self._script = script
-            self._janitor.at_end("scancel", *slurm.selection(self._folder, "worker"))
+            self._cleanup.at_end("scancel", *slurm.selection(self._folder, "worker"))
         return job
 
     def poll(self) -> list[slurm.Job]:
@@ -65,10 +65,10 @@ class BatchLauncher:
 
     def close(self) -> None:
         try:
-            with suppress(ClusterError):  # The janitor tries again, and SLURM says what is wrong.
+            with suppress(ClusterError):  # The cleanup tries again, and SLURM says what is wrong.
                 slurm.cancel(self._folder, "worker")
         finally:
-            self._janitor.close()
+            self._cleanup.close()
 
 
 def submit_driver(settings: ClusterSettings, folder: Path, arguments: list[str]) -> str:

@@ -39,10 +39,10 @@ class Session(NamedTuple):
 def capacity(settings: ClusterSettings, client: "Client | None" = None) -> Capacity:
     """The workers that `connect` would give. Nothing is started, and the settings are checked."""
     if client is not None or settings.scheduler:
-        from hepta_dask.cluster.borrowed import client_capacity
+        from hepta_dask.cluster.external import client_capacity
 
         with ExitStack() as stack:
-            return client_capacity(_borrowed_client(stack, settings, client))
+            return client_capacity(_external_client(stack, settings, client))
     file = read_cluster_file(settings.cluster) if settings.cluster else None
     if settings.allocation and (not file or "SLURM_JOB_ID" in os.environ):
         nodes = [node for node in node_capacities(settings, file and file.job) if node.workers]
@@ -81,9 +81,9 @@ def connect(
     """
     with ExitStack() as stack:
         if client is not None or settings.scheduler:
-            from hepta_dask.cluster.borrowed import Watch
+            from hepta_dask.cluster.external import Watch
 
-            client = _borrowed_client(stack, settings, client)
+            client = _external_client(stack, settings, client)
             session = Session(client, Watch(client, say).check, client.dashboard_link or None, None)
         else:
             session = _own_cluster(stack, settings, folder.absolute(), say, local)
@@ -94,10 +94,10 @@ def connect(
         yield session
 
 
-def _borrowed_client(
+def _external_client(
     stack: ExitStack, settings: ClusterSettings, client: "Client | None"
 ) -> "Client":
-    from hepta_dask.cluster.borrowed import client_of
+    from hepta_dask.cluster.external import client_of
 
     if client is None:
         return stack.enter_context(client_of(str(settings.scheduler)))

@@ -1,7 +1,10 @@
 """How many workers fit on this machine, in a job or in an allocation, and how large they are."""
 
+import math
 import os
 import re
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +18,8 @@ WORKERS_SHARE = 0.85
 # Unless told otherwise, leave a core idle rather than give a worker less than this.
 COMFORTABLE_MEMORY = 750_000_000
 
+_CGROUPS = Path("/sys/fs/cgroup")
+
 
 class Capacity(NamedTuple):
     """How many tasks can run at once, and the bytes of memory that each may use."""
@@ -24,32 +29,50 @@ class Capacity(NamedTuple):
 
 
 def machine_capacity(settings: ClusterSettings) -> Capacity:
-    """The workers of a local cluster."""
-    from dask.system import cpu_count
-
-    return _share_out(cpu_count(), machine_memory(), settings.workers, settings.worker_memory)
+    """The workers of a local cluster. Dask could count the cores, but takes long to import."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = min([cores, *cgroup_cores(_membership(), _CGROUPS)])
+    return _share_out(cores, machine_memory(), settings.workers, settings.worker_memory)
 
 
 def machine_memory() -> int:
     """The memory of this machine, or the tightest limit of the control groups that hold us."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
+    return min([psutil.virtual_memory().total, *cgroup_limits(_membership(), _CGROUPS)])
+
+
+def _membership() -> str:
     with suppress(OSError):
-        limits += cgroup_limits(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
-    return min(limits)
+        return Path("/proc/self/cgroup").read_text()
+    return ""
 
 
 def cgroup_limits(membership: str, root: Path) -> list[int]:
     """The memory limits of a process's control groups and of their parents, in either version."""
     limits = []
-    for controllers, name in re.findall(r"^\d+:(memory|):/(.*)$", membership, re.MULTILINE):
-        files = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
-        for group in (Path(name), *Path(name).parents):
-            for file in files:
-                with suppress(OSError, ValueError):
-                    limits.append(int((root / controllers / group / file).read_text()))
+    for group in _cgroups(membership, root, "memory"):
+        for file in ("memory.limit_in_bytes", "memory.max", "memory.high"):
+            with suppress(OSError, ValueError):
+                limits.append(int((group / file).read_text()))
     return limits
+
+
+def cgroup_cores(membership: str, root: Path) -> list[int]:
+    """Their quotas of CPU time, in whole cores."""
+    quotas = []
+    for group in _cgroups(membership, root, "cpu"):
+        for files in (["cpu.cfs_quota_us", "cpu.cfs_period_us"], ["cpu.max"]):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((group / f).read_text() for f in files).split())
+                quotas.append(math.ceil(quota / period))
+    return [cores for cores in quotas if cores > 0]
+
+
+def _cgroups(membership: str, root: Path, controller: str) -> Iterator[Path]:
+    for controllers, name in re.findall(r"^\d+:([^:]*):/(.*)$", membership, re.MULTILINE):
+        if not controllers or controller in controllers.split(","):
+            yield from (root / controllers / group for group in (Path(name), *Path(name).parents))
 
 
 def job_capacity(job: JobSection, settings: ClusterSettings) -> Capacity:

@@ -11,6 +11,8 @@ from hepta_dask.errors import ClusterError, InputError
 from tests.slurm import cluster_file
 from tests.waiting import wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def supervise_until_error(settings, folder, said):
     with connect(settings, folder, said.append) as session:

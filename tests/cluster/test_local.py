@@ -99,7 +99,7 @@ def test_a_users_cluster_is_used_watched_and_left_running(tmp_path, monkeypatch)
         with pytest.raises(InputError, match="drop `workers`"):
             capacity(ClusterSettings(workers=2), client)
 
-        monkeypatch.setattr("hepta_dask.cluster.borrowed.PATIENCE_SECONDS", 0)
+        monkeypatch.setattr("hepta_dask.cluster.external.PATIENCE_SECONDS", 0)
         client.cluster.scale(0)
         with connect(by_address, tmp_path, print) as session:
             with pytest.raises(ClusterError, match="has had no workers"):
@@ -111,7 +111,7 @@ def test_a_users_cluster_is_used_watched_and_left_running(tmp_path, monkeypatch)
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr("hepta_dask.cluster.borrowed.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("hepta_dask.cluster.external.CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

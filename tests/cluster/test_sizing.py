@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from hepta_dask.cluster import Capacity, ClusterSettings, capacity
-from hepta_dask.cluster.sizing import cgroup_limits, node_capacities
+from hepta_dask.cluster.sizing import cgroup_cores, cgroup_limits, node_capacities
 from hepta_dask.errors import InputError
 
 
@@ -11,10 +14,26 @@ def test_the_limits_of_a_control_group_and_its_parents_are_found(tmp_path):
         "user/shell/memory.max": "max",
         "other/memory.max": "1",
         "memory/job/memory.limit_in_bytes": "3000",
+        "user/cpu.max": "250000 100000",
+        "user/shell/cpu.max": "max 100000",
+        "cpu,cpuacct/other/cpu.cfs_quota_us": "-1",
+        "cpu,cpuacct/other/cpu.cfs_period_us": "100000",
+        "cpu,cpuacct/cpu.cfs_quota_us": "50000",
+        "cpu,cpuacct/cpu.cfs_period_us": "100000",
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert cgroup_limits("5:cpu:/other\n4:memory:/job\n0::/user/shell\n", tmp_path) == [3000, 4000]
+    membership = "5:cpu,cpuacct:/other\n4:memory:/job\n0::/user/shell\n"
+    assert cgroup_limits(membership, tmp_path) == [3000, 4000]
+    assert cgroup_cores(membership, tmp_path) == [1, 3]
+
+
+def test_this_machine_is_sized_without_importing_dask():
+    program = (
+        "import sys; from hepta_dask import cluster; cluster.capacity(cluster.ClusterSettings());"
+        "assert not {'dask', 'distributed', 'numpy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_workers_that_cannot_fit_on_the_machine_are_refused():

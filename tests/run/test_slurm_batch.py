@@ -20,6 +20,8 @@ from tests.run.harness import ALL_FILES, QUIET, TILED, TILES, assert_same_output
 from tests.slurm import cluster_file
 from tests.waiting import wait_until
 
+pytestmark = pytest.mark.slow
+
 SBATCH_EXAMPLE = Path(__file__).parents[2] / "cluster_configs" / "one-allocation.sbatch"
 # Bokeh draws on canvases, so the names are read from the data behind the progress bars.
 BARS_SHOWN = """bars => {

@@ -4,6 +4,7 @@ import os
 import signal
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import hepta_dask as hepta
@@ -12,6 +13,8 @@ from tests.flows import random_flow
 from tests.run.harness import QUIET, TILED, TILES, assert_same_outputs, state
 from tests.slurm import cluster_file
 from tests.waiting import has_ended, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_run_survives_every_loss_of_workers_and_computes_no_tile_twice(

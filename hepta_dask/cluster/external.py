@@ -44,7 +44,7 @@ def client_capacity(client: Client) -> Capacity:
 
 
 class Watch:
-    """Notices that a borrowed cluster has gone, or has had no workers for too long."""
+    """Notices that an external cluster has gone, or has had no workers for too long."""
 
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
         self._client = client

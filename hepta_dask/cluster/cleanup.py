@@ -21,7 +21,7 @@ def key_parent(job: JobSection, folder: Path) -> Path:
     return expanded(job.shared_temp_directory) if job.shared_temp_directory else folder / "cluster"
 
 
-class Janitor:
+class Cleanup:
     """Owns the key that workers on other nodes read, and a process that outlives the driver."""
 
     def __init__(self, job: JobSection, folder: Path) -> None:
