@@ -69,23 +69,45 @@ class Field(ABC):
 
     @abstractmethod
     def fingerprint(self, steps: range) -> str:
-        """A digest that changes when the data of these steps may have, as of the last indexing."""
+        """A digest of all that these steps depend on, as of the last indexing.
+
+        That is the content of their files, their times, the grid and how values are read. It is
+        not where the files are, nor when they were written.
+        """
 
     @abstractmethod
     def save(self, folder: Path) -> None:
-        """Write the index into an existing, empty folder, for `load_field`. Nothing is pickled."""
+        """Write the index into an existing, empty folder, for `load_field`. Nothing is pickled.
+
+        If the folder is later moved or copied along with the files, it leads to them there.
+        """
 
     @abstractmethod
     def refreshed(self) -> "Field":
-        """The field after indexing again the files that changed on disk, or itself if none did.
+        """The field after indexing again the files that were touched, or itself if none was.
 
-        Raises `InputError` if a file is gone, or no longer has the same grid and times.
+        A file that is gone stays as it was indexed: only reading it is an error. Raises
+        `InputError` if a file no longer has the same grid and times.
+        """
+
+    @abstractmethod
+    def difference_from(self, earlier: "Field") -> str | None:
+        """Why this is not the input of an earlier field, as words to follow "a run was made".
+
+        None if it is that input, though files may have moved and some may have been replaced.
+        """
+
+    @abstractmethod
+    def continuing(self, earlier: "Field") -> "Field":
+        """The field with the versions that an earlier one gave to files of the same content.
+
+        There must be no `difference_from` it.
         """
 
     @abstractmethod
     def extended(self, inputs: object) -> "Field":
         """The field followed by the later snapshots of `inputs`, read with the same decisions.
 
-        Files that are already part of the field are ignored. Earlier steps keep their values,
-        their fingerprints and `typical_speed`.
+        Files that are already part of the field are ignored, or followed if they have moved.
+        Earlier steps keep their values, their fingerprints and `typical_speed`.
         """

@@ -23,10 +23,16 @@ from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.recipe import Part
 from hepta_dask.field.series.clock import Clock, choose_clock
-from hepta_dask.field.series.file_metadata import FileMetadata, FileSchema, sample_coordinates
+from hepta_dask.field.series.file_metadata import (
+    FileMetadata,
+    FileSchema,
+    ScanRequest,
+    sample_coordinates,
+)
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
+from hepta_dask.field.series.revision import examine
 from hepta_dask.field.series.scan import scan
-from hepta_dask.field.settings import DATE, InputSettings
+from hepta_dask.field.settings import InputSettings, date_parts
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import listing
 
@@ -61,7 +67,8 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
             role: schema_of(samples[variable.source], variable, settings)
             for role, variable in choice.variables.items()
         }
-    entries = scan(sources, schemas, datasets)
+    request = ScanRequest(dict(schemas), date_parts(settings.start), date_parts(settings.end))
+    entries = scan(sources, request, datasets)
     spare = [entry.source for entry in entries if not entry.times]
     if "u" in schemas and "height" in schemas and not settings.ssh and not _always_beside(entries):
         del schemas["height"]
@@ -75,6 +82,10 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
     if not len(index.times):
         raise _empty_period(entries, roles[0], clock, settings)
     _check_chosen(entries, index, schemas, datasets, settings)
+    if late := {n: it.source for n, it in enumerate(index.stamps) if not it.version}:
+        found = examine(index, schemas, late, datasets)
+        stamps = (found[n].stamp if n in late else it for n, it in enumerate(index.stamps))
+        index = index._replace(stamps=tuple(stamps))
     names = {role: expected.name for role, expected in schemas.items()}
     return Series(names, choice.kind, index, clock, spare, notes)
 
@@ -162,12 +173,9 @@ def _describe(choice: Choice, schemas: dict[str, FileSchema]) -> Note:
 
 
 def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:
-    def parts(text: str) -> list[int]:
-        match = DATE.fullmatch(text)
-        return [int(part) for part in match.groups() if part] if match else []
-
-    start = clock.value_of(parts(settings.start), "--start") if settings.start else -np.inf
-    end = clock.value_of(parts(settings.end), "--end", after=True) if settings.end else np.inf
+    first, last = date_parts(settings.start), date_parts(settings.end)
+    start = clock.value_of(first, "--start") if first else -np.inf
+    end = clock.value_of(last, "--end", after=True) if last else np.inf
     return start, end
 
 
@@ -199,4 +207,4 @@ def _check_chosen(
         for role, expected in schemas.items():
             with closing(open_source(index.source(role, 0), datasets)) as first:
                 again[role] = schema_of(first, first.variables[expected.name], settings)
-        check_grids(scan(sorted(used), again, datasets))
+        check_grids(scan(sorted(used), ScanRequest(again), datasets))

@@ -10,18 +10,24 @@ from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Field, Note
 from hepta_dask.field.containers.base import Container
-from hepta_dask.field.containers.sources import Datasets, list_sources, open_source, stamp_of
+from hepta_dask.field.containers.sources import Datasets, list_sources, open_source
 from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of, levels_of
 from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.packing import encoding_of
 from hepta_dask.field.conventions.variables import FlowKind
 from hepta_dask.field.discovery import Series, discover, one_of_each_family, part_of, schema_of
-from hepta_dask.field.indexed import IndexedField, ignored_note, trim_datasets
+from hepta_dask.field.extension import ignored_note, trim_datasets
+from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.layout.arrange import arrange
 from hepta_dask.field.layout.nodes import Nodes, place_nodes
 from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.reading.probe import probe
-from hepta_dask.field.series.file_metadata import FileSchema, names_read, sample_coordinates
+from hepta_dask.field.series.file_metadata import (
+    FileSchema,
+    ScanRequest,
+    read_metadata,
+    sample_coordinates,
+)
 from hepta_dask.field.series.index import Index, default_gap, time_axis
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import duration_seconds
@@ -194,13 +200,13 @@ def _finished_index(
     datasets: Datasets,
     notes: list[Note],
 ) -> Index:
-    """With the level, the grid files and the stamps."""
-    names = names_read(schemas)
-    index = series.index.stamped(names, datasets)._replace(levels=series.index.levels + level)
+    """With the level and the grid files."""
+    index = series.index._replace(levels=series.index.levels + level)
     grid_files = {key: it.reference for key, it in schemas.items() if key not in series.names}
     for holder, source in grid_files.items():
-        index = index.with_fixed(holder, stamp_of(source, names, datasets))
-        notes.append(Note("grid", f"the grid file is {source}"))
+        request = ScanRequest({holder: schemas[holder]})
+        index = index.with_fixed(holder, read_metadata(source, request, datasets).stamp)
+        notes.append(Note("grid", f"the grid file is {file_names([source])}"))
     if unused := [source for source in series.spare if source not in grid_files.values()]:
         notes.append(ignored_note(unused, " or ".join(f"'{it}'" for it in series.names.values())))
     return index

@@ -14,6 +14,12 @@ DATE = re.compile(
 """A date from the year down to the second. It may stop after any part."""
 
 
+def date_parts(text: str | None) -> tuple[int, ...]:
+    """The year, month and so on of a date that the settings hold, as far as it goes."""
+    match = DATE.fullmatch(text or "")
+    return tuple(int(part) for part in match.groups() if part) if match else ()
+
+
 def _option(description: str, **limits: Any) -> Any:
     return Field(default=None, description=description, **limits)
 

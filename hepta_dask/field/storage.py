@@ -1,8 +1,11 @@
-"""Named tuples of arrays and plain values, as JSON beside an npz file. Nothing is pickled."""
+"""The stored index: JSON beside an npz file, in names that the format owns. Nothing is pickled."""
 
 import dataclasses
+import hashlib
 import json
+import os
 import zipfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,55 +13,136 @@ import numpy as np
 
 from hepta_dask.arrays import Array
 from hepta_dask.errors import InputError
+from hepta_dask.field import migration
+from hepta_dask.field.axis import Axis
+from hepta_dask.field.base import Note
+from hepta_dask.field.containers.versions import Stamp
+from hepta_dask.field.grid import Grid
+from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe
+from hepta_dask.field.series.clock import Clock, Count
+from hepta_dask.field.series.file_metadata import CoordinateSample, FileSchema
+from hepta_dask.field.series.index import Index
 
-_FORMAT = 1
+_FORMAT = 2
 _TREE, _ARRAYS = "field.json", "field.npz"
 
+_RECORDS: dict[str, tuple[type, str]] = {
+    "grid": (Grid, "x y geographic period_x period_y west hemisphere"),
+    "axis": (Axis, "values units calendar si_per_unit broken name"),
+    "note": (Note, "topic text warning"),
+    "recipe": (
+        Recipe,
+        "parts masks rows columns zero_is_land turn mirrored metric gravity_over_f smooth "
+        "high_pass",
+    ),
+    "part": (Part, "name holder dimensions shape row_shifts column_shifts factor units_given land"),
+    "dimensions": (Dimensions, "x y time level"),
+    "line": (Line, "stored_at periodic first cycle margin"),
+    "metric": (Metric, "to_next_column shrinkage to_next_row"),
+    "index": (Index, "stamps holders files positions levels times"),
+    "stamp": (Stamp, "source version content status"),
+    "clock": (Clock, "units calendar from_names scale counted"),
+    "count": (Count, "first step numbers"),
+    "schema": (FileSchema, "name reference sizes samples time_dimension time_variable beside"),
+    "sample": (CoordinateSample, "name along at values tolerance"),
+}
+"""The stored name of each class and of its members, in their order. Code may rename either.
 
-def save_tree(folder: Path, tree: Any) -> None:
-    """Write a tree of named tuples, dataclasses, dicts, tuples, arrays and scalars."""
+A member at its default is not stored, so a new member needs no new format if its default means
+what was done before.
+"""
+
+
+class _Record:
+    """How one class is stored."""
+
+    def __init__(self, name: str, kind: Any, stored: str) -> None:
+        self.name, self.kind = name, kind
+        if dataclasses.is_dataclass(kind):
+            self.defaults = {it.name: it.default for it in dataclasses.fields(kind)}
+        else:
+            self.defaults = dict.fromkeys(kind._fields, dataclasses.MISSING) | kind._field_defaults
+        self.attributes = dict(zip(stored.split(), self.defaults, strict=True))
+
+    def members(self, value: Any) -> dict[str, Any]:
+        found = (
+            (key, getattr(value, it), self.defaults[it]) for key, it in self.attributes.items()
+        )
+        return {key: it for key, it, usual in found if isinstance(it, np.ndarray) or it != usual}
+
+    def build(self, members: Mapping[str, Any]) -> Any:
+        return self.kind(**{self.attributes[key]: it for key, it in members.items()})
+
+
+_BY_NAME = {name: _Record(name, *layout) for name, layout in _RECORDS.items()}
+_BY_CLASS = {record.kind: record for record in _BY_NAME.values()}
+
+
+def places_of(folder: Path) -> list[str]:
+    """A folder as it is named, and as it is once links are followed."""
+    return [os.path.abspath(folder), os.path.realpath(folder)]  # noqa: PTH100
+
+
+def save_members(folder: Path, members: dict[str, Any]) -> None:
+    """Write records, dicts, tuples, arrays and scalars, with the place of the folder itself."""
     arrays: dict[str, Any] = {}
-    text = json.dumps({"format": _FORMAT, "tree": _encode(tree, arrays)})
+
+    def keep(array: Array) -> str:
+        arrays[name := f"array{len(arrays)}"] = array
+        return name
+
+    saved = {"format": _FORMAT, "places": places_of(folder), "tree": _encode(members, keep)}
     np.savez(folder / _ARRAYS, **arrays)
-    (folder / _TREE).write_text(text, encoding="utf-8")
+    (folder / _TREE).write_text(json.dumps(saved), encoding="utf-8")
 
 
-def load_tree(folder: Path, classes: list[type]) -> Any:
-    """Read a tree back. Only the given classes are ever built."""
+def load_members(folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """What was written, and where the folder then was, if that is known."""
     try:
         saved = json.loads((folder / _TREE).read_text(encoding="utf-8"))
-        if saved["format"] != _FORMAT:
+        if saved["format"] == 1:
+            saved = migration.from_format_1(saved)
+        elif saved["format"] != _FORMAT:
             raise ValueError(f"it has format {saved['format']}, and this version reads {_FORMAT}")
         with (folder / _ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return _decode(saved["tree"], arrays, {kind.__name__: kind for kind in classes})
+            return _decode(saved["tree"], arrays), saved["places"]
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"The index of the input in {folder} cannot be read ({error}). Start a new run."
         ) from error
 
 
-def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+def digest_of(*records: Any) -> str:
+    """A digest of records as they are stored, which no renaming in the code can change."""
+
+    def name(array: Array) -> str:
+        numbers = np.ascontiguousarray(array, "<f8")
+        return f"{array.shape}{hashlib.sha256(numbers.data).hexdigest()}"
+
+    return hashlib.sha256(json.dumps(_encode(records, name)).encode()).hexdigest()[:32]
+
+
+def _encode(value: Any, name: Callable[[Array], str]) -> Any:
+    if isinstance(value, str):
+        return value
+    if record := _BY_CLASS.get(type(value)):
+        return {record.name: {k: _encode(it, name) for k, it in record.members(value).items()}}
     if isinstance(value, np.ndarray):
-        arrays[name := f"array{len(arrays)}"] = value
-        return {"array": name}
+        return {"array": name(value)}
     if isinstance(value, dict):
-        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
-    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
-        names = getattr(value, "_fields", None) or [it.name for it in dataclasses.fields(value)]
-        members = {name: _encode(getattr(value, name), arrays) for name in names}
-        return {type(value).__name__: members}
+        return {"dict": {key: _encode(item, name) for key, item in value.items()}}
     if isinstance(value, tuple | list):
-        return [_encode(item, arrays) for item in value]
+        return [_encode(item, name) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, arrays: Any, classes: dict[str, type]) -> Any:
+def _decode(value: Any, arrays: Any) -> Any:
     if isinstance(value, list):
-        return tuple(_decode(item, arrays, classes) for item in value)
+        return tuple(_decode(item, arrays) for item in value)
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
     if kind == "array":
         return arrays[content]
-    members = {key: _decode(item, arrays, classes) for key, item in content.items()}
-    return members if kind == "dict" else classes[kind](**members)
+    members = {key: _decode(item, arrays) for key, item in content.items()}
+    return members if kind == "dict" else _BY_NAME[kind].build(members)

@@ -15,6 +15,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field import InputSettings, load_field, open_columns
 from hepta_dask.field.containers import netcdf
 from hepta_dask.field.series import scan
+from hepta_dask.field.series.file_metadata import ScanRequest
 from tests.field.ocean import cube, ocean, opened, warnings_of, write, write_days
 
 CLEAN = ocean(steps=7)
@@ -224,7 +225,7 @@ def test_netcdf_is_indexed_and_read_without_xarray_or_pandas(tmp_path):
 
 def test_other_processes_index_as_this_one_does(tmp_path):
     paths = [str(path) for path in write_days(CLEAN, tmp_path)]
-    survey = opened(paths).schemas
+    survey = ScanRequest(opened(paths).schemas)
     (tmp_path / "day_6.nc").write_bytes(b"")
     *entries, error = scan._scan_elsewhere(paths, survey)
     assert [entry.times["u"].values[0] for entry in entries] == list(range(6))

@@ -1,7 +1,6 @@
 """Times, their sources, gaps, and series that grow or change."""
 
 import datetime
-import os
 
 import numpy as np
 import pandas as pd
@@ -235,20 +234,3 @@ def test_extension_refuses_earlier_days_and_other_grids(tmp_path):
     write(with_coordinate(SERIES.isel(time=[7]), "lat", SERIES.lat.values + 1), paths[7])
     with pytest.raises(InputError, match=r"day_7\.nc: its grid differs.*'lat' is off by up to 1"):
         field.extended(paths)
-
-
-def test_only_the_steps_of_a_replaced_file_change(tmp_path):
-    paths = write_days(SERIES, tmp_path)
-    field = opened(paths)
-    assert field.refreshed() is field
-    os.utime(paths[3], ns=(0, 0))
-    again = field.refreshed()
-    steps = [range(k, k + 1) for k in range(8)]
-    assert [it[0] for it in steps if again.fingerprint(it) != field.fingerprint(it)] == [3]
-    assert again.sources(range(3, 5)) == [str(paths[3]), str(paths[4])]
-    write(SERIES.isel(time=[5]), paths[3])
-    with pytest.raises(InputError, match=r"day_3\.nc: it has changed"):
-        field.refreshed()
-    paths[3].unlink()
-    with pytest.raises(InputError, match=r"day_3\.nc: the file cannot be reached"):
-        field.refreshed()

@@ -3,15 +3,18 @@
 import glob
 import os
 import re
+import stat
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.containers.netcdf import open_netcdf
+from hepta_dask.field.containers.versions import Stamp, stamp_files, status_of, unreachable
 
 Datasets = Mapping[str, Any]
 """The sources that are xarray Datasets, by the labels that stand in for their paths."""
@@ -19,27 +22,26 @@ Datasets = Mapping[str, Any]
 _NETCDF_NAME = re.compile(r"[^.].*\.(nc[34]?|cdf|netcdf)", re.IGNORECASE)
 
 
-class Stamp(NamedTuple):
-    """A source, and what changes when it is rewritten."""
-
-    source: str
-    version: str = ""
-
-
 def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, Any]]:
     """Every source once, in the natural order of names, and the Datasets with those `known`."""
     datasets = dict(known)
-    sources = {}
+    sources: list[str] = []
     for item in _flatten(inputs):
         if isinstance(item, str | os.PathLike):
-            sources.update({_identity(path): path for path in _expand(os.fspath(item))})
+            sources += _expand(os.fspath(item))
         else:
             labels = chain(["Dataset"], (f"Dataset {number}" for number in count(2)))
-            label = next(label for label in labels if label not in datasets)
-            datasets[label], sources[label] = item, label
+            sources.append(next(label for label in labels if label not in datasets))
+            datasets[sources[-1]] = item
     if not sources:
         raise InputError("No input was given. Name at least one file, folder or Zarr store.")
-    return sorted(sources.values(), key=natural_order), datasets
+    names = [source.rpartition(os.sep)[2] for source in sources]
+    uses = Counter(names)
+    distinct = {
+        (name, _identity(source) if uses[name] > 1 else None): source
+        for name, source in zip(names, sources, strict=True)
+    }
+    return sorted(distinct.values(), key=natural_order), datasets
 
 
 def natural_order(name: str) -> list[Any]:
@@ -53,12 +55,12 @@ def name_family(source: str) -> str:
 
 
 def _identity(path: str) -> Any:
-    """The same for every path that leads to one file under one name."""
+    """The same for every path that leads to one file."""
     try:
         status = Path(path).stat()
     except OSError:
         return path
-    return (status.st_dev, status.st_ino, Path(path).name) if status.st_ino else path
+    return (status.st_dev, status.st_ino) if status.st_ino else path
 
 
 def _flatten(inputs: Any) -> Iterator[Any]:
@@ -102,7 +104,7 @@ def _expand(text: str) -> list[str]:
     return found
 
 
-def _search(top: Path) -> Iterator[Path]:
+def _search(top: Path) -> Iterator[str]:
     def refuse(error: OSError) -> None:
         raise ReadError(str(error.filename), f"the folder cannot be listed ({error.strerror}).")
 
@@ -113,35 +115,52 @@ def _search(top: Path) -> Iterator[Path]:
             folders.clear()
         elif ".zgroup" in files or "zarr.json" in files:
             folders.clear()
-            yield Path(folder)
+            yield folder
         else:
-            yield from (Path(folder, name) for name in files if _NETCDF_NAME.fullmatch(name))
+            yield from (folder + os.sep + name for name in files if _NETCDF_NAME.fullmatch(name))
         seen.add(real)
 
 
 def open_source(source: str, datasets: Datasets) -> Container:
     """Open a source. The caller closes it."""
-    if source not in datasets and not Path(source).is_dir():
-        return open_netcdf(source)
+    try:
+        if source not in datasets and not _is_store(source):
+            return open_netcdf(source)
+    except OSError as error:
+        raise unreachable(source, error) from error
     from hepta_dask.field.containers.datasets import open_zarr, wrap_dataset
 
     return wrap_dataset(source, datasets[source] if source in datasets else open_zarr(source))
 
 
-def stamp_of(source: str, names: Iterable[str], datasets: Datasets) -> Stamp:
-    """The present version of a source, of which the variables `names` are read."""
+def _is_store(source: str) -> bool:
+    return stat.S_ISDIR(os.stat(source).st_mode)  # noqa: PTH116
+
+
+def _files_of(source: str, names: Iterable[str]) -> list[str]:
+    if not _is_store(source):
+        return [source]
+    found = (file for name in names for file in Path(source, name).rglob("*") if file.is_file())
+    return sorted(map(str, found))
+
+
+def present_status(source: str, names: Iterable[str]) -> str | None:
+    """What a stamp's `status` would be now, or None if the source is gone."""
+    try:
+        return status_of(_files_of(source, names))
+    except OSError:
+        return None
+
+
+def stamp_of(source: str, names: Iterable[str], bytes_read: int, datasets: Datasets) -> Stamp:
+    """The present version of a source, from which a run reads the variables `names`."""
     if source in datasets:
         from dask.base import tokenize
 
         stored = datasets[source].variables
-        return Stamp(source, tokenize([stored[name] for name in names if name in stored]))
-    files = [Path(source)]
-    if files[0].is_dir():
-        files = [file for name in names for file in Path(source, name).rglob("*") if file.is_file()]
+        token = tokenize([stored[name] for name in names if name in stored])
+        return Stamp(source, token, token)
     try:
-        found = [file.stat() for file in files]
+        return stamp_files(source, _files_of(source, names), bytes_read)
     except OSError as error:
-        problem = f"the file cannot be reached ({error.strerror}). Put it back in its place."
-        raise ReadError(source, problem) from error
-    size, time = sum(it.st_size for it in found), sum(it.st_mtime_ns for it in found)
-    return Stamp(source, f"{size}:{time}")
+        raise unreachable(source, error) from error

@@ -123,6 +123,18 @@ def is_dated(units: str, calendar: str) -> bool:
     return origin_of(units, calendar) is not None
 
 
+def may_reach(times: Times, start: tuple[int, ...], end: tuple[int, ...]) -> bool:
+    """False if every time is a date outside a period, whose ends are given from the year on."""
+    if not (start or end) or not len(times.values) or not is_dated(times.units, times.calendar):
+        return True
+    try:
+        ends = [times.values.min(), times.values.max()]
+        first, last = (it.timetuple() for it in cftime.num2date(ends, times.units, times.calendar))
+    except (ValueError, OverflowError, AttributeError):
+        return True
+    return last[: len(start)] >= start and first[: len(end)] <= end
+
+
 def unit_seconds(units: str) -> float | None:
     """Seconds in one unit, with an origin or without."""
     return seconds(units.lower().partition(" since ")[0])

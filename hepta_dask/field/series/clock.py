@@ -1,7 +1,7 @@
 """Where the times of a series come from, and how they are put on one axis."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import cftime
@@ -106,6 +106,16 @@ class Clock(NamedTuple):
                         f"each file's name. {_GIVE_STEP}, or name the variable with --time.",
                     )
         _check_paired(entries, {role: firsts[""] for role, firsts in numbers.items()})
+        return self._replace(counted=self.counted._replace(numbers=numbers))
+
+    def moved(self, moves: Mapping[str, str]) -> "Clock":
+        """The same clock for files that have these new paths."""
+        if not self.counted:
+            return self
+        numbers = {
+            role: {moves.get(source, source): first for source, first in firsts.items()}
+            for role, firsts in self.counted.numbers.items()
+        }
         return self._replace(counted=self.counted._replace(numbers=numbers))
 
     def value_of(self, parts: Sequence[int], flag: str, *, after: bool = False) -> float:

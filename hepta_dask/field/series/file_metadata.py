@@ -1,5 +1,6 @@
-"""What indexing learns of one file: its times, and whether it is on the expected grid."""
+"""What indexing learns of one file: its times, its version, and whether its grid fits."""
 
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
-from hepta_dask.field.containers.sources import Datasets, open_source
+from hepta_dask.field.containers.sources import Datasets, open_source, stamp_of
+from hepta_dask.field.containers.versions import Stamp
 from hepta_dask.field.conventions.dimensions import long_dimensions
 from hepta_dask.field.conventions.packing import read_values
-from hepta_dask.field.conventions.times import Times, read_times
+from hepta_dask.field.conventions.times import Times, may_reach, read_times
 from hepta_dask.field.limits import check_declared_size
 
 
@@ -41,18 +43,32 @@ class FileSchema(NamedTuple):
     """The masks that are read from the same file."""
 
 
-ScanRequest = Mapping[str, FileSchema]
+Schemas = Mapping[str, FileSchema]
 """By role, or by the key of a grid file."""
+
+
+class ScanRequest(NamedTuple):
+    """What to look for in each file."""
+
+    schemas: Schemas
+    start: tuple[int, ...] = ()
+    end: tuple[int, ...] = ()
+    """Dates, from the year on. A file that lies outside them is not worth a checksum."""
 
 
 class FileMetadata(NamedTuple):
     """One indexed file."""
 
-    source: str
+    stamp: Stamp
+    """With no version if the file seemed to be of no use."""
     times: dict[str, Times]
     """For each role that the file holds."""
     mismatch: str | None = None
     """How its grid differs from the expected one."""
+
+    @property
+    def source(self) -> str:
+        return self.stamp.source
 
 
 def sample_coordinates(
@@ -72,7 +88,7 @@ def sample_coordinates(
     return tuple(found)
 
 
-def names_read(schemas: ScanRequest) -> list[str]:
+def names_read(schemas: Schemas) -> list[str]:
     """Every variable that indexing or reading touches."""
     names = set()
     for expected in schemas.values():
@@ -81,20 +97,25 @@ def names_read(schemas: ScanRequest) -> list[str]:
     return sorted(filter(None, names))
 
 
-def read_metadata(source: str, schemas: ScanRequest, datasets: Datasets) -> FileMetadata:
-    """Open one file, and read its coordinates only."""
+def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> FileMetadata:
+    """Open one file, read its coordinates, and take its version. Nothing else touches each file."""
     times: dict[str, Times] = {}
-    mismatch = None
+    mismatch, bytes_read = None, 0
     with closing(open_source(source, datasets)) as container:
         checked: set[str] = set()
         clocks: dict[tuple[str | None, int], Times] = {}
-        for role, expected in schemas.items():
+        for role, expected in request.schemas.items():
             if variable := container.variables.get(expected.name):
                 check_declared_size(variable)
                 key = expected.time_variable, variable.sizes.get(expected.time_dimension or "", 1)
                 times[role] = clocks[key] = clocks.get(key) or _times(container, *key)
                 mismatch = mismatch or _mismatch(container, variable, expected, checked)
-    return FileMetadata(source, times, mismatch)
+                nodes = math.prod(sorted(expected.sizes.values())[-2:])
+                bytes_read = max(bytes_read, key[1] * nodes * variable.dtype.itemsize)
+    if not any(may_reach(it, request.start, request.end) for it in clocks.values()):
+        return FileMetadata(Stamp(source), times, mismatch)
+    stamp = stamp_of(source, names_read(request.schemas), bytes_read, datasets)
+    return FileMetadata(stamp, times, mismatch)
 
 
 def _times(container: Container, name: str | None, steps: int) -> Times:

@@ -9,7 +9,7 @@ from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.sources import Datasets, Stamp, stamp_of
+from hepta_dask.field.containers.versions import Stamp, carried_over
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.file_metadata import FileMetadata
 from hepta_dask.field.units import duration_text
@@ -38,18 +38,13 @@ class Index(NamedTuple):
         """Some steps, and only the files that they need."""
         used, files = np.unique(self.files[:, steps], return_inverse=True)
         return Index(
-            tuple(self.stamps[number] for number in used),
+            tuple(self.stamps[number] for number in used.tolist()),
             self.holders,
             files.reshape(len(self.holders), -1),
             self.positions[:, steps],
             self.levels[steps],
             self.times[steps],
         )
-
-    def stamped(self, names: Sequence[str], datasets: Datasets) -> "Index":
-        """With the present version of every source, of which the variables `names` are read."""
-        stamps = tuple(stamp_of(stamp.source, names, datasets) for stamp in self.stamps)
-        return self._replace(stamps=stamps)
 
     def with_fixed(self, holder: str, stamp: Stamp) -> "Index":
         """With a grid file that serves every step."""
@@ -62,10 +57,13 @@ class Index(NamedTuple):
         )
 
     def followed_by(self, later: "Index") -> "Index":
-        """Both tables in a row. They have the same holders."""
-        numbers = {stamp: n for n, stamp in enumerate(dict.fromkeys(self.stamps + later.stamps))}
+        """Both tables in a row. They have the same holders, and may share a file."""
+        known = {stamp.source: stamp for stamp in self.stamps}
+        added = tuple(carried_over(known.get(it.source, it), it) for it in later.stamps)
+        numbers = {stamp: n for n, stamp in enumerate(dict.fromkeys(self.stamps + added))}
         files = [
-            np.array([numbers[stamp] for stamp in it.stamps])[it.files] for it in (self, later)
+            np.array([numbers[stamp] for stamp in stamps])[it.files]
+            for stamps, it in ((self.stamps, self), (added, later))
         ]
         return Index(
             tuple(numbers),
@@ -92,7 +90,7 @@ def build_index(
     period: tuple[float, float],
     notes: list[Note],
 ) -> Index:
-    """The times in [start, end) at which every role has a snapshot: at level 0, and unstamped."""
+    """The times in [start, end) at which every role has a snapshot: at level 0."""
     found = [_snapshots(entries, role, clock, period) for role in roles]
     times = found[0].times
     for other in found[1:]:
@@ -107,7 +105,7 @@ def build_index(
             notes.append(Note("time", f"left out: {text} at the same time", warning=True))
     files = np.array([it.files[pick] for it, pick in zip(found, picks, strict=True)])
     positions = np.array([it.positions[pick] for it, pick in zip(found, picks, strict=True)])
-    stamps, levels = tuple(Stamp(entry.source) for entry in entries), np.zeros(len(times), np.int64)
+    stamps, levels = tuple(entry.stamp for entry in entries), np.zeros(len(times), np.int64)
     return Index(stamps, tuple(roles), files, positions, levels, times).take(np.arange(len(times)))
 
 

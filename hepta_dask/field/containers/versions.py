@@ -1,0 +1,109 @@
+"""Whether a source still holds what it held, wherever it is and whatever its modification time.
+
+A file is known by a checksum. Its size, times and inode only save taking that again. Where a
+checksum would cost more than the run's own reading, samples of the file stand in for it.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import deflate
+
+from hepta_dask.errors import ReadError
+
+ALWAYS_WHOLE_BYTES = 32 * 2**20
+MOST_WHOLE_BYTES = 4 * 2**30
+_WHOLE_PER_BYTE_READ = 4
+_BLOCK_BYTES = 2**20
+_SAMPLES, _SAMPLE_BYTES = 64, 2**14
+_WHOLE, _SAMPLED = "whole", "sampled"
+
+
+class Stamp(NamedTuple):
+    """A source, and what tells one state of it from another."""
+
+    source: str
+    version: str = ""
+    """What fingerprints are made of. It is kept for as long as the content is."""
+    content: str = ""
+    """How it was examined, its size and a checksum. Empty in an index of release 1."""
+    status: str = ""
+    """Its size, times of modification and of change, and inode, when it was examined."""
+
+    @property
+    def sampled(self) -> bool:
+        return self.content.startswith(_SAMPLED)
+
+
+def digest(*ingredients: object) -> str:
+    """A short name for plain values."""
+    return hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
+
+
+def unreachable(source: str, error: OSError) -> ReadError:
+    """For a file that has to be read, and is not there."""
+    problem = f"the file cannot be reached ({error.strerror}). Put it back in its place."
+    return ReadError(source, problem)
+
+
+def status_of(files: Iterable[str | Path]) -> str:
+    """What changes with any write to some files, and with much else. Raises `OSError`."""
+    size = modified = changed = inode = 0
+    for found in map(os.stat, files):
+        size, modified = size + found.st_size, modified + found.st_mtime_ns
+        changed, inode = changed + found.st_ctime_ns, inode + found.st_ino
+    return f"{size}:{modified}:{changed}:{inode}"
+
+
+def is_worth_reading_whole(size: int, bytes_read: int) -> bool:
+    """`bytes_read` is how much of a source a run reads, once that is inflated."""
+    return size <= max(ALWAYS_WHOLE_BYTES, min(_WHOLE_PER_BYTE_READ * bytes_read, MOST_WHOLE_BYTES))
+
+
+def stamp_files(source: str, files: list[str], bytes_read: int) -> Stamp:
+    """The present state of the files that make up a source."""
+    try:
+        status = status_of(files)  # First, so that a write during the reading is noticed later.
+        size, modified, *_ = status.split(":")
+        whole, checksum = is_worth_reading_whole(int(size), bytes_read), 0
+        samples = max(_SAMPLES // max(len(files), 1), 1)
+        for file in files:
+            checksum = _checksum(file, checksum, None if whole else samples)
+    except OSError as error:
+        raise unreachable(source, error) from error
+    content = f"{_WHOLE if whole else _SAMPLED}:{size}:{checksum:08x}"
+    return Stamp(source, content if whole else f"{content}:{modified}", content, status)
+
+
+def _checksum(path: str, checksum: int, samples: int | None) -> int:
+    with Path(path).open("rb", buffering=0) as file:
+        if samples is None:
+            while block := file.read(_BLOCK_BYTES):
+                checksum = deflate.crc32(block, checksum)
+            return checksum
+        size = os.fstat(file.fileno()).st_size
+        for number in range(samples + 1):
+            file.seek(max(size - _SAMPLE_BYTES, 0) * number // samples)
+            checksum = deflate.crc32(file.read(_SAMPLE_BYTES), checksum)
+        return deflate.crc32(size.to_bytes(8), checksum)
+
+
+def is_same(old: Stamp, new: Stamp) -> bool:
+    """Whether two stamps, of any places, are of one content.
+
+    Samples can miss a small edit. So they vouch for a copy, which has another inode, but not for
+    a file that was written to where it lies.
+    """
+    before, now = old.status.split(":"), new.status.split(":")
+    if not old.content:
+        return before[:2] == now[:2]
+    written_in_place = before[1:2] != now[1:2] and before[3:] == now[3:]
+    return old.content == new.content and not (old.sampled and written_in_place)
+
+
+def carried_over(old: Stamp, new: Stamp) -> Stamp:
+    """The new stamp, with the old version if the content is the same."""
+    return new._replace(version=old.version) if is_same(old, new) else new

@@ -1,0 +1,94 @@
+"""The snapshots that follow those of a field."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.base import Note
+from hepta_dask.field.containers.sources import Datasets
+from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest, Schemas, names_read
+from hepta_dask.field.series.index import Index, build_index, check_grids, position_among
+from hepta_dask.field.series.scan import scan
+from hepta_dask.wording import counted, file_names
+
+if TYPE_CHECKING:
+    from hepta_dask.field.indexed import IndexedField
+
+
+def later_snapshots(
+    field: "IndexedField", sources: list[str], datasets: Datasets, notes: list[Note]
+) -> tuple[Index | None, Clock]:
+    """Their index, or None if the sources are the field's own, and the clock that covers them."""
+    entries = _new_entries(field, sources, datasets, notes)
+    clock = field.clock.including(entries)
+    later, missed = _later_steps(field, entries, clock, notes), _missed(field.index, entries, clock)
+    end = f"{field.axis.label(-1)}, where the run ends"
+    if later is None and (missed or {it.source for it in field.index.stamps}.isdisjoint(sources)):
+        raise InputError(
+            f"{file_names(missed or sources)}: no snapshot is later than {end}. To put in "
+            "earlier ones, start a new run."
+        )
+    if missed:
+        notes.append(Note("input", f"left out, as before {end}: {file_names(missed)}", True))
+    return later, clock
+
+
+def _new_entries(
+    field: "IndexedField", sources: list[str], datasets: Datasets, notes: list[Note]
+) -> list[FileMetadata]:
+    """Index what may hold later snapshots: new files, and the last, which may have grown."""
+    index, parts = field.index, field.recipe.parts
+    settled = {it.source for it in index.stamps} - {index.source(role, -1) for role in parts}
+    unsettled = [source for source in sources if source not in settled]
+    entries = scan(unsettled, ScanRequest({role: field.schemas[role] for role in parts}), datasets)
+    if useless := [entry.source for entry in entries if not entry.times]:
+        wanted = " or ".join(f"'{part.name}'" for part in parts.values())
+        if len(useless) == len(sources):
+            raise ReadError(useless[0], f"it holds no {wanted}, which the run was made from.")
+        notes.append(ignored_note(useless, wanted))
+    return [entry for entry in entries if entry.times]
+
+
+def _later_steps(
+    field: "IndexedField", entries: list[FileMetadata], clock: Clock, notes: list[Note]
+) -> Index | None:
+    index, roles = field.index, list(field.recipe.parts)
+    period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
+    later = build_index(entries, roles, clock, period, notes) if entries else None
+    if later is None or not len(later.times):
+        return None
+    used = {stamp.source for stamp in later.stamps}
+    check_grids([entry for entry in entries if entry.source in used])
+    for row in range(len(roles), len(index.holders)):
+        later = later.with_fixed(index.holders[row], index.stamps[index.files[row, 0]])
+    return later._replace(levels=later.levels + index.levels[0])
+
+
+def _missed(index: Index, entries: list[FileMetadata], clock: Clock) -> list[str]:
+    """The new files with a snapshot that belongs between two of the index."""
+    role, known = index.holders[0], index.times
+
+    def fills_gap(entry: FileMetadata) -> bool:
+        times = clock.times(entry, role)
+        inner = times[(times > known[0]) & (times < known[-1])]
+        return bool(len(inner) and (position_among(known, inner, clock.tolerance) < 0).any())
+
+    return [entry.source for entry in entries if role in entry.times and fills_gap(entry)]
+
+
+def ignored_note(sources: list[str], wanted: str) -> Note:
+    """For files that hold nothing to read."""
+    text = f"left out: {counted(len(sources), 'file')} with no {wanted} ({file_names(sources)})"
+    return Note("input", text, warning=True)
+
+
+def trim_datasets(datasets: Datasets, index: Index, schemas: Schemas) -> dict[str, Any]:
+    """Keep only what is read, since Datasets travel to every worker."""
+    names, used = set(names_read(schemas)), {stamp.source for stamp in index.stamps}
+    return {
+        label: dataset.drop_vars(set(dataset.variables) - names)
+        for label, dataset in datasets.items()
+        if label in used
+    }
