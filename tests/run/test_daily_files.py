@@ -80,7 +80,8 @@ def test_only_the_tiles_that_read_a_damaged_or_replaced_file_are_redone(
     assert_same_outputs(run, whole_year, ALL_FILES)
 
     faults.forget()
-    shutil.copy(year / "day060.nc", data)  # Two layers of tiles share this day.
+    with netCDF4.Dataset(data / "day060.nc", "a") as file:  # Two layers of tiles share this day.
+        file.history = "reprocessed"
     hepta_command("rerun", run, *QUIET)
     assert faults.computed() == ["1-0-0", "1-1-0", "2-0-0", "2-1-0"]
     assert 0 < len(faults.computed("contour")) <= 2
