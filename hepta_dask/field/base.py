@@ -42,6 +42,8 @@ class Field(ABC):
     """A power of two near the speed (m/s) of the first snapshot that has any flow."""
     has_height: bool
     """Whether there is a height whose contours are the streamlines of this velocity."""
+    coriolis: float | None = None
+    """The Coriolis parameter (1/s), if the user gave one."""
     chunks: tuple[int, int, int]
     """The steps, rows and columns that the storage inflates together. (1, 1, columns) if raw."""
     on_disk: bool

@@ -28,7 +28,9 @@ from hepta_dask.wording import counted, file_names
 READING_REVISION = 1
 """Raise this when the same files and recipe give other values, so that results are made again."""
 
-_STORED = "grid axis typical_speed chunks recipe index clock max_gap schemas decisions reading"
+_STORED = (
+    "grid axis typical_speed chunks recipe index clock max_gap schemas decisions reading coriolis"
+)
 """The members of a field, by the names that the stored index has for them."""
 
 
@@ -51,6 +53,7 @@ class IndexedField(Field):
     datasets: dict[str, Any] = field(default_factory=dict)
     reading: str = ""
     """A digest of the grid and the recipe. It is taken once, since they may be large."""
+    coriolis: float | None = None
 
     def __post_init__(self) -> None:
         self.reading = self.reading or digest_of(self.grid, self.recipe)

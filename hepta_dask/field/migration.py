@@ -34,10 +34,10 @@ def _renamed(value: Any) -> Any:
 
 
 def release_1_fingerprint(field: Field, steps: range) -> str:
-    """What release 1 gave as `field.fingerprint(steps)`, for a field of Datasets or of its index.
+    """What release 1 gave, or would give now, as `field.fingerprint(steps)`.
 
-    It holds through `save`, `refreshed`, `extended` and `continuing`, for unchanged files. It says
-    nothing of how they are read, so take it from the field that release 1 stored.
+    For a field from its index this holds through `save`, `refreshed`, `extended` and `continuing`,
+    while files keep their content. It says nothing of how they are read: see `reads_alike`.
     """
     indexed = cast("IndexedField", field)
     index, numbers = indexed.index, indexed.index.files[:, steps].ravel().tolist()
@@ -47,9 +47,15 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     return hashlib.sha256(repr((versions, places)).encode()).hexdigest()[:32]
 
 
+def reads_alike(stored: Field, fresh: Field) -> bool:
+    """Whether two fields make the same values of the same bytes."""
+    return cast("IndexedField", stored).reading == cast("IndexedField", fresh).reading
+
+
 def _version(field: "IndexedField", stamp: Stamp) -> str:
     if stamp.source not in field.datasets:
-        return stamp.version
+        inherited = stamp.version[:1].isdigit()
+        return stamp.version if inherited else ":".join(stamp.status.split(":")[:2])
     from dask.base import tokenize
 
     names: set[str | None] = set()

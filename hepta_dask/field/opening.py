@@ -116,6 +116,7 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         max_gap=max_gap,
         schemas=schemas,
         decisions=tuple(notes),
+        coriolis=settings.coriolis,
         datasets=trim_datasets(datasets, index, schemas),
     )
     return field, levels

@@ -16,7 +16,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field import migration
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.versions import Stamp
+from hepta_dask.field.containers.versions import Stamp, digest
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe
 from hepta_dask.field.series.clock import Clock, Count
@@ -119,7 +119,8 @@ def digest_of(*records: Any) -> str:
         numbers = np.ascontiguousarray(array, "<f8")
         return f"{array.shape}{hashlib.sha256(numbers.data).hexdigest()}"
 
-    return hashlib.sha256(json.dumps(_encode(records, name)).encode()).hexdigest()[:32]
+    plain = json.loads(json.dumps(_encode(records, name)), parse_int=float)  # 0 is 0.0.
+    return digest(plain)
 
 
 def _encode(value: Any, name: Callable[[Array], str]) -> Any:

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from hepta_dask.field import load_field
-from hepta_dask.field.migration import release_1_fingerprint
+from hepta_dask.field.migration import reads_alike, release_1_fingerprint
 from tests.field.ocean import cube, ocean, opened, write, write_days
 
 STORED = Path(__file__).parent / "indexes"
@@ -47,6 +47,8 @@ def test_stored_index_reads_as_a_new_one_does(version, tmp_path):
     np.testing.assert_allclose(cube(stored, True), np.load(index / "values.npy"), rtol=1e-6)
     assert stored.axis.values.tolist() == [0, 2, 4]
     assert fresh.difference_from(stored) is None
+    assert reads_alike(stored, opened(data, **SETTINGS))
+    assert not reads_alike(stored, opened(data, **SETTINGS, zero_is_land=True))
 
 
 def test_release_1_fingerprints_hold_until_a_file_changes(tmp_path):
@@ -57,7 +59,7 @@ def test_release_1_fingerprints_hold_until_a_file_changes(tmp_path):
         return [release_1_fingerprint(field, range(step, step + 1)) for step in range(3)]
 
     assert found(load_field(index)) == expected
-    assert found(opened(data, **SETTINGS).continuing(load_field(index))) == expected
+    assert found(opened(data, **SETTINGS)) == expected
     load_field(index).refreshed().save(index)
     os.utime(data / "day_0.nc")
     write(xr.load_dataset(data / "day_2.nc", decode_times=False) * 2, data / "day_2.nc")
