@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import contours, figures, indexing, kernels, runs, selection
+from hepta_dask.products import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
 BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
@@ -38,7 +39,7 @@ def main() -> None:
         parser.error(f"there is no benchmark {unknown.pop()!r}")
 
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    compile_kernels(eddies=True, say=print)
+    compile_kernels(PRODUCTS, say=print)
     for name in arguments.names or BENCHMARKS:
         print(f"\n{name}", flush=True)
         for label, value in BENCHMARKS[name](arguments.data).items():

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from hepta_dask.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of run folders and outputs. Every later release opens each released version."""
 
 

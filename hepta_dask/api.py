@@ -9,10 +9,12 @@ import xarray as xr
 
 from hepta_dask.arrays import Array
 from hepta_dask.cluster import Capacity, ClusterSettings
-from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.engine.results import run_here
+from hepta_dask.engine.stage import Window
 from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.products import PRODUCTS
 from hepta_dask.results import format as layout
 from hepta_dask.results.result import Result
 from hepta_dask.run import actions, planning
@@ -20,11 +22,9 @@ from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.progress import Reporter
 from hepta_dask.run.settings import parse_only, parse_settings
-from hepta_dask.run.stages import build_graph
 from hepta_dask.run.status import read_status
 from hepta_dask.tracking.assemble import observation_columns
 from hepta_dask.tracking.plan import tracked_level
-from hepta_dask.tracking.stage import Window, run_here
 from hepta_dask.tracking.tile import follow_window
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ def track(
         The run folder. The same call resumes an unfinished one. Without it the result is held
         in memory, and the work is done in this process unless a cluster is named.
     client
-        A Dask client to use and leave open. By default a cluster is started for the run.
+        A Dask client to use and leave open. By default a cluster is started for the run, unless
+        the work is too small to repay that.
     config
         A YAML file of options. Those given here override it.
     **options
@@ -75,7 +76,10 @@ def track(
         else:
             job = planning.request(inputs, Path(scratch), settings)
             actions.announce(job, reporter)
-            run_here(build_graph(planning.planned(job, Capacity(1, 2**62))).stages)
+            job = planning.planned(job, Capacity(1, 2**62))
+            results = run_here(job.graph.stages.values(), job.folder)
+            for work in job.work.values():
+                work.output.publish(results)
         result = Result(job.folder, job.field).load()
     result.path = None
     return result
@@ -153,10 +157,32 @@ def extend(
     return _resume(run, client, options, actions.extending(inputs))
 
 
-def find_eddies(run: str | Path, *, client: "Client | None" = None, **options: Any) -> Result:
-    """Build the eddies of a run. The options are those of the eddy stage and of the cluster."""
-    own = {name: options.pop(name) for name in EddySettings.model_fields if name in options}
-    return _resume(run, client, options, actions.adding_eddies(parse_only(EddySettings, own)))
+def find_eddies(
+    run: str | Path,
+    *,
+    output: str | Path | None = None,
+    client: "Client | None" = None,
+    **options: Any,
+) -> Result:
+    """Build the eddies of a run. The options are those of the eddy stages and of the cluster.
+
+    Eddies that were made with other settings are kept in the run's folder `earlier`. With
+    `output`, the run stays as it is, and the eddies go into a new run folder with the same tracks.
+    """
+    return _add("eddies", run, output, client, options)
+
+
+def _add(
+    name: str,
+    run: str | Path,
+    output: str | Path | None,
+    client: "Client | None",
+    options: dict[str, Any],
+) -> Result:
+    change = actions.adding(PRODUCTS[name], options)
+    if output is not None:
+        run = actions.variant(RunFolder(run), RunFolder(output), PRODUCTS[name], change).path
+    return _resume(run, client, options, change)
 
 
 def _resume(

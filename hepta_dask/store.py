@@ -1,19 +1,19 @@
 """Named arrays in one file, as tasks hand them to each other.
 
 A file is a line of JSON and then the raw arrays, so it can be mapped into memory and holds no
-pickle. A result that is kept between runs has a stamp, which says what it was computed from, and
-ends in a CRC-32 of all that comes before.
+pickle. A task's result has a stamp, which says what it was computed from. Each file ends in a
+CRC-32 of all that comes before.
 """
 
 import hashlib
 import json
 import math
 import mmap
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import deflate
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
@@ -37,6 +37,11 @@ def make_stamp(*ingredients: object) -> str:
     return hashlib.sha256(json.dumps(ingredients).encode()).hexdigest()[:32]
 
 
+def digest(array: Array) -> str:
+    """A stamp of an array's values."""
+    return hashlib.sha256(np.ascontiguousarray(array).view(np.uint8).data).hexdigest()[:32]
+
+
 def save(
     path: Path,
     arrays: Mapping[str, Array],
@@ -53,54 +58,74 @@ def save(
         for block in blocks:
             for part in (block.data, bytes(-len(block) % _ALIGNMENT)):
                 file.write(part)
-                checksum = zlib.crc32(part, checksum) if stamp else 0
+                checksum = deflate.crc32(part, checksum)
         file.write(checksum.to_bytes(_CHECKSUM_BYTES, "little"))
 
 
-def load(path: Path, stamp: str) -> Stored:
-    """Read a kept result in full. Raise `DamagedResultError` unless it is sound and current."""
-    try:
-        content = path.read_bytes()
-    except FileNotFoundError:
-        raise DamagedResultError(path, "it is missing") from None
+def load(path: Path, stamp: str | None) -> Stored:
+    """As `view`, once the checksum has shown that the whole file is as it was written."""
+    content = _mapped(path)
     if not _checksum_holds(content):
         raise DamagedResultError(path, "its checksum is wrong")
     return _parse(path, content, stamp)
 
 
-def view(path: Path) -> Stored:
-    """Map a file without checking its arrays, so that only the parts that are used are read.
+def view(path: Path, stamp: str | None = None) -> Stored:
+    """Map a file into memory, so that only the parts that are used are read.
 
-    The file stays open for as long as any of its arrays is in use.
+    The file stays open for as long as any of its arrays is in use. Raises `DamagedResultError`
+    if it is missing, is cut short, or has another stamp than the one given.
     """
+    return _parse(path, _mapped(path), stamp)
+
+
+def read_stamp(path: Path) -> str | None:
+    """The stamp of a file, from its first line alone. None if it has none that can be read."""
     try:
         with path.open("rb") as file:
-            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except (FileNotFoundError, ValueError):
-        raise DamagedResultError(path, "it is missing or empty") from None
-    return _parse(path, content, None)
-
-
-def is_sound(path: Path, stamp: str) -> bool:
-    """Whether `load` would succeed."""
-    try:
-        load(path, stamp)
-    except DamagedResultError:
-        return False
-    return True
+            return json.loads(file.readline())["stamp"]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
 
 
 def is_intact(path: Path) -> bool:
-    """Whether a kept result is as it was written, whatever it was computed from."""
-    return _checksum_holds(path.read_bytes())
+    """Whether a file is as it was written, whatever it was computed from."""
+    try:
+        return _checksum_holds(_mapped(path))
+    except DamagedResultError:
+        return False
 
 
-def _checksum_holds(content: bytes) -> bool:
+def pack(records: Array) -> Array:
+    """A compressed copy of a table of small integers that is only ever read whole."""
+    planes = np.ascontiguousarray(records).view(np.uint8).reshape(-1, records.itemsize).T
+    packed = deflate.deflate_compress(np.ascontiguousarray(planes).reshape(-1).data, 1)
+    return np.frombuffer(len(records).to_bytes(8, "little") + packed, np.uint8)
+
+
+def unpack(packed: Array, dtype: np.dtype) -> Array:
+    """The reverse of `pack`."""
+    count = int.from_bytes(packed[:8].tobytes(), "little")
+    if not count:
+        return np.empty(0, dtype)
+    planes = deflate.deflate_decompress(packed[8:].data, count * dtype.itemsize)
+    return np.frombuffer(planes, np.uint8).reshape(-1, count).T.copy().view(dtype).reshape(-1)
+
+
+def _mapped(path: Path) -> mmap.mmap:
+    try:
+        with path.open("rb") as file:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (FileNotFoundError, ValueError):
+        raise DamagedResultError(path, "it is missing or empty") from None
+
+
+def _checksum_holds(content: mmap.mmap) -> bool:
     body, checksum = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-    return len(body) > 0 and zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little") == checksum
+    return len(body) > 0 and deflate.crc32(body).to_bytes(_CHECKSUM_BYTES, "little") == checksum
 
 
-def _parse(path: Path, content: bytes | mmap.mmap, stamp: str | None) -> Stored:
+def _parse(path: Path, content: mmap.mmap, stamp: str | None) -> Stored:
     offset = content.find(b"\n") + 1
     arrays = {}
     try:

@@ -13,12 +13,13 @@ MAY_IMPORT = {
     "kernels": set(),
     "cluster": set(),
     "field": {"kernels"},
-    "tracking": {"kernels", "field"},
     "results": {"field"},
-    "eddies": {"kernels", "field", "tracking", "results"},
+    "engine": {"results"},
+    "tracking": {"kernels", "field", "results", "engine"},
+    "eddies": {"kernels", "field", "results", "engine", "tracking"},
     "plots": {"kernels", "field", "tracking", "results", "eddies"},
     "report": {"kernels", "field", "results", "plots"},
-    "run": {"kernels", "field", "tracking", "results", "eddies", "cluster"},
+    "run": {"kernels", "field", "results", "engine", "tracking", "eddies", "cluster"},
 }
 LAYERS = {*MAY_IMPORT, "api", "cli"}
 

@@ -10,6 +10,7 @@ import typer
 
 from hepta_dask._version import __version__
 from hepta_dask.errors import HeptaError
+from hepta_dask.products import PRODUCTS
 
 _COMMANDS = {
     "Try it": {
@@ -21,10 +22,10 @@ _COMMANDS = {
         "running.run": "Track centres and saddles.",
         "running.submit": "The same, with the driver in a SLURM job.",
         "running.extend": "Add later snapshots to a run.",
-        "running.eddies": "Build eddies on a run.",
         "running.axes": "Follow points through depth instead of time.",
     },
-    "Watch and mend": {
+    "Add to a run": {f"running.{name}": it.command for name, it in PRODUCTS.items() if it.command},
+    "Watch and fix": {
         "status.status": "Show progress, jobs and failures.",
         "running.rerun": "Compute only what a run lacks.",
         "status.cancel": "Stop a run, and keep its finished tiles.",
@@ -53,7 +54,9 @@ def make_app(arguments: list[str]) -> typer.Typer:
         for place, summary in commands.items():
             module, name = place.split(".")
             if name == called:
-                app.command(name)(getattr(import_module(f"{__name__}.{module}"), name))
+                home = import_module(f"{__name__}.{module}")
+                own = getattr(home, name, None)
+                app.command(name)(own or home.product_command(PRODUCTS[name]))
             else:
                 app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
     return app

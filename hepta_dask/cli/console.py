@@ -1,5 +1,6 @@
 """What a run prints while it works, and when it is done."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -14,6 +15,7 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from hepta_dask.products import PRODUCTS
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.progress import Reporter
 from hepta_dask.run.rerun_options import stored_options
@@ -21,15 +23,6 @@ from hepta_dask.run.status import read_status
 
 _LOG_INTERVAL = 30.0
 """Seconds between lines of progress where there is no terminal to draw bars on."""
-
-_CENSUS_LINES = {
-    "tracks": "{tracks:,} tracks, with {elliptic_points:,} elliptic and {hyperbolic_points:,} "
-    "hyperbolic points on snapshots",
-    "births": "{births:,} births and {deaths:,} deaths of pairs; {ruled_cubes:,} cubes with ties "
-    "were joined by rule",
-    "eddies": "{eddies:,} eddies, with {merges_and_splits:,} merges and splits",
-    "elliptic_axes": "{elliptic_axes:,} axes of centres and {hyperbolic_axes:,} of saddles",
-}
 
 
 def make_console(stderr: bool = False) -> Console:
@@ -39,7 +32,8 @@ def make_console(stderr: bool = False) -> Console:
 
 def census_lines(census: dict[str, int]) -> list[str]:
     """What a run found, in words."""
-    return [line.format(**census) for key, line in _CENSUS_LINES.items() if key in census]
+    lines = (line for product in PRODUCTS.values() for line in product.summary)
+    return [it.format(**census) for it in lines if census.keys() >= set(re.findall(r"{(\w+)", it))]
 
 
 def duration(seconds: float) -> str:
@@ -55,7 +49,7 @@ class ConsoleReporter(Reporter):
     def __init__(self) -> None:
         self.console = make_console()
         self.bars = Progress(
-            TextColumn("{task.description:<10}"),
+            TextColumn("{task.description:<13}"),
             BarColumn(),
             MofNCompleteColumn(),
             TimeRemainingColumn(elapsed_when_finished=True),
@@ -80,7 +74,7 @@ class ConsoleReporter(Reporter):
             self._began = self._logged = now
         self.bars.update(self._tasks[stage], completed=done)
         if self.bars.disable and (done == total or now - self._logged > _LOG_INTERVAL):
-            self.say(f"{stage}: {done:,} of {total:,} tasks in {duration(now - self._began)}")
+            self.say(f"{stage}: {done:,} of {total:,} tasks after {duration(now - self._began)}")
             self._logged = now
 
 

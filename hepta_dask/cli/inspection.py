@@ -17,13 +17,14 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
 
     from hepta_dask import cluster
     from hepta_dask.cli.console import make_console
+    from hepta_dask.products import PRODUCTS
     from hepta_dask.run import planning
     from hepta_dask.run.warmup import compile_kernels
 
     settings = parse_settings(options, config)
     workers, memory = capacity = cluster.capacity(settings.cluster)
     job = planning.request(inputs, Path(), settings)
-    compile_kernels(False, make_console(stderr=True).print)
+    compile_kernels([], make_console(stderr=True).print)
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
@@ -32,22 +33,24 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         shown = Text(f"Warning: {text}", "yellow") if warning else Text(text)
         table.add_row(topic.capitalize(), shown)
     try:
-        plan, need = planning.plan_tracks(job, capacity)
-        size, shape = plan.tiling.size, plan.tiling.shape
+        job = planning.planned(job, capacity)
+        plan, shape = job.plan, job.plan.tiling.shape
+        planning.require_memory(job, job.manifest.products, memory)
+        needs = [PRODUCTS[name].estimate(job) for name in job.manifest.products]
+        most, output = max(it.worker_memory for it in needs), sum(it.output for it in needs)
         table.add_row(
             "Tiles",
             f"{math.prod(shape):,} ({' × '.join(map(str, shape))} in time, y and x), "
-            f"as with --tile {','.join(map(str, size))}",
+            f"as with --tile {plan.tiling}",
         )
         table.add_row(
             "Memory",
-            f"about {decimal(need.worker_memory)} for each of {workers:,} workers, which have "
-            f"{decimal(memory)}",
+            f"about {decimal(most)} for each of {workers:,} workers, which have {decimal(memory)}",
         )
         table.add_row(
             "Output",
-            f"about {need.observations:,} observations in {decimal(need.output)}, and up to "
-            f"{decimal(need.disk)} of disk during the run, "
+            f"about {plan.observations:,.0f} observations in {decimal(output)}, and up to "
+            f"{decimal(output + sum(it.kept for it in needs))} of disk during the run, "
             f"{'with' if settings.track.eddies else 'without'} eddies",
         )
     finally:  # The decisions help to understand a plan that is refused.

@@ -23,6 +23,10 @@ Inputs = Annotated[
 ]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="The run folder.")]
+Variant = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="NEW", help="Leave RUN as it is, and put them here."),
+]
 Config = Annotated[
     Path | None, typer.Option(metavar="FILE", help="YAML that holds any of these options.")
 ]
@@ -61,7 +65,7 @@ def with_options(
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         flags = [
-            _parameter(name, info, _PANELS.get(model))
+            _parameter(name, info, _PANELS.get(model, "Settings"))
             for model in models
             for name, info in model.model_fields.items()
             if name not in (*without, "along")

@@ -1,5 +1,6 @@
 """The commands that compute."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +14,15 @@ from hepta_dask.cli.options import (
     Output,
     Run,
     Submit,
+    Variant,
     with_options,
 )
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.errors import InputError
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.products import Product
 from hepta_dask.run.folder import DEMO_INPUT, RunFolder
-from hepta_dask.run.settings import Settings, TrackSettings, parse_only, parse_settings
+from hepta_dask.run.settings import Settings, TrackSettings, parse_settings
 
 if TYPE_CHECKING:
     from hepta_dask.run.actions import Change
@@ -76,13 +78,20 @@ def extend(run: Run, inputs: Inputs, submit: Submit = False, **options: Any) -> 
     _resume(RunFolder(run), options, actions.extending(inputs), submit)
 
 
-@with_options(EddySettings, ClusterSettings)
-def eddies(run: Run, submit: Submit = False, **options: Any) -> None:
-    """Build eddies on a run: their size, identity, merges and splits."""
-    from hepta_dask.run import actions
+def product_command(product: Product) -> Callable[..., None]:
+    """The command that adds a product to a run."""
 
-    own = parse_only(EddySettings, {name: options.pop(name) for name in EddySettings.model_fields})
-    _resume(RunFolder(run), options, actions.adding_eddies(own), submit)
+    @with_options(product.model, ClusterSettings)
+    def command(run: Run, output: Variant = None, submit: Submit = False, **options: Any) -> None:
+        from hepta_dask.run import actions
+
+        folder, change = RunFolder(run), actions.adding(product, options)
+        if output is not None:
+            folder = actions.variant(folder, RunFolder(output), product, change)
+        _resume(folder, options, change, submit)
+
+    command.__doc__ = product.command
+    return command
 
 
 @with_options(ClusterSettings)
@@ -107,14 +116,14 @@ def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bo
 
 
 def _resume(folder: RunFolder, options: dict[str, Any], change: "Change", submit: bool) -> None:
-    from hepta_dask.cli.console import reporting
+    from hepta_dask.cli.console import ConsoleReporter, reporting
     from hepta_dask.run import actions
 
     folder.read_manifest()
     settings = actions.cluster_for(folder, options)
     if submit:
         _require_cluster(settings)
-        _submitted(actions.submit_rerun(folder, settings, change), folder)
+        _submitted(actions.submit_rerun(folder, settings, ConsoleReporter(), change), folder)
         return
     with reporting(folder) as reporter:
         actions.resume(folder, settings, None, reporter, change)

@@ -10,6 +10,7 @@ from hepta_dask.categories import Kind
 from hepta_dask.eddies.continuity import Shapes
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.lookup import between, find, pick
+from hepta_dask.engine.results import TaskResults
 from hepta_dask.errors import InputError
 from hepta_dask.kernels.eddies.survey import EFFECTIVE, SPEED
 from hepta_dask.tracking.history import read_history
@@ -60,17 +61,19 @@ class Census(NamedTuple):
         return Shapes(self.eddies, self.outlines).take(chosen)
 
 
-def read_censuses(blocks: ContourBlocks) -> Iterator[Census]:
+def read_censuses(blocks: ContourBlocks, results: TaskResults) -> Iterator[Census]:
     """Every snapshot of a run in turn, with one slab's history in memory at a time."""
     for slab, steps in enumerate(blocks.plan.slabs):
-        points, events = read_history(blocks.plan, blocks.folder, slab)
+        points, events = read_history(blocks.plan, results, slab)
         for step in steps[1:] if slab else steps:
             latest = between(events, "interval", step - 1, step)
-            yield _census(blocks, step, between(points, "step", step, step + 1), latest)
+            yield _census(blocks, results, step, between(points, "step", step, step + 1), latest)
 
 
-def _census(blocks: ContourBlocks, step: int, points: Records, events: Records) -> Census:
-    axis, block = blocks.plan.field.axis, blocks.view(step // blocks.length)
+def _census(
+    blocks: ContourBlocks, results: TaskResults, step: int, points: Records, events: Records
+) -> Census:
+    axis, block = blocks.plan.field.axis, blocks.view(results, step // blocks.length)
     roles = between(block.roles, "step", step, step + 1)
     centres, saddles = (
         points.compress(points["kind"] == kind) for kind in (Kind.ELLIPTIC, Kind.HYPERBOLIC)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from hepta_dask import store
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.snapshot import Contours, find_contours, read_whole
 from hepta_dask.eddies.surface import Terrain
+from hepta_dask.engine.results import TaskResults
+from hepta_dask.engine.stage import Stage, Window
 from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.stage import Index, Stage, Window, result_path
 
 CONTOUR = "contour"
 
@@ -27,7 +27,6 @@ class ContourBlocks:
     """The contours of a run. Blocks count from the first snapshot, so an extension keeps them."""
 
     plan: Plan
-    folder: Path
     settings: EddySettings
 
     @property
@@ -42,33 +41,41 @@ class ContourBlocks:
 
     def stage(self) -> Stage:
         count = -(-len(self.plan.field.axis) // self.length)
-        return Stage(CONTOUR, (count,), self._compute, self._stamp, self._window)
+        return Stage(
+            CONTOUR,
+            (count,),
+            self._compute,
+            inputs=self._inputs,
+            revision=REVISION,
+            seconds=5e-7 * self.plan.nodes,
+            shown=True,
+            window=self._window,
+        )
 
-    def view(self, block: int) -> Contours:
+    def view(self, results: TaskResults, block: int) -> Contours:
         """A finished block, mapped into memory."""
-        return Contours(**store.view(result_path(self.folder, CONTOUR, (block,))).arrays)
+        return Contours(**results.view(CONTOUR, block).arrays)
 
     @cached_property
     def _terrain(self) -> Terrain:
         return Terrain(self.plan.field.grid)
 
-    def _window(self, index: Index) -> Window:
-        field, first = self.plan.field, index[0] * self.length
+    def _window(self, block: int) -> Window:
+        field, first = self.plan.field, block * self.length
         steps = range(first, min(first + self.length, len(field.axis)))
         return Window(steps, *(range(cells + 1) for cells in field.grid.cells))
 
-    def _stamp(self, index: Index) -> str:
-        steps = self._window(index).steps
-        return store.make_stamp(
-            REVISION,
+    def _inputs(self, block: int) -> object:
+        steps = self._window(block).steps
+        return (
             self.plan.epsilon,
             self.settings.model_dump(exclude={"max_absence"}),
             (steps.start, steps.stop),
             self.plan.field.fingerprint(steps),
         )
 
-    def _compute(self, index: Index) -> None:
-        steps, parts, rows = self._window(index).steps, [], 0
+    def _compute(self, _: TaskResults, block: int) -> store.Stored:
+        steps, parts, rows = self._window(block).steps, [], 0
         snapshots = read_whole(self.plan.field, steps, self.from_height)
         for step, snapshot in zip(steps, snapshots, strict=True):
             part = find_contours(self._terrain, snapshot, step, self.plan.epsilon, self.settings)
@@ -76,5 +83,4 @@ class ContourBlocks:
             rows += len(part.measures)
             parts.append(part)
         whole = Contours(*map(np.concatenate, zip(*parts, strict=True)))
-        path = result_path(self.folder, CONTOUR, index)
-        store.save(path, whole._asdict(), stamp=self._stamp(index))
+        return store.Stored(whole._asdict(), {})

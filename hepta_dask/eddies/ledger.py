@@ -1,7 +1,6 @@
 """The identify stage: one pass through time that stores each slab's eddies under their ids."""
 
 from itertools import islice
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,8 @@ from hepta_dask.arrays import Array, Records
 from hepta_dask.eddies.census import read_censuses
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.identity import Chapter, identify
+from hepta_dask.engine.results import TaskResults
 from hepta_dask.results.eddy_format import EddyEvent
-from hepta_dask.tracking.stage import scratch_path
 
 IDENTIFY = "identify"
 
@@ -26,34 +25,35 @@ class Ledger(NamedTuple):
     """The ids of the eddies that begin in it."""
 
 
-def write_ledgers(blocks: ContourBlocks) -> None:
-    """Store every slab's ledger and events, holding one slab at a time."""
-    field, first = blocks.plan.field, 0
-    chapters = identify(
-        read_censuses(blocks), field.grid, field.axis.broken, blocks.settings.max_absence
-    )
+def write_ledgers(blocks: ContourBlocks, results: TaskResults, _: int) -> store.Stored:
+    """Store every slab's ledger and events, holding one slab at a time. Return their sizes."""
+    field, firsts, slabs = blocks.plan.field, [0], len(blocks.plan.slabs)
+    censuses = read_censuses(blocks, results)
+    chapters = identify(censuses, field.grid, field.axis.broken, blocks.settings.max_absence)
+    rows, event_counts = np.zeros((2, slabs), np.int64)
     for slab, steps in enumerate(blocks.plan.slabs):
         ours = list(islice(chapters, len(steps) - (slab > 0)))
         sightings, starts, ends = map(np.concatenate, zip(*ours, strict=True))
         whole = Chapter(_by(sightings, "id"), starts, _by(ends, "eddy"))
-        stop = max(first, int(sightings["id"].max(initial=-1)) + 1)
-        facts = {"first": first, "stop": stop}
-        store.save(scratch_path(blocks.folder, IDENTIFY, slab), whole._asdict(), facts)
+        firsts.append(max(firsts[-1], int(sightings["id"].max(initial=-1)) + 1))
+        store.save(results.scratch / f"ledger-{slab}", whole._asdict(), {"ids": firsts[-2:]})
         events = [_events(chapter, field.grid.names) for chapter in ours]
         columns = {name: np.concatenate([part[name] for part in events]) for name in events[0]}
-        store.save(scratch_path(blocks.folder, IDENTIFY, slab, 0), columns)
-        first = stop
+        store.save(results.scratch / f"events-{slab}", columns)
+        rows += np.bincount(np.searchsorted(firsts, sightings["id"], "right") - 1, minlength=slabs)
+        event_counts[slab] = len(columns["time"])
+    return store.Stored({"eddies": np.diff(firsts), "rows": rows, "events": event_counts}, {})
 
 
-def view_ledger(folder: Path, slab: int) -> Ledger:
+def view_ledger(results: TaskResults, slab: int) -> Ledger:
     """A slab's ledger, mapped into memory."""
-    arrays, facts = store.view(scratch_path(folder, IDENTIFY, slab))
-    return Ledger(Chapter(**arrays), range(facts["first"], facts["stop"]))
+    arrays, facts = store.view(results.scratch / f"ledger-{slab}")
+    return Ledger(Chapter(**arrays), range(*facts["ids"]))
 
 
-def event_parts(folder: Path, slabs: int) -> list[Path]:
-    """The stored columns of eddy_events.nc, in order."""
-    return [scratch_path(folder, IDENTIFY, slab, 0) for slab in range(slabs)]
+def view_events(results: TaskResults, slab: int) -> dict[str, Array]:
+    """A slab's columns of eddy_events.nc."""
+    return store.view(results.scratch / f"events-{slab}").arrays
 
 
 def _by(records: Records, name: str) -> Records:

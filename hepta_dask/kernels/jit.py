@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,10 +44,20 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def cache_marker(name: str) -> Path:
-    """A file by which a caller can remember that it has compiled the present kernels."""
-    compiler = numba.__version__.encode() + sys.version.encode()
-    sources = b"".join(source.read_bytes() for source in sorted(_KERNELS.rglob("*.py")))
-    return _writable_root() / f"{name}-{hashlib.sha256(compiler + sources).hexdigest()[:16]}.done"
+    """A file by which a caller can remember that it has compiled the present kernels here."""
+    return _writable_root() / f"{name}-{_build()}.done"
+
+
+@cache
+def _build() -> str:
+    """Numba keeps machine code apart by the type of CPU, and a cluster may have several."""
+    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    features = llvm.get_host_cpu_features().flatten() if features is None else features
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {cpu} {features}".encode())
+    for source in sorted(_KERNELS.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 @cache

@@ -57,7 +57,8 @@ def track_map(
             "label": f"{look.label} path",
         }
         ax.plot(*chart.polyline(x, y, path), **line)
-        mark = style.mark(Polarity(polarity)) | {"linestyle": "-", "linewidth": 1.0}
+        mark = style.mark(Polarity(polarity))
+        mark.update(linestyle="-", linewidth=1.0)
         keys.append(style.key(**mark))
     style.draw_marks(ax, *chart.project(ends["x"], ends["y"]), ends["polarity"].to_numpy(), size)
 

@@ -107,7 +107,8 @@ class Scene:
     def draw_lines(self, x: Array, y: Array, path: Array, **look: Any) -> None:
         """Paths through positions, of which `path` says which belong together."""
         line = self.chart.polyline(*map(np.asarray, (x, y, path)))
-        (drawn,) = self.ax.plot(*line, **{"zorder": 4} | look)
+        look.setdefault("zorder", 4)
+        (drawn,) = self.ax.plot(*line, **look)
         drawn.set_linewidth(drawn.get_linewidth() * self.weight)
         self._drawn.append(drawn)
 

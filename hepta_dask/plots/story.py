@@ -1,6 +1,6 @@
 """The life of one eddy in four maps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,11 @@ _ENDS = {
 _EVENTS = {EddyEvent.SPLIT: "{partner} splits off", EddyEvent.MERGE: "{partner} merges in"}
 _MARGIN = 2.8
 """Round the path, in radii of the eddy when it is large."""
-_PATH_LINE = scenery.TRAIL_LINE | {"linewidth": 1.8, "zorder": 5, "label": "Path since birth"}
+_PATH_LINE: dict[str, Any] = scenery.TRAIL_LINE | {
+    "linewidth": 1.8,
+    "zorder": 5,
+    "label": "Path since birth",
+}
 
 
 class _Moment(NamedTuple):

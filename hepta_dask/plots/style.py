@@ -100,7 +100,7 @@ def draw_marks(ax: Axes, x: Array, y: Array, polarities: Array, size: float) -> 
 
 def key(label: str, **properties: Any) -> Line2D:
     """An entry of a legend."""
-    return Line2D([], [], **properties | {"label": label})
+    return Line2D([], [], label=label, **properties)
 
 
 def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:

@@ -95,7 +95,8 @@ def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
     unit, metres = basemap.length_unit(offset.max())
     for _, axis in table.assign(offset=offset / metres).groupby("id"):
         polarity = axis["polarity"].iloc[0]
-        line = style.mark(polarity, 6.0) | {"linestyle": style.LOOKS[polarity].line}
+        line = style.mark(polarity, 6.0)
+        line["linestyle"] = style.LOOKS[polarity].line
         ax.plot(axis["offset"], axis["depth"], linewidth=1.0, markevery=[0], clip_on=False, **line)
     ax.set(xlabel=f"Distance from the top ({unit})", ylabel="Depth (m)")
     ax.set(xlim=(0.0, None), ylim=(1.03 * table["depth"].max(), 0.0))

@@ -1,8 +1,6 @@
-"""Writing a netCDF file from parts, one part in memory at a time."""
+"""Declaring the variables of a netCDF file, and creating it."""
 
 import errno
-import os
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
@@ -11,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask import store
 from hepta_dask.arrays import Array
-from hepta_dask.files import replacing
 from hepta_dask.locks import NETCDF_LOCK
 
 Append = Callable[[Mapping[str, Array]], None]
@@ -37,36 +33,16 @@ def flags(categories: type[IntEnum]) -> dict[str, Any]:
     }
 
 
-def write_netcdf(
-    path: Path, variables: Sequence[Variable], parts: Sequence[Path], attributes: Mapping[str, Any]
-) -> None:
-    """Write one or more `store` files, each with an array for every variable, atomically.
-
-    Variables are contiguous and uncompressed, so that this is a copy at the speed of the disk and
-    a reader fetches only the rows that it wants.
-    """
-    sizes = _dimension_sizes(variables, parts)
-    _require_space(path, sum(part.stat().st_size for part in parts))
-    with replacing(path) as partial, appending(partial, variables, sizes, attributes) as append:
-        for part in parts:
-            arrays = store.view(part).arrays
-            append({variable.name: arrays[variable.name] for variable in variables})
-
-
 @contextmanager
-def appending(
+def creating(
     path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], notes: Mapping[Any, Any]
-) -> Iterator[Append]:
-    """Create a file with these dimensions and global attributes. Values are stored as given."""
+) -> Iterator[Any]:
+    """A new `netCDF4.Dataset` with these dimensions and global attributes, and no values yet.
+
+    Variables are contiguous and uncompressed, so that writing is a copy at the speed of the disk
+    and a reader fetches only the rows that it wants. Values are stored as given.
+    """
     import netCDF4
-
-    filled = {variable.name: 0 for variable in variables}
-
-    def append(columns: Mapping[str, Array]) -> None:
-        for name, values in columns.items():
-            if len(values):
-                file[name][filled[name] : filled[name] + len(values)] = values
-                filled[name] += len(values)
 
     try:
         with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
@@ -76,7 +52,7 @@ def appending(
             for name, dimensions, dtype, attributes in variables:
                 file.createVariable(name, dtype, dimensions, fill_value=False).setncatts(attributes)
             file.set_auto_maskandscale(False)
-            yield append
+            yield file
     except RuntimeError as error:
         if "HDF error" not in str(error):  # That is all it says of a full disk or quota.
             raise
@@ -84,20 +60,18 @@ def appending(
         raise OSError(errno.ENOSPC, problem, str(path.parent)) from error
 
 
-def _dimension_sizes(variables: Sequence[Variable], parts: Sequence[Path]) -> dict[str, int]:
-    shapes: dict[str, tuple[int, ...]] = {variable.name: (0,) for variable in variables}
-    for part in parts:
-        arrays = store.view(part).arrays
-        for name, (length, *_) in shapes.items():
-            shapes[name] = (length + len(arrays[name]), *arrays[name].shape[1:])
-    return {
-        dimension: size
-        for variable in variables
-        for dimension, size in zip(variable.dimensions, shapes[variable.name], strict=True)
-    }
+@contextmanager
+def appending(
+    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], notes: Mapping[Any, Any]
+) -> Iterator[Append]:
+    """As `creating`, for one process that gives the rows in order."""
+    filled = {variable.name: 0 for variable in variables}
 
+    def append(columns: Mapping[str, Array]) -> None:
+        for name, values in columns.items():
+            if len(values):
+                file[name][filled[name] : filled[name] + len(values)] = values
+                filled[name] += len(values)
 
-def _require_space(path: Path, needed: int) -> None:
-    """HDF5 reports a full disk only as "HDF error", so look first."""
-    if needed > shutil.disk_usage(path.parent).free:
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+    with creating(path, variables, sizes, notes) as file:
+        yield append

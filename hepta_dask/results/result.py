@@ -8,6 +8,7 @@ import xarray as xr
 
 from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
+from hepta_dask.products import DATASETS
 from hepta_dask.results import exports, period, ragged, single
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.lazy import File
@@ -16,14 +17,6 @@ from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
 if TYPE_CHECKING:
     from hepta_dask.field.base import Field
-
-_MADE_BY = {
-    "tracks": "`hepta run`",
-    "events": "`hepta run`",
-    "eddies": "`hepta eddies RUN`, or `eddies=True`",
-    "eddy_events": "`hepta eddies RUN`, or `eddies=True`",
-    "axes": "`hepta axes`",
-}
 
 
 class Result:
@@ -68,6 +61,14 @@ class Result:
     def axes(self) -> xr.Dataset:
         """The vertical axes of a run made by `find_axes`."""
         return self._dataset("axes")
+
+    if not TYPE_CHECKING:  # A type checker would let every misspelt name pass.
+
+        def __getattr__(self, name: str) -> xr.Dataset:
+            """The dataset of a product that has no property of its own."""
+            if name not in DATASETS:
+                raise AttributeError(f"'Result' object has no attribute '{name}'")
+            return self._dataset(name)
 
     def select(self, **criteria: Any) -> "Result":
         """The tracks, eddies or axes that meet all the criteria, each one whole, with their events.
@@ -152,7 +153,7 @@ class Result:
             Whether to replace what is at `path`. A run's own files are never replaced.
         """
         name, paths = self._exported(format, dataset), exports.targets(format, path)
-        own = [self.path / f"{output}.nc" for output in _MADE_BY] if self.path else []
+        own = [self.path / f"{output}.nc" for output in DATASETS] if self.path else []
         exports.destination.check(paths, own, overwrite)
         notes = {"hepta_selection": self._selection_text()} if self._selections else {}
         exports.write(format, self._stored(name).assign_attrs(notes), paths, overwrite)
@@ -162,11 +163,11 @@ class Result:
         """Whether the run has this dataset, as in `"eddies" in result`."""
         whole = self._whole
         on_disk = whole.path is not None and (whole.path / f"{name}.nc").exists()
-        return name in whole._undecoded or (name in _MADE_BY and on_disk)
+        return name in whole._undecoded or (name in DATASETS and on_disk)
 
     def load(self) -> Self:
         """Read every dataset into memory, so that the run folder is no longer needed."""
-        for name in filter(self.__contains__, _MADE_BY):
+        for name in filter(self.__contains__, DATASETS):
             self._stored(name).load()
             self._datasets.pop(name, None)
             self._dataset(name).load()
@@ -189,13 +190,13 @@ class Result:
             return f"{self._whole!r}{self._selection_text()}"
         sizes = [
             f"{ragged.length(self._stored(name)):,} {name.replace('_', ' ')}"
-            for name in _MADE_BY
+            for name in DATASETS
             if name in self
         ]
         return f"<hepta_dask.Result in {self.path or 'memory'}: {', '.join(sizes)}>"
 
     def _exported(self, format: str, dataset: str | None) -> str:
-        return exports.choose_dataset(format, dataset, list(filter(self.__contains__, _MADE_BY)))
+        return exports.choose_dataset(format, dataset, list(filter(self.__contains__, DATASETS)))
 
     def _selection_text(self) -> str:
         return "".join(f".select({selection})" for selection in self._selections)
@@ -216,7 +217,7 @@ class Result:
 
     def _open(self, name: str) -> xr.Dataset:
         if self.path is None or name not in self:
-            raise InputError(f"This run has no {name}. They are made by {_MADE_BY[name]}.")
+            raise InputError(f"This run has no {name}. They are made by {DATASETS[name].made_by}.")
         file = File(self.path / f"{name}.nc")
         self._files.append(file)
         dataset = file.dataset()

@@ -1,14 +1,18 @@
-"""What can be done to a run folder: start, submit, resume, extend and add eddies."""
+"""What can be done to a run folder: start, submit, resume, extend and add a product."""
 
+import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
-from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.errors import InputError
+from hepta_dask.field.series.scan import indexing_with
 from hepta_dask.files import read_json, write_json
+from hepta_dask.products import Product
 from hepta_dask.run import planning
+from hepta_dask.run.adoption import adopt
 from hepta_dask.run.driver import Driver
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
@@ -17,6 +21,7 @@ from hepta_dask.run.progress import Reporter
 from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.settings import Settings, as_flags, parse_only
 from hepta_dask.run.warmup import compile_kernels
+from hepta_dask.run.workers import Workers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -32,27 +37,47 @@ def start(
     inputs: Any, folder: RunFolder, settings: Settings, client: "Client | None", reporter: Reporter
 ) -> Job:
     """Run a new request to its end, or resume the same one."""
-    with (
-        cluster.head_start(settings.cluster, folder.path, client) as local,
-        _prepared(inputs, folder, settings, client, reporter) as job,
-    ):
-        Driver(job, settings.cluster, client, reporter, local).run()
+    workers = Workers(settings.cluster, client, folder, reporter)
+    with _sole_driver(folder, reporter), workers:
+        with indexing_with(workers.share):
+            job = _prepare(inputs, folder, settings, workers, reporter)
+        Driver(job, workers, reporter).run()
+    return job
+
+
+def resume(
+    folder: RunFolder,
+    settings: ClusterSettings,
+    client: "Client | None",
+    reporter: Reporter,
+    change: Change = planning.refreshed,
+) -> Job:
+    """Compute what a stored run lacks, after a change to its plan."""
+    folder.read_manifest()
+    workers = Workers(settings, client, folder, reporter)
+    with _sole_driver(folder, reporter), workers:
+        with indexing_with(workers.share):
+            job = _adopt(change(Job.load(folder)), folder, workers, reporter)
+        Driver(job, workers, reporter).run()
     return job
 
 
 def submit(inputs: Any, folder: RunFolder, settings: Settings, reporter: Reporter) -> str:
     """Plan here, so that bad input shows at once, and leave the rest to a batch job."""
-    with _prepared(inputs, folder, settings, None, reporter):
-        pass
+    workers = Workers(settings.cluster, None, folder, reporter)
+    with _sole_driver(folder, reporter):
+        _prepare(inputs, folder, settings, workers, reporter)
     return _queue_driver(folder, settings.cluster)
 
 
 def submit_rerun(
-    folder: RunFolder, settings: ClusterSettings, change: Change = planning.refreshed
+    folder: RunFolder, settings: ClusterSettings, reporter: Reporter, change: Change
 ) -> str:
     """As `resume`, with the computing left to a batch job, whose id is returned."""
-    with _changed(folder, settings, None, Reporter(), change):
-        pass
+    folder.read_manifest()
+    workers = Workers(settings, None, folder, reporter)
+    with _sole_driver(folder, reporter):
+        _adopt(change(Job.load(folder)), folder, workers, reporter)
     return _queue_driver(folder, settings)
 
 
@@ -72,33 +97,29 @@ def driver_arguments(folder: RunFolder, settings: ClusterSettings) -> list[str]:
     return ["rerun", str(folder.path), *as_flags(settings.model_dump(exclude_none=True))]
 
 
-def resume(
-    folder: RunFolder,
-    settings: ClusterSettings,
-    client: "Client | None",
-    reporter: Reporter,
-    change: Change = planning.refreshed,
-) -> Job:
-    """Compute what a stored run lacks, after a change to its plan."""
-    with _changed(folder, settings, client, reporter, change) as job:
-        Driver(job, settings, client, reporter).run()
-    return job
-
-
 def extending(inputs: Any) -> Change:
     """The change that adds later snapshots."""
     return lambda job: planning.extended(job, inputs)
 
 
-def adding_eddies(settings: EddySettings) -> Change:
-    """The change that adds the eddy stages."""
+def adding(product: Product, options: dict[str, Any]) -> Change:
+    """The change that adds a product. Its own options are taken out of those given."""
+    own = {name: options.pop(name) for name in product.model.model_fields if name in options}
+    settings = parse_only(product.model, own)
+    return lambda job: planning.refreshed(planning.with_product(job, product.name, settings))
 
-    def change(job: Job) -> Job:
-        _ = job.plan  # Refuses a run of vertical axes.
-        values = settings.model_dump(mode="json")
-        return planning.amended(planning.refreshed(job), eddy_settings=values)
 
-    return change
+def variant(folder: RunFolder, output: RunFolder, product: Product, change: Change) -> RunFolder:
+    """A run folder beside another, with all that a product is built on."""
+    job = change(Job.load(folder))  # What it refuses leaves no folder.
+    if not output.plan_file.exists():
+        if output.path.exists() and (output.path.is_file() or any(output.path.iterdir())):
+            raise InputError(f"{output} is not empty. Give a new folder with -o.")
+        output.path.parent.mkdir(parents=True, exist_ok=True)
+        folder.branch(output, product.needs)
+    elif planning.refreshed(Job.load(output)).fingerprint() != job.fingerprint():
+        raise InputError(f"{output} holds a run of other input. Give a new folder with -o.")
+    return output
 
 
 def cluster_for(
@@ -114,39 +135,24 @@ def cluster_for(
     return parse_only(ClusterSettings, given)
 
 
-@contextmanager
-def _prepared(
-    inputs: Any, folder: RunFolder, settings: Settings, client: "Client | None", reporter: Reporter
-) -> Iterator[Job]:
-    """Hold the lock on a folder whose plan is this request. Bad input leaves no trace."""
-    folder.require_ours()
-    capacity = cluster.capacity(settings.cluster, client)
+def _prepare(
+    inputs: Any, folder: RunFolder, settings: Settings, workers: Workers, reporter: Reporter
+) -> Job:
     job = planning.request(inputs, folder.path, settings)
     announce(job, reporter)
-    compile_kernels(settings.track.eddies, reporter.say)
-    new = None if folder.plan_file.exists() else planning.planned(job, capacity)
-    with _sole_driver(folder, reporter):
-        job = planning.resumed(job, folder) if new is None or folder.plan_file.exists() else new
-        job = planning.adopt(job, folder)
-        _remember(folder, settings.cluster)
-        yield job
+    compile_kernels(job.manifest.products, reporter.say)
+    if folder.plan_file.exists():
+        return _adopt(planning.resumed(job, folder), folder, workers, reporter)
+    return _adopt(planning.planned(job, workers.capacity), folder, workers, reporter)
 
 
-@contextmanager
-def _changed(
-    folder: RunFolder,
-    settings: ClusterSettings,
-    client: "Client | None",
-    reporter: Reporter,
-    change: Change,
-) -> Iterator[Job]:
-    """Hold the lock on a stored run, after a change to its plan."""
-    folder.read_manifest()
-    cluster.capacity(settings, client)  # A bad cluster file must not cost the old outputs.
-    with _sole_driver(folder, reporter):
-        job = planning.adopt(change(Job.load(folder)), folder)
-        _remember(folder, settings)
-        yield job
+def _adopt(job: Job, folder: RunFolder, workers: Workers, reporter: Reporter) -> Job:
+    """An allocation or a scheduler is gone by the time of a rerun, so it is not remembered."""
+    job, settings = adopt(job, folder, workers.capacity.memory, reporter.say), workers.settings
+    lasting = not (settings.allocation or settings.scheduler)
+    values = settings.model_dump(include=_REMEMBERED, exclude_none=True) if lasting else {}
+    write_json(folder.options_file, values)
+    return job
 
 
 def announce(job: Job, reporter: Reporter) -> None:
@@ -160,17 +166,24 @@ def announce(job: Job, reporter: Reporter) -> None:
 
 @contextmanager
 def _sole_driver(folder: RunFolder, reporter: Reporter) -> Iterator[None]:
-    """A driver that still waits in the queue has no lock yet, but has the first claim."""
-    with driver_lock(folder, reporter.say):
-        if not cluster.in_driver_job(folder.path):
-            for job in cluster.jobs(folder.path):
-                if job.role == "driver" and job.state != "COMPLETING":
-                    raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
-        yield
+    """Hold the lock. A request that is refused leaves no folder behind.
 
-
-def _remember(folder: RunFolder, settings: ClusterSettings) -> None:
-    """An allocation or a scheduler is gone by the time of a rerun, so it is not remembered."""
-    lasting = not (settings.allocation or settings.scheduler)
-    values = settings.model_dump(include=_REMEMBERED, exclude_none=True) if lasting else {}
-    write_json(folder.options_file, values)
+    A driver that still waits in the queue has no lock yet, but has the first claim.
+    """
+    folder.require_ours()
+    made = [path for path in (folder.path, *folder.path.parents) if not path.exists()]
+    try:
+        with driver_lock(folder, reporter.say):
+            if not cluster.in_driver_job(folder.path):
+                for job in cluster.jobs(folder.path):
+                    if job.role == "driver" and job.state != "COMPLETING":
+                        raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
+            folder.cancel_file.unlink(missing_ok=True)
+            yield
+    except (InputError, KeyboardInterrupt):
+        if made and not (folder.plan_file.exists() or folder.lock_file.exists()):
+            shutil.rmtree(folder.path, ignore_errors=True)
+            for parent in made[1:]:
+                with suppress(OSError):
+                    parent.rmdir()
+        raise

@@ -1,18 +1,22 @@
-"""One stage as Dask tasks: submit them all, and collect each outcome as it comes."""
+"""Running a graph, on Dask or in this process, and collecting each outcome as it comes.
+
+A task that needs a failed one is not run, and has no outcome.
+"""
 
 import pickle
 import queue
 import secrets
 import warnings
-from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Container, Generator
+from typing import TYPE_CHECKING, Any
 
+from hepta_dask.engine.graph import Needs
+from hepta_dask.engine.results import TaskResults
+from hepta_dask.engine.stage import Task
 from hepta_dask.errors import ClusterError
-from hepta_dask.run.failures import MORE_MEMORY, Failure
+from hepta_dask.run.failures import MORE_MEMORY, Failure, failure_of
 from hepta_dask.run.job import Job
-from hepta_dask.run.tasks import TaskError, Ticket, count_starts, run_task
-from hepta_dask.tracking.stage import Index
+from hepta_dask.run.tasks import TaskError, count_starts, run_task
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -25,96 +29,116 @@ until it has itself started this often without an end."""
 MOST_ROUNDS = 10
 """The bound on that, for workers that die whatever they are given."""
 
-_KILLED = "Its worker died each time, most likely for lack of memory."
-
-Outcome = tuple[Index, Failure | None]
-
-
-class Dispatcher:
-    """Sends the tasks of one job to one client."""
-
-    def __init__(self, client: "Client", job: Job) -> None:
-        self._client = client
-        self._ticket = Ticket(str(job.folder), secrets.token_hex(4))
-        self._job = None if job.manifest.index else self._ship(job)
-        self._rounds = 0
-
-    def run(self, stage: str, indices: list[Index]) -> Iterator[Outcome | None]:
-        """Yield each task's outcome, and None whenever half a second passes without one."""
-        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        waiting = self._submit(stage, indices, finished)
-        deaths: Counter[Index] = Counter()
-        try:
-            while waiting:
-                try:
-                    future = finished.get(timeout=0.5)
-                except queue.Empty:
-                    yield None
-                    continue
-                index = waiting.pop(future)
-                failure = _failure(future, stage, index)
-                killed = failure is not None and failure.cause == _KILLED
-                future.release()  # So that Dask does not redo a task to replace a lost receipt.
-                deaths[index] += killed
-                if killed and deaths[index] < MOST_ROUNDS and not self._is_fatal(stage, index):
-                    waiting |= self._submit(stage, [index], finished, suspect=True)
-                else:
-                    yield index, failure
-        finally:
-            for future in waiting:
-                future.release()
-
-    def _is_fatal(self, stage: str, index: Index) -> bool:
-        return count_starts(self._ticket, stage, index) >= FATAL_STARTS
-
-    def _submit(
-        self,
-        stage: str,
-        indices: list[Index],
-        finished: "queue.SimpleQueue[Future]",
-        suspect: bool = False,
-    ) -> "dict[Future, Index]":
-        """Keys are never reused, because a client answers a known key with its old result."""
-        self._rounds += 1
-        keys = [(stage, *index, f"{self._ticket.driver}.{self._rounds}") for index in indices]
-        futures = self._client.map(
-            run_task,
-            indices,
-            key=keys,
-            retries=RETRIES,
-            ticket=self._ticket,
-            name=stage,
-            job=self._job,
-            suspect=suspect,
-        )
-        for future in futures:
-            future.add_done_callback(finished.put)
-        return dict(zip(futures, indices, strict=True))
-
-    def _ship(self, job: Job) -> "Future":
-        """Send an in-memory input as a task, which unlike scattered data outlives any worker."""
-        import cloudpickle
-
-        content = cloudpickle.dumps(Job(job.folder, job.manifest, job.fields))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(pickle.loads, content, key=("input", self._ticket.driver))
+Outcomes = Generator[tuple[Task, Failure | None] | None, None, None]
+"""None comes whenever half a second passes without an outcome."""
 
 
-def _failure(future: "Future", stage: str, index: Index) -> Failure | None:
+def run_in_process(results: TaskResults, needs: Needs) -> Outcomes:
+    """For work that is too small to repay the start of a cluster."""
+    done: set[Task] = set()
+    for task, earlier in needs.items():
+        if done.issuperset(earlier):
+            try:
+                results.run(task)
+            except Exception as error:
+                yield task, failure_of(task, error)
+            else:
+                done.add(task)
+                yield task, None
+
+
+def run_on_dask(client: "Client", job: Job, results: TaskResults, needs: Needs) -> Outcomes:
+    """Submit the whole graph, and then again what was held up by the death of workers."""
     from distributed import KilledWorker
 
-    if future.status == "cancelled":
-        raise ClusterError(
-            "The Dask scheduler dropped the run's tasks, or was lost. The finished tiles are kept: "
-            "go on with `hepta rerun`."
-        )
-    if future.status != "error":
-        return None
-    error = future.exception()
-    if isinstance(error, TaskError):
-        return error.failure
+    suspects: set[Task] = set()
+    for rounds_left in reversed(range(MOST_ROUNDS)):
+        errors: dict[Task, BaseException] = {}
+        yield from _collect(_submit(client, job, results, needs, suspects), errors)
+        again: Needs = {}
+        for task in filter(errors.__contains__, needs):
+            error, waits_for = errors[task], [need for need in needs[task] if need in errors]
+            innocent = rounds_left and count_starts(results, task) < FATAL_STARTS
+            if waits_for:
+                if all(need in again for need in waits_for):
+                    again[task] = waits_for
+            elif isinstance(error, KilledWorker) and innocent:
+                again[task] = []
+                suspects.add(task)
+            elif not _raised_by(task, error):
+                yield task, _failure(task, error)
+        if not (needs := again):
+            return
+
+
+def _submit(
+    client: "Client", job: Job, results: TaskResults, needs: Needs, suspects: Container[Task]
+) -> "dict[Future, Task]":
+    """Keys are never reused, because a client answers a known key with its old result."""
+    import cloudpickle
+    from dask import task_spec
+
+    token, scratch = secrets.token_hex(4), str(results.scratch)
+    keys: dict[Task, Any] = {task: (task.stage, *task.at, token) for task in needs}
+    graph: dict[Any, Any] = {}
+    shipped = None
+    if not job.manifest.index:  # As a task, which unlike scattered data outlives any worker.
+        content = cloudpickle.dumps(Job(job.folder, job.manifest, job.fields))
+        graph["input", token] = task_spec.Task(("input", token), pickle.loads, content)
+        shipped = task_spec.TaskRef(("input", token))
+    for task, key in keys.items():
+        earlier = (task_spec.TaskRef(keys[need]) for need in needs[task])
+        arguments = scratch, task, task in suspects, shipped, *earlier
+        graph[key] = task_spec.Task(key, run_task, *arguments)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        futures = client.get(graph, list(keys.values()), sync=False, retries=RETRIES)
+    return dict(zip(futures, keys, strict=True))
+
+
+def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -> Outcomes:
+    """All futures are held to the end, which keeps finished tasks on the dashboard."""
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    waiting = len(futures)
+    try:
+        while waiting:
+            try:
+                future = finished.get(timeout=0.5)
+            except queue.Empty:
+                yield None
+                continue
+            waiting, task = waiting - 1, futures[future]
+            if future.status == "cancelled":
+                raise ClusterError(
+                    "The Dask scheduler dropped the run's tasks, or was lost. The finished tiles "
+                    "are kept: go on with `hepta rerun`."
+                )
+            if future.status != "error":
+                yield task, None
+                continue
+            errors[task] = future.exception()
+            if failure := _raised_by(task, errors[task]):
+                yield task, failure
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _raised_by(task: Task, error: BaseException) -> Failure | None:
+    """Dask hands a task's error on to all that need it."""
+    ours = isinstance(error, TaskError) and error.failure[:2] == task
+    return error.failure if isinstance(error, TaskError) and ours else None
+
+
+def _failure(task: Task, error: BaseException) -> Failure:
+    from distributed import KilledWorker
+
+    if isinstance(error, TaskError):  # From a finished task, which Dask repeated on a bad worker.
+        return error.failure._replace(stage=task.stage, task=task.at)
     if isinstance(error, KilledWorker):
-        return Failure(stage, index, _KILLED, MORE_MEMORY, error.last_worker.host)
+        cause = "Its worker died each time, most likely for lack of memory."
+        return Failure(*task, cause, MORE_MEMORY, error.last_worker.host)
     remedy = "Check that the workers have the same version of hepta-dask as the driver."
-    return Failure(stage, index, f"{type(error).__name__}: {error}", remedy, "", repr(error))
+    return Failure(*task, f"{type(error).__name__}: {error}", remedy, "", repr(error))

@@ -1,13 +1,17 @@
 """The record that a task leaves when it has failed for good."""
 
+import errno
 import shutil
+import socket
+import traceback
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
+from hepta_dask.engine.stage import Index, Task
+from hepta_dask.errors import DamagedResultError, HeptaError, ReadError
 from hepta_dask.files import read_json, write_json
 from hepta_dask.run.folder import RunFolder
-from hepta_dask.tracking.stage import Index, index_name
 
 # The remedies that the driver acts on.
 MORE_MEMORY = "Give each worker more memory."
@@ -35,10 +39,32 @@ class Failure(NamedTuple):
     """The files that the task reads."""
 
 
+def failure_of(task: Task, error: Exception) -> Failure:
+    """Describe an error where it was raised, while its host and traceback are known."""
+    cause, remedy, file = _diagnose(error)
+    trace = "".join(traceback.format_exception(error))
+    return Failure(*task, cause, remedy, socket.gethostname(), trace, file)
+
+
+def _diagnose(error: Exception) -> tuple[str, str, str | None]:
+    """The cause, the remedy, and the file at fault."""
+    if isinstance(error, ReadError):
+        return str(error), "Restore or replace that file.", error.path
+    if isinstance(error, DamagedResultError):
+        return str(error), REDO, str(error.path)
+    if isinstance(error, HeptaError):
+        return str(error), "", None
+    if isinstance(error, MemoryError):
+        return "The worker ran out of memory.", MORE_MEMORY, None
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The run folder is full: {error.strerror}.", MORE_SPACE, None
+    return f"{type(error).__name__}: {error}", "The traceback is in the failure's record.", None
+
+
 def record_failure(folder: RunFolder, failure: Failure) -> None:
     """Store a failure. A full disk must not hide the failure that it caused."""
     with suppress(OSError):
-        name = f"{failure.stage}-{index_name(failure.task)}.json"
+        name = f"{failure.stage}-{Task(failure.stage, failure.task)}.json"
         write_json(folder.failures / name, failure._asdict())
 
 

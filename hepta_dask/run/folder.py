@@ -1,18 +1,19 @@
 """The run folder, which is all the state that a run has. Reading it imports nothing heavy."""
 
+import itertools
 import re
+import secrets
 import shlex
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hepta_dask._version import FORMAT_VERSION, __version__, require_known_format
+from hepta_dask.engine.stage import KEPT, SCRATCH
 from hepta_dask.errors import InputError
-from hepta_dask.files import PARTIAL, read_json, write_json
-from hepta_dask.tracking.stage import RESULTS, SCRATCH
+from hepta_dask.files import PARTIAL, link_or_copy, read_json, write_json
 from hepta_dask.tracking.tiling import Tiling
 
 INDEX = "index-"
@@ -23,9 +24,12 @@ DEMO_INPUT = "demo-ocean.nc"
 class ProductRecord(BaseModel):
     """Output files that are made together."""
 
-    stamp: str
-    """A digest of the input and settings that they must be made from."""
-    files: list[str]
+    settings: dict[str, Any] = {}
+    stamp: str = ""
+    """A digest of all that they must be made from: code, input and settings."""
+    files: list[str] = []
+    frozen: bool = False
+    """Whether an earlier release made them. They stay for as long as the input is the same."""
 
 
 class Manifest(BaseModel):
@@ -41,18 +45,17 @@ class Manifest(BaseModel):
     tile: tuple[int, int, int] | None
     """As the user asked for it."""
     crossings: bool
-    eddy_settings: dict[str, Any] | None = None
-    """None if the run has no eddy stage."""
     tiling: Tiling | None = None
     """None for vertical axes, which have one task for each snapshot."""
     epsilon: float | None = None
+    rows_per_step: float | None = None
     snapshots: dict[str, Any] | None = None
     """For vertical axes, the times at which they are found."""
     index: str = ""
     """The subfolder with the index of the input files. Empty for an xarray.Dataset."""
     fingerprint: str = ""
     kept_stages: dict[str, tuple[int, ...]] = {}
-    """The shape of each stage whose results are kept. The first is that of the tiles."""
+    """The shape of each stage that `hepta status` shows. The first is that of the tiles."""
     products: dict[str, ProductRecord] = {}
 
 
@@ -70,6 +73,9 @@ class RunFolder:
         self.cancel_file = self.path / "cancel"
         self.failures = self.path / "failures"
         self.previous = self.path / "previous"
+        """Outdated outputs, until the new ones are there."""
+        self.earlier = self.path / "earlier"
+        """Outputs that were made with other settings, for good."""
 
     def __str__(self) -> str:
         here = Path.cwd()
@@ -86,7 +92,7 @@ class RunFolder:
         if not self.path.is_dir():
             raise InputError(f"{self} is a file. Give the name of a new folder with -o.")
         for entry in self.path.iterdir():
-            harmless = entry.name in ("logs", DEMO_INPUT, self.lock_file.name)
+            harmless = entry.name in ("logs", "cluster", DEMO_INPUT, self.lock_file.name)
             if not (harmless or entry.name.startswith(".") or _INDEX_NAME.fullmatch(entry.name)):
                 raise InputError(
                     f"{self} already holds '{entry.name}' and is not a run folder. Nothing was "
@@ -105,8 +111,8 @@ class RunFolder:
         if isinstance(content, dict):
             require_known_format(content.get("format_version"), self.plan_file)
         try:
-            return Manifest.model_validate(content)
-        except ValidationError:
+            return Manifest.model_validate(_with_product_settings(content))
+        except (ValidationError, AttributeError, KeyError, TypeError):
             raise InputError(
                 f"{self.plan_file} is damaged or unreadable. Restore it, or start the run again "
                 "in a new folder."
@@ -129,6 +135,30 @@ class RunFolder:
             if index.name != manifest.index and _INDEX_NAME.fullmatch(index.name):
                 shutil.rmtree(index, ignore_errors=True)
 
+    def keep_earlier(self, name: str, files: list[str]) -> Path:
+        """Give files a second name in a new folder, which `open_run` takes. It costs no space."""
+        places = (self.earlier / f"{name}-{number}" for number in itertools.count(1))
+        place = next(place for place in places if not place.exists())
+        for file in files:
+            link_or_copy(self.path / file, place / file)
+        return place
+
+    def branch(self, other: "RunFolder", products: tuple[str, ...]) -> None:
+        """Make another run folder with some of this one's products, sharing their files."""
+        manifest = self.read_manifest()
+        records = {name: it for name, it in manifest.products.items() if name in products}
+        outputs = [self.path / file for record in records.values() for file in record.files]
+        kept = [*self.path.glob(f"{KEPT}/*/*.bin"), *self.path.glob(f"{INDEX}*/*/*")]
+        draft = other.path.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{other.path.name}")
+        try:
+            for path in [*outputs, *kept, self.finished_file, self.options_file]:
+                if path.exists():
+                    link_or_copy(path, draft / path.relative_to(self.path))
+            RunFolder(draft).write_manifest(manifest.model_copy(update={"products": records}))
+            draft.replace(other.path)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
     def finished(self, manifest: Manifest) -> dict[str, dict[str, int]]:
         """The census of each product whose files are there, whole, and made by this plan."""
         records = read_json(self.finished_file) or {}
@@ -150,14 +180,20 @@ class RunFolder:
 
     def sweep(self) -> None:
         """Remove what only a live driver needs, and what killed tasks left half written."""
-        with ThreadPoolExecutor() as threads:  # Each stage leaves gigabytes, which take a while.
-            for part in (self.path / SCRATCH).glob("*"):
-                threads.submit(shutil.rmtree, part, ignore_errors=True)
         shutil.rmtree(self.path / SCRATCH, ignore_errors=True)
-        for pattern in (f"{PARTIAL}*", f"{RESULTS}/*/{PARTIAL}*"):
+        for pattern in (f"{PARTIAL}*", f"{KEPT}/*/{PARTIAL}*"):
             for partial in self.path.glob(pattern):
                 partial.unlink(missing_ok=True)
 
     def _sizes(self, product: ProductRecord) -> list[int | None]:
         paths = (self.path / file for file in product.files)
         return [path.stat().st_size if path.exists() else None for path in paths]
+
+
+def _with_product_settings(content: Any) -> Any:
+    """Format 1 has the eddies' settings apart. Those left at its defaults take today's."""
+    if content["format_version"] == 1 and (settings := content.pop("eddy_settings", None)):
+        defaults = {"core_prominence": 0.05, "max_absence": 4, "contour_points": 32}
+        chosen = {name: value for name, value in settings.items() if defaults.get(name) != value}
+        content["products"]["eddies"]["settings"] = chosen
+    return content

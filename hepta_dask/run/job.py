@@ -1,46 +1,30 @@
-"""A planned run with its input at hand: what the driver and each worker build stages from."""
+"""A planned run with its input at hand: what the driver and each worker build the graph from."""
 
 import json
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
+
+from hepta_dask.engine.graph import Graph
+from hepta_dask.engine.outputs import Work
 from hepta_dask.errors import InputError
 from hepta_dask.field import load_field
+from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Field
+from hepta_dask.products import PRODUCTS
 from hepta_dask.run.folder import Manifest, RunFolder
+from hepta_dask.store import make_stamp
 from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.stage import Stage
-
-
-class Product(NamedTuple):
-    """Output files, and how they are made once the stages that all products share are done."""
-
-    name: str
-    files: list[str]
-    settings: object
-    """What the files depend on beside the input, as a JSON value."""
-    stages: list[Stage]
-    census: Callable[[], dict[str, int]]
-    """Counts for the summary. It is called right after the stages."""
-
-
-class Graph(NamedTuple):
-    """All the work of a run."""
-
-    shared: list[Stage]
-    products: list[Product]
-
-    @property
-    def stages(self) -> list[Stage]:
-        return [*self.shared, *(stage for product in self.products for stage in product.stages)]
+from hepta_dask.tracking.planner import USUAL_DENSITY
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A run of tracks has one field. A run of vertical axes has one for each snapshot."""
+    """The `Setup` of every product."""
 
     folder: Path
     manifest: Manifest
@@ -66,16 +50,39 @@ class Job:
     def field_count(self) -> int:
         return len(self.manifest.snapshots["values"]) if self.manifest.snapshots else 1
 
+    @property
+    def tile(self) -> tuple[int, int, int] | None:
+        return self.manifest.tile
+
+    @property
+    def crossings(self) -> bool:
+        return self.manifest.crossings
+
+    @cached_property
+    def snapshots(self) -> Axis:
+        if (times := self.manifest.snapshots) is None:
+            return self.plan.field.axis
+        values = np.array(times["values"])
+        return Axis(values, times["units"], times["calendar"], 1.0, np.zeros(len(values) - 1, bool))
+
     @cached_property
     def plan(self) -> Plan:
-        """The plan of a run of tracks."""
         manifest = self.manifest
         if manifest.tiling is None or manifest.epsilon is None:
             raise InputError(f"{self.folder} holds vertical axes. This needs a run of tracks.")
-        return Plan(self.field(), manifest.tiling, manifest.epsilon, manifest.crossings)
+        rows = manifest.rows_per_step
+        rows = USUAL_DENSITY * math.prod(manifest.tiling.cells) if rows is None else rows
+        return Plan(self.field(), manifest.tiling, manifest.epsilon, manifest.crossings, rows)
+
+    def fingerprint(self) -> str:
+        """A digest of the whole input, as it is read."""
+        fields = map(self.field, range(self.field_count))
+        return make_stamp([field.fingerprint(range(len(field.axis))) for field in fields])
+
+    def settings(self, product: str) -> Any:
+        return PRODUCTS[product].model(**self.manifest.products[product].settings)
 
     def attributes(self) -> dict[str, Any]:
-        """The global attributes that say how an output was made."""
         manifest = self.manifest
         settings = manifest.input_settings | {"crossings": manifest.crossings}
         return {
@@ -83,3 +90,14 @@ class Job:
             "hepta_settings": json.dumps(settings),
             "hepta_reading": "\n".join(f"{note.topic}: {note.text}" for note in self.field().notes),
         }
+
+    @cached_property
+    def work(self) -> dict[str, Work]:
+        """That of each product that the run has, unless it is frozen."""
+        records = self.manifest.products
+        names = (name for name in PRODUCTS if name in records and not records[name].frozen)
+        return {name: PRODUCTS[name].work(self) for name in names}
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(it for stages, output in self.work.values() for it in stages + output.stages())

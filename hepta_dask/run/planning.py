@@ -1,29 +1,24 @@
 """From a request to a job: a new plan, or the one in the run folder brought up to date."""
 
 import os
-import secrets
 import shlex
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from pydantic import BaseModel
 
 from hepta_dask import field as fields
-from hepta_dask import store
 from hepta_dask.cluster import Capacity
-from hepta_dask.eddies.needs import with_eddies
-from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.errors import InputError
-from hepta_dask.field.base import Field
-from hepta_dask.run.axes import describe_times
-from hepta_dask.run.folder import INDEX, Manifest, ProductRecord, RunFolder
+from hepta_dask.products import PRODUCTS
+from hepta_dask.run import release_1
+from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.settings import Settings, as_flags
-from hepta_dask.run.stages import build_graph
-from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.planner import Estimate, make_plan
+from hepta_dask.tracking.plan import tracked_level
+from hepta_dask.tracking.planner import make_plan
 
 
 def request(inputs: Any, folder: Path, settings: Settings) -> Job:
@@ -31,7 +26,8 @@ def request(inputs: Any, folder: Path, settings: Settings) -> Job:
     snapshots = None
     if settings.input.along == "depth":
         times, found = fields.open_columns(inputs, settings.input)
-        snapshots = describe_times(times)
+        snapshots = {"values": times.values.tolist(), "units": times.units}
+        snapshots["calendar"] = times.calendar
     else:
         found = [fields.open_field(inputs, settings.input)]
     manifest = Manifest(
@@ -39,46 +35,64 @@ def request(inputs: Any, folder: Path, settings: Settings) -> Job:
         input_settings=settings.input.model_dump(mode="json", exclude_defaults=True),
         tile=settings.track.tile,
         crossings=settings.track.crossings,
-        eddy_settings=settings.eddy.model_dump(mode="json") if settings.track.eddies else None,
         snapshots=snapshots,
+        products={"tracks" if snapshots is None else "axes": ProductRecord()},
     )
-    return Job(folder, manifest, tuple(found))
+    job = Job(folder, manifest, tuple(found))
+    return with_product(job, "eddies", settings.eddy) if settings.track.eddies else job
+
+
+def with_product(job: Job, name: str, settings: BaseModel) -> Job:
+    """The job with another product, or with other settings for one that it has."""
+    records = job.manifest.products
+    if "axes" in records:
+        raise InputError(
+            f"{RunFolder(job.folder)} holds vertical axes. This needs a run of tracks."
+        )
+    for need in PRODUCTS[name].needs:
+        if need not in records:
+            raise InputError(f"This run has no {need}. They are made by {PRODUCTS[need].made_by}.")
+    record = ProductRecord(settings=settings.model_dump(mode="json"))
+    return amended(job, products=records | {name: record})
 
 
 def planned(job: Job, capacity: Capacity) -> Job:
     """A requested job with its tiles."""
     if job.manifest.snapshots is not None:
         return job
-    plan, _ = plan_tracks(job, capacity)
-    return amended(job, tiling=plan.tiling, epsilon=plan.epsilon)
-
-
-def plan_tracks(job: Job, capacity: Capacity) -> tuple[Plan, Estimate]:
-    """The plan for a requested job of tracks, and what all its stages need."""
-    manifest, (workers, memory) = job.manifest, capacity
-    plan, estimate = make_plan(
-        job.field(),
-        tile=manifest.tile,
-        crossings=manifest.crossings,
-        workers=workers,
-        memory=memory,
+    workers, memory = capacity
+    plan = make_plan(
+        job.field(), tile=job.tile, crossings=job.crossings, workers=workers, memory=memory
     )
-    if manifest.eddy_settings is not None:
-        estimate = with_eddies(estimate, plan, EddySettings(**manifest.eddy_settings), memory)
-    return plan, estimate
+    return amended(job, tiling=plan.tiling, epsilon=plan.epsilon, rows_per_step=plan.rows_per_step)
+
+
+def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
+    """Refuse products for which a worker with this many bytes is too small."""
+    for name in products:
+        estimate = PRODUCTS[name].estimate(job)
+        if estimate.worker_memory > memory:
+            raise InputError(
+                f"For {name} a worker needs about {estimate.worker_memory / 1e9:.2f} GB of memory, "
+                f"and has {memory / 1e9:.2f} GB. Give it more with --memory or fewer --workers, or "
+                f"{estimate.advice}."
+            )
 
 
 def resumed(job: Job, folder: RunFolder) -> Job:
     """The folder's plan with the freshly indexed input, if the request is for the same run."""
-    old, new = folder.read_manifest(), job.manifest
-    difference = _settings_difference(old, new) or _input_difference(Job(folder.path, old), job)
-    if difference:
+    old = Job(folder.path, folder.read_manifest())
+    if difference := _settings_difference(old, job) or _input_difference(old, job):
         raise InputError(
             f"{folder} holds a run that was made {difference}. Nothing was changed. Give a new "
             f"folder with -o, or finish that run as it is with `{folder.command('rerun')}`."
         )
-    eddies = old.eddy_settings if new.eddy_settings is None else new.eddy_settings
-    return amended(replace(job, manifest=old), eddy_settings=eddies)
+    products = job.manifest.products | old.manifest.products
+    if old.manifest.index:
+        continued = (field.continuing(old.field(number)) for number, field in enumerate(job.fields))
+        job = replace(job, fields=tuple(continued))
+    epsilon = old.manifest.epsilon and tracked_level(job.field())  # The first file may be new.
+    return amended(replace(job, manifest=old.manifest), products=products, epsilon=epsilon)
 
 
 def refreshed(job: Job) -> Job:
@@ -107,46 +121,21 @@ def amended(job: Job, **changes: Any) -> Job:
     return replace(job, manifest=job.manifest.model_copy(update=changes))
 
 
-def adopt(job: Job, folder: RunFolder) -> Job:
-    """Make a job, with its fields in memory, the folder's plan. The caller holds the lock."""
-    fingerprint, index = _fingerprint(job), job.manifest.index
-    if not job.field().on_disk:
-        index = ""
-    elif fingerprint != job.manifest.fingerprint:
-        index = INDEX + secrets.token_hex(4)
-        for number, field in enumerate(job.fields):
-            (folder.path / index / str(number)).mkdir(parents=True)
-            field.save(folder.path / index / str(number))
-    graph = build_graph(job)
-    job = amended(
-        job,
-        index=index,
-        fingerprint=fingerprint,
-        kept_stages={stage.name: stage.shape for stage in graph.stages if stage.stamp},
-        products={
-            name: ProductRecord(stamp=store.make_stamp(fingerprint, settings), files=files)
-            for name, files, settings, *_ in graph.products
-        },
-    )
-    folder.write_manifest(job.manifest)
-    return job
-
-
 def _names(inputs: Any) -> list[str]:
     items = inputs if isinstance(inputs, list | tuple) else [inputs]
     return [str(Path(item).absolute()) for item in items if isinstance(item, str | os.PathLike)]
 
 
-def _fingerprint(job: Job) -> str:
-    return store.make_stamp([field.fingerprint(range(len(field.axis))) for field in job.fields])
-
-
-def _settings_difference(old: Manifest, new: Manifest) -> str | None:
+def _settings_difference(old_job: Job, new_job: Job) -> str | None:
+    old, new = old_job.manifest, new_job.manifest
     before, now = (m.input_settings | {"crossings": m.crossings} for m in (old, new))
+    if "grid" in before.keys() & now.keys():  # It may have moved. The field compares the files.
+        del before["grid"], now["grid"]
     if new.tile and old.tiling:
         before["tile"], now["tile"] = old.tiling.size, new.tile
-    if old.eddy_settings is not None and new.eddy_settings is not None:
-        before, now = before | old.eddy_settings, now | new.eddy_settings
+    for product in old.products.keys() & new.products.keys():
+        before |= old_job.settings(product).model_dump(mode="json")
+        now |= new_job.settings(product).model_dump(mode="json")
     if (old.snapshots is None) != (new.snapshots is None):
         return "by `hepta run`" if old.snapshots is None else "by `hepta axes`"
     for name in before | now:
@@ -159,24 +148,9 @@ def _settings_difference(old: Manifest, new: Manifest) -> str | None:
 
 def _input_difference(old: Job, new: Job) -> str | None:
     if not (old.manifest.index and new.field().on_disk):
-        return None if old.manifest.fingerprint == _fingerprint(new) else "from other data"
+        digest = release_1.fingerprint if old.manifest.format_version == 1 else Job.fingerprint
+        return None if old.manifest.fingerprint == digest(new) else "from other data"
     if old.manifest.snapshots != new.manifest.snapshots:
         return "from other snapshots"
-    for number in range(old.field_count):
-        before, now = old.field(number), new.field(number)
-        files = [set(field.sources(range(len(field.axis)))) for field in (before, now)]
-        if missing := files[0] - files[1]:
-            return f"from other files, such as {min(missing)}"
-        if added := files[1] - files[0]:
-            return f"without {min(added)} (`hepta extend` adds later snapshots)"
-        if not _same_coordinates(before, now):
-            return "when these files had other times or another grid"
-    return None
-
-
-def _same_coordinates(one: Field, other: Field) -> bool:
-    def coordinates(field: Field) -> list[np.ndarray]:
-        return [field.grid.x, field.grid.y, field.axis.values]
-
-    same = map(partial(np.array_equal, equal_nan=True), coordinates(one), coordinates(other))
-    return one.axis.units == other.axis.units and all(same)
+    found = (field.difference_from(old.field(number)) for number, field in enumerate(new.fields))
+    return next(filter(None, found), None)

@@ -1,12 +1,18 @@
 """Telling the user, and `hepta status` in another shell, how a run is going."""
 
 import logging
+import math
 import time
+from collections import Counter
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from hepta_dask.engine.stage import Task
 from hepta_dask.files import write_json
 from hepta_dask.run.folder import RunFolder
+
+if TYPE_CHECKING:
+    from hepta_dask.engine.graph import Graph, Needs
 
 logger = logging.getLogger("hepta_dask")
 
@@ -25,14 +31,17 @@ class Reporter:
             logger.info("%s: %d tasks done", stage, total)
 
 
-class ProgressFile:
-    """progress.json, which is rewritten about once a second."""
+class Progress:
+    """Counts finished tasks for a `Reporter`, and for progress.json about once a second."""
 
-    def __init__(self, folder: RunFolder) -> None:
-        self._path = folder.progress_file
+    def __init__(self, folder: RunFolder, reporter: Reporter) -> None:
+        self._path, self._reporter = folder.progress_file, reporter
         self._content: dict[str, Any] = {}
         self._written = 0.0
-        self._first_result: tuple[float, int] | None = None
+        self._left: Counter[str] = Counter()
+        self._totals: dict[str, int] = {}
+        self._task_seconds: dict[str, float] = {}
+        self._first_result: tuple[float, float] | None = None
 
     def update(self, **facts: Any) -> None:
         self._content |= facts
@@ -40,18 +49,41 @@ class ProgressFile:
         with suppress(OSError):  # The tasks report a full disk.
             write_json(self._path, self._content)
 
-    def begin(self, stage: str, done: int, total: int) -> None:
-        self._first_result = None
-        self.update(stage=stage, done=done, total=total, seconds_left=None)
+    def begin(self, graph: "Graph", needs: "Needs") -> float:
+        """Start to count. Returns roughly the CPU time of what is left."""
+        self._left, self._first_result = Counter(task.stage for task in needs), None
+        stages = [graph.stages[name] for name in self._left if graph.stages[name].seconds]
+        self._totals = {stage.name: math.prod(stage.shape) for stage in stages}
+        self._task_seconds = {it.name: it.seconds / self._totals[it.name] for it in stages}
+        for stage in stages:
+            total = self._totals[stage.name]
+            if stage.shown and (done := total - self._left[stage.name]):
+                self._reporter.say(f"{stage.name}: {done:,} of {total:,} tasks are already done.")
+            self._reporter.advance(stage.name, total - self._left[stage.name], total)
+        self._record()
+        return self._work_left()
 
-    def advance(self, done: int) -> None:
+    def advance(self, task: Task | None) -> None:
+        """Count a finished task, or only let time pass."""
+        if task and (total := self._totals.get(task.stage)):
+            self._left[task.stage] -= 1
+            self._reporter.advance(task.stage, total - self._left[task.stage], total)
+            self._first_result = self._first_result or (time.monotonic(), self._work_left())
+        if time.monotonic() - self._written >= 1.0:
+            self._record()
+
+    def _work_left(self) -> float:
+        return sum(seconds * self._left[name] for name, seconds in self._task_seconds.items())
+
+    def _record(self) -> None:
         """The pace is measured from the first result, so that waiting in the queue is left out."""
-        now = time.monotonic()
-        if self._first_result is None and done > self._content["done"]:
-            self._first_result = now, done
-        if now - self._written >= 1.0:
-            since, had = self._first_result or (now, done)
-            left = self._content["total"] - done
+        now, left = time.monotonic(), self._work_left()
+        since, then = self._first_result or (now, left)
+        stages = [name for name in self._totals if self._left[name]] or list(self._totals)[-1:]
+        for stage in stages[:1]:
             self.update(
-                done=done, seconds_left=left * (now - since) / (done - had) if done > had else None
+                stage=stage,
+                done=self._totals[stage] - self._left[stage],
+                total=self._totals[stage],
+                seconds_left=left * (now - since) / (then - left) if then > left else None,
             )

@@ -38,6 +38,12 @@ class TrackSettings(BaseModel):
         return tuple(map(int, text.split(",")))
 
 
+class NoSettings(BaseModel):
+    """Of a product that has none of its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
 class Settings(NamedTuple):
     """The options, by the layer that acts on them."""
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hepta_dask import cluster
+from hepta_dask.engine.stage import KEPT, Index
 from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
 from hepta_dask.run.rerun_options import stored_options
-from hepta_dask.tracking.stage import RESULTS, Index
 
 
 class StageState(NamedTuple):
@@ -104,7 +104,7 @@ def _submission(folder: RunFolder, alive: bool) -> dict[str, Any]:
 def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:
     """From one listing. A driver checks each result before it trusts it."""
     try:
-        names = os.listdir(folder.path / RESULTS / stage)  # noqa: PTH208
+        names = os.listdir(folder.path / KEPT / stage)  # noqa: PTH208
     except FileNotFoundError:
         return set()
     stems = (name.removesuffix(".bin") for name in names if name[0].isdigit())

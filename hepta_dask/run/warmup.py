@@ -1,29 +1,32 @@
 """Compiling the kernels once for an install, and not once in every worker."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hepta_dask.cluster import Capacity
+from hepta_dask.engine.results import run_here
 from hepta_dask.kernels.jit import cache_marker
+from hepta_dask.products import PRODUCTS
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
-from hepta_dask.run.stages import build_graph
-from hepta_dask.tracking.stage import run_here
 
 
-def compile_kernels(eddies: bool, say: Callable[[str], None]) -> None:
-    """Unless it was done before, take a tiny field through every stage in this process."""
-    markers = [cache_marker(name) for name in ("tracks", "eddies")[: 1 + eddies]]
-    if all(marker.exists() for marker in markers):
+def compile_kernels(products: Iterable[str], say: Callable[[str], None]) -> None:
+    """Unless it was done before, take a tiny field through these products in this process."""
+    wanted = {"tracks", *products} - {"axes"}  # Axes have the kernels of tracks.
+    wanted |= {need for name in wanted for need in PRODUCTS[name].needs}
+    missing = [name for name in PRODUCTS if name in wanted and not cache_marker(name).exists()]
+    if not missing:
         return
     from hepta_dask.demo import make_ocean
 
-    which = "eddy kernels" if markers[0].exists() else "kernels"
-    say(f"Compiling the {which}. This takes up to a minute, once for each install.")
+    say(f"Compiling the kernels of {', '.join(missing)}. This is done once for each install.")
     with tempfile.TemporaryDirectory() as folder:
-        settings = parse_settings({"eddies": eddies})
-        job = planning.request(make_ocean(days=3), Path(folder), settings)
-        run_here(build_graph(planning.planned(job, Capacity(1, 2**40))).stages)
-    for marker in markers:
-        marker.touch()
+        job = planning.request(make_ocean(days=3), Path(folder), parse_settings({}))
+        for name, product in PRODUCTS.items():
+            if name in wanted:
+                job = planning.with_product(job, name, product.model(**product.trial))
+        run_here(planning.planned(job, Capacity(1, 2**40)).graph.stages.values(), Path(folder))
+    for name in missing:
+        cache_marker(name).touch()

@@ -1,25 +1,24 @@
 """Whole tracks, by the slab in which they begin, as the columns of the output."""
 
-from pathlib import Path
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask import store
 from hepta_dask.arrays import Array, Integers, Records, batches_of, starts_of
-from hepta_dask.categories import Event, Kind
+from hepta_dask.categories import Cause, Event, Kind
+from hepta_dask.engine.outputs import Batch
+from hepta_dask.engine.results import TaskResults
 from hepta_dask.field.base import Field
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.tracks.chains import continue_tracks
 from hepta_dask.kernels.tracks.classify import describe, path_lengths
 from hepta_dask.kernels.tracks.observe import OBSERVATION
-from hepta_dask.tracking.numbering import view_numbering
+from hepta_dask.results.format import EVENTS_FILE, TRACKS_FILE
+from hepta_dask.tracking.numbering import read_numbering
 from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.stage import scratch_path
-from hepta_dask.tracking.stitch import STITCH, view_slab
+from hepta_dask.tracking.slab import Slab
 
-ASSEMBLE = "assemble"
-BATCH_ROWS = 400_000
+BATCH_ROWS = 200_000
 """Observations that are assembled at once, give or take one track."""
 
 
@@ -29,56 +28,47 @@ class _Leg(NamedTuple):
     slab: int
     tracks: Integers
     """In increasing order."""
-    firsts: Integers
-    sizes: Integers
+    chains: Integers
     offsets: Integers
     """Where in its track each chain begins."""
 
 
-class Parts(NamedTuple):
-    """The assembled files in order, and the census of the whole run."""
-
-    tracks: list[Path]
-    events: list[Path]
-    counts: dict[str, int]
-
-
-def assemble_slab(plan: Plan, folder: Path, index: int) -> None:
-    """Store the tracks that begin in a slab, in parts of bounded size, and the slab's events."""
-    tracks, legs = _trace(plan, folder, index)
-    counts = {"tracks": len(tracks["id"]), "elliptic_points": 0, "hyperbolic_points": 0}
-    batches = batches_of(tracks["rowsize"], BATCH_ROWS)
-    for number, batch in enumerate(batches):
+def assemble_slab(plan: Plan, results: TaskResults, number: int) -> Iterator[Batch]:
+    """The tracks that begin in a slab, in one batch or more, and then the slab's events."""
+    slab = Slab(plan, results, number, check=True)
+    tracks, legs = _trace(plan, results, number)
+    for batch in batches_of(tracks["rowsize"], BATCH_ROWS):
         columns = {name: values[batch] for name, values in tracks.items()}
-        rows = _collect(folder, legs, batch, columns["rowsize"])
+        rows, starts = (
+            np.empty(columns["rowsize"].sum(), OBSERVATION),
+            starts_of(columns["rowsize"]),
+        )
+        for leg in legs:
+            part = slice(*np.searchsorted(leg.tracks, [batch.start, batch.stop]))
+            if part.start == part.stop:
+                break
+            source = slab if leg.slab == number else Slab(plan, results, leg.slab)
+            targets = starts[leg.tracks[part] - batch.start] + leg.offsets[part]
+            source.copy_chains(leg.chains[part], targets, rows, resume=source is not slab)
         kinds = np.repeat(columns["kind"], columns["rowsize"])
         columns |= observation_columns(plan.field, rows, kinds)
         columns |= kinematics(plan.field, columns)
-        store.save(scratch_path(folder, ASSEMBLE, index, number), columns)
-        for kind in Kind:
-            on_snapshots = np.count_nonzero((kinds == kind) & (columns["step"] >= 0))
-            counts[f"{kind.name.lower()}_points"] += int(on_snapshots)
+        seen = kinds[columns["step"] >= 0]
+        counts = {f"{kind.name.lower()}_points": _count(seen, kind) for kind in reversed(Kind)}
+        yield Batch(TRACKS_FILE, columns, {"tracks": len(starts)} | counts)
 
-    stitched = store.view(scratch_path(folder, STITCH, index))
-    events = view_numbering(folder, index).label(stitched.arrays["events"])
-    counts["births"] = int(np.count_nonzero(events["event"] == Event.BIRTH))
-    counts["deaths"] = int(np.count_nonzero(events["event"] == Event.DEATH))
-    counts["ruled_cubes"] = stitched.facts["ruled_cubes"]
+    events = read_numbering(results, number).label(slab.events())
     columns = _name_positions(plan.field, {name: events[name] for name in events.dtype.names or ()})
-    facts = {"parts": len(batches), "counts": counts}
-    store.save(scratch_path(folder, ASSEMBLE, index), columns, facts)
+    counts = {
+        "births": _count(events["event"], Event.BIRTH),
+        "deaths": _count(events["event"], Event.DEATH),
+        "ruled_cubes": slab.facts["ruled_cubes"],
+    }
+    yield Batch(EVENTS_FILE, columns, counts)
 
 
-def list_parts(plan: Plan, folder: Path) -> Parts:
-    """What `assemble_slab` stored for all the slabs."""
-    parts = Parts([], [], {})
-    for index in range(len(plan.slabs)):
-        parts.events.append(scratch_path(folder, ASSEMBLE, index))
-        facts = store.view(parts.events[-1]).facts
-        parts.tracks.extend(scratch_path(folder, ASSEMBLE, index, n) for n in range(facts["parts"]))
-        for name, count in facts["counts"].items():
-            parts.counts[name] = parts.counts.get(name, 0) + count
-    return parts
+def _count(values: Array, category: int) -> int:
+    return int(np.count_nonzero(values == int(category)))
 
 
 def observation_columns(field: Field, rows: Records, kinds: Array) -> dict[str, Array]:
@@ -94,45 +84,34 @@ def _name_positions(field: Field, columns: dict[str, Array]) -> dict[str, Array]
     return {names.get(name, name): values for name, values in columns.items()}
 
 
-def _trace(plan: Plan, folder: Path, index: int) -> tuple[dict[str, Array], list[_Leg]]:
+def _trace(plan: Plan, results: TaskResults, number: int) -> tuple[dict[str, Array], list[_Leg]]:
     """Follow the tracks that begin in a slab through later ones, reading only tables of chains."""
-    slab, numbering = view_slab(folder, index), view_numbering(folder, index)
-    chain = np.arange(len(numbering.inherited), len(slab.chains))
-    born = slab.chains[len(numbering.inherited) :]
+    chains, numbering = Slab(plan, results, number).chains, read_numbering(results, number)
+    chain = np.arange(len(numbering.inherited), len(chains))
+    born = chains[len(numbering.inherited) :]
     tracks = {
         "id": numbering.ids(chain),
         "rowsize": np.ones(len(chain), np.int64),
         "kind": born["kind"].copy(),
         "start_cause": born["start_cause"].copy(),
-        "start_partner": numbering.ids(born["start_partner"]),
+        "start_partner": numbering.ids(born["start_link"]),
         "end_cause": np.empty(len(chain), np.int8),
         "end_partner": np.empty(len(chain), np.int64),
     }
     legs, alive = [], np.arange(len(chain))
-    for later in range(index, len(plan.slabs)):
+    for later in range(number, len(plan.slabs)):
         if not len(alive):
             break
-        here = view_slab(folder, later).chains.take(chain)
+        here = Slab(plan, results, later).chains.take(chain)
         offsets = tracks["rowsize"][alive] - 1  # A chain begins on the row that ended the last.
-        legs.append(_Leg(later, alive, here["first"].copy(), here["rows"].copy(), offsets))
+        legs.append(_Leg(later, alive, chain, offsets))
+        goes_on = here["end_cause"] == Cause.RECORD
+        partners = np.where(goes_on, -1, here["end_link"])
         tracks["rowsize"][alive] = offsets + here["rows"]
         tracks["end_cause"][alive] = here["end_cause"]
-        tracks["end_partner"][alive] = view_numbering(folder, later).ids(here["end_partner"])
-        goes_on = here["onward"] >= 0
-        alive, chain = alive[goes_on], here["onward"][goes_on]
+        tracks["end_partner"][alive] = read_numbering(results, later).ids(partners)
+        alive, chain = alive[goes_on], here["end_link"][goes_on]
     return tracks, legs
-
-
-def _collect(folder: Path, legs: list[_Leg], batch: slice, sizes: Integers) -> Records:
-    rows, starts = np.empty(sizes.sum(), OBSERVATION), starts_of(sizes)
-    for leg in legs:
-        part = slice(*np.searchsorted(leg.tracks, [batch.start, batch.stop]))
-        if part.start == part.stop:
-            break
-        targets = starts[leg.tracks[part] - batch.start] + leg.offsets[part]
-        source, resumed = view_slab(folder, leg.slab).rows, leg is not legs[0]
-        continue_tracks(source, leg.firsts[part], leg.sizes[part], targets, resumed, rows)
-    return rows
 
 
 def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:

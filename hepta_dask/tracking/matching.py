@@ -19,16 +19,12 @@ START, END = 0, 1
 class StitchError(RuntimeError):
     """Neighbouring tiles disagree about a face that they share."""
 
-    def __init__(self, keys: Integers, grid: Grid) -> None:
-        step, row, column, _ = (int(part[0]) for part in split_keys(keys, grid))
-        super().__init__(
-            f"{len(keys)} pieces of track have no continuation, the first at step {step}, row "
-            f"{row}, column {column}. Either an input file changed while it was being read, in "
-            "which case `hepta rerun` mends the run, or this is a bug: please report it."
+    def __str__(self) -> str:
+        return (
+            f"Pieces of track have no continuation at {self.args[0]}. Either an input file changed "
+            "while it was being read, in which case `hepta rerun` fixes the run, or this is a bug: "
+            "please report it."
         )
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return RuntimeError, self.args
 
 
 class Address(NamedTuple):
@@ -102,7 +98,8 @@ def _boundary_causes(keys: Integers, walls: Records, grid: Grid) -> Integers:
     at_coast = np.isin(keys, walls["key"][walls["lasting"]])
     loose = ~(at_edge | np.isin(keys, walls["key"]))
     if loose.any():
-        raise StitchError(keys[loose], grid)
+        step, row, column, _ = split_keys(keys[loose], grid)
+        raise StitchError(f"step {step[0]}, row {row[0]}, column {column[0]}")
     return np.select([at_edge, at_coast], [Cause.DOMAIN_EDGE, Cause.COAST], Cause.GAP)
 
 

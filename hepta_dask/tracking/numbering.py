@@ -1,22 +1,24 @@
-"""The root of the reduction: every chain learns the id of its track.
+"""The chain through time in which every chain of pieces learns the id of its track.
 
 Tracks are numbered in the order of their first keys, so ids do not depend on the tiling, and
 later snapshots only add to them. Only the points on the snapshots that slabs share are read.
 """
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hepta_dask import store
 from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.engine.results import TaskResults
+from hepta_dask.engine.stage import Stage, Task
 from hepta_dask.tracking.matching import StitchError
 from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.stage import scratch_path
-from hepta_dask.tracking.stitch import view_slab
+from hepta_dask.tracking.slab import STITCH, Slab
 
 NUMBER = "number"
+_SLABS_IN_TASK = 8
+"""Numbering a slab takes less time than Dask needs to hand out a task."""
 
 
 class Numbering(NamedTuple):
@@ -36,29 +38,75 @@ class Numbering(NamedTuple):
         return ids
 
     def label(self, events: Records) -> Records:
-        """A copy of a slab's events with ids in place of chain numbers."""
-        labelled = events.copy()
+        """Put ids in place of the chain numbers of a slab's events."""
         for name in ("elliptic_id", "hyperbolic_id"):
-            labelled[name] = self.ids(events[name])
-        return labelled
+            events[name] = self.ids(events[name])
+        return events
 
 
-def number_tracks(plan: Plan, folder: Path) -> None:
-    """Store the numbering of each slab."""
-    numbering = Numbering(np.empty(0, np.int64), 0)
-    expected_keys = None
-    for index in range(len(plan.slabs)):
-        slab = view_slab(folder, index)
-        if expected_keys is not None and not np.array_equal(expected_keys, slab.entering_keys):
-            raise StitchError(np.setxor1d(expected_keys, slab.entering_keys), plan.field.grid)
-        arrays, facts = {"inherited": numbering.inherited}, {"first_new": numbering.first_new}
-        store.save(scratch_path(folder, NUMBER, index), arrays, facts)
-        born = len(slab.chains) - len(numbering.inherited)
-        numbering = Numbering(numbering.ids(slab.leaving), numbering.first_new + born)
-        expected_keys = slab.leaving_keys
+class Totals(NamedTuple):
+    """For each slab so far: the tracks that begin in it, all their rows, and its events."""
+
+    tracks: Integers
+    rows: Integers
+    events: Integers
+    ruled_cubes: Integers
 
 
-def view_numbering(folder: Path, slab: int) -> Numbering:
-    """What `number_tracks` stored for a slab."""
-    arrays, facts = store.view(scratch_path(folder, NUMBER, slab))
-    return Numbering(arrays["inherited"], facts["first_new"])
+def numbering_stage(plan: Plan) -> Stage:
+    """The stage after which `read_numbering` works."""
+
+    def needs(group: int) -> list[Task]:
+        earlier = [Task(NUMBER, (group - 1,))] if group else []
+        return [*earlier, *(Task(STITCH, (slab,)) for slab in _slabs_of(plan, group))]
+
+    groups = -(-len(plan.slabs) // _SLABS_IN_TASK)
+    return Stage(NUMBER, (groups,), lambda results, group: _number(plan, results, group), needs)
+
+
+def numbered(slab: int) -> Task:
+    """The task after which a slab's tracks have their ids."""
+    return Task(NUMBER, (slab // _SLABS_IN_TASK,))
+
+
+def read_numbering(results: TaskResults, slab: int) -> Numbering:
+    """The numbering of a slab."""
+    arrays, facts = results.view(NUMBER, *numbered(slab).at)
+    return Numbering(arrays[f"inherited {slab}"], facts[f"first_new {slab}"])
+
+
+def read_totals(plan: Plan, results: TaskResults) -> Totals:
+    """The totals of the whole run."""
+    return Totals(*results.load(NUMBER, *numbered(len(plan.slabs) - 1).at).arrays["totals"])
+
+
+def _slabs_of(plan: Plan, group: int) -> range:
+    return range(len(plan.slabs))[group * _SLABS_IN_TASK : (group + 1) * _SLABS_IN_TASK]
+
+
+def _number(plan: Plan, results: TaskResults, group: int) -> store.Stored:
+    """Carry on from the group before, whose last points pass on their ids and first slabs."""
+    slabs = _slabs_of(plan, group)
+    table = np.zeros((len(Totals._fields), slabs.stop), np.int64)
+    ids, origins, keys = np.empty(0, np.int64), np.empty(0, np.int32), None
+    if group:
+        before = results.load(NUMBER, group - 1)
+        table[:, : slabs.start] = before.arrays["totals"]
+        ids, origins, keys = before.arrays["ids"], before.arrays["origins"], before.facts["keys"]
+    arrays: dict[str, Array] = {}
+    totals, facts = Totals(*table), {}
+    for number in slabs:
+        slab, numbering = Slab(plan, results, number), Numbering(ids, int(totals.tracks.sum()))
+        if keys not in (None, slab.facts["entering_keys"]):
+            raise StitchError(f"step {plan.slabs[number][0]}")
+        arrays[f"inherited {number}"], facts[f"first_new {number}"] = numbering
+        entering = slab.chains["rows"][: len(ids)].astype(np.int64)
+        np.add.at(totals.rows, origins, entering - 1)  # A chain repeats the row before it.
+        born = len(slab.chains) - len(ids), slab.facts["rows"] - entering.sum()
+        table[:, number] = *born, slab.facts["events"], slab.facts["ruled_cubes"]
+        leaving = slab.tables.leaving
+        origins = np.append(origins, np.int32(number)).take(leaving, mode="clip")
+        ids, keys = numbering.ids(leaving), slab.facts["leaving_keys"]
+    if len(slabs) == _SLABS_IN_TASK:  # A task with room for more slabs is redone to take them.
+        arrays |= {"ids": ids, "origins": origins}
+    return store.Stored(arrays | {"totals": table}, facts | {"keys": keys})

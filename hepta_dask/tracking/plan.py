@@ -1,8 +1,11 @@
 """Everything that is fixed before the first tile is tracked."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Protocol
 
+from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Field
 from hepta_dask.tracking.tiling import Tiling
 
@@ -22,9 +25,50 @@ class Plan:
     """Points are where u = epsilon and v = 0.618 epsilon."""
     crossings: bool = False
     """Whether every cell crossing is stored."""
+    rows_per_step: float = 0.0
+    """The observations to expect for each snapshot, from which needs are estimated."""
+
+    @property
+    def observations(self) -> float:
+        """How many to expect in all."""
+        return self.rows_per_step * len(self.field.axis)
+
+    @property
+    def nodes(self) -> int:
+        """In all the snapshots together."""
+        return math.prod(self.field.grid.shape) * len(self.field.axis)
 
     @cached_property
     def slabs(self) -> list[range]:
         """The snapshots of each slab. Neighbours share one."""
         edges = self.tiling.edges
         return [range(edges[s.start], edges[s.stop] + 1) for s in self.tiling.slab_layers]
+
+
+class Setup(Protocol):
+    """What a product builds its stages from."""
+
+    @property
+    def plan(self) -> Plan:
+        """Raises `InputError` in a run of vertical axes."""
+
+    @property
+    def tile(self) -> tuple[int, int, int] | None:
+        """As the user asked for it."""
+
+    @property
+    def crossings(self) -> bool:
+        """Whether every cell crossing is stored."""
+
+    @property
+    def snapshots(self) -> Axis:
+        """The times of the input."""
+
+    def field(self, number: int = 0) -> Field:
+        """A run of tracks has one field. A run of vertical axes has one for each snapshot."""
+
+    def settings(self, product: str) -> Any:
+        """The settings model of one of the run's products."""
+
+    def attributes(self) -> dict[str, Any]:
+        """The global attributes that say how an output was made."""

@@ -1,13 +1,12 @@
-"""Choosing the tiles, and refusing a plan that will not fit."""
+"""Choosing the tiles, and estimating what they need."""
 
 import math
-from typing import NamedTuple
 
+from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Window
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Field
 from hepta_dask.tracking.assemble import BATCH_ROWS
 from hepta_dask.tracking.plan import Plan, tracked_level
-from hepta_dask.tracking.stage import Window
 from hepta_dask.tracking.tile import follow_window
 from hepta_dask.tracking.tiling import Tiling
 
@@ -15,11 +14,10 @@ MOST_TILES = 200_000
 """Beyond this the scheduler, and not the workers, sets the pace."""
 
 # Bytes. `python -m benchmarks growth` compares the estimates with measurement.
-PROCESS_BYTES = 300e6
 _PER_WINDOW_NODE = 90
 """Four snapshots of u, v and signs, and one being decoded."""
 _PER_CHUNK_VALUE = 8
-_PER_STORED_ROW = 62
+_PER_STORED_ROW = 55
 _PER_OUTPUT_ROW = 82
 """With its share of the tables of tracks and events."""
 _PER_ROW_IN_MEMORY = 170
@@ -31,18 +29,8 @@ _FEWEST_INTERVALS, _MOST_INTERVALS = 16, 64
 _TASK_CUBES = 4_000_000
 """Less than this is not worth splitting in space to occupy more workers."""
 _SAMPLE_SIDE = 3000
-_USUAL_DENSITY = 0.04
+USUAL_DENSITY = 0.04
 """Observations per cell and interval in mapped altimetry."""
-
-
-class Estimate(NamedTuple):
-    """What a run is expected to need, in bytes, judged by its first interval."""
-
-    observations: int
-    worker_memory: int
-    output: int
-    disk: int
-    """The most that the run folder holds at once."""
 
 
 def make_plan(
@@ -52,23 +40,25 @@ def make_plan(
     crossings: bool = False,
     workers: int = 1,
     memory: float = math.inf,
-) -> tuple[Plan, Estimate]:
-    """A plan for this many workers with `memory` bytes each. Raises `InputError` if none fits."""
+) -> Plan:
+    """A plan for this many workers with `memory` bytes each, as far as one fits."""
     epsilon = tracked_level(field)
     rows_per_step = _count_rows(field, epsilon, crossings)
     slab_intervals = _slab_intervals(rows_per_step, memory)
     size = tile or _choose_size(field, rows_per_step, slab_intervals, workers, memory)
+    if not tile:  # A slab of several layers would leave workers idle in the later stages.
+        slab_intervals = min(slab_intervals, max(size[0], math.ceil(len(field.axis) / workers)))
     tiling = Tiling.regular(size, field.grid.cells, len(field.axis), slab_intervals)
-    estimate = _estimate(field, tiling, rows_per_step)
-    _check(tiling, estimate, memory)
-    return Plan(field, tiling, epsilon, crossings), estimate
+    if (count := math.prod(tiling.shape)) > MOST_TILES:
+        raise InputError(
+            f"Tiles of {tiling} make {count:,} tasks, and the limit is {MOST_TILES:,}. Choose a "
+            "larger --tile, or leave it out."
+        )
+    return Plan(field, tiling, epsilon, crossings, rows_per_step)
 
 
 def _count_rows(field: Field, epsilon: float, crossings: bool) -> float:
-    """Observations per interval, from tracking the first one in the middle of the grid.
-
-    This also compiles the kernels of a new install once, before any worker needs them.
-    """
+    """Observations per interval, from tracking the first one in the middle of the grid."""
     cells = field.grid.cells
     rows, columns = (
         range(max(n - _SAMPLE_SIDE, 0) // 2, min(n, (n + _SAMPLE_SIDE) // 2) + 1) for n in cells
@@ -77,7 +67,7 @@ def _count_rows(field: Field, epsilon: float, crossings: bool) -> float:
     try:
         found = follow_window(field, Window(steps, rows, columns), epsilon, crossings).rows
     except ReadError:  # The tiles that read the file will say so, and the others can finish.
-        return _USUAL_DENSITY * math.prod(cells)
+        return USUAL_DENSITY * math.prod(cells)
     sampled = (found["step"] >= 0).sum() / len(steps) + (found["step"] < 0).sum()
     return float(sampled) * math.prod(cells) / ((len(rows) - 1) * (len(columns) - 1))
 
@@ -128,33 +118,17 @@ def _window_bytes(field: Field, intervals: int, rows: int, columns: int) -> floa
     return (rows + 1) * (columns + 1) * (_PER_WINDOW_NODE + _PER_CHUNK_VALUE * (steps_held - 1))
 
 
-def _estimate(field: Field, tiling: Tiling, rows_per_step: float) -> Estimate:
-    steps = len(field.axis)
+def estimate_tracking(plan: Plan) -> Estimate:
+    """What a plan's tracks need, judged by its first interval."""
+    tiling, steps = plan.tiling, len(plan.field.axis)
     length, rows, columns = map(min, tiling.size, (steps, *tiling.cells))
-    share = rows * columns / math.prod(tiling.cells)
-    tile_rows = rows_per_step * share * length
-    tracking = _window_bytes(field, length, rows, columns) + _PER_ROW_IN_MEMORY * tile_rows
-    slab_rows = rows_per_step * max(length, min(tiling.slab_intervals, steps))
-    reducing = _PER_ROW_IN_MEMORY * (slab_rows + min(BATCH_ROWS, rows_per_step * steps))
-    total = rows_per_step * steps
+    tile_rows = plan.rows_per_step * length * rows * columns / math.prod(tiling.cells)
+    tracking = _window_bytes(plan.field, length, rows, columns) + _PER_ROW_IN_MEMORY * tile_rows
+    slab_rows = plan.rows_per_step * max(length, min(tiling.slab_intervals, steps))
+    reducing = _PER_ROW_IN_MEMORY * (slab_rows + min(BATCH_ROWS, plan.observations))
     return Estimate(
-        observations=round(total),
         worker_memory=round(PROCESS_BYTES + max(tracking, reducing)),
-        output=round(total * _PER_OUTPUT_ROW),
-        disk=round(total * 2 * (_PER_STORED_ROW + _PER_OUTPUT_ROW)),
+        output=round(plan.observations * _PER_OUTPUT_ROW),
+        kept=round(plan.observations * _PER_STORED_ROW),
+        advice=f"choose a smaller --region, or a smaller --tile than {tiling}",
     )
-
-
-def _check(tiling: Tiling, estimate: Estimate, memory: float) -> None:
-    size, count = ",".join(map(str, tiling.size)), math.prod(tiling.shape)
-    if estimate.worker_memory > memory:
-        raise InputError(
-            f"With tiles of {size} a worker needs about {estimate.worker_memory / 1e9:.2f} GB of "
-            f"memory, and has {memory / 1e9:.2f} GB. Give it more with --memory or fewer "
-            "--workers, or choose a smaller --tile or --region."
-        )
-    if count > MOST_TILES:
-        raise InputError(
-            f"Tiles of {size} make {count:,} tasks, and the limit is {MOST_TILES:,}. Choose a "
-            "larger --tile, or leave it out."
-        )

@@ -1,20 +1,36 @@
-"""Tracking one tile."""
+"""Tracking one tile, and reading its rows again."""
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from hepta_dask import store
+from hepta_dask.arrays import Floats, Integers, Records
+from hepta_dask.engine.stage import Window
 from hepta_dask.field.base import Field
+from hepta_dask.kernels.tracks.chains import STORED_ROW, copy_runs, strip_times
 from hepta_dask.kernels.tracks.follower import Frame, Pieces, follow
 from hepta_dask.kernels.tracks.keys import Origin
-from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.stage import Index, Window, result_path
 
 TRACK = "track"
 
-REVISION = 1
-"""Raise this with any change to what a tile stores, so that older results are computed again."""
+
+class Tile(NamedTuple):
+    """The arrays that a tile stores. The first two are packed."""
+
+    pieces: Records
+    walls: Records
+    rows: Records
+    """STORED_ROW records, piece after piece."""
+    between: Floats
+    """The times of the rows between snapshots."""
+
+    def copy_runs(self, field: Field, runs: Integers, rows: Records) -> None:
+        """Copy runs of rows, given as their first rows, sizes and places in `rows`."""
+        times = np.require(field.axis.values, np.float64, ["C", "W"])
+        copy_runs(self.rows, self.between, times, np.ascontiguousarray(runs), rows)
 
 
 def follow_window(field: Field, window: Window, epsilon: float, crossings: bool) -> Pieces:
@@ -34,30 +50,9 @@ def _frames(field: Field, window: Window) -> Iterator[Frame]:
         yield Frame(snapshot.u, snapshot.v, time, seconds)
 
 
-def tile_stamp(plan: Plan, index: Index) -> str:
-    """What a tile's result depends on. A later snapshot or a change of another file is not."""
-    window = plan.tiling.window(index)
-    steps, axis = window.steps, plan.field.axis
-    return store.make_stamp(
-        REVISION,
-        plan.epsilon,
-        plan.crossings,
-        [(span.start, span.stop) for span in window],
-        plan.field.fingerprint(steps),
-        axis.values[steps.start : steps.stop].tolist(),
-        axis.broken[steps.start : steps.stop - 1].tolist(),
-    )
-
-
-def track_tile(plan: Plan, folder: Path, index: Index) -> None:
-    """Read a tile's window, and store its pieces."""
-    found = follow_window(plan.field, plan.tiling.window(index), plan.epsilon, plan.crossings)
-    arrays = {"pieces": found.pieces, "rows": found.rows, "walls": found.walls}
-    facts = {"ruled_cubes": found.ruled_cubes}
-    store.save(result_path(folder, TRACK, index), arrays, facts, tile_stamp(plan, index))
-
-
-def load_tile(plan: Plan, folder: Path, index: Index) -> Pieces:
-    """What `track_tile` stored, after checking it."""
-    arrays, facts = store.load(result_path(folder, TRACK, index), tile_stamp(plan, index))
-    return Pieces(arrays["pieces"], arrays["rows"], arrays["walls"], facts["ruled_cubes"])
+def as_stored(found: Pieces) -> store.Stored:
+    """The result of a tile's task."""
+    rows, between = np.empty(len(found.rows), STORED_ROW), np.empty(len(found.rows))
+    between = between[: strip_times(found.rows, rows, between)]
+    tile = Tile(store.pack(found.pieces), store.pack(found.walls), rows, between)
+    return store.Stored(tile._asdict(), {"ruled_cubes": found.ruled_cubes})

@@ -4,9 +4,9 @@ import bisect
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
-from hepta_dask.tracking.stage import Index, Window
+from hepta_dask.engine.stage import Index, Window
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class Tiling:
         edges = (0, *_edges_after(0, steps - 1, size[0]))
         return cls(size, cells, edges, slab_intervals)
 
+    def __str__(self) -> str:
+        """As --tile takes it."""
+        return ",".join(map(str, self.size))
+
     def extended(self, steps: int) -> "Tiling":
         """The same tiles, followed by new ones up to this number of snapshots."""
         last = self.edges[-1]
@@ -44,8 +48,7 @@ class Tiling:
         rows, columns = (math.ceil(n / s) for n, s in zip(self.cells, self.size[1:], strict=True))
         return len(self.edges) - 1, rows, columns
 
-    def window(self, index: Index) -> Window:
-        layer, *place = index
+    def window(self, layer: int, *place: int) -> Window:
         rows, columns = (
             range(n * size, min((n + 1) * size, cells) + 1)
             for n, size, cells in zip(place, self.size[1:], self.cells, strict=True)
@@ -60,6 +63,9 @@ class Tiling:
             reach = bisect.bisect_right(self.edges, self.edges[cuts[-1]] + self.slab_intervals) - 1
             cuts.append(max(reach, cuts[-1] + 1))
         return [range(first, stop) for first, stop in pairwise(cuts)]
+
+    def slab_tiles(self, slab: int) -> list[Index]:
+        return list(product(self.slab_layers[slab], *map(range, self.shape[1:])))
 
 
 def _edges_after(first: int, last: int, intervals: int) -> list[int]:

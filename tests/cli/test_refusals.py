@@ -19,7 +19,7 @@ def home(tmp_path_factory):
     folder = tmp_path_factory.mktemp("refusals")
     ocean = make_ocean(days=3)
     ocean.to_netcdf(folder / "ocean.nc")
-    ocean.to_netcdf(folder / "other.nc")
+    ocean.assign(adt=ocean.adt.copy(data=2 * ocean.adt.values)).to_netcdf(folder / "other.nc")
     ocean.assign(adt=ocean.adt.copy(data=np.full(ocean.adt.shape, np.nan))).to_netcdf(
         folder / "blank.nc"
     )

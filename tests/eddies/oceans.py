@@ -6,13 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from hepta_dask.eddies.settings import EddySettings
-from hepta_dask.eddies.stages import eddy_stages
-from hepta_dask.field import InputSettings, open_field
+from hepta_dask.cluster import Capacity
+from hepta_dask.engine.results import run_here
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
-from hepta_dask.tracking.planner import make_plan
-from hepta_dask.tracking.stage import run_here
-from hepta_dask.tracking.stages import tracking_stages
+from hepta_dask.run import planning
+from hepta_dask.run.settings import parse_settings
 
 CELL = 10_000.0
 CORIOLIS = 1e-4
@@ -23,6 +21,7 @@ class Built(NamedTuple):
     eddies: xr.Dataset
     events: xr.Dataset
     plan: object
+    results: object
 
     def table(self):
         """One row for each observation, with its eddy's id and polarity."""
@@ -34,12 +33,15 @@ class Built(NamedTuple):
 
 def build(inputs, folder, tile=None, reading=None, **settings):
     """Track the input and build its eddies, with no cluster."""
-    field = open_field(inputs, InputSettings(**({"zero_is_land": False} | (reading or {}))))
-    plan, _ = make_plan(field, tile=tile)
-    run_here([*tracking_stages(plan, folder), *eddy_stages(plan, folder, EddySettings(**settings))])
+    options = {"zero_is_land": False, "tile": tile, "eddies": True} | (reading or {}) | settings
+    job = planning.request(inputs, folder, parse_settings(options))
+    job = planning.planned(job, Capacity(1, 2**60))
+    results = run_here(job.graph.stages.values(), folder)
+    for work in job.work.values():
+        work.output.publish(results)
     files = (folder / name for name in ("eddies.nc", "eddy_events.nc"))
     options = {"decode_times": False, "decode_timedelta": False}
-    return Built(*(xr.load_dataset(path, **options) for path in files), plan)
+    return Built(*(xr.load_dataset(path, **options) for path in files), job.plan, results)
 
 
 def dataset(coordinates, days=None, **fields):

@@ -28,7 +28,7 @@ def lives(built):
 
 
 def folds(built, folder, event):
-    events = read_history(built.plan, folder, 0).events
+    events = read_history(built.plan, built.results, 0).events
     return events[events["event"] == event]
 
 

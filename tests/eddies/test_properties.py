@@ -6,13 +6,12 @@ import xarray as xr
 from hypothesis import given, settings
 from matplotlib.path import Path
 
-from hepta_dask import store
 from hepta_dask.eddies import contours, gather
 from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.engine.stage import Task
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
 from hepta_dask.tracking import planner
 from hepta_dask.tracking.history import read_history
-from hepta_dask.tracking.stage import result_path
 from tests.conventions import cf_complaints
 from tests.eddies.oceans import CORIOLIS, build, plane, turbulence
 from tests.flows import flows
@@ -37,7 +36,9 @@ def assert_consistent(built, folder):
     assert (table.speed_area <= table.effective_area).all()
 
     slabs = range(len(built.plan.slabs))
-    points = np.concatenate([read_history(built.plan, folder, slab).points for slab in slabs])
+    points = np.concatenate(
+        [read_history(built.plan, built.results, slab).points for slab in slabs]
+    )
     known = {(p["step"], p["track"]): (p["kind"], p["x"], p["y"]) for p in points}
     for row in table.rename(columns={"lon": "x", "lat": "y"}).itertuples():
         assert known[row.step, row.track_id] == (1, row.x, row.y)
@@ -86,11 +87,12 @@ def test_later_snapshots_leave_earlier_observations_and_their_ids(whole, tmp_pat
 
 
 def test_kept_contours_serve_until_a_setting_of_theirs_changes(tmp_path):
-    plan = build(restless_sea(3), tmp_path, reading=READING).plan
+    def stamp(**settings):
+        built = build(restless_sea(3), tmp_path, reading=READING, **settings)
+        return built.results.stamp(Task("contour", (0,)))
 
     def kept(**settings):
-        stage = contours.ContourBlocks(plan, tmp_path, EddySettings(**settings)).stage()
-        return store.is_sound(result_path(tmp_path, stage.name, (0,)), stage.stamp((0,)))
+        return stamp(**settings) == stamp()
 
     assert kept(max_absence=0)
     assert not kept(core_prominence=0.2)
@@ -120,7 +122,9 @@ def test_an_eddy_changes_its_centre_only_within_its_own_contours(shared_data, tm
 
     # Nor does it leave a centre that is still inside its speed contour.
     slabs = range(len(built.plan.slabs))
-    points = np.concatenate([read_history(built.plan, tmp_path, slab).points for slab in slabs])
+    points = np.concatenate(
+        [read_history(built.plan, built.results, slab).points for slab in slabs]
+    )
     places = {(p["step"], p["track"]): (p["x"], p["y"]) for p in points}
     for n in changes[table.step.diff().values[changes] == 1]:
         former = places.get((table.step[n], table.track_id[n - 1]))

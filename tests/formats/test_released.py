@@ -30,7 +30,7 @@ def stored_flow():
     return analytic(velocity, 5, 16, 24)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_a_stored_run_opens_with_every_variable(version, tmp_path):
     run = shutil.copytree(Path(__file__).parent / f"version-{version}", tmp_path / "run")
     assert hepta.status(run)["state"] == "complete"

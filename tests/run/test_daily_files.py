@@ -66,7 +66,7 @@ def test_only_the_tiles_that_read_a_damaged_or_replaced_file_are_redone(
     assert shown.endswith(f"hepta rerun {run}\n")
     status = hepta.status(run)
     assert status["tiles"] == {"total": 26, "done": 24, "failed": 2, "pending": 0}
-    failure = status["failures"][1]
+    failure = status["failures"][-1]
     assert (failure["file"], failure["host"]) == (str(bad), socket.gethostname())
     assert failure["ranges"] == {"steps": [90, 120], "rows": [16, 32], "columns": [0, 53]}
     assert len(failure["inputs"]) == 31

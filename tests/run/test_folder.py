@@ -9,10 +9,12 @@ import time
 import pytest
 
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.engine.graph import Graph
+from hepta_dask.engine.stage import Stage
 from hepta_dask.errors import InputError
 from hepta_dask.run import actions, lock
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
-from hepta_dask.run.progress import ProgressFile
+from hepta_dask.run.progress import Progress, Reporter
 from hepta_dask.run.rerun_options import rerun_options
 
 
@@ -88,11 +90,15 @@ def test_the_time_left_leaves_out_the_wait_in_the_queue(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "hepta_dask.run.progress.time", type("Clock", (), {"monotonic": lambda: now})
     )
-    progress = ProgressFile(folder)
-    progress.begin("track", 10, 100)
-    for now, done in [(5000.0, 10), (5010.0, 11), (5030.0, 21)]:  # noqa: B007
-        progress.advance(done)
-    assert json.loads(folder.progress_file.read_text())["seconds_left"] == 79 * 2
+    graph = Graph([Stage("track", (100,), print, seconds=1.0)])
+    progress, tasks = Progress(folder, Reporter()), list(graph.needs)
+    progress.begin(graph, graph.remaining(tasks, done=tasks[:10]))
+    for now, finished in [(5000.0, [None]), (5010.0, tasks[10:11]), (5020.0, tasks[11:20])]:  # noqa: B007
+        for task in finished:
+            progress.advance(task)
+    now = 5030.0
+    progress.advance(tasks[20])
+    assert json.loads(folder.progress_file.read_text())["seconds_left"] == pytest.approx(79 * 2)
 
 
 def test_more_memory_frees_the_number_of_workers_that_was_remembered(tmp_path):

@@ -21,7 +21,7 @@ def test_the_driver_is_killed_while_tracking_stitching_and_writing(
 ):
     run = tmp_path / "run"
     command = ("run", ocean, "-o", run, *TILED, *ONE_WORKER)
-    for moment in ("tiles/track/6-", "scratch/stitch/", r"events\.nc"):
+    for moment in ("tiles/track/6-", "tiles/stitch/", "seal_tracks"):
         faults.set("hold", moment)
         driver = background(*command)
         (worker,) = faults.wait_for_held(1, driver.is_alive)
@@ -44,7 +44,7 @@ def test_a_live_run_is_watched_and_cancelled_and_its_damaged_results_are_redone(
         monkeypatch.delenv(name, raising=False)
     run, tiles = tmp_path / "run", tmp_path / "run" / "tiles" / "track"
     command = ("run", ocean, "-o", run, *TILED, "--workers", 1, "--dashboard", 0)
-    faults.set("hold", "scratch/stitch/")
+    faults.set("hold", "tiles/stitch/")
     driver = background(*command)
     faults.wait_for_held(1, driver.is_alive)
     assert f"process {driver.process.pid} on" in hepta_command(*command, status=2).stderr
@@ -106,9 +106,9 @@ def test_a_full_disk_or_quota_stops_the_run_with_a_clear_message(
     assert state(run) in ("failed", "incomplete")
 
     ballast.unlink()
-    faults.set("quota", r"scratch/assemble/0\.bin")
+    faults.set("quota", "create_tracks")
     assert "Free some space" in hepta_command("rerun", run, *QUIET, status=1).stderr
-    assert {failure["stage"] for failure in hepta.status(run)["failures"]} == {"write"}
+    assert {failure["stage"] for failure in hepta.status(run)["failures"]} == {"write_tracks"}
 
     faults.clear("quota")
     hepta_command("rerun", run, *QUIET)

@@ -5,10 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hepta_dask import InputError
 from hepta_dask.errors import ReadError
 from hepta_dask.field import Axis, Grid
-from hepta_dask.tracking.planner import make_plan
+from hepta_dask.tracking.planner import estimate_tracking, make_plan
 from hepta_dask.tracking.tiling import Tiling
 
 
@@ -26,31 +25,30 @@ def unreadable_field(steps, rows, columns, chunks):
 @pytest.mark.parametrize("workers", [1, 2, 512])
 def test_files_of_one_chunk_a_day_are_split_in_time_only(workers):
     field = unreadable_field(11_000, 720, 1440, chunks=(1, 720, 1440))
-    plan, estimate = make_plan(field, workers=workers, memory=4e9)
+    plan = make_plan(field, workers=workers, memory=4e9)
     assert plan.tiling.shape[1:] == (1, 1)
     assert plan.tiling.shape[0] >= workers
-    assert estimate.worker_memory < 1e9
+    assert estimate_tracking(plan).worker_memory < 1e9
 
 
 def test_idle_workers_get_whole_chunks_in_space():
     field = unreadable_field(9, 2048, 4096, chunks=(1, 256, 256))
-    tiling = make_plan(field, workers=16, memory=8e9)[0].tiling
+    tiling = make_plan(field, workers=16, memory=8e9).tiling
     assert np.prod(tiling.shape) >= 16
     assert all(size % 256 == 0 for size in tiling.size[1:])
 
 
 def test_layers_hold_whole_chunks_in_time():
     field = unreadable_field(400, 128, 344, chunks=(20, 64, 344))
-    assert make_plan(field, workers=2, memory=4e9)[0].tiling.size[0] % 20 == 0
+    assert make_plan(field, workers=2, memory=4e9).tiling.size[0] % 20 == 0
 
 
-def test_little_memory_splits_space_and_too_little_is_refused():
+def test_little_memory_splits_space():
     field = unreadable_field(100, 2160, 4320, chunks=(1, 2160, 4320))
-    plan, estimate = make_plan(field, workers=2, memory=1e9)
+    plan = make_plan(field, workers=2, memory=1e9)
     assert np.prod(plan.tiling.shape[1:]) > 1
-    assert estimate.worker_memory <= 1e9
-    with pytest.raises(InputError, match=r"needs about .* GB .* has 1\.00 GB"):
-        make_plan(field, tile=(99, 2160, 4320), memory=1e9)
+    assert estimate_tracking(plan).worker_memory <= 1e9
+    assert estimate_tracking(make_plan(field, tile=(99, 2160, 4320))).worker_memory > 1e9
 
 
 @pytest.mark.parametrize(("steps", "edges"), [(1, (0, 4, 8, 11)), (7, (0, 4, 6, 10, 11))])

@@ -18,7 +18,7 @@ def ionian(shared_data, tmp_path_factory):
     run = tmp_path_factory.mktemp("ionian") / "run"
     done = hepta_command("run", shared_data / "duacs-ionian-2024", "-o", run)
     assert "1,643 tracks" in done.stdout
-    assert "Dashboard: http://127.0.0.1:" in done.stdout
+    assert "Dashboard" not in done.stdout  # It is too small for a cluster.
     return hepta.open_run(run)
 
 

@@ -1,4 +1,4 @@
-"""Indexing many files, in several processes when that pays.
+"""Indexing many files: on a run's workers, or in several processes, when that pays.
 
 netCDF is not thread-safe, forking a threaded process is not safe, and `multiprocessing` would run
 an unguarded script again. So the helpers are fresh interpreters that talk over their own pipes.
@@ -9,8 +9,12 @@ import pickle
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any
 
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.sources import Datasets
@@ -21,9 +25,27 @@ _TRIAL_FILES = 16
 _SECONDS_PER_PROCESS = 1.0
 """The least work that repays starting an interpreter."""
 _MOST_PROCESSES = 8
+_FILES_IN_TASK = 128
 _HELPER = "from hepta_dask.field.series.scan import serve; serve()"
 
 Outcome = FileMetadata | ReadError
+
+
+Share = Callable[[Callable[[Any], Any], Sequence[Any], float], list[Any]]
+"""Applies a function to each of some items, whose work takes so many seconds in all. It gives
+None for each item that it leaves to the caller."""
+
+_share: ContextVar[Share | None] = ContextVar("share", default=None)
+
+
+@contextmanager
+def indexing_with(share: Share) -> Iterator[None]:
+    """Offer the files of every scan in this block to a cluster."""
+    token = _share.set(share)
+    try:
+        yield
+    finally:
+        _share.reset(token)
 
 
 def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> list[FileMetadata]:
@@ -32,17 +54,39 @@ def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> li
     outcomes = _scan_here(sources[:_TRIAL_FILES], request, datasets)
     rest = sources[_TRIAL_FILES:]
     seconds = (time.perf_counter() - began) * len(rest) / _TRIAL_FILES
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    processes = min(int(seconds / _SECONDS_PER_PROCESS), cores or 1, _MOST_PROCESSES)
-    if processes > 1 and not datasets:
-        outcomes += scan_in_processes(rest, request, processes)
-    else:
+    if datasets or not rest:
         outcomes += _scan_here(rest, request, datasets)
+    else:
+        outcomes += _scan_on_workers(rest, request, seconds) or _scan_locally(
+            rest, request, seconds
+        )
     if errors := [outcome for outcome in outcomes if isinstance(outcome, ReadError)]:
         others = [error.path for error in errors[1:]]
         more = f" {counted(len(others), 'other file')} failed too: {file_names(others)}."
         raise ReadError(errors[0].path, errors[0].problem + (more if others else ""))
     return [outcome for outcome in outcomes if isinstance(outcome, FileMetadata)]
+
+
+def _scan_on_workers(sources: Sequence[str], request: ScanRequest, seconds: float) -> list[Outcome]:
+    """Nothing if they did not take the work. A file that they fail on gets a second look here."""
+    shares = [sources[n : n + _FILES_IN_TASK] for n in range(0, len(sources), _FILES_IN_TASK)]
+    share = _share.get()
+    done = (
+        share(partial(_scan_here, request=request, datasets={}), shares, seconds) if share else []
+    )
+    if not any(done):
+        return []
+    outcomes: list[Outcome] = []
+    for files, found in zip(shares, done, strict=True):
+        good = found and not any(isinstance(outcome, ReadError) for outcome in found)
+        outcomes += found if good else _scan_here(files, request, {})
+    return outcomes
+
+
+def _scan_locally(sources: Sequence[str], request: ScanRequest, seconds: float) -> list[Outcome]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    processes = min(int(seconds / _SECONDS_PER_PROCESS), cores or 1, _MOST_PROCESSES)
+    return scan_in_processes(sources, request, max(processes, 1))
 
 
 def scan_in_processes(

@@ -1,12 +1,20 @@
-"""Laying pieces of track end to end."""
+"""Laying pieces of track end to end, without moving their rows until they are wanted."""
 
 from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.arrays import Floats, Integers, Records
 from hepta_dask.kernels.jit import inline_kernel, kernel
-from hepta_dask.kernels.tracks.observe import blend_drift
+from hepta_dask.kernels.tracks.observe import OBSERVATION, blend_drift
+
+STORED_ROW = np.dtype([(name, OBSERVATION[name]) for name in (OBSERVATION.names or ())[1:]])
+"""An OBSERVATION without its time, which a snapshot's step implies. Between snapshots, `cell` is
+the place of the time in a table beside the rows."""
+
+RUN = np.dtype([("first", "i4"), ("rows", "i4")])
+"""Rows that follow each other both in a tile and in a track. `rows` is negative if the first of
+them is a snapshot that also ended the run before."""
 
 
 @kernel
@@ -17,54 +25,93 @@ def join_pieces(
     sizes: Integers,
     source: Records,
     crossings: bool,
-    rows: Records,
-) -> tuple[Integers, Integers]:
-    """Fill `rows` with the chain from each head. Return each chain's last piece and size.
+    runs: Records,
+    chains: Integers,
+) -> None:
+    """List the runs of the chain from each head. `chains` gets its last piece, rows and runs.
 
     Two pieces both hold the row at which they meet. One copy stays, or none if it is a cell
     crossing that was not asked for.
     """
-    tails, totals = np.empty_like(heads), np.empty_like(heads)
-    stop = 0
-    for chain, piece in enumerate(heads):
-        start, skip = stop, 0
+    kept, repeated = np.empty(len(source), np.int64), np.zeros(len(source), np.bool_)
+    count = 0
+    for chain in range(len(heads)):
+        piece, tail, stop, skip = heads[chain], -1, 0, 0
         while piece >= 0:
             first, last = firsts[piece], firsts[piece] + sizes[piece] - 1
             if skip and source[first]["step"] >= 0:
-                blend_drift(rows[stop - 1], source[first]["drift_u"], source[first]["drift_v"])
+                kept[stop], repeated[first] = first, True
+                stop += 1
             ends = following[piece] < 0
             for n in range(first + skip, last + 1):
                 if n < last or ends or crossings or source[n]["step"] >= 0:
-                    stop = _append(rows, start, stop, source[n], ends and n == last)
-            tails[chain], piece, skip = piece, following[piece], 1
-        totals[chain] = stop - start
-    return tails, totals
+                    stop = _append(source, kept, stop, n, ends and n == last)
+            tail, piece, skip = piece, following[piece], 1
+        rows, before = stop, count
+        for k in range(stop):
+            n = kept[k]
+            if k == 0 or repeated[n] or n != kept[k - 1] + 1:
+                runs[count]["first"], runs[count]["rows"] = n, -1 if repeated[n] else 1
+                rows -= repeated[n]
+                count += 1
+            else:
+                runs[count - 1]["rows"] += 1 if runs[count - 1]["rows"] > 0 else -1
+        chains[0, chain], chains[1, chain], chains[2, chain] = tail, rows, count - before
 
 
 @inline_kernel
-def _append(rows: Records, start: int, stop: int, row: Any, ends: bool) -> int:
-    """Add a row to `rows[start:stop]` so that time strictly increases, and return the new stop.
+def _append(source: Records, kept: Integers, stop: int, n: int, ends: bool) -> int:
+    """Add row `n` to `kept[:stop]` so that time strictly increases, and return the new stop.
 
     Of rows at one time, a snapshot stays; else the track's start, its end, or the first crossing.
     """
-    if row["step"] >= 0 or ends:
-        floor = start if row["step"] >= 0 else start + 1
-        while stop > floor and rows[stop - 1]["step"] < 0 and rows[stop - 1]["time"] >= row["time"]:
+    time, on_snapshot = source[n]["time"], source[n]["step"] >= 0
+    if on_snapshot or ends:
+        while stop > (0 if on_snapshot else 1):
+            previous = source[kept[stop - 1]]
+            if previous["step"] >= 0 or previous["time"] < time:
+                break
             stop -= 1
-    if stop == start or row["time"] > rows[stop - 1]["time"]:
-        rows[stop] = row
+    if stop == 0 or time > source[kept[stop - 1]]["time"]:
+        kept[stop] = n
         stop += 1
     return stop
 
 
 @kernel
-def continue_tracks(
-    source: Records, firsts: Array, sizes: Array, targets: Array, resumed: bool, rows: Records
+def strip_times(rows: Records, stored: Records, between: Floats) -> int:
+    """Turn OBSERVATION records into STORED_ROWs. Return how many times `between` has got."""
+    count = 0
+    for n in range(len(rows)):
+        _copy(rows[n], stored[n])
+        if rows[n]["step"] < 0:
+            between[count], stored[n]["cell"] = rows[n]["time"], count
+            count += 1
+    return count
+
+
+@kernel
+def copy_runs(
+    stored: Records, between: Floats, times: Floats, runs: Integers, rows: Records
 ) -> None:
-    """Copy segments of `source` to `targets`. A resumed one begins on a row that is there."""
-    for n in range(len(firsts)):
-        first, target = firsts[n], targets[n]
-        if resumed:
-            blend_drift(rows[target], source[first]["drift_u"], source[first]["drift_v"])
-        for offset in range(int(resumed), sizes[n]):
-            rows[target + offset] = source[first + offset]
+    """Copy runs of STORED_ROWs into OBSERVATION records, given the time of each snapshot.
+
+    `runs` holds their first rows, their sizes as in RUN, and their places in `rows`.
+    """
+    for n in range(runs.shape[1]):
+        first, size, target = runs[0, n], runs[1, n], runs[2, n]
+        if size < 0:
+            blend_drift(rows[target], stored[first]["drift_u"], stored[first]["drift_v"])
+        for offset in range(int(size < 0), abs(size)):
+            source, row = stored[first + offset], rows[target + offset]
+            _copy(source, row)
+            row["time"] = times[source["step"]] if source["step"] >= 0 else between[source["cell"]]
+
+
+@inline_kernel
+def _copy(source: Any, row: Any) -> None:
+    row["x"], row["y"] = source["x"], source["y"]
+    row["step"], row["cell"] = source["step"], source["cell"]
+    row["vorticity"], row["divergence"] = source["vorticity"], source["divergence"]
+    row["normal_strain"], row["shear_strain"] = source["normal_strain"], source["shear_strain"]
+    row["drift_u"], row["drift_v"] = source["drift_u"], source["drift_v"]

@@ -1,0 +1,1 @@
+"""Graphs of tasks that talk through files. Nothing here knows of oceans, or of Dask."""

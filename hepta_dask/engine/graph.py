@@ -1,0 +1,56 @@
+"""Stages as one graph of tasks, each with a stamp that covers all that it depends on."""
+
+from collections.abc import Container, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from hepta_dask.arrays import Array
+from hepta_dask.engine.stage import Stage, Task
+from hepta_dask.store import make_stamp
+
+Needs = dict[Task, list[Task]]
+"""Tasks with those that they wait for, in an order in which they can be run."""
+
+
+class Graph:
+    """Stages in an order in which each follows those that it needs."""
+
+    def __init__(self, stages: Iterable[Stage]) -> None:
+        self.stages = {stage.name: stage for stage in stages}
+
+    @cached_property
+    def needs(self) -> Needs:
+        return {
+            task: list(stage.needs(*task.at))
+            for stage in self.stages.values()
+            for task in stage.tasks()
+        }
+
+    @cached_property
+    def stamps(self) -> dict[Task, str]:
+        """A change to any task's revision or inputs changes the stamp of all that follows it."""
+        stamps: dict[Task, str] = {}
+        for task, needs in self.needs.items():
+            stage, earlier = self.stages[task.stage], [stamps[need] for need in needs]
+            stamps[task] = make_stamp(task, stage.revision, stage.inputs(*task.at), earlier)
+        return stamps
+
+    def stamp_tables(self) -> dict[str, Array]:
+        """The stamps of each stage, in an array of its shape."""
+        return {
+            name: np.array([self.stamps[task] for task in stage.tasks()], "S").reshape(stage.shape)
+            for name, stage in self.stages.items()
+        }
+
+    def remaining(self, goals: Iterable[Task], done: Container[Task]) -> Needs:
+        """What must be run to reach the goals. A task that is done needs nothing."""
+        wanted = set(goals)
+        for task, needs in reversed(self.needs.items()):
+            if task in wanted and task not in done:
+                wanted.update(needs)
+        return {
+            task: [need for need in needs if need not in done]
+            for task, needs in self.needs.items()
+            if task in wanted and task not in done
+        }
