@@ -1,37 +1,34 @@
 """The first look at the input: what to read, from which files, and at which times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hepta_dask.errors import InputError, ReadError
+from hepta_dask.errors import InputError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, name_family, open_source
+from hepta_dask.field.conventions.dating import Dater, TimeRule
 from hepta_dask.field.conventions.dimensions import (
     find_dimensions,
     find_levels,
-    find_time,
     long_dimensions,
 )
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
+from hepta_dask.field.conventions.times import Times
 from hepta_dask.field.conventions.variables import Choice, FlowKind, choose_variables
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.recipe import Part
 from hepta_dask.field.series.clock import Clock, choose_clock
-from hepta_dask.field.series.file_metadata import (
-    FileMetadata,
-    FileSchema,
-    ScanRequest,
-    sample_coordinates,
-)
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
 from hepta_dask.field.series.revision import examine
 from hepta_dask.field.series.scan import scan
+from hepta_dask.field.series.schema import FileSchema, sample_coordinates
 from hepta_dask.field.settings import InputSettings, date_parts
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import listing
@@ -43,8 +40,8 @@ _MOST_SAMPLES = 48
 class Series:
     """The snapshots to read."""
 
-    names: dict[str, str]
-    """The variable of each role."""
+    schemas: dict[str, FileSchema]
+    """That of each role, from its earliest file."""
     kind: FlowKind
     index: Index
     clock: Clock
@@ -64,7 +61,7 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
         if settings.along == "depth" and "u" in choice.variables:
             choice.variables.pop("height", None)
         schemas = {
-            role: schema_of(samples[variable.source], variable, settings)
+            role: schema_of(samples[variable.source], variable, settings, samples.values())
             for role, variable in choice.variables.items()
         }
     request = ScanRequest(dict(schemas), date_parts(settings.start), date_parts(settings.end))
@@ -77,17 +74,12 @@ def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings
     if not (settings.start or settings.end):
         check_grids(entries)
     step = duration_seconds(settings.time_step) if settings.time_step else None
-    clock = choose_clock(entries, roles[0], step, notes)
-    index = build_index(entries, roles, clock, _period(clock, settings), notes)
+    clock = choose_clock(entries, roles[0], step, notes)._replace(prefer=settings.prefer)
+    index = build_index(entries, roles, clock, _period(clock, settings), datasets, schemas, notes)
     if not len(index.times):
         raise _empty_period(entries, roles[0], clock, settings)
-    _check_chosen(entries, index, schemas, datasets, settings)
-    if late := {n: it.source for n, it in enumerate(index.stamps) if not it.version}:
-        found = examine(index, schemas, late, datasets)
-        stamps = (found[n].stamp if n in late else it for n, it in enumerate(index.stamps))
-        index = index._replace(stamps=tuple(stamps))
-    names = {role: expected.name for role, expected in schemas.items()}
-    return Series(names, choice.kind, index, clock, spare, notes)
+    index, schemas = _from_earliest(entries, index, schemas, datasets, settings)
+    return Series(schemas, choice.kind, index, clock, spare, notes)
 
 
 def one_of_each_family(sources: Sequence[str]) -> list[str]:
@@ -105,26 +97,46 @@ def one_of_each_family(sources: Sequence[str]) -> list[str]:
 
 
 def schema_of(
-    container: Container, variable: StoredVariable, settings: InputSettings
+    container: Container,
+    variable: StoredVariable,
+    settings: InputSettings,
+    others: Iterable[Container] = (),
 ) -> FileSchema:
-    """What other files must share with this one."""
+    """What other files must share with this one. Those given help to choose the time variable."""
     check_declared_size(variable)
     dimensions = find_dimensions(container, variable, settings)
     coordinates = own_coordinates(container, variable, dimensions, settings) or ()
     labels = [*coordinates, find_levels(container, dimensions, settings)]
-    time = find_time(container, variable, dimensions, settings)
+    labels += [container.variables.get(name) for name, _ in dimensions.picks]
+    along = dimensions.of_snapshots(variable.sizes)
+    rule = TimeRule(settings.time, settings.time_units, settings.calendar, search=True)
+
+    def dater(it: Container) -> Dater:
+        held = it.variables[variable.name]
+        return Dater(it, held, dimensions.of_snapshots(held.sizes), dict(dimensions.picks), rule)
+
+    names = list(options := dater(container).options(dimensions.time))
+    alike = (it for it in others if name_family(it.source) == name_family(container.source))
+    other = next(
+        (it for it in alike if it is not container and variable.name in it.variables), None
+    )
+    if other and len(names) > 1:  # A variable that was never written is the same in every file.
+        there = dater(other).options(dimensions.time)
+        names.sort(key=lambda name: name in there and _are_same(options[name], there[name]))
     return FileSchema(
         variable.name,
         container.source,
-        {
-            name: variable.sizes[name]
-            for name in long_dimensions(variable)
-            if name != dimensions.time
-        },
-        sample_coordinates(labels, dimensions.time),
+        {name: variable.sizes[name] for name in long_dimensions(variable) if name not in along},
+        sample_coordinates((it for it in labels if it and it.numeric), dimensions.time),
         dimensions.time,
-        time.name if time else None,
+        names[0].partition("+")[0] if names else None,
+        time_rule=rule._replace(forecast=dater(container).is_forecast()),
+        picks=dimensions.picks,
     )
+
+
+def _are_same(one: Times, other: Times) -> bool:
+    return one.units == other.units and np.array_equal(one.values, other.values, equal_nan=True)
 
 
 def part_of(
@@ -173,9 +185,8 @@ def _describe(choice: Choice, schemas: dict[str, FileSchema]) -> Note:
 
 
 def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:
-    first, last = date_parts(settings.start), date_parts(settings.end)
-    start = clock.value_of(first, "--start") if first else -np.inf
-    end = clock.value_of(last, "--end", after=True) if last else np.inf
+    start = clock.limit(settings.start, "--start") if settings.start else -np.inf
+    end = clock.limit(settings.end, "--end", after=True) if settings.end else np.inf
     return start, end
 
 
@@ -183,7 +194,7 @@ def _empty_period(
     entries: Sequence[FileMetadata], role: str, clock: Clock, settings: InputSettings
 ) -> InputError:
     times = np.sort(np.hstack([clock.times(it, role) for it in entries if role in it.times]))
-    axis = time_axis(times, clock, None)
+    axis = time_axis(times[~np.isnan(times)], clock, None)
     return InputError(
         f"No snapshot lies between {settings.start or 'the start'} and {settings.end or 'the end'}:"
         f" the input, which begins with {Path(entries[0].source).name}, runs from {axis.label(0)} "
@@ -191,20 +202,29 @@ def _empty_period(
     )
 
 
-def _check_chosen(
+def _from_earliest(
     entries: Sequence[FileMetadata],
     index: Index,
     schemas: dict[str, FileSchema],
     datasets: Datasets,
     settings: InputSettings,
-) -> None:
-    """The files in the period must share a grid, though it be not that of the files outside."""
-    used = {stamp.source for stamp in index.stamps}
-    try:
-        check_grids([entry for entry in entries if entry.source in used])
-    except ReadError:
-        again = {}
-        for role, expected in schemas.items():
-            with closing(open_source(index.source(role, 0), datasets)) as first:
-                again[role] = schema_of(first, first.variables[expected.name], settings)
-        check_grids(scan(sorted(used), ScanRequest(again), datasets))
+) -> tuple[Index, dict[str, FileSchema]]:
+    """Measure the chosen files against the earliest, whose grid may not be that of the samples."""
+    renewed = {}
+    for role, old in schemas.items():
+        renewed[role] = old
+        if (source := index.source(role, 0)) != old.reference:
+            with closing(open_source(source, datasets)) as first:
+                new = schema_of(first, first.variables[old.name], settings)
+                chosen = (
+                    old.time_variable if old.time_variable in first.variables else new.time_variable
+                )
+                renewed[role] = new._replace(time_variable=chosen)
+    unfit = {entry.source for entry in entries if entry.mismatch}
+    turned = any(index.stamps[number].reversed_along for number in index.files[:, 0])
+    if turned or any(not it.version or it.source in unfit for it in index.stamps):
+        places = {number: stamp.source for number, stamp in enumerate(index.stamps)}
+        found = examine(index, renewed, places, datasets)
+        check_grids([found[number] for number in places])
+        index = index._replace(stamps=tuple(found[number].stamp for number in places))
+    return index, renewed

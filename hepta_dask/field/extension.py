@@ -6,11 +6,19 @@ import numpy as np
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.sources import Datasets
+from hepta_dask.field.containers.sources import Datasets, name_family
 from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest, Schemas, names_read
-from hepta_dask.field.series.index import Index, build_index, check_grids, position_among
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
+from hepta_dask.field.series.index import (
+    Index,
+    build_index,
+    check_grids,
+    position_among,
+    usual_step,
+)
 from hepta_dask.field.series.scan import scan
+from hepta_dask.field.series.schema import Schemas, names_read
+from hepta_dask.field.units import duration_text
 from hepta_dask.wording import counted, file_names
 
 if TYPE_CHECKING:
@@ -23,7 +31,10 @@ def later_snapshots(
     """Their index, or None if the sources are the field's own, and the clock that covers them."""
     entries = _new_entries(field, sources, datasets, notes)
     clock = field.clock.including(entries)
-    later, missed = _later_steps(field, entries, clock, notes), _missed(field.index, entries, clock)
+    later, missed = (
+        _later_steps(field, entries, clock, datasets, notes),
+        _missed(field.index, entries, clock),
+    )
     end = f"{field.axis.label(-1)}, where the run ends"
     if later is None and (missed or {it.source for it in field.index.stamps}.isdisjoint(sources)):
         raise InputError(
@@ -52,18 +63,37 @@ def _new_entries(
 
 
 def _later_steps(
-    field: "IndexedField", entries: list[FileMetadata], clock: Clock, notes: list[Note]
+    field: "IndexedField",
+    entries: list[FileMetadata],
+    clock: Clock,
+    datasets: Datasets,
+    notes: list[Note],
 ) -> Index | None:
     index, roles = field.index, list(field.recipe.parts)
     period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
-    later = build_index(entries, roles, clock, period, notes) if entries else None
-    if later is None or not len(later.times):
+    if not entries:
         return None
+    later = build_index(entries, roles, clock, period, datasets, field.schemas, notes, whole=False)
+    if not len(later.times):
+        return None
+    _check_pace(field, later, notes)
     used = {stamp.source for stamp in later.stamps}
     check_grids([entry for entry in entries if entry.source in used])
     for row in range(len(roles), len(index.holders)):
         later = later.with_fixed(index.holders[row], index.stamps[index.files[row, 0]])
     return later._replace(levels=later.levels + index.levels[0])
+
+
+def _check_pace(field: "IndexedField", later: Index, notes: list[Note]) -> None:
+    """Warn if another product takes over with a snapshot that stands for the run's last."""
+    times, role = field.index.times, later.holders[0]
+    other = name_family(later.source(role, 0)) != name_family(field.index.source(role, -1))
+    if other and len(times) > 1 and later.times[0] - times[-1] < 0.75 * usual_step(times):
+        pause = duration_text((later.times[0] - times[-1]) * field.clock.seconds)
+        text = (
+            f"{file_names([later.source(role, 0)])} follows {field.axis.label(-1)} by only {pause}"
+        )
+        notes.append(Note("time", text, warning=True))
 
 
 def _missed(index: Index, entries: list[FileMetadata], clock: Clock) -> list[str]:

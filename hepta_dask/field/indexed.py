@@ -18,10 +18,10 @@ from hepta_dask.field.grid import Grid
 from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.recipe import Recipe
 from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileSchema
 from hepta_dask.field.series.index import Index, default_gap, describe_times, time_axis
 from hepta_dask.field.series.moves import moved_with_index, namesakes
 from hepta_dask.field.series.revision import confirmed, paired, revised
+from hepta_dask.field.series.schema import FileSchema
 from hepta_dask.field.storage import digest_of, load_members, places_of, save_members
 from hepta_dask.wording import counted, file_names
 

@@ -37,7 +37,7 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     """What release 1 gave, or would give now, as `field.fingerprint(steps)`.
 
     For a field from its index this holds through `save`, `refreshed`, `extended` and `continuing`,
-    while files keep their content. It says nothing of how they are read: see `reads_alike`.
+    while files keep their content. It says nothing of how they are read.
     """
     indexed = cast("IndexedField", field)
     index, numbers = indexed.index, indexed.index.files[:, steps].ravel().tolist()
@@ -45,11 +45,6 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     versions = [of_file[number] for number in numbers]
     places = index.positions[:, steps].tolist(), index.levels[steps].tolist()
     return hashlib.sha256(repr((versions, places)).encode()).hexdigest()[:32]
-
-
-def reads_alike(stored: Field, fresh: Field) -> bool:
-    """Whether two fields make the same values of the same bytes."""
-    return cast("IndexedField", stored).reading == cast("IndexedField", fresh).reading
 
 
 def _version(field: "IndexedField", stamp: Stamp) -> str:

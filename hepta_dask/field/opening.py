@@ -15,20 +15,17 @@ from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of,
 from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.packing import encoding_of
 from hepta_dask.field.conventions.variables import FlowKind
-from hepta_dask.field.discovery import Series, discover, one_of_each_family, part_of, schema_of
+from hepta_dask.field.discovery import Series, discover, one_of_each_family, part_of
 from hepta_dask.field.extension import ignored_note, trim_datasets
 from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.layout.arrange import arrange
 from hepta_dask.field.layout.nodes import Nodes, place_nodes
 from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.reading.probe import probe
-from hepta_dask.field.series.file_metadata import (
-    FileSchema,
-    ScanRequest,
-    read_metadata,
-    sample_coordinates,
-)
+from hepta_dask.field.recipe import Part
+from hepta_dask.field.series.file_metadata import ScanRequest, read_metadata
 from hepta_dask.field.series.index import Index, default_gap, time_axis
+from hepta_dask.field.series.schema import FileSchema, sample_coordinates
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import file_names
@@ -82,8 +79,11 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
     notes = series.notes
     with ExitStack() as stack:
         files = _open_files(series, grid_file, datasets, stack)
-        parts = {r: part_of(files[r], r, name, settings, notes) for r, name in series.names.items()}
+        parts = {
+            r: part_of(files[r], r, it.name, settings, notes) for r, it in series.schemas.items()
+        }
         lead = next(iter(parts))
+        settings = _after_picks(parts[lead], files[lead], settings, notes)
         levels = _shared_levels([levels_of(files[r], parts[r], settings) for r in parts][:2])
         if settings.along == "time":
             level = choose_level(levels, settings, notes)
@@ -92,9 +92,9 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         nodes = place_nodes(parts, files, settings)
         grid, recipe = arrange(nodes, files, settings, notes)
         masks = _masks(nodes, files, series.kind, settings)
-        schemas = _schemas(nodes, masks, files, settings)
+        schemas = _schemas(series, nodes, masks, files)
         index = _finished_index(series, schemas, level, datasets, notes)
-        variable, (x, y, time, depth) = levels.variable, parts[lead].dimensions
+        variable, (x, y, time, depth, _) = levels.variable, parts[lead].dimensions
         along, chunks = depth if settings.along == "depth" else time, variable.chunks
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
         packed = encoding_of(variable).resolution > 0
@@ -135,7 +135,7 @@ def _open_files(
     series: Series, grid_file: str | None, datasets: Datasets, stack: ExitStack
 ) -> dict[str, Container]:
     """The earliest file of each role, and the files that may describe the grid."""
-    holders = {role: series.index.source(role, 0) for role in series.names}
+    holders = {role: series.index.source(role, 0) for role in series.schemas}
     holders |= {"grid": grid_file} if grid_file else {}
     holders |= {f"grid{n}": source for n, source in enumerate(one_of_each_family(series.spare), 1)}
     opened = {
@@ -143,6 +143,23 @@ def _open_files(
         for source in set(holders.values())
     }
     return {holder: opened[source] for holder, source in holders.items()}
+
+
+def _after_picks(
+    part: Part, container: Container, settings: InputSettings, notes: list[Note]
+) -> InputSettings:
+    """The settings without a --level-index that picked something other than a level."""
+    if settings.member is not None and not part.dimensions.picks:
+        raise ReadError(
+            container.source, f"'{part.name}' has no ensemble members. Leave out --member."
+        )
+    for name, position in part.dimensions.picks:
+        if settings.member is None:
+            text = f"--level-index picks position {position} along '{name}', which is not a depth"
+            notes.append(Note("level", text, warning=True))
+            return settings.model_copy(update={"level_index": None})
+        notes.append(Note("level", f"member {settings.member} of '{name}'"))
+    return settings
 
 
 def _shared_levels(both: list[Levels]) -> Levels:
@@ -168,15 +185,14 @@ def _masks(
 
 
 def _schemas(
-    nodes: Nodes, masks: list[Mask], files: Mapping[str, Container], settings: InputSettings
+    series: Series, nodes: Nodes, masks: list[Mask], files: Mapping[str, Container]
 ) -> dict[str, FileSchema]:
     """What later or replaced files must look like. Grid files that are not used are left out."""
     schemas = {}
     for holder, container in files.items():
         beside = tuple(mask.part.name for mask in masks if mask.part.holder == holder)
         if holder in nodes.parts:
-            variable = container.variables[nodes.parts[holder].name]
-            schemas[holder] = schema_of(container, variable, settings)._replace(beside=beside)
+            schemas[holder] = series.schemas[holder]._replace(beside=beside)
             continue
         coordinates = [it for it in nodes.positions.coordinates if it.source == container.source]
         if used := [*coordinates, *(container.variables[name] for name in beside)]:
@@ -203,11 +219,13 @@ def _finished_index(
 ) -> Index:
     """With the level and the grid files."""
     index = series.index._replace(levels=series.index.levels + level)
-    grid_files = {key: it.reference for key, it in schemas.items() if key not in series.names}
+    grid_files = {key: it.reference for key, it in schemas.items() if key not in series.schemas}
     for holder, source in grid_files.items():
         request = ScanRequest({holder: schemas[holder]})
         index = index.with_fixed(holder, read_metadata(source, request, datasets).stamp)
         notes.append(Note("grid", f"the grid file is {file_names([source])}"))
     if unused := [source for source in series.spare if source not in grid_files.values()]:
-        notes.append(ignored_note(unused, " or ".join(f"'{it}'" for it in series.names.values())))
+        notes.append(
+            ignored_note(unused, " or ".join(f"'{it.name}'" for it in series.schemas.values()))
+        )
     return index

@@ -1,5 +1,6 @@
 """Every decision about the input, in the form that reading needs."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,17 @@ class Dimensions(NamedTuple):
     y: str
     time: str | None = None
     level: str | None = None
+    picks: tuple[tuple[str, int], ...] = ()
+    """The position that is read along each other dimension, such as an ensemble's members."""
+
+    def of_snapshots(self, sizes: Mapping[str, int]) -> list[str]:
+        """The long dimensions along which a variable of these sizes has its snapshots.
+
+        They are all that are nothing else, so their names may change from file to file. Snapshots
+        are numbered through them in the stored order, as through a forecast's runs and leads.
+        """
+        known = (self.x, self.y, self.level, *dict(self.picks))
+        return [name for name, size in sizes.items() if size != 1 and name not in known]
 
 
 class Part(NamedTuple):
@@ -32,6 +44,8 @@ class Part(NamedTuple):
     units_given: bool = False
     land: float | None = None
     """For a mask, its value on land."""
+    reversed_along: tuple[str, ...] = ()
+    """The dimensions that it stores the other way round than the nodes run."""
 
 
 class Line(NamedTuple):

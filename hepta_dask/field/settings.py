@@ -12,6 +12,9 @@ DATE = re.compile(
     r"(\d{1,4})(?:-(\d{1,2})(?:-(\d{1,2})(?:[T ](\d{1,2})(?::(\d\d)(?::(\d\d))?)?)?)?)?Z?"
 )
 """A date from the year down to the second. It may stop after any part."""
+_DIGITS = re.compile(r"^(\d{4})(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T(\d\d)(\d\d)?)?$")
+_NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
+"""For times that are not dates."""
 
 
 def date_parts(text: str | None) -> tuple[int, ...]:
@@ -34,6 +37,7 @@ class InputSettings(BaseModel):
     ssh: str | None = _option("Height variable. Without u and v, velocity is derived from it.")
     level: float | None = _option("Depth (m) or pressure (hPa) to read; the nearest is taken.")
     level_index: int | None = _option("Position of the level to read: 0 is first, -1 last.")
+    member: str | None = _option("Ensemble member to read, by its number or label.")
     region: tuple[float, float, float, float] | None = _option(
         "West, east, south and north limits, in degrees (metres on a Cartesian grid)."
     )
@@ -43,12 +47,21 @@ class InputSettings(BaseModel):
     time_step: str | None = _option(
         "Time between snapshots, as 6h or 5d, for files whose own times are absent or wrong."
     )
+    time_units: str | None = _option(
+        "Units of time where the files' own are absent or wrong, as 'days since 2000-01-01'."
+    )
+    calendar: str | None = _option("CF calendar, where the files' own is absent or wrong.")
+    prefer: str | None = _option(
+        "Which files win where times overlap: a part of their paths, 'later' or 'earlier'."
+    )
     max_gap: str | None = _option(
         "Longest interval to interpolate over, as 3d. By default, 3.5 usual steps."
     )
     x: str | None = _option("Variable that holds longitude, or x on a Cartesian grid.")
     y: str | None = _option("Variable that holds latitude, or y on a Cartesian grid.")
-    time: str | None = _option("Variable or dimension that holds time.")
+    time: str | None = _option(
+        "Variable or dimension that holds time, or start and lead as time+step."
+    )
     depth: str | None = _option("Variable or dimension that holds the levels.")
     mask: str | None = _option("Variable that tells land from sea, or 'none' to use none.")
     zero_is_land: bool | None = _option("Whether a velocity of exactly zero marks land.")
@@ -84,10 +97,17 @@ class InputSettings(BaseModel):
             utc = value.astimezone(datetime.UTC) if value.tzinfo else value
             value = utc.replace(tzinfo=None).isoformat(timespec="seconds")
         text = re.sub(r"(:\d\d)\.\d+$", r"\1", str(value).strip())
-        text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
-        if not DATE.fullmatch(text):
+        text = re.sub(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)", r"\1-\2-\3", text)
+        text = re.sub(r"^(\d{4})/(\d\d?)$", r"\1-\2", text)
+        text = _DIGITS.sub(lambda it: "{}-{}-{}T{}:{}".format(*it.groups("")).rstrip("T:"), text)
+        if not (DATE.fullmatch(text) or _NUMBER.fullmatch(text)):
             raise ValueError(f"{text!r} is not a date such as 2005-04-01 or 2005-04-01T06:00")
         return text
+
+    @field_validator("member", mode="before")
+    @classmethod
+    def _member_as_text(cls, value: object) -> str | None:
+        return None if value is None else str(value)
 
     @field_validator("time_step", "max_gap", mode="before")
     @classmethod

@@ -17,11 +17,12 @@ from hepta_dask.field import migration
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.versions import Stamp, digest
+from hepta_dask.field.conventions.dating import TimeRule
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe
 from hepta_dask.field.series.clock import Clock, Count
-from hepta_dask.field.series.file_metadata import CoordinateSample, FileSchema
 from hepta_dask.field.series.index import Index
+from hepta_dask.field.series.schema import CoordinateSample, FileSchema
 
 _FORMAT = 2
 _TREE, _ARRAYS = "field.json", "field.npz"
@@ -35,15 +36,23 @@ _RECORDS: dict[str, tuple[type, str]] = {
         "parts masks rows columns zero_is_land turn mirrored metric gravity_over_f smooth "
         "high_pass",
     ),
-    "part": (Part, "name holder dimensions shape row_shifts column_shifts factor units_given land"),
-    "dimensions": (Dimensions, "x y time level"),
+    "part": (
+        Part,
+        "name holder dimensions shape row_shifts column_shifts factor units_given land "
+        "reversed_along",
+    ),
+    "dimensions": (Dimensions, "x y time level picks"),
     "line": (Line, "stored_at periodic first cycle margin"),
     "metric": (Metric, "to_next_column shrinkage to_next_row"),
     "index": (Index, "stamps holders files positions levels times"),
-    "stamp": (Stamp, "source version content status"),
-    "clock": (Clock, "units calendar from_names scale counted"),
+    "stamp": (Stamp, "source version content status reversed_along"),
+    "clock": (Clock, "units calendar from_names scale counted offset prefer"),
     "count": (Count, "first step numbers"),
-    "schema": (FileSchema, "name reference sizes samples time_dimension time_variable beside"),
+    "schema": (
+        FileSchema,
+        "name reference sizes samples time_dimension time_variable beside time_rule picks",
+    ),
+    "time_rule": (TimeRule, "named units calendar search forecast"),
     "sample": (CoordinateSample, "name along at values tolerance"),
 }
 """The stored name of each class and of its members, in their order. Code may rename either.

@@ -19,8 +19,9 @@ _SECONDS = {
     **dict.fromkeys(["h", "hr", "hour"], 3600.0),
     **dict.fromkeys(["d", "day"], DAY),
     **dict.fromkeys(["w", "week"], 7 * DAY),
-    "month": 365.25 * DAY / 12,
-    "year": 365.25 * DAY,
+    **dict.fromkeys(["mon", "month"], 365.25 * DAY / 12),
+    **dict.fromkeys(["yr", "year"], 365.25 * DAY),
+    "common_year": 365 * DAY,
 }
 _SPEEDS = {
     **dict.fromkeys(["knot", "kt", "kn"], 1852 / 3600),

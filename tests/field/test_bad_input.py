@@ -95,7 +95,7 @@ def test_all_missing_is_refused_but_an_empty_start_or_still_water_is_not(tmp_pat
         (CLEAN.expand_dims(depth=[0.5, 20]), {"level": 500}, "None is near 500"),
         (CLEAN.expand_dims(depth=[0.5, 20]), {"level_index": 2}, "no level 2"),
         (CLEAN, {"level": 100}, "does not say at what depth"),
-        (CLEAN.expand_dims(depth=2, member=3), {}, "varies along member, depth"),
+        (CLEAN.expand_dims(depth=2, trial=3), {}, "varies along trial, depth"),
         (CLEAN, {"mask": "sea"}, "No variable 'sea'"),
         (CLEAN.isel(time=[]), {}, "no snapshot"),
         (CLEAN.uo.values, {}, "type float64 cannot be read|type ndarray cannot be read"),

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from hepta_dask.field import load_field
-from hepta_dask.field.migration import reads_alike, release_1_fingerprint
+from hepta_dask.field.migration import release_1_fingerprint
 from tests.field.ocean import cube, ocean, opened, write, write_days
 
 STORED = Path(__file__).parent / "indexes"
@@ -47,8 +47,8 @@ def test_stored_index_reads_as_a_new_one_does(version, tmp_path):
     np.testing.assert_allclose(cube(stored, True), np.load(index / "values.npy"), rtol=1e-6)
     assert stored.axis.values.tolist() == [0, 2, 4]
     assert fresh.difference_from(stored) is None
-    assert reads_alike(stored, opened(data, **SETTINGS))
-    assert not reads_alike(stored, opened(data, **SETTINGS, zero_is_land=True))
+    assert fresh.fingerprint(range(3)) != stored.fingerprint(range(3))
+    assert fresh.continuing(stored).fingerprint(range(3)) == stored.fingerprint(range(3))
 
 
 def test_release_1_fingerprints_hold_until_a_file_changes(tmp_path):

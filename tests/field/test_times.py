@@ -125,7 +125,7 @@ def test_time_beyond_any_calendar_is_refused():
 
 def test_duplicate_times_name_both_files(tmp_path):
     write_days(SERIES, tmp_path)
-    write(SERIES.isel(time=[2]), tmp_path / "again.nc")
+    write(-SERIES.isel(time=[2]), tmp_path / "again.nc")
     with pytest.raises(InputError, match=r"day_2\.nc.*2000-01-03.*again\.nc"):
         opened(tmp_path)
     with pytest.raises(InputError, match=r"day_2\.nc.*again\.nc"):

@@ -80,6 +80,10 @@ class Container(NamedTuple):
     source: str
     variables: Mapping[str, StoredVariable]
     close: Callable[[], None]
+    attributes: Callable[[], Mapping[str, Any]] = dict
+    """Reads the global attributes."""
+    groups: tuple[str, ...] = ()
+    """The names of those inside it, whose variables are not read."""
 
     def find(self, name: str) -> StoredVariable | None:
         """The variable of this name, or failing that, of this name in another letter case."""

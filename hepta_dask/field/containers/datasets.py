@@ -12,10 +12,12 @@ import xarray as xr
 from hepta_dask.arrays import Array
 from hepta_dask.field.containers.base import Container, StoredVariable, reading
 from hepta_dask.field.conventions.packing import unpacked_attributes
-from hepta_dask.field.conventions.times import Times, convert, is_dated
+from hepta_dask.field.conventions.times import Times, convert, times_from_numbers
 from hepta_dask.locks import NETCDF_LOCK
 
 _EPOCH = "seconds since 1970-01-01"
+_LINKS = ("coordinates", "bounds", "grid_mapping", "formula_terms")
+"""Attributes that xarray moves into the encoding."""
 
 
 class _DatasetVariable(StoredVariable):
@@ -41,8 +43,7 @@ class _DatasetVariable(StoredVariable):
 
     def _attributes(self) -> Mapping[str, Any]:
         attributes, encoding = dict(self._stored.attrs), self._stored.encoding
-        if encoding.get("coordinates"):
-            attributes["coordinates"] = encoding["coordinates"]
+        attributes |= {name: encoding[name] for name in _LINKS if encoding.get(name)}
         if "scale_factor" in encoding or "add_offset" in encoding:
             return unpacked_attributes(attributes, encoding, self.dtype)
         return attributes
@@ -78,7 +79,8 @@ def _gather(array: Any) -> Array:
 def _as_numbers(stored: xr.Variable) -> xr.Variable:
     """Turn decoded times back into numbers, in the units that they came in if those are known."""
     if stored.dtype.kind == "m":
-        return xr.Variable(stored.dims, stored.values / np.timedelta64(1, "s"), {"units": "s"})
+        seconds = stored.values / np.timedelta64(1, "s")
+        return xr.Variable(stored.dims, seconds, stored.attrs | {"units": "s"})
     if stored.dtype.kind == "M":
         calendar = stored.encoding.get("calendar", "proleptic_gregorian")
         dates = stored.values
@@ -94,18 +96,19 @@ def _as_numbers(stored: xr.Variable) -> xr.Variable:
     else:
         return stored
     units = stored.encoding.get("units", "")
-    if not is_dated(units, calendar):
+    restated = times_from_numbers(np.empty(0), units, calendar)
+    if not restated.dated or restated.units != units:
         units = "days since 1970-01-01"
     values = convert(Times(np.asarray(values, np.float64), _EPOCH, calendar), units, calendar)
-    naming = {"standard_name": stored.attrs.get("standard_name", "")}
-    return xr.Variable(stored.dims, values, {**naming, "units": units, "calendar": calendar})
+    attributes = stored.attrs | {"units": units, "calendar": calendar}
+    return xr.Variable(stored.dims, values, attributes, {"bounds": stored.encoding.get("bounds")})
 
 
 def wrap_dataset(source: str, dataset: xr.Dataset) -> Container:
     """View a Dataset, which stays open and unchanged."""
     stored = {str(name): variable for name, variable in dataset.variables.items()}
     variables = {name: _DatasetVariable(source, name, it) for name, it in stored.items()}
-    return Container(source, variables, lambda: None)
+    return Container(source, variables, lambda: None, lambda: dataset.attrs)
 
 
 def open_zarr(store: Any) -> xr.Dataset:

@@ -51,6 +51,7 @@ class _NetcdfVariable(StoredVariable):
     def _read(self, index: tuple[int | slice, ...]) -> Array:
         with NETCDF_LOCK:
             self._stored.set_auto_maskandscale(False)
+            self._stored.set_auto_chartostring(False)
             return self._stored[index or ...]
 
 
@@ -67,8 +68,12 @@ def open_netcdf(path: str) -> Container:
         with NETCDF_LOCK:
             dataset.close()
 
-    stored = dataset.variables.items()
-    return Container(path, {name: _NetcdfVariable(path, name, it) for name, it in stored}, close)
+    def attributes() -> Mapping[str, Any]:
+        with reading(path, "the global attributes"), NETCDF_LOCK:
+            return dict(dataset.__dict__)
+
+    variables = {name: _NetcdfVariable(path, name, it) for name, it in dataset.variables.items()}
+    return Container(path, variables, close, attributes, tuple(dataset.groups))
 
 
 def _check_whole(path: str) -> None:

@@ -32,6 +32,8 @@ class Stamp(NamedTuple):
     """How it was examined, its size and a checksum. Empty in an index of release 1."""
     status: str = ""
     """Its size, times of modification and of change, and inode, when it was examined."""
+    reversed_along: tuple[str, ...] = ()
+    """The dimensions that it stores the other way round than the first file of its series."""
 
     @property
     def sampled(self) -> bool:

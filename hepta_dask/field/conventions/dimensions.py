@@ -1,24 +1,33 @@
 """Which dimension of a variable is which, and the variables that label them."""
 
-import math
 import re
 from typing import NamedTuple
 
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
-from hepta_dask.field.conventions.times import unit_seconds
+from hepta_dask.field.conventions.meshes import refuse_mesh
+from hepta_dask.field.conventions.packing import read_text, read_values
 from hepta_dask.field.recipe import Dimensions
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.wording import listing
+from hepta_dask.field.units import seconds
+from hepta_dask.wording import counted, listing
 
+_LEAD = (
+    r"steps?|lead(_?time)?\w*|(forecast|fcst)_?(time|period|hour|step|offset)\d*"
+    r"|prediction_timedelta"
+)
+_RUN_START = (
+    r"(forecast_)?ref(erence)?_?time\d*|init(ial(i[sz]ation)?)?_?time\w*|(run|analysis)_?time"
+)
 _NAMES = {
     "lon": r"(nav_|geo|[utvx]|g)?lon(g|gitude|s)?(_\w+|\d+)?|glam[tuvf]",
     "lat": r"(nav_|geo|[utvx]|g)?lat(itude|s)?(_\w+|\d+)?|gphi[tuvf]",
     "x": r"x([cghqtuf]|p1|_\w+)?|xi(_\w+)?|n?i(_g)?|n[x]|[nr]lon|x[tu]_ocean|west_east\w*|easting",
     "y": r"y([cghqtuvf]|p1|_\w+)?|eta(_\w+)?|n?j(_g)?|ny|[nr]lat|south_north\w*|northing",
-    "time": r"t|mt|step|day|date|(\w+_)?time\w*|record|iter(ation)?",
+    "time": rf"t|mt|day|date|(\w+_)?time\w*|record|iter(ation)?|expver|{_LEAD}|{_RUN_START}",
+    "member": r"(n?ens(emble)?|mem(ber)?s?|realis?z?ations?|perturbation)(_\w+|\d+)?|number",
     "level": r"z(_\w+|[clt]|lev)?|k|n?depth\w*|[op]?lev\w*|s_rho|s_w|sigma|layer|\w*pressure\w*"
-    r"|isobaric\w*|height\w*|altitude|st_ocean|bottom_top",
+    r"|pfull|hybrid\d*|lv_\w+|isobaric\w*|height\w*|altitude|st_ocean|bottom_top",
 }
 _STANDARD_NAMES = {
     "longitude": "lon",
@@ -28,9 +37,12 @@ _STANDARD_NAMES = {
     "grid_longitude": "x",
     "grid_latitude": "y",
     "time": "time",
+    "forecast_period": "time",
+    "forecast_reference_time": "time",
+    "realization": "member",
     "depth": "level",
 }
-_AXES = {"X": "x", "Y": "y", "T": "time", "Z": "level"}
+_AXES = {"X": "x", "Y": "y", "T": "time", "Z": "level", "E": "member", "ENSEMBLE": "member"}
 
 
 class Coordinates(NamedTuple):
@@ -45,19 +57,38 @@ def _meaning_of_name(name: str) -> str | None:
 
 
 def meaning(variable: StoredVariable) -> str | None:
-    """What a coordinate measures: "lon", "lat", "x", "y", "time" or "level"."""
+    """What a coordinate measures: "lon", "lat", "x", "y", "time", "level" or "member"."""
     units = variable.units.lower()
     if variable.standard_name in _STANDARD_NAMES:
         return _STANDARD_NAMES[variable.standard_name]
+    if variable.name.lower() in ("rlon", "rlat"):
+        return _meaning_of_name(variable.name)
     if match := re.fullmatch(r"degrees?[_ ]?(e|n)(ast|orth)?", units):
         return "lon" if match[1] == "e" else "lat"
     if " since " in units:
         return "time"
-    axis = _AXES.get((variable.text("axis") or variable.text("cartesian_axis")).upper())
+    letters = map(variable.text, ("axis", "cartesian_axis", "_coordinateaxistype"))
+    axis = _AXES.get(next(filter(None, letters), "").upper())
     named = _meaning_of_name(variable.name)
     if named in ("lon", "lat"):
         return named
     return axis or named or ("level" if variable.text("positive") else None)
+
+
+def is_lead(variable: StoredVariable) -> bool:
+    """Whether it is the time since a forecast began."""
+    named = variable.standard_name == "forecast_period" or re.fullmatch(
+        _LEAD, variable.name.lower()
+    )
+    return bool(named and variable.numeric and seconds(variable.units))
+
+
+def is_run_start(variable: StoredVariable) -> bool:
+    """Whether it is the time at which a forecast began."""
+    if variable.standard_name in ("time", "forecast_reference_time"):
+        return variable.standard_name != "time"
+    titled = re.match(r"(initial|(forecast )?reference) time", variable.text("long_name").lower())
+    return bool(re.fullmatch(_RUN_START, variable.name.lower()) or titled)
 
 
 def long_dimensions(variable: StoredVariable) -> list[str]:
@@ -97,34 +128,87 @@ def find_dimensions(
     container: Container, variable: StoredVariable, settings: InputSettings
 ) -> Dimensions:
     """Go by the user's word, then by coordinates and names, and last by position."""
-    roles = {name: _role(container, name, settings) for name in variable.sizes}
+    refuse_mesh(container, variable, certain=True)
+    roles = {name: role_of(container, name, settings.x, settings.y) for name in variable.sizes}
     for role, flag, name in (
-        ("time", "--time", settings.time),
+        ("time", "--time", settings.time and settings.time.partition("+")[0]),
         ("level", "--depth", settings.depth),
     ):
-        if name and name not in roles:
-            name = next(iter(required(container, name, flag).sizes), None)
-        if name in roles:
-            roles = {key: None if old == role else old for key, old in roles.items()} | {name: role}
+        spanned = [name] if name in roles else required(container, name, flag).sizes if name else []
+        if name := next((it for it in spanned if it in roles), None):
+            roles |= {key: None for key, old in roles.items() if old == role == "level"}
+            roles[name] = role
     x, y = _horizontal(container, variable, roles)
     rest = sorted(set(roles) - {x, y}, key=lambda name: (-variable.sizes[name], name))
-    time = next((name for name in rest if roles[name] == "time"), None)
-    rest = [name for name in rest if name != time]
-    levels = [name for name in rest if variable.sizes[name] != 1]
+    times = [name for name in rest if roles[name] == "time"]
+    others = [name for name in rest if roles[name] not in ("time", "member")]
+    levels = [name for name in others if variable.sizes[name] != 1]
     if len(levels) > 1:
         raise ReadError(
             variable.source,
             f"'{variable.name}' varies along {listing(levels)}, and only one of them can be its "
-            "levels. If one is time, name it with --time. If one counts ensemble members or the "
+            "levels. If one is time, name it with --time. If one counts experiments or the "
             "faces of a grid, select one with xarray and pass the Dataset.",
         )
-    levels += [name for name in rest if roles[name] == "level"]
-    return Dimensions(x, y, time, next(iter(levels), None))
+    index = None if levels else settings.level_index
+    picks = _picks(
+        container, variable, {name: roles[name] for name in rest}, settings.member, index
+    )
+    levels += [name for name in others if roles[name] == "level"]
+    times = sorted((name for name in times if name not in picks), key=lambda name: name == "expver")
+    return Dimensions(x, y, next(iter(times), None), next(iter(levels), None), tuple(picks.items()))
 
 
-def _role(container: Container, dimension: str, settings: InputSettings) -> str | None:
+def _picks(
+    container: Container,
+    variable: StoredVariable,
+    roles: dict[str, str | None],
+    member: str | None,
+    index: int | None,
+) -> dict[str, int]:
+    """The member to read. Where there are no levels, --level-index may pick it, or a lead."""
+    members = [name for name, role in roles.items() if role == "member"]
+    if members and member is not None:
+        return {members[0]: _member_position(container, variable, members[0], member)}
+    members = [name for name in members if variable.sizes[name] > 1]
+    times = [name for name, role in roles.items() if role == "time" and variable.sizes[name] > 1]
+    leads = [name for name in times if len(times) > 1 and re.fullmatch(f"expver|{_LEAD}", name)]
+    for name in (members + leads)[:1]:
+        if index is not None and -variable.sizes[name] <= index < variable.sizes[name]:
+            return {name: index % variable.sizes[name]}
+    for name in members:
+        _member_position(container, variable, name, None)
+    return {}
+
+
+def _member_position(
+    container: Container, variable: StoredVariable, dimension: str, wanted: str | None
+) -> int:
+    """Members go by their labels, or from 0 if they have none."""
+    label, names = (
+        container.variables.get(dimension),
+        list(map(str, range(variable.sizes[dimension]))),
+    )
+    if label and label.numeric:
+        names = [f"{value:.12g}" for value in read_values(label).ravel()]
+    elif label:
+        names = read_text(label, {dimension: slice(None)}).tolist()
+    if wanted in names:
+        return names.index(wanted)
+    lacking = "" if wanted is None else f", and none is {wanted}"
+    raise ReadError(
+        variable.source,
+        f"'{variable.name}' has {counted(len(names), 'ensemble member')} along '{dimension}' "
+        f"({listing(names)}){lacking}. Choose one with --member {names[0]}.",
+    )
+
+
+def role_of(
+    container: Container, dimension: str, x: str | None = None, y: str | None = None
+) -> str | None:
+    """What a dimension runs along, given any variables that the user named for x and y."""
     along = labels(container, dimension)
-    for role, name in (("x", settings.x), ("y", settings.y)):
+    for role, name in (("x", x), ("y", y)):
         if name and any(label.name.lower() == name.lower() for label in along):
             return role
     own = [meaning(label) for label in along if label.name == dimension]
@@ -136,6 +220,13 @@ def _role(container: Container, dimension: str, settings: InputSettings) -> str 
 def _horizontal(
     container: Container, variable: StoredVariable, roles: dict[str, str | None]
 ) -> tuple[str, str]:
+    for other in container.variables.values():
+        if len(other.sizes) == 2 and set(other.sizes) <= set(roles) and meaning(other) == "lon":
+            # A swath has a time for each row, which does not make its rows snapshots.
+            rows = [
+                it for it in other.sizes if roles[it] == "time" and it not in container.variables
+            ]
+            roles = roles | {name: None for name in rows if _meaning_of_name(name) != "time"}
     named = {role: name for name, role in roles.items() if role in ("x", "y")}
     unknown = [name for name in long_dimensions(variable) if roles[name] is None]
     for other in container.variables.values():
@@ -145,50 +236,14 @@ def _horizontal(
         if role not in named and unknown:
             named[role] = unknown.pop()
     if len(named) < 2 or min(variable.sizes[name] for name in named.values()) < 2:
+        refuse_mesh(container, variable)
         shape = listing(f"{name}={size}" for name, size in variable.sizes.items())
         raise ReadError(
             variable.source,
             f"'{variable.name}' ({shape}) is not on a grid of at least 2 × 2 nodes. Interpolate "
-            "stations and unstructured meshes to a grid first, or name the axes with --x and --y.",
+            "it to one first, or name the axes with --x and --y.",
         )
     return named["x"], named["y"]
-
-
-def find_time(
-    container: Container, variable: StoredVariable, dimensions: Dimensions, settings: InputSettings
-) -> StoredVariable | None:
-    """The variable that dates the snapshots, if there is one."""
-    steps = variable.sizes.get(dimensions.time or "", 1)
-    fitting = [
-        other
-        for other in container.variables.values()
-        if other.numeric
-        and math.prod(other.sizes.values()) == steps
-        and set(long_dimensions(other)) <= {dimensions.time}
-    ]
-    if settings.time and (named := container.find(settings.time)):
-        if named not in fitting:
-            problem = f"'{named.name}' does not hold one number for each snapshot. Check --time."
-            raise ReadError(container.source, problem)
-        return named
-
-    def is_time(other: StoredVariable) -> bool:
-        if other.name == dimensions.time or other.standard_name == "time":
-            return True
-        if dimensions.time in other.sizes and " since " in other.units:
-            return True
-        return bool(re.fullmatch(r"t|(valid_|ocean_|scrum_)?time(_\w+)?", other.name.lower()))
-
-    def rank(other: StoredVariable) -> tuple[bool, ...]:
-        return (
-            other.name != "valid_time",
-            " since " not in other.units,
-            not unit_seconds(other.units),
-            other.standard_name == "forecast_reference_time",
-            other.name != dimensions.time,
-        )
-
-    return min(filter(is_time, fitting), key=rank, default=None)
 
 
 def find_levels(

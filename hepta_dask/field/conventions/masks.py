@@ -70,12 +70,13 @@ def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimen
     across = horizontal_dimensions(mask, own)
     if tuple(mask.sizes[name] for name in across) != like.shape:
         return None
-    others = [name for name in spanned if name not in (*across, own.time)]
+    others = [name for name in spanned if name not in (*across, own.time, *dict(own.picks))]
+    others = [name for name in others if name not in own.of_snapshots(data.sizes)]
     levels = data.sizes.get(own.level or "")
     if others and levels and mask.sizes[others[-1]] != levels:
         return None
     level = others[-1] if others and levels else None
-    return Dimensions(across[1], across[0], own.time, level)
+    return Dimensions(across[1], across[0], own.time, level, own.picks)
 
 
 def _land_value(mask: StoredVariable) -> tuple[float, bool]:

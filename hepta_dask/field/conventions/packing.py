@@ -63,6 +63,20 @@ def read_values(variable: StoredVariable, selection: Selection | None = None) ->
     return np.where(missing, np.nan, numbers * encoding.scale + encoding.offset)
 
 
+def read_text(variable: StoredVariable, selection: Selection) -> Array:
+    """Strings, whether they are stored whole or as characters along the last dimension."""
+    spelled = variable.dtype == "S1" and variable.sizes
+    stored = variable.read(
+        {**selection, list(variable.sizes)[-1]: slice(None)} if spelled else selection
+    )
+    if stored.dtype == "S1" and spelled:
+        stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
+    texts = [
+        it.decode(errors="replace") if isinstance(it, bytes) else str(it) for it in stored.flat
+    ]
+    return np.array([text.strip("\0 ") for text in texts], object).reshape(stored.shape)
+
+
 def range_cuts_data(variable: StoredVariable, selection: Selection) -> bool:
     """Whether more distinct values lie outside the valid range than codes for missing explain."""
     if not any(name in variable.attributes for name in _RANGE_ATTRIBUTES):

@@ -1,38 +1,49 @@
-"""The times of one file, from its time variable or its name."""
+"""Numbers and text as times: their units, and the dates in file names."""
 
+import os
 import re
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cftime
 import numpy as np
 
-from hepta_dask.arrays import Floats
-from hepta_dask.field.containers.base import StoredVariable
-from hepta_dask.field.conventions.packing import read_values
+from hepta_dask.arrays import Floats, Integers
+from hepta_dask.field.conventions.dates import (
+    AmbiguousDateError,
+    calendar_family,
+    calendar_named,
+    parse_date,
+)
 from hepta_dask.field.units import DAY, seconds
 
 DEFAULT_UNITS = "days since 1950-01-01"
 
-_CALENDAR_SPELLINGS = {
-    "": "standard",
-    "none": "standard",
-    "gregorian_proleptic": "proleptic_gregorian",
-    "no_leap": "noleap",
-    "365_days": "365_day",
-    "360_days": "360_day",
-    "thirty_day_months": "360_day",
+DAY_NUMBERS = {
+    "modified Julian": (r"modified.julian|\bmjd\b", 33282.0),
+    "MATLAB": (r"matlab|datenum|since 0+-0?[01]-00?\b", 712224.0),
+    "Julian": (r"^(julian.(date|day)s?( number)?|jd)$", 2433282.5),
 }
-_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_CLOCK = r"(?:(?:[T_-]|\.t)?([01]\d|2[0-3])(?:[:-]?([0-5]\d)(?:[:-]?([0-5]\d))?)?)?(?!\d)"
+"""Counts of days that CF units cannot spell: how files name each, and its value in 1950."""
+
+_GIVE_UNITS = "Give its true units, as --time-units 'days since 2000-01-01'"
+_SINCE = re.compile(r" (?:since|after|from|ref) | ?@ ?")
+_DIGIT_UNITS = re.compile(r"(?:\w+ as )?(?:%y|yyyy)(%m|mm)?(%d|dd)?(%h|hh)?(%m|mm)?(%s|ss)?(\..*)?")
+_DIGITS = re.compile(
+    r"(18(?=\d{6}$)|19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    r"(([01]\d|2[0-4])([0-5]\d){0,2})?"
+)
+_CLOCK = r"(?:(?:[T_-]|\.t)?([01]\d|2[0-3])(?:[:_-]?([0-5]\d)(?:[:_-]?([0-5]\d))?)?)?(?!\d)"
 _DATES_IN_NAMES = [
     re.compile(r"(?<!\d)(\d{4})-(\d\d)-(\d\d)" + _CLOCK),
     re.compile(r"(?<!\d)((?:18|19|20|21)\d\d)[_.]?(\d\d)[_.]?(\d\d)" + _CLOCK),
     re.compile(r"y(\d{4})m(\d\d?)(?:d(\d\d?))?(?:h(\d\d))?", re.IGNORECASE),
     re.compile(r"(?<!\d)(\d{4})-(\d\d)(?![\d-])"),
 ]
+_LEAD_IN_NAME = re.compile(r"[._]f(\d{2,3})(?=[._])")
 
 
 class Times(NamedTuple):
@@ -43,76 +54,141 @@ class Times(NamedTuple):
     units: str = ""
     """As "days since 1950-01-01", or "days" with no origin, or empty."""
     calendar: str = "standard"
+    problem: str = ""
+    """Why the units are not understood, and the way out."""
+    positions: Integers | None = None
+    """Where the snapshots are stored, if that is not one after another."""
+    issued: Floats | None = None
+    """For forecasts, when the run of each snapshot began, in `units`."""
+    span: float = 0.0
+    """For means, their usual length in seconds."""
+    doubt: str = ""
+    """What was assumed of them, for a warning."""
+
+    @property
+    def dated(self) -> bool:
+        return not self.problem and is_dated(self.units, self.calendar)
 
 
-def read_times(variable: StoredVariable) -> Times:
-    """A variable's times, restated in days where cftime would not take their units."""
-    values, units = read_values(variable).ravel(), variable.units
-    calendar = (variable.text("calendar") or variable.text("calendar_type")).lower()
-    calendar = _CALENDAR_SPELLINGS.get(calendar, calendar)
-    if is_dated(units, calendar):
-        return Times(values, units, calendar)
-    unit, _, origin = (piece.strip() for piece in units.lower().partition(" since "))
-    origin = _numeric_date(origin or variable.text("time_origin").lower())
-    if re.match(r"0+-", origin) and calendar in ("standard", "gregorian"):
-        calendar = "proleptic_gregorian"  # The only one of the three that has a year 0.
-    in_days, length = f"days since {origin}", seconds(unit)
+def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "") -> Times:
+    """Times in units that cftime reads rightly. `title` is whatever else describes them."""
+    known, text = calendar_named(calendar), " ".join(units.lower().split())
+    if known is None:
+        problem = f"the calendar '{calendar}' is not known. Give its CF name, as --calendar noleap"
+        return Times(values, units, calendar, problem)
+    unit, origin = [*_SINCE.split(text, maxsplit=1), ""][:2]
     try:
-        if re.match(r"(day as )?%y%m%d(?!%)|yyyymmdd$", unit) or (
-            not unit and _spell_dates(values)
-        ):
-            return Times(_from_digits(values, calendar), DEFAULT_UNITS, calendar)
-        if length and is_dated(in_days, calendar):
-            months = {"month": 1, "year": 12}.get(unit.removesuffix("s"))
-            if months:
-                return Times(_from_months(values * months, in_days, calendar), in_days, calendar)
-            return Times(values * length / DAY, in_days, calendar)
-    except (ValueError, OverflowError):
+        with _quiet():
+            if (offset := _day_number_offset(text, title)) is not None:
+                return Times(values - offset, DEFAULT_UNITS)
+            if digits := _count_digits(values, text):
+                return Times(_from_digits(values, digits, known), DEFAULT_UNITS, known)
+            if re.search(r"\d", origin):
+                return _counted_from(values, units, unit, origin, known)
+    except AmbiguousDateError as error:
+        ways = " or ".join(f"--time-units '{unit} since {it}'" for it in error.readings)
+        return Times(values, units, known, f"{error}. Say which, with {ways}")
+    except (ValueError, OverflowError) as error:
+        return Times(values, units, known, f"{error}. {_GIVE_UNITS}")
+    if text in ("", "1") or seconds(unit):
+        return Times(values, "" if text == "1" else unit, known)
+    return Times(values, units, known, f"'{unit}' is not a unit of time. {_GIVE_UNITS}")
+
+
+def times_from_text(texts: Sequence[str], calendar: str) -> Times:
+    """Dates that are written out. An empty one is no time."""
+    known = calendar_named(calendar) or "standard"
+    try:
+        with _quiet():
+            dates = [parse_date(text, known) if text else None for text in texts]
+            days = [cftime.date2num(it, DEFAULT_UNITS, known) if it else np.nan for it in dates]
+    except ValueError as error:
+        problem = f"{error}. Write the dates as 2005-04-01 06:00"
+        return Times(np.full(len(texts), np.nan), "text", known, problem)
+    return Times(np.array(days, float), DEFAULT_UNITS, known)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cftime.CFWarning)
+        yield
+
+
+def _day_number_offset(units: str, title: str) -> float | None:
+    """A title counts only where the units give no origin, or one in the year 0."""
+    vague = re.fullmatch(r"(d|days?)?( since (jan\w*[- ]0?[01],?[- ])?0+\b.*)?", units)
+    for names, offset in DAY_NUMBERS.values():
+        if re.search(names, units) and (" since 1" not in units and " since 2" not in units):
+            return offset
+        if vague and offset < 1e6 and re.search(names, title.lower()):
+            return offset
+    return None
+
+
+def _counted_from(values: Floats, units: str, unit: str, origin: str, calendar: str) -> Times:
+    if re.match(r"0+-", origin) and calendar_family(calendar) == "standard":
+        calendar = "proleptic_gregorian"  # The only one of the three that has a year 0.
+    start, length = parse_date(origin, calendar), seconds(unit)
+    if not length:
+        raise ValueError(f"'{unit}' is not a unit of time")
+    if origin_of(units, calendar) == start:
         return Times(values, units, calendar)
-    return Times(values, unit if length and not re.search(r"\d", origin) else units, calendar)
+    since = f"since {start.isoformat(' ')}"
+    if months := {seconds("month"): 1, seconds("year"): 12}.get(length):
+        return Times(_from_months(values * months, start), f"days {since}", calendar)
+    if name := {1.0: "seconds", 60.0: "minutes", 3600.0: "hours"}.get(length):
+        return Times(values, f"{name} {since}", calendar)
+    return Times(values * length / DAY, f"days {since}", calendar)
 
 
-def _numeric_date(text: str) -> str:
-    """Rewrite "01-jan-1950" and "1950-jan-01" as "1950-1-01"."""
-    if match := re.match(rf"(\d+)-({'|'.join(_MONTH_NAMES)})-(\d+)(.*)", text):
-        year, day = (match[1], match[3]) if len(match[1]) > 2 else (match[3], match[1])
-        text = f"{year}-{_MONTH_NAMES.index(match[2]) + 1}-{day}{match[4]}"
-    return text.upper().replace("/", "-")
+def _count_digits(values: Floats, units: str) -> int:
+    """How many digits spell each date, as 10 in 2011030112, or 0 if the numbers are a count."""
+    if match := _DIGIT_UNITS.fullmatch(re.sub(r"[-_:/]|(?<=d)[t ](?=%?h)", "", units)):
+        return 4 + 2 * sum(map(bool, match.groups()[:5]))
+    known = values[np.isfinite(values)]
+    if units in ("", "1") and len(known) and all(_DIGITS.fullmatch(str(int(it))) for it in known):
+        return len(str(int(known[0])))
+    return 0
 
 
-def _spell_dates(values: Floats) -> bool:
-    """Whether every number reads as a date, such as 20110301."""
-    pattern = r"(18|19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])\.\d+"
-    return all(re.fullmatch(pattern, str(value)) for value in values)
+def _from_digits(values: Floats, digits: int, calendar: str) -> Floats:
+    """A fraction is one of the last part that is spelled."""
+    days = np.full(len(values), np.nan)
+    for k in np.flatnonzero(np.isfinite(values)):
+        text, fraction = str(int(values[k])).zfill(digits), values[k] % 1
+        if len(text) > digits:
+            raise ValueError(f"{text} is not a date of {digits} digits")
+        date = parse_date(text + "0101"[digits - 4 :], calendar)
+        days[k] = cftime.date2num(date, DEFAULT_UNITS, calendar)
+        if digits < 8:
+            days[k] += _from_months(np.array([fraction * (12 if digits == 4 else 1)]), date)[0]
+        else:
+            days[k] += fraction / {8: 1, 10: 24, 12: 1440, 14: DAY}[digits]
+    return days
 
 
-def _from_digits(values: Floats, calendar: str) -> Floats:
-    days = [int(value) for value in values]
-    dates = [cftime.datetime(n // 10000, n // 100 % 100, n % 100, calendar=calendar) for n in days]
-    return cftime.date2num(dates, DEFAULT_UNITS, calendar) + values % 1
-
-
-def _from_months(months: Floats, units: str, calendar: str) -> Floats:
-    """Count whole months by the calendar, and a fraction by the length of its own month."""
-    origin = origin_of(units, calendar)
-
-    def days_after(count: int) -> float:
-        years, month = divmod(origin.month - 1 + count, 12)
-        return (origin.replace(year=origin.year + years, month=month + 1, day=1) - first).days
-
+def _from_months(months: Floats, origin: Any) -> Floats:
+    """Days. Whole months go by the calendar, and a fraction by the length of its own month."""
     first = origin.replace(day=1)
-    starts, ends = (np.array([days_after(int(m // 1) + k) for m in months]) for k in (0, 1))
+
+    def days_after(count: float) -> float:
+        if not np.isfinite(count):
+            return np.nan
+        years, month = divmod(origin.month - 1 + int(count // 1), 12)
+        return (first.replace(year=origin.year + years, month=month + 1) - first).days
+
+    starts, ends = (np.array([days_after(count + k) for count in months]) for k in (0, 1))
     return starts + (ends - starts) * (months % 1)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2**16)
 def origin_of(units: str, calendar: str) -> Any:
-    """The date from which CF units count, or None if they are not units of dates."""
+    """The date from which cftime counts these units, or None if they are not units of dates."""
     if (unit_seconds(units) or np.inf) > DAY:
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cftime.CFWarning)
+        with _quiet():
             return cftime.num2date(0, units, calendar)
     except (ValueError, TypeError, OverflowError):
         return None
@@ -125,7 +201,7 @@ def is_dated(units: str, calendar: str) -> bool:
 
 def may_reach(times: Times, start: tuple[int, ...], end: tuple[int, ...]) -> bool:
     """False if every time is a date outside a period, whose ends are given from the year on."""
-    if not (start or end) or not len(times.values) or not is_dated(times.units, times.calendar):
+    if not (start or end) or not len(times.values) or not times.dated:
         return True
     try:
         ends = [times.values.min(), times.values.max()]
@@ -135,15 +211,10 @@ def may_reach(times: Times, start: tuple[int, ...], end: tuple[int, ...]) -> boo
     return last[: len(start)] >= start and first[: len(end)] <= end
 
 
+@lru_cache(maxsize=2**16)
 def unit_seconds(units: str) -> float | None:
     """Seconds in one unit, with an origin or without."""
     return seconds(units.lower().partition(" since ")[0])
-
-
-def calendar_family(calendar: str) -> str:
-    """A name shared by calendars whose dates can stand on one axis."""
-    same = {"gregorian": "standard", "proleptic_gregorian": "standard"}
-    return {**same, "365_day": "noleap", "366_day": "all_leap"}.get(calendar, calendar)
 
 
 def convert(times: Times, units: str, calendar: str | None) -> Floats:
@@ -162,13 +233,17 @@ def _time_of_day(date: Any) -> float:
 
 
 def time_in_name(source: str) -> Times | None:
-    """The first date in a file's name."""
+    """The first date in a file's name, and any hours of forecast after it, as in ".f048."."""
+    name = source.rpartition(os.sep)[2]
     for pattern in _DATES_IN_NAMES:
-        for match in pattern.finditer(Path(source).name):
+        for match in pattern.finditer(name):
             parts = [int(part) for part in match.groups() if part]
             try:
                 date = cftime.datetime(*parts, *[1] * (3 - len(parts)), calendar="standard")
             except ValueError:
                 continue
-            return Times(np.array([cftime.date2num(date, DEFAULT_UNITS)], float), DEFAULT_UNITS)
+            lead = _LEAD_IN_NAME.search(name, match.end())
+            days = date.toordinal() - origin_of(DEFAULT_UNITS, "standard").toordinal()
+            days += (_time_of_day(date) + (3600 * int(lead[1]) if lead else 0)) / DAY
+            return Times(np.array([days], float), DEFAULT_UNITS)
     return None

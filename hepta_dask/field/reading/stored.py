@@ -69,16 +69,28 @@ class PartReader:
         self._snap_zero = recipe.zero_is_land
         self._rows = [recipe.rows.stored(rows, shift) for shift in part.row_shifts]
         self._columns = [recipe.columns.stored(columns, shift) for shift in part.column_shifts]
+        self._data = recipe.parts.get(part.holder)
+        self._cuts_by_direction: dict[frozenset[str], tuple[_Cut, _Cut]] = {}
         self._cuts: tuple[_Cut, _Cut] | None = None
+        self._backward: frozenset[str] = frozenset()
+        self._snapshots: dict[str, int] = {}
+        """Of the open file: the dimensions to read in reverse, and those that count snapshots."""
 
     def stream(self, index: Index, steps: range, files: OpenFiles) -> Iterator[list[Floats]]:
         """Yield the values in SI at each step, as one array for each shift."""
         row, done = index.holders.index(self._part.holder), 0
         while done < len(steps):
             step = steps[done]
-            source = index.source(self._part.holder, step)
-            variable = self._variable(files.get(self._part.holder, source))
-            rows, columns = self._cuts = self._cuts or self._cut_for(variable)
+            stamp = index.stamps[index.files[row, step]]
+            container = files.get(self._part.holder, stamp.source)
+            variable = self._variable(container, self._part)
+            if self._data:
+                sizes = self._variable(container, self._data).sizes
+                self._snapshots = {
+                    it: sizes[it] for it in self._data.dimensions.of_snapshots(sizes)
+                }
+            self._backward = frozenset(stamp.reversed_along) ^ frozenset(self._part.reversed_along)
+            rows, columns = self._cuts = self._cut_for(variable)
             place = self._place(variable, index, row, step)
             along, count = self._block_extent(variable, index, row, steps[done:])
             encoding = encoding_of(variable)
@@ -90,8 +102,7 @@ class PartReader:
             del block, stored
             done += count
 
-    def _variable(self, container: Container) -> StoredVariable:
-        part = self._part
+    def _variable(self, container: Container, part: Part) -> StoredVariable:
         variable = container.variables.get(part.name)
         across = (part.dimensions.y, part.dimensions.x)
         if variable is None or tuple(map(variable.sizes.get, across)) != part.shape:
@@ -103,15 +114,33 @@ class PartReader:
         return variable
 
     def _cut_for(self, variable: StoredVariable) -> tuple[_Cut, _Cut]:
-        x, y = self._part.dimensions[:2]
-        rows = _cut(self._rows, variable.chunks.get(y, 1))
-        return rows, _cut(self._columns, variable.chunks.get(x, self._part.shape[1]))
+        if self._backward not in self._cuts_by_direction:
+            x, y = self._part.dimensions[:2]
+            rows, columns = (
+                [variable.sizes[name] - 1 - it if name in self._backward else it for it in stored]
+                for name, stored in ((y, self._rows), (x, self._columns))
+            )
+            self._cuts_by_direction[self._backward] = (
+                _cut(rows, variable.chunks.get(y, 1)),
+                _cut(columns, variable.chunks.get(x, self._part.shape[1])),
+            )
+        return self._cuts_by_direction[self._backward]
 
     def _place(self, variable: StoredVariable, index: Index, row: int, step: int) -> dict[str, int]:
-        """A step's position along the time and level dimensions that the variable has."""
-        time, level = self._part.dimensions[2:]
-        wanted = {time: int(index.positions[row, step]), level: int(index.levels[step])}
-        return {name: at for name, at in wanted.items() if name and name in variable.sizes}
+        """A step's position along each dimension of the variable that is not horizontal."""
+        dimensions, position = self._part.dimensions, int(index.positions[row, step])
+        wanted = dict(dimensions.picks)
+        for name in reversed(self._snapshots):
+            position, wanted[name] = divmod(position, self._snapshots[name] or 1)
+        if position:
+            raise _shorter(variable, dimensions.time)
+        if dimensions.level:
+            wanted[dimensions.level] = int(index.levels[step])
+        return {
+            name: variable.sizes[name] - 1 - at if name in self._backward else at
+            for name, at in wanted.items()
+            if name in variable.sizes
+        }
 
     def _block_extent(
         self, variable: StoredVariable, index: Index, row: int, steps: range
@@ -148,8 +177,7 @@ class PartReader:
         selection: dict[str, int | slice] = dict(place)
         for name, at in place.items():
             if at + (count if name == along else 1) > variable.sizes[name]:
-                problem = f"it is now shorter along '{name}' than when it was indexed."
-                raise ReadError(variable.source, f"{problem} Put the original back.")
+                raise _shorter(variable, name)
         if along:
             selection[along] = slice(place[along], place[along] + count)
         x, y = self._part.dimensions[:2]
@@ -167,6 +195,11 @@ class PartReader:
         fill, missing = [*encoding.codes, np.nan, np.nan][:2]
         scale, offset = encoding.scale * factor, encoding.offset * factor
         return Unpacking(scale, offset, encoding.low, encoding.high, fill, missing, least)
+
+
+def _shorter(variable: StoredVariable, dimension: str | None) -> ReadError:
+    problem = f"it is now shorter along '{dimension}' than when it was indexed."
+    return ReadError(variable.source, f"{problem} Put the original back.")
 
 
 def _with_two_codes(encoding: Encoding, stored: Array) -> Array:

@@ -1,6 +1,7 @@
 """Where the times of a series come from, and how they are put on one axis."""
 
 import datetime
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,20 +12,23 @@ from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.sources import name_family
+from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.times import (
+    DAY_NUMBERS,
+    DEFAULT_UNITS,
     Times,
-    calendar_family,
     convert,
-    is_dated,
     origin_of,
     time_in_name,
     unit_seconds,
 )
 from hepta_dask.field.series.file_metadata import FileMetadata
+from hepta_dask.field.settings import date_parts
 from hepta_dask.field.units import DAY, duration_text, natural_unit
 from hepta_dask.wording import file_names
 
-_GIVE_STEP = "Give the time between snapshots, as --time-step 1d"
+_TWO_CENTURIES = -18262, 54787
+"""The years 1900 to 2100, in days from 1950."""
 _MOST_SECONDS = 9e12
 """The furthest from its origin that cftime can place a date."""
 
@@ -47,6 +51,10 @@ class Clock(NamedTuple):
     scale: float | None = None
     """Where files hold bare numbers, the `units` in one of them."""
     counted: Count | None = None
+    offset: float = 0.0
+    """Where bare numbers count days from an origin of their own, the number at that of `units`."""
+    prefer: str | None = None
+    """Which files win where they overlap, as --prefer says it."""
 
     @property
     def seconds(self) -> float:
@@ -59,7 +67,7 @@ class Clock(NamedTuple):
         return 1e-3 / self.seconds if self.calendar else 0.0
 
     def times(self, entry: FileMetadata, role: str) -> Floats:
-        """The times of a file's snapshots. Raises `ReadError` if the rule does not fit the file."""
+        """The times of a file's snapshots, NaN if unset. Raises `ReadError` if it does not fit."""
         own = entry.times[role]
         if self.counted:
             numbers = self.counted.numbers[role][entry.source] + _ranks(own.values)
@@ -67,27 +75,34 @@ class Clock(NamedTuple):
         if not len(own.values):
             return own.values
         times = _named_time(entry, role) if self.from_names else own
-        if times is None or np.isnan(times.values).any():
-            raise ReadError(entry.source, f"not every snapshot in it has a time. {_GIVE_STEP}.")
-        if self.scale and not times.units:
-            return times.values * self.scale
+        if times and times.problem:
+            raise _not_understood(entry, times)
+        if times is None or np.isnan(furthest := np.fmax.reduce(np.abs(times.values))):
+            problem = f"nothing dates its {role}, while the other files have times."
+            raise ReadError(entry.source, f"{problem} Leave it out, or write its times into it.")
+        if self.scale and times.units in ("", "day", "days")[: 3 if self.offset else 1]:
+            return times.values * self.scale - self.offset
         if self.scale or not self._fits(times):
+            way = "Give the files of one product at a time"
+            if self.calendar and times.dated:
+                way += f", or --calendar {self.calendar} if that is the calendar of all"
             raise ReadError(
                 entry.source,
                 f"its times ('{times.units}', {times.calendar} calendar) cannot be put on one "
-                f"axis with the others ('{self.units}', {self.calendar or 'no'} calendar). "
-                f"{_GIVE_STEP}, to ignore them.",
+                f"axis with the others ('{self.units}', {self.calendar or 'no'} calendar). {way}.",
             )
-        values = convert(times, self.units, self.calendar)
-        if self.calendar and (furthest := np.abs(values).max()) * self.seconds > _MOST_SECONDS:
-            raise ReadError(entry.source, f"{furthest:g} {self.units} is no date. {_GIVE_STEP}.")
-        return values
+        if self.calendar and furthest * (unit_seconds(times.units) or 1) > _MOST_SECONDS:
+            problem = f"{furthest:g} {times.units} is no date. Give the true units, as --time-units"
+            raise ReadError(entry.source, f"{problem} 'seconds since 2000-01-01'.")
+        return convert(times, self.units, self.calendar)
 
     def _fits(self, times: Times) -> bool:
         if self.calendar is None:
             return bool(unit_seconds(times.units)) and " since " not in times.units
-        same_family = calendar_family(times.calendar) == calendar_family(self.calendar)
-        return same_family and is_dated(times.units, times.calendar)
+        same = times.calendar == self.calendar
+        return times.dated and (
+            same or calendar_family(times.calendar) == calendar_family(self.calendar)
+        )
 
     def including(self, entries: Sequence[FileMetadata]) -> "Clock":
         """The same clock, with a number for each file that has none yet."""
@@ -103,7 +118,8 @@ class Clock(NamedTuple):
                     raise ReadError(
                         entry.source,
                         "there are several snapshots, and neither a time variable nor a date in "
-                        f"each file's name. {_GIVE_STEP}, or name the variable with --time.",
+                        "each file's name. Give the time between snapshots, as --time-step 1d, or "
+                        "name the variable with --time.",
                     )
         _check_paired(entries, {role: firsts[""] for role, firsts in numbers.items()})
         return self._replace(counted=self.counted._replace(numbers=numbers))
@@ -118,13 +134,25 @@ class Clock(NamedTuple):
         }
         return self._replace(counted=self.counted._replace(numbers=numbers))
 
+    def limit(self, text: str, flag: str, *, after: bool = False) -> float:
+        """Where a period begins, or the first time after it, given a date or else a number."""
+        if self.calendar is not None:
+            if parts := date_parts(text):
+                return self.value_of(parts, flag, after=after)
+            raise InputError(f"The times are dates. Give {flag} as one, such as 2005-04-01.")
+        try:
+            return math.nextafter(float(text), math.inf) if after else float(text)
+        except ValueError:
+            digits = text.replace("-", "")
+            example = f", as {digits}.0" if digits.isdigit() and len(digits) == 8 else ""
+            problem = f"The times are not dates. Give {flag} as a number of {self.units}{example}."
+            raise InputError(problem) from None
+
     def value_of(self, parts: Sequence[int], flag: str, *, after: bool = False) -> float:
         """The time at which a year, month, day or instant begins, or the first time after it."""
-        if self.calendar is None:
-            raise InputError(f"{flag} needs dates, and the input's times have none. Leave it out.")
         whole = [*parts, 1, 1][: max(len(parts), 3)]
         try:
-            date = cftime.datetime(*whole, calendar=self.calendar)
+            date = cftime.datetime(*whole, calendar=self.calendar or "")
         except ValueError as error:
             given = "-".join(f"{part:02}" for part in parts[:3])
             problem = f"{flag} {given} is not a date in the input's {self.calendar} calendar."
@@ -135,6 +163,10 @@ class Clock(NamedTuple):
         elif after:
             date += datetime.timedelta(seconds=DAY if len(parts) == 3 else 1)
         return float(cftime.date2num(date, self.units, self.calendar)) - self.tolerance
+
+
+def _not_understood(entry: FileMetadata, times: Times) -> ReadError:
+    return ReadError(entry.source, f"time in '{times.units}' cannot be read: {times.problem}.")
 
 
 def _are_distinct(values: Floats) -> bool:
@@ -177,19 +209,31 @@ def choose_clock(
     if not holding:
         raise ReadError(entries[0].source, "it holds no snapshot: its time axis is empty.")
     own = [entry.times[role] for entry in holding]
-    named = [_named_time(entry, role) for entry in holding]
     values = np.concatenate([times.values for times in own])
-    distinct = _are_distinct(values)
+    distinct, bare = _are_distinct(values), not any(times.units for times in own)
+    dated = [times for times in own if times.dated]
+    days = _first_days(dated)
+    alike = len(dated) > 1 and len(values) == len(own) and not np.ptp(days) > 0
+    counts = distinct and unit_seconds(own[0].units) and len(values) > 1 and not own[0].problem
     clock = None
-    if dated := [times for times in own if is_dated(times.units, times.calendar)]:
-        earliest = min(dated, key=_day_number)
+    if ((alike and not step) or not (dated or counts)) and _are_named(
+        holding, role, differently=alike
+    ):
+        clock = Clock(DEFAULT_UNITS, "standard", from_names=True)
+        state = "all hold one date" if dated else "hold no dates"
+        notes.append(Note("time", f"the files {state}, so those in their names are used", alike))
+    elif dated:
+        earliest = dated[int(days.argmin())]
         clock = Clock(earliest.units, earliest.calendar)
-    elif all(named) and not (distinct and unit_seconds(own[0].units) and len(values) > 1):
-        clock = Clock(named[0].units if named[0] else "", "standard", from_names=True)
-        notes.append(Note("time", "the files hold no dates, so those in their names are used"))
+    elif not step and own[0].problem:
+        raise _not_understood(holding[0], own[0])
+    elif not step and (numbered := _day_number_clock(own, values, notes)):
+        return numbered
     elif own[0].units and not step:
-        clock = _undated_clock(holding[0], own[0], notes)
-    elif not own[0].units and np.isfinite(values).all() and (distinct or not step):
+        text = f"time has no origin, so results count {own[0].units} (--time-units gives dates)"
+        notes.append(Note("time", text))
+        clock = Clock(own[0].units, None)
+    elif bare and np.isfinite(values).all() and (distinct or not step):
         return _bare_clock(np.unique(values), step, notes)
     if clock and not step:
         return clock
@@ -208,18 +252,43 @@ def _check_one_product(entries: Sequence[FileMetadata], role: str) -> None:
             raise ReadError(entry.source, f"{problem} Give the files of one product at a time.")
 
 
-def _day_number(times: Times) -> float:
-    origin = origin_of(times.units, times.calendar)
-    first = np.nan_to_num(times.values, nan=np.inf).min()
-    return origin.toordinal() + origin.hour / 24 + first * (unit_seconds(times.units) or 0) / DAY
+def _are_named(entries: Sequence[FileMetadata], role: str, *, differently: bool) -> bool:
+    """Whether each file holds one snapshot and has a date in its name."""
+    days = set()
+    for entry in entries:
+        if not (times := _named_time(entry, role)):
+            return False
+        days.add(float(times.values[0]))
+    return len(days) == len(entries) or not differently
 
 
-def _undated_clock(entry: FileMetadata, times: Times, notes: list[Note]) -> Clock:
-    if " since " in times.units or not unit_seconds(times.units):
-        problem = f"time in '{times.units}' ({times.calendar} calendar) is not understood."
-        raise ReadError(entry.source, f"{problem} {_GIVE_STEP}.")
-    notes.append(Note("time", f"time has no origin, so results count {times.units}, not dates"))
-    return Clock(times.units, None)
+def _first_days(dated: Sequence[Times]) -> Floats:
+    """The earliest time of each, in days from one origin. Infinite if it has none."""
+    if not dated:
+        return np.empty(0)
+    starts = np.cumsum([0, *(len(times.values) for times in dated[:-1])])
+    firsts = np.fmin.reduceat(np.concatenate([times.values for times in dated]), starts)
+    scales = {}
+    for key in {(times.units, times.calendar) for times in dated}:
+        origin = origin_of(*key)
+        day = origin.toordinal() + (origin.hour + origin.minute / 60) / 24
+        scales[key] = day, (unit_seconds(key[0]) or 0) / DAY
+    origins, lengths = np.array([scales[times.units, times.calendar] for times in dated]).T
+    return np.nan_to_num(origins + firsts * lengths, nan=1e12)
+
+
+def _day_number_clock(own: Sequence[Times], values: Floats, notes: list[Note]) -> Clock | None:
+    """Numbers with no origin are MATLAB's or Julian days, if as such they are of our time."""
+    if any(times.units not in ("", "day", "days") for times in own):
+        return None
+    interval = np.diff(np.unique(values)).min(initial=np.inf)
+    for name in ("MATLAB", "Julian") if interval <= 31 or own[0].units else ():
+        days = values - (offset := DAY_NUMBERS[name][1])
+        if ((days > _TWO_CENTURIES[0]) & (days < _TWO_CENTURIES[1])).all():
+            text = f"time has no origin: {name} day numbers assumed (--time-units changes it)"
+            notes.append(Note("time", text, warning=True))
+            return Clock(DEFAULT_UNITS, "standard", scale=1.0, offset=offset)
+    return None
 
 
 def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
@@ -230,7 +299,7 @@ def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
         notes.append(Note("time", f"a step of {interval:g} in time is {duration_text(step)}"))
         return Clock(units, None, scale=step / seconds / interval)
     units = "seconds" if interval >= 60 else "hours" if interval in (3, 6, 12, 24) else "days"
-    text = f"time has no units: {units} assumed (--time-step changes it)"
+    text = f"time has no units: {units} assumed (--time-units changes it)"
     notes.append(Note("time", text, warning=True))
     return Clock(units, None, scale=1.0)
 
@@ -243,7 +312,9 @@ def _counting_clock(
     try:
         if dates:
             starts = {
-                entry.source: min(dates.times(entry, it).min(initial=np.inf) for it in entry.times)
+                entry.source: min(
+                    np.fmin.reduce(dates.times(entry, it), initial=np.inf) for it in entry.times
+                )
                 for entry in entries
             }
             entries = sorted(entries, key=lambda entry: starts[entry.source])

@@ -1,6 +1,8 @@
 """Which file, and which position in it, holds each snapshot."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,13 @@ from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
+from hepta_dask.field.containers.sources import Datasets
 from hepta_dask.field.containers.versions import Stamp, carried_over
 from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileMetadata
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
+from hepta_dask.field.series.overlaps import Overlaps, Snapshots
+from hepta_dask.field.series.scan import scan
+from hepta_dask.field.series.schema import Schemas
 from hepta_dask.field.units import duration_text
 from hepta_dask.wording import counted, file_names, listing
 
@@ -75,23 +81,27 @@ class Index(NamedTuple):
         )
 
 
-class _Snapshots(NamedTuple):
-    """Those of one role, by time."""
-
-    times: Floats
-    files: Integers
-    positions: Integers
-
-
 def build_index(
     entries: Sequence[FileMetadata],
     roles: Sequence[str],
     clock: Clock,
     period: tuple[float, float],
+    datasets: Datasets,
+    schemas: Schemas,
     notes: list[Note],
+    *,
+    whole: bool = True,
 ) -> Index:
     """The times in [start, end) at which every role has a snapshot: at level 0."""
-    found = [_snapshots(entries, role, clock, period) for role in roles]
+    digests = partial(_digests, schemas, datasets)
+    found = [
+        Overlaps(entries, role, clock, digests, whole).settled(
+            _snapshots(entries, role, clock, period, notes), notes
+        )
+        for role in roles
+    ]
+    doubts = {times.doubt: None for entry in entries for times in entry.times.values()}
+    notes += [Note("time", text, warning=True) for text in doubts if text]
     times = found[0].times
     for other in found[1:]:
         times = times[position_among(other.times, times, clock.tolerance) >= 0]
@@ -116,25 +126,38 @@ def position_among(times: Floats, wanted: Floats, tolerance: float) -> Integers:
 
 
 def _snapshots(
-    entries: Sequence[FileMetadata], role: str, clock: Clock, period: tuple[float, float]
-) -> _Snapshots:
+    entries: Sequence[FileMetadata],
+    role: str,
+    clock: Clock,
+    period: tuple[float, float],
+    notes: list[Note],
+) -> Snapshots:
     each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
-    times = np.concatenate(each)
-    files = np.repeat(np.arange(len(entries)), [len(it) for it in each])
-    positions = np.concatenate([np.arange(len(it)) for it in each])
+    times, counts = np.concatenate(each), np.array([len(it) for it in each])
+    files, starts = np.repeat(np.arange(len(entries)), counts), np.cumsum(counts) - counts
+    ranks = np.arange(len(times)) - starts[files]
+    positions = ranks.copy()
+    for start, entry in zip(starts.tolist(), entries, strict=True):
+        if role in entry.times and (stored := entry.times[role].positions) is not None:
+            positions[start : start + len(stored)] = stored
+    if len(unset := files[np.isnan(times)]):
+        names = file_names(entries[number].source for number in np.unique(unset))
+        text = f"left out: {counted(len(unset), 'snapshot')} whose time is not set ({names})"
+        notes.append(Note("time", text, warning=True))
     order = np.argsort(times, kind="stable")
     order = order[(times[order] >= period[0]) & (times[order] < period[1])]
-    times, files, positions = times[order], files[order], positions[order]
-    if len(repeats := np.flatnonzero(np.diff(times) <= clock.tolerance)):
-        first, second = (entries[files[repeats[0] + k]].source for k in (0, 1))
-        when = time_axis(times, clock, None).label(int(repeats[0]))
-        where = " twice" if first == second else f", and so does {first}"
-        raise ReadError(
-            second,
-            f"it holds {role} at {when}{where} ({counted(len(repeats), 'time')} repeated in "
-            "all). Give each time once, or --time-step if the stored times are wrong.",
-        )
-    return _Snapshots(times, files, positions)
+    return Snapshots(times, files, positions, ranks).take(order)
+
+
+def _digests(
+    schemas: Schemas, datasets: Datasets, role: str, places: list[tuple[str, int]]
+) -> list[str]:
+    wanted = defaultdict(list)
+    for source, position in places:
+        wanted[source].append(position)
+    request = ScanRequest({role: schemas[role]}, snapshots=dict(wanted))
+    found = {it.source: iter(it.digests) for it in scan(list(wanted), request, datasets)}
+    return [next(found[source]) for source, _ in places]
 
 
 def check_grids(entries: Sequence[FileMetadata]) -> None:

@@ -11,10 +11,11 @@ from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.sources import Datasets, present_status
 from hepta_dask.field.containers.versions import Stamp, carried_over, is_same
 from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest, Schemas, names_read
+from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import Index, check_grids
 from hepta_dask.field.series.moves import Moves
 from hepta_dask.field.series.scan import scan
+from hepta_dask.field.series.schema import Schemas, names_read
 
 _FILES_PER_THREAD = 512
 
@@ -89,9 +90,11 @@ def _holds(
         clock.times(found, holder),
         index.positions[index.holders.index(holder), steps],
     )
-    if positions.max() >= len(times):
+    stored = found.times[holder].positions
+    ranks = positions if stored is None else np.searchsorted(stored, positions)
+    if ranks.max() >= len(times) or (stored is not None and (stored[ranks] != positions).any()):
         return False
-    return bool(np.abs(times[positions] - index.times[steps]).max() <= clock.tolerance)
+    return bool(np.abs(times[ranks] - index.times[steps]).max() <= clock.tolerance)
 
 
 def confirmed(index: Index, schemas: Schemas, guesses: Moves) -> dict[str, Stamp]:

@@ -1,0 +1,243 @@
+"""Which variables date the snapshots of a file: valid times, forecasts' leads, and bounds."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.errors import ReadError
+from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.conventions.dates import calendar_family
+from hepta_dask.field.conventions.dimensions import is_lead, is_run_start, long_dimensions, meaning
+from hepta_dask.field.conventions.packing import read_text, read_values
+from hepta_dask.field.conventions.times import (
+    Times,
+    convert,
+    times_from_numbers,
+    times_from_text,
+    unit_seconds,
+)
+from hepta_dask.field.units import DAY, seconds
+
+_TIME_NAME = re.compile(r"t|x?times?|(valid_?|ocean_|scrum_|date_?)?time(_\w+|\d+)?|dates?")
+
+
+class TimeRule(NamedTuple):
+    """How the files of a series are dated."""
+
+    named: str | None = None
+    """The user's word for the variable, or for two as "time+step"."""
+    units: str | None = None
+    calendar: str | None = None
+    """Both overrule the file's, and come from the user."""
+    search: bool = False
+    """Whether a file may be dated by other variables than the first was, and by bounds."""
+    forecast: bool = False
+    """Whether the first file tells of leads or runs, so that every file has to be searched."""
+
+
+class Dater:
+    """Dates the snapshots of one variable."""
+
+    def __init__(
+        self,
+        container: Container,
+        variable: StoredVariable,
+        along: list[str],
+        picks: Mapping[str, int],
+        rule: TimeRule,
+    ) -> None:
+        """`along` are the long dimensions that count snapshots. `picks` fix others."""
+        self._container, self._variable, self._picks, self._rule = container, variable, picks, rule
+        self._sizes = {name: variable.sizes[name] for name in along}
+        self.count = math.prod(self._sizes.values())
+
+    def times(self, usual: str | None, dimension: str | None) -> Times:
+        """`usual` is the variable that dated the first file, whose time has this `dimension`."""
+        rule, first = self._rule, self._container.variables.get(usual or "")
+        times = Times(np.full(self.count, np.nan))
+        if first and self._fits(first) and self._spans(first):
+            times = self._valid(first)
+            if _is_written(times) and not (rule.forecast or is_run_start(first)):
+                return times
+        return next(iter(self.options(dimension).values()), times) if rule.search else times
+
+    def is_forecast(self) -> bool:
+        others = (it for it in self._container.variables.values() if self._fits(it))
+        return "+" in (self._rule.named or "") or any(
+            is_lead(it) or is_run_start(it) for it in others
+        )
+
+    def options(self, dimension: str | None) -> dict[str, Times]:
+        """Each way to date the snapshots, the best first, by the words that --time has for it."""
+        if named := self._named():
+            return named
+        fitting = [it for it in self._container.variables.values() if self._fits(it)]
+        leads = [it for it in fitting if is_lead(it)]
+        starts = [it for it in fitting if is_run_start(it)]
+        plain = [it for it in fitting if _is_time(it, dimension) and it not in starts]
+        ranked: list[tuple[tuple[int, ...], str, Times]] = []
+        for it in (it for it in plain + starts if self._spans(it)):
+            times = self._valid(it)
+            if it in plain and times.dated:
+                times = (
+                    self._with_run(times, starts[0]) if starts else self._doubted(times, it, leads)
+                )
+            order = 2 * (it in starts) if times.dated or times.problem else 3
+            order += 2 * (not unit_seconds(times.units) and not times.problem)
+            usual = it.name != "valid_time", not it.numeric, it.name != dimension
+            ranked.append(((not _is_written(times), order, *usual), it.name, times))
+        undated = [it for it in plain if it.numeric and seconds(it.units) and it not in leads]
+        for start in starts + [it for it in plain if not self._spans(it)]:
+            for lead in leads + [it for it in undated if start in starts]:
+                if self._spans(start, lead) and (times := self._summed(start, lead)).dated:
+                    ranked.append(((not _is_written(times), 1), f"{start.name}+{lead.name}", times))
+        ranked.sort(key=lambda it: it[0])
+        return {name: times for _, name, times in ranked} or self._of_swath()
+
+    def _named(self) -> dict[str, Times]:
+        """Empty if the user named nothing, or a dimension that has no variable."""
+        found = [self._container.find(name) for name in (self._rule.named or "").split("+")]
+        named = [it for it in found if it]
+        if len(named) < len(found):
+            return {}
+        if not (all(map(self._fits, named)) and self._spans(*named) and len(named) <= 2):
+            problem = f"'{self._rule.named}' does not hold one time for each snapshot."
+            raise ReadError(self._container.source, f"{problem} Check --time.")
+        times = self._summed(*named) if len(named) == 2 else self._valid(named[0])
+        return {"+".join(it.name for it in named): times}
+
+    def _fits(self, other: StoredVariable) -> bool:
+        spanned = set(long_dimensions(other)) - {_letters(other)}
+        return spanned <= {*self._sizes, *self._picks} and 0 not in other.sizes.values()
+
+    def _spans(self, *others: StoredVariable) -> bool:
+        needed = {name for name in self._sizes if name != "expver"}
+        return needed <= {name for other in others for name in other.sizes}
+
+    def _selection(self, other: StoredVariable) -> dict[str, int | slice]:
+        return {**self._picks, **{name: slice(None) for name in self._sizes if name in other.sizes}}
+
+    def _spread(self, values: Array, other: StoredVariable) -> Array:
+        """One value for each snapshot."""
+        shape = [size if name in other.sizes else 1 for name, size in self._sizes.items()]
+        return np.broadcast_to(values.reshape(shape), tuple(self._sizes.values())).ravel()
+
+    def _numbers(self, other: StoredVariable, **more: int) -> Floats:
+        return self._spread(read_values(other, self._selection(other) | more), other)
+
+    def _decoded(self, other: StoredVariable, values: Floats | None = None) -> Times:
+        calendar = self._rule.calendar or other.text("calendar") or other.text("calendar_type")
+        if not other.numeric:
+            texts = self._spread(read_text(other, self._selection(other)), other)
+            return times_from_text(texts.tolist(), calendar)
+        units = self._rule.units or other.units
+        if seconds(units) and (origin := other.text("time_origin")):
+            units = f"{units} since {origin}"
+        title = " ".join([other.name, *map(other.text, ("long_name", "description", "comment"))])
+        values = self._numbers(other) if values is None else values
+        return times_from_numbers(values, units, calendar, "" if self._rule.units else title)
+
+    def _valid(self, time: StoredVariable) -> Times:
+        """A mean that is stamped with its start or end is put at its middle."""
+        times, name = self._decoded(time), time.text("bounds") or time.text("edges")
+        bounds = self._container.variables.get(name) if self._rule.search else None
+        ends = [it for it, size in bounds.sizes.items() if size == 2] if bounds else []
+        ends = [it for it in ends if it not in self._sizes and it not in self._picks]
+        instant = re.search(r"\b\w*(time|t)\w*: point", self._variable.text("cell_methods").lower())
+        if not (bounds and bounds.numeric and len(ends) == 1 and self._spans(bounds)) or instant:
+            return times
+        own = bounds if times.dated and " since " in bounds.units and not self._rule.units else time
+        edges = [self._decoded(own, self._numbers(bounds, **{ends[0]: k})) for k in (0, 1)]
+        if times.problem or any(it.dated != times.dated for it in edges):
+            return times
+        calendar = times.calendar if times.dated else None
+        low, high = (
+            convert(it._replace(calendar=times.calendar), times.units, calendar) for it in edges
+        )
+        low, high, stamps = np.minimum(low, high), np.maximum(low, high), times.values
+        from_end = np.minimum(stamps - low, high - stamps)
+        if not ((high > low) & (from_end >= -0.01 * (high - low))).all():
+            return times
+        times = times._replace(span=float(np.median(high - low)) * (unit_seconds(times.units) or 0))
+        if self._rule.named or (from_end > 0.01 * (high - low)).any():
+            return times
+        doubt = f"means are dated at the middle of '{name}' (--time {time.name} keeps their stamps)"
+        return times._replace(values=(low + high) / 2, doubt=doubt)
+
+    def _summed(self, start: StoredVariable, lead: StoredVariable) -> Times:
+        times, length = self._decoded(start), seconds(lead.units)
+        if not (times.dated and length):
+            return times._replace(values=np.full(self.count, np.nan))
+        if calendar_family(times.calendar) == "360_day" and length == seconds("month"):
+            length = 30 * DAY
+        later = self._numbers(lead) * length / (unit_seconds(times.units) or 1)
+        return times._replace(values=times.values + later, issued=times.values)
+
+    def _with_run(self, times: Times, start: StoredVariable) -> Times:
+        run = self._decoded(start)._replace(calendar=times.calendar)
+        return times._replace(
+            issued=convert(run, times.units, times.calendar) if run.dated else None
+        )
+
+    def _doubted(self, times: Times, time: StoredVariable, leads: list[StoredVariable]) -> Times:
+        """Beside a lead, a time that does not say what it is may be when the forecast began."""
+        says = time.standard_name or "valid" in f"{time.name} {time.text('long_name')}".lower()
+        if says or not leads or not self._numbers(leads[0]).any():
+            return times
+        way = f"--time {time.name}+{leads[0].name}"
+        return times._replace(
+            doubt=f"'{time.name}' is taken as the valid time ({way} adds the lead)"
+        )
+
+    def _of_swath(self) -> dict[str, Times]:
+        """One snapshot whose rows or nodes each have a time is put halfway through them."""
+        for other in self._container.variables.values() if self.count == 1 else ():
+            within = other.numeric and other.sizes and set(other.sizes) <= set(self._variable.sizes)
+            if within and meaning(other) == "time" and np.isfinite(at := read_values(other)).any():
+                middle = np.array([(np.nanmin(at) + np.nanmax(at)) / 2])
+                if (times := self._decoded(other, middle)).dated:
+                    return {other.name: times}
+        return {}
+
+    def without_empty_versions(self, times: Times) -> Times:
+        """ERA5 stores each time once for each `expver`, and leaves all but one of them empty."""
+        if "expver" not in self._sizes:
+            return times
+        positions = self._filled_positions()
+        issued = None if times.issued is None else times.issued[positions]
+        return times._replace(values=times.values[positions], positions=positions, issued=issued)
+
+    def _filled_positions(self) -> Integers:
+        variable, axis = self._variable, list(self._sizes).index("expver")
+        across = [name for name in long_dimensions(variable) if name not in self._sizes][-2:]
+        first = read_values(variable, dict.fromkeys(["expver", *across], slice(None)))
+        at_sea = np.isfinite(first).any(axis=0)
+        node = dict(
+            zip(across, map(int, np.unravel_index(at_sea.argmax(), at_sea.shape)), strict=True)
+        )
+        filled = np.isfinite(read_values(variable, self._selection(variable) | node))
+        places = np.arange(self.count).reshape(filled.shape)
+        return np.take_along_axis(places, filled.argmax(axis, keepdims=True), axis).ravel()
+
+
+def _letters(variable: StoredVariable) -> str | None:
+    """The dimension along which text is spelled, one character at a time."""
+    return list(variable.sizes)[-1] if variable.dtype == "S1" and variable.sizes else None
+
+
+def _is_time(variable: StoredVariable, dimension: str | None) -> bool:
+    if variable.name == dimension or variable.standard_name == "time":
+        return True
+    if dimension in variable.sizes and " since " in variable.units:
+        return True
+    return bool(_TIME_NAME.fullmatch(variable.name.lower()))
+
+
+def _is_written(times: Times) -> bool:
+    """False for a variable that is all fill, or one number throughout."""
+    known = times.values[np.isfinite(times.values)]
+    return len(known) > 0 and (len(times.values) == 1 or bool((known != known[0]).any()))

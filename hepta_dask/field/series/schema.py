@@ -1,0 +1,132 @@
+"""What the files of one series must share, and how one differs from it."""
+
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Floats
+from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.conventions.dating import TimeRule
+from hepta_dask.field.conventions.dimensions import long_dimensions
+from hepta_dask.field.conventions.packing import read_values
+
+
+class CoordinateSample(NamedTuple):
+    """One line of a coordinate, which every file must repeat but for rounding."""
+
+    name: str
+    along: str
+    at: dict[str, int]
+    values: Floats
+    tolerance: float
+
+
+class FileSchema(NamedTuple):
+    """What a file that holds one variable must look like."""
+
+    name: str
+    reference: str
+    """The file that the rest were taken from."""
+    sizes: dict[str, int]
+    """The dimensions longer than 1, but for time."""
+    samples: tuple[CoordinateSample, ...]
+    time_dimension: str | None = None
+    time_variable: str | None = None
+    beside: tuple[str, ...] = ()
+    """The masks that are read from the same file, and the surface of terrain-following levels."""
+    time_rule: TimeRule = TimeRule()
+    picks: tuple[tuple[str, int], ...] = ()
+
+
+Schemas = Mapping[str, FileSchema]
+"""By role, or by the key of a grid file."""
+
+
+def sample_coordinates(
+    coordinates: Iterable[StoredVariable | None], time: str | None
+) -> tuple[CoordinateSample, ...]:
+    """A 1-D coordinate whole, and the middle row and column of a 2-D one."""
+    found = []
+    for variable in filter(None, coordinates):
+        spanned = [name for name in long_dimensions(variable) if name != time]
+        for along in spanned or list(variable.sizes)[:1]:
+            at = {name: variable.sizes[name] // 2 for name in spanned if name != along}
+            values = read_values(variable, {along: slice(None), **at})
+            known = values[np.isfinite(values)]
+            step = np.quantile(np.abs(np.diff(known)), 0.1) if len(known) > 1 else 0.1
+            tolerance = max(0.02 * step, 5e-7 * np.abs(known).max(initial=0), 1e-4 * bool(at))
+            found.append(CoordinateSample(variable.name, along, at, values, float(tolerance)))
+    return tuple(found)
+
+
+def names_read(schemas: Schemas) -> list[str]:
+    """Every variable that indexing or reading touches."""
+    names = set()
+    for expected in schemas.values():
+        names |= {expected.name, expected.time_variable, *expected.beside}
+        names |= {sample.name for sample in expected.samples}
+    return sorted(filter(None, names))
+
+
+class GridCheck:
+    """Compares one file with the schemas of the variables that it holds."""
+
+    def __init__(self, container: Container) -> None:
+        self._container = container
+        self._checked: set[tuple[str, str]] = set()
+        self.reversed_along: tuple[str, ...] = ()
+        """The dimensions that must be read backward for the file to fit."""
+
+    def mismatch(
+        self, variable: StoredVariable, along: list[str], expected: FileSchema
+    ) -> str | None:
+        """How it differs, if it does. `along` are the dimensions of its snapshots."""
+        sizes = {
+            name: variable.sizes[name] for name in long_dimensions(variable) if name not in along
+        }
+        needed = (*expected.beside, *(sample.name for sample in expected.samples))
+        if sizes != expected.sizes:
+            difference = f"'{variable.name}' is {_shape(sizes)} against {_shape(expected.sizes)}"
+        elif absent := [name for name in needed if name not in self._container.variables]:
+            difference = f"it has no '{absent[0]}'"
+        elif not (difference := self._departure_any_way_round(expected)):
+            return None
+        return (
+            f"its grid differs from that of {expected.reference}: {difference}. "
+            "Give the files of one product at a time."
+        )
+
+    def _departure_any_way_round(self, expected: FileSchema) -> str:
+        samples = [it for it in expected.samples if (it.name, it.along) not in self._checked]
+        settled = {along for _, along in self._checked}
+        self._checked |= {(it.name, it.along) for it in samples}
+        if not (difference := self._departure(samples, self.reversed_along)):
+            return ""
+        free = sorted({it.along for it in samples} - settled)
+        for more in (it for count in (1, 2, 3) for it in combinations(free, count)):
+            if not self._departure(samples, self.reversed_along + more):
+                self.reversed_along += more
+                return ""
+        return difference
+
+    def _departure(self, samples: list[CoordinateSample], backward: tuple[str, ...]) -> str:
+        for sample in samples:
+            at = {name: -1 - k if name in backward else k for name, k in sample.at.items()}
+            values = read_values(
+                self._container.variables[sample.name], {sample.along: slice(None), **at}
+            )
+            if values.size != sample.values.size:
+                return f"'{sample.name}' has another shape"
+            values = np.flip(values) if sample.along in backward else values
+            apart = np.abs(values - sample.values)
+            if at:  # Models leave 0 or -1 over land, and where that is can change between runs.
+                apart[np.isin(values, (0, -1)) | np.isin(sample.values, (0, -1))] = 0
+            if (apart > sample.tolerance).any():
+                return f"'{sample.name}' is off by up to {np.nanmax(apart):.4g}"
+        return ""
+
+
+def _shape(sizes: Mapping[str, int]) -> str:
+    return " × ".join(f"{size} {name}" for name, size in sizes.items())
