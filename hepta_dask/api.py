@@ -15,8 +15,9 @@ from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.products import PRODUCTS
+from hepta_dask.result import Result, stored
 from hepta_dask.results import format as layout
-from hepta_dask.results.result import Result
+from hepta_dask.results.stored import StoredResult
 from hepta_dask.run import actions, planning
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
@@ -69,7 +70,7 @@ def track(
     settings, reporter = parse_settings(options, config), Reporter()
     if output is not None:
         job = actions.start(inputs, RunFolder(output), settings, client, reporter)
-        return Result(job.folder, job.field)
+        return _result(job)
     with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
         if client is not None or settings.cluster != ClusterSettings():
             job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
@@ -80,8 +81,8 @@ def track(
             results = run_here(job.graph.stages.values(), job.folder)
             for work in job.work.values():
                 work.output.publish(results)
-        result = Result(job.folder, job.field).load()
-    result.path = None
+        result = _result(job).load()
+    stored(result).path = None
     return result
 
 
@@ -137,7 +138,7 @@ def open_run(run: str | Path) -> Result:
             f"{folder} is not complete. `{folder.command('status')}` says why, and "
             f"`{folder.command('rerun')}` finishes it."
         )
-    return Result(folder.path, lambda: Job.load(folder).field())
+    return Result(StoredResult(folder.path, lambda: Job.load(folder).field()))
 
 
 def status(run: str | Path) -> dict[str, Any]:
@@ -191,4 +192,8 @@ def _resume(
     folder = RunFolder(run)
     settings = actions.cluster_for(folder, options, client)
     job = actions.resume(folder, settings, client, Reporter(), change)
-    return Result(job.folder, job.field)
+    return _result(job)
+
+
+def _result(job: Job) -> Result:
+    return Result(StoredResult(job.folder, job.field))

@@ -17,15 +17,18 @@ MAY_IMPORT = {
     "engine": {"results"},
     "tracking": {"kernels", "field", "results", "engine"},
     "eddies": {"kernels", "field", "results", "engine", "tracking"},
-    "plots": {"kernels", "field", "tracking", "results", "eddies"},
-    "report": {"kernels", "field", "results", "plots"},
+    "analysis": {"kernels", "field", "results", "cluster"},
+    "result": {"field", "results", "analysis", "transport"},
+    "plots": {"result", "analysis", "kernels", "field", "tracking", "results", "eddies"},
+    "report": {"result", "kernels", "field", "results", "plots"},
     "run": {"kernels", "field", "results", "engine", "tracking", "eddies", "cluster"},
 }
+MODULES = {"result", "api"}
 LAYERS = {*MAY_IMPORT, "api", "cli"}
 
 
 def imported_by(layer):
-    for source in (PACKAGE / layer).rglob("*.py"):
+    for source in [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]:
         for node in ast.walk(ast.parse(source.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
@@ -40,4 +43,4 @@ def test_a_layer_imports_only_those_below_it(layer):
 
 
 def test_every_layer_is_placed():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LAYERS - {"api"}
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LAYERS - MODULES

@@ -9,7 +9,7 @@ import typer
 from hepta_dask.cli.options import Run, with_options
 from hepta_dask.errors import InputError
 from hepta_dask.results.criteria import Criteria
-from hepta_dask.results.exports import DatasetName, FormatName
+from hepta_dask.results.exports import DatasetName, FormatName, choose_dataset
 
 _FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf. By default, from PATH."
 _DATASET = "What to export. By default tracks (or axes), and eddies for pet."
@@ -36,6 +36,7 @@ def export(
     """Write a run, or a selection from it, in the format of another tool."""
     from hepta_dask.api import open_run
     from hepta_dask.cli.console import make_console
+    from hepta_dask.result import stored
     from hepta_dask.results.ragged import length
 
     format = format or _ENDINGS.get(output.suffix.lower())
@@ -43,8 +44,8 @@ def export(
         raise InputError(f"Give --format for {output}: {', '.join(get_args(FormatName))}.")
     with open_run(run).select(**options) as result, warnings.catch_warnings(record=True) as notes:
         paths = result.export(format, output, dataset=dataset, overwrite=overwrite)
-        name = result._exported(format, dataset)
-        count, total = (length(part._stored(name)) for part in (result, result._whole))
+        name = choose_dataset(format, dataset, stored(result).names)
+        count, total = (length(it.dataset(name)) for it in (stored(result), stored(result).whole))
         unasked = dataset is None and name == "tracks" and "eddies" in result
     messages = [str(note.message) for note in notes]
     if total and not count:

@@ -13,7 +13,7 @@ from hepta_dask.results.criteria import Criteria
 from hepta_dask.run.folder import RunFolder
 
 if TYPE_CHECKING:
-    from hepta_dask.results.result import Result
+    from hepta_dask.result import Result
 
 
 class Figure(StrEnum):

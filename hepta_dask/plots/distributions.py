@@ -15,8 +15,8 @@ from hepta_dask.plots.basemap import length_unit
 from hepta_dask.plots.maps import Subject
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import PerChunk, lifetimes
+from hepta_dask.result import Result
 from hepta_dask.results import ragged
-from hepta_dask.results.result import Result
 from hepta_dask.results.selection import mean_radius
 
 _GROUPS: dict[str, tuple[str, dict[int, style.Look]]] = {

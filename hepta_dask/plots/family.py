@@ -13,9 +13,9 @@ from hepta_dask.errors import InputError
 from hepta_dask.plots import lineage, style
 from hepta_dask.plots.basemap import length_unit
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.timeline import Timeline
+from hepta_dask.result import Result
 from hepta_dask.results.eddy_format import EddyEvent
-from hepta_dask.results.result import Result
+from hepta_dask.results.timeline import Timeline
 
 _LINKS: dict[EddyEvent, style.Properties] = {
     EddyEvent.SPLIT: {"color": "#2166ac", "linestyle": "-", "linewidth": 1.1},

@@ -15,8 +15,8 @@ from hepta_dask.errors import InputError
 from hepta_dask.plots import basemap, style, tables
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.source import Source
+from hepta_dask.result import Result
 from hepta_dask.results import ragged
-from hepta_dask.results.result import Result
 
 Subject = Literal["eddies", "tracks"] | None
 

@@ -19,7 +19,7 @@ from hepta_dask.plots import style
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import observations
-from hepta_dask.results.result import Result
+from hepta_dask.result import Result
 
 _FRAMES_PER_READ = 32
 _FRAME_MILLISECONDS = 120

@@ -12,10 +12,10 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.base import Field, Snapshot
 from hepta_dask.plots import chart
 from hepta_dask.plots.tables import coordinate_names
-from hepta_dask.plots.timeline import Timeline, timeline_of
+from hepta_dask.result import Result, stored
 from hepta_dask.results import ragged
 from hepta_dask.results.format import OBS
-from hepta_dask.results.result import Result
+from hepta_dask.results.timeline import Timeline
 
 logger = logging.getLogger("hepta_dask")
 
@@ -26,20 +26,14 @@ class Source:
     """Datasets here have their times as numbers, which is the same in every calendar."""
 
     def __init__(self, result: Result) -> None:
-        if not isinstance(result, Result):
-            raise InputError(
-                f"A figure is drawn from a Result, not from a {type(result).__name__}. Get one "
-                "from `hepta_dask.open_run`, and narrow it with its `select`."
-            )
-        self.result = result
-        self._criteria = [selection.criteria for selection in result._selections]
-        self._main = result._whole._stored("axes" if "axes" in result else "tracks")
+        self.result, self.stored = result, stored(result)
+        self._main = self.stored.whole.dataset(self.stored.main)
         self.geographic = coordinate_names(self._main)[0] == "lon"
         self.problem: str | None = None
         """Why the input cannot be read, once that is known."""
 
     def dataset(self, name: str) -> xr.Dataset:
-        return self.result._stored(name)
+        return self.stored.dataset(name)
 
     def subject(self, of: str | None) -> str:
         """The trajectories that a user names, or else the eddies if there are any."""
@@ -51,7 +45,7 @@ class Source:
     @cached_property
     def field(self) -> Field | None:
         try:
-            return self.result._field()
+            return self.stored.field()
         except InputError as error:
             self._go_without(error)
             return None
@@ -73,18 +67,14 @@ class Source:
         known = [np.isfinite(snapshot.u + snapshot.v) for snapshot in snapshots if snapshot]
         return np.logical_or.reduce(known) if known else None
 
-    @cached_property
+    @property
     def whole_timeline(self) -> Timeline:
-        axis = self.field.axis if self.field and "axes" not in self.result else None
-        return timeline_of(self._main, axis)
+        return self.stored.whole.timeline
 
-    @cached_property
+    @property
     def timeline(self) -> Timeline:
         """The snapshots in the selected period."""
-        timeline = self.whole_timeline
-        for criteria in self._criteria:
-            timeline = timeline.within(criteria.start, criteria.end)
-        return timeline
+        return self.stored.timeline
 
     @property
     def periods(self) -> chart.Periods:
@@ -93,7 +83,7 @@ class Source:
     @cached_property
     def chart(self) -> chart.Chart:
         """The selected region, or else the domain, or else wherever there are observations."""
-        if regions := [criteria.region for criteria in self._criteria if criteria.region]:
+        if regions := [it.criteria.region for it in self.stored.selections if it.criteria.region]:
             return chart.chart_of_region(regions[-1], self.geographic, self.periods)
         if self.field:
             return chart.chart_of_grid(self.field.grid)

@@ -89,7 +89,7 @@ def settings(source: Source) -> dict[str, str]:
     found["Options"] = _options(attributes.get("hepta_settings"))
     if "eddies" in source.result:
         found["Eddy options"] = _options(source.dataset("eddies").attrs.get("eddy_settings"))
-    if selections := source.result._selections:
+    if selections := source.stored.selections:
         found["Selection"] = "; ".join(map(str, selections))
     return found
 

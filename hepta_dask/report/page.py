@@ -19,7 +19,7 @@ from hepta_dask.plots import distribution
 from hepta_dask.plots.source import Source
 from hepta_dask.report import census
 from hepta_dask.report.payload import Limits, data_address, make_payload
-from hepta_dask.results.result import Result
+from hepta_dask.result import Result
 
 LIMITS = Limits()
 

@@ -17,9 +17,9 @@ from hepta_dask.plots import lineage, style, tables
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.timeline import Timeline
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.results.timeline import Timeline
 
 
 class Limits(NamedTuple):

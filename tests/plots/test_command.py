@@ -7,13 +7,14 @@ from typer.testing import CliRunner
 import hepta_dask as hepta
 from hepta_dask import plots
 from hepta_dask.cli import make_app
+from hepta_dask.result import stored
 from tests.plots.oceans import lines, splitting
 
 
 @pytest.fixture
 def run(tmp_path):
     for name in ("tracks", "events", "eddies", "eddy_events"):
-        splitting()._stored(name).to_netcdf(tmp_path / f"{name}.nc")
+        stored(splitting()).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
     return tmp_path
 
 

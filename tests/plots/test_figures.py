@@ -12,6 +12,7 @@ import hepta_dask as hepta
 from hepta_dask import plots
 from hepta_dask.categories import Event
 from hepta_dask.demo import make_ocean
+from hepta_dask.result import stored
 from tests.flows import analytic
 from tests.plots.oceans import demo, heights, lines, over_the_seam, splitting
 
@@ -170,7 +171,7 @@ def test_a_family_tree_points_from_the_parent_to_the_child():
     names = [label.get_text() for label in ax.get_yticklabels()]
     (arrow,) = ax.texts
     assert (names[arrow.xyann[1]], names[arrow.xy[1]]) == ("E0", "E1")
-    assert arrow.xy[0] == splitting()._stored("eddy_events").time[0]
+    assert arrow.xy[0] == stored(splitting()).dataset("eddy_events").time[0]
     assert "nearest" in title(plots.family_tree(splitting(), 1, most=1))
 
 
@@ -218,7 +219,7 @@ def test_figures_of_next_to_nothing_are_still_drawn(case):
         (lambda r: plots.snapshot(r, step=60), "from 0 to 59"),
         (lambda r: plots.snapshot(r, "2020", step=0), "not both"),
         (lambda r: plots.snapshot(r, trail=-1), "from 0 up"),
-        (lambda r: plots.snapshot(r.tracks), "not from a Dataset"),
+        (lambda r: plots.snapshot(r.tracks), "not a Dataset"),
         (lambda r: plots.animation(r.select(start="2030")), "no snapshot"),
         (lambda r: plots.track_map(r, of="rings"), "'eddies' or of 'tracks'"),
         (lambda r: plots.density(r, "merge"), "'birth' or 'death'"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hepta_dask.plots import tables
+from hepta_dask.result import stored
 from hepta_dask.results import ragged
 from tests.plots.oceans import demo
 
@@ -9,7 +10,7 @@ from tests.plots.oceans import demo
 @pytest.fixture(params=[97, 10**6], ids=["chunks", "whole"])
 def tracks(request, monkeypatch):
     monkeypatch.setattr(ragged, "CHUNK_ROWS", request.param)
-    return demo()._stored("tracks")
+    return stored(demo()).dataset("tracks")
 
 
 def test_observations_know_their_trajectory_and_their_row(tracks):

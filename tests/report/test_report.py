@@ -9,6 +9,7 @@ import pytest
 import hepta_dask as hepta
 from hepta_dask.report import page as report_page
 from hepta_dask.report import payload, write_report
+from hepta_dask.result import stored
 from tests.browser import open_page
 from tests.flows import analytic
 from tests.plots.oceans import demo, splitting
@@ -120,8 +121,8 @@ def test_the_tables_lead_to_an_eddy_and_on_to_its_child(show):
 def test_text_from_the_input_stays_text(show, monkeypatch):
     result = analytic(lambda t, y, x: (3.6 - y, x - 4.3), 3, 8, 10).track()
     attributes = {"hepta_inputs": json.dumps([MARKUP]), "hepta_reading": f"{MARKUP}: {MARKUP}"}
-    result._stored("tracks").attrs |= attributes
-    monkeypatch.setattr("hepta_dask.plots.timeline.Timeline.label", lambda *_: MARKUP)
+    stored(result).dataset("tracks").attrs |= attributes
+    monkeypatch.setattr("hepta_dask.results.timeline.Timeline.label", lambda *_: MARKUP)
     page = show(result, health={MARKUP: MARKUP})
     page.click("#longest button")
     for part in ("#settings", "#health", "#date", "#history", "#longest", "header"):

@@ -1,22 +1,16 @@
-"""The outputs of a run as xarray datasets."""
+"""`Result`, the public face of a run's outputs. The work is done in the layers below."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from hepta_dask._version import require_known_format
 from hepta_dask.errors import InputError
 from hepta_dask.products import DATASETS
 from hepta_dask.results import exports, period, ragged, single
 from hepta_dask.results.criteria import Criteria
-from hepta_dask.results.lazy import File
-from hepta_dask.results.selection import Selection
+from hepta_dask.results.stored import StoredResult
 from hepta_dask.yamlfile import refuse_unknown_keys, validated
-
-if TYPE_CHECKING:
-    from hepta_dask.field.base import Field
 
 
 class Result:
@@ -25,17 +19,14 @@ class Result:
     Its datasets are lazy: values are read from disk when they are used.
     """
 
-    def __init__(self, folder: Path | None, field: "Callable[[], Field]") -> None:
-        self.path: Path | None = folder
-        """The run folder, or None for a result that is in memory."""
-        self._field = field
-        self._whole = self
-        """The result with no selection."""
-        self._selections: list[Selection] = []
-        self._files: list[File] = []
-        self._undecoded: dict[str, xr.Dataset] = {}
+    def __init__(self, stored: StoredResult) -> None:
+        self._stored = stored
         self._datasets: dict[str, xr.Dataset] = {}
-        self._catalogues: dict[str, ragged.Catalogue] = {}
+
+    @property
+    def path(self) -> Path | None:
+        """The run folder, or None for a result that is in memory."""
+        return self._stored.path
 
     @property
     def tracks(self) -> xr.Dataset:
@@ -99,37 +90,34 @@ class Result:
             )
         refuse_unknown_keys(criteria, Criteria.model_fields, "Selection")
         checked = validated(Criteria, criteria, "Selection")
-        if checked == Criteria():
-            return self
-        selection = Selection(checked, self._stored, self._whole._stored)
-        selection.check("axes" if "axes" in self else "tracks")
-        selected = Result(self.path, self._field)
-        selected._whole, selected._selections = self._whole, [*self._selections, selection]
-        return selected
+        return self if checked == Criteria() else Result(self._stored.select(checked))
 
     def track(self, id: int) -> xr.Dataset:
         """Any track of the run, in memory and along `time`."""
-        return single.along_time(single.find(self._catalogue("tracks"), "track", id))
+        return single.along_time(single.find(self._stored.catalogue("tracks"), "track", id))
 
     def eddy(self, id: int, *, contours: bool = False) -> xr.Dataset:
         """Any eddy of the run, in memory and along `time`. Contours add the dimension `vertex`."""
-        eddy = self._find_eddy(id)
+        eddy = self._stored.eddy(id)
         return single.along_time(eddy if contours else ragged.without_contours(eddy))
 
     def parents(self, id: int) -> list[int]:
         """The eddy from which an eddy split, and those that merged into it, in order of time."""
-        eddy, events = self._find_eddy(id), self._whole._stored("eddy_events")
+        eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
         return single.relatives(events, eddy, "child_id", "parent_id")
 
     def children(self, id: int) -> list[int]:
         """The eddies that split from an eddy, and the one that it merged into, in order of time."""
-        eddy, events = self._find_eddy(id), self._whole._stored("eddy_events")
+        eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
         return single.relatives(events, eddy, "parent_id", "child_id")
 
     def saddles(self, id: int) -> xr.Dataset:
         """The saddle that bounds an eddy, along `time`, at each snapshot on which one does."""
-        tracks, catalogue = self._whole._stored("tracks"), self._catalogue("tracks")
-        return single.along_time(single.bounding_saddles(self._find_eddy(id), tracks, catalogue))
+        run = self._stored.whole
+        found = single.bounding_saddles(
+            run.eddy(id), run.dataset("tracks"), run.catalogue("tracks")
+        )
+        return single.along_time(found)
 
     def export(
         self,
@@ -152,23 +140,22 @@ class Result:
         overwrite
             Whether to replace what is at `path`. A run's own files are never replaced.
         """
-        name, paths = self._exported(format, dataset), exports.targets(format, path)
-        own = [self.path / f"{output}.nc" for output in DATASETS] if self.path else []
-        exports.destination.check(paths, own, overwrite)
-        notes = {"hepta_selection": self._selection_text()} if self._selections else {}
-        exports.write(format, self._stored(name).assign_attrs(notes), paths, overwrite)
+        stored = self._stored
+        name = exports.choose_dataset(format, dataset, stored.names)
+        paths = exports.targets(format, path)
+        exports.destination.check(paths, stored.files, overwrite)
+        content = stored.dataset(name).assign_attrs(stored.selection_notes)
+        exports.write(format, content, paths, overwrite)
         return paths
 
     def __contains__(self, name: str) -> bool:
         """Whether the run has this dataset, as in `"eddies" in result`."""
-        whole = self._whole
-        on_disk = whole.path is not None and (whole.path / f"{name}.nc").exists()
-        return name in whole._undecoded or (name in DATASETS and on_disk)
+        return name in self._stored
 
     def load(self) -> Self:
         """Read every dataset into memory, so that the run folder is no longer needed."""
-        for name in filter(self.__contains__, DATASETS):
-            self._stored(name).load()
+        for name in self._stored.names:
+            self._stored.dataset(name).load()
             self._datasets.pop(name, None)
             self._dataset(name).load()
         self.close()
@@ -176,8 +163,7 @@ class Result:
 
     def close(self) -> None:
         """Close the files. They are opened again if more is read."""
-        for file in self._whole._files:
-            file.close()
+        self._stored.close()
 
     def __enter__(self) -> Self:
         return self
@@ -186,49 +172,25 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        if self._selections:  # Counting would read the files.
-            return f"{self._whole!r}{self._selection_text()}"
-        sizes = [
-            f"{ragged.length(self._stored(name)):,} {name.replace('_', ' ')}"
-            for name in DATASETS
-            if name in self
-        ]
-        return f"<hepta_dask.Result in {self.path or 'memory'}: {', '.join(sizes)}>"
-
-    def _exported(self, format: str, dataset: str | None) -> str:
-        return exports.choose_dataset(format, dataset, list(filter(self.__contains__, DATASETS)))
-
-    def _selection_text(self) -> str:
-        return "".join(f".select({selection})" for selection in self._selections)
+        whole = self._stored.whole  # To count a selection would read the files.
+        sizes = ", ".join(
+            f"{ragged.length(whole.dataset(name)):,} {name.replace('_', ' ')}"
+            for name in whole.names
+        )
+        place = self.path or "memory"
+        return f"<hepta_dask.Result in {place}: {sizes}>{self._stored.selection_text}"
 
     def _dataset(self, name: str) -> xr.Dataset:
         if name not in self._datasets:
-            self._datasets[name] = period.with_dates(self._stored(name))
+            self._datasets[name] = period.with_dates(self._stored.dataset(name))
         return self._datasets[name]
 
-    def _stored(self, name: str) -> xr.Dataset:
-        """A dataset whose times are numbers, as in the file."""
-        if name not in self._undecoded:
-            if self._selections:
-                self._undecoded[name] = self._selections[-1].apply(name, self._stored)
-            else:
-                self._undecoded[name] = self._open(name)
-        return self._undecoded[name]
 
-    def _open(self, name: str) -> xr.Dataset:
-        if self.path is None or name not in self:
-            raise InputError(f"This run has no {name}. They are made by {DATASETS[name].made_by}.")
-        file = File(self.path / f"{name}.nc")
-        self._files.append(file)
-        dataset = file.dataset()
-        require_known_format(int(dataset.attrs.get("hepta_format_version", 0)), file.path)
-        return dataset
-
-    def _catalogue(self, name: str) -> ragged.Catalogue:
-        whole = self._whole
-        if name not in whole._catalogues:
-            whole._catalogues[name] = ragged.Catalogue(whole._stored(name))
-        return whole._catalogues[name]
-
-    def _find_eddy(self, id: int) -> xr.Dataset:
-        return single.find(self._catalogue("eddies"), "eddy", id)
+def stored(result: Result) -> StoredResult:
+    """What lies behind a result, for the rest of the package. It is no part of the public API."""
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A Result is needed here, not a {type(result).__name__}. Get one from "
+            "`hepta_dask.open_run`, and narrow it with its `select`."
+        )
+    return result._stored

@@ -1,0 +1,1 @@
+"""From an atlas of eddies to tables, maps, colocations and composites, in bounded memory."""
