@@ -28,6 +28,23 @@ class Cause(IntEnum):
     GAP = 4
 
 
+class Fate(IntEnum):
+    """What became of a particle. One that starts on land or outside the grid is not released."""
+
+    AFLOAT = 0
+    NOT_RELEASED = 1
+    DOMAIN_EDGE = Cause.DOMAIN_EDGE
+    COAST = Cause.COAST
+    GAP = Cause.GAP
+
+
+class Stability(IntEnum):
+    """Water leaves a saddle along its unstable manifold, and comes to it along the stable one."""
+
+    STABLE = -1
+    UNSTABLE = 1
+
+
 class Event(IntEnum):
     """A start (even) or an end (odd) of tracks, in the order of `Cause` from BIFURCATION on."""
 

@@ -22,7 +22,7 @@ class Graph:
     @cached_property
     def needs(self) -> Needs:
         return {
-            task: list(stage.needs(*task.at))
+            task: [*stage.needs(*task.at), *stage.after(*task.at)]
             for stage in self.stages.values()
             for task in stage.tasks()
         }
@@ -31,8 +31,9 @@ class Graph:
     def stamps(self) -> dict[Task, str]:
         """A change to any task's revision or inputs changes the stamp of all that follows it."""
         stamps: dict[Task, str] = {}
-        for task, needs in self.needs.items():
-            stage, earlier = self.stages[task.stage], [stamps[need] for need in needs]
+        for task in self.needs:
+            stage = self.stages[task.stage]
+            earlier = [stamps[need] for need in stage.needs(*task.at)]
             stamps[task] = make_stamp(task, stage.revision, stage.inputs(*task.at), earlier)
         return stamps
 

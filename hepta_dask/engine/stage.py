@@ -72,6 +72,9 @@ class Stage:
     """Whether `hepta status` counts its results, and draws them with time as the first axis."""
     window: Callable[..., Window] | None = None
     """What a task reads of the input, to name its dates and files if it fails."""
+    after: Callable[..., Iterable[Task]] = _nothing
+    """As `needs`, but left out of the stamp. It is for a task that takes from these only what its
+    `inputs` settle, and that should not be run again each time that they grow."""
 
     def tasks(self) -> list[Task]:
         return [Task(self.name, index) for index in itertools.product(*map(range, self.shape))]

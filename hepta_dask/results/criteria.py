@@ -46,7 +46,7 @@ class Criteria(BaseModel):
 
     @field_validator("min_lifetime", "max_lifetime", mode="before")
     @classmethod
-    def _as_days(cls, value: Any) -> Any:
+    def as_days(cls, value: Any) -> Any:
         if getattr(getattr(value, "dtype", None), "kind", None) == "m":
             value = _plain(value).astype("timedelta64[us]").item()
         if isinstance(value, datetime.timedelta):
@@ -55,7 +55,7 @@ class Criteria(BaseModel):
 
     @field_validator("start", "end", mode="before")
     @classmethod
-    def _as_text(cls, value: Any) -> str | None:
+    def as_text(cls, value: Any) -> str | None:
         """A date, or a number for a run whose times are not dates."""
         try:
             return InputSettings(start=_plain(value)).start

@@ -111,7 +111,8 @@ def adding(product: Product, options: dict[str, Any]) -> Change:
 
 def variant(folder: RunFolder, output: RunFolder, product: Product, change: Change) -> RunFolder:
     """A run folder beside another, with all that a product is built on."""
-    job = change(Job.load(folder))  # What it refuses leaves no folder.
+    job = change(Job.load(folder))  # What these two refuse leaves no folder.
+    product.estimate(job)
     if not output.plan_file.exists():
         if output.path.exists() and (output.path.is_file() or any(output.path.iterdir())):
             raise InputError(f"{output} is not empty. Give a new folder with -o.")

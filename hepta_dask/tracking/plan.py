@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Protocol
 
 from hepta_dask.field.axis import Axis
@@ -47,6 +48,10 @@ class Plan:
 
 class Setup(Protocol):
     """What a product builds its stages from."""
+
+    @property
+    def folder(self) -> Path:
+        """Where the outputs will be."""
 
     @property
     def plan(self) -> Plan:
