@@ -11,6 +11,7 @@ import numpy as np
 from hepta_dask.arrays import Array
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable, reading
+from hepta_dask.field.containers.chunks import ChunkReader, is_worth_it
 from hepta_dask.field.containers.classic import declared_size
 from hepta_dask.locks import NETCDF_LOCK
 
@@ -25,9 +26,9 @@ _OTHER_FORMATS = {
 
 
 class _NetcdfVariable(StoredVariable):
-    def __init__(self, source: str, name: str, stored: Any) -> None:
+    def __init__(self, source: str, name: str, stored: Any, direct: ChunkReader) -> None:
         super().__init__(source, name)
-        self._stored = stored
+        self._stored, self._direct = stored, direct
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -49,6 +50,10 @@ class _NetcdfVariable(StoredVariable):
             return dict(self._stored.__dict__)
 
     def _read(self, index: tuple[int | slice, ...]) -> Array:
+        if self.numeric and is_worth_it(list(self.chunks.values()), self.dtype.itemsize, index):
+            values = self._direct.read(self.name, tuple(self.sizes.values()), index)
+            if values is not None:
+                return values
         with NETCDF_LOCK:
             self._stored.set_auto_maskandscale(False)
             self._stored.set_auto_chartostring(False)
@@ -64,7 +69,10 @@ def open_netcdf(path: str) -> Container:
         with NETCDF_LOCK:
             dataset = netCDF4.Dataset(path)
 
+    direct = ChunkReader(path)
+
     def close() -> None:
+        direct.close()
         with NETCDF_LOCK:
             dataset.close()
 
@@ -72,7 +80,9 @@ def open_netcdf(path: str) -> Container:
         with reading(path, "the global attributes"), NETCDF_LOCK:
             return dict(dataset.__dict__)
 
-    variables = {name: _NetcdfVariable(path, name, it) for name, it in dataset.variables.items()}
+    variables = {
+        name: _NetcdfVariable(path, name, it, direct) for name, it in dataset.variables.items()
+    }
     return Container(path, variables, close, attributes, tuple(dataset.groups))
 
 

@@ -1,0 +1,34 @@
+"""Undoing HDF5's shuffle filter, which stores the first bytes of all values, then the second."""
+
+import numpy as np
+
+from hepta_dask.arrays import Array
+from hepta_dask.kernels.jit import kernel
+
+
+def unshuffle(planes: Array, first: int, stop: int) -> Array:
+    """The bytes of all the values, given as `planes[byte, value]`. Only a range is filled in."""
+    size, count = planes.shape
+    values = np.empty(size * count, np.uint8)
+    _unshuffle(planes, first, stop, values[size * first : size * stop])
+    return values
+
+
+@kernel
+def _unshuffle(planes: Array, first: int, stop: int, values: Array) -> None:
+    """With the size known to the compiler, a loop becomes vector instructions."""
+    size = len(planes)
+    if size == 2:
+        a, b = planes[0, first:stop], planes[1, first:stop]
+        for n in range(len(a)):
+            values[2 * n], values[2 * n + 1] = a[n], b[n]
+    elif size == 4:
+        a, b = planes[0, first:stop], planes[1, first:stop]
+        c, d = planes[2, first:stop], planes[3, first:stop]
+        for n in range(len(a)):
+            values[4 * n], values[4 * n + 1] = a[n], b[n]
+            values[4 * n + 2], values[4 * n + 3] = c[n], d[n]
+    else:
+        for n in range(stop - first):
+            for byte in range(size):
+                values[size * n + byte] = planes[byte, first + n]
