@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from benchmarks import contours, figures, indexing, kernels, runs, selection
+from benchmarks import contours, figures, indexing, kernels, replay, runs, selection
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
@@ -15,7 +15,9 @@ BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "kernels": kernels.measure,
     "year": runs.year,
     "growth": runs.growth,
-    "eddies": runs.eddies,
+    "small": runs.small,
+    "extension": runs.extension,
+    "replay": replay.measure,
     "small-tiles": runs.small_tiles,
     "contours": lambda _: contours.measure(),
     "indexing": lambda _: indexing.measure(),

@@ -19,12 +19,12 @@ def read_files(paths: list[Path]) -> None:
             file["ugos"][:], file["vgos"][:]
 
 
-def floor_seconds(paths: list[Path], processes: int, tuned: bool = False) -> float:
+def floor_seconds(paths: list[Path], processes: int) -> float:
     """The wall time of the loop, shared among processes that are already running.
 
-    If `tuned`, they have the workers' settings of the memory allocator, which speed it up.
+    They have the workers' settings of the memory allocator, which speed it up.
     """
-    variables = worker_environment({}, profile=False) if tuned else {}
+    variables = worker_environment({}, profile=False)
     fresh = multiprocessing.get_context("spawn")
     with mock.patch.dict(os.environ, variables), ProcessPoolExecutor(processes, fresh) as pool:
         list(pool.map(read_files, [paths[:20]] * processes))

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import psutil
 
+from benchmarks.release_1 import release_1_environment
+
 _LOOK_EVERY = 0.25
 
 
@@ -18,8 +20,6 @@ class Usage(NamedTuple):
     """What one command took."""
 
     seconds: float
-    stages: dict[str, float]
-    """Seconds, as the command reports them."""
     largest_process: int
     """The highest peak of resident memory among the driver and its descendants, in bytes."""
     driver_cpu: float
@@ -28,13 +28,14 @@ class Usage(NamedTuple):
     output: str
 
 
-def hepta(*arguments: object) -> Usage:
+def hepta(*arguments: object, release_1: bool = False) -> Usage:
     """Run a command that must succeed."""
-    command = [sys.executable, "-m", "hepta_dask", *map(str, arguments)]
+    command = [sys.executable, "-P", "-m", "hepta_dask", *map(str, arguments)]
+    environment = release_1_environment() if release_1 else None
     peaks, driver_cpu = {}, 0.0
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
         looked = began
         while process.poll() is None:
             time.sleep(0.005)
@@ -49,17 +50,28 @@ def hepta(*arguments: object) -> Usage:
         output = log.read()
     if process.returncode:
         raise RuntimeError(f"{' '.join(command[:5])} ... failed:\n{output}")
-    finished = re.findall(r"^(\w+): ([\d,]+) of \2 tasks in ([\d.]+) (s|min)$", output, re.M)
-    stages = {name: float(n) * (60 if unit == "min" else 1) for name, _, n, unit in finished}
     largest = max(peaks.values(), default=0)
-    return Usage(seconds, stages, largest, driver_cpu, peaks.get(process.pid, 0), output)
+    return Usage(seconds, largest, driver_cpu, peaks.get(process.pid, 0), output)
 
 
-def hepta_run(inputs: list[Path], *options: object) -> tuple[Usage, int]:
-    """`hepta run` into a temporary folder. Also gives the bytes of its outputs."""
+class Sizes(NamedTuple):
+    """Bytes in a finished run folder."""
+
+    outputs: int
+    folder: int
+
+
+def sizes_of(folder: Path) -> Sizes:
+    """What a run left on disk."""
+    found = (folder.glob("*.nc"), folder.rglob("*"))
+    return Sizes(*(sum(path.stat().st_size for path in paths) for paths in found))
+
+
+def hepta_run(inputs: list[Path], *options: object, release_1: bool = False) -> tuple[Usage, Sizes]:
+    """`hepta run` into a temporary folder."""
     with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as folder:
-        usage = hepta("run", *inputs, "-o", folder, *options)
-        return usage, sum(path.stat().st_size for path in Path(folder).glob("*.nc"))
+        usage = hepta("run", *inputs, "-o", folder, *options, release_1=release_1)
+        return usage, sizes_of(Path(folder))
 
 
 def peak_memory(process: psutil.Process) -> int:

@@ -5,34 +5,53 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.floor import floor_seconds
-from benchmarks.process import hepta, hepta_run
+from benchmarks.process import Sizes, Usage, hepta, hepta_run, sizes_of
 from benchmarks.series import global_series
 from hepta_dask import samples
 from hepta_dask.cluster import ClusterSettings, capacity
+from hepta_dask.products import PRODUCTS
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
-from hepta_dask.tracking.planner import Estimate
 
 REPEATS = 3
+IONIAN = Path(__file__).resolve().parents[2] / "shared" / "data" / "duacs-ionian-2024"
 
 
 def year(data: Path) -> dict[str, float]:
-    """365 global days on two workers, and the read floor on two processes. The median run."""
+    """365 global days on two workers, beside release 1 and the read floor. Medians."""
     paths = global_series(data, 365)
-    floors, tuned, runs = [], [], []
+    floors, old, new = [], [], []
     for _ in range(REPEATS):
         floors.append(floor_seconds(paths, 2))
-        tuned.append(floor_seconds(paths, 2, tuned=True))
-        runs.append(hepta_run(paths, "--workers", 2)[0])
-    floor, run = statistics.median(floors), sorted(runs)[REPEATS // 2]
+        old.append(hepta_run(paths, "--workers", 2, release_1=True))
+        new.append(hepta_run(paths, "--workers", 2))
+    floor = statistics.median(floors)
+    before, now = (statistics.median(usage.seconds for usage, _ in runs) for runs in (old, new))
     return {
         "read floor, s": floor,
-        "hepta run, s": run.seconds,
-        "hepta run / read floor": run.seconds / floor,
-        "hepta run / read floor with a tuned allocator": run.seconds / statistics.median(tuned),
-        **{f"{stage}, s": seconds for stage, seconds in run.stages.items()},
-        "start, index, plan and stop, s": run.seconds - sum(run.stages.values()),
+        "release 1, s": before,
+        "hepta run, s": now,
+        "release 1 / hepta run": before / now,
+        "hepta run / read floor": now / floor,
+        "disk / release 1's": new[0][1].folder / old[0][1].folder,
     }
+
+
+def small(_: Path) -> dict[str, float]:
+    """Small jobs with no cluster option, beside release 1. Medians."""
+    jobs = {"Mediterranean sample with eddies": ([samples.fetch("mediterranean")], "--eddies")}
+    if IONIAN.exists():
+        jobs["Ionian sample"] = ([IONIAN],)
+    figures = {}
+    for name, job in jobs.items():
+        runs = [[hepta_run(*job, release_1=old) for old in (True, False)] for _ in range(5)]
+        before, now = (statistics.median(pair[n][0].seconds for pair in runs) for n in (0, 1))
+        figures |= {
+            f"{name}, s": now,
+            f"{name}: release 1 / this": before / now,
+            f"{name}: disk / release 1's": runs[0][1][1].folder / runs[0][0][1].folder,
+        }
+    return figures
 
 
 def growth(data: Path) -> dict[str, float]:
@@ -40,44 +59,36 @@ def growth(data: Path) -> dict[str, float]:
     figures = {}
     for days in (100, 1000):
         paths = global_series(data, days)
-        floor = floor_seconds(paths, 2)
-        run, size = hepta_run(paths, "--workers", 2)
-        estimate = _estimate(paths)
-        figures |= {
-            f"{days} days, s": run.seconds,
-            f"{days} days / read floor": run.seconds / floor,
-            f"{days} days: largest process, MB": run.largest_process / 1e6,
-            f"{days} days: estimated / measured memory": estimate.worker_memory
-            / run.largest_process,
-            f"{days} days: estimated / measured output": estimate.output / size,
-        }
+        run, sizes = hepta_run(paths, "--workers", 2)
+        figures |= {f"{days} days, s": run.seconds} | _accuracy(f"{days} days", paths, run, sizes)
     alone, _ = hepta_run(paths, "--workers", 1)
     memory = [figures[f"{days} days: largest process, MB"] for days in (100, 1000)]
     return figures | {
         "time grows by": run.seconds / figures["100 days, s"],
         "memory grows by": memory[1] / memory[0],
-        "1000 days: output, MB": size / 1e6,
-        "1000 days on one worker, s": alone.seconds,
-        **{f"1000 days on one worker: {name}, s": time for name, time in alone.stages.items()},
+        "1000 days: output, MB": sizes.outputs / 1e6,
         "one worker / two workers": alone.seconds / run.seconds,
-        "one process / two, read floor": floor_seconds(paths, 1) / floor,
     }
 
 
-def eddies(data: Path) -> dict[str, float]:
-    """`--eddies` on the Mediterranean sample, and on 60 global days."""
-    sample = [samples.fetch("mediterranean")]
-    seconds = statistics.median(hepta_run(sample, "--eddies")[0].seconds for _ in range(REPEATS))
-    paths = global_series(data, 60)
-    run, size = hepta_run(paths, "--eddies", "--workers", 2)
-    estimate = _estimate(paths, eddies=True)
-    return {
-        "Mediterranean sample, s": seconds,
-        "60 global days, s": run.seconds,
-        **{f"60 global days: {stage}, s": time for stage, time in run.stages.items()},
-        "60 global days: largest process, MB": run.largest_process / 1e6,
-        "estimated / measured memory": estimate.worker_memory / run.largest_process,
-        "estimated / measured output": estimate.output / size,
+def extension(data: Path) -> dict[str, float]:
+    """1,000 global days with eddies on two workers, and then one day more, beside release 1."""
+    *paths, last = global_series(data, 1001)
+    figures, seconds, disk = {}, [], []
+    for name, old in (("release 1", True), ("this", False)):
+        with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as folder:
+            run = hepta("run", *paths, "-o", folder, "--eddies", "--workers", 2, release_1=old)
+            sizes = sizes_of(Path(folder))
+            seconds.append(hepta("extend", folder, last, release_1=old).seconds)
+        disk.append(sizes.folder)
+        figures |= {f"{name}: 1000 days, s": run.seconds, f"{name}: one day more, s": seconds[-1]}
+    short, _ = hepta_run(paths[:100], "--eddies", "--workers", 2)
+    return figures | {
+        "one day more: release 1 / this": seconds[0] / seconds[1],
+        "disk, MB": disk[1] / 1e6,
+        "disk / release 1's": disk[1] / disk[0],
+        **_accuracy("1000 days", paths, run, sizes, eddies=True),
+        "memory grows from 100 days by": run.largest_process / short.largest_process,
     }
 
 
@@ -100,6 +111,15 @@ def small_tiles(_: Path) -> dict[str, float]:
         }
 
 
-def _estimate(paths: list[Path], eddies: bool = False) -> Estimate:
+def _accuracy(
+    name: str, paths: list[Path], run: Usage, sizes: Sizes, eddies: bool = False
+) -> dict[str, float]:
     job = planning.request(paths, Path(), parse_settings({"eddies": eddies}))
-    return planning.plan_tracks(job, capacity(ClusterSettings(workers=2)))[1]
+    job = planning.planned(job, capacity(ClusterSettings(workers=2)))
+    estimates = [PRODUCTS[product].estimate(job) for product in job.manifest.products]
+    memory, output = max(it.worker_memory for it in estimates), sum(it.output for it in estimates)
+    return {
+        f"{name}: largest process, MB": run.largest_process / 1e6,
+        f"{name}: estimated / measured memory": memory / run.largest_process,
+        f"{name}: estimated / measured output": output / sizes.outputs,
+    }
