@@ -2,17 +2,16 @@ from pathlib import Path
 
 import pytest
 
-from hepta_dask.demo import make_ocean
 from tests.commands import hepta_command
-from tests.run.harness import QUIET, Background, Faults
+from tests.run.harness import QUIET, Background, Faults, merging_ocean
 from tests.slurm import slurm, slurm_daemons  # noqa: F401
 
 
 @pytest.fixture(scope="session")
 def ocean(tmp_path_factory):
-    """One file of 25 days."""
+    """One file of 25 days, in which two eddies merge."""
     path = tmp_path_factory.mktemp("input") / "ocean.nc"
-    make_ocean(days=25).to_netcdf(path)
+    merging_ocean().to_netcdf(path)
     return path
 
 

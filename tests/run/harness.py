@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 import hepta_dask as hepta
+from hepta_dask.demo import make_ocean
 from tests.waiting import PATIENCE, has_ended, wait_until
 
 QUIET = ("--dashboard", "off")
@@ -17,6 +19,17 @@ QUIET = ("--dashboard", "off")
 TILED = ("--tile", "2,48,80")
 TILES = 48
 ALL_FILES = ("tracks.nc", "events.nc", "eddies.nc", "eddy_events.nc")
+
+
+def merging_ocean(days=25):
+    """The demo's ocean, and two strong anticyclones that drift together within 25 days."""
+    ocean = make_ocean(days=days)
+    lon, lat = ocean.lon.values, ocean.lat.values[:, None]
+    apart = np.maximum(1.4 - 0.07 * np.arange(days), 0)[:, None, None]
+    for side, height in ((-1, 0.9), (1, 0.7)):
+        distance = np.hypot(0.8 * (lon - 154 - side * apart), lat - 36)
+        ocean.adt.values += height * np.exp(-0.5 * (distance / 0.45) ** 2)
+    return ocean
 
 
 class Worker(NamedTuple):
@@ -108,7 +121,7 @@ def assert_same_outputs(run, reference, files=("tracks.nc", "events.nc")):
     assert state(run) == "complete"
     for name in files:
         with xr.open_dataset(run / name) as one, xr.open_dataset(reference / name) as other:
-            assert all(other.sizes.values()) or name == "eddy_events.nc"
+            assert all(other.sizes.values())
             xr.testing.assert_equal(one, other)
     for pattern in ("*.pem", ".partial-*", "scratch", "previous", "failures", "driver.lock"):
         assert not list(run.rglob(pattern))

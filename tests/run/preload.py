@@ -33,6 +33,8 @@ def before_storing(event, arguments):
         while applies("hold", path):
             time.sleep(0.05)
         (FOLDER / "held" / who).unlink(missing_ok=True)
+    if applies("loiter", path):
+        time.sleep(0.1)
     if applies("swell", path):
         ballast = b"x" * 700_000_000
         while psutil.Process().memory_info().rss > get_worker().memory_manager.memory_limit:

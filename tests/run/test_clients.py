@@ -5,9 +5,8 @@ import xarray as xr
 from distributed import Client
 
 import hepta_dask as hepta
-from hepta_dask.demo import make_ocean
 from tests.commands import hepta_command
-from tests.run.harness import ALL_FILES, assert_same_outputs
+from tests.run.harness import ALL_FILES, assert_same_outputs, merging_ocean
 
 TILE = (8, 48, 80)
 
@@ -41,7 +40,7 @@ def test_a_dask_backed_dataset_is_tracked(client, ocean, undisturbed, tmp_path):
 
 
 def test_a_long_lived_worker_follows_the_plan_as_it_changes(client, undisturbed, tmp_path):
-    days, run = make_ocean(days=25), tmp_path / "run"
+    days, run = merging_ocean(), tmp_path / "run"
     days.isel(time=slice(10)).to_netcdf(tmp_path / "early.nc")
     days.isel(time=slice(10, None)).to_netcdf(tmp_path / "late.nc")
     hepta.track(tmp_path / "early.nc", run, client=client, tile=TILE).close()

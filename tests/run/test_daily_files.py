@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 import hepta_dask as hepta
-from hepta_dask.demo import make_ocean
 from tests.commands import hepta_command
 from tests.flows import observations
-from tests.run.harness import ALL_FILES, QUIET, assert_same_outputs
+from tests.run.harness import ALL_FILES, QUIET, assert_same_outputs, merging_ocean
 from tests.slurm import cluster_file
 
 OPTIONS = ("--tile", "30,16,60", "--eddies", "--workers", 1, *QUIET)
@@ -21,7 +20,7 @@ OPTIONS = ("--tile", "30,16,60", "--eddies", "--workers", 1, *QUIET)
 def year(tmp_path_factory):
     """A folder of 366 files, whose chunks have checksums."""
     folder = tmp_path_factory.mktemp("year")
-    height = make_ocean(days=61).adt[:, ::3, ::3]
+    height = merging_ocean(61).adt[:, ::3, ::3]
     there_and_back = np.concatenate([height, height[::-1]] * 3)
     for day, values in enumerate(there_and_back):
         with netCDF4.Dataset(folder / f"day{day:03}.nc", "w") as file:
