@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from hepta_dask.field.base import Field, Note, Snapshot
     from hepta_dask.field.grid import Grid
     from hepta_dask.field.indexed import load_field
-    from hepta_dask.field.opening import open_columns, open_field
+    from hepta_dask.field.opening import open_columns, open_field, open_scalar
+    from hepta_dask.field.scalar import Scalar
     from hepta_dask.field.settings import InputSettings
 
 __all__ = [
@@ -22,10 +23,12 @@ __all__ = [
     "Grid",
     "InputSettings",
     "Note",
+    "Scalar",
     "Snapshot",
     "load_field",
     "open_columns",
     "open_field",
+    "open_scalar",
 ]
 
 _MODULES = {
@@ -34,7 +37,8 @@ _MODULES = {
     "InputSettings": "settings",
     "load_field": "indexed",
     **dict.fromkeys(["Field", "Note", "Snapshot"], "base"),
-    **dict.fromkeys(["open_columns", "open_field"], "opening"),
+    **dict.fromkeys(["open_columns", "open_field", "open_scalar"], "opening"),
+    "Scalar": "scalar",
 }
 
 

@@ -1,5 +1,6 @@
 """The axis along which points are followed: time, or depth for vertical axes."""
 
+import datetime
 from dataclasses import dataclass
 
 from hepta_dask.arrays import Booleans, Floats
@@ -21,6 +22,8 @@ class Axis:
     """For each interval between snapshots, whether it is too long to interpolate over."""
     name: str = "time"
     """Either "time" or "depth"."""
+    pressures: Floats | None = None
+    """For pressure levels, their hPa. Depth is then minus their standard altitude."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -28,9 +31,11 @@ class Axis:
     def label(self, step: int) -> str:
         """A snapshot's date or depth, for people."""
         value = float(self.values[step])
+        if self.pressures is not None:
+            return f"{self.pressures[step]:g} hPa"
         if self.calendar is None:
             return f"{value:g} {self.units}"
         import cftime
 
-        date = cftime.num2date(value, self.units, self.calendar)
+        date = cftime.num2date(value, self.units, self.calendar) + datetime.timedelta(seconds=0.5)
         return str(date.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00"))

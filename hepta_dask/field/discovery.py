@@ -1,6 +1,6 @@
 """The first look at the input: what to read, from which files, and at which times."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +19,10 @@ from hepta_dask.field.conventions.dimensions import (
 )
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
 from hepta_dask.field.conventions.times import Times
-from hepta_dask.field.conventions.variables import Choice, FlowKind, choose_variables
+from hepta_dask.field.conventions.variables import Choice, FlowKind
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
-from hepta_dask.field.recipe import Part
+from hepta_dask.field.recipe import SCALAR, Part
 from hepta_dask.field.series.clock import Clock, choose_clock
 from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
@@ -34,6 +34,8 @@ from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import listing
 
 _MOST_SAMPLES = 48
+
+Chooser = Callable[[Sequence[Container]], Choice]
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,16 @@ class Series:
     notes: list[Note]
 
 
-def discover(sources: Sequence[str], datasets: Datasets, settings: InputSettings) -> Series:
+def discover(
+    sources: Sequence[str], datasets: Datasets, settings: InputSettings, choose: Chooser
+) -> Series:
     """Choose the variables from one file of each family of names, and index every file."""
     with ExitStack() as stack:
         samples = {
             source: stack.enter_context(closing(open_source(source, datasets)))
             for source in one_of_each_family(sources)
         }
-        choice = choose_variables(list(samples.values()), settings)
+        choice = choose(list(samples.values()))
         if settings.along == "depth" and "u" in choice.variables:
             choice.variables.pop("height", None)
         schemas = {
@@ -140,25 +144,37 @@ def _are_same(one: Times, other: Times) -> bool:
 
 
 def part_of(
-    container: Container, role: str, name: str, settings: InputSettings, notes: list[Note]
+    container: Container,
+    role: str,
+    name: str,
+    settings: InputSettings,
+    notes: list[Note],
+    *,
+    alone: bool,
 ) -> Part:
-    """A variable with its dimensions and units settled."""
+    """A variable with its dimensions and units settled. It is `alone` if no other is read."""
     variable, is_speed = container.variables[name], role != "height"
     dimensions = find_dimensions(container, variable, settings)
-    given = settings.units if is_speed or not settings.u else None
-    units = given or variable.units
-    subject = "velocity" if is_speed else "height"
-    if not units:
-        units = "m/s" if is_speed else "m"
-        text = f"{subject} has no units: {units} assumed (--units changes it)"
-        notes.append(Note("velocity", text, warning=True))
-    factor = si_factor(variable, units, is_speed=is_speed)
-    if factor != 1:
-        notes.append(Note("velocity", f"{subject} is converted from {units}"))
     shape = variable.sizes[dimensions.y], variable.sizes[dimensions.x]
-    if range_cuts_data(variable, {dimensions.y: shape[0] // 2, dimensions.x: slice(None)}):
+    if range_cuts_data(
+        variable, {**dict(dimensions.picks), dimensions.y: shape[0] // 2, dimensions.x: slice(None)}
+    ):
         text = f"'{name}' has values outside its valid range, which are left out: is it stale?"
         notes.append(Note("mask", text, warning=True))
+    if role == SCALAR:
+        return Part(name, role, dimensions, shape, units_given=True, units=variable.units)
+    subject, usual, flag = (
+        ("velocity", "m/s", "--units") if is_speed else ("height", "m", "--ssh-units")
+    )
+    given = (
+        settings.units if is_speed else settings.ssh_units or (settings.units if alone else None)
+    )
+    if not (given or variable.units):
+        text = f"{subject} has no units: {usual} assumed ({flag} changes it)"
+        notes.append(Note("velocity", text, warning=True))
+    factor = si_factor(variable, units := given or variable.units or usual, is_speed=is_speed)
+    if factor != 1:
+        notes.append(Note("velocity", f"{subject} is converted from {units}"))
     return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
 
 
@@ -172,6 +188,8 @@ def _always_beside(entries: Sequence[FileMetadata]) -> bool:
 
 def _describe(choice: Choice, schemas: dict[str, FileSchema]) -> Note:
     names = {role: f"'{expected.name}'" for role, expected in schemas.items()}
+    if SCALAR in names:
+        return Note("variable", names[SCALAR])
     if "u" in names:
         text = f"{names['u']} and {names['v']}"
         text += f", with the height {names['height']}" if "height" in names else ""

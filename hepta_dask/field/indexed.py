@@ -63,7 +63,7 @@ class IndexedField(Field):
         listed = f"{counted(len(sources), 'file')}: " if self.on_disk else ""
         times = describe_times(self.axis) if self.axis.name == "time" else []
         notes = [Note("input", listed + file_names(sources)), *self.decisions, *times]
-        topics = ["input", "velocity", "grid", "level", "mask", "filter", "time"]
+        topics = ["input", "velocity", "variable", "grid", "level", "mask", "filter", "time"]
         self.notes = tuple(sorted(dict.fromkeys(notes), key=lambda note: topics.index(note.topic)))
 
     def read(
@@ -74,13 +74,21 @@ class IndexedField(Field):
         *,
         height: bool = False,
     ) -> Iterator[Snapshot]:
+        return self.reader.read(steps, *self.window(rows, columns), height)
+
+    @property
+    def reader(self) -> FlowReader:
+        return FlowReader(self.recipe, self.index, self.datasets)
+
+    def window(self, rows: range | None, columns: range | None) -> tuple[range, range]:
+        """The nodes that are asked for, which must be on the grid. None is all."""
         rows = range(self.grid.shape[0]) if rows is None else rows
         columns = range(self.grid.shape[1]) if columns is None else columns
         periods = self.grid.period_y, self.grid.period_x
         for nodes, count, period in zip((rows, columns), self.grid.shape, periods, strict=True):
             if not nodes or nodes.step != 1 or not (period or 0 <= nodes[0] <= nodes[-1] < count):
                 raise IndexError(f"{nodes} is not a run of nodes on an axis of {count}")
-        return FlowReader(self.recipe, self.index, self.datasets).read(steps, rows, columns, height)
+        return rows, columns
 
     def sources(self, steps: range) -> list[str]:
         numbers = dict.fromkeys(self.index.files[:, steps].T.ravel().tolist())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,23 +12,24 @@ from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Field, Note
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.containers.sources import Datasets, list_sources, open_source
-from hepta_dask.field.conventions.levels import Levels, choose_level, depths_of, levels_of
 from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.packing import encoding_of
-from hepta_dask.field.conventions.variables import FlowKind
-from hepta_dask.field.discovery import Series, discover, one_of_each_family, part_of
+from hepta_dask.field.conventions.variables import choose_scalar, choose_variables, is_in_air
+from hepta_dask.field.discovery import Chooser, Series, discover, one_of_each_family, part_of
 from hepta_dask.field.extension import ignored_note, trim_datasets
 from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.layout.arrange import arrange
-from hepta_dask.field.layout.nodes import Nodes, place_nodes
+from hepta_dask.field.layout.nodes import Nodes, on_nodes, place_nodes
 from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.reading.probe import probe
-from hepta_dask.field.recipe import Part
+from hepta_dask.field.recipe import SCALAR, Part
+from hepta_dask.field.scalar import Scalar
 from hepta_dask.field.series.file_metadata import ScanRequest, read_metadata
 from hepta_dask.field.series.index import Index, default_gap, time_axis
 from hepta_dask.field.series.schema import FileSchema, sample_coordinates
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import duration_seconds
+from hepta_dask.field.vertical import Vertical, choose_vertical
 from hepta_dask.wording import file_names
 
 
@@ -39,7 +41,7 @@ def open_field(inputs: object, settings: InputSettings | None = None) -> Field:
     """
     settings = settings or InputSettings()
     if settings.along == "time":
-        return _open(inputs, settings)[0]
+        return _open(inputs, settings, partial(choose_variables, settings=settings))[0]
     times, columns = open_columns(inputs, settings)
     if len(columns) > 1:
         raise InputError(
@@ -54,11 +56,9 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     settings = (settings or InputSettings()).model_copy(update={"along": "depth"})
     if settings.level is not None or settings.level_index is not None:
         raise InputError("Vertical axes run through every level. Leave out --level.")
-    field, levels = _open(inputs, settings)
-    notes = list(field.decisions)
-    depths = depths_of(levels, notes)
-    order = np.argsort(depths)
-    axis = Axis(depths[order], "m", None, 1.0, np.zeros(len(order) - 1, bool), "depth")
+    field, vertical = _open(inputs, settings, partial(choose_variables, settings=settings))
+    axis, order, notes = vertical.axis, vertical.levels, list(field.decisions)
+    assert axis
     notes.append(Note("level", f"{len(axis)} levels from {axis.label(0)} to {axis.label(-1)}"))
     return field.axis, [
         replace(
@@ -71,37 +71,56 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     ]
 
 
-def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels]:
+def open_scalar(
+    inputs: object, variable: str | None = None, settings: InputSettings | None = None
+) -> Scalar:
+    """Index one gridded quantity, as `open_field` does a flow. A lone variable needs no name."""
+    field = _open(inputs, settings or InputSettings(), partial(choose_scalar, name=variable))[0]
+    name = field.recipe.parts[SCALAR].name
+    with closing(open_source(field.index.source(SCALAR, 0), field.datasets)) as first:
+        found = first.variables[name]
+        return Scalar(name, found.units, found.text("long_name") or name, field)
+
+
+def _open(
+    inputs: object, settings: InputSettings, choose: Chooser
+) -> tuple[IndexedField, Vertical]:
     """A field in time, decided from its earliest files. For columns, that of the top level."""
     sources, datasets = list_sources(inputs, {})
     grid_file = _grid_file(settings)
-    series = discover([it for it in sources if it != grid_file] or sources, datasets, settings)
-    notes = series.notes
+    series = discover(
+        [it for it in sources if it != grid_file] or sources, datasets, settings, choose
+    )
+    notes, alone = series.notes, len(series.schemas) == 1
     with ExitStack() as stack:
         files = _open_files(series, grid_file, datasets, stack)
         parts = {
-            r: part_of(files[r], r, it.name, settings, notes) for r, it in series.schemas.items()
+            role: part_of(files[role], role, schema.name, settings, notes, alone=alone)
+            for role, schema in series.schemas.items()
         }
-        lead = next(iter(parts))
-        settings = _after_picks(parts[lead], files[lead], settings, notes)
-        levels = _shared_levels([levels_of(files[r], parts[r], settings) for r in parts][:2])
-        if settings.along == "time":
-            level = choose_level(levels, settings, notes)
-        else:
-            level = int(depths_of(levels, []).argmin())
-        nodes = place_nodes(parts, files, settings)
+        lead = next(iter(parts.values()))
+        variable = files[lead.holder].variables[lead.name]
+        settings = _after_picks(lead, files[lead.holder], settings, notes)
+        nodes = place_nodes(parts, files, settings, notes)
         grid, recipe = arrange(nodes, files, settings, notes)
-        masks = _masks(nodes, files, series.kind, settings)
-        schemas = _schemas(series, nodes, masks, files)
-        index = _finished_index(series, schemas, level, datasets, notes)
-        variable, (x, y, time, depth, _) = levels.variable, parts[lead].dimensions
+        vertical = choose_vertical(nodes, recipe, files, settings, notes)
+        in_air = is_in_air(variable, series.kind)
+        masks = [] if in_air and not settings.mask else _masks(nodes, files, settings)
+        beside = [
+            *(it.part for it in masks),
+            vertical.floor,
+            vertical.terrain and vertical.terrain.surface,
+        ]
+        schemas = _schemas(series, nodes, [it for it in beside if it], files)
+        index = _finished_index(series, schemas, int(vertical.levels[0]), datasets, notes)
+        x, y, time, depth, _ = lead.dimensions
         along, chunks = depth if settings.along == "depth" else time, variable.chunks
         extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
         packed = encoding_of(variable).resolution > 0
-    source = FlowReader(recipe, index, datasets)
-    read = [level] if settings.along == "time" else range(levels.size)
-    source, speed = probe(
-        source, grid.shape, masks, settings.zero_is_land, notes, packed=packed, levels=read
+    reader = FlowReader(recipe._replace(terrain=vertical.terrain), index, datasets)
+    levels = vertical.levels[: 1 if vertical.terrain else None].tolist()
+    reader, speed = probe(
+        reader, grid.shape, masks, settings, notes, packed=packed, in_air=in_air, levels=levels
     )
     max_gap = default_gap(index.times, series.clock)
     max_gap = duration_seconds(settings.max_gap) if settings.max_gap else max_gap
@@ -110,7 +129,7 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         axis=time_axis(index.times, series.clock, max_gap),
         typical_speed=speed,
         chunks=extents,
-        recipe=source.recipe,
+        recipe=reader.recipe,
         index=index,
         clock=series.clock,
         max_gap=max_gap,
@@ -119,7 +138,7 @@ def _open(inputs: object, settings: InputSettings) -> tuple[IndexedField, Levels
         coriolis=settings.coriolis,
         datasets=trim_datasets(datasets, index, schemas),
     )
-    return field, levels
+    return field, vertical
 
 
 def _grid_file(settings: InputSettings) -> str | None:
@@ -162,35 +181,27 @@ def _after_picks(
     return settings
 
 
-def _shared_levels(both: list[Levels]) -> Levels:
-    u, v = both[0], both[-1]
-    if u.size != v.size or not (
-        u.values is None or v.values is None or np.allclose(u.values, v.values, rtol=1e-3)
-    ):
-        raise v.refusal(f"Those of '{u.variable.name}' differ: give components that match.")
-    return u
-
-
-def _masks(
-    nodes: Nodes, files: Mapping[str, Container], kind: FlowKind, settings: InputSettings
-) -> list[Mask]:
-    if settings.mask == "none" or (kind == FlowKind.WIND and not settings.mask):
+def _masks(nodes: Nodes, files: Mapping[str, Container], settings: InputSettings) -> list[Mask]:
+    if settings.mask == "none":
         return []
-    rows, columns = nodes.positions.shape
-    node = next(iter(nodes.parts.values()))._replace(
-        dimensions=nodes.dimensions, shape=(rows, columns), column_shifts=(0,)
-    )
     faces = {role: nodes.parts[role] for role in ("u", "v")} if nodes.staggered else {}
-    return find_masks(node, faces, files, settings.mask)
+    masks = find_masks(nodes.plain_part, faces, files, settings.mask)
+    return [
+        mask
+        if mask.part.holder in nodes.parts
+        or nodes.positions.source == files[mask.part.holder].source
+        else mask._replace(part=on_nodes(mask.part, files[mask.part.holder], nodes, settings))
+        for mask in masks
+    ]
 
 
 def _schemas(
-    series: Series, nodes: Nodes, masks: list[Mask], files: Mapping[str, Container]
+    series: Series, nodes: Nodes, others: list[Part], files: Mapping[str, Container]
 ) -> dict[str, FileSchema]:
     """What later or replaced files must look like. Grid files that are not used are left out."""
     schemas = {}
     for holder, container in files.items():
-        beside = tuple(mask.part.name for mask in masks if mask.part.holder == holder)
+        beside = tuple(part.name for part in others if part.holder == holder)
         if holder in nodes.parts:
             schemas[holder] = series.schemas[holder]._replace(beside=beside)
             continue

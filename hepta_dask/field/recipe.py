@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.arrays import Booleans, Floats, Integers
+
+SCALAR = "scalar"
+"""The role of a quantity that is read for itself, and is no flow."""
 
 
 class Dimensions(NamedTuple):
@@ -46,6 +49,12 @@ class Part(NamedTuple):
     """For a mask, its value on land."""
     reversed_along: tuple[str, ...] = ()
     """The dimensions that it stores the other way round than the nodes run."""
+    weight: float = 0.5
+    """That of the second of two faces, which is not a half if the node is nearer to one."""
+    limit: float | None = None
+    """Values from this one outward, in SI, are a fill value that the files do not declare."""
+    units: str | None = None
+    """For a scalar, those that every file must state."""
 
 
 class Line(NamedTuple):
@@ -83,11 +92,45 @@ class Metric(NamedTuple):
     to_next_row: Floats
 
 
+class Terrain(NamedTuple):
+    """Levels that follow the terrain, and the fixed ones to which they are interpolated."""
+
+    form: str
+    """The CF standard name of an ocean's formula, or "pressure" for an atmosphere's."""
+    order: Integers
+    """The stored positions of the levels, from the top. The terms are in this order."""
+    s: Floats
+    stretching: Floats
+    critical_depth: float
+    surface: Part | None
+    """The height of the sea, or the pressure at the ground."""
+    floor: Floats | None = None
+    """The depth of the sea floor at each node, in metres."""
+    reaches: tuple[bool, bool] = (True, True)
+    """Whether the levels go up to the surface, and down to the floor."""
+    targets: Floats | None = None
+    """Metres below the sea at rest, or hPa, ascending."""
+
+    def depth(self, k: int, floor: Floats | float, surface: Floats | float) -> Floats:
+        """Where the k-th level from the top lies, in the units of `targets`."""
+        s, stretching, critical = self.s[k], self.stretching[k], self.critical_depth
+        if self.form == "pressure":
+            return s + stretching * surface
+        if self.form == "ocean_s_coordinate_g2":
+            return -surface - (surface + floor) * (critical * s + floor * stretching) / (
+                critical + floor
+            )
+        at_rest = critical * s + (floor - critical) * stretching
+        return -at_rest - surface * (
+            1 + (s if self.form == "ocean_s_coordinate" else at_rest / floor)
+        )
+
+
 class Recipe(NamedTuple):
     """How stored variables become velocity on the nodes."""
 
     parts: dict[str, Part]
-    """By role: "u" and "v", or "height", or all three."""
+    """By role: "u" and "v", or "height", or all three, or `SCALAR`."""
     masks: tuple[Part, ...]
     rows: Line
     columns: Line
@@ -101,8 +144,11 @@ class Recipe(NamedTuple):
     smooth: float | None = None
     high_pass: float | None = None
     """Wavelengths in metres."""
+    unplaced: Booleans | None = None
+    """The nodes for which the files give no position."""
+    terrain: Terrain | None = None
 
     @property
     def derived(self) -> bool:
         """Whether velocity comes from height."""
-        return "u" not in self.parts
+        return list(self.parts) == ["height"]

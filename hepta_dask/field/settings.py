@@ -15,6 +15,7 @@ DATE = re.compile(
 _DIGITS = re.compile(r"^(\d{4})(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T(\d\d)(\d\d)?)?$")
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
 """For times that are not dates."""
+_EQUATOR_KM = 40_075
 
 
 def date_parts(text: str | None) -> tuple[int, ...]:
@@ -35,7 +36,9 @@ class InputSettings(BaseModel):
     u: str | None = _option("Variable that holds the eastward (or x) velocity.")
     v: str | None = _option("Variable that holds the northward (or y) velocity.")
     ssh: str | None = _option("Height variable. Without u and v, velocity is derived from it.")
-    level: float | None = _option("Depth (m) or pressure (hPa) to read; the nearest is taken.")
+    level: float | None = _option(
+        "Depth (m) or pressure (hPa) to read: the nearest, or interpolated between sigma levels."
+    )
     level_index: int | None = _option("Position of the level to read: 0 is first, -1 last.")
     member: str | None = _option("Ensemble member to read, by its number or label.")
     region: tuple[float, float, float, float] | None = _option(
@@ -44,6 +47,9 @@ class InputSettings(BaseModel):
     start: str | None = _option("First date to read, as 2005, 2005-04-01 or 2005-04-01T06:00.")
     end: str | None = _option("Last date to read. A day, month or year is included whole.")
     grid: str | None = _option("File with the coordinates and masks of a model grid.")
+    grid_mapping: str | None = _option(
+        "Projection of x and y: a variable, an EPSG code, a PROJ string, or 'none' for a plane."
+    )
     time_step: str | None = _option(
         "Time between snapshots, as 6h or 5d, for files whose own times are absent or wrong."
     )
@@ -63,7 +69,9 @@ class InputSettings(BaseModel):
         "Variable or dimension that holds time, or start and lead as time+step."
     )
     depth: str | None = _option("Variable or dimension that holds the levels.")
-    mask: str | None = _option("Variable that tells land from sea, or 'none' to use none.")
+    mask: str | None = _option(
+        "Variable that tells land from sea, as NAME or NAME=VALUE_ON_LAND, or 'none'."
+    )
     zero_is_land: bool | None = _option("Whether a velocity of exactly zero marks land.")
     components: Literal["east-north", "grid"] | None = _option(
         "Whether u and v point east and north, or along the axes of a curvilinear grid."
@@ -75,6 +83,7 @@ class InputSettings(BaseModel):
         "The directions in which the domain wraps. A full circle of longitude is found unaided."
     )
     units: str | None = _option("Units of velocity (or of height, if it is read alone), as cm/s.")
+    ssh_units: str | None = _option("Units of height, as cm.")
     coordinate_units: Literal["degrees", "m", "km"] | None = _option(
         "Units of the horizontal coordinates."
     )
@@ -136,4 +145,21 @@ class InputSettings(BaseModel):
             raise ValueError("smooth must be shorter than high_pass, or nothing is left")
         if self.coriolis == 0:
             raise ValueError("coriolis must not be zero")
+        if (
+            self.coriolis
+            and self.hemisphere
+            and (self.coriolis < 0) != (self.hemisphere == "south")
+        ):
+            raise ValueError(
+                "coriolis is negative in the south, and only there: "
+                f"give --coriolis {-self.coriolis:g}"
+            )
+        for name in ("smooth", "high_pass"):
+            if (length := getattr(self, name) or 0) > _EQUATOR_KM:
+                way = f"--{name.replace('_', '-')} {length / 1000:g}"
+                raise ValueError(
+                    f"{name} is in km, and this is more than round the Earth: give {way}"
+                )
+        if self.mask and not re.fullmatch(r"[^=]+(=-?\d+\.?\d*)?", self.mask):
+            raise ValueError("mask is a variable's name, or that and its value on land, as mask=1")
         return self

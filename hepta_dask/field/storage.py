@@ -19,7 +19,7 @@ from hepta_dask.field.base import Note
 from hepta_dask.field.containers.versions import Stamp, digest
 from hepta_dask.field.conventions.dating import TimeRule
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe
+from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe, Terrain
 from hepta_dask.field.series.clock import Clock, Count
 from hepta_dask.field.series.index import Index
 from hepta_dask.field.series.schema import CoordinateSample, FileSchema
@@ -29,18 +29,19 @@ _TREE, _ARRAYS = "field.json", "field.npz"
 
 _RECORDS: dict[str, tuple[type, str]] = {
     "grid": (Grid, "x y geographic period_x period_y west hemisphere"),
-    "axis": (Axis, "values units calendar si_per_unit broken name"),
+    "axis": (Axis, "values units calendar si_per_unit broken name pressures"),
     "note": (Note, "topic text warning"),
     "recipe": (
         Recipe,
         "parts masks rows columns zero_is_land turn mirrored metric gravity_over_f smooth "
-        "high_pass",
+        "high_pass unplaced terrain",
     ),
     "part": (
         Part,
         "name holder dimensions shape row_shifts column_shifts factor units_given land "
-        "reversed_along",
+        "reversed_along weight limit units",
     ),
+    "terrain": (Terrain, "form order s stretching critical_depth surface floor reaches targets"),
     "dimensions": (Dimensions, "x y time level picks"),
     "line": (Line, "stored_at periodic first cycle margin"),
     "metric": (Metric, "to_next_column shrinkage to_next_row"),

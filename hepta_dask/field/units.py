@@ -9,6 +9,12 @@ _METRES = {
     **dict.fromkeys(["cm", "centimeter", "centimetre"], 0.01),
     **dict.fromkeys(["mm", "millimeter", "millimetre"], 0.001),
     **dict.fromkeys(["km", "kilometer", "kilometre"], 1000.0),
+    **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
+}
+_HECTOPASCALS = {
+    **dict.fromkeys(["pa", "pascal"], 0.01),
+    **dict.fromkeys(["hpa", "hectopascal", "mb", "mbar", "millibar"], 1.0),
+    "kpa": 10.0,
 }
 _SECONDS = {
     **dict.fromkeys(["ns", "nanosecond"], 1e-9),
@@ -27,9 +33,11 @@ _SPEEDS = {
     **dict.fromkeys(["knot", "kt", "kn"], 1852 / 3600),
     **dict.fromkeys(["kph", "kmh"], 1000 / 3600),
     "mps": 1.0,
+    "mph": 0.44704,
 }
 _QUOTIENT = re.compile(r"([a-z]+)\s*(?:/|[ _]per[ _])\s*([a-z]+)")
 _PRODUCT = re.compile(r"([a-z]+?)(?:[ .*_]+([a-z]+)|(s))\s*(?:\^|\*\*)?[({]?-1[)}]?")
+_FACTOR = re.compile(r"10 ?(?:\^|\*\*|(?=-))[({]?([+-]?\d+)[)}]?|(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _DURATION = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*([a-z]+)")
 
 
@@ -38,9 +46,25 @@ def _look_up(table: dict[str, float], word: str) -> float | None:
     return table.get(word) or table.get(word.removesuffix("s"))
 
 
+def _split_factor(units: str) -> tuple[float, str]:
+    """As "0.01" or "10^-2" before a unit."""
+    text = units.strip().lower()
+    if not (match := _FACTOR.match(text)):
+        return 1.0, text
+    return 10.0 ** int(match[1]) if match[1] else float(match[0]), text[match.end() :].lstrip(
+        " *.x×"
+    )
+
+
 def metres(units: str) -> float | None:
     """Metres in a unit of length."""
-    return _look_up(_METRES, units)
+    factor, word = _split_factor(units)
+    return factor * (_look_up(_METRES, word) or 0) or None
+
+
+def hectopascals(units: str) -> float | None:
+    """Hectopascals in a unit of air pressure."""
+    return _look_up(_HECTOPASCALS, units)
 
 
 def seconds(units: str) -> float | None:
@@ -50,11 +74,22 @@ def seconds(units: str) -> float | None:
 
 def metres_per_second(units: str) -> float | None:
     """Metres per second in a unit of speed."""
-    text = units.lower().strip(" [].").replace("⁻¹", "-1").replace("−", "-")
+    plain = units.strip(" []").rstrip(".").translate(str.maketrans("⁻−¹²³", "--123"))
+    factor, text = _split_factor(plain[1:-1] if plain[:1] + plain[-1:] == "()" else plain)
     if match := _QUOTIENT.fullmatch(text) or _PRODUCT.fullmatch(text):
         length, time = metres(match[1]), seconds(match[2] or match[3])
-        return length / time if length and time else None
-    return _look_up(_SPEEDS, text)
+        return factor * length / time if length and time else None
+    return factor * (_look_up(_SPEEDS, text) or 0) or None
+
+
+def are_same_units(one: str, other: str) -> bool:
+    """Whether two spellings are of one unit, as far as can be told without knowing it."""
+
+    def plain(units: str) -> str:
+        letters = re.sub(r"[ ._*^]|°|deg(rees?)?", "", units.lower())
+        return {"kelvin": "k", "celsius": "c"}.get(letters, letters)
+
+    return plain(one) == plain(other)
 
 
 def duration_seconds(text: str) -> float:

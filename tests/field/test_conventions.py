@@ -177,7 +177,8 @@ def test_form_decoded_by_xarray_gives_the_clean_tracks(form, clean_tracks, tmp_p
 
 
 DOUBTS = {
-    "speeds reach 1.41e+03 m/s": (land_as(-999.0), {}),
+    "speeds reach": (with_velocity(CLEAN, lambda it: it * 200), {}),
+    "patches hold the one value 2.5": (land_as(2.5), {}),
     "'uo' has values outside its valid range": (land_as(np.nan, valid_range=[-0.1, 0.1]), {}),
     "the other component of 'uo'": (CLEAN[["uo"]].assign(zos=CLEAN.uo.drop_attrs()), {}),
     "at 10 m, is the nearest to 40": (levels([1.0, 10, 100], units="m"), {"level": 40}),

@@ -62,7 +62,7 @@ def test_uneven_spacing_is_kept():
 @pytest.mark.parametrize(
     ("dataset", "settings", "message"),
     [
-        (GLOBE, {"region": (0, 50, -40, -20)}, "no whole cell.*latitude 10 to 65"),
+        (GLOBE, {"region": (0, 5, -40, -20)}, "no whole cell.*latitude 10 to 65"),
         (GLOBE.isel(lat=[0, 2, 1, 3]), {}, "'lat' repeat or are out of order"),
         (GLOBE.isel(lon=[0, 1, 3, 2, 4]), {}, "'lon' repeat or are out of order"),
         (GLOBE.isel(lon=slice(9)), {"periodic": "x"}, "does not go round the globe"),

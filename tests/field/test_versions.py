@@ -56,7 +56,8 @@ def test_fingerprint_covers_how_values_are_read(settings, tmp_path):
 
 
 def test_new_way_of_marking_land_in_the_first_file_changes_every_step(tmp_path):
-    paths = write_days(with_velocity(SERIES, np.nan_to_num), tmp_path)
+    paths = write_days(SERIES, tmp_path)
+    write(with_velocity(SERIES, np.nan_to_num).isel(time=[0]), paths[0])
     before = opened(paths)
     write(SERIES.isel(time=[0]), paths[0])
     assert changed_steps(before, opened(paths).continuing(before)) == list(range(6))

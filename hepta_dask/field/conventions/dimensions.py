@@ -52,7 +52,8 @@ class Coordinates(NamedTuple):
     y: StoredVariable
 
 
-def _meaning_of_name(name: str) -> str | None:
+def meaning_of_name(name: str) -> str | None:
+    """As `meaning`, from a name alone."""
     return next((key for key, names in _NAMES.items() if re.fullmatch(names, name.lower())), None)
 
 
@@ -62,14 +63,14 @@ def meaning(variable: StoredVariable) -> str | None:
     if variable.standard_name in _STANDARD_NAMES:
         return _STANDARD_NAMES[variable.standard_name]
     if variable.name.lower() in ("rlon", "rlat"):
-        return _meaning_of_name(variable.name)
+        return meaning_of_name(variable.name)
     if match := re.fullmatch(r"degrees?[_ ]?(e|n)(ast|orth)?", units):
         return "lon" if match[1] == "e" else "lat"
     if " since " in units:
         return "time"
     letters = map(variable.text, ("axis", "cartesian_axis", "_coordinateaxistype"))
     axis = _AXES.get(next(filter(None, letters), "").upper())
-    named = _meaning_of_name(variable.name)
+    named = meaning_of_name(variable.name)
     if named in ("lon", "lat"):
         return named
     return axis or named or ("level" if variable.text("positive") else None)
@@ -101,8 +102,8 @@ def horizontal_dimensions(variable: StoredVariable, dimensions: Dimensions) -> l
     if dimensions.x in variable.sizes and dimensions.y in variable.sizes:
         return [dimensions.y, dimensions.x]
     spanned = long_dimensions(variable)
-    by_meaning = {_meaning_of_name(name): name for name in spanned}
-    wanted = [_meaning_of_name(name) for name in (dimensions.y, dimensions.x)]
+    by_meaning = {meaning_of_name(name): name for name in spanned}
+    wanted = [meaning_of_name(name) for name in (dimensions.y, dimensions.x)]
     if len({*wanted} & {*by_meaning} - {None}) == 2:
         return [by_meaning[key] for key in wanted]
     return spanned[-2:]
@@ -212,7 +213,7 @@ def role_of(
         if name and any(label.name.lower() == name.lower() for label in along):
             return role
     own = [meaning(label) for label in along if label.name == dimension]
-    found = [*own, _meaning_of_name(dimension), *map(meaning, along)]
+    found = [*own, meaning_of_name(dimension), *map(meaning, along)]
     first = next(filter(None, found), "")
     return {"lon": "x", "lat": "y", "": None}.get(first, first)
 
@@ -226,7 +227,7 @@ def _horizontal(
             rows = [
                 it for it in other.sizes if roles[it] == "time" and it not in container.variables
             ]
-            roles = roles | {name: None for name in rows if _meaning_of_name(name) != "time"}
+            roles = roles | {name: None for name in rows if meaning_of_name(name) != "time"}
     named = {role: name for name, role in roles.items() if role in ("x", "y")}
     unknown = [name for name in long_dimensions(variable) if roles[name] is None]
     for other in container.variables.values():
@@ -251,6 +252,9 @@ def find_levels(
 ) -> StoredVariable | None:
     """The variable that gives the depth or pressure of each level, if there is one."""
     if settings.depth and (named := container.find(settings.depth)):
+        if len(long_dimensions(named)) > 1:
+            problem = f"'{named.name}' does not hold one depth for each level."
+            raise ReadError(container.source, f"{problem} Leave out --depth.")
         return named
     along = labels(container, dimensions.level or "")
     found = [it for it in along if it.name == dimensions.level or meaning(it) == "level"]

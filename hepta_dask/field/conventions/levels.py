@@ -9,14 +9,14 @@ from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import Container, StoredVariable
-from hepta_dask.field.conventions.dimensions import find_levels, meaning
+from hepta_dask.field.conventions.dimensions import find_levels, meaning, meaning_of_name
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.recipe import Part
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.units import metres
+from hepta_dask.field.units import hectopascals, metres
 from hepta_dask.wording import counted, listing
 
-_HECTOPASCALS = {"pa": 0.01, "pascal": 0.01, "pascals": 0.01, "kpa": 10.0}
+_DECIBARS = ("dbar", "dbars", "decibar", "decibars", "db")
 
 
 class Levels(NamedTuple):
@@ -35,6 +35,32 @@ class Levels(NamedTuple):
         """Whether a level's depth varies from place to place."""
         names = f"{self.dimension} {self.label.standard_name if self.label else ''}".lower()
         return bool(re.search(r"sigma|\bs_(rho|w)\b|_s_coordinate|hybrid", names))
+
+    @property
+    def are_numbers(self) -> bool:
+        """Whether their labels only count them, as those of a model's layers do."""
+        if self.label is None or self.values is None or self.follow_terrain:
+            return False
+        title = (
+            f"{self.label.name} {self.label.standard_name} {self.label.text('long_name')}".lower()
+        )
+        if re.fullmatch(r"(model.)?(levels?|layers?|count|index)", self.stated_units.lower()):
+            return True
+        steps = np.unique(np.abs(np.diff(self.values)))
+        counting = len(steps) <= 1 and steps.max(initial=1) <= 5 and not (self.values % 1).any()
+        is_depth = re.search(r"depth|height|pressure|\bz\b", title) and "number" not in title
+        return self.stated_units in ("", "1") and counting and self.size > 1 and not is_depth
+
+    @property
+    def surface(self) -> int | None:
+        """The position of the top one, if they follow the sea floor."""
+        if self.follow_terrain and self.values is not None and self.values.min() < 0:
+            return int(np.abs(self.values).argmin())
+        return None
+
+    @property
+    def surface_hint(self) -> str:
+        return "" if self.surface is None else f" The surface is --level-index {self.surface}."
 
     @property
     def units(self) -> str:
@@ -63,8 +89,10 @@ def levels_of(container: Container, part: Part, settings: InputSettings) -> Leve
     units = label.units if label else ""
     if scale := metres(units):
         values, units = values * scale, "m"
-    elif scale := _HECTOPASCALS.get(units.lower()):
+    elif scale := hectopascals(units):
         values, units = values * scale, "hPa"
+    elif usable and not units and label and re.match("plev|pres|isobaric", label.name.lower()):
+        values, units = values / (100 if values.max() > 2000 else 1), "hPa"
     return Levels(variable, dimension, count, label, values if usable else None, units)
 
 
@@ -72,12 +100,8 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
     """The position of the level to read."""
     count, values = levels.size, levels.values
     by_index = f"--level-index 0 to {count - 1}"
-    surface = None
-    if levels.follow_terrain and values is not None and values.min() < 0:
-        surface = int(np.abs(values).argmin())
-    hint = "" if surface is None else f" The surface is --level-index {surface}."
-    as_depth = levels.follow_terrain and count > 1 and (settings.level or 0) > 1
-    if settings.level is not None and not as_depth:
+    surface, hint = levels.surface, levels.surface_hint
+    if settings.level is not None:
         index = _nearest(levels, settings.level)
     elif settings.level_index is not None:
         if not -count <= settings.level_index < count:
@@ -86,14 +110,15 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
     elif count == 1:
         index = 0
     elif values is None:
-        raise levels.refusal(f"Choose one with {by_index}. If that is time, give --time.")
-    elif levels.follow_terrain:
-        raise levels.refusal(f"They follow the terrain. Choose one with {by_index}.{hint}")
-    else:
-        raise levels.refusal(
-            f"Choose one with --level {values[0]:.4g} or {by_index}, or follow eddies downward "
-            "with `hepta axes`."
+        unlabelled = (
+            "" if meaning_of_name(levels.dimension or "") else " If that is time, give --time."
         )
+        raise levels.refusal(f"Choose one with {by_index}.{unlabelled}")
+    elif levels.are_numbers:
+        raise levels.refusal(f"These are layer numbers, not depths. Choose one with {by_index}.")
+    else:
+        axes = "" if _why_no_column(levels) else ", or follow eddies downward with `hepta axes`"
+        raise levels.refusal(f"Choose one with --level {values[0]:.4g} or {by_index}{axes}.")
     if levels.dimension or values is not None:
         at = "" if values is None else f", at {values[index]:.4g}{levels.units}"
         text, wanted = f"index {index} of {counted(count, 'level')}{at}", abs(settings.level or 0)
@@ -107,12 +132,14 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
 
 
 def _nearest(levels: Levels, wanted: float) -> int:
-    values = levels.values
+    values, by_index = levels.values, f"--level-index 0 to {levels.size - 1}"
     if values is None:
         if levels.size == 1 and wanted == 0:
             return 0
-        way = "Leave out --level" if levels.size == 1 else "Choose one with --level-index"
+        way = "Leave out --level" if levels.size == 1 else f"Choose one with {by_index}"
         raise levels.refusal(f"The file does not say at what depth. {way}.")
+    if levels.are_numbers:
+        raise levels.refusal(f"These are layer numbers, not depths. Choose one with {by_index}.")
     if wanted > 0 and values.max() <= 0 and not levels.follow_terrain:
         wanted = -wanted
     index = int(np.abs(values - wanted).argmin())
@@ -120,24 +147,47 @@ def _nearest(levels: Levels, wanted: float) -> int:
     slack = spacing or max(1.0, 0.05 * abs(wanted))
     is_surface = wanted == 0 and abs(values[index]) <= 10
     if abs(values[index] - wanted) > slack and not is_surface:
-        raise levels.refusal(f"None is near {wanted:g}: give --level within their range.")
+        raise levels.refusal(
+            f"None is near {wanted:g}. The nearest is --level {values[index]:.4g}."
+        )
     return index
 
 
-def depths_of(levels: Levels, notes: list[Note]) -> Floats:
-    """Metres below the surface, in the stored order."""
+def _why_no_column(levels: Levels) -> str:
     if levels.size < 2:
-        raise levels.refusal("Vertical axes need velocity on two levels or more.")
-    if levels.follow_terrain:
-        raise levels.refusal(
-            "They follow the terrain, so a level is not one depth. Interpolate the velocity to "
-            "fixed depths first."
+        return "Vertical axes need velocity on two levels or more."
+    if levels.values is None:
+        return "No variable gives their depths: name it with --depth."
+    if levels.are_numbers:
+        return "These are layer numbers. Name their depths with --depth, or interpolate first."
+    known = levels.stated_units.lower() in ("m", "hpa", "", *_DECIBARS)
+    if not known or len(np.unique(levels.values)) < levels.size:
+        return "They are not distinct depths or pressures. Name such with --depth."
+    return ""
+
+
+def depths_of(levels: Levels, notes: list[Note]) -> Floats:
+    """Metres below sea level, in the stored order."""
+    if problem := _why_no_column(levels):
+        raise levels.refusal(problem)
+    assert levels.label
+    assert levels.values is not None
+    values, units = levels.values, levels.stated_units.lower()
+    if units == "hpa":
+        notes.append(
+            Note("level", "depth is minus the altitude of each pressure in the standard atmosphere")
         )
-    if levels.label is None or levels.values is None:
-        raise levels.refusal("No variable gives their depths: name it with --depth.")
-    if not levels.stated_units:
+        return -standard_altitude(values)
+    if units in _DECIBARS:
+        notes.append(Note("level", "depth is that of each pressure in a standard ocean at 45°"))
+        return 0.991455 * values - 2.21e-6 * values**2  # Saunders (1981).
+    if not units:
         notes.append(Note("level", f"'{levels.label.name}' has no units: metres assumed", True))
-    if levels.stated_units not in ("m", "") or len(np.unique(levels.values)) < levels.size:
-        raise levels.refusal("They are not distinct depths. Name the depths with --depth.")
-    upward = levels.values.max() <= 0 or levels.label.text("positive").lower() == "up"
-    return levels.values * (-1 if upward else 1) + 0.0
+    upward = values.max() <= 0 or levels.label.text("positive").lower() == "up"
+    return values * (-1 if upward else 1) + 0.0
+
+
+def standard_altitude(pressures: Floats) -> Floats:
+    """Metres for hPa in the standard atmosphere, taken as isothermal above its troposphere."""
+    low = 44330.8 * (1 - (pressures / 1013.25) ** 0.190263)
+    return np.where(pressures >= 226.32, low, 11000 + 6341.62 * np.log(226.32 / pressures)).round(2)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,18 @@ _FACE_MASKS = {
     "v": ("mask_v", "wetdry_mask_v", "vmask", "masks", "hfacs", "wet_v"),
 }
 _CENTRE_MASKS = ("mask_rho", "wetdry_mask_rho", "tmask", "maskc", "hfacc", "wet")
-_PLAIN_MASKS = ("mask", "sea_mask", "land_mask", "landmask", "land_sea_mask", "lsm")
+_PLAIN_MASKS = (
+    "mask",
+    "sea_mask",
+    "land_mask",
+    "landmask",
+    "land_sea_mask",
+    "lsm",
+    "lsmask",
+    "ocean_mask",
+)
+_LAND, _SEA = "land|dry|masked|invalid|bad", "sea|ocean|water|wet|valid|good"
+_LINK = r"(?: ?[=:-] ?| (?:for|if|on|over|is) | )"
 MASK_NAMES = (*_FACE_MASKS["u"], *_FACE_MASKS["v"], *_CENTRE_MASKS, *_PLAIN_MASKS)
 
 
@@ -32,10 +43,11 @@ def find_masks(
 ) -> list[Mask]:
     """The masks of the faces of a C-grid if there are any, or else those of the nodes."""
     if named:
-        if found := _matching([named], node, files):
-            return found
+        name, _, land = named.partition("=")
+        if found := _matching([name], node, files):
+            return [Mask(found[0].part._replace(land=float(land)), True)] if land else found
         raise InputError(
-            f"No variable '{named}' of {node.shape[0]} × {node.shape[1]} nodes is in "
+            f"No variable '{name}' of {node.shape[0]} × {node.shape[1]} nodes is in "
             f"{' or '.join(sorted({it.source for it in files.values()}))}. Check --mask, or give "
             "the file that holds it with --grid."
         )
@@ -49,19 +61,26 @@ def _matching(
     names: tuple[str, ...] | list[str], like: Part, files: Mapping[str, Container]
 ) -> list[Mask]:
     holders = [like.holder, *(key for key in files if key.startswith("grid"))]
-    data = files[like.holder].variables[like.name]
     masks = []
-    for name in names:
-        for holder in holders:
-            variable = files[holder].find(name)
-            if variable and variable.numeric and (dimensions := _dimensions(variable, like, data)):
-                if holder != like.holder:
-                    dimensions = dimensions._replace(time=None)
-                land, certain = _land_value(variable)
-                part = like._replace(name=variable.name, holder=holder, dimensions=dimensions)
-                masks.append(Mask(part._replace(factor=1.0, units_given=True, land=land), certain))
-                break
+    for part in filter(None, (matching_part(name, like, files, holders) for name in names)):
+        land, certain = _land_value(files[part.holder].variables[part.name])
+        masks.append(Mask(part._replace(land=land), certain))
     return masks
+
+
+def matching_part(
+    name: str, like: Part, files: Mapping[str, Container], holders: list[str]
+) -> Part | None:
+    """A variable that lies where another part does, from the first of some files that has it."""
+    data = files[like.holder].variables[like.name]
+    for holder in holders:
+        variable = files[holder].find(name)
+        if variable and variable.numeric and (dimensions := _dimensions(variable, like, data)):
+            if holder != like.holder:
+                dimensions, like = dimensions._replace(time=None), like._replace(reversed_along=())
+            part = like._replace(name=variable.name, holder=holder, dimensions=dimensions)
+            return part._replace(factor=1.0, units_given=True, units=None)
+    return None
 
 
 def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimensions | None:
@@ -79,17 +98,33 @@ def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimen
     return Dimensions(across[1], across[0], own.time, level, own.picks)
 
 
+def _land_among(values: Mapping[str, Any]) -> float | None:
+    """From the value for each meaning. If only the sea's is given, land has the other."""
+    for words, is_land in ((_LAND, True), (_SEA, False)):
+        found = [float(value) for word, value in values.items() if re.fullmatch(words, word)]
+        if found and (is_land or (found[0] in (0, 1) and len(values) <= 2)):
+            return found[0] if is_land else 1 - found[0]
+    return None
+
+
 def _land_value(mask: StoredVariable) -> tuple[float, bool]:
-    meanings = mask.text("flag_meanings").lower().split()
-    values = np.ravel(mask.attributes.get("flag_values", mask.attributes.get("flag_masks", [])))
-    if "land" in meanings and len(values) == len(meanings) and values.dtype.kind in "iuf":
-        return float(values[meanings.index("land")]), True
-    for value in (0, 1):
-        said = re.search(
-            rf"\b{value} ?[=:] ?land|land ?[=:] ?{value}", mask.text("long_name").lower()
-        )
-        if said or mask.text(f"option_{value}").lower() == "land":
-            return value, True
+    meanings = mask.text("flag_meanings").lower().replace(",", " ").split()
+    flags = mask.attributes.get("flag_values", mask.attributes.get("flag_masks", []))
+    values = re.findall(r"-?\d+", flags) if isinstance(flags, str) else np.ravel(flags).tolist()
+    if (
+        len(values) == len(meanings)
+        and (land := _land_among(dict(zip(meanings, values, strict=True)))) is not None
+    ):
+        return land, True
+    if (land := _land_among({mask.text(f"option_{it}").lower(): it for it in (0, 1)})) is not None:
+        return land, True
+    text = " ; ".join(map(mask.text, ("long_name", "description", "comment", "units"))).lower()
+    said = [
+        {word: value for value, word in re.findall(rf"\b([01])\.?{_LINK}({_LAND}|{_SEA})\b", text)}
+    ]
+    said.append(dict(re.findall(rf"\b({_LAND}|{_SEA})(?: ?[=:(] ?| is )([01])\b", text)))
+    if (land := _land_among(max(said, key=len))) is not None:
+        return land, True
     if mask.standard_name in ("land_binary_mask", "sea_binary_mask"):
         return float(mask.standard_name.startswith("land")), True
     name = mask.name.lower()

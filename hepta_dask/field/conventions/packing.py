@@ -38,9 +38,9 @@ class Encoding(NamedTuple):
 def encoding_of(variable: StoredVariable) -> Encoding:
     """Read the attributes. Those that are not numbers, or that the type cannot hold, are void."""
     attributes, stored = variable.attributes, variable.dtype.newbyteorder("=")
-    dtype = stored
-    if stored.kind == "b" or (stored.kind == "i" and variable.text("_unsigned").lower() == "true"):
-        dtype = np.dtype(f"u{stored.itemsize}")
+    dtype = _signed_as_meant(stored, attributes)
+    if stored.kind == "b":
+        dtype = np.dtype("u1")
     elif stored.kind == "f" and stored.itemsize not in (4, 8):
         dtype = np.dtype(np.float64)
     scale, offset = _scale_and_offset(attributes)
@@ -49,6 +49,30 @@ def encoding_of(variable: StoredVariable) -> Encoding:
     low, high = _valid_range(attributes, dtype, scale, offset)
     resolution = float(attributes.get(_RESOLUTION, 0.0)) if dtype.kind == "f" else abs(scale)
     return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype), resolution)
+
+
+def _signed_as_meant(stored: np.dtype[Any], attributes: Mapping[str, Any]) -> np.dtype[Any]:
+    """Integers are unsigned if `_Unsigned` says so, or if their valid range needs them to be."""
+    said = str(attributes.get("_unsigned", "")).lower().strip("b' ")
+    if stored.kind == "u" and said == "false":
+        return np.dtype(f"i{stored.itemsize}")
+    if stored.kind != "i":
+        return stored
+    limits, top = (
+        np.concatenate([_numbers(attributes.get(it)) for it in _RANGE_ATTRIBUTES]),
+        256**stored.itemsize,
+    )
+    implied = (
+        len(limits)
+        and limits.min() >= 0
+        and top / 2 <= limits.max() < top
+        and not (limits % 1).any()
+    )
+    if implied and ("scale_factor" in attributes or "add_offset" in attributes):
+        scale, offset = _scale_and_offset(attributes)
+        implied = abs(scale) * top / 2 + abs(offset) < 0.5 * limits.max()  # Or they are physical.
+    unsigned = said in ("true", "1", "yes") or (implied and said != "false")
+    return np.dtype(f"u{stored.itemsize}") if unsigned else stored
 
 
 def read_values(variable: StoredVariable, selection: Selection | None = None) -> Floats:
@@ -94,12 +118,17 @@ def unpacked_attributes(
 ) -> dict[str, Any]:
     """Restate the valid range and default fill, which xarray leaves packed when it unpacks."""
     scale, offset = _scale_and_offset(packed)
-    dtype = np.dtype(packed.get("dtype", np.int32))
+    stored = np.dtype(packed.get("dtype", np.int32))
+    dtype = _signed_as_meant(stored, {"_unsigned": packed.get("_Unsigned", "")})
     low, high = _valid_range(attributes, dtype, scale, offset)
     slack = 0.0 if dtype.kind == "f" else 0.5
     limits = sorted([(low - slack) * scale + offset, (high + slack) * scale + offset])
     others = {name: value for name, value in attributes.items() if name not in _RANGE_ATTRIBUTES}
-    if "_FillValue" not in packed and (fill := _DEFAULT_FILL.get(dtype.str[1:])):
+    if (
+        "_FillValue" not in packed
+        and (fill := _DEFAULT_FILL.get(stored.str[1:]))
+        and dtype == stored
+    ):
         # One value and not a limit, since files that were joined to the first may reach beyond it.
         scaled = np.array(fill).astype(unpacked) * packed.get("scale_factor", 1)
         others["_FillValue"] = scaled.astype(unpacked) + packed.get("add_offset", 0)
@@ -131,34 +160,59 @@ def _storable(codes: list[Any], dtype: np.dtype[Any]) -> list[float]:
 def _valid_range(
     attributes: Mapping[str, Any], dtype: np.dtype[Any], scale: float, offset: float
 ) -> tuple[float, float]:
-    """In stored numbers. On packed integers, real or narrow limits of another type are physical."""
+    """In stored numbers."""
     both, lowest, highest = (_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES)
     if both.size == 2:
         lowest, highest = both[:1], both[1:]
     low = float(lowest[0]) if lowest.size else -np.inf
     high = float(highest[0]) if highest.size else np.inf
     given = lowest if lowest.size else highest
-    physical = given.dtype.kind == "f" or (given.dtype != dtype and high - low <= 1000)
-    if dtype.kind != "f" and physical and scale and (high >= 0 or dtype.kind == "i"):
+    if dtype.kind == "u" and high < 0:
+        low, high = (it + 256**dtype.itemsize * (-np.inf < it < 0) for it in (low, high))
+    elif (
+        dtype.kind != "f" and scale and _are_physical(given.dtype, low, high, dtype, scale, offset)
+    ):
         low, high = sorted([(low - offset) / scale, (high - offset) / scale])
         low, high = low - 0.5, high + 0.5
-    elif dtype.kind == "u" and high < 0:
-        high += 256**dtype.itemsize
     # Whole, wide limits of one sign on plain real numbers were left behind by unpacking.
-    plain = dtype.kind == "f" and (scale, offset) == (1, 0)
-    stale = plain and given.dtype.kind != "f" and high - low > 100 and not low < 0 < high
+    plain = dtype.kind == "f" and (scale, offset) == (1, 0) and not low < 0 < high
+    stale = plain and high - low > 100 and (given.dtype.kind != "f" or _are_counts(low, high))
     if stale or not low < high:
         return -_HUGE, _HUGE
     return max(low, -_HUGE), min(high, _HUGE)
+
+
+def _are_counts(low: float, high: float) -> bool:
+    """Whether limits span nearly all that an unsigned type of one or two bytes can hold."""
+    return low in (0, 1) and any(0.9 * top < high < top and not high % 1 for top in (2**8, 2**16))
+
+
+def _are_physical(
+    given: np.dtype[Any], low: float, high: float, dtype: np.dtype[Any], scale: float, offset: float
+) -> bool:
+    """Whether limits on packed integers are in the variable's units, as CF says they are not.
+
+    Their type tells, but Zarr keeps none. A flow takes both signs, so its range does too.
+    """
+    if given == dtype:
+        return False
+    if high - low >= 100 and np.isfinite(high - low):
+        ends = np.array([low, high])
+        fits = np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max
+        unpacked, packed = ends * scale + offset, (ends - offset) / scale
+        too_wide = np.ptp(packed) > 4 * 256**dtype.itemsize
+        if fits and unpacked.prod() < 0 and (low * high >= 0 or (too_wide and dtype.itemsize == 1)):
+            return False
+    return given.kind == "f" or high - low <= 1000
 
 
 def si_factor(variable: StoredVariable, units: str, *, is_speed: bool) -> float:
     """Metres per second, or metres, in one of these units."""
     if factor := metres_per_second(units) if is_speed else metres(units):
         return factor
-    kind, example = ("speed", "m/s") if is_speed else ("length", "m")
+    kind, example = ("speed", "--units m/s") if is_speed else ("length", "--ssh-units m")
     raise ReadError(
         variable.source,
         f"'{units}', the units of '{variable.name}', are not those of a {kind}. Choose another "
-        f"variable, or give the true units, as --units {example}.",
+        f"variable, or give the true units, as {example}.",
     )

@@ -1,6 +1,5 @@
 """From nodes in their stored order to the grid and the geometric part of a recipe."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,11 +9,13 @@ import numpy as np
 from hepta_dask.arrays import Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.containers.base import Container
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.base import Layout
-from hepta_dask.field.layout.curvilinear import column_direction, curvilinear_layout, is_left_handed
+from hepta_dask.field.layout.components import aligned
+from hepta_dask.field.layout.curvilinear import curvilinear_layout, is_left_handed
+from hepta_dask.field.layout.intent import check_filters, check_hemisphere, check_region
 from hepta_dask.field.layout.metric import gravity_over_f, metric_of
 from hepta_dask.field.layout.nodes import Nodes
 from hepta_dask.field.layout.rectilinear import is_rectilinear, rectilinear_layout
@@ -24,20 +25,19 @@ from hepta_dask.field.recipe import Line, Recipe
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH
 
-_ALONG_GRID = re.compile(r"(^|[ _])[xi][ _-](sea|vel|wind|axis|dir|curr)|grid|momentum|along")
-_GRID_NAMES = ("uvel", "vozocrtx", "sozocrtx")
-
 
 def arrange(
     nodes: Nodes, files: Mapping[str, Container], settings: InputSettings, notes: list[Note]
 ) -> tuple[Grid, Recipe]:
     """Normalise the grid, cut out the region, and work out what reading needs of geometry."""
     layout = _normalise(nodes, files, settings, notes)
-    derived, filtered = "u" not in nodes.parts, bool(settings.smooth or settings.high_pass)
+    derived, filtered = list(nodes.parts) == ["height"], bool(settings.smooth or settings.high_pass)
     mirrored = False
     if layout.grid.curvilinear and is_left_handed(layout.grid):
         layout, mirrored = layout.flip_rows(), True
         notes.append(Note("grid", "the stored grid is left-handed, so rows are read in reverse"))
+    if settings.region:
+        check_region(layout.grid, settings.region, notes)
     layout, grid = crop(layout, settings.region, None if filtered else STENCIL_REACH)
     check_nodes(nodes.positions.source, grid.shape)
     recipe = Recipe(
@@ -50,15 +50,19 @@ def arrange(
         high_pass=settings.high_pass and settings.high_pass * 1000,
     )
     notes += _describe(nodes, grid, settings)
+    check_hemisphere(grid, settings)
+    if recipe.metric and filtered:
+        check_filters(recipe.metric, settings, notes)
+    if nodes.unplaced is not None:
+        stored = np.ix_(layout.rows.stored(slice(None)), layout.columns.stored(slice(None)))
+        recipe = recipe._replace(unplaced=nodes.unplaced[stored])
     if derived:
         factor = gravity_over_f(layout.grid, settings.coriolis, notes)
         recipe = recipe._replace(gravity_over_f=factor)
-    elif grid.curvilinear:
-        u = files["u"].variables[nodes.parts["u"].name]
-        if _follows_grid(u, nodes, layout.grid, settings, notes):
-            recipe = _follow_projection(recipe._replace(mirrored=mirrored), nodes, files["u"])
-        else:
-            recipe = recipe._replace(turn=column_direction(layout.grid))
+    elif grid.curvilinear and "u" in nodes.parts:
+        recipe = aligned(
+            recipe, nodes, layout.grid, files["u"], settings, notes, rows_reversed=mirrored
+        )
     southern = settings.hemisphere == "south" or (
         settings.hemisphere is None and (settings.coriolis or 0) < 0
     )
@@ -70,8 +74,9 @@ def _normalise(
 ) -> Layout:
     positions = nodes.positions
     if positions.geographic and settings.periodic in ("y", "xy"):
+        plane = "--grid-mapping none" if positions.projected else "--coordinate-units m"
         raise InputError(
-            "Latitude cannot wrap. Leave out --periodic, or give --coordinate-units m if the "
+            f"Latitude cannot wrap. Leave out --periodic, or give {plane} if the "
             f"coordinates of {positions.source} are those of an idealised domain."
         )
     if is_rectilinear(positions):
@@ -79,11 +84,13 @@ def _normalise(
         layout = rectilinear_layout(positions, settings.periodic, repeats, notes)
     else:
         layout = curvilinear_layout(positions, settings.periodic, notes)
-    if nodes.staggered:
-        u, v = nodes.parts["u"], nodes.parts["v"]
-        if len(rows := _with_faces(layout.rows, v.row_shifts, v.shape[0])) < layout.grid.shape[0]:
+    for part in nodes.parts.values():
+        if (
+            len(rows := _with_faces(layout.rows, part.row_shifts, part.shape[0]))
+            < layout.grid.shape[0]
+        ):
             layout = layout.take_rows(rows)
-        columns = _with_faces(layout.columns, u.column_shifts, u.shape[1])
+        columns = _with_faces(layout.columns, part.column_shifts, part.shape[1])
         if len(columns) < layout.grid.shape[1]:
             layout = layout.take_columns(columns)
     if min(layout.grid.shape) < 2:
@@ -95,7 +102,7 @@ def _with_faces(line: Line, shifts: tuple[int, ...], faces: int) -> Integers:
     """The nodes that have a stored face on both sides."""
     stored = np.array([line.stored(slice(None), shift) for shift in shifts])
     whole = np.all((stored >= 0) & (stored < faces), axis=0)
-    if line.cycle and not line.periodic:
+    if line.cycle and not line.periodic and shifts != (0,):
         whole[[0, -1]] = False
     return np.flatnonzero(whole)
 
@@ -116,48 +123,6 @@ def _repeats(nodes: Nodes, files: Mapping[str, Container], axis: str) -> bool:
     return bool(across < 1e-3 * inward)
 
 
-def _follows_grid(
-    u: StoredVariable, nodes: Nodes, grid: Grid, settings: InputSettings, notes: list[Note]
-) -> bool:
-    """Whether the components on a curvilinear grid lie along its axes."""
-    title = f"{u.standard_name} {u.text('long_name')} {u.name}".lower()
-    if settings.components:
-        follows = settings.components == "grid"
-    elif nodes.staggered:
-        follows = True
-    elif flag := u.text("grib_uvrelativetogrid"):
-        follows = flag == "1"
-    elif "eastward" in u.standard_name:
-        follows = False
-    elif _ALONG_GRID.search(title) or u.name.lower() in _GRID_NAMES:
-        follows = True
-    elif "east" in title or "zonal" in title or column_direction(grid)[0].min() > 0.9999:
-        follows = False
-    else:
-        raise ReadError(
-            u.source,
-            f"the grid is curvilinear, and nothing says whether '{u.name}' points east or along "
-            "the grid. Say which, with --components east-north or --components grid.",
-        )
-    way = "along the axes of the grid" if follows else "east and north, and are turned to the grid"
-    notes.append(Note("velocity", f"the components point {way}"))
-    return follows
-
-
-def _follow_projection(recipe: Recipe, nodes: Nodes, container: Container) -> Recipe:
-    """Components point up a projection's own axes, even where those are stored descending."""
-
-    def descends(dimension: str) -> bool:
-        axis = container.variables.get(dimension)
-        return bool(axis and axis.numeric and np.diff(read_values(axis)[:2])[0] < 0)
-
-    recipe = recipe._replace(mirrored=recipe.mirrored != descends(nodes.dimensions.y))
-    if descends(nodes.dimensions.x):
-        half_turn = np.array([-1.0, 0.0]).reshape(2, 1, 1)
-        return recipe._replace(turn=half_turn, mirrored=not recipe.mirrored)
-    return recipe
-
-
 def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
     positions = nodes.positions
     kind = "curvilinear" if grid.curvilinear else "rectilinear"
@@ -167,18 +132,24 @@ def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
     text = f"{kind}, {grid.shape[0]:,} × {grid.shape[1]:,} nodes from {positions.names}: "
     notes = [Note("grid", text + extent(grid) + "".join(f", periodic in {it}" for it in wraps))]
     if positions.assumed:
-        units = "degrees" if grid.geographic else "metres"
+        units = "degrees" if grid.geographic and not positions.projected else "metres"
         text = f"{positions.names} have no units: {units} assumed (--coordinate-units changes it)"
         notes.append(Note("grid", text, warning=True))
-    if "nominal" in positions.coordinates.x.text("long_name").lower():
+    if positions.projected:
+        notes.append(Note("grid", f"positions come from the grid mapping '{positions.projected}'"))
+    if positions.nominal:
         text = f"{positions.names} are only nominal: give the true ones with --grid"
         notes.append(Note("grid", text, warning=True))
     if nodes.staggered:
-        side = "after" if -1 in nodes.parts["u"].column_shifts else "before"
+        side = "after" if nodes.parts["u"].column_shifts[0] < 0 else "before"
         text = f"C-grid with u stored {side} each cell centre: faces are averaged to the centres"
         notes.append(Note("grid", text))
     if not grid.geographic and not (settings.hemisphere or settings.coriolis):
-        notes.append(Note("grid", "polarity is that of the north (--hemisphere changes it)"))
+        is_map = positions.coordinates.x.standard_name == "projection_x_coordinate"
+        text = "polarity is that of the north (--hemisphere changes it)"
+        if is_map := is_map and not settings.grid_mapping:
+            text = f"no projection is given (--grid-mapping gives one), so {text}"
+        notes.append(Note("grid", text, warning=is_map))
     if grid.curvilinear and settings.region:
         notes.append(Note("grid", "the region is widened to whole rows and columns of the grid"))
     for length, side in ((settings.smooth, "shorter"), (settings.high_pass, "longer")):

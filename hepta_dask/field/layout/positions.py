@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import (
@@ -15,6 +15,7 @@ from hepta_dask.field.conventions.dimensions import (
     meaning,
 )
 from hepta_dask.field.conventions.packing import read_values
+from hepta_dask.field.conventions.projections import GridMapping
 from hepta_dask.field.limits import check_coordinates_fit
 from hepta_dask.field.recipe import Dimensions
 from hepta_dask.field.settings import InputSettings
@@ -41,6 +42,8 @@ class Positions(NamedTuple):
     coordinates: Coordinates
     assumed: bool
     """Whether the file left the units unsaid."""
+    projected: str = ""
+    """The name of the grid mapping from which they come, if any."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,12 +57,21 @@ class Positions(NamedTuple):
     def names(self) -> str:
         return f"'{self.coordinates.x.name}' and '{self.coordinates.y.name}'"
 
-    def holes(self) -> int:
-        """How many nodes have no position: NaN, or the 0 or -1 that models leave over land."""
+    @property
+    def nominal(self) -> bool:
+        """Whether they only label the rows and columns of a grid that bends, as MOM's do."""
+        return "nominal" in self.coordinates.x.text("long_name").lower()
+
+    @property
+    def may_be_counts(self) -> bool:
+        return self.assumed and not self.geographic
+
+    def zeros(self) -> int:
+        """How many nodes have for a position the 0 or -1 that models leave over land."""
         if 1 in self.x.shape + self.y.shape:
-            return int(np.isnan(self.x).sum() + np.isnan(self.y).sum())
+            return 0
         unset = np.count_nonzero((self.x == self.y) & ((self.x == 0) | (self.x == -1)))
-        return int(np.count_nonzero(np.isnan(self.x) | np.isnan(self.y)) + unset * (unset > 2))
+        return int(unset * (unset > 2))
 
 
 def own_coordinates(
@@ -123,7 +135,8 @@ def grid_file_coordinates(
         variables = [it for it in container.variables.values() if it.numeric]
         xs = [it for it in variables if meaning(it) == "lon"]
         ys = [it for it in variables if meaning(it) == "lat"]
-    pairs = (Coordinates(x, y) for x in xs for y in ys)
+    pairs = [Coordinates(x, y) for x in xs for y in ys]
+    pairs.sort(key=lambda pair: any(not {dimensions.x, dimensions.y} <= {*it.sizes} for it in pair))
     return next((pair for pair in pairs if _fits(pair, dimensions, shape)), None)
 
 
@@ -136,9 +149,12 @@ def _fits(coordinates: Coordinates, dimensions: Dimensions, shape: tuple[int, in
 
 
 def read_positions(
-    coordinates: Coordinates, dimensions: Dimensions, settings: InputSettings
+    coordinates: Coordinates,
+    dimensions: Dimensions,
+    settings: InputSettings,
+    mapping: GridMapping | None = None,
 ) -> Positions:
-    """Read coordinates, and settle whether they are degrees or a length."""
+    """Read coordinates, settle whether they are degrees or a length, and undo a projection."""
     arrays = []
     for variable, flat_shape in zip(coordinates, [(1, -1), (-1, 1)], strict=True):
         spanned = horizontal_dimensions(variable, dimensions)
@@ -149,25 +165,52 @@ def read_positions(
         if _counts_backward(variable, values) and not settings.coordinate_units:
             values = -values
         arrays.append(values if values.ndim == 2 else values.reshape(flat_shape))
-    x, y = arrays
+    x, y = _without_fill(*arrays) if meaning(coordinates.x) == "lon" else arrays
     on_globe = not ((np.abs(y) > 90.01).any() or (np.abs(x) > 1080).any())
     units = settings.coordinate_units or _stated_units(coordinates.x)
     assumed = not units
     if assumed:
         units = "degrees" if on_globe and meaning(coordinates.x) == "lon" else "m"
-    positions = Positions(x, y, units == "degrees", coordinates, assumed)
-    scale = metres(units)
+    positions, scale = Positions(x, y, units == "degrees", coordinates, assumed), metres(units)
     if scale:
         y_scale = settings.coordinate_units is None and metres(coordinates.y.units)
-        return positions._replace(x=x * scale, y=y * (y_scale or scale))
-    if units == "degrees" and on_globe:
+        positions = positions._replace(x=x * scale, y=y * (y_scale or scale))
+    if mapping and _is_mapped(positions, mapping, units):
+        unit = None if mapping.rotated else scale
+        lon, lat = mapping.lon_lat(x, positions.y / scale if unit and scale else y, unit)
+        return Positions(lon, lat, True, coordinates, assumed and not mapping.rotated, mapping.name)
+    if scale or (units == "degrees" and on_globe):
         return positions
+    way = "Give --coordinate-units, other coordinates with --x and --y, or a file with --grid"
+    if units == "rotated degrees":
+        way = "Give the pole with --grid-mapping, or a file of true ones with --grid"
     raise ReadError(
         positions.source,
         f"{positions.names} (units '{coordinates.x.units}', from {np.nanmin(y):g} to "
-        f"{np.nanmax(y):g} in y) are neither true longitude and latitude nor lengths. Give "
-        "--coordinate-units, other coordinates with --x and --y, or a file with --grid.",
+        f"{np.nanmax(y):g} in y) are neither true longitude and latitude nor lengths. {way}.",
     )
+
+
+def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
+    """Whether coordinates are those of a grid mapping, and neither true ones nor mere counts."""
+    x = positions.coordinates.x
+    if mapping.rotated:
+        return 1 in positions.x.shape and x.standard_name != "longitude"
+    if mapping.attributes.get("grid_mapping_name") == "latitude_longitude":
+        return positions.assumed and meaning(x) != "lon" and np.abs(positions.y).max() <= 90
+    counts = positions.assumed and not x.standard_name and np.ptp(positions.x) < positions.shape[1]
+    return bool(metres(units) or units.startswith("rad")) and meaning(x) != "lon" and not counts
+
+
+def _without_fill(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """NaN for a number such as -999 that stands, undeclared, beside true degrees."""
+    off_lon, off_lat = np.abs(lon) >= 999, np.abs(lat) > 90.01
+    if (
+        all(len(np.unique(it)) <= 1 for it in (lon[off_lon], lat[off_lat]))
+        and off_lat.mean() < 0.99
+    ):
+        return np.where(off_lon, np.nan, lon), np.where(off_lat & (np.abs(lat) >= 99), np.nan, lat)
+    return lon, lat
 
 
 def _check_fixed(variable: StoredVariable, spanned: list[str], first: Floats) -> None:
@@ -203,33 +246,6 @@ def _is_longitude_by_name(variable: StoredVariable) -> bool:
     return variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
 
 
-def offset_in_cells(moved: Positions, reference: Positions) -> tuple[float, float]:
-    """The median shift between like-numbered nodes, in columns and rows. NaN if unknowable."""
-    rows, columns = (
-        np.unique(np.linspace(0, min(a, b) - 2, 40).astype(int))
-        for a, b in zip(moved.shape, reference.shape, strict=True)
-    )
-
-    def at(positions: Positions, up: int, right: int) -> Array:
-        picked = np.ix_(rows + up, columns + right)
-        x, y = (np.broadcast_to(it, positions.shape)[picked] for it in positions[:2])
-        return np.where((x == 0) & (y == 0), np.nan, [x, y])
-
-    def from_reference(there: Array) -> Array:
-        x, y = there - at(reference, 0, 0)
-        return ((x + 180) % 360 - 180 if reference.geographic else x) + 1j * y
-
-    across, up = from_reference(at(reference, 0, 1)), from_reference(at(reference, 1, 0))
-    shift = from_reference(at(moved, 0, 0))
-    area = (across.conj() * up).imag
-    usable = np.isfinite(shift) & (np.abs(area) > 0)
-    if not usable.any():
-        return np.nan, np.nan
-    in_columns, in_rows = (shift.conj() * up).imag, (across.conj() * shift).imag
-    column, row = (float(np.median(it[usable] / area[usable])) for it in (in_columns, in_rows))
-    return column, row
-
-
 def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:
     """Positions in three dimensions, on the unit sphere or a plane: shape (3, rows, columns)."""
     if not geographic:
@@ -237,3 +253,12 @@ def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:
     lon, lat = np.radians(x), np.radians(y)
     east, north = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
     return np.array(np.broadcast_arrays(east, north, np.sin(lat)))
+
+
+def from_vectors(vectors: Floats, like: Positions) -> Positions:
+    """The reverse of `as_vectors`, with longitudes in the range that other positions use."""
+    x, y, z = vectors
+    if not like.geographic:
+        return like._replace(x=x, y=y)
+    lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return like._replace(x=lon % 360 if np.nanmax(like.x) > 180 else lon, y=lat)

@@ -33,6 +33,15 @@ def crop(layout: Layout, region: Region | None, reach: int | None) -> tuple[Layo
     return padded, inner.grid
 
 
+def nodes_in(grid: Grid, region: Region) -> tuple[range, range]:
+    """The rows and columns that hold a region. On a periodic axis they may run past the end."""
+    periods = grid.period_y, grid.period_x
+    rows, columns = (
+        _span(it, bool(p)) for it, p in zip(_inside(grid, region), periods, strict=True)
+    )
+    return range(rows[0], rows[-1] + 1), range(columns[0], columns[-1] + 1)
+
+
 def _inside(grid: Grid, region: Region) -> tuple[Booleans, Booleans]:
     """Which rows and which columns have a node in the region."""
     west, east, south, north = region

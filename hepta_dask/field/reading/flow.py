@@ -3,21 +3,23 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.field.base import Snapshot
 from hepta_dask.field.containers.sources import Datasets
 from hepta_dask.field.reading.stored import OpenFiles, PartReader
-from hepta_dask.field.recipe import Metric, Part, Recipe
+from hepta_dask.field.reading.vertical import Values, at_targets
+from hepta_dask.field.recipe import Metric, Part, Recipe, Terrain
 from hepta_dask.field.series.index import Index
 from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH, geostrophic_velocity
 from hepta_dask.kernels.fields.smoothing import RADIUS_PER_WAVELENGTH, blur_rows
 
-Values = dict[str, Floats]
-"""Arrays over one window, by role."""
+_MOST_COLUMN_BYTES = 128 * 2**20
+"""The most that is held of the depths that one pass over terrain-following levels gives."""
 
 
 class NodeWindow(NamedTuple):
@@ -26,7 +28,7 @@ class NodeWindow(NamedTuple):
     rows: Integers
     columns: Integers
 
-    def of(self, array: Floats) -> Floats:
+    def of(self, array: Array) -> Array:
         """The window in an array whose last two axes broadcast to all the nodes."""
         rows, columns = (nodes % size for nodes, size in zip(self, array.shape[-2:], strict=True))
         return np.ascontiguousarray(array[..., rows[:, None], columns])
@@ -51,10 +53,7 @@ class FlowReader:
         roles = [role for role in recipe.parts if role != "height" or height or recipe.derived]
         reach = STENCIL_REACH if recipe.derived else 0
         window, inner = self.window(rows, columns, reach)
-        if recipe.metric and (recipe.smooth or recipe.high_pass):
-            stream = self._filtered(roles, steps, rows, window.columns, recipe.metric, reach)
-        else:
-            stream = self._aligned(roles, steps, window)
+        stream = self.values(roles, steps, rows, columns, reach)
         if not (recipe.metric and recipe.gravity_over_f is not None):
             yield from (Snapshot(**values) for values in stream)
             return
@@ -63,6 +62,15 @@ class FlowReader:
         for values in stream:
             u, v = geostrophic_velocity(_padded(values["height"], inner), *geometry)
             yield Snapshot(u, v, np.ascontiguousarray(values["height"][inner]) if height else None)
+
+    def values(
+        self, roles: list[str], steps: range, rows: range, columns: range, reach: int = 0
+    ) -> Iterator[Values]:
+        """Yield roles on the nodes within reach of a window: masked, turned and filtered."""
+        recipe, window = self.recipe, self.window(rows, columns, reach)[0]
+        if recipe.metric and (recipe.smooth or recipe.high_pass):
+            return self._filtered(roles, steps, rows, window.columns, recipe.metric, reach)
+        return self._aligned(roles, steps, window)
 
     def amended(self, **changes: Any) -> "FlowReader":
         """With some members of the recipe replaced."""
@@ -79,17 +87,54 @@ class FlowReader:
     def stored(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
         """Yield roles on the nodes, with NaN where they are missing or a mask says land."""
         with closing(OpenFiles(self.datasets)) as files:
+            if self.recipe.terrain:
+                yield from self._interpolated(roles, steps, window, files, self.recipe.terrain)
+            else:
+                yield from self._on_levels(roles, self.index, steps, window, files)
 
-            def stream(part: Part) -> Iterator[list[Floats]]:
-                return PartReader(part, self.recipe, *window).stream(self.index, steps, files)
+    def _on_levels(
+        self, roles: list[str], index: Index, steps: range, window: NodeWindow, files: OpenFiles
+    ) -> Iterator[Values]:
+        recipe = self.recipe
 
-            parts = {role: stream(self.recipe.parts[role]) for role in roles}
-            masks = [(mask, stream(mask)) for mask in self.recipe.masks]
-            for _ in steps:
-                values = {role: _mean(next(faces)) for role, faces in parts.items()}
-                if land := [_is_land(it, mask) for mask, faces in masks for it in next(faces)]:
-                    _blank(values, np.logical_or.reduce(land))
-                yield values
+        def stream(part: Part) -> Iterator[list[Floats]]:
+            return PartReader(part, recipe, *window).stream(index, steps, files)
+
+        parts = {role: stream(recipe.parts[role]) for role in roles}
+        masks = [(mask, stream(mask)) for mask in recipe.masks]
+        unplaced = [] if recipe.unplaced is None else [window.of(recipe.unplaced)]
+        for _ in steps:
+            values = {
+                role: _on_node(next(faces), recipe.parts[role]) for role, faces in parts.items()
+            }
+            if land := unplaced + [
+                _is_land(it, mask) for mask, faces in masks for it in next(faces)
+            ]:
+                _blank(values, np.logical_or.reduce(land))
+            yield values
+
+    def _interpolated(
+        self, roles: list[str], steps: range, window: NodeWindow, files: OpenFiles, terrain: Terrain
+    ) -> Iterator[Values]:
+        """Steps that go down through one snapshot share a pass over its levels."""
+        assert terrain.targets is not None
+        index, shape = self.index, (len(window.rows), len(window.columns))
+        floor = 0.0 if terrain.floor is None else window.of(terrain.floor)
+        most = max(_MOST_COLUMN_BYTES // (8 * len(roles) * shape[0] * shape[1]), 1)
+        for _, group in groupby(steps, lambda step: index.times[step]):
+            column = np.array(list(group))
+            snapshot, surface = index.take(column[:1]), np.zeros(shape)
+            if terrain.surface:
+                reader = PartReader(terrain.surface, self.recipe, *window)
+                (surface,) = next(reader.stream(snapshot, range(1), files))
+
+            def read(levels: Integers, snapshot: Index = snapshot) -> Iterator[Values]:
+                down = snapshot.take(np.zeros_like(levels))._replace(levels=levels)
+                return self._on_levels(roles, down, range(len(levels)), window, files)
+
+            for start in range(0, len(column), most):
+                targets = terrain.targets[index.levels[column[start : start + most]]]
+                yield from at_targets(terrain, targets, floor, surface, read)
 
     def _aligned(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
         """As `stored`, without land that is stored as zero, and turned to the grid."""
@@ -140,8 +185,12 @@ class FlowReader:
 
 
 def is_still(values: Values) -> Booleans:
-    """Where velocity, or height if there is nothing else, is exactly zero."""
-    return (values["u"] == 0) & (values["v"] == 0) if "u" in values else values["height"] == 0
+    """Where velocity, or else the one quantity that is read, is exactly zero."""
+    return (
+        (values["u"] == 0) & (values["v"] == 0)
+        if "u" in values
+        else next(iter(values.values())) == 0
+    )
 
 
 def _padded(array: Floats, inner: tuple[slice, slice]) -> Floats:
@@ -157,8 +206,15 @@ def _blank(values: Values, land: Booleans) -> None:
         array[land] = np.nan
 
 
-def _mean(faces: list[Floats]) -> Floats:
-    return faces[0] if len(faces) == 1 else 0.5 * (faces[0] + faces[1])
+def _on_node(faces: list[Floats], part: Part) -> Floats:
+    if part.limit:
+        for face in faces:
+            face[face / part.limit >= 1] = np.nan
+    if len(faces) == 1:
+        return faces[0]
+    if part.weight == 0.5:
+        return 0.5 * (faces[0] + faces[1])
+    return (1 - part.weight) * faces[0] + part.weight * faces[1]
 
 
 def _is_land(values: Floats, mask: Part) -> Booleans:

@@ -1,8 +1,7 @@
 """What only the data can tell: its speed, and how it marks land."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,12 @@ import numpy as np
 from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.conventions.masks import Mask
-from hepta_dask.field.reading.flow import FlowReader, is_still
+from hepta_dask.field.reading.flow import FlowReader
+from hepta_dask.field.reading.land import Slice, bands, land_value
+from hepta_dask.field.recipe import SCALAR
+from hepta_dask.field.settings import InputSettings
 from hepta_dask.wording import counted
 
-_BAND_NODES = 4_000_000
 _STEPS_IN_A_ROW = 64
 _FASTEST = 130.0
 """In m/s: beyond the strongest jet stream."""
@@ -32,28 +33,38 @@ def probe(
     reader: FlowReader,
     shape: tuple[int, int],
     masks: list[Mask],
-    zero_is_land: bool | None,
+    settings: InputSettings,
     notes: list[Note],
     *,
     packed: bool,
-    levels: Iterable[int],
+    in_air: bool,
+    levels: Sequence[int],
 ) -> tuple[FlowReader, float]:
     """The reader with its land marked, and its typical speed. `levels` are all that are read."""
-    reader = _masked(reader.amended(zero_is_land=bool(zero_is_land)), shape, masks, notes)
-    flow = _first_flow(reader, shape)
-    slices = (_one_slice(reader, flow.step, level) for level in levels) if flow else ()
-    if zero_is_land is None and any(_stores_land_as_zero(it, shape, packed) for it in slices):
-        reader = reader.amended(zero_is_land=True)
-        text = "patches of exact zeros are taken for land (--no-zero-is-land keeps them)"
-        notes.append(Note("mask", text, warning=True))
+    reader = _masked(reader.amended(zero_is_land=bool(settings.zero_is_land)), shape, masks, notes)
+    flow = first = _first_flow(reader, shape)
+    is_flow, unmarked = SCALAR not in reader.recipe.parts, reader
+    if first and settings.mask != "none":
+        reader = _without_fill(reader, Slice(reader, shape, first.step, levels[0]), is_flow, notes)
+    if first and is_flow and settings.zero_is_land is None and not in_air:
+        places = [(first.step, level) for level in levels]
+        if reader.index.files[0, -1] != reader.index.files[0, first.step]:
+            places.append((len(reader.index.times) - 1, levels[0]))
+        if any(Slice(reader, shape, *it).stores_land_as_zero(packed) for it in places):
+            reader = reader.amended(zero_is_land=True)
+            text = (
+                "patches or a rim of exact zeros are taken for land (--no-zero-is-land keeps them)"
+            )
+            notes.append(Note("mask", text, warning=True))
+    if reader is not unmarked:
         flow = _first_flow(reader, shape)
-    if flow and flow.peak > _FASTEST:
+    if flow and is_flow and flow.peak > _FASTEST:
         text = (
             f"speeds reach {flow.peak:.3g} m/s: check --units, and that land is not marked by a "
             "number that the file does not declare as its _FillValue"
         )
         notes.append(Note("velocity", text, warning=True))
-    zeros = ", and so are exact zeros" if zero_is_land else ""
+    zeros = ", and so are exact zeros" if settings.zero_is_land else ""
     notes.append(Note("mask", f"NaN, fill and values outside the valid range are missing{zeros}"))
     return reader, flow.speed if flow else 1.0
 
@@ -61,16 +72,33 @@ def probe(
 def _masked(
     reader: FlowReader, shape: tuple[int, int], masks: list[Mask], notes: list[Note]
 ) -> FlowReader:
-    """A mask that only its name explains is turned round if it would hide all the flow."""
+    """The data says which way round a mask is that only its name explains."""
     parts = tuple(mask.part for mask in masks)
-    doubtful = len(masks) == 1 and not masks[0].certain
-    unmasked = _first_flow(reader, shape) if doubtful else None
-    if unmasked and not _speeds(reader.amended(masks=parts), shape, unmasked.step)[0] > 0:
-        parts = (parts[0]._replace(land=1 - (parts[0].land or 0)),)
-    for part in parts:
-        verb = "is taken to be" if doubtful else "is"
-        notes.append(Note("mask", f"land {verb} where '{part.name}' is {part.land:g}", doubtful))
+    if len(masks) == 1 and not masks[0].certain and (flow := _first_flow(reader, shape)):
+        level, source = int(reader.index.levels[0]), reader.index.source(parts[0].holder, 0)
+        sides = Slice(reader, shape, flow.step, level).sides(parts[0])
+        return reader.amended(
+            masks=(parts[0]._replace(land=land_value(parts[0], sides, source, notes)),)
+        )
+    notes += [Note("mask", f"land is where '{part.name}' is {part.land:g}") for part in parts]
     return reader.amended(masks=parts)
+
+
+def _without_fill(reader: FlowReader, first: Slice, is_flow: bool, notes: list[Note]) -> FlowReader:
+    """A fill value that was unpacked or never declared is left out if it is far beyond the data."""
+    if fills := first.undeclared_fills():
+        text = f"{next(iter(fills.values())):.6g} dwarfs all other values, and is taken for land"
+        notes.append(Note("mask", f"{text} (--mask none keeps it)", warning=True))
+        limits = {
+            role: reader.recipe.parts[role]._replace(limit=0.9 * it) for role, it in fills.items()
+        }
+        return reader.amended(parts=reader.recipe.parts | limits)
+    if is_flow and (flow := first.constant_patch()):
+        text = (
+            f"patches hold the one value {flow[0]:.4g}: if they are land, name its mask with --mask"
+        )
+        notes.append(Note("mask", text, warning=True))
+    return reader
 
 
 def _first_flow(reader: FlowReader, shape: tuple[int, int]) -> _Flow | None:
@@ -102,18 +130,16 @@ def _steps_to_try(count: int) -> Iterator[int]:
     yield count - 1
 
 
-def _bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
-    rows = max(_BAND_NODES // shape[1], 3)
-    for start in range(0, shape[0], rows):
-        yield range(start, min(start + rows, shape[0])), range(shape[1])
-
-
 def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[float, float]:
     """The root mean square, which is NaN if every node is missing, and the greatest."""
     total, count, greatest = 0.0, 0, 0.0
-    for rows, columns in _bands(shape):
-        for u, v, _ in reader.read(range(step, step + 1), rows, columns, False):
-            squares = u * u + v * v
+    for rows, columns in bands(shape):
+        steps = range(step, step + 1)
+        if SCALAR in reader.recipe.parts:
+            each = (it[SCALAR] ** 2 for it in reader.values([SCALAR], steps, rows, columns))
+        else:
+            each = (u * u + v * v for u, v, _ in reader.read(steps, rows, columns, False))
+        for squares in each:
             at_sea = squares[~np.isnan(squares)]
             total, count = total + float(at_sea.sum()), count + at_sea.size
             greatest = float(at_sea.max(initial=greatest))
@@ -122,7 +148,7 @@ def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[floa
 
 def _all_missing(reader: FlowReader, tried: int) -> ReadError:
     recipe, index = reader.recipe, reader.index
-    roles = ["height"] if recipe.derived else ["u", "v"]
+    roles = [role for role in recipe.parts if role != "height"] or ["height"]
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
     extent = counted(steps, "snapshot") if tried == steps else f"{tried} of {steps:,} snapshots"
@@ -135,32 +161,3 @@ def _all_missing(reader: FlowReader, tried: int) -> ReadError:
         f"{names} is missing (NaN or fill) at every node, in {extent}, so there is nothing to "
         f"track. Check {', and '.join(causes)}.",
     )
-
-
-def _one_slice(reader: FlowReader, step: int, level: int) -> FlowReader:
-    index = reader.index.take(np.array([step]))._replace(levels=np.array([level]))
-    return replace(reader, index=index).amended(zero_is_land=True)
-
-
-def _stores_land_as_zero(reader: FlowReader, shape: tuple[int, int], packed: bool) -> bool:
-    """Whether a slice is all zero, or has patches of zeros that the flow runs right up to.
-
-    Packed calm water has small patches too, and an analytic flow fades into its zeros.
-    """
-    roles = ["height"] if reader.recipe.derived else ["u", "v"]
-    patches, sea, moving, shore = 0, 0, False, False
-    for rows, columns in _bands(shape):
-        window, _ = reader.window(rows, columns, 0)
-        try:
-            (values,) = reader.stored(roles, range(1), window)
-        except ReadError:  # The task that needs this level will report it.
-            return False
-        still, size = is_still(values), np.abs(list(values.values())).max(axis=0)
-        sea += int(np.isfinite(size).sum())
-        moving |= bool((size > 0).any())
-        patch = still[:-2] & still[1:-1] & still[2:]
-        patches += int((patch[:, :-2] & patch[:, 1:-1] & patch[:, 2:]).sum())
-        beside = np.roll(still, 1, axis=0) | np.roll(still, 1, axis=1) | np.roll(still, -1, axis=1)
-        if len(coastal := size[beside & (size > 0)]):
-            shore |= np.median(coastal) > 1e-4 * np.nanmax(size)
-    return (bool(shore) or not moving) and patches > (0.01 * sea if packed else 0)

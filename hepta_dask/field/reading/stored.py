@@ -12,6 +12,7 @@ from hepta_dask.field.containers.sources import Datasets, open_source
 from hepta_dask.field.conventions.packing import Encoding, encoding_of, si_factor
 from hepta_dask.field.recipe import Part, Recipe
 from hepta_dask.field.series.index import Index
+from hepta_dask.field.units import are_same_units
 from hepta_dask.kernels.fields.decode import Unpacking, decode
 
 MOST_BLOCK_BYTES = 128 * 2**20
@@ -189,6 +190,9 @@ class PartReader:
 
     def _packing(self, variable: StoredVariable, encoding: Encoding) -> Unpacking:
         factor = self._part.factor
+        if self._part.units is not None and not are_same_units(variable.units, self._part.units):
+            problem = f"its '{variable.name}' is in '{variable.units}', not '{self._part.units}'."
+            raise ReadError(variable.source, f"{problem} Give the files of one product at a time.")
         if variable.units and not self._part.units_given:
             factor = si_factor(variable, variable.units, is_speed=self._part.holder != "height")
         least = 0.5 * encoding.resolution * factor if self._snap_zero else 0.0

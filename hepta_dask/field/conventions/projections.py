@@ -1,0 +1,120 @@
+"""Map projections and rotated poles, from CF's `grid_mapping`."""
+
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Floats
+from hepta_dask.errors import ReadError
+from hepta_dask.field.containers.base import Container, StoredVariable
+
+_DEFINITIONS = (
+    *("crs_wkt", "spatial_ref", "epsg_code", "epsg", "proj", "proj_string"),
+    *("proj4", "proj4_string", "proj4string", "proj4text", "proj4_params"),
+)
+_WAY_OUT = (
+    "Give the projection, as --grid-mapping EPSG:3031, or read the grid as a plane with "
+    "--grid-mapping none"
+)
+
+
+class GridMapping(NamedTuple):
+    """What a file or the user says of a projection. pyproj is imported only when it is used."""
+
+    source: str
+    name: str
+    attributes: dict[str, Any]
+
+    @property
+    def rotated(self) -> bool:
+        return bool(re.search("rotated_|ob_tran", str(self.attributes)))
+
+    def lon_lat(self, x: Floats, y: Floats, unit: float | None) -> tuple[Floats, Floats]:
+        """From coordinates whose unit is so many metres, or an angle if that is None."""
+        import pyproj
+
+        try:
+            crs = self._crs(unit or 1.0)
+            while crs.is_bound or crs.is_compound:
+                crs = crs.source_crs if crs.is_bound else crs.sub_crs_list[0]
+            if crs.is_projected and not unit:  # A satellite's scanning angles, in radians.
+                unit = float(self.attributes["perspective_point_height"])
+            scale = (unit or 1) / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
+            plain = crs.source_crs if crs.is_derived and not crs.is_projected else crs.geodetic_crs
+            transformer = pyproj.Transformer.from_crs(crs, plain, always_xy=True)
+        except (pyproj.exceptions.ProjError, KeyError, ValueError, TypeError) as error:
+            reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:120]
+            problem = f"the grid mapping '{self.name}' is not understood ({reason})."
+            raise ReadError(self.source, f"{problem} {_WAY_OUT}.") from error
+        lon, lat = transformer.transform(*np.array(np.broadcast_arrays(x * scale, y * scale)))
+        on_earth = np.isfinite(lon) & (np.abs(lat) <= 90)
+        return np.where(on_earth, lon, np.nan), np.where(on_earth, lat, np.nan)
+
+    def _crs(self, unit: float) -> Any:
+        """CF's own parameters come before a PROJ string beside them, unless they are incomplete."""
+        from pyproj import CRS
+        from pyproj.exceptions import CRSError
+
+        given = next((self.attributes[it] for it in _DEFINITIONS if it in self.attributes), None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            try:
+                return CRS.from_cf(_in_pyproj_terms(self.attributes, unit))
+            except (CRSError, KeyError):
+                if given is None:
+                    raise
+                return CRS.from_user_input(given)
+
+
+def _in_pyproj_terms(attributes: dict[str, Any], unit: float) -> dict[str, Any]:
+    terms = dict(attributes)
+    for name in {"false_easting", "false_northing"} & set(terms):  # In the coordinates' units.
+        terms[name] = float(terms[name]) * unit
+    if 0 < terms.get("earth_radius", 0) < 7000:
+        terms["earth_radius"] *= 1000
+    if terms.get("grid_mapping_name") == "polar_stereographic":
+        if "longitude_of_projection_origin" in terms:
+            meridian = terms["longitude_of_projection_origin"]
+            terms.setdefault("straight_vertical_longitude_from_pole", meridian)
+        pole = terms.get("latitude_of_projection_origin")
+        if pole and "standard_parallel" in terms:  # pyproj takes the pole from the parallel's sign.
+            terms["standard_parallel"] = float(
+                np.copysign(np.ravel(terms["standard_parallel"])[0], pole)
+            )
+    return terms
+
+
+def find_grid_mapping(
+    container: Container, variable: StoredVariable, given: str | None
+) -> GridMapping | None:
+    """The one that the user or the variable names, or else the only one in the file."""
+    if given == "none":
+        return None
+    if given and not container.find(given):
+        return GridMapping(container.source, given, {"proj": given})
+    names = [given] if given else re.findall(r"[^\s:]+", variable.text("grid_mapping"))[:1]
+    found = [it for it in map(container.find, names) if it]
+    found = found or [it for it in container.variables.values() if _is_grid_mapping(it)]
+    if len(found) != 1:
+        return None
+    attributes = {name: _plain(value) for name, value in found[0].attributes.items()}
+    return GridMapping(container.source, found[0].name, attributes)
+
+
+def _is_grid_mapping(variable: StoredVariable) -> bool:
+    scalar = all(size == 1 for size in variable.sizes.values()) or not variable.numeric
+    return scalar and any(
+        name in variable.attributes for name in ("grid_mapping_name", *_DEFINITIONS)
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types, with numbers that were written as text as numbers."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    value = value[0] if isinstance(value, list) and len(value) == 1 else value
+    is_number = isinstance(value, str) and re.fullmatch(
+        r"[+-]?\d+\.\d*|[+-]?\d\d?\d?", value.strip()
+    )
+    return float(value) if is_number else value
