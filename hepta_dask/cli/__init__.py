@@ -1,5 +1,7 @@
 """The `hepta` command. Only the subcommand that is called is imported, so help is quick."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -78,6 +80,9 @@ def _common(
 
 def main() -> None:
     """Exit with 0 if complete, 1 if incomplete, 2 for bad input, and 130 if interrupted."""
+    # Imports and the compiler make a million lasting objects, which need no search for garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     interrupted = False
 
     def interrupt(*_: object) -> None:

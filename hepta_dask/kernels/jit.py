@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding as llvm
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,22 +26,21 @@ _KERNELS = Path(__file__).parent
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    return _compile(function)
-
-
-def inline_kernel(function: Function) -> Function:
-    """As `kernel`, for a small function in a hot loop: its callers absorb its body."""
-    return _compile(function, forceinline=True)
-
-
-def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
         return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = usual
+
+
+def inline_kernel(function: Function) -> Function:
+    """A small function whose body the kernels that call it absorb. To Python it is plain Python.
+
+    It has no entry from Python and no cache of its own, which saves a fifth of the compilation.
+    """
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 def cache_marker(name: str) -> Path:
