@@ -1,7 +1,8 @@
 """How a run gains from more workers: its tasks are timed once, and replayed on 1 to 1,024.
 
-Each task runs alone in this process, so that none slows another. The real scheduler is then given
-the same graph, whose tasks now return at once, and all its CPU time counts as serial.
+Each task runs alone in this process, and its CPU time is taken: the files are in memory. The
+real scheduler is then given the same graph, whose tasks now return at once, and all its CPU
+time counts as serial.
 """
 
 import heapq
@@ -122,7 +123,7 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
         return [_timed(tasks, Task("index", (n,)), function, it) for n, it in enumerate(shares)]
 
     with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as name:
-        folder, began = RunFolder(name), time.perf_counter()
+        folder, began = RunFolder(name), time.process_time()
         with indexing_with(index):
             job = planning.request(paths, folder.path, parse_settings({"eddies": eddies}))
         job = adopt(planning.planned(job, Capacity(1, _MEMORY)), folder, _MEMORY, print)
@@ -133,12 +134,12 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
             _timed(tasks, task, results.run, task)
         for work in job.work.values():
             work.output.publish(results)
-        driver = time.perf_counter() - began - sum(tasks.values())
+        driver = time.process_time() - began - sum(tasks.values())
 
         scheduling, latency = _scheduler_costs(job, results, needs)
-        began = time.perf_counter()
+        began = time.process_time()
         folder.sweep()
-        driver += time.perf_counter() - began
+        driver += time.process_time() - began
         kept, output = (_size(list(folder.path.glob(it))) for it in ("tiles/*/*", "*.nc"))
     traffic = (2 + eddies) * _size(paths) + 3 * kept + output  # Kept results are read twice.
     return Recording(
@@ -172,9 +173,9 @@ def lengthened(short: Recording, long: Recording, job: Job, workers: int) -> Rec
 
 
 def _timed(tasks: dict[Task, float], task: Task, function: Callable[[Any], Any], item: Any) -> Any:
-    began = time.perf_counter()
+    began = time.process_time()
     result = function(item)
-    tasks[task] = time.perf_counter() - began
+    tasks[task] = time.process_time() - began
     return result
 
 

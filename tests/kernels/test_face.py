@@ -2,12 +2,18 @@
 
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hepta_dask.kernels.tracks.face import Face, gradient, ray_crossing, solve, velocity, wedge
+from hepta_dask.kernels.tracks import face as faces
+from hepta_dask.kernels.tracks.face import Face, gradient, velocity, wedge
+
+ray_crossing, solve = (
+    numba.njit(error_model="numpy")(f) for f in (faces.ray_crossing, faces.solve)
+)
 
 small = st.integers(-2, 2).map(float)
 nearly_small = st.builds(lambda n, k: n + k * 2.0**-52, small, st.integers(-2, 2))
