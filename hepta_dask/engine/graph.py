@@ -45,13 +45,18 @@ class Graph:
         }
 
     def remaining(self, goals: Iterable[Task], done: Container[Task]) -> Needs:
-        """What must be run to reach the goals. A task that is done needs nothing."""
+        """What must be run to reach the goals.
+
+        A task that is done needs nothing. But it stays in the graph while something before it is
+        computed again, since the tasks after it may read that too.
+        """
         wanted = set(goals)
         for task, needs in reversed(self.needs.items()):
             if task in wanted and task not in done:
                 wanted.update(needs)
-        return {
-            task: [need for need in needs if need not in done]
-            for task, needs in self.needs.items()
-            if task in wanted and task not in done
-        }
+        left: Needs = {}
+        for task, needs in self.needs.items():
+            waits_for = [need for need in needs if need in left]
+            if waits_for if task in done else task in wanted:
+                left[task] = waits_for
+        return left

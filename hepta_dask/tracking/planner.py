@@ -46,8 +46,8 @@ def make_plan(
     rows_per_step = _count_rows(field, epsilon, crossings)
     slab_intervals = _slab_intervals(rows_per_step, memory)
     size = tile or _choose_size(field, rows_per_step, slab_intervals, workers, memory)
-    if not tile:  # A slab of several layers would leave workers idle in the later stages.
-        slab_intervals = min(slab_intervals, max(size[0], math.ceil(len(field.axis) / workers)))
+    share = math.ceil(len(field.axis) / workers)  # Longer slabs would leave workers idle.
+    slab_intervals = min(slab_intervals, max(share, _FEWEST_INTERVALS))
     tiling = Tiling.regular(size, field.grid.cells, len(field.axis), slab_intervals)
     if (count := math.prod(tiling.shape)) > MOST_TILES:
         raise InputError(

@@ -42,6 +42,13 @@ def test_a_task_that_is_done_needs_nothing():
     assert left == {Task("read", (2,)): [], Task("sum", (2,)): [Task("read", (2,))]}
 
 
+def test_a_lost_result_is_waited_for_through_those_that_are_done():
+    first, last = Task("read", (0,)), Task("sum", (2,))
+    left = graph().remaining([first, last], done=set(graph().needs) - {first, last})
+    assert list(left) == [first, Task("sum", (0,)), Task("sum", (1,)), last]
+    assert left[last] == [Task("sum", (1,))]
+
+
 def test_a_task_whose_result_is_there_is_not_computed_again(tmp_path):
     log = []
     run_here(graph(log=log).stages.values(), tmp_path)
