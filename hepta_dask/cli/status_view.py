@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from hepta_dask.cli.console import census_lines, duration
-from hepta_dask.cluster.slurm import never_starts
+from hepta_dask.cluster import obstacle
 from hepta_dask.run.failures import Failure, group_by_cause
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.status import StageState, Status
@@ -51,8 +51,8 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
     for (role, state, reason), ids in kinds.items():
         why = f" ({reason})" if reason else ""
         yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
-    if stuck := [job for job in status.jobs if job.hopeless]:
-        yield f"  {never_starts(stuck[0])}"
+    if stuck := next(filter(None, map(obstacle, status.jobs)), None):
+        yield f"  {stuck.message}"
     yield from (f"  {line}" for line in census_lines(status.census))
     if status.outputs:
         yield f"  Outputs: {', '.join(status.outputs)}"

@@ -1,126 +1,125 @@
-"""Workers, and the driver, as SLURM batch jobs."""
+"""Workers as SLURM batch jobs."""
 
-import time
+import os
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.cleanup import Cleanup, key_parent
-from hepta_dask.cluster.clusterfile import ClusterFile, read_cluster_file
-from hepta_dask.cluster.keys import KEY_NAME
-from hepta_dask.cluster.scripts import driver_script, log_folder, worker_script
+from hepta_dask.cluster import obstacles, slurm
+from hepta_dask.cluster.cleanup import Cleanup
+from hepta_dask.cluster.clusterfile import ClusterFile
+from hepta_dask.cluster.directives import clusters_of, describe_variables, options_of
+from hepta_dask.cluster.jobqueue import WorkerJob
+from hepta_dask.cluster.jobsets import JobSet, QueuedJob, job_sets
+from hepta_dask.cluster.launcher import Launcher
+from hepta_dask.cluster.network import node_addresses
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.errors import ClusterError, InputError
-
-# SLURM may give such a reason for a moment, before it has looked at the job in full.
-HOPELESS_SECONDS = 30.0
-# The user waits for this look at a submitted driver. `hepta status` repeats it later.
-FIRST_LOOK_SECONDS = 4.0
+from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
 
 
-class BatchLauncher:
+class BatchLauncher(Launcher):
     """Submits one job for each set of workers."""
 
+    shortest_pause = 4.0
     longest_pause = 30.0
 
-    def __init__(self, file: ClusterFile, settings: ClusterSettings, folder: Path) -> None:
-        self._file, self._settings, self._folder = file, settings, folder
+    def __init__(
+        self, file: ClusterFile, settings: ClusterSettings, folder: Path, say: Callable[[str], None]
+    ) -> None:
+        self._file, self._settings, self._folder, self._say = file, settings, folder, say
         self.size = settings.jobs or file.hepta.jobs
-        self._logs = log_folder(file.job, folder)
+        self._logs = file.job.log_folder(folder)
         self._cleanup = Cleanup(file.job, folder)
         self.key = self._cleanup.key
-        self._script = ""
-        self._hopeless_since: float | None = None
+        self._set = JobSet.new(folder, "worker")
+        self._known: dict[str, QueuedJob] = {}
+        self._in_doubt = False
 
     def open(self) -> None:
         self._cleanup.write_key()
         self._logs.mkdir(parents=True, exist_ok=True)
-        with suppress(ClusterError):  # Those of a driver whose machine went down.
-            slurm.cancel(self._folder, "worker")
+        for line in describe_variables(self._job().job_header):
+            self._say(line)
+        for earlier in job_sets(self._folder, "worker"):  # Of a driver whose machine went down.
+            with suppress(NoAnswerError):
+                earlier.cancel()
 
-    def launch(self, address: str) -> str:
-        script = self._script or worker_script(
-            self._file, self._settings, self._folder, address, self.key
-        )
-        job = slurm.submit(self._folder, "worker", script)
-        if not self._script:
-            self._script = script
-            self._cleanup.at_end("scancel", *slurm.selection(self._folder, "worker"))
-        return job
+    def nodes(self) -> list[str]:
+        header = self._job().job_header
+        partition = options_of(header).get("partition") or os.environ.get("SBATCH_PARTITION")
+        cluster = slurm.on_cluster(",".join(clusters_of(header)))
+        return node_addresses(*cluster, *([f"--partition={partition}"] if partition else []))
 
-    def poll(self) -> list[slurm.Job]:
-        queue = slurm.queued(self._folder, "worker")
-        # A job that may go to several partitions shows the reason of only one of them.
-        certain = "," not in (self._file.job.queue or "")
-        if not (certain and queue and all(job.hopeless for job in queue)):
-            self._hopeless_since = None
-        elif self._hopeless_since is None:
-            self._hopeless_since = time.monotonic()
-        elif time.monotonic() > self._hopeless_since + HOPELESS_SECONDS:
-            raise InputError(slurm.never_starts(queue[0]))
-        return queue
+    def launch(self, address: str, avoid: Collection[str]) -> str:
+        try:
+            return self._submit(self._job(address, avoid))
+        except RefusedError as refusal:
+            cluster = next(iter(self._set.clusters), "")
+            alone = obstacles.is_alone_over_limit(refusal, cluster)
+            if not (alone or (avoid and not obstacles.is_limit(refusal))):
+                raise
+        try:  # No other node may suit. Or a job that was in the way may have ended just now.
+            return self._submit(self._job(address))
+        except RefusedError as refusal:
+            if alone and "SLURM_JOB_ID" in os.environ:
+                raise RefusedError(refusal.complaint, obstacles.ONE_JOB) from None
+            refusal.temporary &= not alone
+            raise
+
+    def poll(self) -> list[QueuedJob]:
+        """Jobs on a cluster that is silent are taken to be as they were, if another answers."""
+        silences = []
+        for cluster in self._set.clusters:
+            try:
+                found = {job.id: job for job in self._set.look_on(cluster)}
+            except NoAnswerError as error:
+                silences.append(error)
+            else:
+                others = {key: job for key, job in self._known.items() if job.cluster != cluster}
+                self._known = others | found
+        if silences and len(silences) == len(self._set.clusters):
+            raise silences[0]
+        return list(self._known.values())
+
+    def obstacle(self, job: QueuedJob) -> obstacles.Obstacle | None:
+        return obstacles.obstacle(job, os.environ.get("SLURM_JOB_ID"))
+
+    def withdraw(self, job: QueuedJob) -> None:
+        self._job().cancel(job)
 
     def log(self, job: str) -> Path:
-        return self._logs / f"worker-{job}.log"
+        return self._logs / f"worker-{job.partition('@')[0]}.log"
 
     def close(self) -> None:
+        """All jobs go by their name, in one request, with any that sbatch never confirmed."""
         try:
-            with suppress(ClusterError):  # The cleanup tries again, and SLURM says what is wrong.
-                slurm.cancel(self._folder, "worker")
+            if self._known or self._in_doubt:
+                self._set.cancel()
+            self._set.forget()
+            self._cleanup.at_end([])
+        except NoAnswerError as error:
+            self._say(
+                f"SLURM does not answer ({error}), so jobs of this run may still be in its queue. "
+                "Cancelling them goes on in the background, and `hepta cancel` does it too."
+            )
         finally:
             self._cleanup.close()
 
+    def _job(self, address: str = "", avoid: Collection[str] = ()) -> WorkerJob:
+        return WorkerJob(self._file, self._settings, self._set, address, self.key, avoid)
 
-def submit_driver(settings: ClusterSettings, folder: Path, arguments: list[str]) -> str:
-    """Submit ``python -m hepta_dask *arguments`` as a batch job, and return the job's id.
+    def _submit(self, job: WorkerJob) -> str:
+        job.put_on_record()
+        self._leave_instructions()
+        was_in_doubt, self._in_doubt = self._in_doubt, True
+        try:
+            name = job.submit()
+        except RefusedError:
+            self._in_doubt = was_in_doubt
+            raise
+        self._known[name] = QueuedJob(name, "worker", "PENDING", cluster=job.cluster)
+        self._leave_instructions()
+        return name
 
-    SLURM is first asked whether it would take the workers' jobs, while the user is still there
-    to read the answer.
-    """
-    file, folder = _required_file(settings), folder.absolute()
-    for needed in (folder / "cluster", log_folder(file.job, folder)):
-        needed.mkdir(parents=True, exist_ok=True)
-    scripts = job_scripts(settings, folder, arguments)
-    if "worker" in scripts:
-        slurm.try_out(folder, "worker", scripts["worker"])
-    job = slurm.submit(folder, "driver", scripts["driver"])
-    if "," not in (file.hepta.driver_queue or file.job.queue or ""):
-        _withdraw_if_hopeless(folder)
-    return job
-
-
-def _withdraw_if_hopeless(folder: Path) -> None:
-    """Many sites accept a job that exceeds their limits, and leave it pending for ever."""
-    deadline = time.monotonic() + FIRST_LOOK_SECONDS
-    while stuck := [job for job in slurm.jobs(folder) if job.role == "driver" and job.hopeless]:
-        if time.monotonic() > deadline:
-            slurm.cancel(folder, "driver")
-            raise InputError(f"{slurm.never_starts(stuck[0])} The job was cancelled.")
-        time.sleep(1.0)
-
-
-def driver_log(settings: ClusterSettings, folder: Path, job: str) -> Path:
-    """The file that holds the output of a submitted driver."""
-    return log_folder(_required_file(settings).job, folder.absolute()) / f"driver-{job}.log"
-
-
-def job_scripts(
-    settings: ClusterSettings, folder: Path, driver_arguments: list[str] | None
-) -> dict[str, str]:
-    """The scripts that a run would submit, by role. Nothing is created or submitted."""
-    if driver_arguments is None and not settings.cluster:
-        return {}
-    file, folder = _required_file(settings), folder.absolute()
-    scripts = {}
-    if driver_arguments is not None:
-        scripts["driver"] = driver_script(file, settings, folder, driver_arguments)
-    if not settings.allocation:
-        key = key_parent(file.job, folder) / "keys-XXXXXXXX" / KEY_NAME
-        scripts["worker"] = worker_script(file, settings, folder, "tls://SCHEDULER:PORT", key)
-    return scripts
-
-
-def _required_file(settings: ClusterSettings) -> ClusterFile:
-    if not settings.cluster:
-        raise InputError("A batch job needs --cluster FILE. See cluster_configs/ for examples.")
-    return read_cluster_file(settings.cluster)
+    def _leave_instructions(self) -> None:
+        self._cleanup.at_end(["scancel", *self._set.selection(c)] for c in self._set.clusters)

@@ -1,45 +1,61 @@
 """Clears up after a driver on SLURM, even one that is killed outright."""
 
+import hashlib
+import os
 import shlex
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask.cluster.clusterfile import JobSection
 from hepta_dask.cluster.keys import KEY_NAME, write_key
-from hepta_dask.cluster.scripts import expanded
 from hepta_dask.cluster.slurm import command_environment
 from hepta_dask.errors import InputError
 
-# It gathers commands until its input closes, as it does when the driver ends in any way.
-_WATCH = """trap "" HUP INT TERM; commands=$(command -p cat); eval "$commands" """
+# Its input closes when the driver ends in any way, and the last line holds what is left to do. It
+# sits in the key's folder, and so follows if the run is renamed.
+_WATCH = f"""
+trap "" HUP INT TERM
+while IFS= read -r line; do commands=$line; done
+command -p rm -f {KEY_NAME}; command -p rmdir "$(command -p env pwd -P)"; cd /
+retry() {{ n=0; until "$@" || [ $((n += 1)) -ge 60 ]; do command -p sleep 20; done; }}
+eval "$commands"; wait
+"""
 
 
-def key_parent(job: JobSection, folder: Path) -> Path:
-    """The shared folder in which a run's private key folder is made."""
-    return expanded(job.shared_temp_directory) if job.shared_temp_directory else folder / "cluster"
+def remove_keys(folder: Path) -> None:
+    """Remove the keys that drivers left in a run folder when their machines went down."""
+    for stale in folder.glob("cluster/keys-*"):
+        shutil.rmtree(stale, ignore_errors=True)
 
 
 class Cleanup:
     """Owns the key that workers on other nodes read, and a process that outlives the driver."""
 
     def __init__(self, job: JobSection, folder: Path) -> None:
-        for stale in (folder / "cluster").glob("keys-*"):
-            shutil.rmtree(stale, ignore_errors=True)
-        parent = key_parent(job, folder)
+        parent = job.key_folder(folder)
         parent.mkdir(parents=True, exist_ok=True)
-        self.key = Path(tempfile.mkdtemp(prefix="keys-", dir=parent)) / KEY_NAME
+        # Other runs may keep their keys in the same `shared-temp-directory`.
+        prefix = f"keys-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}-"
+        remove_keys(folder)
+        for stale in parent.glob(f"{prefix}*"):
+            shutil.rmtree(stale, ignore_errors=True)
+        self.key = Path(tempfile.mkdtemp(prefix=prefix, dir=parent)) / KEY_NAME
+        self._has_commands = False
         self._process = subprocess.Popen(
             ["/bin/sh", "-c", _WATCH],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
+            # The script of a driver's job waits for all that holds its output open.
+            stderr=None if "SLURM_JOB_ID" in os.environ else subprocess.DEVNULL,
+            cwd=self.key.parent,
             env=command_environment(),
             text=True,
-            errors="surrogateescape",
             start_new_session=True,
         )
-        self.at_end("command", "-p", "rm", "-rf", str(self.key.parent))
 
     def write_key(self) -> None:
         """Make the key, unless the file system would show it to other users."""
@@ -51,11 +67,16 @@ class Cleanup:
             )
         write_key(self.key)
 
-    def at_end(self, *command: str) -> None:
-        """Have a command run when the driver closes the cluster, or dies."""
+    def at_end(self, commands: Iterable[list[str]]) -> None:
+        """Replace the commands that run when the driver ends. Each is repeated until it works."""
         assert self._process.stdin
-        print(shlex.join(command), file=self._process.stdin, flush=True)
+        line = " ".join(f"retry {shlex.join(command)} &" for command in commands)
+        self._has_commands = bool(line)
+        with suppress(BrokenPipeError):
+            print(line, file=self._process.stdin, flush=True)
 
     def close(self) -> None:
-        """Run the commands now."""
-        self._process.communicate()
+        """Remove the key. Commands that wait for SLURM to come back go on by themselves."""
+        with suppress(subprocess.TimeoutExpired, BrokenPipeError):
+            self._process.communicate(timeout=1 if self._has_commands else None)
+        shutil.rmtree(self.key.parent, ignore_errors=True)

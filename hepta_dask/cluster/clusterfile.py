@@ -1,6 +1,8 @@
 """The cluster file: dask-jobqueue's YAML for SLURM, with our own settings under ``hepta:``."""
 
+import os
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -79,6 +81,19 @@ class JobSection(_Section):
     worker_extra_args: Lines = ()
     scheduler_options: dict[str, Any] = {}
     name: str | None = None  # Not used: a run knows its jobs by the names that it gives them.
+
+    def log_folder(self, run: Path) -> Path:
+        """Where the jobs' output goes."""
+        return _expanded(self.log_directory) if self.log_directory else run / "logs"
+
+    def key_folder(self, run: Path) -> Path:
+        """The shared folder in which a run's private key folder is made."""
+        shared = self.shared_temp_directory
+        return _expanded(shared) if shared else run / "cluster"
+
+
+def _expanded(path: str) -> Path:
+    return Path(os.path.expandvars(path)).expanduser().absolute()
 
 
 class SchedulerSection(_Section):

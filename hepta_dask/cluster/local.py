@@ -7,24 +7,25 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask.cluster.environment import worker_environment
+from hepta_dask.cluster.jobsets import QueuedJob
 from hepta_dask.cluster.keys import KEY_NAME, write_key
+from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import machine_capacity
-from hepta_dask.cluster.slurm import Job
 
 # Imported once, before the workers fork.
 PRELOAD = ("hepta_dask.run.tasks",)
 
 
-class LocalLauncher:
+class LocalLauncher(Launcher):
     """Runs `hepta_dask.cluster.pool`. The first pool loads while the run is being planned."""
 
     size = 1
-    longest_pause = 1.0
 
     def __init__(self, settings: ClusterSettings, folder: Path) -> None:
         self._capacity = machine_capacity(settings)
@@ -46,7 +47,7 @@ class LocalLauncher:
             self._start_pool(subprocess.DEVNULL)
             write_key(self.key)
 
-    def launch(self, address: str) -> str:
+    def launch(self, address: str, avoid: Collection[str]) -> str:
         if self._connected or not self.poll():
             self._stop_pool()
             with self.log(self._name).open("ab") as log:
@@ -60,9 +61,12 @@ class LocalLauncher:
             )
         return self._name
 
-    def poll(self) -> list[Job]:
+    def poll(self) -> list[QueuedJob]:
         alive = self._pool and self._pool.poll() is None
-        return [Job(self._name, "worker", "RUNNING", "")] if alive else []
+        return [QueuedJob(self._name, "worker", "RUNNING")] if alive else []
+
+    def withdraw(self, job: QueuedJob) -> None:
+        self._stop_pool()
 
     def log(self, job: str) -> Path:
         return self._logs / "workers.log"

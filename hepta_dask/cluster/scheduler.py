@@ -15,8 +15,8 @@ from tornado import web
 
 from hepta_dask.cluster.environment import flattened
 from hepta_dask.cluster.keys import security
+from hepta_dask.cluster.launcher import Activity
 from hepta_dask.cluster.settings import listening_address
-from hepta_dask.cluster.supervisor import Activity
 from hepta_dask.errors import InputError
 
 _LOGGERS = ("distributed", "tornado", "tornado.application", "bokeh")
@@ -30,11 +30,13 @@ class _Witness(SchedulerPlugin):
         self._activity = activity
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        self._activity.jobs_connected.add(str(scheduler.workers[worker].name).partition("-")[0])
-        self._activity.workers = len(scheduler.workers)
+        job, activity = str(scheduler.workers[worker].name).partition("-")[0], self._activity
+        activity.arrivals += job not in activity.connected
+        activity.connected.add(job)
+        activity.workers[worker] = job
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **kwargs: Any) -> None:
-        self._activity.workers = len(scheduler.workers)
+        self._activity.workers.pop(worker, None)
 
     def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
         if finish in ("memory", "erred"):

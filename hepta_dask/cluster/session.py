@@ -1,26 +1,33 @@
 """One way in to every kind of cluster."""
 
-import getpass
+import json
 import os
 import socket
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hepta_dask.cluster.allocation import StepLauncher, default_file
-from hepta_dask.cluster.batch import BatchLauncher
+from hepta_dask.cluster import network, slurm
 from hepta_dask.cluster.clusterfile import RESUBMISSIONS, ClusterFile, read_cluster_file
+from hepta_dask.cluster.jobsets import in_driver_job
+from hepta_dask.cluster.launcher import Activity, Launcher
 from hepta_dask.cluster.local import LocalLauncher
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity, job_capacity, machine_capacity, node_capacities
-from hepta_dask.cluster.supervisor import Activity, Supervisor
+from hepta_dask.cluster.supervisor import Supervisor
 from hepta_dask.errors import InputError
+from hepta_dask.files import read_json
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Say = Callable[[str], None]
+
+# How long to wait for SLURM to list its nodes, before an address is chosen without them.
+NODES_SECONDS = 60.0
+_TROUBLE = "logs/trouble.json"
 
 
 class Session(NamedTuple):
@@ -109,52 +116,105 @@ def _external_client(
 def _own_cluster(
     stack: ExitStack, settings: ClusterSettings, folder: Path, say: Say, local: LocalLauncher | None
 ) -> Session:
-    file = read_cluster_file(settings.cluster) if settings.cluster else None
-    if settings.allocation:
-        file = file or default_file()
     (folder / "logs").mkdir(parents=True, exist_ok=True)
-    launcher: LocalLauncher | BatchLauncher | StepLauncher
-    if file:
-        (folder / "cluster").mkdir(exist_ok=True)
-        launcher = (StepLauncher if settings.allocation else BatchLauncher)(file, settings, folder)
-    else:
-        launcher = local or LocalLauncher(settings, folder)
+    file, launcher = _launcher(settings, folder, say, local)
     # The workers start before the scheduler, to save time, and stop before it, to save noise.
     scheduler_stack = stack.enter_context(ExitStack())
     stack.enter_context(closing(launcher)).open()
 
     from hepta_dask.cluster.scheduler import own_scheduler
 
-    activity, options = Activity(), _scheduler_options(settings, file)
+    activity, options = Activity(), _scheduler_options(settings, file, launcher, say)
     log = folder / "logs" / "scheduler.log"
     client = scheduler_stack.enter_context(
         own_scheduler(options, file.dask if file else {}, launcher.key, log, activity)
     )
     scheduler = client.cluster.scheduler
     address = scheduler.contact_address or scheduler.address
+    if options.get("host") == network.EVERYWHERE and not scheduler.contact_address:
+        address = f"tls://{_facing_address(launcher, say)}:{scheduler.port}"
     resubmissions = file.hepta.resubmissions if file else RESUBMISSIONS
     supervisor = Supervisor(launcher, address, activity, say, resubmissions)
     supervisor.start()
+    check = stack.enter_context(_telling_of_trouble(supervisor, folder / _TROUBLE))
     if file and not settings.allocation:
         say(_describe_jobs(file, settings, launcher.size))
     if options["dashboard_address"] == "off":
-        return Session(client, supervisor.check, None, None)
+        return Session(client, check, None, None)
     host, port = scheduler.http_server.address, scheduler.http_server.port
-    link = f"http://{socket.gethostname() if host == '0.0.0.0' else host}:{port}/status"
+    link = f"http://{socket.gethostname() if host == network.EVERYWHERE else host}:{port}/status"
     if not file and {"SSH_CONNECTION", "SLURM_JOB_ID"}.isdisjoint(os.environ):
-        return Session(client, supervisor.check, link, None)  # The user sits at this machine.
+        return Session(client, check, link, None)  # The user sits at this machine.
     login_host = file.hepta.login_host if file else None
-    return Session(client, supervisor.check, link, tunnel(host, port, login_host))
+    return Session(client, check, link, network.tunnel(host, port, login_host))
 
 
-def _scheduler_options(settings: ClusterSettings, file: ClusterFile | None) -> dict[str, Any]:
-    options: dict[str, Any] = {"host": "127.0.0.1"}
+def _launcher(
+    settings: ClusterSettings, folder: Path, say: Say, local: LocalLauncher | None
+) -> tuple[ClusterFile | None, Launcher]:
+    file = read_cluster_file(settings.cluster) if settings.cluster else None
+    if settings.allocation:
+        from hepta_dask.cluster.allocation import StepLauncher, default_file
+
+        if settings.jobs and not in_driver_job(folder):
+            raise InputError(
+                "--allocation uses all nodes of the job that it runs in, and leaves no say to "
+                "--jobs. Drop that, or have `hepta submit --allocation` ask for so many nodes."
+            )
+        file = file or default_file()
+        return file, StepLauncher(file, settings, folder)
     if file:
-        options = file.scheduler.model_dump(exclude_none=True)
-    if file and "host" not in options:
-        options.setdefault("interface", file.job.interface)
+        from hepta_dask.cluster.batch import BatchLauncher
+
+        (folder / "cluster").mkdir(exist_ok=True)
+        return file, BatchLauncher(file, settings, folder, say)
+    return None, local or LocalLauncher(settings, folder)
+
+
+def _scheduler_options(
+    settings: ClusterSettings, file: ClusterFile | None, launcher: Launcher, say: Say
+) -> dict[str, Any]:
+    options = file.scheduler.model_dump(exclude_none=True) if file else {"host": network.LOOPBACK}
+    if file and not {"host", "interface"} & options.keys():
+        if file.job.interface:
+            options["interface"] = file.job.interface
+        elif "contact_address" in options:
+            options["host"] = network.EVERYWHERE
+        else:
+            options["host"] = _facing_address(launcher, say)
     options["dashboard_address"] = settings.dashboard or options.get("dashboard_address", "8787")
     return {"port": 0} | options
+
+
+def _facing_address(launcher: Launcher, say: Say) -> str:
+    nodes: list[str] = []
+    with suppress(slurm.NoAnswerError):  # sbatch will have more to say.
+        nodes = slurm.patiently(launcher.nodes, time.monotonic() + NODES_SECONDS, say)
+    return network.address_facing(nodes)
+
+
+@contextmanager
+def _telling_of_trouble(supervisor: Supervisor, path: Path) -> Iterator[Callable[[], None]]:
+    """Give the supervisor's check, which also keeps its troubles in a file."""
+    written: list[str] = []
+
+    def check() -> None:
+        nonlocal written
+        supervisor.check()
+        if (trouble := supervisor.trouble()) != written:
+            with suppress(OSError):
+                path.write_text(json.dumps(written := trouble))
+
+    path.unlink(missing_ok=True)
+    try:
+        yield check
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def read_trouble(folder: Path) -> list[str]:
+    """What holds back the cluster of a live driver: bad nodes, refusals, a silent controller."""
+    return list(read_json(folder / _TROUBLE) or [])
 
 
 def _describe_jobs(file: ClusterFile, settings: ClusterSettings, count: int) -> str:
@@ -163,15 +223,6 @@ def _describe_jobs(file: ClusterFile, settings: ClusterSettings, count: int) -> 
     return f"SLURM jobs: {count}, each with {workers} × {memory / 1e9:.3g}GB of workers." + (
         f" A worker uses one core, so {idle} of a job's {file.job.cores} stay idle." if idle else ""
     )
-
-
-def tunnel(host: str, port: int, login_host: str | None) -> str:
-    """The command that brings a port of this machine to the same port on the user's own."""
-    user, here = getpass.getuser(), socket.gethostname()
-    gateway = login_host or os.environ.get("SLURM_SUBMIT_HOST", here)
-    jump = "" if gateway == here else f"-J {user}@{gateway} "
-    target = "127.0.0.1" if host == "0.0.0.0" else host
-    return f"ssh -N -L {port}:{target}:{port} {jump}{user}@{here}"
 
 
 @contextmanager

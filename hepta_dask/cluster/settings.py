@@ -7,10 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 SMALLEST_MEMORY = 100_000_000
 
-_CONTRADICTIONS = {
-    "scheduler": ("workers", "memory", "cluster", "jobs", "allocation", "dashboard"),
-    "allocation": ("jobs",),
-}
+_SCHEDULERS_OWN = ("workers", "memory", "cluster", "jobs", "allocation", "dashboard")
 
 
 def memory_bytes(text: str) -> int:
@@ -60,7 +57,11 @@ class ClusterSettings(BaseModel):
     cluster: str | None = Field(
         None, description="A dask-jobqueue YAML file that describes one SLURM job of workers."
     )
-    jobs: int | None = Field(None, ge=1, description="How many such SLURM jobs to keep going.")
+    jobs: int | None = Field(
+        None,
+        ge=1,
+        description="How many such jobs to keep going, or nodes for a submitted allocation.",
+    )
     scheduler: str | None = Field(
         None, description="Address or scheduler file of a Dask cluster that is already running."
     )
@@ -81,10 +82,9 @@ class ClusterSettings(BaseModel):
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:
-        for option, others in _CONTRADICTIONS.items():
-            for other in others:
-                if getattr(self, option) and getattr(self, other):
-                    raise ValueError(f"--{option} leaves no say to --{other}. Drop one of them")
+        for other in _SCHEDULERS_OWN:
+            if self.scheduler and getattr(self, other):
+                raise ValueError(f"--scheduler leaves no say to --{other}. Drop one of them")
         if self.jobs and not self.cluster:
             raise ValueError("--jobs counts SLURM jobs, so it needs --cluster FILE")
         if self.workers and self.cluster and not self.allocation:

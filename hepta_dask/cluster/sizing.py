@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from hepta_dask.cluster import slurm
 from hepta_dask.cluster.clusterfile import JobSection
 from hepta_dask.cluster.settings import ClusterSettings, memory_bytes
 from hepta_dask.errors import InputError
@@ -101,21 +102,26 @@ def node_capacities(settings: ClusterSettings, job: JobSection | None) -> list[C
     asked = [0] * len(cores)
     for _ in range(settings.workers or 0):
         asked[min(range(len(cores)), key=lambda node: (asked[node] + 1) / cores[node])] += 1
-    capacities = []
+    capacities, (per_node, per_core) = [], _allocated_memory()
     for count, workers in zip(cores, asked, strict=True):
         usable = min(count, job.processes or count) if job else count
         if settings.workers and not workers:
             capacities.append(Capacity(0, 0))
         else:
-            total = _allocated_memory(count)
+            total = (per_node or per_core * count) * 2**20 or machine_memory()
             capacities.append(_share_out(usable, total, workers, settings.worker_memory))
     return capacities
 
 
-def _allocated_memory(cores: int) -> int:
+def _allocated_memory() -> tuple[int, int]:
+    """Mebibytes for each node, or else for each core."""
     per_node = int(os.environ.get("SLURM_MEM_PER_NODE", 0))
     per_core = int(os.environ.get("SLURM_MEM_PER_CPU", 0))
-    return (per_node or per_core * cores) * 2**20 or machine_memory()
+    if per_node and per_core:  # One is left over from the job in which this one was submitted.
+        with suppress(slurm.NoAnswerError):
+            facts = slurm.call("scontrol", "show", "job", os.environ["SLURM_JOB_ID"])
+            per_node *= "MinMemoryCPU=" not in facts
+    return per_node, per_core
 
 
 def _share_out(cores: int, total: int, workers: int | None, memory: int | None) -> Capacity:

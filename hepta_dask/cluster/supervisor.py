@@ -2,50 +2,41 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Protocol
+from contextlib import suppress
+from dataclasses import dataclass
 
-from hepta_dask.cluster.slurm import Job
+from hepta_dask.cluster import retries
+from hepta_dask.cluster.endings import OUT_OF_MEMORY, OUT_OF_TIME, cause_of_end, end_of, log_text
+from hepta_dask.cluster.jobsets import QueuedJob
+from hepta_dask.cluster.launcher import Activity, Launcher
+from hepta_dask.cluster.network import unreachable
+from hepta_dask.cluster.obstacles import is_held_by_slurm, lacks_nodes
+from hepta_dask.cluster.retries import BadNodes, Streak
+from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
 from hepta_dask.errors import ClusterError, InputError
 
 SPARE_STARTS = 2
-LOG_LINES = 12
-# How long SLURM may fail to answer, while there is no worker, before the run gives up.
-SILENCE_SECONDS = 600.0
+_REMEDIES = {OUT_OF_TIME: " Raise `walltime`.", OUT_OF_MEMORY: " Raise `memory`."}
 
 
 @dataclass
-class Activity:
-    """What the scheduler has seen. Its thread writes here, and the driver's reads."""
+class _Watched:
+    """What is known of a job that has not ended."""
 
-    workers: int = 0
-    tasks_ended: int = 0
-    jobs_connected: set[str] = field(default_factory=set)
-
-
-class Launcher(Protocol):
-    """A way to start jobs of workers. Workers are named ``JOB`` or ``JOB-NUMBER``."""
-
-    size: int
-    longest_pause: float
-
-    def launch(self, address: str) -> str:
-        """Start one job and return its id. Raise InputError if it is refused."""
-
-    def poll(self) -> list[Job]:
-        """The jobs that have not ended. Raise ClusterError if that cannot be learnt."""
-
-    def log(self, job: str) -> Path:
-        """The file that holds a job's output."""
+    last_seen: QueuedJob
+    avoided: frozenset[str] = frozenset()
+    idle_since: float | None = None
+    """Since when it has been running with no worker connected."""
 
 
 class Supervisor:
     """Replaces jobs for as long as the run gains by it.
 
-    Two counts bound that. Jobs that end before any of their workers connects are counted until
-    a new job connects. All other losses are counted until a task ends, so that a long run may
-    outlast any number of walltimes.
+    While any job is left, trouble only slows the replacement. A run stops when none is left and
+
+    - no job has ever connected, and two more have failed to start than were asked for, or
+    - failed starts, refusals or silence have outlasted `retries.PATIENCE_SECONDS`, or
+    - each job has been replaced `resubmissions` times since a task last ended.
     """
 
     def __init__(
@@ -56,110 +47,212 @@ class Supervisor:
         say: Callable[[str], None],
         resubmissions: int,
     ) -> None:
-        self._launcher = launcher
-        self._address = address
-        self._activity = activity
-        self._say = say
-        self._resubmissions = resubmissions
-        self._jobs: set[str] = set()
+        self._launcher, self._address, self._activity, self._say = launcher, address, activity, say
+        self._jobs: dict[str, _Watched] = {}
+        self._bad_nodes = BadNodes()
+        self._failed_starts = Streak(launcher.longest_pause, launcher.size + SPARE_STARTS - 1)
+        self._refusals = Streak(launcher.shortest_pause)
+        self._silence = Streak(0.0)
+        self._losses = Streak(0.0, launcher.size * resubmissions)
+        self._working: set[str] = set()
         self._reasons: set[str] = set()
-        self._failed_starts = self._losses = 0
-        self._last_failure = ""
-        self._workers = self._tasks_ended = self._jobs_connected = 0
-        self._pause = 0.0
-        self._polled = self._answered = self._refused_until = time.monotonic()
+        self._tasks_ended = self._arrivals = 0
+        self._accepted = self._must_look = False
+        self._stuck_since: float | None = None
+        self._pause = launcher.shortest_pause
+        self._looked = self._last_worker = time.monotonic()
 
     def start(self) -> None:
-        """Launch every job. If even the first is refused, the user has to mend the request."""
-        self._jobs.add(self._launcher.launch(self._address))
+        """Launch every job. If the first is refused for good, the user has to fix the request."""
         self._fill()
 
     def check(self) -> None:
-        """Look at the jobs if that is due: soon after a change, and seldom while all is quiet."""
-        if self._workers != self._activity.workers:
-            self._workers, self._pause = self._activity.workers, 0.0
-        if time.monotonic() < self._polled + self._pause:
-            return
-        self._polled = time.monotonic()
-        self._pause = min(max(0.5, self._pause * 1.3), self._launcher.longest_pause)
-        try:
-            queue = [job for job in self._launcher.poll() if job.id in self._jobs]
-        except ClusterError:
-            if not self._workers and self._polled > self._answered + SILENCE_SECONDS:
-                raise
-            return
-        self._answered = self._polled
-        self._credit_progress()
-        for job in sorted(self._jobs - {job.id for job in queue}):
-            self._note_end(job)
-        self._explain_waiting(queue)
+        """Look at the jobs if that is due, and replace those that are lost.
+
+        SLURM is asked soon after a change, ever more seldom while jobs wait, and not at all while
+        each has a worker, because the scheduler then knows of a loss first.
+        """
+        self._follow_scheduler()
+        in_doubt = self._must_look or self._jobs.keys() - self._working
+        if in_doubt and time.monotonic() >= self._looked + self._pause:
+            self._look()
         self._fill()
-        if not self._jobs and not self._may_launch():
-            raise ClusterError(
-                f"No worker is left, and new ones do no better. {self._last_failure}"
-            )
+        self._stop_if_futile()
 
-    def _credit_progress(self) -> None:
+    def trouble(self) -> list[str]:
+        """What holds the run back just now, for `hepta status`."""
+        nodes = ", ".join(sorted(self._bad_nodes.avoided))
+        notes = [nodes and f"Avoided, as jobs failed there: {nodes}"]
+        notes += [each.message for each in (self._failed_starts, self._refusals, self._silence)]
+        return [note.partition("\n")[0] for note in notes if note]
+
+    def _follow_scheduler(self) -> None:
+        working = set(self._activity.workers.copy().values())
+        if self._working - working:
+            self._pause = self._launcher.shortest_pause
+        self._working = working
+        self._activity.connected |= working
+        if working:
+            self._last_worker = time.monotonic()
+        for job in working & self._jobs.keys():
+            self._jobs[job].idle_since = None
         if self._tasks_ended != self._activity.tasks_ended:
-            self._tasks_ended, self._losses = self._activity.tasks_ended, 0
-        if self._jobs_connected != len(self._activity.jobs_connected):
-            self._jobs_connected, self._failed_starts = len(self._activity.jobs_connected), 0
+            self._tasks_ended = self._activity.tasks_ended
+            self._losses.end()
+        if self._arrivals != self._activity.arrivals:
+            self._arrivals = self._activity.arrivals
+            self._failed_starts.end()
 
-    def _note_end(self, job: str) -> None:
-        self._jobs.remove(job)
-        self._pause = 0.0
-        log = self._launcher.log(job)
-        if job in self._activity.jobs_connected:
-            self._losses += 1
-            self._last_failure = (
-                f"Jobs keep ending before they finish a task; check their walltime and memory. "
-                f"Job {job} was the last. {end_of(log)}"
-            )
-            self._say(f"Job {job} has ended. Its log is {log}")
-        else:
-            self._fail_to_start(f"Job {job} ended before its workers connected. {end_of(log)}")
+    def _look(self) -> None:
+        self._pause = min(2 * self._pause, self._launcher.longest_pause)
+        try:
+            queue = {job.id: job for job in self._launcher.poll()}
+        except NoAnswerError as error:
+            self._note(self._silence, f"SLURM does not answer: {error}.")
+            return
+        finally:
+            self._looked = time.monotonic()
+        self._silence.end()
+        self._must_look = False
+        for name, watched in list(self._jobs.items()):
+            self._review(watched, queue.pop(name, watched.last_seen._replace(state="COMPLETED")))
+        # These were taken although sbatch did not say so, or were requeued after they had ended.
+        for job in (job for job in queue.values() if job.alive):
+            if len(self._jobs) < self._launcher.size:
+                self._jobs[job.id], self._accepted = _Watched(job), True
+                self._refusals.end()
+            else:
+                self._withdraw(job)
+        self._explain_waiting()
 
-    def _fail_to_start(self, message: str) -> None:
-        if not self._failed_starts:
-            self._say(message)
-        self._failed_starts += 1
-        self._last_failure = message
+    def _review(self, watched: _Watched, job: QueuedJob) -> None:
+        before, watched.last_seen = watched.last_seen, job
+        if job.ended or job.state == before.state == "COMPLETING":
+            self._note_end(job._replace(nodes=job.nodes or before.nodes))
+        elif is_held_by_slurm(job):
+            self._withdraw(job)
+            self._fail_to_start(f"SLURM held job {job.id} ({job.reason}), so it is replaced.")
+        elif job.state != "RUNNING":
+            watched.idle_since = None
+            if job.state == "PENDING" and job.id in self._activity.connected - self._working:
+                self._activity.connected.discard(job.id)
+                self._say(f"SLURM has put job {job.id} back in the queue.")
+            if watched.avoided and lacks_nodes(job) and not self._working:
+                self._bad_nodes.pardon()
+                self._withdraw(job)
+        elif job.id not in self._working:
+            watched.idle_since = watched.idle_since or self._looked
+            if self._looked > watched.idle_since + retries.PATIENCE_SECONDS:
+                self._withdraw(job)
+                self._blame(job, f"has had no worker for {_patience()}, and was cancelled")
 
-    def _explain_waiting(self, queue: list[Job]) -> None:
-        waiting = [job for job in queue if job.state == "PENDING" and job.reason]
-        reasons = {job.reason for job in waiting}
-        for reason in sorted(reasons - self._reasons):
-            ids = [job.id for job in waiting if job.reason == reason]
-            subject = f"Job {ids[0]} is" if len(ids) == 1 else f"{len(ids)} jobs are"
-            self._say(f"{subject} pending: {reason}")
-        self._reasons = reasons
+    def _withdraw(self, job: QueuedJob) -> None:
+        self._jobs.pop(job.id, None)
+        with suppress(NoAnswerError):  # A later look will find it again.
+            self._launcher.withdraw(job)
 
-    def _may_launch(self) -> bool:
-        size = self._launcher.size
-        return (
-            self._failed_starts < size + SPARE_STARTS and self._losses <= size * self._resubmissions
+    def _note_end(self, job: QueuedJob) -> None:
+        avoided, log = self._jobs[job.id].avoided, self._launcher.log(job.id)
+        del self._jobs[job.id]
+        self._refusals.end()  # It has made room under a limit on jobs.
+        cause = cause_of_end(job.state, log_text(log))
+        if job.id not in self._activity.connected:
+            self._blame(job, f"{cause or 'ended'} before its workers connected", avoided)
+            return
+        self._failed_starts.end()
+        if job.nodes and job.state in ("FAILED", "NODE_FAIL"):
+            self._bad_nodes.blame(job.nodes)
+        self._say(f"Job {job.id} has ended{f': it {cause}' if cause else ''}. Its log is {log}")
+        self._losses.add(
+            f"Jobs keep ending before they finish a task. The last, {_named(job)}, "
+            f"{cause or 'ended by itself'}.{_REMEDIES.get(cause or '', '')} {end_of(log)}"
         )
 
+    def _blame(self, job: QueuedJob, what: str, avoided: frozenset[str] = frozenset()) -> None:
+        """Jobs that were sent to a bad node before it was known as such count as one failure."""
+        log, news = self._launcher.log(job.id), job.nodes not in self._bad_nodes.avoided
+        why = job.nodes and unreachable(log_text(log) or "", job.nodes, self._address)
+        message = f"Job {_named(job)} {what}. " + (
+            f"{why} Its log is {log}" if why else end_of(log)
+        )
+        if news or job.nodes in avoided:
+            self._fail_to_start(message)
+        if job.nodes and news and job.state != "CANCELLED":
+            self._bad_nodes.blame(job.nodes)
+            self._say(f"Job {job.id} failed on {job.nodes}, so new jobs avoid that node.")
+
+    def _fail_to_start(self, message: str) -> None:
+        if not self._failed_starts.count:
+            self._say(message)
+        self._failed_starts.add(message)
+
+    def _note(self, streak: Streak, message: str) -> None:
+        if message != streak.message:
+            self._say(f"{message} Trying again.")
+        streak.add(message)
+
+    def _explain_waiting(self) -> None:
+        jobs = [watched.last_seen for watched in self._jobs.values()]
+        by_reason = {job.reason: job for job in jobs if job.reason}
+        for reason in sorted(by_reason.keys() - self._reasons):
+            ids = [job.id for job in jobs if job.reason == reason]
+            subject = f"Job {ids[0]} is" if len(ids) == 1 else f"{len(ids)} jobs are"
+            self._say(f"{subject} pending: {reason}")
+        self._reasons = set(by_reason)
+        all_wait = jobs and all(job.reason for job in jobs)
+        found = [self._launcher.obstacle(job) for job in by_reason.values()] if all_wait else []
+        if not found or None in found:
+            self._stuck_since = None
+            return
+        last = max(filter(None, found), key=lambda obstacle: obstacle.seconds)
+        if self._stuck_since is None:
+            self._stuck_since = self._looked
+            self._say(f"{last.message} Unless that changes in {last.seconds:.0f} s, the run stops.")
+        elif self._looked > self._stuck_since + last.seconds:
+            raise (ClusterError if last.held else InputError)(last.message)
+
+    def _is_hopeless(self) -> bool:
+        return self._losses.spent or (self._failed_starts.spent and not self._arrivals)
+
     def _fill(self) -> None:
-        while len(self._jobs) < self._launcher.size and self._may_launch():
-            if time.monotonic() < self._refused_until:
+        while len(self._jobs) < self._launcher.size and not self._is_hopeless():
+            if self._must_look or not (self._refusals.is_due and self._failed_starts.is_due):
                 return
+            avoid = self._bad_nodes.avoided
             try:
-                self._jobs.add(self._launcher.launch(self._address))
-            except (InputError, ClusterError) as refusal:
-                # A limit on submitted jobs, or a busy controller: go on with what there is.
-                self._fail_to_start(str(refusal))
-                self._refused_until = time.monotonic() + self._launcher.longest_pause
+                job = self._launcher.launch(self._address, avoid)
+            except NoAnswerError as error:
+                self._must_look, self._looked = True, time.monotonic()  # It may have been taken.
+                self._note(self._refusals, f"SLURM did not say whether it took a job: {error}.")
+            except RefusedError as error:
+                if not error.temporary and not self._accepted:
+                    raise
+                self._note(self._refusals, f"{error.complaint}.")
+            else:
+                if job is None:
+                    return
+                self._jobs[job] = _Watched(QueuedJob(job, "worker", "PENDING"), avoid)
+                self._accepted, self._looked = True, time.monotonic()
+                self._pause = self._launcher.shortest_pause
+                self._refusals.end()
+
+    def _stop_if_futile(self) -> None:
+        if self._working:
+            return
+        if not self._jobs and self._is_hopeless():
+            cause = self._losses if self._losses.spent else self._failed_starts
+            raise ClusterError(f"No worker is left, and new ones do no better. {cause.message}")
+        for streak in (
+            self._silence,
+            *(() if self._jobs else (self._refusals, self._failed_starts)),
+        ):
+            if streak.outlasts_patience(self._last_worker):
+                raise ClusterError(f"There has been no worker for {_patience()}. {streak.message}")
 
 
-def end_of(log: Path) -> str:
-    """The last lines of a job's log, as the end of a message."""
-    try:
-        with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - 8000))
-            lines = file.read().decode(errors="replace").splitlines()
-    except OSError:
-        return f"It wrote no {log}: it was cancelled, or its node cannot reach that folder."
-    if not lines:
-        return f"Its log {log} is empty."
-    return "\n    ".join([f"The end of {log}:", *lines[-LOG_LINES:]])
+def _named(job: QueuedJob) -> str:
+    return f"{job.id} on {job.nodes}" if job.nodes else job.id
+
+
+def _patience() -> str:
+    return f"{retries.PATIENCE_SECONDS / 60:.0f} minutes"

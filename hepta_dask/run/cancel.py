@@ -1,6 +1,7 @@
 """Stopping a run from another shell, or another login node."""
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 from hepta_dask import cluster
@@ -20,11 +21,16 @@ def cancel(folder: RunFolder) -> Cancelled:
     """Ask the driver to stop, wait until it has, and end any of the run's jobs that are left."""
     folder.read_manifest()
     had_driver = live_driver(folder) is not None
-    jobs = {job.id for job in cluster.jobs(folder.path)}
+    jobs: set[str] = set()
+    if had_driver:  # It will cancel its own jobs, and can be stopped even if SLURM is silent.
+        with suppress(cluster.NoAnswerError):
+            jobs.update(job.id for job in cluster.jobs(folder.path))
     deadline = time.monotonic() + 1.5 * SILENCE
     while (driver := live_driver(folder)) and time.monotonic() < deadline:
         folder.cancel_file.touch()
         time.sleep(0.2)
+    if not driver:
+        cluster.remove_keys(folder.path)
     jobs.update(cluster.cancel_jobs(folder.path))
     if driver and live_driver(folder):
         raise ClusterError(

@@ -1,4 +1,8 @@
-"""One driver at a time in a run folder, without `flock`, which shared file systems may lack."""
+"""One driver at a time in a run folder, without `flock`, which shared file systems may lack.
+
+The lock file's time is set by the driver's machine or by the file server, whose clocks may be far
+from ours. So a driver elsewhere is never found dead by that time, only by seeing it stand still.
+"""
 
 import json
 import os
@@ -7,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
@@ -15,35 +20,41 @@ from hepta_dask.errors import InputError
 from hepta_dask.files import PARTIAL, read_json
 from hepta_dask.run.folder import RunFolder
 
-HEARTBEAT = 5.0
+HEARTBEAT = 2.0
 SILENCE = 60.0
 """Seconds without a heartbeat after which a driver on another host counts as dead."""
+GLANCE = 6.5
+"""How long an onlooker waits for a heartbeat, if the last one seems long ago or yet to come."""
 
 
-class Driver(NamedTuple):
+class LockHolder(NamedTuple):
     """A process that holds, or held, the lock."""
 
     host: str
     pid: int
     started: float
     """When the process began, which tells it from a later one with the same pid."""
+    since_boot: float = -1.0
+    """The same, in a form that setting the clock does not change."""
+    folder: str = ""
+    """Tells the lock from a copy of it."""
 
 
-def live_driver(folder: RunFolder) -> Driver | None:
+_UNKNOWN = LockHolder("an unknown host", 0, 0.0)
+
+
+def live_driver(folder: RunFolder) -> LockHolder | None:
     """The driver that is at work in a folder, if there is one."""
+    holder = _holder(folder)
+    if holder and holder.host == socket.gethostname():
+        return holder if _is_at_work_here(holder, folder) else None
     beat = _last_beat(folder)
     if beat is None:
         return None
-    age = time.time() - beat
-    driver = _holder(folder)
-    if driver is None:  # It is being written, or its writer died.
-        return Driver("an unknown host", 0, 0.0) if age < HEARTBEAT else None
-    if driver.host != socket.gethostname():
-        return driver if age < SILENCE else None
-    with suppress(psutil.Error):
-        process = psutil.Process(driver.pid)
-        if abs(process.create_time() - driver.started) < 2 and process.status() != "zombie":
-            return driver
+    # A lock that cannot be read is being written, or its writer died.
+    seems_recent = abs(time.time() - beat) < (SILENCE if holder else HEARTBEAT)
+    if seems_recent or _beats_within(folder, min(GLANCE, SILENCE)):
+        return _holder(folder) or _UNKNOWN
     return None
 
 
@@ -85,9 +96,13 @@ def driver_lock(folder: RunFolder, say: Callable[[str], None]) -> Iterator[None]
             folder.lock_file.unlink()
 
 
-def _holder(folder: RunFolder) -> Driver | None:
+def _holder(folder: RunFolder) -> LockHolder | None:
+    return _holder_of(folder.lock_file)
+
+
+def _holder_of(path: Path) -> LockHolder | None:
     try:
-        return Driver(**read_json(folder.lock_file))
+        return LockHolder(**read_json(path))
     except TypeError:
         return None
 
@@ -100,42 +115,67 @@ def _last_beat(folder: RunFolder) -> float | None:
         return None
 
 
-def _shows_life(folder: RunFolder, driver: Driver, say: Callable[[str], None]) -> bool:
-    """A driver that cannot be looked up is watched until its heart beats, or is silent for good."""
-    if driver.host == socket.gethostname():
-        return True
-    say(f"Waiting up to {SILENCE:.0f} s to see whether the driver on {driver.host} is alive.")
-    beat, deadline = _last_beat(folder), time.monotonic() + SILENCE
-    while live_driver(folder) and time.monotonic() < deadline:
-        if _last_beat(folder) not in (beat, None):
-            return True
-        time.sleep(0.2)
+def _describe(pid: int, folder: RunFolder) -> LockHolder:
+    boot, started = psutil.boot_time(), psutil.Process(pid).create_time()
+    return LockHolder(socket.gethostname(), pid, started, started - boot, str(folder.path))
+
+
+def _is_at_work_here(holder: LockHolder, folder: RunFolder) -> bool:
+    with suppress(OSError):
+        if holder.folder and not folder.path.samefile(holder.folder):
+            return False
+    with suppress(psutil.Error):
+        now = _describe(holder.pid, folder)
+        same = (
+            abs(now.started - holder.started) < 2 or abs(now.since_boot - holder.since_boot) < 0.1
+        )
+        return same and psutil.Process(holder.pid).status() != psutil.STATUS_ZOMBIE
     return False
 
 
+def _beats_within(folder: RunFolder, seconds: float) -> bool:
+    first, deadline = _last_beat(folder), time.monotonic() + seconds
+    while (
+        (beat := _last_beat(folder)) == first and beat is not None and time.monotonic() < deadline
+    ):
+        time.sleep(0.1)
+    return beat not in (first, None)
+
+
+def _is_alive(holder: LockHolder | None, folder: RunFolder, say: Callable[[str], None]) -> bool:
+    """A driver that cannot be looked up is watched until its heart beats, or is silent for good."""
+    if holder is None:
+        return _beats_within(folder, min(GLANCE, SILENCE))
+    if holder.host == socket.gethostname():
+        return _is_at_work_here(holder, folder)
+    say(f"Waiting up to {SILENCE:.0f} s to see whether the driver on {holder.host} is alive.")
+    return _beats_within(folder, SILENCE)
+
+
 def _acquire(folder: RunFolder, say: Callable[[str], None]) -> None:
-    me = Driver(socket.gethostname(), os.getpid(), psutil.Process().create_time())
+    me = _describe(os.getpid(), folder)
     while True:
         try:
             with folder.lock_file.open("x") as file:
                 json.dump(me._asdict(), file)
             return
         except FileExistsError:
-            dead = _holder(folder)
+            holder = _holder(folder)
         except OSError:
             folder.lock_file.unlink(missing_ok=True)
             raise
-        if (driver := live_driver(folder)) and _shows_life(folder, driver, say):
-            raise already_running(folder, f"process {driver.pid} on {driver.host}")
-        _remove_dead_lock(folder, dead)
+        if _is_alive(holder, folder, say):
+            holder = _holder(folder) or _UNKNOWN
+            raise already_running(folder, f"process {holder.pid} on {holder.host}")
+        _remove_dead_lock(folder, holder)
 
 
-def _remove_dead_lock(folder: RunFolder, dead: Driver | None) -> None:
+def _remove_dead_lock(folder: RunFolder, dead: LockHolder | None) -> None:
     """Only one of two rivals can rename the file. One that took a live lock puts it back."""
     taken = folder.path / f"{PARTIAL}lock-{socket.gethostname()}-{os.getpid()}"
     with suppress(FileNotFoundError):
         folder.lock_file.rename(taken)
-        if dead is not None and read_json(taken) != dead._asdict():
+        if _holder_of(taken) != dead:
             taken.rename(folder.lock_file)
         taken.unlink()
 

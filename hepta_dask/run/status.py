@@ -33,7 +33,7 @@ class Status(NamedTuple):
     """complete, running, queued, failed, or incomplete: stopped or killed before its end."""
     stages: dict[str, StageState]
     failures: list[Failure]
-    jobs: "list[cluster.Job]"
+    jobs: "list[cluster.QueuedJob]"
     progress: dict[str, Any]
     """While it runs: stage, done, total, seconds_left, dashboard, tunnel. Afterwards: message."""
     census: dict[str, int]

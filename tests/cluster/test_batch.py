@@ -1,17 +1,24 @@
 """Supervision of jobs on a real SLURM. Whole runs on SLURM are tested in tests/run."""
 
+import hashlib
 import os
 import shutil
 import signal
 
 import pytest
 
-from hepta_dask.cluster import ClusterSettings, cancel_jobs, connect, jobs, submit_driver
+from hepta_dask.cluster import ClusterSettings, cancel_jobs, connect, jobs, obstacle, submit_driver
 from hepta_dask.errors import ClusterError, InputError
 from tests.slurm import cluster_file
 from tests.waiting import wait_until
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def _eager_supervisor(monkeypatch):
+    monkeypatch.setattr("hepta_dask.cluster.batch.BatchLauncher.shortest_pause", 0.3)
+    monkeypatch.setattr("hepta_dask.cluster.batch.BatchLauncher.longest_pause", 1.0)
 
 
 def supervise_until_error(settings, folder, said):
@@ -58,7 +65,7 @@ def test_pending_jobs_give_their_reason_and_only_the_runs_own_are_cancelled(slur
         expected = "2 jobs are pending: PartitionDown"
         wait_until(lambda: expected in said, "the reason", meanwhile=session.check)
         own = jobs(tmp_path)
-        assert [job[1:] for job in own] == [("worker", "PENDING", "PartitionDown")] * 2
+        assert [job[1:4] for job in own] == [("worker", "PENDING", "PartitionDown")] * 2
         assert jobs(tmp_path / "another run") == []
         assert cancel_jobs(tmp_path) == [job.id for job in own]
         wait_until(lambda: len(jobs(tmp_path)) == 2, "new jobs", meanwhile=session.check)
@@ -67,10 +74,63 @@ def test_pending_jobs_give_their_reason_and_only_the_runs_own_are_cancelled(slur
 
 
 def test_a_job_that_can_never_start_is_not_waited_for(slurm, tmp_path, monkeypatch):
-    monkeypatch.setattr("hepta_dask.cluster.batch.HOPELESS_SECONDS", 0)
+    monkeypatch.setattr("hepta_dask.cluster.obstacles.CERTAIN_SECONDS", 0)
     settings = ClusterSettings(cluster=cluster_file(tmp_path, walltime="9-00:00:00"))
     with pytest.raises(InputError, match=r"never start job \d+: Partition(TimeLimit|Config)"):
         supervise_until_error(settings, tmp_path, [])
+    assert not slurm.queue()
+
+
+def test_a_job_that_somebody_holds_is_not_waited_for_without_end(slurm, tmp_path, monkeypatch):
+    monkeypatch.setattr("hepta_dask.cluster.obstacles.HELD_SECONDS", 0)
+    settings = ClusterSettings(cluster=cluster_file(tmp_path, job_extra_directives=["--hold"]))
+    with pytest.raises(ClusterError, match=r"Job (\d+) is held .*`scontrol release \1`"):
+        supervise_until_error(settings, tmp_path, [])
+    assert not slurm.queue()
+
+
+def test_variables_fill_the_gaps_of_a_script_and_never_overrule_it(slurm, tmp_path, monkeypatch):
+    variables = {"PARTITION": "closed", "TIMELIMIT": "1", "MEM_PER_CPU": "7", "JOB_NAME": "mine"}
+    for name, value in (variables | {"WAIT": "1", "ARRAY_INX": "1-3"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    said = []
+    with connect(ClusterSettings(cluster=cluster_file(tmp_path)), tmp_path, said.append):
+        assert slurm.run("squeue", "--noheader", "--format=%P %l %m") == "closed 30:00 1908M"
+        assert len(jobs(tmp_path)) == 1
+    assert "jobs also get SBATCH_PARTITION=closed." in said[0]
+    assert "SBATCH_MEM_PER_CPU, SBATCH_TIMELIMIT, SBATCH_WAIT" in said[1]
+
+
+def test_jobs_follow_a_renamed_run_and_belong_to_no_copy_or_successor(slurm, tmp_path):
+    settings = ClusterSettings(cluster=cluster_file(tmp_path, queue="closed"))
+    run, copy, moved = (tmp_path / name for name in ("run", "copy", "moved"))
+    first = submit_driver(settings, run, ["--version"])
+    shutil.copytree(run, copy)
+    assert jobs(copy) == cancel_jobs(copy) == []
+    run.rename(moved)
+    second = submit_driver(settings, run, ["--version"])
+    with pytest.raises(InputError, match=f"already has a driver: SLURM job {first}"):
+        submit_driver(settings, moved, ["--version"])
+    assert f"will look for the run in {run}" in obstacle(*jobs(moved)).message
+    assert cancel_jobs(moved) == [first]
+    assert slurm.queue() == [second]
+
+
+def test_a_run_that_is_renamed_while_it_works_leaves_no_job_or_key(slurm, tmp_path):
+    settings = ClusterSettings(cluster=cluster_file(tmp_path, queue="closed"))
+    with connect(settings, tmp_path / "run", print):
+        (tmp_path / "run").rename(tmp_path / "moved")
+    assert not slurm.queue()
+    assert not list(tmp_path.rglob("keys-*"))
+
+
+def test_a_job_that_release_1_submitted_is_found(slurm, tmp_path):
+    name = f"hepta-driver-{hashlib.sha256(bytes(tmp_path.resolve())).hexdigest()[:10]}"
+    script = tmp_path / "cluster" / "driver.sh"
+    script.parent.mkdir()
+    script.write_text(f"#!/bin/sh\n#SBATCH --job-name={name}\n")
+    job = slurm.run("sbatch", "--parsable", "--hold", script)
+    assert cancel_jobs(tmp_path) == [job]
     assert not slurm.queue()
 
 

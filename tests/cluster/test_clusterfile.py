@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from hepta_dask.cluster import Capacity, ClusterSettings, capacity, job_scripts
+from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, job_scripts
+from hepta_dask.cluster.directives import options_of
 from hepta_dask.errors import InputError
 from hepta_dask.yamlfile import validated
 from tests.slurm import cluster_file
@@ -51,7 +52,7 @@ def test_a_sites_own_file_works_with_its_former_key_names(tmp_path):
         "#SBATCH --qos=long\n",
         "#SBATCH --mem=7630M\n",
         "\nmodule load mpi\n",
-        "--nworkers 2 --nthreads 1 --memory-limit 4000000000",
+        "--nthreads 1 --memory-limit 4000000000 --nworkers 2",
         "--local-directory $TMPDIR",
         "--resources disk=1",
         "MEMORY__TERMINATE=0.9\n",
@@ -97,12 +98,66 @@ def test_more_memory_makes_workers_fewer_before_it_makes_jobs_larger(
     assert f"--mem={asked}\n" in job_scripts(settings, tmp_path, None)["worker"]
 
 
-def test_a_submitted_allocation_is_one_job_with_a_node_for_each_job_of_the_file(tmp_path):
-    settings = settings_of(tmp_path, START + "hepta: {jobs: 3}", allocation=True)
+@pytest.mark.parametrize(("jobs", "nodes"), [(None, "3"), (5, "5")])
+def test_a_submitted_allocation_is_one_job_with_a_node_for_each_job(tmp_path, jobs, nodes):
+    settings = settings_of(tmp_path, START + "hepta: {jobs: 3}", allocation=True, jobs=jobs)
     (script,) = job_scripts(settings, tmp_path, ["rerun"]).values()
-    assert "--nodes=3\n" in script
+    assert options_of(script)["nodes"] == nodes
     assert "--cpus-per-task=4\n" in script
     assert "-n 1" not in script
+
+
+def test_an_allocation_that_is_there_already_takes_no_jobs(tmp_path):
+    settings = settings_of(tmp_path, START, allocation=True, jobs=2)
+    with pytest.raises(InputError, match="no say to --jobs"), connect(settings, tmp_path, print):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("for_workers", "for_driver", "asked"),
+    [
+        ("job-directives-skip: [--mem]", "driver-memory: 1GiB", {"mem": "1024M"}),
+        ("job-directives-skip: [--mem]", "jobs: 1", {"mem": None}),
+        ("job-extra-directives: [--mem=0]", "driver-memory: 1GiB", {"mem": "1024M"}),
+        (
+            "job-directives-skip: [--mem]\n    job-extra-directives: [--mem-per-cpu=2G]",
+            "driver-memory: 1GiB",
+            {"mem": None, "mem-per-cpu": "1024M"},
+        ),
+        ("job-directives-skip: ['-t ']", "driver-walltime: 2:00:00", {"time": "2:00:00"}),
+        ("job-extra-directives: [--time 5]", "driver-walltime: 2:00:00", {"time": "2:00:00"}),
+        ("job-extra-directives: [-pshort]", "driver-queue: long", {"partition": "long"}),
+    ],
+)
+def test_the_driver_gets_what_is_written_for_it(tmp_path, for_workers, for_driver, asked):
+    settings = settings_of(tmp_path, f"{START}    {for_workers}\nhepta:\n  {for_driver}")
+    options = options_of(job_scripts(settings, tmp_path, ["rerun"])["driver"])
+    assert {name: options.get(name) for name in asked} == asked
+
+
+def test_the_infiniband_example_asks_memory_for_its_driver_alone(tmp_path):
+    settings = ClusterSettings(cluster=str(EXAMPLES / "infiniband-site.yaml"))
+    scripts = job_scripts(settings, tmp_path, ["rerun"]).values()
+    assert [options_of(script).get("mem") for script in scripts] == ["15259M", None]
+
+
+def test_writing_a_script_leaves_the_users_process_and_home_alone_and_ignores_dasks_settings(
+    tmp_path,
+):
+    program = f"""
+import pathlib, signal
+from concurrent.futures import ThreadPoolExecutor
+from hepta_dask.cluster import ClusterSettings, job_scripts
+settings = ClusterSettings(cluster={str(EXAMPLES / "one-node.yaml")!r})
+print(ThreadPoolExecutor().submit(job_scripts, settings, pathlib.Path("run"), None).result())
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+"""
+    environment = {"HOME": str(tmp_path), "DASK_JOBQUEUE__SLURM__QUEUE": "elsewhere"}
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + program
+    script = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert "--cpus-per-task=2" in script
+    assert "elsewhere" not in script
+    assert not list(tmp_path.iterdir())
 
 
 def test_paths_and_arguments_stay_text_in_job_scripts(tmp_path):
@@ -125,7 +180,6 @@ def test_paths_and_arguments_stay_text_in_job_scripts(tmp_path):
         ({"jobs": 2}, "needs --cluster"),
         ({"cluster": "a", "workers": 2}, "Use --jobs"),
         ({"cluster": "a", "scheduler": "b"}, "--scheduler leaves no say to --cluster"),
-        ({"cluster": "a", "allocation": True, "jobs": 2}, "--allocation leaves no say to --jobs"),
         ({"workers": 0}, "'workers' cannot be 0"),
         ({"memory": "lots"}, "such as 4GB"),
         ({"dashboard": "70000"}, "HOST:PORT"),

@@ -12,7 +12,6 @@ import pytest
 from distributed import Client, KilledWorker
 
 from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect
-from hepta_dask.cluster.session import tunnel
 from hepta_dask.errors import ClusterError, InputError
 from tests.waiting import has_ended, wait_until
 
@@ -118,13 +117,3 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
         for scheduler in (address, "absent.json"):
             with pytest.raises(InputError, match=f"Cannot use the scheduler {scheduler}"):
                 capacity(ClusterSettings(scheduler=scheduler))
-
-
-def test_the_tunnel_ends_on_the_drivers_own_loopback(monkeypatch):
-    monkeypatch.setenv("LOGNAME", "me")
-    monkeypatch.setattr(socket, "gethostname", lambda: "node7")
-    monkeypatch.delenv("SLURM_SUBMIT_HOST", raising=False)
-    assert tunnel("127.0.0.1", 80, None) == "ssh -N -L 80:127.0.0.1:80 me@node7"
-    monkeypatch.setenv("SLURM_SUBMIT_HOST", "login1")
-    assert tunnel("0.0.0.0", 80, None) == "ssh -N -L 80:127.0.0.1:80 -J me@login1 me@node7"
-    assert "-J me@hpc.example.org me@node7" in tunnel("127.0.0.1", 80, "hpc.example.org")

@@ -1,0 +1,208 @@
+"""The SLURM jobs that belong to a run folder.
+
+Each submitted driver, and the workers of each driver, have a job name of their own. It is put on
+record in ``cluster/`` before the first sbatch. So a job is found even if sbatch never answered or
+the folder has been renamed, and cancelling one driver's jobs never touches the next one's.
+"""
+
+import hashlib
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple, Self
+
+from hepta_dask.cluster import slurm
+from hepta_dask.cluster.slurm import NoAnswerError
+from hepta_dask.files import read_json, write_json
+
+Role = Literal["driver", "worker"]
+ROLES: tuple[Role, ...] = ("driver", "worker")
+
+LEAVING_SECONDS = 45
+_ENDED = (
+    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED"),
+    *("NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT"),
+)
+
+
+class QueuedJob(NamedTuple):
+    """A job as squeue shows it, which it does for some minutes after the job has ended."""
+
+    id: str
+    """With ``@CLUSTER`` if the jobs may go to several, each of which counts for itself."""
+    role: Role
+    state: str
+    reason: str = ""
+    """Why it waits. Empty once it runs."""
+    nodes: str = ""
+    cluster: str = ""
+    moved_from: str = ""
+    """Where the run folder was when the job was submitted, if that is not where it is."""
+
+    @property
+    def number(self) -> str:
+        return self.id.partition("@")[0]
+
+    @property
+    def ended(self) -> bool:
+        return self.state in _ENDED
+
+    @property
+    def alive(self) -> bool:
+        """Whether it runs or will run. One that is completing is neither alive nor ended."""
+        return not self.ended and self.state != "COMPLETING"
+
+
+@dataclass
+class JobSet:
+    """The jobs of one name."""
+
+    folder: Path
+    role: Role
+    name: str
+    user: int
+    submitted_from: str
+    clusters: list[str] = field(default_factory=list)
+    """Wherever one of them may be. The empty name is the cluster of the machine that asks."""
+    spread: bool = False
+    """Whether sbatch has a choice of clusters."""
+
+    @classmethod
+    def new(cls, folder: Path, role: Role) -> Self:
+        name = f"hepta-{role}-{secrets.token_hex(4)}"
+        return cls(folder, role, name, os.getuid(), str(folder.resolve()))
+
+    @property
+    def record(self) -> Path:
+        return self.folder / "cluster" / f"{self.name}.json"
+
+    @property
+    def moved(self) -> bool:
+        with suppress(OSError):
+            return not self.folder.samefile(self.submitted_from)
+        return True
+
+    def expect_on(self, clusters: Iterable[str]) -> None:
+        """Put on record that jobs of this name may be on these clusters."""
+        new = [name for name in clusters if name not in self.clusters]
+        if new or not (self.record.exists() or self.moved):
+            self.clusters += new
+            write_json(self.record, {k: v for k, v in asdict(self).items() if k != "folder"})
+
+    def forget(self) -> None:
+        """Stop asking for these jobs. Only for a set that is known to have none left."""
+        self.clusters = []
+        with suppress(OSError):
+            self.record.unlink()
+
+    def job_id(self, number: str, cluster: str) -> str:
+        # A hyphen would pass for the one that Dask puts before a worker's number.
+        return f"{number}@{cluster.replace('-', '_')}" if self.spread else number
+
+    def selection(self, cluster: str) -> list[str]:
+        """The options with which squeue and scancel pick these jobs, and no others."""
+        return [f"--user={self.user}", f"--name={self.name}", *slurm.on_cluster(cluster)]
+
+    def look_on(self, cluster: str) -> list[QueuedJob]:
+        """Clusters are asked one by one, as squeue passes in silence over one that is down."""
+        shown = ("--noheader", "--all", "--states=all", "--format=%i|%T|%N|%r")
+        origin = self.submitted_from if self.moved else ""
+        jobs = []
+        for number, state, nodes, *words in slurm.table("squeue", *shown, *self.selection(cluster)):
+            reason = "|".join(words) if state == "PENDING" and words != ["None"] else ""
+            job_id = self.job_id(number, cluster)
+            jobs.append(QueuedJob(job_id, self.role, state, reason, nodes, cluster, origin))
+        return jobs
+
+    def look(self) -> list[QueuedJob]:
+        """All that SLURM remembers of the set. Raises NoAnswerError."""
+        found = {job.id: job for cluster in self.clusters for job in self.look_on(cluster)}
+        return sorted(found.values(), key=lambda job: (len(job.id), job.id))
+
+    def cancel(self) -> None:
+        """End these jobs on every cluster that answers, and wait for them to leave the queue."""
+        silence = None
+        for cluster in self.clusters:
+            try:
+                slurm.call("scancel", *self.selection(cluster))
+            except NoAnswerError as error:
+                silence = error
+        if silence:
+            raise silence
+        deadline, pause = time.monotonic() + LEAVING_SECONDS, 0.5
+        while self.clusters and time.monotonic() < deadline:
+            time.sleep(pause)
+            pause *= 2
+            if all(job.ended for job in self.look()):
+                break
+        self.forget()
+
+
+def job_sets(folder: Path, role: Role) -> list[JobSet]:
+    """The sets that are on record. A copy of a run does not own the jobs of its original."""
+    sets = _set_of_release_1(folder, role)
+    for path in sorted(folder.glob(f"cluster/hepta-{role}-*.json")):
+        with suppress(TypeError):
+            sets.append(JobSet(folder, **read_json(path)))
+
+    def is_ours(jobs: JobSet) -> bool:
+        original = os.path.exists(Path(jobs.submitted_from, "cluster", jobs.record.name))  # noqa: PTH110
+        return not jobs.moved or (not original and bool(shutil.which("squeue")))
+
+    return list(filter(is_ours, sets))
+
+
+def _set_of_release_1(folder: Path, role: Role) -> list[JobSet]:
+    """Release 1 kept no record. It named jobs after the folder's path, as its scripts show."""
+    name = f"hepta-{role}-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}"
+    script, cluster = folder / "cluster" / f"{role}.sh", folder / "cluster" / "name"
+    if not (script.exists() and name.encode() in script.read_bytes() and shutil.which("squeue")):
+        return []
+    clusters = [cluster.read_text() if cluster.exists() else ""]
+    return [JobSet(folder, role, name, script.stat().st_uid, str(folder), clusters)]
+
+
+def in_driver_job(folder: Path) -> bool:
+    """Whether this process runs in a job that was submitted to drive this run."""
+    name = os.environ.get("SLURM_JOB_NAME")
+    return name is not None and any(each.name == name for each in job_sets(folder, "driver"))
+
+
+def jobs(folder: Path, roles: Iterable[Role] = ROLES) -> list[QueuedJob]:
+    """The run's own jobs that are in the queue. Raises NoAnswerError if SLURM cannot say.
+
+    SLURM is asked only if a job is on record.
+    """
+    try:
+        sets = [each for role in roles for each in job_sets(folder, role)]
+        return [job for each in sets for job in each.look() if not job.ended]
+    except NoAnswerError as error:
+        raise NoAnswerError(
+            f"SLURM does not say which jobs of this run are in its queue: {error}. Try again "
+            "later, or on a login node. If that cluster is gone for good, delete "
+            f"{folder / 'cluster'}."
+        ) from None
+
+
+def cancel_jobs(folder: Path) -> list[str]:
+    """End the run's own jobs and return their ids. The driver goes first, or it would resubmit."""
+    ids, silence = [], None
+    with suppress(NoAnswerError):  # One cluster may be down, and another have jobs to cancel.
+        ids = [job.id for job in jobs(folder)]
+    for role in ROLES:
+        for each in job_sets(folder, role):
+            try:
+                each.cancel()
+            except NoAnswerError as error:
+                silence = error
+    if silence:
+        raise NoAnswerError(
+            f"The jobs of {folder} could not be cancelled, and may still be in the queue: "
+            f"{silence}. Try again when SLURM answers."
+        )
+    return ids
