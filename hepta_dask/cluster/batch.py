@@ -22,6 +22,7 @@ class BatchLauncher(Launcher):
 
     shortest_pause = 4.0
     longest_pause = 30.0
+    polls_are_free = False
 
     def __init__(
         self, file: ClusterFile, settings: ClusterSettings, folder: Path, say: Callable[[str], None]

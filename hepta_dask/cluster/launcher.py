@@ -31,6 +31,7 @@ class Launcher(ABC):
     shortest_pause = 0.5
     longest_pause = 1.0
     """The bounds on the seconds between two polls."""
+    polls_are_free = True
 
     @abstractmethod
     def open(self) -> None:

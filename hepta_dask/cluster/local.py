@@ -18,7 +18,7 @@ from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import machine_capacity
 
-# Imported once, before the workers fork.
+# Imported once, before the workers fork. A function `warm_up` in one of them is called too.
 PRELOAD = ("hepta_dask.run.tasks",)
 
 

@@ -23,6 +23,7 @@ from pathlib import Path
 
 import psutil
 from distributed import Worker
+from distributed.versions import get_versions
 
 from hepta_dask.cluster.keys import KEY_NAME, security
 
@@ -112,6 +113,18 @@ def _serve(options: argparse.Namespace, address: str) -> None:
         pool.kill()
 
 
+def _load(modules: list[str]) -> None:
+    """Do once, while the driver is still planning, what each worker would do as it starts."""
+    gc.disable()
+    get_versions()
+    for name in modules:
+        with suppress(Exception):  # The task that needs it will say what is wrong.
+            module = importlib.import_module(name)
+            getattr(module, "warm_up", lambda: None)()
+    gc.freeze()  # Forked workers then share these pages, and never search them for garbage.
+    gc.enable()
+
+
 def main() -> None:
     """Import, wait for the scheduler's address, and serve until the driver is gone."""
     parser = argparse.ArgumentParser()
@@ -121,10 +134,7 @@ def main() -> None:
     parser.add_argument("scratch", type=Path)
     parser.add_argument("modules", nargs="*")
     options = parser.parse_args()
-    for module in options.modules:
-        with suppress(ImportError):  # The task that needs it will say so.
-            importlib.import_module(module)
-    gc.freeze()  # Forked workers then share these pages, and never search them for garbage.
+    _load(options.modules)
     if line := sys.stdin.readline():
         address, log = json.loads(line)
         with Path(log).open("ab") as file:

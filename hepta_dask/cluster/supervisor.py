@@ -74,7 +74,9 @@ class Supervisor:
         """
         self._follow_scheduler()
         in_doubt = self._must_look or self._jobs.keys() - self._working
-        if in_doubt and time.monotonic() >= self._looked + self._pause:
+        if (
+            in_doubt or self._launcher.polls_are_free
+        ) and time.monotonic() >= self._looked + self._pause:
             self._look()
         self._fill()
         self._stop_if_futile()

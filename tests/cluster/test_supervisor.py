@@ -19,6 +19,7 @@ class Site:
     """Starts each job on the first node that it may use. On a bad node it fails at once."""
 
     shortest_pause, longest_pause = BatchLauncher.shortest_pause, BatchLauncher.longest_pause
+    polls_are_free = False
 
     def __init__(self, folder, size):
         self.folder, self.size, self.now = folder, size, 0.0
