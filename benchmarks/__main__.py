@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from benchmarks import contours, figures, indexing, kernels, replay, runs, selection
+from benchmarks import contours, figures, indexing, kernels, replay, runs, selection, workers
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "extension": runs.extension,
     "replay": replay.measure,
     "small-tiles": runs.small_tiles,
+    "workers": lambda _: workers.measure(),
     "contours": lambda _: contours.measure(),
     "indexing": lambda _: indexing.measure(),
     "selection": lambda _: selection.measure(),

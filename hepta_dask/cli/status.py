@@ -10,8 +10,8 @@ from hepta_dask.cli.options import Run
 from hepta_dask.run.folder import RunFolder
 
 _WATCH_INTERVAL = 2.0
-_QUEUE_INTERVAL = 10.0
-"""Used while the run has jobs, since each look then asks SLURM."""
+_QUEUE_INTERVAL = 30.0
+"""Sites ask that SLURM be asked seldom."""
 
 
 def status(
@@ -38,10 +38,13 @@ def status(
     console = make_console()
     if watch:
         with Live(console=console, auto_refresh=False, transient=True) as live:
+            asked = time.monotonic()
             while state.state in ("running", "queued"):
                 live.update(describe(state, folder, console.width), refresh=True)
-                time.sleep(_QUEUE_INTERVAL if state.jobs else _WATCH_INTERVAL)
-                state = read_status(folder)
+                time.sleep(_WATCH_INTERVAL)
+                before, state = state, read_status(folder, state.queue)
+                if state.state != before.state or time.monotonic() > asked + _QUEUE_INTERVAL:
+                    state, asked = read_status(folder), time.monotonic()
     console.print(describe(state, folder, console.width if watch else None))
 
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from hepta_dask.cli.console import census_lines, duration
-from hepta_dask.cluster import obstacle
 from hepta_dask.run.failures import Failure, group_by_cause
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.status import StageState, Status
@@ -39,20 +38,19 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
     progress = status.progress
     if "total" in progress:
         left = progress["seconds_left"]
-        estimate = "" if left is None else f", about {duration(left)} left in this stage"
+        estimate = "" if left is None else f", about {duration(left)} left in all"
         yield f"  Now: {progress['stage']}, {progress['done']:,} of {progress['total']:,}{estimate}"
     if progress.get("dashboard"):
         yield f"  Dashboard: {progress['dashboard']}"
     if progress.get("tunnel"):
         yield f"  From your own computer, first: {progress['tunnel']}"
     kinds: dict[tuple[str, str, str], list[str]] = {}
-    for job in status.jobs:
+    for job in status.queue.jobs:
         kinds.setdefault((job.role, job.state, job.reason), []).append(job.id)
     for (role, state, reason), ids in kinds.items():
         why = f" ({reason})" if reason else ""
         yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
-    if stuck := next(filter(None, map(obstacle, status.jobs)), None):
-        yield f"  {stuck.message}"
+    yield from (f"  {warning}" for warning in status.warnings)
     yield from (f"  {line}" for line in census_lines(status.census))
     if status.outputs:
         yield f"  Outputs: {', '.join(status.outputs)}"

@@ -20,6 +20,8 @@ from hepta_dask.cluster.sizing import machine_capacity
 
 # Imported once, before the workers fork. A function `warm_up` in one of them is called too.
 PRELOAD = ("hepta_dask.run.tasks",)
+# Imports make little garbage, and looking for it slows them.
+_POOL = "import gc; gc.disable(); from hepta_dask.cluster.pool import main; main()"
 
 
 class LocalLauncher(Launcher):
@@ -83,7 +85,7 @@ class LocalLauncher(Launcher):
 
     def _start_pool(self, output: int) -> None:
         self._pools += 1
-        program = [sys.executable, "-u", "-P", "-m", "hepta_dask.cluster.pool"]
+        program = [sys.executable, "-u", "-P", "-c", _POOL]
         self._pool = subprocess.Popen(
             [*program, self._name, *map(str, self._capacity), str(self._scratch), *PRELOAD],
             bufsize=0,

@@ -115,7 +115,6 @@ def _serve(options: argparse.Namespace, address: str) -> None:
 
 def _load(modules: list[str]) -> None:
     """Do once, while the driver is still planning, what each worker would do as it starts."""
-    gc.disable()
     get_versions()
     for name in modules:
         with suppress(Exception):  # The task that needs it will say what is wrong.
@@ -143,7 +142,3 @@ def main() -> None:
         _serve(options, address)
     shutil.rmtree(options.scratch, ignore_errors=True)
     os._exit(0)  # The driver is waiting, and unloading the libraries takes time.
-
-
-if __name__ == "__main__":
-    main()

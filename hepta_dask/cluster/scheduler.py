@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask.utils import key_split
 from distributed import Client, Scheduler, SchedulerPlugin, SpecCluster
 from distributed.diagnostics.task_stream import TaskStreamPlugin
 from tornado import web
@@ -28,6 +27,7 @@ class _Witness(SchedulerPlugin):
 
     def __init__(self, activity: Activity) -> None:
         self._activity = activity
+        self._ended: set[Any] = set()
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         job, activity = str(scheduler.workers[worker].name).partition("-")[0], self._activity
@@ -39,8 +39,10 @@ class _Witness(SchedulerPlugin):
         self._activity.workers.pop(worker, None)
 
     def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
+        """Dask repeats the finished tasks of a lost worker, and that is no progress."""
         if finish in ("memory", "erred"):
-            self._activity.tasks_ended += 1
+            self._ended.add(key)
+            self._activity.tasks_ended = len(self._ended)
 
 
 class _DashboardOnDemand(web.Application):
@@ -63,21 +65,8 @@ class _Dashboard(SchedulerPlugin):
     """Serves the dashboard, with the tasks that ran before anybody looked."""
 
     async def start(self, scheduler: Scheduler) -> None:
-        self._scheduler = scheduler
-        self._finished: set[Any] = set()
         scheduler.add_plugin(TaskStreamPlugin(scheduler))
         scheduler.http_application.add_application(_DashboardOnDemand(scheduler))
-
-    def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
-        """Keep finished tasks in the progress bars, which count only tasks that are still held.
-
-        The driver lets go of each at once, or Dask would run it again when its worker is lost.
-        """
-        if finish == "memory":
-            self._finished.add(key)
-        elif finish == "forgotten" and key in self._finished:
-            self._finished.remove(key)
-            self._scheduler.task_prefixes[key_split(key)].states["released"] += 1
 
 
 class _LogFile(logging.FileHandler):

@@ -67,7 +67,7 @@ def submit(inputs: Any, folder: RunFolder, settings: Settings, reporter: Reporte
     workers = Workers(settings.cluster, None, folder, reporter)
     with _sole_driver(folder, reporter):
         _prepare(inputs, folder, settings, workers, reporter)
-    return _queue_driver(folder, settings.cluster)
+    return _queue_driver(folder, settings.cluster, reporter)
 
 
 def submit_rerun(
@@ -78,17 +78,18 @@ def submit_rerun(
     workers = Workers(settings, None, folder, reporter)
     with _sole_driver(folder, reporter):
         _adopt(change(Job.load(folder)), folder, workers, reporter)
-    return _queue_driver(folder, settings)
+    return _queue_driver(folder, settings, reporter)
 
 
-def _queue_driver(folder: RunFolder, settings: ClusterSettings) -> str:
+def _queue_driver(folder: RunFolder, settings: ClusterSettings, reporter: Reporter) -> str:
     """The lock is free by now, since the job may start before sbatch has answered."""
-    for outdated in (folder.progress_file, folder.submission_file):
-        outdated.unlink(missing_ok=True)
-    job = cluster.submit_driver(settings, folder.path, driver_arguments(folder, settings))
+    record: dict[str, Any] = {"mend": rerun_options(settings, submitted=True)}
+    write_json(folder.submission_file, record)  # The job may be taken though sbatch fails.
+    folder.progress_file.unlink(missing_ok=True)
+    arguments = driver_arguments(folder, settings)
+    job = cluster.submit_driver(settings, folder.path, arguments, reporter.say)
     log = cluster.driver_log(settings, folder.path, job)
-    mend = rerun_options(settings, submitted=True)
-    write_json(folder.submission_file, {"job": job, "log": str(log), "mend": mend})
+    write_json(folder.submission_file, record | {"job": job, "log": str(log)})
     return job
 
 
@@ -165,6 +166,19 @@ def announce(job: Job, reporter: Reporter) -> None:
             reporter.say(f"{note.topic.capitalize()}: {note.text}")
 
 
+def _refuse_if_queued(folder: RunFolder) -> None:
+    """If SLURM is silent, only a driver that has yet to report is taken to be in its queue."""
+    try:
+        jobs = cluster.jobs(folder.path, ["driver"])
+    except cluster.NoAnswerError:
+        if folder.progress_file.exists():
+            return
+        raise
+    for job in jobs:
+        if job.alive:
+            raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
+
+
 @contextmanager
 def _sole_driver(folder: RunFolder, reporter: Reporter) -> Iterator[None]:
     """Hold the lock. A request that is refused leaves no folder behind.
@@ -176,9 +190,7 @@ def _sole_driver(folder: RunFolder, reporter: Reporter) -> Iterator[None]:
     try:
         with driver_lock(folder, reporter.say):
             if not cluster.in_driver_job(folder.path):
-                for job in cluster.jobs(folder.path):
-                    if job.role == "driver" and job.state != "COMPLETING":
-                        raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
+                _refuse_if_queued(folder)
             folder.cancel_file.unlink(missing_ok=True)
             yield
     except (InputError, KeyboardInterrupt):

@@ -1,5 +1,6 @@
 """Taking a planned run to its end, by computing only what it lacks."""
 
+import os
 import shutil
 from contextlib import closing
 
@@ -42,13 +43,17 @@ class Driver:
 
     def run(self) -> None:
         self._folder.sweep()
-        self._progress.update(stage="starting", mend=self._rerun_options([]))
+        slurm_job = os.environ.get("SLURM_JOB_ID")
+        self._progress.update(stage="starting", job=slurm_job, mend=self._rerun_options([]))
         ending: dict[str, str] = {}
         try:
             with self._workers:  # They stop first, so that none writes to the swept folder.
                 self._run_passes()
         except KeyboardInterrupt:
             ending = {"stopped": "interrupted"}
+            if cause := cluster.why_interrupted():
+                ending["message"] = cause
+                self._reporter.warn(cause)
             raise
         except Exception as error:
             ending = {"stopped": "failed", "message": str(error)}

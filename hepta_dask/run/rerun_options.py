@@ -26,7 +26,7 @@ def rerun_options(
     """What the run folder does not remember. `memory` is what each worker had."""
     options = {"scheduler": settings.scheduler}
     if settings.allocation:
-        options = settings.model_dump(include={"allocation", "cluster", "memory"})
+        options = settings.model_dump(include={"allocation", "cluster", "jobs", "memory"})
     if memory and any(failure.remedy == MORE_MEMORY for failure in failures):
         options["memory"] = f"{math.ceil(2 * memory / 1e8) / 10:g}GB"
     return [*["--submit"] * submitted, *as_flags(options)]

@@ -1,4 +1,4 @@
-"""The state of a run, read from its folder alone."""
+"""The state of a run, from its folder and from SLURM's queue."""
 
 import math
 import os
@@ -13,6 +13,8 @@ from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
 from hepta_dask.run.rerun_options import stored_options
 
+_OF_A_JOB = ("id", "role", "state", "reason", "nodes")
+
 
 class StageState(NamedTuple):
     """The tasks of a stage whose results are kept."""
@@ -26,6 +28,16 @@ class StageState(NamedTuple):
         return {"total": total, "done": done, "failed": failed, "pending": total - done - failed}
 
 
+class Queue(NamedTuple):
+    """What SLURM says of a run."""
+
+    jobs: list[cluster.QueuedJob]
+    obstacles: list[str]
+    """Why some of them will not start."""
+    silence: str | None = None
+    """The complaint, if SLURM could not be asked. Then nothing is known of the jobs."""
+
+
 class Status(NamedTuple):
     """All that `hepta status` shows."""
 
@@ -33,7 +45,9 @@ class Status(NamedTuple):
     """complete, running, queued, failed, or incomplete: stopped or killed before its end."""
     stages: dict[str, StageState]
     failures: list[Failure]
-    jobs: "list[cluster.QueuedJob]"
+    queue: Queue
+    warnings: list[str]
+    """Trouble with the cluster that has not stopped the run."""
     progress: dict[str, Any]
     """While it runs: stage, done, total, seconds_left, dashboard, tunnel. Afterwards: message."""
     census: dict[str, int]
@@ -49,7 +63,8 @@ class Status(NamedTuple):
             "tiles": next(iter(stages.values())),
             "stages": stages,
             "failures": [failure._asdict() for failure in self.failures],
-            "jobs": [job._asdict() for job in self.jobs],
+            "jobs": [{name: getattr(job, name) for name in _OF_A_JOB} for job in self.queue.jobs],
+            "warnings": self.warnings,
             **{name: self.progress.get(name) for name in live},
             "mend": self.mend,
             "census": self.census,
@@ -57,14 +72,27 @@ class Status(NamedTuple):
         }
 
 
-def read_status(folder: RunFolder) -> Status:
-    """Look at a run without disturbing it."""
+def read_queue(folder: RunFolder) -> Queue:
+    """Ask SLURM, if the run has jobs on record."""
+    try:
+        jobs = cluster.jobs(folder.path)
+    except cluster.NoAnswerError as error:
+        return Queue([], [], str(error))
+    driver = next((job.number for job in jobs if job.role == "driver" and job.nodes), None)
+    waiting = {(job.role, job.reason): job for job in reversed(jobs) if job.state == "PENDING"}
+    found = (cluster.obstacle(job, driver) for job in waiting.values())
+    return Queue(jobs, [obstacle.message for obstacle in found if obstacle])
+
+
+def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
+    """Look at a run without disturbing it. A recent `queue` spares SLURM another question."""
     manifest = folder.read_manifest()
     # A driver records its end before it lets go, so a run that has just ended is never missed.
-    jobs, running = cluster.jobs(folder.path), live_driver(folder) is not None
+    queue, running = queue or read_queue(folder), live_driver(folder) is not None
     failures, finished = read_failures(folder), folder.finished(manifest)
-    queued = any(job.role == "driver" for job in jobs)
-    progress = read_json(folder.progress_file) or _submission(folder, queued or running)
+    progress = read_json(folder.progress_file) or {}
+    submission = read_json(folder.submission_file) or {}
+    drivers = [job.state for job in queue.jobs if job.role == "driver"]
 
     stages = {}
     for name, shape in manifest.kept_stages.items():
@@ -73,32 +101,42 @@ def read_status(folder: RunFolder) -> Status:
 
     if running:
         state = "running"
-    elif queued and "stage" not in progress:
+    elif not progress and (drivers or (submission and queue.silence)):
         state = "queued"
     elif len(finished) == len(manifest.products):
         state = "complete"
-    elif queued and "stopped" not in progress:  # SLURM has put the driver back in the queue.
+    elif "PENDING" in drivers or (drivers and "stopped" not in progress):  # It was requeued.
         state = "queued"
     else:
+        progress = _ending(folder, progress, submission)
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
     stopped_short = state in ("failed", "incomplete")
     mend = folder.command("rerun", *stored_options(folder)) if stopped_short else None
     if not running:
         progress = {"message": progress.get("message")} if stopped_short else {}
+    warnings = [*queue.obstacles, *(cluster.read_trouble(folder.path) if running else ())]
+    if queue.silence and state != "complete":
+        warnings.append(queue.silence)
     census = {name: count for counts in finished.values() for name, count in counts.items()}
     outputs = [file for name in finished for file in manifest.products[name].files]
-    return Status(state, stages, failures, jobs, progress, census, outputs, mend)
+    return Status(state, stages, failures, queue, warnings, progress, census, outputs, mend)
 
 
-def _submission(folder: RunFolder, alive: bool) -> dict[str, Any]:
-    """What is known of a submitted driver that has not reported on itself."""
-    record = read_json(folder.submission_file)
-    if not record or alive:
-        return {}
-    log = Path(record["log"])
-    message = f"Job {record['job']} ended before it began to compute. {cluster.end_of(log)}"
-    stopped = "failed" if log.exists() else "interrupted"
-    return {"stopped": stopped, "message": message}
+def _ending(
+    folder: RunFolder, progress: dict[str, Any], submission: dict[str, Any]
+) -> dict[str, Any]:
+    """A stopped driver's last report, with what the log of its job adds to it."""
+    job = submission.get("job")
+    if not job:
+        return progress or submission
+    log = Path(submission["log"])
+    if not log.exists() and (folder.path / "logs" / log.name).exists():  # The run has moved.
+        log = folder.path / "logs" / log.name
+    cause = cluster.driver_ending(job, cluster.log_text(log))
+    if not progress:
+        message = f"Job {job} ended before it began to compute. {cause or cluster.end_of(log)}"
+        return {"stopped": "failed" if log.exists() else "interrupted", "message": message}
+    return {"message": cause} | progress if progress.get("job") == job else progress
 
 
 def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:

@@ -6,6 +6,7 @@ import shlex
 import socket
 import ssl
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -33,6 +34,7 @@ BARS_SHOWN = """bars => {
 
 def still_going(run):
     def check():
+        time.sleep(0.3)
         status = hepta.status(run)
         assert status["state"] in ("queued", "running"), status
 
@@ -83,9 +85,9 @@ def test_a_submitted_run_is_private_shows_its_dashboard_and_completes(
     options = ("--eddies", "--cluster", site, "--dashboard", 0)
     hepta_command("submit", ocean, "-o", run, *TILED, *options)
     workers = faults.wait_for_held(2, still_going(run))
-    faults.set("hold", r"eddies\.nc")
+    faults.set("hold", r"tiles/contour/1\b")
     wait_until(
-        lambda: hepta.status(run)["stage"] == "record", "the end", meanwhile=still_going(run)
+        lambda: hepta.status(run)["tiles"]["done"] == TILES, "tiles", meanwhile=still_going(run)
     )
 
     status, shown = hepta.status(run), hepta_command("status", run).stdout
@@ -97,7 +99,7 @@ def test_a_submitted_run_is_private_shows_its_dashboard_and_completes(
     port = int(status["dashboard"].split(":")[2].partition("/")[0])
     assert f"-L {port}:127.0.0.1:{port} -J root@hpc.example.org " in status["tunnel"]
     with open_page(status["dashboard"]) as tab:
-        tab.page.wait_for_function(BARS_SHOWN, arg=["track 48 / 48", "write 2 / 2", "record 1 / 2"])
+        tab.page.wait_for_function(BARS_SHOWN, arg=["track 48 / 48", "contour 1 / 2"])
         tab.page.screenshot(path=tmp_path / "dashboard.png")
         assert not tab.outside
 

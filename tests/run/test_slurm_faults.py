@@ -23,14 +23,22 @@ def test_a_run_survives_every_loss_of_workers_and_computes_no_tile_twice(
     run, extra = tmp_path / "run", tmp_path / "arguments"
     extra.touch()
     site = cluster_file(tmp_path, worker_extra_args=[f"$(cat {extra})"])
-    faults.hold_from_layer(0)
+    faults.set("hold", "tiles/track/")
     driver = background("run", ocean, "-o", run, *TILED, *QUIET, "--cluster", site, "--jobs", 2)
 
-    def advance_to(layer):
-        """Let the run go on, until both workers are in the middle of a tile of a later layer."""
-        faults.hold_from_layer(layer)
-        before = len(faults.computed())
-        wait_until(lambda: len(faults.computed()) > before + 2, "tiles", meanwhile=driver.is_alive)
+    allowed = set()
+
+    def advance():
+        """Let some more tiles be stored, until both workers are in the middle of others."""
+        goal = len(faults.computed()) + 6
+
+        def let_through():
+            driver.is_alive()
+            begun = run.glob("tiles/track/.partial-*")
+            allowed.update(path.stem.split("-", 2)[2] for path in begun)
+            faults.set("hold", rf"tiles/track/(?!({'|'.join(allowed)})\.)")
+
+        wait_until(lambda: len(faults.computed()) >= goal, "tiles", meanwhile=let_through)
         return faults.wait_for_held(2, driver.is_alive)
 
     def replaced(*workers):
@@ -39,15 +47,16 @@ def test_a_run_survives_every_loss_of_workers_and_computes_no_tile_twice(
 
     assert len({worker.job for worker in faults.wait_for_held(2, driver.is_alive)}) == 2
 
-    victim, _ = advance_to(2)
+    victim, _ = advance()
     os.kill(victim.pid, signal.SIGKILL)
     assert victim.job in {worker.job for worker in replaced(victim)}
 
-    victim, _ = advance_to(5)
+    victim, _ = advance()
     slurm.run("scancel", victim.job)
     assert victim.job not in {worker.job for worker in replaced(victim)}
 
-    victims = advance_to(8)
+    victims = advance()
+    early = faults.computed()
     extra.write_text("--lifetime 3s")
     slurm.run("scancel", *(worker.job for worker in victims))
 
@@ -62,8 +71,7 @@ def test_a_run_survives_every_loss_of_workers_and_computes_no_tile_twice(
     assert f"Job {victim.job} has ended" in driver.finish()
     assert not slurm.queue()
     assert_same_outputs(run, undisturbed)
-    early = [name for name in faults.computed() if int(name.split("-")[0]) < 8]
-    assert len(early) == len(set(early)) == 32
+    assert sorted(set(early)) == [name for name in faults.computed() if name in early]
     assert len(set(faults.computed())) == TILES
 
 
