@@ -1,12 +1,15 @@
 """What runs on a worker. A task is given the run folder and an index, and returns nothing."""
 
 from functools import lru_cache
+from importlib import import_module
 from pathlib import Path
 
-import hepta_dask.tracking.product  # noqa: F401 (local workers import this module once, and fork)
+import numpy as np
+
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
 from hepta_dask.errors import InputError
+from hepta_dask.kernels.fields.shuffle import unshuffle
 from hepta_dask.run.failures import Failure, failure_of
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
@@ -21,6 +24,13 @@ class TaskError(Exception):
 
     def __str__(self) -> str:
         return self.failure.cause
+
+
+def warm_up() -> None:
+    """Load what every worker needs. The local pool calls this once, before it forks."""
+    for module in ("h5py", "netCDF4", "hepta_dask.tracking.product"):
+        import_module(module)
+    unshuffle(np.zeros((2, 1), np.uint8), 0, 1)  # The first kernel loads the whole compiler.
 
 
 def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: None) -> None:

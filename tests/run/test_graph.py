@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -60,15 +61,20 @@ def test_a_new_revision_of_the_tiles_renews_the_outputs(days, tmp_path, computed
     assert computed() == first
 
 
-def test_a_first_file_that_changes_how_all_are_read_renews_every_tile(tmp_path, computed):
+@pytest.mark.parametrize("change", ["land", "units"])
+def test_a_new_first_file_may_change_how_all_are_read(tmp_path, change):
     flow = random_flow(3, "smooth", (9, 30, 30)).dataset()
     land = (flow.x < 8) & (flow.y < 12)
-    paths = write_days(tmp_path / "data", flow.where(~land, 0.0))
+    stored = flow.where(~land, 0.0)
+    stored.u.attrs = stored.v.attrs = {}  # They take those of the first file.
+    paths = write_days(tmp_path / "data", stored)
+    flow.where(~land, 0.0).isel(time=[0]).to_netcdf(paths[0])
     hepta.track(paths, tmp_path / "run", tile=TILE).close()
-    first = computed()
-    flow.where(~land).isel(time=[0]).to_netcdf(paths[0])
+
+    first = flow.where(~land, np.nan if change == "land" else 0.0).isel(time=[0])
+    first.u.attrs = first.v.attrs = {"units": "cm/s" if change == "units" else "m/s"}
+    first.to_netcdf(paths[0])
     hepta.track(paths, tmp_path / "run", tile=TILE).close()
-    assert computed()["track"] == first["track"]
     hepta.track(paths, tmp_path / "fresh").close()
     assert_same_outputs(tmp_path / "run", tmp_path / "fresh")
 
