@@ -173,6 +173,65 @@ def find_eddies(
     return _add("eddies", run, output, client, options)
 
 
+def find_manifolds(
+    run: str | Path,
+    *,
+    output: str | Path | None = None,
+    client: "Client | None" = None,
+    **options: Any,
+) -> Result:
+    """Grow the stable and unstable manifolds of a run's saddles, into `Result.manifolds`.
+
+    Parameters
+    ----------
+    run, output, client
+        As for `find_eddies`.
+    **options
+        Those of the cluster, and:
+
+        - ``days=10``: for how long a line grows. Its saddle must live all that time.
+        - ``start``, ``end``, ``every=1``: the snapshots. By default, all that ``days`` allows.
+        - ``reach=24``: the greatest length on each side of the saddle, in cells.
+
+    Raises
+    ------
+    InputError
+        If the lines would have to grow beyond the record. Nothing was changed.
+    """
+    return _add("manifolds", run, output, client, options)
+
+
+def find_ftle(
+    run: str | Path,
+    *,
+    output: str | Path | None = None,
+    client: "Client | None" = None,
+    **options: Any,
+) -> Result:
+    """Map FTLE, LAVD, and where the water goes and came from, into `Result.ftle`.
+
+    Parameters
+    ----------
+    run, output, client
+        As for `find_eddies`.
+    **options
+        Those of the cluster, and:
+
+        - ``days=15``: for how long particles travel.
+        - ``start``, ``end``, ``every=1``: the snapshots. By default, all that ``days`` allows.
+        - ``direction="both"``, ``"forward"`` or ``"backward"``.
+        - ``refine=4``: particles to a cell, along each axis.
+        - ``region=(west, east, south, north)``: where particles start.
+        - ``tile_points``: the most particles in a task, which changes no value.
+
+    Raises
+    ------
+    InputError
+        If particles would run past the record, or the maps do not fit. Nothing was changed.
+    """
+    return _add("ftle", run, output, client, options)
+
+
 def _add(
     name: str,
     run: str | Path,

@@ -10,6 +10,7 @@ from hepta_dask.products import DATASETS
 from hepta_dask.results import exports, period, ragged, single
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.stored import StoredResult
+from hepta_dask.wording import counted
 from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
 
@@ -47,6 +48,19 @@ class Result:
     def eddy_events(self) -> xr.Dataset:
         """The merges and splits of eddies."""
         return self._dataset("eddy_events")
+
+    @property
+    def manifolds(self) -> xr.Dataset:
+        """The manifolds of saddles from `find_manifolds`, as a ragged array of lines.
+
+        A selection has those of its tracks, on the snapshots of its period.
+        """
+        return self._dataset("manifolds")
+
+    @property
+    def ftle(self) -> xr.Dataset:
+        """The Lagrangian maps from `find_ftle`. A selection has its period and region of them."""
+        return self._dataset("ftle")
 
     @property
     def axes(self) -> xr.Dataset:
@@ -119,6 +133,29 @@ class Result:
         )
         return single.along_time(found)
 
+    def advect(self, lon: Any, lat: Any, start: Any, days: Any) -> xr.Dataset:
+        """Carry particles through the run's input, in this process.
+
+        Parameters
+        ----------
+        lon, lat : float or array
+            Where they start, or x and y on a Cartesian grid. Arrays are flattened.
+        start : str or date
+            When. A day, month or year that has snapshots stands for the first of them.
+        days : float or timedelta
+            For how long they travel. Negative days go back.
+
+        Returns
+        -------
+        xarray.Dataset
+            `lon` and `lat` on (particle, time): at the start, on each snapshot and at the end.
+            They are NaN once a particle has stopped at the coast, the domain's edge or a gap.
+            Its `fate` says which, `days` when, and `last_lon` and `last_lat` where.
+        """
+        from hepta_dask.transport.advection import advect
+
+        return advect(self._stored.field(), lon, lat, start, days)
+
     def export(
         self,
         format: exports.FormatName,
@@ -135,7 +172,7 @@ class Result:
             "pet" is the atlas of py-eddy-tracker and AVISO. clouddrift reads "netcdf".
         path
             The file, or the folder for "zarr" and "pet". It appears whole or not at all.
-        dataset : {"tracks", "events", "eddies", "eddy_events", "axes"}
+        dataset : {"tracks", "events", "eddies", "eddy_events", "axes", "manifolds", "retention"}
             By default the tracks (or axes), and the eddies for "pet".
         overwrite
             Whether to replace what is at `path`. A run's own files are never replaced.
@@ -173,10 +210,7 @@ class Result:
 
     def __repr__(self) -> str:
         whole = self._stored.whole  # To count a selection would read the files.
-        sizes = ", ".join(
-            f"{ragged.length(whole.dataset(name)):,} {name.replace('_', ' ')}"
-            for name in whole.names
-        )
+        sizes = ", ".join(_described(whole.dataset(name), name) for name in whole.names)
         place = self.path or "memory"
         return f"<hepta_dask.Result in {place}: {sizes}>{self._stored.selection_text}"
 
@@ -184,6 +218,14 @@ class Result:
         if name not in self._datasets:
             self._datasets[name] = period.with_dates(self._stored.dataset(name))
         return self._datasets[name]
+
+
+def _described(dataset: xr.Dataset, name: str) -> str:
+    if name == "ftle":
+        return counted(dataset.sizes["time"], "ftle map")
+    if name == "retention":
+        return f"retention of {ragged.length(dataset):,} eddies"
+    return f"{ragged.length(dataset):,} {name.replace('_', ' ')}"
 
 
 def stored(result: Result) -> StoredResult:

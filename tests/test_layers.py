@@ -17,6 +17,7 @@ MAY_IMPORT = {
     "engine": {"results"},
     "tracking": {"kernels", "field", "results", "engine"},
     "eddies": {"kernels", "field", "results", "engine", "tracking"},
+    "transport": {"kernels", "field", "results", "engine", "tracking", "eddies"},
     "analysis": {"kernels", "field", "results", "cluster"},
     "result": {"field", "results", "analysis", "transport"},
     "plots": {"result", "analysis", "kernels", "field", "tracking", "results", "eddies"},

@@ -10,7 +10,7 @@ import xarray as xr
 from hepta_dask.arrays import Array, Booleans
 from hepta_dask.categories import Kind, Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.results import period, ragged
+from hepta_dask.results import maps, period, ragged
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
 from hepta_dask.results.lazy import Rows, subset
@@ -59,12 +59,20 @@ class Selection:
         period.limits(self.whole(main)["time"].attrs, self.criteria.start, self.criteria.end)
 
     def apply(self, name: str, selected: Datasets) -> xr.Dataset:
-        """What is kept of one dataset. Events follow the trajectories that `selected` gives."""
+        """What is kept of one dataset. Some follow the trajectories that `selected` gives."""
         dataset = self.source(name)
         if name in _EVENTS_OF:
             owner, columns = _EVENTS_OF[name]
             ids = IdSet(_pieces(selected(owner), "id"))
             return _events_of(dataset, ids, columns)
+        if name == "ftle":
+            return maps.within(dataset, self.criteria)
+        if name == "manifolds":
+            limits = period.limits(dataset["time"].attrs, self.criteria.start, self.criteria.end)
+            of_tracks = _among("track_id", _pieces(selected("tracks"), "id"))
+            return _passing(dataset, [_during(*limits), of_tracks])
+        if name == "retention":
+            return _passing(dataset, [_among("id", _pieces(selected("eddies"), "id"))])
         return _passing(dataset, list(self._tests(name, dataset)))
 
     def _tests(self, name: str, dataset: xr.Dataset) -> Iterator[Test]:
@@ -105,8 +113,7 @@ class Selection:
         """Those that one and the same observation must pass."""
         criteria = self.criteria
         if criteria.start or criteria.end:
-            low, high = period.limits(dataset["time"].attrs, criteria.start, criteria.end)
-            yield lambda chunk: ((times := chunk["time"].values) >= low) & (times < high)
+            yield _during(*period.limits(dataset["time"].attrs, criteria.start, criteria.end))
         if criteria.region:
             yield from _region_tests(criteria.region, geographic="lon" in dataset.variables)
         if criteria.polarity and OBS in dataset["polarity"].dims:
@@ -178,6 +185,10 @@ def _equal(name: str, value: int) -> Test:
     return lambda chunk: chunk[name].values == value
 
 
+def _during(low: float, high: float) -> Test:
+    return lambda chunk: ((times := chunk["time"].values) >= low) & (times < high)
+
+
 def _among(name: str, parts: Iterable[Array | list[int]]) -> Test:
     ids = IdSet(parts)
     return lambda chunk: ids.holds(chunk[name].values)
@@ -199,10 +210,5 @@ def _region_tests(region: tuple[float, float, float, float], geographic: bool) -
     """The box runs eastward from its western side, so 170 to -170 crosses the seam."""
     west, east, south, north = region
     yield lambda chunk: _between(chunk["lat" if geographic else "y"].values, south, north, 0.0)
-    if geographic:
-        width = east - west if east >= west else (east - west) % 360
-        yield lambda chunk: (chunk["lon"].values - west) % 360 <= width
-    elif east >= west:
-        yield lambda chunk: _between(chunk["x"].values, west, east, 0.0)
-    else:
-        yield lambda chunk: ((x := chunk["x"].values) >= west) | (x <= east)
+    name = "lon" if geographic else "x"
+    yield lambda chunk: maps.eastward(chunk[name].values, west, east, geographic)

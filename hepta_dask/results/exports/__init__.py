@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FormatName = Literal["parquet", "csv", "geojson", "netcdf", "zarr", "pet", "trajan"]
-DatasetName = Literal["tracks", "events", "eddies", "eddy_events", "axes"]
+DatasetName = Literal["tracks", "events", "eddies", "eddy_events", "axes", "manifolds", "retention"]
 
 
 class Format(NamedTuple):
@@ -22,7 +22,15 @@ class Format(NamedTuple):
 
     module: str
     function: str
-    datasets: tuple[DatasetName, ...] = ("tracks", "axes", "eddies", "events", "eddy_events")
+    datasets: tuple[DatasetName, ...] = (
+        "tracks",
+        "axes",
+        "eddies",
+        "events",
+        "eddy_events",
+        "manifolds",
+        "retention",
+    )
     """Those that it can hold. The default is the first that the run has."""
     files: tuple[str, ...] = ()
     """The names of its files, if it has several in a folder."""

@@ -1,4 +1,4 @@
-"""GeoJSON (RFC 7946): a line for each trajectory, or a point for each event."""
+"""GeoJSON (RFC 7946): a line for each trajectory or manifold, or a point for each event."""
 
 import json
 from collections.abc import Iterator
@@ -58,6 +58,8 @@ def _features(chunk: xr.Dataset, dates: Dates) -> Iterator[dict[str, Any]]:
     if EVENTS in chunk.dims:
         dimension, sizes = EVENTS, np.ones(len(times), np.int64)
         moments = {"time": times}
+    elif TRAJECTORY in chunk["time"].dims:
+        dimension, sizes, moments = TRAJECTORY, chunk["rowsize"].values, {"time": times}
     else:
         dimension, sizes = TRAJECTORY, chunk["rowsize"].values
         moments = {"start_time": times[starts_of(sizes)], "end_time": times[np.cumsum(sizes) - 1]}

@@ -1,0 +1,1 @@
+"""Particles in the flow, and the lines and maps that they make."""

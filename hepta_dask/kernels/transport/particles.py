@@ -1,0 +1,269 @@
+"""Carrying particles from one snapshot to the next, by the classical Runge-Kutta method.
+
+Positions are columns and rows of the whole grid, and run on past a seam. Each particle chooses its
+own steps, from the speed on the corners of its cell. So its path depends neither on the other
+particles nor on the patch of the field that is in memory, to the bit.
+
+Particles take a step together, in `LANES` lanes, and one that has arrived gives its lane to the
+next. Each part of a step is a loop of its own over the lanes, which compiles to vector
+instructions: `_locate` finds the cells, `_look_up` reads them, and `_advance` does the arithmetic.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats, Records
+from hepta_dask.categories import Fate
+from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.transport.corners import VALUES, greatest, interpolate
+
+CELLS_PER_STEP = 0.5
+"""The most that the fastest corner of a particle's cell would move it, along either axis."""
+MOST_STEPS = 2**14
+"""In one interval. It bounds the work beside a pole, where cells have next to no width."""
+LANES = 256
+
+_BEYOND_PATCH = -1
+_FLOATS = "column_share row_share width height phase phase_step step sum_x sum_y spin"
+_WORK = np.dtype(
+    [(name, "f8", LANES) for name in ("x", "y", "time", "next_time", "probe_x", "probe_y")]
+    + [(name, "f4", LANES) for name in _FLOATS.split()]
+    + [(name, "f4", (LANES, VALUES)) for name in ("velocity", "fastest")]
+    + [("column", "u4", LANES), ("row", "u4", LANES), ("particle", "u8", LANES)],
+    align=True,
+)
+"""One record holds all lanes, so that the compiler can see that its arrays do not overlap."""
+
+
+class Particles(NamedTuple):
+    """The state of some particles, which `carry` changes."""
+
+    x: Floats
+    y: Floats
+    time: Floats
+    """The seconds for which each has travelled, whether forward or back."""
+    fate: Array
+    """Of `Fate`, in one byte."""
+    spin: Floats
+    """The time integral of the size of `Patch.vorticity`. Empty if that is."""
+
+
+class Span(NamedTuple):
+    """The cells of a patch along one axis of the grid."""
+
+    first: int
+    cells: int
+    """On a periodic axis they may go across the seam, but at most once round."""
+    whole: int
+    """The cells of the grid."""
+    periodic: bool
+
+
+class Patch(NamedTuple):
+    """Part of the field on two snapshots, in the order of travel. All arrays are float32.
+
+    A velocity over the width or the height of its cell gives columns or rows a second.
+    """
+
+    rows: Span
+    columns: Span
+    nodes: Array
+    """(row, column, value): u and v on one snapshot and then on the other, negated if backward."""
+    vorticity: Array
+    """(row, column, snapshot), or empty."""
+    widths: Array
+    """Of each column of cells."""
+    shrinkage: Array
+    """The factor on the widths at each row of nodes."""
+    heights: Array
+
+
+class Leg(NamedTuple):
+    """In seconds of travel: the times of a patch's two snapshots, and how far to go."""
+
+    first: float
+    second: float
+    until: float
+
+
+def make_lanes() -> Records:
+    """Work space for `carry`."""
+    return np.zeros(1, _WORK)
+
+
+@kernel
+def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: float) -> int:
+    """Take each particle that is afloat as far as `leg.until`, in steps of up to `cells` cells.
+
+    One that cannot take a step stays where it is, with its `Fate`. Returns how many need cells
+    that the patch lacks. Those are still afloat, and go on when they are given a wider patch.
+    """
+    lanes, used, waiting, strays = work[0], 0, 0, 0
+    while True:
+        while used < LANES and waiting < len(particles.x):
+            n = np.uint64(waiting)
+            lanes.particle[np.uint64(used)] = n
+            used += (particles.fate[n] == Fate.AFLOAT.value) & (particles.time[n] < leg.until)
+            waiting += 1
+        if not used:
+            return strays
+        for i in range(used):
+            n = lanes.particle[i]
+            lanes.x[i] = lanes.probe_x[i] = particles.x[n]
+            lanes.y[i] = lanes.probe_y[i] = particles.y[n]
+            lanes.time[i] = particles.time[n]
+        for stage in range(4):
+            _locate(patch.rows, patch.columns, lanes, used)
+            _look_up(patch, lanes, used)
+            if stage == 0:
+                _choose_steps(patch.nodes, leg, cells, lanes, used)
+            if stage == 2 and len(particles.spin):
+                _find_spin(patch.vorticity, lanes, used)
+            _advance(lanes, used, stage)
+        kept = np.uint64(0)
+        for i in range(used):
+            n, step = lanes.particle[i], lanes.step[i] / 6.0
+            across, up = step * lanes.sum_x[i], step * lanes.sum_y[i]
+            if abs(across) + abs(up) < math.inf:
+                particles.x[n], particles.y[n] = lanes.x[i] + across, lanes.y[i] + up
+                particles.time[n] = lanes.next_time[i]
+                if len(particles.spin):
+                    particles.spin[n] += lanes.spin[i]
+                lanes.particle[kept] = n
+                kept += np.uint64(lanes.next_time[i] < leg.until)
+            else:
+                fate = _fate_at(patch, lanes.probe_x[i], lanes.probe_y[i])
+                strays += fate == _BEYOND_PATCH
+                if fate != _BEYOND_PATCH:  # If nothing else is amiss, the cell ends in a pole.
+                    particles.fate[n] = fate or Fate.DOMAIN_EDGE.value
+        used = int(np.int64(kept))
+
+
+@kernel
+def launch(patch: Patch, particles: Particles) -> None:
+    """Mark the particles that are on land or outside the grid. The patch holds all the others."""
+    for n in range(len(particles.x)):
+        fate = _fate_at(patch, particles.x[n], particles.y[n])
+        if fate == Fate.COAST.value or fate == Fate.DOMAIN_EDGE.value:
+            particles.fate[n] = Fate.NOT_RELEASED.value
+
+
+@inline_kernel
+def _cell_of(span: Span, position: float) -> tuple[float, float, bool]:
+    """The cell of the patch, the fraction of that cell, and whether the patch has such a one."""
+    period = float(span.whole) if span.periodic else 0.0
+    last = math.inf if span.periodic else span.whole - 1.0
+    cell = np.floor(position)
+    cell = last if cell > last else cell
+    share, cell = position - cell, cell - span.first
+    cell -= period * np.floor((cell + 0.5) * (1.0 / span.whole))
+    return cell, share, (cell >= 0.0) & (cell < span.cells) & (share <= 1.0)
+
+
+@kernel
+def _fate_at(patch: Patch, x: float, y: float) -> int:
+    """A node that both snapshots lack is land, and one that only one lacks is a gap."""
+    for span, position in ((patch.columns, x), (patch.rows, y)):
+        if not (math.isfinite(position) if span.periodic else 0.0 <= position <= span.whole):
+            return Fate.DOMAIN_EDGE.value
+    (column, _, across), (row, _, up) = _cell_of(patch.columns, x), _cell_of(patch.rows, y)
+    if not (across and up):
+        return _BEYOND_PATCH
+    fate = Fate.AFLOAT.value
+    for corner in range(4):
+        node = patch.nodes[int(row) + corner // 2, int(column) + corner % 2]
+        first, second = math.isfinite(node[0] + node[1]), math.isfinite(node[2] + node[3])
+        if not (first or second):
+            return Fate.COAST.value
+        if not (first and second):
+            fate = Fate.GAP.value
+    return fate
+
+
+@kernel
+def _locate(rows: Span, columns: Span, lanes: Any, used: int) -> None:
+    """A probe outside the patch is given the first cell, and a fraction of NaN."""
+    for i in range(used):
+        column, column_share, across = _cell_of(columns, lanes.probe_x[i])
+        row, row_share, up = _cell_of(rows, lanes.probe_y[i])
+        inside = across & up
+        lanes.column[i] = np.int32(column if inside else 0.0)
+        lanes.row[i] = np.int32(row if inside else 0.0)
+        lanes.column_share[i] = column_share if inside else math.nan
+        lanes.row_share[i] = row_share
+
+
+@kernel
+def _look_up(patch: Patch, lanes: Any, used: int) -> None:
+    nodes, widths, shrinkage, heights = patch.nodes, patch.widths, patch.shrinkage, patch.heights
+    for i in range(used):
+        row, column, up = lanes.row[i], lanes.column[i], lanes.row_share[i]
+        interpolate(nodes, row, column, lanes.column_share[i], up, lanes.velocity, i)
+        below, above = shrinkage[row], shrinkage[row + np.uint32(1)]
+        lanes.width[i] = widths[column] * (below + (above - below) * up)
+        lanes.height[i] = heights[row]
+
+
+@kernel
+def _choose_steps(nodes: Array, leg: Leg, cells: float, lanes: Any, used: int) -> None:
+    """Divide what is left of the leg into equal steps, and take the first."""
+    for i in range(used):
+        greatest(nodes, lanes.row[i], lanes.column[i], lanes.fastest, i)
+    per_second, per_cell = 1.0 / (leg.second - leg.first), 1.0 / cells
+    for i in range(used):
+        across = _greater(lanes.fastest[i, 0], lanes.fastest[i, 2]) / lanes.width[i]
+        up = _greater(lanes.fastest[i, 1], lanes.fastest[i, 3]) / lanes.height[i]
+        pace, left = _greater(across, up) * per_cell, leg.until - lanes.time[i]
+        pace = pace if pace < MOST_STEPS * per_second else MOST_STEPS * per_second
+        steps = _greater(np.ceil(left * pace), 1.0)
+        step = left / steps
+        lanes.next_time[i] = lanes.time[i] + step if steps > 1.0 else leg.until
+        lanes.step[i], lanes.phase_step[i] = step, step * per_second
+        lanes.phase[i] = (lanes.time[i] - leg.first) * per_second
+        lanes.sum_x[i] = lanes.sum_y[i] = 0.0
+
+
+@kernel
+def _advance(lanes: Any, used: int, stage: int) -> None:
+    """Add a stage to the sums, and move the probes on. One that failed stays, to show why."""
+    now = np.float32((0.0, 0.5, 0.5, 1.0)[stage])
+    weight = np.float32((1.0, 2.0, 2.0, 1.0)[stage])
+    ahead = np.float32((0.5, 0.5, 1.0, 0.0)[stage])
+    for i in range(used):
+        u, v = lanes.velocity[i, 0], lanes.velocity[i, 1]
+        phase = lanes.phase[i] + now * lanes.phase_step[i]
+        across = (u + (lanes.velocity[i, 2] - u) * phase) / lanes.width[i]
+        up = (v + (lanes.velocity[i, 3] - v) * phase) / lanes.height[i]
+        lanes.sum_x[i] += weight * across
+        lanes.sum_y[i] += weight * up
+        known, reach = abs(across) + abs(up) < np.float32(math.inf), ahead * lanes.step[i]
+        x, y = lanes.x[i] + reach * across, lanes.y[i] + reach * up
+        old_x, old_y = lanes.probe_x[i], lanes.probe_y[i]
+        lanes.probe_x[i], lanes.probe_y[i] = x if known else old_x, y if known else old_y
+
+
+@kernel
+def _find_spin(vorticity: Array, lanes: Any, used: int) -> None:
+    """By the midpoint rule."""
+    one, half = np.uint32(1), np.float32(0.5)
+    for i in range(used):
+        row, column = lanes.row[i], lanes.column[i]
+        phase, across = lanes.phase[i] + half * lanes.phase_step[i], lanes.column_share[i]
+        a, b = _blend(vorticity, row, column, phase), _blend(vorticity, row, column + one, phase)
+        c = _blend(vorticity, row + one, column, phase)
+        d = _blend(vorticity, row + one, column + one, phase)
+        below, above = a + (b - a) * across, c + (d - c) * across
+        lanes.spin[i] = abs(below + (above - below) * lanes.row_share[i]) * lanes.step[i]
+
+
+@inline_kernel
+def _blend(values: Array, row: Any, column: Any, phase: float) -> float:
+    return values[row, column, 0] + (values[row, column, 1] - values[row, column, 0]) * phase
+
+
+@inline_kernel
+def _greater(one: float, other: float) -> float:
+    """Unlike `max`, it is one instruction."""
+    return one if one > other else other
