@@ -3,6 +3,8 @@
 import datetime
 from dataclasses import dataclass
 
+import numpy as np
+
 from hepta_dask.arrays import Booleans, Floats
 
 
@@ -27,6 +29,11 @@ class Axis:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def pressure_at(self, depths: Floats) -> Floats:
+        """In hPa, between pressure levels."""
+        assert self.pressures is not None
+        return np.exp(np.interp(depths, self.values, np.log(self.pressures))).round(9)
 
     def label(self, step: int) -> str:
         """A snapshot's date or depth, for people."""

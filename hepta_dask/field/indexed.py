@@ -98,7 +98,10 @@ class IndexedField(Field):
     def fingerprint(self, steps: range) -> str:
         index, axis, span = self.index, self.axis, slice(steps.start, steps.stop, steps.step)
         words = [str(READING_REVISION), self.reading, axis.units, axis.calendar or ""]
-        words += [index.stamps[number].version for number in index.files[:, span].ravel().tolist()]
+        places = zip(
+            *(it[:, span].ravel().tolist() for it in (index.files, index.positions)), strict=True
+        )
+        words += [index.stamps[number].version_at(position) for number, position in places]
         found = hashlib.sha256("|".join(words).encode())
         for numbers in (index.positions[:, span], index.levels[span], axis.values[span]):
             found.update(numbers.astype("<f8").tobytes())

@@ -1,9 +1,15 @@
 """What release 1 stored: an index in the names of its classes, and fingerprints of file times."""
 
 import hashlib
+from contextlib import closing, suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
+from hepta_dask.errors import ReadError
 from hepta_dask.field.base import Field
+from hepta_dask.field.containers.sources import open_source
 from hepta_dask.field.containers.versions import Stamp
 
 if TYPE_CHECKING:
@@ -37,9 +43,11 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     """What release 1 gave, or would give now, as `field.fingerprint(steps)`.
 
     For a field from its index this holds through `save`, `refreshed`, `extended` and `continuing`,
-    while files keep their content. It says nothing of how they are read.
+    while files keep their content. It is empty if release 1 may have unpacked them wrongly.
     """
     indexed = cast("IndexedField", field)
+    if _may_decode_otherwise(indexed):
+        return ""
     index, numbers = indexed.index, indexed.index.files[:, steps].ravel().tolist()
     of_file = {number: _version(indexed, index.stamps[number]) for number in set(numbers)}
     versions = [of_file[number] for number in numbers]
@@ -59,3 +67,27 @@ def _version(field: "IndexedField", stamp: Stamp) -> str:
         names |= {sample.name for sample in schema.samples}
     stored = field.datasets[stamp.source].variables
     return tokenize([stored[name] for name in sorted(filter(None, names)) if name in stored])
+
+
+@lru_cache(maxsize=1)
+def _may_decode_otherwise(field: "IndexedField") -> bool:
+    """Whether the last file has a sign or a valid range of a kind that release 1 could misread."""
+    for role, part in field.recipe.parts.items() if field.on_disk else ():
+        with (
+            suppress(ReadError, KeyError),
+            closing(open_source(field.index.source(role, -1), {})) as file,
+        ):
+            attributes, dtype = (
+                file.variables[part.name].attributes,
+                file.variables[part.name].dtype,
+            )
+            limits = [
+                np.ravel(attributes[it]) for it in ("valid_range", "valid_max") if it in attributes
+            ]
+            wide = [it for it in limits if it.dtype.kind in "iuf" and it.max() >= 100]
+            from_zero = np.ravel(attributes.get("valid_range", attributes.get("valid_min", 0)))[
+                0
+            ] in (0, 1)
+            if "_unsigned" in attributes or any(from_zero or it.dtype != dtype for it in wide):
+                return True
+    return False

@@ -13,7 +13,7 @@ DATE = re.compile(
 )
 """A date from the year down to the second. It may stop after any part."""
 _DIGITS = re.compile(r"^(\d{4})(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T(\d\d)(\d\d)?)?$")
-_NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 """For times that are not dates."""
 _EQUATOR_KM = 40_075
 

@@ -41,7 +41,9 @@ def vertical_axes(
         return (chunk["step"].values == step) & (chunk["kind"].values == Kind.ELLIPTIC)
 
     tallest = tables.foremost(dataset, most, lambda c: (c["bottom"] - c["top"]).values, wanted)
-    table = tables.observations(tallest, ("depth", "polarity"))
+    vertical = "pressure" if "pressure" in dataset else "depth"
+    table = tables.observations(tallest, (vertical, "polarity")).rename(columns={vertical: "depth"})
+    label = {"depth": "Depth (m)", "pressure": "Pressure (hPa)"}[vertical]
     table["polarity"] = tables.path_polarity(table)
     tops = table.drop_duplicates("id")
 
@@ -52,8 +54,8 @@ def vertical_axes(
     if table.empty:
         style.say_nothing_found(above, "No axes of centres")
     else:
-        _draw_from_above(above, chart, table)
-        _draw_from_the_side(side, chart, table)
+        _draw_from_above(above, chart, table, label)
+        _draw_from_the_side(side, chart, table, label)
     style.draw_marks(above, *chart.project(tops["x"], tops["y"]), tops["polarity"].to_numpy(), 7.0)
     keys = [
         style.key(**style.mark(polarity) | {"linestyle": style.LOOKS[polarity].line})
@@ -69,7 +71,7 @@ def vertical_axes(
     return fig
 
 
-def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
+def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) -> None:
     x, y, depth, ids = (table[name].to_numpy() for name in ("x", "y", "depth", "id"))
     starts = np.column_stack(chart.project(x[:-1], y[:-1]))
     steps = np.column_stack(chart.offsets(x[1:], y[1:], x[:-1], y[:-1]))
@@ -77,17 +79,17 @@ def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
     lines = LineCollection(
         list(np.stack([starts, starts + steps], axis=1)[joined]),
         array=((depth[1:] + depth[:-1]) / 2)[joined],
-        norm=Normalize(0.0, depth.max()),
+        norm=Normalize(min(depth.min(), 0.0), depth.max()),
         cmap="viridis_r",
         linewidths=2.2,
         capstyle="round",
         zorder=4,
     )
     ax.add_collection(lines, autolim=False)
-    style.colour_bar(ax, lines, "Depth (m)").ax.invert_yaxis()
+    style.colour_bar(ax, lines, label).ax.invert_yaxis()
 
 
-def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
+def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) -> None:
     top = table.groupby("id")[["x", "y"]].transform("first")
     steps = np.array(chart.offsets(table["x"], table["y"], top["x"], top["y"]))
     middle = np.array(chart.project(top["x"], top["y"])) + steps / 2
@@ -98,7 +100,10 @@ def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame) -> None:
         line = style.mark(polarity, 6.0)
         line["linestyle"] = style.LOOKS[polarity].line
         ax.plot(axis["offset"], axis["depth"], linewidth=1.0, markevery=[0], clip_on=False, **line)
-    ax.set(xlabel=f"Distance from the top ({unit})", ylabel="Depth (m)")
-    ax.set(xlim=(0.0, None), ylim=(1.03 * table["depth"].max(), 0.0))
+    ax.set(xlabel=f"Distance from the top ({unit})", ylabel=label)
+    ax.set(
+        xlim=(0.0, None),
+        ylim=(1.03 * max(table["depth"].max(), 0.0), min(table["depth"].min(), 0.0)),
+    )
     ax.yaxis.tick_right()
     ax.yaxis.set_label_position("right")

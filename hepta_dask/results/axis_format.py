@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 AXES_FILE = "axes.nc"
 
 
-def axis_variables(grid: "Grid", times: "Axis") -> list[Variable]:
+def axis_variables(grid: "Grid", times: "Axis", levels: "Axis") -> list[Variable]:
     """Each axis is a trajectory at one time, from its top to its bottom."""
     downward = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
     coordinates = [
@@ -36,6 +36,9 @@ def axis_variables(grid: "Grid", times: "Axis") -> list[Variable]:
         column("slope_east", OBS, "f4", "metres eastward per metre of depth", units="1"),
         column("slope_north", OBS, "f4", "metres northward per metre of depth", units="1"),
     ]
+    if levels.pressures is not None:
+        pressure = {"standard_name": "air_pressure", "units": "hPa"}
+        per_observation.append(column("pressure", OBS, "f8", "pressure", **pressure))
     heading = "direction from the top to the bottom, anticlockwise from east"
     return [
         *identity_variables("axis"),

@@ -60,10 +60,7 @@ class Criteria(BaseModel):
         try:
             return InputSettings(start=_plain(value)).start
         except ValueError:
-            try:
-                return str(float(value))
-            except (TypeError, ValueError):
-                raise ValueError("Give a date such as 2005-04-01 or 2005-04-01T06:00") from None
+            raise ValueError("Give a date such as 2005-04-01 or 2005-04-01T06:00") from None
 
     @field_validator("track_id", "eddy_id", "axis_id", mode="before")
     @classmethod
@@ -81,6 +78,11 @@ class Criteria(BaseModel):
             least, most = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
             if least is not None and most is not None and least > most:
                 raise ValueError(f"min_{name} is above max_{name}, so nothing can be kept")
+        for name, most in (("min_radius", 5_000), ("max_radius", 20_000)):
+            if (radius := getattr(self, name) or 0) >= most:
+                raise ValueError(
+                    f"{name} is in km, and no eddy is so large: give {radius / 1000:g}"
+                )
         if self.region and self.region[2] >= self.region[3]:
             raise ValueError("region is west, east, south, north, with south below north")
         return self

@@ -93,6 +93,8 @@ def _descend(setup: Setup, results: TaskResults, step: int) -> Stored:
     }
     for end in ("top_cause", "bottom_cause"):  # A mask that changes with depth is the sea floor.
         columns[end][columns[end] == Cause.GAP] = Cause.COAST
+    if plan.field.axis.pressures is not None:
+        columns["pressure"] = plan.field.axis.pressure_at(columns["depth"])
     return Stored(columns | _shape(columns, plan.field.grid), {})
 
 
@@ -128,7 +130,7 @@ def _count(count: int, results: TaskResults, _: int) -> Stored:
 def _layouts(setup: Setup, results: TaskResults) -> dict[str, Layout]:
     counts = results.load(COUNT, 0).arrays
     layout = Layout(
-        axis_variables(setup.field().grid, setup.snapshots),
+        axis_variables(setup.field().grid, setup.snapshots, setup.field().axis),
         {(TRAJECTORY,): counts["axes"], (OBS,): counts["rows"]},
         global_attributes("Vertical axes of stationary points", "trajectory") | setup.attributes(),
     )

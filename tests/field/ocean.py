@@ -84,3 +84,23 @@ def track_table(inputs, **settings):
     columns = [tracks.step, tracks.lat, tracks.lon % 360, tracks.polarity, tracks.vorticity * 1e5]
     table = np.column_stack([*columns, lengths])[tracks.step.values >= 0]
     return table[np.lexsort(table[:, 2::-1].round(2).T)]
+
+
+def labels(field):
+    return [field.axis.label(step) for step in range(len(field.axis))]
+
+
+def write_files(folder, **datasets):
+    """Each under its name, with .nc added."""
+    for name, dataset in datasets.items():
+        write(dataset, folder / f"{name}.nc")
+    return folder
+
+
+def assert_reads_as(field, expected, atol=1e-6):
+    """A field has the dates, nodes and values of a clean Dataset."""
+    clean = opened(expected)
+    assert labels(field) == labels(clean)
+    np.testing.assert_allclose(field.grid.x, clean.grid.x, atol=1e-5)
+    np.testing.assert_allclose(field.grid.y, clean.grid.y, atol=1e-5)
+    np.testing.assert_allclose(cube(field), cube(clean), atol=atol)

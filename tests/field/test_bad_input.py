@@ -5,9 +5,20 @@ import zlib
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from hepta_dask.errors import InputError, ReadError
-from tests.field.ocean import cube, ocean, opened, warnings_of, with_velocity, write, write_days
+from hepta_dask.results.criteria import Criteria
+from tests.field.ocean import (
+    assert_reads_as,
+    cube,
+    ocean,
+    opened,
+    warnings_of,
+    with_velocity,
+    write,
+    write_days,
+)
 
 CLEAN = ocean()
 BARE = with_velocity(CLEAN, lambda it: it, standard_name=None)
@@ -129,3 +140,48 @@ def test_absurd_size_is_refused_with_its_figures(side, message, tmp_path):
             file.createVariable(name, "i1", ("y", "x"), chunksizes=(100, 100))
     with pytest.raises(ReadError, match=rf"vast\.nc: .*{message}"):
         opened(tmp_path)
+
+
+MESHES = {
+    "UGRID": xr.Dataset(
+        {
+            name: (("time", "n", "layer"), np.ones((2, 9, 3)), {"mesh": "m", "location": "node"})
+            for name in "ab"
+        }
+    ),
+    "FVCOM": xr.Dataset(
+        {name: (("time", "siglay", "nele"), np.ones((2, 3, 9))) for name in "uv"},
+        {"lonc": ("nele", np.arange(9.0), {"units": "degrees_east"}), "latc": ("nele", np.ones(9))},
+    ),
+    "MPAS": xr.Dataset(
+        {name: (("Time", "nCells"), np.ones((1, 9))) for name in ("velocityX", "velocityY")}
+    ),
+    "stations": xr.Dataset(
+        {name: (("time", "station"), np.ones((2, 9))) for name in "uv"},
+        {name: ("station", np.arange(9.0)) for name in ("longitude", "latitude")},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MESHES)
+def test_unstructured_mesh_is_named_as_the_cause(name):
+    with pytest.raises(InputError, match="unstructured mesh"):
+        opened(MESHES[name], time_step="1d")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_groups_are_named_as_the_cause_with_a_way_to_read_them(name, tmp_path):
+    path = tmp_path / name
+    tree = xr.DataTree.from_dict({"/": CLEAN.coords.to_dataset(), "/currents": CLEAN})
+    tree.to_netcdf(path) if name == "a.nc" else tree.to_zarr(path)
+    with pytest.raises(InputError, match=r"groups \(currents\)") as caught:
+        opened(path)
+    advice = caught.value.problem.split("`")[1]
+    assert_reads_as(opened(eval(advice, {"xarray": xr, "path": path})), CLEAN)
+
+
+@pytest.mark.parametrize(("name", "metres"), [("min_radius", 50_000), ("max_radius", 150_000)])
+def test_radius_in_metres_is_refused(name, metres):
+    with pytest.raises(ValueError, match=f"in km.*give {metres // 1000}"):
+        Criteria(**{name: metres})

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.ndimage import binary_dilation
 
 from hepta_dask.errors import InputError
+from hepta_dask.field import open_scalar
 from tests.field.ocean import (
     CUBE,
+    assert_reads_as,
     cube,
     ocean,
     opened,
@@ -16,6 +19,7 @@ from tests.field.ocean import (
     with_velocity,
     write,
     write_days,
+    write_files,
 )
 
 CLEAN = ocean()
@@ -77,9 +81,63 @@ PAIRS = [
     ("vozocrtx", "vomecrty"),
     ("UGRD_10maboveground", "VGRD_10maboveground"),
     ("u-component_of_wind_isobaric", "v-component_of_wind_isobaric"),
+    ("10u", "10v"),
+    ("U_10M", "V_10M"),
+    ("U_GRD_GDS0_HTGL", "V_GRD_GDS0_HTGL"),
+    ("10U_GDS0_SFC", "10V_GDS0_SFC"),
+    ("ugrd10m", "vgrd10m"),
+    ("var165", "var166"),
+    ("10m_u_component_of_wind", "10m_v_component_of_wind"),
+    ("10_metre_U_wind_component_surface", "10_metre_V_wind_component_surface"),
+    ("u_wind_height_above_ground", "v_wind_height_above_ground"),
+    ("x_wind_10m", "y_wind_10m"),
+    ("u-component_of_current_surface", "v-component_of_current_surface"),
+    ("EVEL", "NVEL"),
 ]
+
+
+def titled(attribute, u, v):
+    dataset = named("first", "second")
+    return dataset.assign(
+        first=dataset["first"].assign_attrs({attribute: u}),
+        second=dataset.second.assign_attrs({attribute: v}),
+    )
+
+
+def unsigned(dtype="i2", **attributes):
+    """Stored from 0 to 60,000, which a signed type wraps."""
+    plain = land_as(65535, "u2", 5e-5, -1.5, **attributes)
+    return with_velocity(plain, lambda it: it.view(dtype))
+
+
 FORMS = {
     **{f"named {u}": (named(u, v), {}) for u, v in PAIRS},
+    "long names only": (titled("long_name", "U component of wind", "V component of wind"), {}),
+    "descriptions only": (titled("description", "zonal current", "meridional current"), {}),
+    "aliases of standard names": (
+        titled(
+            "standard_name",
+            *(f"surface_{it}_geostrophic_sea_water_velocity" for it in ("eastward", "northward")),
+        ),
+        {},
+    ),
+    "scaled units": (with_velocity(CLEAN, lambda it: it * 100, units="0.01 m/s"), {}),
+    "packed as unsigned": (unsigned(_Unsigned="true", _FillValue=np.int16(-1)), {}),
+    "packed as unsigned, with a wrapped range": (
+        unsigned(_Unsigned="true", valid_range=np.int16([0, -536])),
+        {},
+    ),
+    "unsigned by its range alone": (unsigned(valid_range=np.int32([0, 65000])), {}),
+    "unsigned with a range of reals": (unsigned("u2", valid_range=[0.0, 65000.0]), {}),
+    "unpacked fill": (land_as(-30.0, missing_value=-30000.0), {}),
+    "undeclared fill": (land_as(9999.0), {}),
+    "mask of 255 on land": (with_mask("mask", 255, 0), {}),
+    "mask of 1 on land": (with_mask("mask", 1, 0), {}),
+    "mask of 2 at sea": (with_mask("land_mask", 1, 2), {}),
+    "mask with flags as text": (
+        with_mask("mask", 0, 1, flag_values="0, 1", flag_meanings="masked valid"),
+        {},
+    ),
     "standard names only": (CLEAN.rename(uo="b", vo="a"), {}),
     "named by the user": (named("p", "q"), {"u": "P", "v": "Q"}),
     "beside errors, w and anomalies": (decoys(), {}),
@@ -239,6 +297,133 @@ def test_zarr_store(version, clean_tracks, tmp_path):
     assert_same(track_table(store), clean_tracks)
     assert opened(tmp_path).chunks == (2, 5, 7)
     assert opened(store).on_disk
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("form", [name for name in FORMS if "unsigned" in name or "range" in name])
+def test_packed_form_in_zarr_whose_attributes_have_no_type(form, tmp_path):
+    FORMS[form][0].to_zarr(tmp_path / "form.zarr")
+    assert_reads_as(opened(tmp_path), CLEAN, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize(
+    ("dtype", "offset", "limits"), [("u1", -1.5, [0, 250]), ("i1", 0.0, [-126, 126])]
+)
+def test_packed_range_of_bytes_in_zarr(dtype, offset, limits, tmp_path):
+    land_as(limits[1] + 1, dtype, 0.012, offset, valid_range=limits).to_zarr(tmp_path / "a.zarr")
+    assert_reads_as(opened(tmp_path), CLEAN, atol=0.007)
+
+
+@pytest.mark.parametrize("sides", [(0, 1), (0,)], ids=["all round", "on two sides"])
+def test_rim_of_zeros_along_the_coast_is_land(sides):
+    rim = binary_dilation(LAND, np.ones((3, 3) if len(sides) > 1 else (2, 2)))
+    field = opened(with_velocity(CLEAN, lambda it: np.where(rim & ~LAND, 0, it)))
+    assert_reads_as(field, with_velocity(CLEAN, lambda it: np.where(rim, np.nan, it)))
+
+
+def test_zeros_are_land_though_only_later_files_have_them(tmp_path):
+    paths = write_days(CLEAN, tmp_path)
+    write(land_as(0.0).isel(time=[3]), paths[3])
+    assert_reads_as(opened(paths), CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "land"),
+    [
+        ("1 for land, 0 for water", 1),
+        ("land=0, ocean=1", 0),
+        ("0: sea", 1),
+        ("1 = bad", 1),
+        ("sea (1)", 0),
+    ],
+)
+def test_mask_over_live_water_is_read_as_it_is_described(text, land):
+    mask = (MAP, np.where(LAND, land, 1 - land), {"comment": text})
+    field = opened(
+        with_velocity(CLEAN, lambda it: np.where(LAND, it[:, ::-1, ::-1], it)).assign(mask=mask)
+    )
+    assert_reads_as(field, CLEAN)
+    assert not warnings_of(field)
+
+
+@pytest.mark.parametrize(
+    "wind",
+    [
+        named("u10", "v10"),
+        titled("long_name", "U wind component", "V wind component").rename(first="u", second="v"),
+        named("u", "v").expand_dims(plev=[850.0]),
+        named("U", "V").rename_dims(lon="west_east", lat="south_north"),
+    ],
+)
+def test_wind_is_masked_only_when_asked(wind):
+    wind = wind.assign(LANDMASK=(wind[next(iter(wind))].dims[-2:], np.eye(12, 36)))
+    assert_reads_as(opened(wind), CLEAN)
+    assert np.isnan(cube(opened(wind, mask="LANDMASK"))[..., 0, 0]).all()
+
+
+def test_units_of_velocity_are_not_those_of_the_height_beside_it():
+    plain = CLEAN.uo.drop_attrs(deep=False)
+    dataset = xr.Dataset(
+        {"ugos": plain * 100, "vgos": plain * 100, "adt": plain.assign_attrs(units="m")}
+    )
+    np.testing.assert_allclose(cube(opened(dataset, units="cm/s"), True)[:, 2], plain)
+
+
+@pytest.mark.parametrize("axis", ["lat", "lon", "depth"])
+@pytest.mark.parametrize("turned", [0, 2], ids=["the earliest", "a later one"])
+def test_one_file_with_an_axis_reversed(axis, turned, tmp_path):
+    deep = levels([1.0, 10, 100], units="m")
+    for day, name in enumerate("bacd"):
+        step = -1 if day == turned else 1
+        write(deep.isel({"time": [day], axis: slice(None, None, step)}), tmp_path / f"{name}.nc")
+    assert_reads_as(opened(tmp_path, level=100), with_velocity(CLEAN, np.negative))
+
+
+def test_component_and_mask_in_files_with_latitude_reversed(tmp_path):
+    masked = with_mask("mask", 0, 1)
+    backward = masked.isel(lat=slice(None, None, -1))
+    assert_reads_as(
+        opened(
+            write_files(tmp_path, u=masked[["uo"]], v=backward[["vo"]], grid=backward[["mask"]])
+        ),
+        CLEAN,
+    )
+
+
+def test_components_cut_to_different_columns(tmp_path):
+    write_files(
+        tmp_path, u=CLEAN[["uo"]].isel(lon=slice(1, 21)), v=CLEAN[["vo"]].isel(lon=slice(20))
+    )
+    assert_reads_as(opened(tmp_path), CLEAN.isel(lon=slice(1, 20)))
+
+
+@pytest.mark.parametrize(
+    ("name", "names", "wanted"),
+    [
+        ("number", [0, 5], 5),
+        ("realization", [1, 2], "2"),
+        ("member_id", ["r1", "r2"], "r2"),
+        ("ens", 2, 1),
+    ],
+)
+def test_member_is_chosen_together_with_a_level(name, names, wanted, tmp_path):
+    deep = levels([1.0, 10, 100], units="m").expand_dims({name: names}, axis=1).copy(deep=True)
+    deep.uo[:, 0] = 7
+    assert_reads_as(opened(write(deep, tmp_path / "a.nc"), member=wanted, level=10), CLEAN)
+
+
+def test_scalar_is_read_as_velocity_is(tmp_path):
+    packed = (
+        land_as(-32767, "i2", 0.001, units="degC").uo.rename("sst").isel(lat=slice(None, None, -1))
+    )
+    paths = write_days(packed.to_dataset(), tmp_path)
+    scalar = open_scalar(paths)
+    assert (scalar.name, scalar.units, len(scalar.axis)) == ("sst", "degC", 4)
+    np.testing.assert_allclose(list(scalar.read(range(4))), CLEAN.uo)
+    write(packed.assign_attrs(units="K").to_dataset().isel(time=[3]), paths[3])
+    with pytest.raises(InputError, match=r"day_3\.nc: its 'sst' is in 'K'"):
+        list(open_scalar(paths).read(range(4)))
 
 
 def test_mask_that_changes_in_time(tmp_path):

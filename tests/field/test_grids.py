@@ -111,7 +111,7 @@ def test_missing_coordinate_units_are_assumed_aloud():
     [
         ("m/s|m s-1|m s**-1|m.s-1|m s^-1|ms-1|M/S|m/sec|meter second-1|metres per second", 1),
         ("m s⁻¹|meters/second|m*s^-1|m s^{-1}|[m/s]|meter_per_second", 1),
-        ("cm/s|cm s-1|centimeter/s|cms-1", 0.01),
+        ("cm/s|cm s-1|centimeter/s|cms-1|0.01 m/s|1e-2 m s-1|10^-2 m/s|10-2 m.s-1|10*mm/s", 0.01),
         ("km/h|km hr-1", 1 / 3.6),
         ("knots|kt|kts", 1852 / 3600),
         ("m|m2/s|m s-2|Pa/s|1|ms", None),

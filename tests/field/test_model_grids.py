@@ -7,68 +7,7 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.errors import InputError
 from tests.field.ocean import EAST, NORTH, cube, opened, warnings_of, write
-
-EARTH = 6_371_000.0
-ROWS, COLUMNS = 36, 40
-SPIN, RADIUS = 1e-5, 150e3
-SPEED = {"units": "m/s"}
-
-
-def unit(lon, lat):
-    lon, lat = np.radians(lon), np.radians(lat)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
-
-
-def normalised(vectors):
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
-class Model:
-    """An orthogonal grid turned by 35°, whose cells grow from 6 to 14 km, across the date line.
-
-    It holds one counter-clockwise vortex. Positions are (row, column), with centres at integers.
-    """
-
-    def __init__(self, lat=55.0, handedness=1):
-        self.origin, self.handedness = unit(179.5, lat), handedness
-        self.centre = self.place(np.array(17.3), np.array(21.6))
-
-    def place(self, j, i):
-        east = normalised(np.cross([0, 0, 1], self.origin))
-        north = np.cross(self.origin, east)
-        x, y = (10e3 * k + 100 * k**2 for k in (i - 20, j - 18))
-        z = (x + 1j * self.handedness * y) * np.exp(1j * np.radians(35)) / EARTH
-        return normalised(self.origin + z.real[..., None] * east + z.imag[..., None] * north)
-
-    def nodes(self, up=0.0, right=0.0, rows=ROWS, columns=COLUMNS):
-        return np.meshgrid(np.arange(rows) + up, np.arange(columns) + right, indexing="ij")
-
-    def lon_lat(self, *offsets):
-        x, y, z = np.moveaxis(self.place(*self.nodes(*offsets)), -1, 0)
-        return np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z))
-
-    def bell(self, at):
-        return np.exp(-((EARTH * np.linalg.norm(at - self.centre, axis=-1) / RADIUS) ** 2))
-
-    def velocity(self, direction, *offsets):
-        j, i = self.nodes(*offsets)
-        at = self.place(j, i)
-        east = np.cross([0, 0, 1], at)
-        towards = {
-            "i": self.place(j, i + 1e-3) - at,
-            "j": self.place(j + 1e-3, i) - at,
-            "east": east,
-            "north": np.cross(at, east),
-        }[direction]
-        flow = SPIN * EARTH * np.cross(self.centre, at) * self.bell(at)[..., None]
-        return (flow * normalised(towards)).sum(-1)
-
-    def coordinates(self, names, dimensions, *offsets):
-        lon, lat = self.lon_lat(*offsets)
-        return {
-            names[0]: (dimensions, lon, {"units": "degrees_east"}),
-            names[1]: (dimensions, lat, {"units": "degrees_north"}),
-        }
+from tests.field.vortex import COLUMNS, EARTH, RADIUS, ROWS, SPEED, SPIN, Model, normalised, unit
 
 
 def roms(model, folder):
@@ -160,7 +99,97 @@ def height_alone(model, folder):
     return xr.Dataset(variables | model.coordinates(("lon", "lat"), ("y", "x"))), {}
 
 
+def described(title, names=("a", "b"), directions="ij", across=("y", "x"), key="long_name"):
+    """A writer of components that only these words tell the direction of."""
+
+    def writer(model, folder):
+        variables = {
+            name: (across, model.velocity(way), {key: title, **SPEED})
+            for name, way in zip(names, directions, strict=True)
+        }
+        places = model.coordinates(("lon", "lat"), across)
+        return xr.Dataset(variables | places), {"u": names[0], "v": names[1]}
+
+    writer.__name__ = title
+    return writer
+
+
+def roms_cut(**cuts):
+    """A writer of a box that each variable was cut to on its own."""
+
+    def writer(model, folder):
+        dataset = roms(model, folder)[0]
+        faces = model.coordinates(("lon_u", "lat_u"), dataset.u.dims, 0, 0.5, *dataset.u.shape)
+        faces |= model.coordinates(("lon_v", "lat_v"), dataset.v.dims, 0.5, 0, *dataset.v.shape)
+        return dataset.assign(faces).isel({name: slice(*it) for name, it in cuts.items()}), {}
+
+    writer.__name__ = f"cut {cuts}"
+    return writer
+
+
+def a_sixth_of_a_cell_apart(model, folder):
+    for name, direction, offsets in (("u", "i", (0, -1 / 6)), ("v", "j", (-1 / 6, 0))):
+        faces = xr.Dataset(model.coordinates(("lon", "lat"), ("Y", "X"), *offsets))
+        faces[name] = (("Y", "X"), model.velocity(direction, *offsets), SPEED)
+        write(faces, folder / f"{name}.nc")
+    return folder, {}
+
+
+def mom6_with_static_file(model, folder):
+    nominal = {"long_name": "h point nominal longitude", "units": "degrees_east"}
+    axes = {
+        f"x{k}": (f"x{k}", 100 + 0.1 * (np.arange(COLUMNS) + d), nominal)
+        for k, d in (("h", 0), ("q", 0.5))
+    }
+    north = {"units": "degrees_north"}
+    axes |= {
+        f"y{k}": (f"y{k}", 0.1 * (np.arange(ROWS) + d), north) for k, d in (("h", 0), ("q", 0.5))
+    }
+    u, v = (
+        (("yh", "xq"), model.velocity("i", 0, 0.5), SPEED),
+        (("yq", "xh"), model.velocity("j", 0.5), SPEED),
+    )
+    write(xr.Dataset({"uo": u, "vo": v}, axes), folder / "daily.nc")
+    write(
+        xr.Dataset(model.coordinates(("geolon", "geolat"), ("yh", "xh")), axes),
+        folder / "static.nc",
+    )
+    return folder, {}
+
+
+def with_holes(fill, **attributes):
+    def writer(model, folder):
+        dataset = east_and_north(model, folder)[0]
+        for name in ("lon", "lat"):
+            dataset[name].values[:9, :7] = dataset[name].values[30] = dataset[name].values[
+                8, 30
+            ] = fill
+            dataset[name].attrs |= attributes
+        return dataset, {}
+
+    writer.__name__ = f"holes of {fill}"
+    return writer
+
+
+TRUE = ("east", "north")
+WRF = ("south_north", "west_east")
 WRITERS = [
+    described("grid_eastward_wind", key="standard_name"),
+    described("x_wind", key="standard_name"),
+    described("eastward wind relative to the model grid"),
+    described("U at 10 M", ("U10", "V10"), across=WRF, key="description"),
+    described("earth rotated u", ("u10", "v10"), TRUE, WRF, "description"),
+    described("eastward momentum component at RHO-points", directions=TRUE),
+    described("momentum", ("u_eastward", "v_northward"), TRUE),
+    described("u-momentum component"),
+    roms_cut(xi_rho=(2, 36), xi_v=(2, 36), xi_u=(1, 34)),
+    roms_cut(eta_rho=(3, 33), eta_u=(4, 34), eta_v=(2, 31)),
+    roms_cut(xi_rho=(2, 35), xi_v=(3, 37), xi_u=(1, 37), eta_v=(1, 33)),
+    a_sixth_of_a_cell_apart,
+    mom6_with_static_file,
+    with_holes(-999.0),
+    with_holes(np.nan),
+    with_holes(1e20, _FillValue=1e20),
     roms,
     roms_transposed,
     croco_with_grid_file,
@@ -272,3 +301,9 @@ def test_staggered_rectilinear_grid_wraps_its_faces():
         centred_u[0], np.cos(np.radians(5)) * np.cos(np.radians(x)), atol=1e-12
     )
     np.testing.assert_allclose(centred_v[:, 0], y[:-1] / 100, atol=1e-12)
+
+
+def test_nodes_with_no_position_are_missing():
+    field = opened(with_holes(-999.0)(Model(), None)[0])
+    assert np.isnan(cube(field)[0, 0]).sum() == 9 * 7 + COLUMNS + 1
+    np.testing.assert_allclose(field.grid.y, Model().lon_lat()[1], atol=0.2)

@@ -10,17 +10,22 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.errors import InputError
 from hepta_dask.field import InputSettings, load_field
-from tests.field.ocean import cube, ocean, opened, warnings_of, with_coordinate, write, write_days
+from tests.field.ocean import (
+    cube,
+    labels,
+    ocean,
+    opened,
+    warnings_of,
+    with_coordinate,
+    write,
+    write_days,
+)
 
 SERIES = ocean(steps=8)
 
 
 def at_times(values, **attributes):
     return with_coordinate(ocean(len(values)), "time", np.array(values, float), **attributes)
-
-
-def labels(field):
-    return [field.axis.label(step) for step in range(len(field.axis))]
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,9 @@
 
 import datetime
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ import xarray as xr
 
 from hepta_dask.arrays import Array
 from hepta_dask.field.containers.base import Container, StoredVariable, reading
+from hepta_dask.field.containers.versions import stamp_files
 from hepta_dask.field.conventions.packing import unpacked_attributes
 from hepta_dask.field.conventions.times import Times, convert, times_from_numbers
 from hepta_dask.locks import NETCDF_LOCK
 
 _EPOCH = "seconds since 1970-01-01"
+_MOST_LOADED_BYTES = 8 * 2**20
 _LINKS = ("coordinates", "bounds", "grid_mapping", "formula_terms")
 """Attributes that xarray moves into the encoding."""
 
@@ -116,3 +119,31 @@ def open_zarr(store: Any) -> xr.Dataset:
     with reading(str(store), "the Zarr store"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*consolidated")
         return xr.open_dataset(store, engine="zarr", decode_cf=False, chunks=None, cache=False)
+
+
+def token_of(source: str, dataset: xr.Dataset, names: Iterable[str]) -> str:
+    """A digest of some variables, for which no large one is loaded.
+
+    One in memory goes by its values, and one on Dask by its graph. Any other goes by three of its
+    maps and by its file, if that is on disk.
+    """
+    from dask.base import tokenize
+
+    ingredients: list[object] = []
+    for name in (name for name in names if name in dataset.variables):
+        stored = dataset.variables[name]
+        if stored.chunks or stored._in_memory:
+            ingredients.append(stored)
+            continue
+        variable = _DatasetVariable(source, name, stored)
+        if stored.nbytes <= _MOST_LOADED_BYTES:
+            values = [variable.read(dict.fromkeys(variable.sizes, slice(None)))]
+        else:
+            across = dict.fromkeys(list(variable.sizes)[-2:], slice(None))
+            places = ({it: (n - 1) * k // 2 for it, n in variable.sizes.items()} for k in range(3))
+            values = [variable.read(place | across) for place in places]
+        file = str(stored.encoding.get("source") or dataset.encoding.get("source", ""))
+        is_large_file = len(values) > 1 and Path(file).is_file()
+        version = is_large_file and stamp_files(file, [file], whole=False).version
+        ingredients.append([variable.sizes, stored.attrs, tokenize(values), version])
+    return tokenize(ingredients)

@@ -6,15 +6,22 @@ import re
 import stat
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.containers import stores
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.containers.netcdf import open_netcdf
-from hepta_dask.field.containers.versions import Stamp, stamp_files, status_of, unreachable
+from hepta_dask.field.containers.versions import (
+    Stamp,
+    is_worth_reading_whole,
+    stamp_files,
+    status_of,
+    unreachable,
+)
 
 Datasets = Mapping[str, Any]
 """The sources that are xarray Datasets, by the labels that stand in for their paths."""
@@ -32,7 +39,7 @@ def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, 
         else:
             labels = chain(["Dataset"], (f"Dataset {number}" for number in count(2)))
             sources.append(next(label for label in labels if label not in datasets))
-            datasets[sources[-1]] = item
+            datasets[sources[-1]] = _without_silent_gaps(item)
     if not sources:
         raise InputError("No input was given. Name at least one file, folder or Zarr store.")
     names = [source.rpartition(os.sep)[2] for source in sources]
@@ -42,6 +49,14 @@ def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, 
         for name, source in zip(names, sources, strict=True)
     }
     return sorted(distinct.values(), key=natural_order), datasets
+
+
+def _without_silent_gaps(dataset: Any) -> Any:
+    if "zarr" not in sys.modules:
+        return dataset
+    from hepta_dask.field.containers.remote import with_strict_stores
+
+    return with_strict_stores(dataset)
 
 
 def natural_order(name: str) -> list[Any]:
@@ -130,37 +145,39 @@ def open_source(source: str, datasets: Datasets) -> Container:
         raise unreachable(source, error) from error
     from hepta_dask.field.containers.datasets import open_zarr, wrap_dataset
 
-    return wrap_dataset(source, datasets[source] if source in datasets else open_zarr(source))
+    if source in datasets:
+        return wrap_dataset(source, datasets[source])
+    store = wrap_dataset(source, open_zarr(source))
+    folders = (it.name for it in Path(source).iterdir() if it.is_dir())
+    return store._replace(groups=tuple(sorted(set(folders) - set(store.variables))))
 
 
 def _is_store(source: str) -> bool:
     return stat.S_ISDIR(os.stat(source).st_mode)  # noqa: PTH116
 
 
-def _files_of(source: str, names: Iterable[str]) -> list[str]:
-    if not _is_store(source):
-        return [source]
-    found = (file for name in names for file in Path(source, name).rglob("*") if file.is_file())
-    return sorted(map(str, found))
-
-
 def present_status(source: str, names: Iterable[str]) -> str | None:
     """What a stamp's `status` would be now, or None if the source is gone."""
     try:
-        return status_of(_files_of(source, names))
+        found = os.stat(source)  # noqa: PTH116
+        return status_of(stores.files_in(source, names) if stat.S_ISDIR(found.st_mode) else [found])
     except OSError:
         return None
 
 
-def stamp_of(source: str, names: Iterable[str], bytes_read: int, datasets: Datasets) -> Stamp:
-    """The present version of a source, from which a run reads the variables `names`."""
+def stamp_of(
+    source: str, names: Sequence[str], time: str | None, bytes_read: int, datasets: Datasets
+) -> Stamp:
+    """The present version of a source, of whose variables `names` a run reads so many bytes."""
     if source in datasets:
-        from dask.base import tokenize
+        from hepta_dask.field.containers.datasets import token_of
 
-        stored = datasets[source].variables
-        token = tokenize([stored[name] for name in names if name in stored])
+        token = token_of(source, datasets[source], names)
         return Stamp(source, token, token)
     try:
-        return stamp_files(source, _files_of(source, names), bytes_read)
+        if _is_store(source):
+            return stores.stamp_store(source, names, time, bytes_read)
+        whole = is_worth_reading_whole(Path(source).stat().st_size, bytes_read)
+        return stamp_files(source, [source], whole=whole)
     except OSError as error:
         raise unreachable(source, error) from error

@@ -34,6 +34,13 @@ class Stamp(NamedTuple):
     """Its size, times of modification and of change, and inode, when it was examined."""
     reversed_along: tuple[str, ...] = ()
     """The dimensions that it stores the other way round than the first file of its series."""
+    steps: tuple["Stamp", ...] = ()
+    """For a Zarr store, one for each snapshot, whose version counts in place of the store's."""
+    values: str = ""
+    """For one of those whose chunk is not yet full, a digest of its numbers."""
+
+    def version_at(self, position: int) -> str:
+        return self.steps[position].version if self.steps else self.version
 
     @property
     def sampled(self) -> bool:
@@ -51,10 +58,11 @@ def unreachable(source: str, error: OSError) -> ReadError:
     return ReadError(source, problem)
 
 
-def status_of(files: Iterable[str | Path]) -> str:
+def status_of(files: Iterable[str | os.stat_result]) -> str:
     """What changes with any write to some files, and with much else. Raises `OSError`."""
     size = modified = changed = inode = 0
-    for found in map(os.stat, files):
+    for file in files:
+        found = os.stat(file) if isinstance(file, str) else file  # noqa: PTH116
         size, modified = size + found.st_size, modified + found.st_mtime_ns
         changed, inode = changed + found.st_ctime_ns, inode + found.st_ino
     return f"{size}:{modified}:{changed}:{inode}"
@@ -65,17 +73,13 @@ def is_worth_reading_whole(size: int, bytes_read: int) -> bool:
     return size <= max(ALWAYS_WHOLE_BYTES, min(_WHOLE_PER_BYTE_READ * bytes_read, MOST_WHOLE_BYTES))
 
 
-def stamp_files(source: str, files: list[str], bytes_read: int) -> Stamp:
-    """The present state of the files that make up a source."""
-    try:
-        status = status_of(files)  # First, so that a write during the reading is noticed later.
-        size, modified, *_ = status.split(":")
-        whole, checksum = is_worth_reading_whole(int(size), bytes_read), 0
-        samples = max(_SAMPLES // max(len(files), 1), 1)
-        for file in files:
-            checksum = _checksum(file, checksum, None if whole else samples)
-    except OSError as error:
-        raise unreachable(source, error) from error
+def stamp_files(source: str, files: list[str], *, whole: bool) -> Stamp:
+    """The present state of some files, of which one is sampled unless `whole`. Raises `OSError`."""
+    status = status_of(files)  # First, so that a write during the reading is noticed later.
+    size, modified, *_ = status.split(":")
+    checksum = deflate.crc32(repr([Path(it).stat().st_size for it in files[1:]]).encode())
+    for file in files if whole else [files[len(files) // 2]]:
+        checksum = _checksum(file, checksum, None if whole else _SAMPLES if len(files) == 1 else 1)
     content = f"{_WHOLE if whole else _SAMPLED}:{size}:{checksum:08x}"
     return Stamp(source, content if whole else f"{content}:{modified}", content, status)
 
@@ -100,12 +104,16 @@ def is_same(old: Stamp, new: Stamp) -> bool:
     a file that was written to where it lies.
     """
     before, now = old.status.split(":"), new.status.split(":")
-    if not old.content:
+    if not old.content or (old.status and old.status == new.status):
         return before[:2] == now[:2]
-    written_in_place = before[1:2] != now[1:2] and before[3:] == now[3:]
+    written_in_place = before[1:2] != now[1:2] and before[3:4] == now[3:4]
     return old.content == new.content and not (old.sampled and written_in_place)
 
 
 def carried_over(old: Stamp, new: Stamp) -> Stamp:
-    """The new stamp, with the old version if the content is the same."""
-    return new._replace(version=old.version) if is_same(old, new) else new
+    """The new stamp, with the old version of whatever has the same content."""
+    if is_same(old, new):
+        kept = (it._replace(version=old.version_at(k)) for k, it in enumerate(new.steps))
+        return new._replace(version=old.version, steps=tuple(kept))
+    steps = (carried_over(before, it) for before, it in zip(old.steps, new.steps, strict=False))
+    return new._replace(steps=(*steps, *new.steps[len(old.steps) :]))

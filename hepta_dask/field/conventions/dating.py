@@ -61,7 +61,7 @@ class Dater:
         times = Times(np.full(self.count, np.nan))
         if first and self._fits(first) and self._spans(first):
             times = self._valid(first)
-            if _is_written(times) and not (rule.forecast or is_run_start(first)):
+            if self._is_written(times) and not (rule.forecast or is_run_start(first)):
                 return times
         return next(iter(self.options(dimension).values()), times) if rule.search else times
 
@@ -89,12 +89,14 @@ class Dater:
             order = 2 * (it in starts) if times.dated or times.problem else 3
             order += 2 * (not unit_seconds(times.units) and not times.problem)
             usual = it.name != "valid_time", not it.numeric, it.name != dimension
-            ranked.append(((not _is_written(times), order, *usual), it.name, times))
+            ranked.append(((not self._is_written(times), order, *usual), it.name, times))
         undated = [it for it in plain if it.numeric and seconds(it.units) and it not in leads]
         for start in starts + [it for it in plain if not self._spans(it)]:
             for lead in leads + [it for it in undated if start in starts]:
                 if self._spans(start, lead) and (times := self._summed(start, lead)).dated:
-                    ranked.append(((not _is_written(times), 1), f"{start.name}+{lead.name}", times))
+                    ranked.append(
+                        ((not self._is_written(times), 1), f"{start.name}+{lead.name}", times)
+                    )
         ranked.sort(key=lambda it: it[0])
         return {name: times for _, name, times in ranked} or self._of_swath()
 
@@ -109,6 +111,11 @@ class Dater:
             raise ReadError(self._container.source, f"{problem} Check --time.")
         times = self._summed(*named) if len(named) == 2 else self._valid(named[0])
         return {"+".join(it.name for it in named): times}
+
+    def _is_written(self, times: Times) -> bool:
+        """False for a variable that is all fill, or one number throughout."""
+        known, alone = times.values[np.isfinite(times.values)], self._sizes.keys() <= {"expver"}
+        return len(known) > 0 and (alone or bool((known != known[0]).any()))
 
     def _fits(self, other: StoredVariable) -> bool:
         spanned = set(long_dimensions(other)) - {_letters(other)}
@@ -230,14 +237,8 @@ def _letters(variable: StoredVariable) -> str | None:
 
 
 def _is_time(variable: StoredVariable, dimension: str | None) -> bool:
-    if variable.name == dimension or variable.standard_name == "time":
+    if (variable.name == dimension != "expver") or variable.standard_name == "time":
         return True
     if dimension in variable.sizes and " since " in variable.units:
         return True
     return bool(_TIME_NAME.fullmatch(variable.name.lower()))
-
-
-def _is_written(times: Times) -> bool:
-    """False for a variable that is all fill, or one number throughout."""
-    known = times.values[np.isfinite(times.values)]
-    return len(known) > 0 and (len(times.values) == 1 or bool((known != known[0]).any()))

@@ -51,7 +51,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
     times: dict[str, Times] = {}
     shared: dict[object, Times] = {}
     digests: tuple[str, ...] = ()
-    mismatch, bytes_read = None, 0
+    mismatch, time, bytes_read = None, None, 0
     with closing(open_source(source, datasets)) as container:
         grid = GridCheck(container)
         for role, expected in request.schemas.items():
@@ -67,6 +67,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
                 )
                 shared[key] = dater.without_empty_versions(found)
             times[role] = shared[key]
+            time = expected.time_dimension if along in ([], [expected.time_dimension]) else None
             mismatch = mismatch or grid.mismatch(variable, along, expected)
             nodes = math.prod(sorted(expected.sizes.values())[-2:])
             bytes_read = max(bytes_read, len(times[role].values) * nodes * variable.dtype.itemsize)
@@ -75,7 +76,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
     stamp = Stamp(source)
     wanted = any(may_reach(it, request.start, request.end) for it in shared.values())
     if wanted and not request.snapshots:
-        stamp = stamp_of(source, names_read(request.schemas), bytes_read, datasets)
+        stamp = stamp_of(source, names_read(request.schemas), time, bytes_read, datasets)
     return FileMetadata(
         stamp._replace(reversed_along=grid.reversed_along), times, mismatch, digests
     )

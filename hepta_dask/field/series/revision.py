@@ -9,6 +9,7 @@ import numpy as np
 from hepta_dask.arrays import Integers
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.sources import Datasets, present_status
+from hepta_dask.field.containers.stores import with_rewritten_steps
 from hepta_dask.field.containers.versions import Stamp, carried_over, is_same
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
@@ -72,7 +73,13 @@ def revised(index: Index, schemas: Schemas, clock: Clock, roles: Sequence[str]) 
                         f"it has changed, and no longer holds '{schemas[holder].name}' at the "
                         "times that were indexed. Put the original back, or start a new run.",
                     )
-        stamps[number] = carried_over(stamps[number], found.stamp)
+        old, stamps[number] = stamps[number], carried_over(stamps[number], found.stamp)
+        if old.steps:
+            time, names = (
+                schemas[roles[0]].time_dimension,
+                names_read({it: schemas[it] for it in found.times}),
+            )
+            stamps[number] = with_rewritten_steps(old, stamps[number], names, time)
     return index._replace(stamps=tuple(stamps))
 
 

@@ -1,0 +1,136 @@
+"""One cyclone on map projections and rotated poles, known only by their `grid_mapping`."""
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+
+import hepta_dask as hepta
+from tests.field.ocean import write
+from tests.field.vortex import EARTH, SPEED, SPIN, normalised, unit
+
+SPHERE = {"earth_radius": EARTH}
+POLAR = {
+    "grid_mapping_name": "polar_stereographic",
+    "straight_vertical_longitude_from_pole": -45.0,
+    **SPHERE,
+}
+SOUTH = "+proj=stere +lat_0=-90 +lat_ts=-71 +lon_0=-45 +R=6371000"
+LAMBERT = {
+    "grid_mapping_name": "lambert_conformal_conic",
+    "standard_parallel": [30.0, 60.0],
+    "longitude_of_central_meridian": 260.0,
+    "latitude_of_projection_origin": 40.0,
+    "false_easting": 500.0,
+    "false_northing": 0.0,
+    **SPHERE,
+}
+ROTATED = {
+    "grid_mapping_name": "rotated_latitude_longitude",
+    "grid_north_pole_longitude": -162.0,
+    "grid_north_pole_latitude": 39.25,
+}
+
+# The attributes, the same as a PROJ string, the vortex's longitude and latitude, and the units.
+MAPPINGS = {
+    "south polar": (
+        {**POLAR, "latitude_of_projection_origin": -90.0, "standard_parallel": -71.0},
+        SOUTH,
+        (100, -70),
+        "m",
+    ),
+    "south polar, parallel unsigned": (
+        {**POLAR, "latitude_of_projection_origin": -90.0, "standard_parallel": 71.0},
+        SOUTH,
+        (100, -70),
+        "km",
+    ),
+    "PROJ string alone": ({"proj4_string": SOUTH}, SOUTH, (100, -70), "km"),
+    "WKT": ({"crs_wkt": pyproj.CRS(32755).to_wkt()}, "EPSG:32755", (149, -40), "m"),
+    "EPSG code": ({"epsg_code": "EPSG:3413"}, "EPSG:3413", (170, 75), "m"),
+    "Lambert in km": (
+        LAMBERT,
+        "+proj=lcc +lat_1=30 +lat_2=60 +lon_0=260 +lat_0=40 +x_0=500000 +R=6371000",
+        (-60, 45),
+        "km",
+    ),
+    "Mercator": (
+        {
+            "grid_mapping_name": "mercator",
+            "longitude_of_projection_origin": 0.0,
+            "standard_parallel": 0.0,
+            **SPHERE,
+        },
+        "+proj=merc +R=6371000",
+        (20, -35),
+        "m",
+    ),
+    "rotated pole": (
+        ROTATED,
+        "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371000",
+        (-20, 65),
+        "degrees",
+    ),
+}
+
+
+def cyclone(attributes, definition, place, units, along_grid):
+    projection = pyproj.Transformer.from_pipeline(str(pyproj.Proj(definition).definition))
+    if units == "degrees":
+        projection = pyproj.Transformer.from_crs(
+            "+proj=longlat +R=6371000", definition, always_xy=True
+        )
+    cell, middle = 0.1 if units == "degrees" else 10e3, projection.transform(*place)
+    x, y = (it + cell * (np.arange(15) - 7.3) for it in middle)
+
+    def vectors(right=0.0, up=0.0):
+        return unit(*projection.transform(*np.meshgrid(x + right, y + up), direction="INVERSE"))
+
+    at = vectors()
+    flow = np.sign(place[1]) * SPIN * EARTH * np.cross(unit(*place), at)
+    east = np.cross([0, 0, 1], at)
+    ways = (
+        (vectors(cell / 1e3) - at, vectors(0, cell / 1e3) - at)
+        if along_grid
+        else (east, np.cross(at, east))
+    )
+    names = ("x", "y") if along_grid else ("eastward", "northward")
+    variables = {
+        f"{name}_flow": (
+            ("y", "x"),
+            (flow * normalised(way)).sum(-1),
+            {"standard_name": f"{name}_wind", "grid_mapping": "crs", **SPEED},
+        )
+        for name, way in zip(names, ways, strict=True)
+    }
+    scale = 1e-3 if units == "km" else 1
+    axes = {name: (name, it * scale, {"units": units}) for name, it in (("x", x), ("y", y))}
+    return xr.Dataset(variables | {"crs": ((), 0, attributes)}, axes)
+
+
+def assert_is_the_cyclone(points, place):
+    assert points.polarity.values.tolist() == [1]
+    assert EARTH * np.linalg.norm(unit(points.lon.values, points.lat.values) - unit(*place)) < 30
+    assert abs(points.vorticity.item()) == pytest.approx(2 * SPIN, rel=0.01)
+    assert abs(points.divergence.item()) < 0.01 * SPIN
+
+
+@pytest.mark.parametrize("along_grid", [True, False], ids=["along the grid", "east and north"])
+@pytest.mark.parametrize("name", MAPPINGS)
+def test_cyclone_has_its_place_and_polarity(name, along_grid, tmp_path):
+    dataset = cyclone(*MAPPINGS[name], along_grid)
+    dataset = dataset.isel(y=slice(None, None, -1)) if "polar" in name else dataset
+    assert_is_the_cyclone(hepta.find_points(write(dataset, tmp_path / "a.nc")), MAPPINGS[name][2])
+
+
+def test_mapping_is_found_where_xarray_moved_it_or_nothing_names_it(tmp_path):
+    dataset, place = cyclone(*MAPPINGS["south polar"], False), MAPPINGS["south polar"][2]
+    with xr.open_dataset(
+        write(dataset.assign(other=((), 0, LAMBERT)), tmp_path / "a.nc"), decode_coords="all"
+    ) as decoded:
+        assert_is_the_cyclone(hepta.find_points(decoded), place)
+    for name in ("eastward_flow", "northward_flow"):
+        del dataset[name].attrs["grid_mapping"]
+    assert_is_the_cyclone(hepta.find_points(dataset), place)
+    assert_is_the_cyclone(hepta.find_points(dataset.drop_vars("crs"), grid_mapping=SOUTH), place)
+    assert "x" in hepta.find_points(dataset, grid_mapping="none").coords
