@@ -136,7 +136,8 @@ def find_dimensions(
         ("level", "--depth", settings.depth),
     ):
         spanned = [name] if name in roles else required(container, name, flag).sizes if name else []
-        if name := next((it for it in spanned if it in roles), None):
+        free = [it for it in roles if it == name or roles[it] not in ("x", "y")]
+        if name := next((it for it in spanned if it in free), None):
             roles |= {key: None for key, old in roles.items() if old == role == "level"}
             roles[name] = role
     x, y = _horizontal(container, variable, roles)

@@ -85,7 +85,8 @@ class Clock(NamedTuple):
         if self.scale or not self._fits(times):
             way = "Give the files of one product at a time"
             if self.calendar and times.dated:
-                way += f", or --calendar {self.calendar} if that is the calendar of all"
+                way += f". If all have one calendar, give --calendar {self.calendar} or "
+                way += f"--calendar {times.calendar}"
             raise ReadError(
                 entry.source,
                 f"its times ('{times.units}', {times.calendar} calendar) cannot be put on one "

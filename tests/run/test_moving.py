@@ -1,0 +1,68 @@
+"""A study that is moved, copied or partly purged keeps what it has computed."""
+
+import shutil
+
+import netCDF4
+import pytest
+import xarray as xr
+
+import hepta_dask as hepta
+from tests.field.ocean import ocean, write_days
+
+SERIES, TILE = ocean(steps=9), (2, 12, 36)
+
+
+def tiles(run):
+    """The inode and time of each, which a tile that is computed again does not keep."""
+    found = {path.name: path.stat() for path in (run / "tiles" / "track").iterdir()}
+    return {name: (it.st_ino, it.st_mtime_ns) for name, it in found.items()}
+
+
+def redone(run, before):
+    return sorted(name for name, it in tiles(run).items() if before.get(name, it) != it)
+
+
+def assert_is_the_whole(result):
+    xr.testing.assert_equal(result.tracks, hepta.track(SERIES, zero_is_land=False).tracks)
+
+
+@pytest.fixture(params=["mv", "cp -r"])
+def moved(request, tmp_path):
+    """A study of seven days at its new place, with two more days beside it."""
+    study, there = tmp_path / "study", tmp_path / "restored" / "study"
+    study.mkdir()
+    paths = write_days(SERIES, study / "data")
+    (study / "later").mkdir()
+    for path in paths[7:]:
+        path.rename(study / "later" / path.name)
+    hepta.track(study / "data", study / "run", tile=TILE).close()
+    there.parent.mkdir()
+    if request.param == "mv":
+        return study.rename(there)
+    return shutil.copytree(study, there, copy_function=shutil.copy)
+
+
+def test_rerun_the_same_command_and_extend_keep_every_tile(moved):
+    run = moved / "run"
+    before, written = tiles(run), (run / "tracks.nc").stat().st_mtime_ns
+    hepta.rerun(run).close()
+    hepta.track(moved / "data", run, tile=TILE).close()
+    assert (run / "tracks.nc").stat().st_mtime_ns == written
+    with pytest.raises(hepta.InputError, match="`hepta extend` adds later"):
+        hepta.track([moved / "data", moved / "later"], run, tile=TILE)
+    assert_is_the_whole(hepta.extend(run, moved / "later"))
+    assert not redone(run, before)
+
+
+def test_changed_content_is_noticed_at_the_new_place(moved):
+    before = tiles(moved / "run")
+    with netCDF4.Dataset(moved / "data" / "day_3.nc", "a") as file:
+        file["uo"][0, 1, 1] += 0.25
+    hepta.rerun(moved / "run").close()
+    assert redone(moved / "run", before) == ["1-0-0.bin"]
+
+
+def test_extension_needs_only_the_last_snapshot_on_disk(moved):
+    for day in range(6):
+        (moved / "data" / f"day_{day}.nc").unlink()
+    assert_is_the_whole(hepta.extend(moved / "run", moved / "later"))
