@@ -27,6 +27,7 @@ class Figure(StrEnum):
     RADIUS = "radius"
     STORY = "story"
     FAMILY = "family"
+    BARRIERS = "barriers"
     AXES = "axes"
     ANIMATION = "animation"
 
@@ -41,6 +42,7 @@ _DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     Figure.RADIUS: ("distribution", ("radius",), ()),
     Figure.STORY: ("life_story", (), ()),
     Figure.FAMILY: ("family_tree", (), ("most",)),
+    Figure.BARRIERS: ("barriers", (), ("time", "step", "background", "manifolds", "contours")),
     Figure.AXES: ("vertical_axes", (), ("time", "step", "most")),
     Figure.ANIMATION: ("animation", (), ("every", *_LAYERS)),
 }
@@ -80,6 +82,10 @@ def plot(
     arrows: Annotated[bool | None, _option("Draw the velocity.", show_default="arrows")] = None,
     contours: Annotated[bool | None, _option("Outline the eddies.")] = None,
     separatrices: Annotated[bool | None, _option("Draw the saddles' streamlines.")] = None,
+    background: Annotated[
+        str | None, _option("Under barriers: ftle, forward, backward or lavd.", "MAP")
+    ] = None,
+    manifolds: Annotated[bool | None, _option("Draw them.", show_default="manifolds")] = None,
     of: Annotated[str | None, _option("Eddies if there are any.", "eddies|tracks")] = None,
     most: Annotated[int | None, _option("Most paths, relatives or axes to draw.", "N")] = None,
     bins: Annotated[int | None, _option("Boxes along a map of density.", "N")] = None,
@@ -98,6 +104,7 @@ def plot(
 
     given = {"time": time, "step": step, "trail": trail, "arrows": arrows, "contours": contours}
     given |= {"separatrices": separatrices, "of": of, "most": most, "bins": bins, "every": every}
+    given |= {"background": background, "manifolds": manifolds}
     options = {name: value for name, value in given.items() if value is not None}
     with open_run(run) as whole:
         result = whole.select(**criteria)
@@ -133,6 +140,8 @@ def _allowed(result: "Result") -> list[Figure]:
         return [Figure.AXES]
     any_eddy = "eddies" in result and result.eddies["id"].size
     left_out = (Figure.AXES, Figure.ANIMATION, *(() if any_eddy else _OF_EDDIES))
+    if "ftle" not in result and "manifolds" not in result:
+        left_out += (Figure.BARRIERS,)
     return [figure for figure in Figure if figure not in left_out]
 
 

@@ -4,6 +4,7 @@ Each function draws on the axes or figure that it is given, or makes its own, an
 The region of a selection frames a map, and its period limits the snapshots.
 """
 
+from hepta_dask.plots.barriers import barriers
 from hepta_dask.plots.distributions import distribution
 from hepta_dask.plots.family import family_tree
 from hepta_dask.plots.maps import density, track_map
@@ -13,6 +14,7 @@ from hepta_dask.plots.vertical import vertical_axes
 
 __all__ = [
     "animation",
+    "barriers",
     "density",
     "distribution",
     "family_tree",

@@ -95,12 +95,12 @@ class Scene:
         if arrows:
             self._draw_arrows(self.raster, flow)
 
-    def draw_points(self, points: pd.DataFrame) -> None:
+    def draw_points(self, points: pd.DataFrame, scale: float = 1.0) -> None:
         """Draw these before any lines, whose weight follows from how crowded the points are."""
         points = points[self.chart.shows(points["x"], points["y"])]
         if not self._marker:
             spacing = np.sqrt(self.width * self.height / max(len(points), 1))
-            self._marker = float(np.clip(0.33 * spacing, 1.3, style.FULL_MARKER))
+            self._marker = float(np.clip(0.33 * scale * spacing, 1.3, scale * style.FULL_MARKER))
         x, y = self.chart.project(points["x"], points["y"])
         self._drawn += style.draw_marks(self.ax, x, y, points["polarity"].to_numpy(), self._marker)
 
@@ -112,11 +112,14 @@ class Scene:
         drawn.set_linewidth(drawn.get_linewidth() * self.weight)
         self._drawn.append(drawn)
 
-    def draw_contours(self, eddies: xr.Dataset, table: pd.DataFrame) -> None:
-        """Both contours of the observations in a table, in the colour of their polarity."""
+    def draw_contours(
+        self, eddies: xr.Dataset, table: pd.DataFrame, which: Iterable[str] = ("effective", "speed")
+    ) -> None:
+        """The contours of the observations in a table, in the colour of their polarity."""
         for polarity in style.EDDY_POLARITIES:
             rows = table.loc[table["polarity"] == polarity, "row"].to_numpy()
-            for name, look in reversed(CONTOUR_LINES.items()):
+            for name in which:
+                look = CONTOUR_LINES[name]
                 names = (f"{name}_contour_{axis}" for axis in coordinate_names(eddies))
                 x, y = (eddies[variable].variable[rows].values for variable in names)
                 path, colour = np.repeat(rows, x.shape[1]), style.LOOKS[polarity].colour

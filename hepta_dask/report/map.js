@@ -13,6 +13,9 @@ class MapView {
     canvas.style.aspectRatio = 1 / data.chart.slenderness;
     this.land.onload = () => this.draw();
     if (data.land) this.land.src = data.land;
+    this.maps = data.transport.maps.map(
+      (src) => src && Object.assign(new Image(), { onload: () => this.draw(), src }),
+    );
     new ResizeObserver(() => this.draw()).observe(canvas);
     this.listen(onPick);
   }
@@ -115,6 +118,8 @@ class MapView {
     const box = [...this.toScreen(0, 0), this.scale, this.scale * data.chart.slenderness];
     pen.fillStyle = "#f2f7fb";
     pen.fillRect(...box);
+    const ftle = state.ftle && this.maps[state.frame];
+    if (ftle?.naturalWidth) pen.drawImage(ftle, ...box);
     if (this.land.naturalWidth) pen.drawImage(this.land, ...box);
     this.drawGraticule();
 
@@ -122,6 +127,8 @@ class MapView {
     const outlined = eddies ? this.shown(eddies) : [];
     const crowd = Math.max(points.length, outlined.length, 1);
     const size = Math.min(Math.max(0.14 * Math.sqrt((this.width * this.height) / crowd), 1.2), 6);
+    const manifolds = state.manifolds && data.transport.manifolds[state.frame];
+    if (manifolds) this.drawManifolds(manifolds, Math.max(size / 3.5, 0.7));
     if (state.contours) outlined.forEach((row) => this.drawOutline(row, 0.16, size / 6));
     if (state.trails) eddies ? this.drawTrails(eddies, outlined) : this.drawTrails(tracks, points);
     if (state.chosen) this.drawChosen(state.chosen);
@@ -183,6 +190,19 @@ class MapView {
       line[row === first || seam ? "moveTo" : "lineTo"](...this.at(paths, row));
     }
     return line;
+  }
+
+  drawManifolds(lines, lineWidth) {
+    const drawn = { 1: new Path2D(), "-1": new Path2D() };
+    let first = 0;
+    lines.size.forEach((size, line) => {
+      this.trace(drawn[lines.stability[line]], lines, first, first + size - 1);
+      first += size;
+    });
+    for (const [stability, line] of Object.entries(drawn)) {
+      Object.assign(this.pen, { strokeStyle: data.transport.lines[stability].color, lineWidth });
+      this.pen.stroke(line);
+    }
   }
 
   drawTrails(paths, rows) {

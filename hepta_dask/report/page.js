@@ -4,7 +4,8 @@ const FRAME_MILLISECONDS = 120;
 const SYMBOLS = { "^": "▲", v: "▼", x: "✕" };
 
 const byId = (id) => document.getElementById(id);
-const state = { frame: 0, chosen: null, saddles: true, trails: true, contours: true };
+const LAYERS = ["saddles", "trails", "contours", "manifolds", "ftle"];
+const state = { frame: 0, chosen: null, ...Object.fromEntries(LAYERS.map((name) => [name, true])) };
 const map = new MapView(byId("map"), state, (chosen) => update({ chosen }));
 
 function update(changes) {
@@ -12,6 +13,8 @@ function update(changes) {
   byId("slider").value = state.frame;
   byId("date").textContent = data.labels[state.frame] ?? "No snapshots";
   byId("history").replaceChildren(...describe(state.chosen, state.frame, visit));
+  byId("show-ftle").disabled = !data.transport.maps[state.frame];
+  byId("show-manifolds").disabled = !data.transport.manifolds[state.frame];
   map.draw();
 }
 
@@ -35,10 +38,23 @@ byId("slider").oninput = (event) => update({ frame: event.target.valueAsNumber }
 byId("zoom-in").onclick = () => map.zoomBy(2);
 byId("zoom-out").onclick = () => map.zoomBy(0.5);
 byId("zoom-fit").onclick = () => map.fit();
-for (const layer of ["saddles", "trails", "contours"]) {
+for (const layer of LAYERS) {
   byId(`show-${layer}`).onchange = (event) => update({ [layer]: event.target.checked });
 }
 byId("show-contours").parentElement.hidden = !eddies;
+
+const { maps, manifolds, lines } = data.transport;
+byId("show-ftle").parentElement.hidden = !maps.some(Boolean);
+byId("show-ftle").after(` ${data.transport.map}`);
+byId("show-manifolds").parentElement.hidden = !manifolds.some(Boolean);
+for (const [stability, name] of [[1, "unstable"], [-1, "stable"]]) {
+  const word = element("span", ` ${name}`);
+  word.style.color = lines[stability].color;
+  byId("show-manifolds").parentElement.append(word);
+}
+const layered = maps.some(Boolean) ? maps : manifolds;
+layered.forEach((layer, frame) => layer && byId("mapped").append(new Option("", frame)));
+state.frame = Math.max(layered.findIndex(Boolean), 0);
 
 for (const { label, colour, marker } of [-1, 1, 0].map((polarity) => data.looks[polarity])) {
   const symbol = element("span", SYMBOLS[marker]);

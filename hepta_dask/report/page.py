@@ -18,7 +18,8 @@ from hepta_dask.files import replacing
 from hepta_dask.plots import distribution
 from hepta_dask.plots.source import Source
 from hepta_dask.report import census
-from hepta_dask.report.payload import Limits, data_address, make_payload
+from hepta_dask.report.packing import data_address
+from hepta_dask.report.payload import Limits, make_payload
 from hepta_dask.result import Result
 
 LIMITS = Limits()

@@ -1,6 +1,5 @@
 """What the report's map draws: a bounded part of the result, packed into typed arrays."""
 
-import base64
 import io
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,13 +16,15 @@ from hepta_dask.plots import lineage, style, tables
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
+from hepta_dask.report.packing import data_address, on_page, packed
+from hepta_dask.report.transport import make_layers
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
 from hepta_dask.results.timeline import Timeline
 
 
 class Limits(NamedTuple):
-    """The most that a report holds. Together they keep it under 14 MB."""
+    """The most that a report holds. Together they keep it under 14 MB, without transport."""
 
     snapshots: int = 400
     eddies: int = 20_000
@@ -51,8 +52,10 @@ def make_payload(source: Source, limits: Limits) -> Payload:
     """Snapshots are thinned evenly, and then the longest lives on them are kept."""
     timeline, chart = source.timeline, source.chart
     stride = max(-(-len(timeline) // limits.snapshots), 1)
-    frames = replace(timeline, steps=timeline.steps[::stride], times=timeline.times[::stride])
-    left_out = []
+    left_out: list[str] = []
+    layers = make_layers(source, limits.snapshots // 4, left_out)
+    shown = np.isin(timeline.steps, [*timeline.steps[::stride], *layers.maps, *layers.manifolds])
+    frames = replace(timeline, steps=timeline.steps[shown], times=timeline.times[shown])
     if stride > 1:
         left_out.append(
             f"The map shows one snapshot in {stride}: {len(frames)} of {len(timeline):,}."
@@ -63,17 +66,16 @@ def make_payload(source: Source, limits: Limits) -> Payload:
         "labels": [frames.label(time) for time in frames.times],
         "looks": {int(polarity): look._asdict() for polarity, look in style.LOOKS.items()},
     }
+    data["transport"] = layers.key | {
+        "maps": [layers.maps.get(step) for step in frames.steps.tolist()],
+        "manifolds": [layers.manifolds.get(step) for step in frames.steps.tolist()],
+    }
     data["tracks"] = _tracks(source, frames, limits, left_out)
     if "eddies" in source.result:
         data["eddies"] = _eddies(source, frames, limits, left_out)
     if source.problem:
         left_out.append(f"The coast is not drawn, as the input cannot be read. {source.problem}")
     return Payload(data, left_out)
-
-
-def data_address(png: bytes) -> str:
-    """An image as the value of `src`."""
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _describe(chart: Chart) -> dict[str, Any]:
@@ -101,7 +103,7 @@ def _tracks(source: Source, frames: Timeline, limits: Limits, left_out: list[str
     most = limits.tracks, limits.track_observations
     _, table = _longest(source, "tracks", frames, most, ["kind"], left_out)
     table.loc[table["kind"] == Kind.HYPERBOLIC, "polarity"] = 0
-    return _paths(source.chart, frames, table) | {"polarity": _packed(table["polarity"], "i1")}
+    return _paths(source.chart, frames, table) | {"polarity": packed(table["polarity"], "i1")}
 
 
 def _eddies(source: Source, frames: Timeline, limits: Limits, left_out: list[str]) -> Any:
@@ -110,8 +112,8 @@ def _eddies(source: Source, frames: Timeline, limits: Limits, left_out: list[str
     own = table.drop_duplicates("id")
     return {
         **_paths(source.chart, frames, table),
-        **{name: _packed(table[name], "f4") for name in _MEASURES},
-        **{name: _packed(own[name], kind) for name, kind in (_FACTS | {"polarity": "i1"}).items()},
+        **{name: packed(table[name], "f4") for name in _MEASURES},
+        **{name: packed(own[name], kind) for name, kind in (_FACTS | {"polarity": "i1"}).items()},
         **_outlines(source.chart, eddies, table),
         "amplitude_units": eddies["amplitude"].attrs["units"],
         "starts": {int(cause): cause.name.lower() for cause in EddyStart},
@@ -151,19 +153,14 @@ def _paths(chart: Chart, frames: Timeline, table: pd.DataFrame) -> dict[str, Any
     """Positions are fractions of the chart's width, from its top left corner."""
     ids, sizes = np.unique(table["id"], return_counts=True)
     x, y = chart.project(table["x"], table["y"])
-    across, down = _on_page(chart, x - chart.left, y - chart.top)
+    across, down = on_page(chart, x - chart.left, y - chart.top)
     return {
-        "id": _packed(ids, "f8"),
-        "size": _packed(sizes, "u2"),
-        "frame": _packed(np.searchsorted(frames.steps, table["step"]), "u2"),
-        "x": _packed(across, "f4"),
-        "y": _packed(down, "f4"),
+        "id": packed(ids, "f8"),
+        "size": packed(sizes, "u2"),
+        "frame": packed(np.searchsorted(frames.steps, table["step"]), "u2"),
+        "x": packed(across, "f4"),
+        "y": packed(down, "f4"),
     }
-
-
-def _on_page(chart: Chart, across: Array, up: Array) -> tuple[Array, Array]:
-    width = chart.right - chart.left
-    return across / width, -up * chart.aspect / width
 
 
 def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
@@ -172,12 +169,12 @@ def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str
     x, y = (eddies[name].variable[table["row"].to_numpy()].values for name in names)
     some = np.linspace(0, x.shape[1] - 1, _VERTICES, endpoint=False).astype(int)
     centres = (table[axis].to_numpy()[:, None] for axis in "xy")
-    offsets = np.dstack(_on_page(chart, *chart.offsets(x[:, some], y[:, some], *centres)))
+    offsets = np.dstack(on_page(chart, *chart.offsets(x[:, some], y[:, some], *centres)))
     step = np.abs(offsets).max(axis=(1, 2), initial=1e-12) / _BYTE
     return {
         "vertices": _VERTICES,
-        "outline": _packed(np.round(offsets / step[:, None, None]), "i1"),
-        "outline_step": _packed(step, "f4"),
+        "outline": packed(np.round(offsets / step[:, None, None]), "i1"),
+        "outline_step": packed(step, "f4"),
     }
 
 
@@ -197,8 +194,3 @@ def _events(
         ]
         for event in events.head(most).itertuples()
     ]
-
-
-def _packed(values: Any, dtype: str) -> dict[str, str]:
-    content = np.ascontiguousarray(values, f"<{dtype}").tobytes()
-    return {"dtype": dtype, "base64": base64.b64encode(content).decode()}

@@ -29,9 +29,11 @@ PLACE_OF = {"forward": "end", "backward": "origin"}
 
 def attributes_without_features(title: str) -> dict[str, Any]:
     """Maps and lines are none of CF's discrete sampling geometries."""
-    return {
-        key: value for key, value in global_attributes(title, "").items() if key != "featureType"
-    }
+    return _without(global_attributes(title, ""), "featureType")
+
+
+def _without(attributes: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key != name}
 
 
 def manifold_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
@@ -64,6 +66,10 @@ def map_variables(grid: "Grid", axis: "Axis", directions: list[str]) -> list[Var
         it._replace(dimensions=(rows, columns) if grid.curvilinear else (own,))
         for it, own in zip(position_variables(grid, ""), (columns, rows), strict=True)
     ]
+    axes = []
+    if grid.geographic and not grid.curvilinear:  # So that tools find them, and `sel` works.
+        axes = [it._replace(name=it.dimensions[0]) for it in places]
+        places = [it._replace(attributes=_without(it.attributes, "axis")) for it in places]
     described: dict[str, tuple[str, dict[str, Any]]] = {}
     for way in directions:
         exponent = f"{way} finite-time Lyapunov exponent"
@@ -82,8 +88,8 @@ def map_variables(grid: "Grid", axis: "Axis", directions: list[str]) -> list[Var
         )
         for name, (text, more) in described.items()
     ]
-    maps += [column("step", time, "i4", "snapshot number from 0")]
-    return [time_variable(axis, time), *located(maps[:-1], places), maps[-1]]
+    step = column("step", time, "i4", "snapshot number from 0")
+    return [time_variable(axis, time), *axes, *located(maps, places), step]
 
 
 def retention_variables(grid: "Grid", axis: "Axis") -> list[Variable]:

@@ -164,7 +164,7 @@ class _Maps:
         else:
             x, y = (it.ravel() for it in lattice_coordinates(grid, *self.box, self.settings.refine))
             laps = (grid.wrap(x[:1], y[:1])[0] - x[:1]).round(6)  # They ascend across a seam.
-            constants |= dict(zip(grid.names, (x + laps, y), strict=True))
+            constants |= dict(zip(("x", "y", *grid.names), (x + laps, y) * 2, strict=True))
         notes = {"ftle_settings": self.settings.model_dump_json(), "days": self.settings.days}
         return Layout(
             layout.map_variables(grid, axis, self.directions),

@@ -1,0 +1,151 @@
+"""The Lagrangian maps and the manifolds of one snapshot, ready for a figure or the report."""
+
+import json
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from hepta_dask.arrays import Floats, Integers
+from hepta_dask.categories import Stability
+from hepta_dask.errors import InputError
+from hepta_dask.field.grid import Grid
+from hepta_dask.field.units import DAY, duration_text
+from hepta_dask.plots import chart as charts
+from hepta_dask.plots.chart import Chart
+from hepta_dask.plots.raster import Raster
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.style import Properties
+from hepta_dask.plots.tables import coordinate_names, observations
+from hepta_dask.results import ragged
+from hepta_dask.results.format import OBS, TRAJECTORY
+
+Background = Literal["ftle", "forward", "backward", "lavd"]
+
+MANIFOLD_LINES: dict[Stability, Properties] = {
+    Stability.UNSTABLE: {"color": "#f07800", "label": "Unstable manifold (attracts)"},
+    Stability.STABLE: {"color": "#1668dc", "label": "Stable manifold (repels)"},
+}
+GREYS = LinearSegmentedColormap.from_list("stretch", ["#ffffff", "#e9e9e9", "#a9a9a9", "#3c3c3c"])
+UNKNOWN = "#dcebf2"
+"""The colour of water whose particles stopped."""
+
+_VARIABLES: dict[str, tuple[str, ...]] = {
+    "ftle": ("ftle_forward", "ftle_backward"),
+    "forward": ("ftle_forward",),
+    "backward": ("ftle_backward",),
+    "lavd": ("lavd",),
+}
+
+
+class Quantity(NamedTuple):
+    """What is drawn of the maps: the greatest of some variables, times a factor."""
+
+    variables: list[str]
+    factor: float
+    label: str
+
+
+def quantity_of(maps: xr.Dataset, background: str) -> Quantity:
+    """`ftle` is that of whichever directions there are."""
+    if background not in _VARIABLES:
+        raise InputError(f"There is no background {background!r}. Use {', '.join(_VARIABLES)}.")
+    variables = [name for name in _VARIABLES[background] if name in maps]
+    if not variables:
+        way = "backward" if background == "backward" else "forward"
+        raise InputError(f"This run has no {way} maps. Run `hepta ftle` with --direction both.")
+    span = duration_text(maps.attrs["days"] * DAY)
+    if background == "lavd":
+        return Quantity(variables, 1.0, f"LAVD over {span} (rad)")
+    way = variables[0].removeprefix("ftle_").capitalize()
+    name = f"{way} FTLE" if len(variables) == 1 else "Forward or backward FTLE"
+    return Quantity(variables, DAY, f"{name}, {span} (day⁻¹)")
+
+
+class MapPixels:
+    """The maps of a result on the pixels of a chart. Very fine ones are thinned."""
+
+    def __init__(self, source: Source, chart: Chart, pixels: float, background: str) -> None:
+        maps = source.dataset("ftle")
+        self.quantity = quantity_of(maps, background)
+        self._maps = _thinned(maps, 2 * pixels)
+        grid = _grid_of(self._maps, source)
+        self._raster = Raster(chart, grid, pixels) if grid else None
+
+    def on(self, step: int) -> tuple[Floats, Floats] | None:
+        """The values, and 1 where there is water that has none. None if there is no such map."""
+        found = np.flatnonzero(self._maps["step"].values == step)
+        if self._raster is None or not len(found):
+            return None
+        one = self._maps.isel(time=int(found[0]))
+        values = np.fmax.reduce([one[name].values for name in self.quantity.variables])
+        known = np.isfinite(values)
+        weight = self._raster.sea(known)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            pixels = self._raster.sea(np.where(known, values, 0)) / weight
+        unknown = np.where(weight < 0.5, 1.0, np.nan)
+        return np.where(weight >= 0.5, pixels * self.quantity.factor, np.nan), unknown
+
+
+def colour_scale(values: Floats) -> Normalize:
+    """From 0 to a round number that few values exceed."""
+    known = values[np.isfinite(values)]
+    most = np.percentile(known, 99.5) if len(known) else 0.0
+    return Normalize(0.0, MaxNLocator(10).tick_values(0.0, most)[-1] if most > 0 else 1.0)
+
+
+def chart_of_maps(source: Source) -> Chart:
+    """Maps that were made for a region frame themselves, unless a region is selected."""
+    selected = any(selection.criteria.region for selection in source.stored.selections)
+    if "ftle" in source.result and not selected:
+        maps = source.dataset("ftle")
+        if region := json.loads(maps.attrs["ftle_settings"])["region"]:
+            chart = charts.chart_of_region(region, source.geographic, source.periods)
+            return chart.cropped(source.chart)
+    return source.chart
+
+
+def steps_of(source: Source, name: str) -> Integers:
+    """The snapshots on which a selection has maps, or manifolds."""
+    if name not in source.result:
+        return np.empty(0, np.int64)
+    dataset = source.dataset(name)
+    parts = [dataset] if name == "ftle" else ragged.chunks(dataset)
+    return np.unique(np.concatenate([part["step"].values for part in parts])).astype(np.int64)
+
+
+def lines_on(source: Source, step: int) -> xr.Dataset:
+    """The manifolds of one snapshot, lazily."""
+    lines = source.dataset("manifolds")
+    first, stop = np.searchsorted(lines["step"].values, [step, step + 1])
+    sizes = lines["rowsize"].variable[:stop].values
+    return lines.isel(
+        {TRAJECTORY: slice(first, stop), OBS: slice(sizes[:first].sum(), sizes.sum())}
+    )
+
+
+def manifolds_on(source: Source, step: int) -> pd.DataFrame:
+    """The `x`, `y` and `stability` of each vertex, with a number for its line as `id`."""
+    lines = lines_on(source, step)
+    numbers = np.arange(ragged.length(lines))
+    return observations(lines.assign(id=(TRAJECTORY, numbers)), ["stability"])
+
+
+def _thinned(maps: xr.Dataset, most: float) -> xr.Dataset:
+    dimensions = [name for name in maps.dims if name != "time"]
+    stride = max(math.floor(max(maps.sizes[name] for name in dimensions) / most), 1)
+    return maps.isel(dict.fromkeys(dimensions, slice(None, None, stride)))
+
+
+def _grid_of(maps: xr.Dataset, source: Source) -> Grid | None:
+    """None if a selection has left no cell."""
+    x, y = (maps[name].values for name in coordinate_names(maps))
+    if min(*x.shape, *y.shape) < 2:
+        return None
+    if x.ndim == 1 and (period := source.periods[0]):
+        x = x[0] + (x - x[0]) % period
+    return Grid(x, y, source.geographic)

@@ -1,0 +1,97 @@
+"""The report's layers of FTLE and manifolds, on as many snapshots as a small file has room for."""
+
+import io
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.image import imsave
+
+from hepta_dask.arrays import Array, Integers
+from hepta_dask.plots import lagrangian
+from hepta_dask.plots.source import Source
+from hepta_dask.report.packing import data_address, on_page, packed
+
+MOST_MAPS = 32
+MAP_PIXELS = 900_000
+MOST_VERTICES = 600_000
+"""With the other two, it keeps the layers to about 10 MB."""
+_VERTEX_STRIDE = 2
+
+
+class Layers(NamedTuple):
+    """What the page draws on some snapshots, by step."""
+
+    maps: dict[int, str]
+    manifolds: dict[int, dict[str, Any]]
+    key: dict[str, Any]
+
+
+def make_layers(source: Source, most_snapshots: int, left_out: list[str]) -> Layers:
+    """Manifolds go first on the snapshots that show a map, and then on others."""
+    with_maps, with_lines = (lagrangian.steps_of(source, name) for name in ("ftle", "manifolds"))
+    layers = Layers({}, {}, {"lines": {int(s): it for s, it in lagrangian.MANIFOLD_LINES.items()}})
+    if len(with_maps):
+        _add_maps(source, _spread(with_maps, MOST_MAPS), layers)
+    if len(with_lines):
+        one = len(_vertices(source, int(with_lines[len(with_lines) // 2]))["x"])
+        count = min(max(MOST_VERTICES // max(one, 1), 1), most_snapshots)
+        first = _spread(np.intersect1d(with_lines, list(layers.maps)).astype(np.int64), count)
+        room = MOST_VERTICES
+        for step in [*first, *_spread(np.setdiff1d(with_lines, first), count - len(first))]:
+            vertices = _vertices(source, int(step))
+            if len(vertices["x"]) <= room:
+                room -= len(vertices["x"])
+                layers.manifolds[int(step)] = _packed_lines(vertices)
+    for name, shown, steps in (
+        ("FTLE", layers.maps, with_maps),
+        ("manifolds", layers.manifolds, with_lines),
+    ):
+        if len(shown) < len(steps):
+            left_out.append(f"The map shows {name} on {len(shown):,} of {len(steps):,} snapshots.")
+    return layers
+
+
+def _spread(steps: Integers, most: int) -> Integers:
+    return steps[:: max(-(-len(steps) // most), 1)] if most > 0 else steps[:0]
+
+
+def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
+    """As JPEG, which is a fifth of the size. The first map fixes the scale of colour."""
+    chart = source.chart
+    side = np.sqrt(MAP_PIXELS * max(chart.slenderness, 1 / chart.slenderness))
+    maps, scale = lagrangian.MapPixels(source, chart, side, "ftle"), None
+    for step in steps.tolist():
+        if (found := maps.on(step)) is None:
+            continue
+        values = found[0]
+        scale = scale or lagrangian.colour_scale(values)
+        pixels = lagrangian.GREYS(scale(np.nan_to_num(values)))[..., :3]
+        pixels[np.isnan(values)] = to_rgb(lagrangian.UNKNOWN)
+        imsave(
+            image := io.BytesIO(), pixels, format="jpeg", origin="lower", pil_kwargs={"quality": 72}
+        )
+        layers.maps[step] = data_address(image.getvalue(), "jpeg")
+        layers.key["map"] = f"{maps.quantity.label}, from 0 (white) to {scale.vmax:g}"
+
+
+def _vertices(source: Source, step: int) -> dict[str, Array]:
+    """Every other one of the lines that the chart shows, and their ends."""
+    table, chart = lagrangian.manifolds_on(source, step), source.chart
+    table = table[table["id"].isin(table["id"][chart.shows(table["x"], table["y"])])]
+    lines = table.groupby("id")
+    table = table[(lines.cumcount() % _VERTEX_STRIDE == 0) | (lines.cumcount(ascending=False) == 0)]
+    x, y = chart.project(table["x"], table["y"])
+    across, down = on_page(chart, x - chart.left, y - chart.top)
+    _, firsts, sizes = np.unique(table["id"], return_index=True, return_counts=True)
+    return {
+        "x": across,
+        "y": down,
+        "size": sizes,
+        "stability": table["stability"].to_numpy()[firsts],
+    }
+
+
+def _packed_lines(vertices: dict[str, Array]) -> dict[str, Any]:
+    types = {"x": "f4", "y": "f4", "size": "u2", "stability": "i1"}
+    return {name: packed(vertices[name], dtype) for name, dtype in types.items()}
