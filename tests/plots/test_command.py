@@ -51,7 +51,7 @@ def test_one_figure_goes_to_the_file_that_is_named(run):
     [
         (["tracks", "births", "-o", "both.png"], "is one file"),
         (["tracks", "-o", "tracks.nc"], "png, pdf"),
-        (["tracks", "--time", "2001"], "--time is for snapshot, axes"),
+        (["tracks", "--time", "2001"], "--time is for snapshot, barriers, axes"),
         (["story", "--eddy-id", "99"], "no eddy id 99"),
     ],
 )
