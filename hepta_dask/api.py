@@ -1,12 +1,14 @@
 """The functions that `hepta_dask` offers to Python."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from hepta_dask import analysis
 from hepta_dask.arrays import Array
 from hepta_dask.cluster import Capacity, ClusterSettings
 from hepta_dask.engine.results import run_here
@@ -15,9 +17,8 @@ from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.products import PRODUCTS
-from hepta_dask.result import Result, stored
+from hepta_dask.result import Result
 from hepta_dask.results import format as layout
-from hepta_dask.results.stored import StoredResult
 from hepta_dask.run import actions, planning
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
@@ -70,7 +71,7 @@ def track(
     settings, reporter = parse_settings(options, config), Reporter()
     if output is not None:
         job = actions.start(inputs, RunFolder(output), settings, client, reporter)
-        return _result(job)
+        return Result(job.folder, job.field)
     with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
         if client is not None or settings.cluster != ClusterSettings():
             job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
@@ -81,8 +82,8 @@ def track(
             results = run_here(job.graph.stages.values(), job.folder)
             for work in job.work.values():
                 work.output.publish(results)
-        result = _result(job).load()
-    stored(result).path = None
+        result = Result(job.folder, job.field).load()
+    result.path = None
     return result
 
 
@@ -132,13 +133,26 @@ def find_points(snapshot: Inputs, **options: Any) -> xr.Dataset:
 def open_run(run: str | Path) -> Result:
     """Open the outputs of a run folder. Raises `IncompleteRunError` if it has none yet."""
     folder = RunFolder(run)
-    copied_outputs = not folder.plan_file.exists() and (folder.path / layout.TRACKS_FILE).exists()
-    if not copied_outputs and not folder.finished(folder.read_manifest()):
+    if not folder.holds_outputs_alone and not folder.finished(folder.read_manifest()):
         raise IncompleteRunError(
             f"{folder} is not complete. `{folder.command('status')}` says why, and "
             f"`{folder.command('rerun')}` finishes it."
         )
-    return Result(StoredResult(folder.path, lambda: Job.load(folder).field()))
+    return Result(folder.path, lambda: Job.load(folder).field())
+
+
+def import_atlas(paths: str | Path | Sequence[str | Path], output: str | Path) -> Result:
+    """Turn an atlas of py-eddy-tracker or AVISO (META) into a result that has eddies only.
+
+    Parameters
+    ----------
+    paths
+        netCDF files, Zarr stores, folders or globs, of both polarities.
+    output
+        A new or empty folder, which `open_run` and the commands then take.
+    """
+    analysis.import_atlas(paths, RunFolder(output).path)
+    return open_run(output)
 
 
 def status(run: str | Path) -> dict[str, Any]:
@@ -251,8 +265,4 @@ def _resume(
     folder = RunFolder(run)
     settings = actions.cluster_for(folder, options, client)
     job = actions.resume(folder, settings, client, Reporter(), change)
-    return _result(job)
-
-
-def _result(job: Job) -> Result:
-    return Result(StoredResult(job.folder, job.field))
+    return Result(job.folder, job.field)

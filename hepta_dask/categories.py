@@ -45,6 +45,10 @@ class Stability(IntEnum):
     UNSTABLE = 1
 
 
+UNSEEN = (Cause.RECORD, Cause.DOMAIN_EDGE, Cause.GAP)
+"""An eddy that begins or ends for one of these causes is born, or dies, out of sight."""
+
+
 class Event(IntEnum):
     """A start (even) or an end (odd) of tracks, in the order of `Cause` from BIFURCATION on."""
 

@@ -1,10 +1,12 @@
 """`Result`, the public face of a run's outputs. The work is done in the layers below."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import xarray as xr
 
+from hepta_dask import analysis
 from hepta_dask.errors import InputError
 from hepta_dask.products import DATASETS
 from hepta_dask.results import exports, period, ragged, single
@@ -13,6 +15,13 @@ from hepta_dask.results.stored import StoredResult
 from hepta_dask.wording import counted
 from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
+    from hepta_dask.analysis.comparison import Comparison
+    from hepta_dask.field.base import Field
+
 
 class Result:
     """A finished run, or a selection from one. Get one from `track` or `open_run`.
@@ -20,14 +29,18 @@ class Result:
     Its datasets are lazy: values are read from disk when they are used.
     """
 
-    def __init__(self, stored: StoredResult) -> None:
-        self._stored = stored
+    def __init__(self, folder: Path | None, field: "Callable[[], Field]") -> None:
+        self._stored = StoredResult(folder, field)
         self._datasets: dict[str, xr.Dataset] = {}
 
     @property
     def path(self) -> Path | None:
         """The run folder, or None for a result that is in memory."""
         return self._stored.path
+
+    @path.setter
+    def path(self, folder: Path | None) -> None:
+        self._stored.path = folder
 
     @property
     def tracks(self) -> xr.Dataset:
@@ -90,8 +103,12 @@ class Result:
             In days. Tracks and eddies each go by their own lifetime.
         min_radius, max_radius : float
             An eddy's mean `speed_radius`, in km. The tracks kept are those that such eddies follow.
+        min_amplitude : float
+            An eddy's mean `amplitude`: in m, or in m²/s where contours are of the streamfunction.
         region : (west, east, south, north)
             Keep what has an observation in this box. It may cross the seam, as (170, -170, 0, 40).
+        polygon : path or shapely geometry
+            Keep what has an observation inside the polygons of a GeoJSON file, or inside this one.
         start, end : str or date
             Keep what has an observation in this period (and, at that time, in the region). A day,
             month or year is included whole. Where times are not dates, give numbers.
@@ -104,16 +121,51 @@ class Result:
             )
         refuse_unknown_keys(criteria, Criteria.model_fields, "Selection")
         checked = validated(Criteria, criteria, "Selection")
-        return self if checked == Criteria() else Result(self._stored.select(checked))
+        return self if checked == Criteria() else result_of(self._stored.select(checked))
+
+    def observations(
+        self,
+        dataset: str = "eddies",
+        time: Any = None,
+        *,
+        fill: bool = False,
+        smooth: float | None = None,
+    ) -> "pd.DataFrame":
+        """A table with a row for each observation, and its trajectory's variables beside it.
+
+        It is in memory, so select from a large run first, or export that as Parquet.
+
+        Parameters
+        ----------
+        dataset : {"eddies", "tracks", "axes", "events", "eddy_events"}
+        time : str or date
+            Give only the snapshot of this date, or the nearest.
+        fill, smooth
+            As for `eddy`.
+        """
+        return analysis.observations(self._stored, dataset, time, fill, smooth)
 
     def track(self, id: int) -> xr.Dataset:
         """Any track of the run, in memory and along `time`."""
         return single.along_time(single.find(self._stored.catalogue("tracks"), "track", id))
 
-    def eddy(self, id: int, *, contours: bool = False) -> xr.Dataset:
-        """Any eddy of the run, in memory and along `time`. Contours add the dimension `vertex`."""
+    def eddy(
+        self, id: int, *, contours: bool = False, fill: bool = False, smooth: float | None = None
+    ) -> xr.Dataset:
+        """Any eddy of the run, in memory and along `time`, with its `drift_u` and `drift_v`.
+
+        Parameters
+        ----------
+        contours
+            Whether to give its contours too, along the dimension `vertex`.
+        fill
+            Whether to give a row for every snapshot of its life. Interpolated ones are `filled`.
+        smooth
+            The width in days of a window over which its position and its measures are smoothed.
+        """
         eddy = self._stored.eddy(id)
-        return single.along_time(eddy if contours else ragged.without_contours(eddy))
+        eddy = eddy if contours else ragged.without_contours(eddy)
+        return single.along_time(analysis.one_eddy(self._stored, eddy, fill, smooth))
 
     def parents(self, id: int) -> list[int]:
         """The eddy from which an eddy split, and those that merged into it, in order of time."""
@@ -156,6 +208,94 @@ class Result:
 
         return advect(self._stored.field(), lon, lat, start, days)
 
+    def census(
+        self,
+        bin: float = 1,
+        by: Literal["month", "season", "year"] | None = None,
+        *,
+        fill: bool = False,
+        smooth: float | None = None,
+    ) -> xr.Dataset:
+        """Maps on (polarity, lat, lon) of how many eddies there are, their size, births and deaths.
+
+        A selected region frames the maps, and only the snapshots of a selected period count.
+
+        Parameters
+        ----------
+        bin
+            The width of a bin: in degrees, or in metres on a Cartesian grid.
+        by
+            Adds this dimension, with maps for each month, season or year.
+        fill, smooth
+            As for `eddy`.
+        """
+        return analysis.census(analysis.Atlas(self._stored, fill, smooth), bin, by)
+
+    def colocate(
+        self, points: Any, *, fill: bool = False, smooth: float | None = None, **options: Any
+    ) -> Any:
+        """The points in their order, with the eddy that each is in and its place there.
+
+        It adds `eddy_id`, `polarity`, `zone`, `east`, `north`, `age` and `covered`. A Dataset or a
+        netCDF file gives a Dataset, and a table gives a DataFrame.
+
+        Parameters
+        ----------
+        points : DataFrame, Dataset or path
+            With a longitude, a latitude and a time. A file is CSV, Parquet or netCDF.
+        fill, smooth
+            As for `eddy`.
+        **options
+            `lon`, `lat` and `time` name those columns. `date_order`, `time_units` and `encoding`
+            settle what a file leaves open. An error says which one is needed.
+        """
+        given, answers = analysis.answer(
+            analysis.Atlas(self._stored, fill, smooth), points, options
+        )
+        return given.joined(answers)
+
+    def composite(
+        self,
+        field: Any,
+        variable: str | None = None,
+        *,
+        output: str | Path | None = None,
+        overwrite: bool = False,
+        fill: bool = False,
+        smooth: float | None = None,
+        client: "Client | None" = None,
+        **options: Any,
+    ) -> xr.Dataset:
+        """The `mean`, `std` and `count` of a scalar round the eddies, on (polarity, north, east).
+
+        Along `obs` are each observation's `inside_mean` and `anomaly`.
+
+        Parameters
+        ----------
+        field, variable
+            A DataArray, or any input of `track` and the name of the scalar in it. It has a grid
+            and times of its own, and may have gaps.
+        output, overwrite
+            A netCDF file to write, from which the result is then read lazily.
+        fill, smooth
+            As for `eddy`.
+        client
+            A Dask client to use and leave open. By default a long task starts its own cluster.
+        **options
+            `anomaly=True` subtracts the surroundings, and `rotate=True` turns each eddy so that it
+            drifts east. `extent` and `spacing` set the maps' nodes, in speed radii. The cluster
+            options of `track` apply too, and those that say how to read a file, such as `level`.
+        """
+        atlas = analysis.Atlas(self._stored, fill, smooth)
+        return analysis.composite_of(atlas, field, variable, output, overwrite, client, options)
+
+    def compare(self, other: "Result") -> "Comparison":
+        """Score these eddies against another result's, on the snapshots that both have.
+
+        It gives `scores`, a dictionary, and `pairs`, a table of the ids that match.
+        """
+        return analysis.compare(analysis.Atlas(self._stored), analysis.Atlas(stored(other)))
+
     def export(
         self,
         format: exports.FormatName,
@@ -163,6 +303,8 @@ class Result:
         *,
         dataset: exports.DatasetName | None = None,
         overwrite: bool = False,
+        fill: bool = False,
+        smooth: float | None = None,
     ) -> list[Path]:
         """Write one dataset for another tool, in bounded memory, and return what was written.
 
@@ -176,12 +318,17 @@ class Result:
             By default the tracks (or axes), and the eddies for "pet".
         overwrite
             Whether to replace what is at `path`. A run's own files are never replaced.
+        fill, smooth
+            As for `eddy`. With either, the eddies are exported, and their drift with them.
         """
         stored = self._stored
-        name = exports.choose_dataset(format, dataset, stored.names)
+        wanted = dataset or ("eddies" if fill or smooth else None)
+        name = exports.choose_dataset(format, wanted, stored.names)
         paths = exports.targets(format, path)
         exports.destination.check(paths, stored.files, overwrite)
-        content = stored.dataset(name).assign_attrs(stored.selection_notes)
+        content = analysis.completed(stored, name, fill, smooth).assign_attrs(
+            stored.selection_notes
+        )
         exports.write(format, content, paths, overwrite)
         return paths
 
@@ -226,6 +373,13 @@ def _described(dataset: xr.Dataset, name: str) -> str:
     if name == "retention":
         return f"retention of {ragged.length(dataset):,} eddies"
     return f"{ragged.length(dataset):,} {name.replace('_', ' ')}"
+
+
+def result_of(behind: StoredResult) -> Result:
+    """The public face of a stored result. It is no part of the public API."""
+    result = Result(behind.path, behind.field)
+    result._stored = behind
+    return result
 
 
 def stored(result: Result) -> StoredResult:

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import keyword
 import signal
 import sys
 from importlib import import_module
@@ -32,6 +33,13 @@ _COMMANDS = {
         "running.rerun": "Compute only what a run lacks.",
         "status.cancel": "Stop a run, and keep its finished tiles.",
     },
+    "Analyse": {
+        "analysing.census": "Map the eddies' numbers, sizes, births and deaths.",
+        "analysing.colocate": "Find which eddy each float or cast was in.",
+        "analysing.composite": "Average a gridded scalar round the eddies.",
+        "analysing.import": "Take in an atlas of py-eddy-tracker or AVISO.",
+        "analysing.compare": "Score the eddies of one result against another's.",
+    },
     "See and share": {
         "figures.plot": "Draw figures.",
         "figures.report": "Write one HTML file with a map to explore.",
@@ -57,7 +65,7 @@ def make_app(arguments: list[str]) -> typer.Typer:
             module, name = place.split(".")
             if name == called:
                 home = import_module(f"{__name__}.{module}")
-                own = getattr(home, name, None)
+                own = getattr(home, name + "_" * keyword.iskeyword(name), None)
                 app.command(name)(own or home.product_command(PRODUCTS[name]))
             else:
                 app.command(name, help=summary, rich_help_panel=panel)(lambda: None)

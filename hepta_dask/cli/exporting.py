@@ -6,13 +6,13 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from hepta_dask.cli.options import Run, with_options
+from hepta_dask.cli.options import Fill, Overwrite, Run, Smooth, with_options
 from hepta_dask.errors import InputError
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.exports import DatasetName, FormatName, choose_dataset
 
 _FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf. By default, from PATH."
-_DATASET = "What to export. By default tracks (or axes), and eddies for pet."
+_DATASET = "What to export. By default tracks (or axes), and eddies for pet, --fill and --smooth."
 _ENDINGS: dict[str, FormatName] = {
     ".parquet": "parquet",
     ".csv": "csv",
@@ -30,7 +30,9 @@ def export(
     ],
     format: Annotated[FormatName | None, typer.Option("--format", "-f", help=_FORMAT)] = None,
     dataset: Annotated[DatasetName | None, typer.Option(help=_DATASET)] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
+    fill: Fill = False,
+    smooth: Smooth = None,
+    overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
     """Write a run, or a selection from it, in the format of another tool."""
@@ -42,8 +44,11 @@ def export(
     format = format or _ENDINGS.get(output.suffix.lower())
     if format is None:
         raise InputError(f"Give --format for {output}: {', '.join(get_args(FormatName))}.")
+    dataset = dataset or ("eddies" if fill or smooth else None)
     with open_run(run).select(**options) as result, warnings.catch_warnings(record=True) as notes:
-        paths = result.export(format, output, dataset=dataset, overwrite=overwrite)
+        paths = result.export(
+            format, output, dataset=dataset, overwrite=overwrite, fill=fill, smooth=smooth
+        )
         name = choose_dataset(format, dataset, stored(result).names)
         count, total = (length(it.dataset(name)) for it in (stored(result), stored(result).whole))
         unasked = dataset is None and name == "tracks" and "eddies" in result

@@ -35,7 +35,7 @@ class Figure(StrEnum):
 _LAYERS = ("trail", "arrows", "contours", "separatrices")
 _DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     Figure.SNAPSHOT: ("snapshot", (), ("time", "step", *_LAYERS)),
-    Figure.TRACKS: ("track_map", (), ("of", "most")),
+    Figure.TRACKS: ("track_map", (), ("of", "most", "smooth")),
     Figure.BIRTHS: ("density", ("birth",), ("of", "bins")),
     Figure.DEATHS: ("density", ("death",), ("of", "bins")),
     Figure.LIFETIME: ("distribution", ("lifetime",), ("of",)),
@@ -88,6 +88,7 @@ def plot(
     manifolds: Annotated[bool | None, _option("Draw them.", show_default="manifolds")] = None,
     of: Annotated[str | None, _option("Eddies if there are any.", "eddies|tracks")] = None,
     most: Annotated[int | None, _option("Most paths, relatives or axes to draw.", "N")] = None,
+    smooth: Annotated[float | None, _option("Smooth the paths of eddies.", "DAYS")] = None,
     bins: Annotated[int | None, _option("Boxes along a map of density.", "N")] = None,
     every: Annotated[int | None, _option("Animate one in so many snapshots.", "N")] = None,
     dpi: Annotated[
@@ -104,7 +105,7 @@ def plot(
 
     given = {"time": time, "step": step, "trail": trail, "arrows": arrows, "contours": contours}
     given |= {"separatrices": separatrices, "of": of, "most": most, "bins": bins, "every": every}
-    given |= {"background": background, "manifolds": manifolds}
+    given |= {"background": background, "manifolds": manifolds, "smooth": smooth}
     options = {name: value for name, value in given.items() if value is not None}
     with open_run(run) as whole:
         result = whole.select(**criteria)
@@ -138,6 +139,8 @@ def report(
 def _allowed(result: "Result") -> list[Figure]:
     if "axes" in result:
         return [Figure.AXES]
+    if "tracks" not in result:  # An imported atlas has no flow, no saddles and no events.
+        return [Figure.TRACKS, Figure.BIRTHS, Figure.DEATHS, Figure.LIFETIME, Figure.RADIUS]
     any_eddy = "eddies" in result and result.eddies["id"].size
     left_out = (Figure.AXES, Figure.ANIMATION, *(() if any_eddy else _OF_EDDIES))
     if "ftle" not in result and "manifolds" not in result:

@@ -32,6 +32,11 @@ Config = Annotated[
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the job scripts, and stop.")]
 Submit = Annotated[bool, typer.Option("--submit", help="Put the driver in a SLURM job.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
+Fill = Annotated[bool, typer.Option("--fill", help="Interpolate the snapshots that an eddy lacks.")]
+Smooth = Annotated[
+    float | None, typer.Option(metavar="DAYS", help="Smooth each eddy's path and size over this.")
+]
 
 ALL_SETTINGS = (TrackSettings, InputSettings, EddySettings, ClusterSettings)
 
@@ -45,9 +50,9 @@ _PANELS: dict[type[BaseModel], str] = {
 _METAVARS = {
     "tile": "T,Y,X",
     "region": "W E S N",
-    **dict.fromkeys(["u", "v", "ssh", "x", "y", "time", "depth", "mask"], "NAME"),
+    **dict.fromkeys(["u", "v", "ssh", "x", "y", "time", "depth", "mask", "lon", "lat"], "NAME"),
     **dict.fromkeys(["start", "end"], "DATE"),
-    **dict.fromkeys(["grid", "cluster", "performance_report"], "FILE"),
+    **dict.fromkeys(["grid", "polygon", "cluster", "performance_report"], "FILE"),
     **dict.fromkeys(["min_lifetime", "max_lifetime"], "DAYS"),
     **dict.fromkeys(["min_radius", "max_radius"], "KM"),
     **dict.fromkeys(["track_id", "eddy_id", "axis_id"], "ID"),

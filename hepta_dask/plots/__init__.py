@@ -4,6 +4,7 @@ Each function draws on the axes or figure that it is given, or makes its own, an
 The region of a selection frames a map, and its period limits the snapshots.
 """
 
+from hepta_dask.plots.analyses import census_map, composite_map
 from hepta_dask.plots.barriers import barriers
 from hepta_dask.plots.distributions import distribution
 from hepta_dask.plots.family import family_tree
@@ -15,6 +16,8 @@ from hepta_dask.plots.vertical import vertical_axes
 __all__ = [
     "animation",
     "barriers",
+    "census_map",
+    "composite_map",
     "density",
     "distribution",
     "family_tree",

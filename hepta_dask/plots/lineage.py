@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from hepta_dask.arrays import Array
+from hepta_dask.categories import UNSEEN
 from hepta_dask.errors import InputError
 from hepta_dask.plots import tables
-from hepta_dask.plots.maps import UNSEEN
 from hepta_dask.plots.source import Source
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEvent

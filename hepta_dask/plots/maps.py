@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from hepta_dask import analysis
 from hepta_dask.arrays import Array, Floats
-from hepta_dask.categories import Cause, Event, Polarity
+from hepta_dask.categories import UNSEEN, Event, Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import basemap, style, tables
 from hepta_dask.plots.chart import Chart
@@ -20,25 +21,33 @@ from hepta_dask.results import ragged
 
 Subject = Literal["eddies", "tracks"] | None
 
-UNSEEN = (Cause.RECORD, Cause.DOMAIN_EDGE, Cause.GAP)
-"""An eddy that begins or ends for one of these causes is born, or dies, out of sight."""
 _YEAR = 365.25
 
 
 def track_map(
-    result: Result, *, of: Subject = None, most: int = 2000, ax: Axes | None = None
+    result: Result,
+    *,
+    of: Subject = None,
+    most: int = 2000,
+    smooth: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Map the paths of the `most` longest-lived eddies or tracks, each with a mark at its end.
 
     The figure is `of` eddies if the result has any, and else of tracks. Its title says how many
-    are left out.
+    are left out. `smooth` is the width in days of a window over which eddies' paths are smoothed.
     """
     if most < 1:
         raise InputError(f"A track map needs at least one path, so `most` cannot be {most}.")
     source = Source(result)
     name, chart = source.subject(of), source.chart
     dataset = source.dataset(name)
-    table = tables.observations(tables.foremost(dataset, most), ["polarity"])
+    drawn = tables.foremost(dataset, most)
+    if smooth is not None:
+        if name != "eddies":
+            raise InputError("Only the paths of eddies are smoothed. Tracks are drawn as they are.")
+        drawn = analysis.Atlas(source.stored, True, smooth, drawn).completed()
+    table = tables.observations(drawn, ["polarity"])
     table["polarity"] = tables.path_polarity(table)
     ends = table.drop_duplicates("id", keep="last")
 

@@ -44,6 +44,8 @@ class Source:
 
     @cached_property
     def field(self) -> Field | None:
+        if self.stored.main == "eddies":  # An imported atlas never had one.
+            return None
         try:
             return self.stored.field()
         except InputError as error:

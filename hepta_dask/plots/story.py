@@ -17,7 +17,7 @@ from hepta_dask.plots.chart import chart_of_points
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import coordinate_names, observations
-from hepta_dask.result import Result, stored
+from hepta_dask.result import Result, result_of, stored
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
 
 _STARTS = {
@@ -62,7 +62,7 @@ def life_story(
     figure or subfigure.
     """
     eddy = lineage.chosen_eddy(Source(result), eddy)
-    source = Source(Result(stored(result).whole))
+    source = Source(result_of(stored(result).whole))
     life = lineage.read_eddy(source, eddy)
     moments = _moments(source, life)
     x, y = (life[name].values for name in coordinate_names(life))

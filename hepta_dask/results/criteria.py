@@ -30,9 +30,15 @@ class Criteria(BaseModel):
     max_radius: float | None = Field(
         default=None, ge=0, description="Greatest mean speed radius of an eddy, in km."
     )
+    min_amplitude: float | None = Field(
+        default=None, ge=0, description="Least mean amplitude of an eddy, in m (or m²/s)."
+    )
     region: tuple[float, float, float, float] | None = Field(
         default=None,
         description="Keep what enters this box, in degrees (metres on a Cartesian grid).",
+    )
+    polygon: str | None = Field(
+        default=None, description="Keep what enters the polygons of this GeoJSON file."
     )
     start: str | None = Field(
         default=None, description="Keep what exists on or after this date, as 2005-04-01."
@@ -52,6 +58,15 @@ class Criteria(BaseModel):
         if isinstance(value, datetime.timedelta):
             return value / datetime.timedelta(days=1)
         return value
+
+    @field_validator("polygon", mode="before")
+    @classmethod
+    def as_wkt(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        from hepta_dask.results import polygons
+
+        return polygons.as_wkt(value)
 
     @field_validator("start", "end", mode="before")
     @classmethod

@@ -45,10 +45,7 @@ class File:
         """The whole file, with times as they are stored."""
         with NETCDF_LOCK:
             file = self._open()
-            variables = {
-                name: _lazy(partial(self._read, name), it.dimensions, it.shape, it.dtype, vars(it))
-                for name, it in file.variables.items()
-            }
+            variables = {name: self._variable(name, it) for name, it in file.variables.items()}
             dataset = xr.Dataset(variables, attrs=vars(file))
         return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
 
@@ -57,9 +54,19 @@ class File:
             _close(self._handle)
             self._handle = None
 
+    def _variable(self, name: str, it: Any) -> xr.Variable:
+        """One row of a series of maps is a whole map, which is too much to read for a point."""
+        if it.ndim > 1 and it.dimensions[-1] in ("x", "column"):
+            maps = _Maps(partial(self._read_box, name), it.shape, it.dtype)
+            return xr.Variable(it.dimensions, indexing.LazilyIndexedArray(maps), vars(it))
+        return lazy_variable(partial(self._read, name), it.dimensions, it.shape, it.dtype, vars(it))
+
     def _read(self, name: str, first: int, stop: int) -> Array:
+        return self._read_box(name, (slice(first, stop),))
+
+    def _read_box(self, name: str, box: tuple[int | slice, ...]) -> Array:
         with NETCDF_LOCK:
-            return self._open().variables[name][first:stop]
+            return np.asarray(self._open().variables[name][box])
 
     def _open(self) -> Any:
         import netCDF4
@@ -141,14 +148,15 @@ def subset(dataset: xr.Dataset, kept: Mapping[str, Rows]) -> xr.Dataset:
         rows = kept[str(source.dims[0])]
         shape = (len(rows), *source.shape[1:])
         read = partial(rows.read, source)
-        variables[name] = _lazy(read, source.dims, shape, source.dtype, source.attrs)
+        variables[name] = lazy_variable(read, source.dims, shape, source.dtype, source.attrs)
         variables[name].encoding = source.encoding
     return xr.Dataset(variables, attrs=dataset.attrs).set_coords(list(dataset.coords))
 
 
-def _lazy(
+def lazy_variable(
     read: Read, dimensions: Any, shape: tuple[int, ...], dtype: Any, attributes: Mapping[Any, Any]
 ) -> xr.Variable:
+    """A variable whose rows come from `read` when they are used."""
     array = indexing.LazilyIndexedArray(_Column(read, shape, dtype))
     return xr.Variable(dimensions, array, attributes)
 
@@ -178,6 +186,17 @@ class _Column(BackendArray):
             _pick(self.read, rows, values)
         values = values[(slice(None), *others)]
         return values[0, ...] if isinstance(wanted, int | np.integer) else values
+
+
+class _Maps(BackendArray):
+    """Serves any of xarray's indexers from the box that holds what they want."""
+
+    def __init__(self, read: Callable[..., Array], shape: tuple[int, ...], dtype: Any) -> None:
+        self.read, self.shape, self.dtype = read, shape, np.dtype(dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
 
 
 def _pick(read: Read, rows: Integers, target: Array) -> None:

@@ -25,13 +25,18 @@ def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]
         for first in range(0, length(dataset), rows):
             yield dataset.isel({EVENTS: slice(first, first + rows)})
     else:
-        offset = 0
-        for origin in range(0, length(dataset), rows):
-            sizes = dataset["rowsize"].variable[origin : origin + rows].values
-            for batch in batches_of(sizes, rows):
-                observations = slice(offset, offset := offset + int(sizes[batch].sum()))
-                trajectories = slice(origin + batch.start, origin + batch.stop)
-                yield dataset.isel({TRAJECTORY: trajectories, OBS: observations})
+        for trajectories, observations in spans(dataset, rows):
+            yield dataset.isel({TRAJECTORY: trajectories, OBS: observations})
+
+
+def spans(dataset: xr.Dataset, rows: int) -> Iterator[tuple[slice, slice]]:
+    """The trajectories and the observations of each chunk. An empty dataset has none."""
+    offset, block = 0, max(rows, CHUNK_ROWS)
+    for origin in range(0, length(dataset), block):
+        sizes = dataset["rowsize"].variable[origin : origin + block].values
+        for batch in batches_of(sizes, rows):
+            observations = slice(offset, offset := offset + int(sizes[batch].sum()))
+            yield slice(origin + batch.start, origin + batch.stop), observations
 
 
 def length(dataset: xr.Dataset) -> int:

@@ -25,8 +25,8 @@ _EVENTS_OF = {
     "eddy_events": ("eddies", ("parent_id", "child_id")),
 }
 _IDS = {"tracks": "track_id", "eddies": "eddy_id", "axes": "axis_id"}
-_EDDY_CRITERIA = ("min_radius", "max_radius", "eddy_id")
-_AXIS_CRITERIA = ("kind", "polarity", "region", "start", "end", "axis_id")
+_EDDY_CRITERIA = ("min_amplitude", "min_radius", "max_radius", "eddy_id")
+_AXIS_CRITERIA = ("kind", "polarity", "region", "polygon", "start", "end", "axis_id")
 _METRES_PER_KM = 1000.0
 
 
@@ -56,6 +56,8 @@ class Selection:
         for dataset, name in _IDS.items():
             if name in given:
                 _require_ids(self.whole(dataset), name, given[name])
+        if self.criteria.polygon:
+            _polygon_test(self.criteria.polygon, self.whole(main))
         period.limits(self.whole(main)["time"].attrs, self.criteria.start, self.criteria.end)
 
     def apply(self, name: str, selected: Datasets) -> xr.Dataset:
@@ -105,6 +107,8 @@ class Selection:
         criteria = self.criteria
         if criteria.eddy_id is not None:
             yield _among("id", [criteria.eddy_id])
+        if (least := criteria.min_amplitude) is not None:
+            yield lambda chunk: _between(_mean(chunk, "amplitude"), least, None, slack=1e-6)
         if (criteria.min_radius, criteria.max_radius) != (None, None):
             limits = criteria.min_radius, criteria.max_radius
             yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)
@@ -116,6 +120,8 @@ class Selection:
             yield _during(*period.limits(dataset["time"].attrs, criteria.start, criteria.end))
         if criteria.region:
             yield from _region_tests(criteria.region, geographic="lon" in dataset.variables)
+        if criteria.polygon:
+            yield _polygon_test(criteria.polygon, dataset)
         if criteria.polarity and OBS in dataset["polarity"].dims:
             yield _equal("polarity", Polarity[criteria.polarity.upper()])
 
@@ -203,7 +209,19 @@ def _between(values: Array, low: float | None, high: float | None, slack: float 
 
 def mean_radius(chunk: xr.Dataset) -> Array:
     """The mean speed radius of each eddy, in metres."""
-    return ragged.totals(chunk, chunk["speed_radius"].values) / chunk["rowsize"].values
+    return _mean(chunk, "speed_radius")
+
+
+def _mean(chunk: xr.Dataset, name: str) -> Array:
+    return ragged.totals(chunk, chunk[name].values) / chunk["rowsize"].values
+
+
+def _polygon_test(wkt: str, dataset: xr.Dataset) -> Test:
+    from hepta_dask.results.polygons import Area
+
+    x, y = ("lon", "lat") if "lon" in dataset.variables else ("x", "y")
+    area = Area(wkt, geographic=x == "lon")
+    return lambda chunk: area.holds(chunk[x].values, chunk[y].values)
 
 
 def _region_tests(region: tuple[float, float, float, float], geographic: bool) -> Iterator[Test]:

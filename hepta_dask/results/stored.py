@@ -97,11 +97,18 @@ class StoredResult:
             for selection in self.selections:
                 timeline = timeline.within(selection.criteria.start, selection.criteria.end)
             return timeline
+        field = None if self.main == "axes" else self.known_field
+        return timeline_of(self.dataset(self.main), field.axis if field else None)
+
+    @cached_property
+    def known_field(self) -> "Field | None":
+        """The input, unless these are outputs alone. Its files may no longer be readable."""
+        if self.selections:
+            return self.whole.known_field
         try:
-            axis = None if self.main == "axes" else self.field().axis
+            return self.field()
         except InputError:
-            axis = None
-        return timeline_of(self.dataset(self.main), axis)
+            return None
 
     def close(self) -> None:
         for file in self.whole._files:

@@ -57,7 +57,7 @@ class Timeline:
         if time is not None and step is not None:
             raise InputError("Give the snapshot's time or its step, not both.")
         if not len(self):
-            raise InputError("There is no snapshot to draw. If you chose a period, widen it.")
+            raise InputError("There is no snapshot. If you chose a period, widen it.")
         if time is not None:
             return self._at(_as_text(time))
         if step is None:
@@ -85,11 +85,13 @@ def timeline_of(dataset: xr.Dataset, axis: Axis | None) -> Timeline:
     found: dict[int, float] = {}
     for chunk in ragged.chunks(dataset):
         own = chunk["step"].values if OBS in chunk["step"].dims else ragged.repeat(chunk, "step")
-        steps, rows = np.unique(own, return_index=True)
+        row_of = np.full(own.max(initial=0) + 2, -1)  # The last place takes the steps of -1.
+        row_of[own] = np.arange(len(own))
+        steps = np.flatnonzero(row_of[:-1] >= 0)
+        rows = row_of[steps]
         found.update(zip(steps.tolist(), chunk["time"].variable[rows].values.tolist(), strict=True))
-    found.pop(-1, None)
     steps = np.array(sorted(found), np.int64)
-    return Timeline(steps, np.array([found[step] for step in steps]), attributes)
+    return Timeline(steps, np.array([found[step] for step in steps.tolist()]), attributes)
 
 
 def _as_text(time: Any) -> str | None:

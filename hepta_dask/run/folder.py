@@ -99,7 +99,19 @@ class RunFolder:
                     "changed. Give a new or empty folder with -o."
                 )
 
+    @property
+    def holds_outputs_alone(self) -> bool:
+        """As an imported atlas does, or a folder into which outputs were copied."""
+        outputs = (self.path / name for name in ("tracks.nc", "eddies.nc"))
+        return not self.plan_file.exists() and any(path.exists() for path in outputs)
+
     def read_manifest(self) -> Manifest:
+        if self.holds_outputs_alone:
+            raise InputError(
+                f"{self} is not a run folder: it holds an imported atlas or copied outputs, with "
+                "no input and nothing to compute. It can be selected from, analysed, drawn and "
+                "exported."
+            )
         if not self.path.exists():
             raise InputError(f"There is no folder {self}. Give the one that followed -o.")
         if not self.plan_file.exists():

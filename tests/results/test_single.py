@@ -16,7 +16,8 @@ def test_a_trajectory_is_a_plain_table_along_time(result, folder, name, method):
     for wanted in (0, 63, 64, 65, table.id.max()):
         expected = table[table.id == wanted].set_index("time")
         found = getattr(elsewhere, method)(wanted).to_dataframe()
-        pd.testing.assert_frame_equal(found, expected, check_like=True)
+        added = ["drift_u", "drift_v", "filled"] if name == "eddies" else []
+        pd.testing.assert_frame_equal(found.drop(columns=added), expected, check_like=True)
 
 
 def test_contours_come_on_request(result):

@@ -1,0 +1,64 @@
+"""Points in a DataFrame or a Parquet file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from hepta_dask.analysis.points import base
+from hepta_dask.analysis.settings import PointSettings
+from hepta_dask.errors import ReadError
+
+_WHOLE = {
+    getattr(pa, f"{kind.lower()}{bits}")(): pd.api.types.pandas_dtype(f"{kind}{bits}")
+    for kind in ("Int", "UInt")
+    for bits in (8, 16, 32, 64)
+}
+"""Without these, a column of integers would become floats in any batch that has a gap."""
+
+
+class FramePoints(base.Points):
+    """The time, or a coordinate, may be in the index."""
+
+    def __init__(self, frame: pd.DataFrame, settings: PointSettings) -> None:
+        super().__init__(settings)
+        self._frame = frame
+
+    def tables(self) -> Iterator[pd.DataFrame]:
+        frame = self._frame
+        if (
+            isinstance(frame.index, pd.DatetimeIndex)
+            and not frame.index.name
+            and not self.settings.time
+        ):
+            dated = any(kind.kind == "M" for kind in frame.dtypes) or "time" in frame
+            frame = frame if dated else frame.rename_axis("time")
+        levels = [name for name in frame.index.names if name is not None and name not in frame]
+        for first in range(0, max(len(frame), 1), base.BATCH_ROWS):
+            table = frame.iloc[first : first + base.BATCH_ROWS]
+            table = table.reset_index(levels) if levels else table
+            yield table.set_axis(pd.RangeIndex(first, first + len(table)))
+
+    def joined(self, answers: base.Answers) -> pd.DataFrame:
+        return next(base.beside([self._frame], [pd.concat(list(answers))]))
+
+
+class ParquetPoints(base.Points):
+    """Columns keep their types."""
+
+    def __init__(self, path: Path, settings: PointSettings) -> None:
+        super().__init__(settings)
+        self.name = str(path)
+
+    def tables(self) -> Iterator[pd.DataFrame]:
+        try:
+            with pyarrow.parquet.ParquetFile(self.name) as file:
+                batches = file.iter_batches(base.BATCH_ROWS)
+                first = 0
+                for batch in batches if file.metadata.num_rows else [file.read()]:
+                    table = batch.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get)
+                    yield table.set_axis(pd.RangeIndex(first, first := first + len(table)))
+        except pa.ArrowException as error:
+            raise ReadError(self.name, f"It is damaged ({error}). Write it again.") from None

@@ -1,0 +1,121 @@
+"""Which columns hold the position and the time."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple, SupportsInt
+
+from hepta_dask.analysis.settings import PointSettings
+from hepta_dask.errors import InputError
+from hepta_dask.wording import listing
+
+_NAMES = {
+    "lon": "lon long lng longitude longitud longitudine lange laenge langengrad",
+    "lat": "lat latitude latitud latitudine breite breitengrad",
+    "x": "x easting",
+    "y": "y northing",
+    "time": "time t datetime timestamp juld isodatetime zeit heure hora ora uhrzeit timeofday hhmm",
+    "date": "date datum fecha",
+    "year": "year yr yyyy",
+    "month": "month mon",
+    "day": "day dd",
+    "hour": "hour hr hh",
+    "minute": "minute min",
+    "second": "second sec ss",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_REMARKS = re.compile(
+    r"deg(rees?)?|dec(imal)?|[ewnsmz]|east|west|north|south|km|utc|gmt|ut|iso|wgs|\d+|"
+)
+_DATE_PATTERN = re.compile(r"\b(yy(yy)?|m{2,3}|mon|dd|ddthh|hh|ss|sss|ssz|yyyymmdd|hhmm(ss)?)\b")
+"""Words of a heading that say nothing of what the column is."""
+
+
+class BadValueError(InputError):
+    """One cell cannot be read. `row` is its place in the batch."""
+
+    def __init__(self, row: SupportsInt, problem: str) -> None:
+        super().__init__(problem)
+        self.row = int(row)
+
+
+class Columns(NamedTuple):
+    """The time is in one column or several, by their roles: "date" and "time", "year" and so on."""
+
+    x: Hashable
+    y: Hashable
+    time: dict[str, Hashable]
+
+
+def words_of(name: object) -> list[str]:
+    """A heading without case, accents and punctuation."""
+    plain = re.sub(
+        "[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(name).replace("º", "°"))
+    )
+    return re.findall(r"[^\W_]+", re.sub("(?<=decimal)(?=l)", " ", plain.casefold()))
+
+
+def role_of(name: object) -> str | None:
+    """What a heading such as "Longitude [°E]" stands for. "lon_error" stands for nothing."""
+    words = words_of(re.sub(r"(?i)\w+ since .*", "", str(name)))
+    words = [word for word in words if not _REMARKS.fullmatch(word)]
+    bare = "".join(_DATE_PATTERN.sub("", " ".join(words)).split())
+    if not bare and {"dd", "ddthh", "yyyymmdd"} & set(words) and words != ["dd"]:
+        return "time" if "hh" in "".join(words) else "date"
+    if not bare and words[:2] == ["hh", "mm"]:
+        return "time"
+    return _ROLES.get("".join(words)) or _ROLES.get(bare)
+
+
+def position_candidates(
+    names: Sequence[Hashable], settings: PointSettings, geographic: bool
+) -> list[list[Hashable]]:
+    """The columns that could be x, and those that could be y."""
+    roles = zip((settings.lon, settings.lat), ("lon", "lat") if geographic else "xy", strict=True)
+    return [
+        _called(names, given) if given else [it for it in names if role_of(it) == role]
+        for given, role in roles
+    ]
+
+
+def find_columns(names: Sequence[Hashable], settings: PointSettings, geographic: bool) -> Columns:
+    """Where several columns would do, the user must choose."""
+    x, y = position_candidates(names, settings, geographic)
+    across, up = ("longitude", "latitude") if geographic else ("x", "y")
+    x_name, y_name = _one(x, names, across, "lon"), _one(y, names, up, "lat")
+    return Columns(x_name, y_name, _time_columns(names, settings.time))
+
+
+def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Hashable]:
+    if given:
+        parts = [given] if _called(names, given) else given.split("+")
+        roles = ("date", "time") if len(parts) < 3 else list(_NAMES)[-6:]
+        pairs = zip(roles, parts, strict=False)
+        return {role: _one(_called(names, it), names, repr(it), "time") for role, it in pairs}
+    found = {role: [it for it in names if role_of(it) == role] for role in list(_NAMES)[4:]}
+    if found["date"]:
+        roles = ["date", "time"] if found["time"] else ["date", "hour", "minute", "second"]
+    elif found["year"] and found["month"] and found["day"]:
+        clock = ["time"] if found["time"] else ["hour", "minute", "second"]
+        roles = ["year", "month", "day", *clock]
+    else:
+        return {"date": _one(found["time"], names, "time", "time")}
+    if "hour" in roles and not found["hour"]:  # Alone, "min" is more likely a minimum.
+        roles = roles[: roles.index("hour")]
+    return {role: _one(found[role], names, "time", "time") for role in roles if found[role]}
+
+
+def _called(names: Sequence[Hashable], given: str) -> list[Hashable]:
+    exact = [name for name in names if str(name) == given]
+    return exact or [name for name in names if words_of(name) == words_of(given)]
+
+
+def _one(found: list[Hashable], names: Sequence[Hashable], what: str, option: str) -> Hashable:
+    if len(found) == 1:
+        return found[0]
+    flag = f"--{option} NAME ({option}= in Python)"
+    if found:
+        raise InputError(f"{listing(map(repr, found))} could each be {what}. Choose with {flag}.")
+    raise InputError(
+        f"No column is {what}. Name one of {listing(map(repr, names), 20)} with {flag}."
+    )

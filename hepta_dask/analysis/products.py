@@ -1,0 +1,49 @@
+"""What the files that analyses write have in common."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hepta_dask._version import __version__
+from hepta_dask.arrays import Array, Integers
+from hepta_dask.categories import Polarity
+from hepta_dask.errors import InputError
+from hepta_dask.results.exports import destination
+from hepta_dask.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from hepta_dask.analysis.atlas import Atlas
+
+POLARITIES = ("anticyclonic", "cyclonic")
+
+
+def polarity_coordinate() -> Any:
+    """It holds names, so that nobody need remember which sign is whose."""
+    return "polarity", np.array(POLARITIES), {"long_name": "sense of rotation"}
+
+
+def polarity_layer(polarity: Array) -> Integers:
+    """The place of each polarity in `POLARITIES`."""
+    return (polarity == Polarity.CYCLONIC).astype(np.int64)
+
+
+def product_notes(title: str, atlas: "Atlas") -> dict[str, Any]:
+    """Global attributes."""
+    made = {"title": title, "source": f"hepta-dask {__version__}"}
+    return made | {"time_coverage": atlas.stored.timeline.span()} | atlas.notes
+
+
+@contextmanager
+def writing(
+    stored: StoredResult, output: str | Path, endings: tuple[str, ...], overwrite: bool
+) -> Iterator[Path]:
+    """A draft that becomes `output` on success. The rules are those of an export."""
+    path = Path(output).expanduser()
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path}: give a name that ends in {' or '.join(endings)}.")
+    destination.check([path], stored.files, overwrite)
+    with destination.publishing([path], overwrite) as (draft,):
+        yield draft

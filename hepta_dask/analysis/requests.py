@@ -1,0 +1,84 @@
+"""From the arguments of `Result`'s methods to the analyses, and from those to memory or a file."""
+
+import logging
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.products import writing
+from hepta_dask.analysis.settings import SCALAR_OPTIONS, CompositeSettings, PointSettings
+from hepta_dask.errors import InputError
+from hepta_dask.yamlfile import Model, refuse_unknown_keys, validated
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from hepta_dask.analysis.points.base import Answers, Points
+
+logger = logging.getLogger("hepta_dask")
+
+
+def answer(atlas: Atlas, given: Any, options: Mapping[str, Any]) -> "tuple[Points, Answers]":
+    """Some points, and which eddies they are in. The work is done as the answers are taken."""
+    from hepta_dask.analysis.colocation import colocate
+    from hepta_dask.analysis.points import open_points
+
+    refuse_unknown_keys(options, PointSettings.model_fields, "Options")
+    points = open_points(given, _part(PointSettings, options), atlas.surface.geographic)
+    return points, colocate(atlas, points)
+
+
+def composite_of(
+    atlas: Atlas,
+    field: Any,
+    variable: str | None,
+    output: str | Path | None,
+    overwrite: bool,
+    client: "Client | None",
+    options: Mapping[str, Any],
+) -> xr.Dataset:
+    """In memory or, given a file to write, opened lazily from that."""
+    from hepta_dask.analysis.composite import write_composite
+    from hepta_dask.analysis.tasks import Place
+    from hepta_dask.cluster import ClusterSettings
+    from hepta_dask.field import InputSettings, open_scalar
+
+    known = [*CompositeSettings.model_fields, *ClusterSettings.model_fields, *SCALAR_OPTIONS]
+    refuse_unknown_keys(options, known, "Options")
+    settings, workers = _part(CompositeSettings, options), _part(ClusterSettings, options)
+
+    def write(path: Path, folder: Path | None) -> None:
+        scalar = open_scalar(field, variable, _part(InputSettings, options))
+        for note in scalar.notes:
+            logger.log(logging.WARNING if note.warning else logging.DEBUG, "%s", note.text)
+        write_composite(atlas, scalar, settings, Place(workers, client, folder), path)
+
+    if output is not None:
+        refuse_to_replace(field, output)
+        with writing(atlas.stored, output, (".nc",), overwrite) as draft:
+            write(draft, draft.parent.parent)
+        return xr.open_dataset(Path(output).expanduser(), decode_timedelta=False)
+    with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
+        write(Path(scratch, "composite.nc"), None)
+        return xr.load_dataset(Path(scratch, "composite.nc"), decode_timedelta=False)
+
+
+def refuse_to_replace(inputs: Any, output: str | Path) -> None:
+    """Not even --overwrite lets a result take the place of what it is made from."""
+    path = Path(output).expanduser()
+    for name in inputs if isinstance(inputs, list | tuple) else [inputs]:
+        if isinstance(name, str | Path) and Path(name).expanduser().resolve() == path.resolve():
+            raise InputError(f"{output} is an input. Write to another name.")
+
+
+def _part(model: type[Model], options: Mapping[str, Any]) -> Model:
+    own = {
+        name: str(value.expanduser().absolute()) if isinstance(value, Path) else value
+        for name, value in options.items()
+        if name in model.model_fields and value is not None
+    }
+    return validated(model, own, "Options")

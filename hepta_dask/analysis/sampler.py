@@ -1,0 +1,162 @@
+"""A scalar round each of some eddy observations: the work of one task of a composite."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.analysis.products import POLARITIES, polarity_layer
+from hepta_dask.analysis.settings import CompositeSettings
+from hepta_dask.analysis.surface import Surface, shortest
+from hepta_dask.arrays import Array, Booleans, Floats, Records
+from hepta_dask.field.locator import Locator
+from hepta_dask.field.scalar import Scalar
+from hepta_dask.kernels.analysis.polygons import Outlines, inside_each
+from hepta_dask.kernels.analysis.sampling import interpolate
+
+SURROUNDINGS = (2.0, 3.0)
+"""The ring from which an anomaly is taken, in speed radii."""
+MEASURES = ("inside_mean", "anomaly", "inside_coverage", "surroundings_coverage")
+
+_DISC, _RING = 256, 128
+"""Samples in the least disc round a speed contour, and in the surroundings."""
+_BATCH_SAMPLES = 300_000
+_TILE = 2048
+"""Eddies whose centres are in one square of so many nodes share a read of the scalar."""
+
+
+class Moments(NamedTuple):
+    """The samples at each node of the maps: how many, their mean, and their squared deviations."""
+
+    samples: Array
+    mean: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "Moments":
+        """From values on (sample, node), which may be NaN."""
+        samples = np.isfinite(values).sum(axis=0)
+        mean = np.nansum(values, axis=0) / np.maximum(samples, 1)
+        return cls(samples, mean, np.nansum((values - mean) ** 2, axis=0))
+
+    def joined(self, other: "Moments") -> "Moments":
+        """Unlike a sum of squares, this loses no digits when the mean is far from zero."""
+        samples, step = self.samples + other.samples, other.mean - self.mean
+        share = other.samples / np.maximum(samples, 1)
+        squares = self.squares + other.squares + step**2 * self.samples * share
+        return Moments(samples, self.mean + step * share, squares)
+
+
+@dataclass(eq=False)
+class Sampler:
+    """It is sent to each worker once."""
+
+    scalar: Scalar
+    surface: Surface
+    settings: CompositeSettings
+
+    @cached_property
+    def axis(self) -> Floats:
+        """The nodes along each side of the maps, in speed radii."""
+        half = int(np.ceil(self.settings.extent / self.settings.spacing - 1e-9))
+        return np.round(self.settings.spacing * np.arange(-half, half + 1), 9)
+
+    @property
+    def samples(self) -> int:
+        """For each observation."""
+        return len(self.axis) ** 2 + _DISC + _RING
+
+    @property
+    def nothing(self) -> Moments:
+        shape = (len(POLARITIES), len(self.axis) ** 2)
+        return Moments(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
+
+    def measure(self, eddies: Records) -> tuple[Moments, Array]:
+        """The moments on (polarity, node), and the `MEASURES` of each observation."""
+        total, measures = self.nothing, np.empty((len(MEASURES), len(eddies)), np.float32)
+        rows, columns = np.nan_to_num(self._locator.locate(eddies["x"], eddies["y"]))
+        reads = np.array([columns // _TILE, rows // _TILE, eddies["source"]])
+        order, size = np.lexsort([rows, *reads]), max(_BATCH_SAMPLES // self.samples, 1)
+        for shared in np.split(order, np.flatnonzero(np.diff(reads[:, order]).any(axis=0)) + 1):
+            for first in range(0, len(shared), size):
+                batch = shared[first : first + size]
+                moments, measures[:, batch] = self._measure_batch(eddies[batch], columns[batch])
+                total = total.joined(moments)
+        return total, measures
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.scalar.grid)
+
+    def _measure_batch(self, eddies: Records, columns: Floats) -> tuple[Moments, list[Floats]]:
+        x, y, radii = (eddies[name][:, None].astype(float) for name in ("x", "y", "speed_radius"))
+        heading = (eddies["drift_u"] + 1j * eddies["drift_v"]).astype(complex)[:, None]
+        turned = np.abs(heading) > 0
+        turn = np.exp(1j * np.angle(np.where(turned & self.settings.rotate, heading, 1)))
+        contours = Outlines(*self.surface.offsets(eddies["contour_x"], eddies["contour_y"], x, y))
+        reach = np.hypot(*contours).max(axis=1, keepdims=True)
+        lattice = (self.axis + 1j * self.axis[:, None]).ravel()
+        disc, ring = reach * _spread(0.0, 1.0, _DISC), radii * _spread(*SURROUNDINGS, _RING)
+        metres = np.hstack([disc, ring, turn * radii * lattice])
+        places = self._locator.locate(*self.surface.displaced(x, y, metres.real, metres.imag))
+        values = self._sample(int(eddies["source"][0]), *places, columns)
+
+        in_disc, in_ring, values = np.hsplit(values, [_DISC, _DISC + _RING])
+        within, inside_share = _mean(in_disc, _inside(contours, disc))
+        around, ring_share = _mean(in_ring, ~_inside(contours, ring))
+        if self.settings.anomaly:
+            values -= around[:, None]
+        if self.settings.rotate:
+            values[~turned[:, 0]] = np.nan
+        layers = polarity_layer(eddies["polarity"])
+        each = [Moments.of(values[layers == layer]) for layer in range(len(POLARITIES))]
+        moments = Moments(*map(np.array, zip(*each, strict=True)))
+        return moments, [within, within - around, inside_share, ring_share]
+
+    def _sample(self, step: int, rows: Floats, columns: Floats, centres: Floats) -> Floats:
+        """Read only the window that holds these places. It may lie across a seam."""
+        grid = self.scalar.grid
+        if np.isnan(rows).all():
+            return rows
+        if grid.period_x:
+            columns = centres[:, None] + shortest(columns - centres[:, None], grid.cells[1])
+        window = []
+        for places, cells, period in zip(
+            (rows, columns), grid.cells, (grid.period_y, grid.period_x), strict=True
+        ):
+            first, last = int(np.floor(np.nanmin(places))), int(np.ceil(np.nanmax(places)))
+            if period and last - first >= cells:
+                first, last = 0, cells
+                places %= cells
+            places -= first
+            start = first % cells if period else first
+            window.append(range(start, start + last - first + 1))
+        (nodes,) = self.scalar.read(range(step, step + 1), *window)
+        return interpolate(np.ascontiguousarray(nodes), rows.ravel(), columns.ravel()).reshape(
+            rows.shape
+        )
+
+
+def _spread(inner: float, outer: float, count: int) -> Array:
+    """Places in a ring, as east + i north, that each stand for the same area.
+
+    They lie as the seeds of a sunflower do, and in opposite pairs, so that a slope cancels.
+    """
+    seeds = np.arange(count // 2)
+    radii = np.sqrt(inner**2 + (outer**2 - inner**2) * (seeds + 0.5) / len(seeds))
+    half = radii * np.exp(1j * np.pi * seeds * (3 - np.sqrt(5)) / 2)
+    return np.r_[half, -half]
+
+
+def _inside(contours: Outlines, metres: Array) -> Booleans:
+    return inside_each(contours, metres.real.copy(), metres.imag.copy())
+
+
+def _mean(values: Floats, chosen: Booleans) -> tuple[Floats, Floats]:
+    """Of each row's chosen values: the mean of those that are known, and their share."""
+    known = chosen & np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return values.sum(axis=1, where=known) / known.sum(axis=1), known.sum(axis=1) / chosen.sum(
+            axis=1
+        )

@@ -1,0 +1,83 @@
+"""Which snapshot stands for a moment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.errors import InputError
+from hepta_dask.field.axis import Axis
+from hepta_dask.field.conventions.times import DEFAULT_UNITS, Times, calendar_family, convert
+
+_LONGEST_INTERVAL = 3.5
+"""In usual steps, as for an input that is given no `max_gap`."""
+_SLACK = 1e-6
+"""Days. It is about a tenth of a second, and absorbs rounding."""
+
+
+def in_days(values: Floats, units: str, calendar: str | None) -> Floats:
+    """Days since the start of 1950 or, where times are not dates, days elapsed."""
+    times = Times(values, units, calendar or "standard")
+    return convert(times, DEFAULT_UNITS if calendar else "days", calendar)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """Each stands for the time halfway to its neighbours, but for half a step beside a gap."""
+
+    days: Floats
+    """As `in_days` gives them, in order."""
+    calendar: str | None
+    broken: Booleans | None = None
+    """Which intervals are gaps, if that is known."""
+
+    @classmethod
+    def of(cls, axis: Axis) -> "Snapshots":
+        return cls(in_days(axis.values, axis.units, axis.calendar), axis.calendar, axis.broken)
+
+    @property
+    def usual_step(self) -> float:
+        """A lone snapshot is taken for a daily one."""
+        return float(np.median(np.diff(self.days))) if len(self.days) > 1 else 1.0
+
+    @property
+    def gaps(self) -> Booleans:
+        if self.broken is not None:
+            return self.broken
+        return np.diff(self.days) > _LONGEST_INTERVAL * self.usual_step
+
+    @property
+    def reach(self) -> tuple[Floats, Floats]:
+        """The days before and after each snapshot that it stands for."""
+        usual, intervals = self.usual_step, np.diff(self.days)
+        halves = (
+            np.r_[usual, np.where(self.gaps, np.minimum(usual, intervals), intervals), usual] / 2
+        )
+        return halves[: len(self.days)], halves[1 : len(self.days) + 1]
+
+    def nearest(self, days: Floats) -> Integers:
+        """The place of the snapshot that stands for each time, or -1 if none does.
+
+        Of two that are equally near, that of the same date is taken.
+        """
+        if not len(self.days):
+            return np.full(len(days), -1)
+        later = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
+        earlier = (later - 1).clip(min=0)
+        nearer = (days - self.days[earlier]) - (self.days[later] - days)
+        same_date = np.floor(self.days[earlier] + _SLACK) == np.floor(days + _SLACK)
+        places = np.where(nearer > np.where(same_date, _SLACK, -_SLACK), later, earlier)
+        (before, after), lag = self.reach, days - self.days[places]
+        return np.where(
+            (lag >= -before[places] - _SLACK) & (lag <= after[places] + _SLACK), places, -1
+        )
+
+    def require_calendar(self, calendar: str | None, whose: str) -> None:
+        """Refuse times that cannot be laid beside these."""
+        ours, theirs = (it and calendar_family(it) for it in (self.calendar, calendar))
+        if ours != theirs:
+            ours, theirs = (f"in the {it} calendar" if it else "not dates" for it in (ours, theirs))
+            raise InputError(
+                f"The eddies' times are {ours}, and those of {whose} are {theirs}. Convert them "
+                "first, for example with xarray's `convert_calendar`."
+            )

@@ -1,0 +1,81 @@
+"""Ragged arrays as flat tables, and one eddy as a whole time series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.errors import InputError
+from hepta_dask.results import period, ragged
+from hepta_dask.results.exports.columns import categories
+from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
+from hepta_dask.results.stored import StoredResult
+
+_TABLES = ("eddies", "tracks", "axes", "events", "eddy_events")
+
+
+def completed(stored: StoredResult, name: str, fill: bool, smooth: float | None) -> xr.Dataset:
+    """A stored dataset, filled and smoothed if that is asked for."""
+    if not fill and smooth is None:
+        return stored.dataset(name)
+    if name != "eddies":
+        raise InputError(f"Only eddies can be filled and smoothed, not {name}. Use the eddies.")
+    return Atlas(stored, fill, smooth).completed()
+
+
+def observations(
+    stored: StoredResult, name: str, time: Any, fill: bool, smooth: float | None
+) -> pd.DataFrame:
+    """A row for each observation or event, or for those of one snapshot."""
+    if name not in _TABLES:
+        raise InputError(f"There is no table of {name!r}. Use one of: {', '.join(_TABLES)}.")
+    if name == "eddies":
+        dataset = Atlas(stored, fill, smooth).completed()
+    else:
+        dataset = completed(stored, name, fill, smooth)
+    if time is not None and "step" not in dataset:
+        raise InputError(f"The {name} fall between snapshots. Filter their table by its `time`.")
+    step = None if time is None else stored.timeline.choose(time, None)
+    tables: list[pd.DataFrame] = []
+    for chunk in ragged.chunks(ragged.without_contours(dataset), 2**17):
+        rows = np.arange(chunk.sizes[EVENTS if EVENTS in chunk.dims else OBS])
+        if step is not None:
+            steps = (
+                chunk["step"].values if OBS in chunk["step"].dims else ragged.repeat(chunk, "step")
+            )
+            rows = rows[steps == step]
+        if len(rows) or not tables:
+            tables.append(_flat(chunk, rows))
+    return pd.concat([it for it in tables if len(it)] or tables, ignore_index=True)
+
+
+def one_eddy(
+    stored: StoredResult, eddy: xr.Dataset, fill: bool, smooth: float | None
+) -> xr.Dataset:
+    """The whole series of an eddy whose own variables are scalars."""
+    own = {name: it.set_dims(TRAJECTORY) for name, it in eddy.variables.items() if not it.ndim}
+    whole = Atlas(stored.whole, fill, smooth, eddy.assign(own)).completed().isel({TRAJECTORY: 0})
+    return whole.assign(filled=whole["filled"].astype(bool))
+
+
+def _flat(chunk: xr.Dataset, rows: np.ndarray) -> pd.DataFrame:
+    """Categories go by their names, as in exported tables."""
+    places = {EVENTS: rows, OBS: rows}
+    if TRAJECTORY in chunk.dims:
+        places[TRAJECTORY] = np.searchsorted(np.cumsum(chunk["rowsize"].values), rows, side="right")
+    leading = [
+        name for name in ("id", "time", *chunk.coords, "polarity") if name in chunk.variables
+    ]
+    columns: dict[Any, Any] = {}
+    for name in dict.fromkeys([*leading, *chunk.data_vars]):
+        variable = chunk.variables[name][places[str(chunk[name].dims[0])]]
+        if name == "time":
+            columns[name] = period.with_dates(xr.Dataset({"time": variable}))["time"].values
+        elif "flag_meanings" in variable.attrs:
+            names, codes = categories(variable)
+            columns[name] = pd.Categorical.from_codes(codes, names)
+        elif name != "rowsize":
+            columns[name] = variable.values.astype(bool) if name == "filled" else variable.values
+    return pd.DataFrame(columns)

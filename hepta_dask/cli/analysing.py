@@ -1,0 +1,243 @@
+"""`hepta census`, `colocate`, `composite`, `import` and `compare`."""
+
+import json
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from pydantic import create_model
+
+from hepta_dask.analysis.settings import SCALAR_OPTIONS, CompositeSettings, PointSettings
+from hepta_dask.cli.options import Fill, Inputs, Overwrite, Run, Smooth, with_options
+from hepta_dask.cluster.settings import ClusterSettings
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.results.criteria import Criteria
+
+if TYPE_CHECKING:
+    from hepta_dask.result import Result
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg")
+_SCALAR_FIELDS: dict[str, Any] = {
+    name: (it.annotation, it)
+    for name, it in InputSettings.model_fields.items()
+    if name in SCALAR_OPTIONS
+}
+_ScalarSettings = create_model("ScalarSettings", **_SCALAR_FIELDS)
+
+Picture = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also draw it: png, pdf, svg or jpg.")
+]
+
+
+def _output(text: str) -> Any:
+    return typer.Option("--output", "-o", metavar="FILE", help=text)
+
+
+@with_options(Criteria)
+def census(
+    run: Run,
+    output: Annotated[Path, _output("The netCDF file.")],
+    bin: Annotated[
+        float, typer.Option(metavar="WIDTH", help="In degrees (metres on a Cartesian grid).")
+    ] = 1.0,
+    by: Annotated[
+        Literal["month", "season", "year"] | None,
+        typer.Option(metavar="PERIOD", help="Make maps for each month, season or year."),
+    ] = None,
+    figure: Picture = None,
+    show: Annotated[
+        str, typer.Option(metavar="NAME", help="The variable that the figure shows.")
+    ] = "occupancy",
+    fill: Fill = False,
+    smooth: Smooth = None,
+    overwrite: Overwrite = False,
+    **criteria: Any,
+) -> None:
+    """Map how often eddies are seen, how large they are, and where they are born and die."""
+    from hepta_dask.analysis.products import writing
+    from hepta_dask.result import stored
+
+    with (
+        _selected(run, criteria) as result,
+        writing(stored(result), output, (".nc",), overwrite) as draft,
+        _drawing(result, figure, overwrite) as picture,
+    ):
+        maps = result.census(bin, by, fill=fill, smooth=smooth)
+        maps.to_netcdf(draft, encoding={name: {"zlib": True} for name in maps.data_vars})
+        if picture:
+            from hepta_dask.plots import census_map
+
+            census_map(result, show, census=maps).figure.savefig(
+                picture, dpi=200, bbox_inches="tight"
+            )
+    centres, snapshots = (int(maps[name].sum()) for name in ("count", "snapshots"))
+    typer.echo(f"Wrote the census of {centres:,} centres on {snapshots:,} snapshots to {output}")
+
+
+@with_options(PointSettings, Criteria)
+def colocate(
+    run: Run,
+    points: Annotated[
+        Path, typer.Argument(metavar="POINTS", help="A CSV, Parquet or netCDF file.")
+    ],
+    output: Annotated[Path, _output("A .csv, .parquet or .nc file.")],
+    fill: Fill = False,
+    smooth: Smooth = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Find which eddy each float, cast or ship position was in, and where in it."""
+    from hepta_dask.analysis import requests
+    from hepta_dask.analysis.atlas import Atlas
+    from hepta_dask.analysis.points.writing import ENDINGS, write_points
+    from hepta_dask.analysis.products import writing
+    from hepta_dask.result import stored
+
+    zones: Counter[str] = Counter()
+
+    def counted(answer: Any) -> Any:
+        zones.update(answer["zone"][answer["covered"]].value_counts().to_dict())
+        zones["all"] += len(answer)
+        return answer
+
+    requests.refuse_to_replace(points, output)
+    with (
+        _selected(run, options) as result,
+        writing(stored(result), output, ENDINGS, overwrite) as draft,
+    ):
+        source, answers = requests.answer(Atlas(stored(result), fill, smooth), points, options)
+        write_points(source, map(counted, answers), draft)
+    typer.echo(
+        f"Wrote {zones['all']:,} points to {output}: {zones['core']:,} in a core, "
+        f"{zones['rim']:,} in a rim and {zones['outside']:,} in no eddy."
+    )
+
+
+@with_options(CompositeSettings, _ScalarSettings, Criteria, ClusterSettings)
+def composite(
+    run: Run,
+    inputs: Inputs,
+    output: Annotated[Path, _output("The netCDF file.")],
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The scalar, if the files hold several.")
+    ] = None,
+    figure: Picture = None,
+    fill: Fill = False,
+    smooth: Smooth = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Average a gridded scalar, such as temperature or chlorophyll, round the eddies."""
+    with _selected(run, options) as result, _drawing(result, figure, overwrite) as picture:
+        options |= {"output": output, "overwrite": overwrite, "fill": fill, "smooth": smooth}
+        with result.composite(inputs, variable, **options) as found:
+            if picture:
+                from hepta_dask.plots import composite_map
+
+                composite_map(found).figure.savefig(picture, dpi=200, bbox_inches="tight")
+            typer.echo(f"Wrote the composite of {found.sizes['obs']:,} observations to {output}")
+
+
+def import_(
+    atlas: Annotated[
+        list[str], typer.Argument(metavar="ATLAS...", help="Files, Zarr stores, folders or globs.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="A new folder.")],
+) -> None:
+    """Turn an atlas of py-eddy-tracker or AVISO into a result that has eddies only."""
+    from hepta_dask.api import import_atlas
+
+    with _messages(), import_atlas(atlas, output) as result:
+        sizes = result.eddies.sizes
+        typer.echo(
+            f"Wrote {sizes['trajectory']:,} eddies with {sizes['obs']:,} observations to {output}"
+        )
+
+
+@with_options(Criteria)
+def compare(
+    run: Run,
+    other: Annotated[
+        Path, typer.Argument(metavar="OTHER", help="The run or imported atlas to score against.")
+    ],
+    output: Annotated[
+        Path | None, _output("Write the pairs of ids that match to this CSV file.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    overwrite: Overwrite = False,
+    **criteria: Any,
+) -> None:
+    """Score the eddies of a run against another's. Both are selected from, but by id only RUN."""
+    from hepta_dask.analysis.products import writing
+    from hepta_dask.result import stored
+
+    shared = {name: value for name, value in criteria.items() if not name.endswith("_id")}
+    with (
+        _selected(run, criteria) as ours,
+        _selected(other, shared) as theirs,
+        writing(stored(ours), output, (".csv",), overwrite) if output else nullcontext() as draft,
+    ):
+        scores, pairs = ours.compare(theirs)
+        if draft:
+            pairs.to_csv(draft, index=False)
+    if as_json:
+        typer.echo(
+            json.dumps({k: None if math.isnan(v) else v for k, v in scores.items()}, indent=2)
+        )
+        return
+    for name, value in scores.items():
+        text = (
+            f"{value:,}" if isinstance(value, int) else "-" if math.isnan(value) else f"{value:.1%}"
+        )
+        typer.echo(f"{name:<30}{text:>12}")
+
+
+@contextmanager
+def _selected(run: Path, options: dict[str, Any]) -> "Iterator[Result]":
+    """The run, narrowed by the criteria, which are taken out of the options."""
+    from hepta_dask.api import open_run
+
+    criteria = {name: options.pop(name) for name in Criteria.model_fields if name in options}
+    with _messages(), open_run(run) as result:
+        yield result.select(**criteria)
+
+
+@contextmanager
+def _drawing(result: "Result", figure: Path | None, overwrite: bool) -> Iterator[Path | None]:
+    """A draft of the figure, if one is wanted. A bad name is refused before the work begins."""
+    if figure is None:
+        yield None
+        return
+    import matplotlib
+
+    from hepta_dask.analysis.products import writing
+    from hepta_dask.result import stored
+
+    matplotlib.use("agg")
+    with writing(stored(result), figure, _PICTURES, overwrite) as draft:
+        yield draft
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        typer.echo("Warning: " * warning + record.getMessage(), err=warning)
+
+
+@contextmanager
+def _messages() -> Iterator[None]:
+    """Print what the analyses log."""
+    logger = logging.getLogger("hepta_dask")
+    before = logger.handlers, logger.level
+    logger.handlers = [_Printer()]
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.handlers = before[0]
+        logger.setLevel(before[1])

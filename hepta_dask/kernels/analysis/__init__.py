@@ -1,0 +1,1 @@
+"""Smoothing along trajectories, and what lies inside contours."""

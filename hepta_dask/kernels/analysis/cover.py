@@ -1,0 +1,70 @@
+"""Counting, for each node of a lattice, the contours that hold it."""
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.kernels.analysis.polygons import (
+    Outlines,
+    Topology,
+    box_of,
+    contains,
+    first_from,
+    flatten,
+    images,
+    pole_of,
+)
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+
+@kernel
+def add_cover(
+    counts: Array, layers: Integers, outlines: Outlines, x: Floats, y: Floats, topology: Topology
+) -> None:
+    """Add each contour to its layer of `counts`, on (layer, y, x). Both axes ascend."""
+    crossings = np.empty(outlines.x.shape[1])
+    for contour, layer in enumerate(layers):
+        box = box_of(outlines, contour)
+        pole = pole_of(box, topology)
+        if pole != 0:
+            for row in range(len(y)):
+                if pole * y[row] >= min(pole * box.south, pole * box.north):
+                    for column in range(len(x)):
+                        across, up = flatten(x[column], y[row], pole)
+                        counts[layer, row, column] += contains(outlines, contour, across, up, pole)
+            continue
+        first, stop = images(box.south, box.north, y[0], y[-1], topology.period_y)
+        for image in range(first, stop):
+            shift = image * topology.period_y
+            row = first_from(y, 0, len(y), box.south - shift)
+            while row < len(y) and y[row] + shift < box.north:
+                for n in range(0, _cross(outlines, contour, y[row] + shift, crossings), 2):
+                    west, east = crossings[n], crossings[n + 1]
+                    turn, turns = images(west, east, x[0], x[-1], topology.period_x)
+                    for lap in range(turn, turns):
+                        column = first_from(x, 0, len(x), west - lap * topology.period_x)
+                        while column < len(x) and x[column] + lap * topology.period_x < east:
+                            counts[layer, row, column] += 1
+                            column += 1
+                row += 1
+
+
+@inline_kernel
+def _cross(outlines: Outlines, contour: int, y: float, crossings: Floats) -> int:
+    """Put in order the x at which a contour crosses a level line, and return how many they are."""
+    count = 0
+    from_x, from_y = np.float64(outlines.x[contour, -1]), np.float64(outlines.y[contour, -1])
+    for vertex in range(outlines.x.shape[1]):
+        to_x, to_y = (
+            np.float64(outlines.x[contour, vertex]),
+            np.float64(outlines.y[contour, vertex]),
+        )
+        if (from_y > y) != (to_y > y):
+            x = from_x + (y - from_y) / (to_y - from_y) * (to_x - from_x)
+            place = count
+            while place > 0 and crossings[place - 1] > x:
+                crossings[place] = crossings[place - 1]
+                place -= 1
+            crossings[place] = x
+            count += 1
+        from_x, from_y = to_x, to_y
+    return count

@@ -1,0 +1,170 @@
+"""Figures of a census and of a composite."""
+
+import re
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.patches import Circle
+
+from hepta_dask.analysis.bins import Bins
+from hepta_dask.analysis.surface import Surface
+from hepta_dask.arrays import Array
+from hepta_dask.categories import Polarity
+from hepta_dask.errors import InputError
+from hepta_dask.plots import basemap, style
+from hepta_dask.plots.chart import Chart, chart_of_region
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.tables import coordinate_names
+from hepta_dask.result import Result
+
+_PER_AREA = "per 10$^4$ km$^2$"
+_SHOWN = {
+    "occupancy": ("Time inside a speed contour (%)", 100.0),
+    "count": ("Centres seen", 1.0),
+    "density": (f"Eddies {_PER_AREA}", 1e10),
+    "speed_radius": ("Mean speed radius (km)", 1e-3),
+    "amplitude": ("Mean amplitude ({units})", 1.0),
+    "drift_u": ("Mean eastward drift (cm s$^{-1}$)", 100.0),
+    "drift_v": ("Mean northward drift (cm s$^{-1}$)", 100.0),
+    "births": ("Births seen", 1.0),
+    "deaths": ("Deaths seen", 1.0),
+    "birth_rate": (f"Births {_PER_AREA} per year", 1e10 * 365.25),
+    "death_rate": (f"Deaths {_PER_AREA} per year", 1e10 * 365.25),
+}
+"""The label of each variable of a census, and the factor that brings it to the label's units."""
+_MOST_PERIODS = 12
+_MAP_PIXELS = 1200
+_FEWEST = 0.1
+"""A composite is drawn where it has this share of its greatest count."""
+
+
+def census_map(
+    result: Result,
+    variable: str = "occupancy",
+    *,
+    census: xr.Dataset | None = None,
+    fig: style.AnyFigure | None = None,
+) -> style.AnyFigure:
+    """Map one variable of a census for each polarity, and for each period if it has several.
+
+    `census` is by default `result.census()`. The result gives the coast. `fig` is an empty figure
+    or subfigure.
+    """
+    if variable not in _SHOWN:
+        raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
+    source = Source(result)
+    census = result.census() if census is None else census
+    (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
+    maps = census[variable] * factor
+    by = next((name for name in ("month", "season", "year") if name in maps.dims), None)
+    if by and maps.sizes[by] > _MOST_PERIODS:
+        raise InputError(
+            f"{maps.sizes[by]} {by}s are too many to draw. Select up to {_MOST_PERIODS}."
+        )
+    width = float(census.attrs["bin"])
+    edges = (
+        np.r_[np.floor(it / width), np.floor(it[-1] / width) + 1] * width
+        for it in (census[x].values, census[y].values)
+    )
+    bins = Bins(
+        Surface(source.geographic, source.field.grid if source.field else None), width, *edges
+    )
+    chart = (
+        source.chart
+        if source.field
+        else chart_of_region(
+            (*bins.x[[0, -1]], *bins.y[[0, -1]]), source.geographic, source.periods
+        )
+    )
+    pixels = bins.place(*chart.unproject(*chart.lattice(_MAP_PIXELS)))
+
+    periods = list(maps[by].values) if by else [None]
+    shape = (2, 1) if not by and chart.slenderness < 0.6 else (len(periods), 2)
+    side = min(9.0 / shape[1], 4.5 / chart.slenderness)
+    fig = fig or style.new_figure(
+        side * shape[1] + 1.8, (side * chart.slenderness + 0.45) * shape[0] + 0.6
+    )
+    panels = fig.subplots(*shape, sharex=True, sharey=True, squeeze=False).reshape(len(periods), 2)
+    colours = _colours(maps.values, signed=variable.startswith("drift"), sequential="YlOrBr")
+    for period, row in zip(periods, panels, strict=True):
+        for ax, polarity in zip(row, maps["polarity"].values, strict=True):
+            values = maps.sel({"polarity": polarity} | ({by: period} if by else {})).values
+            _draw_bins(ax, chart, source, np.r_[values.ravel(), np.nan][pixels], colours)
+            when = "" if by is None else f", {period}" if by != "month" else f", month {period}"
+            ax.set_title(f"{_plural(polarity)}{when}", loc="left")
+    label = label.replace("{units}", _units(census[variable]))
+    extend = "both" if variable.startswith("drift") else "max"
+    fig.colorbar(
+        colours, ax=panels.ravel().tolist(), label=label, extend=extend, aspect=15 * shape[0] ** 0.7
+    )
+    fig.suptitle(census.attrs["time_coverage"])
+    return fig
+
+
+def composite_map(
+    composite: xr.Dataset, variable: str = "mean", *, fig: style.AnyFigure | None = None
+) -> style.AnyFigure:
+    """Draw the `mean`, `std` or `count` of what `Result.composite` gives, for each polarity.
+
+    The circle is the speed radius. Nodes with under a tenth of the greatest count are left blank.
+    """
+    if not isinstance(composite, xr.Dataset) or "north" not in composite.dims:
+        raise InputError("Give the Dataset that `Result.composite` returns, or that of its file.")
+    if variable not in ("mean", "std", "count"):
+        raise InputError(f"A composite has maps of mean, std and count, not of {variable!r}.")
+    most = composite["count"].max(["north", "east"])
+    maps = composite[variable].where(composite["count"] > _FEWEST * most * (variable != "count"))
+    signed = variable == "mean" and bool(composite.attrs["hepta_anomaly"])
+    colours = _colours(maps.values, signed, "viridis", from_zero=variable == "count")
+    fig = fig or style.new_figure(9.0, 4.3)
+    panels = fig.subplots(1, 2, sharex=True, sharey=True, squeeze=False)[0]
+    east, north = composite["east"], composite["north"]
+    for ax, polarity in zip(panels, maps["polarity"].values, strict=True):
+        values, count = maps.sel(polarity=polarity).values, int(most.sel(polarity=polarity))
+        look: style.Properties = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+        ax.pcolormesh(east, north, values, shading="nearest", **look)
+        ax.add_patch(Circle((0, 0), 1, fill=False, color=style.INK, linewidth=0.8))
+        ax.plot(0, 0, "+", color=style.INK, markeredgewidth=0.8)
+        ax.set(aspect=1, xlabel=east.attrs["long_name"].capitalize())
+        ax.set_title(f"{_plural(polarity)} ({count:,} observations)", loc="left")
+        if not count:
+            style.say_nothing_found(ax, "No values")
+    panels[0].set_ylabel(north.attrs["long_name"].capitalize())
+    name, units = composite[variable].attrs["long_name"], _units(composite[variable])
+    label = f"{name[0].upper()}{name[1:]}" + (f" ({units})" if units else "")
+    fig.colorbar(colours, ax=list(panels), label=label, extend="both")
+    return fig
+
+
+def _draw_bins(
+    ax: Axes, chart: Chart, source: Source, pixels: Array, colours: ScalarMappable
+) -> None:
+    basemap.map_axes(chart, ax)
+    basemap.draw_pixels(ax, chart, pixels, cmap=colours.cmap, norm=colours.norm, zorder=1)
+    basemap.draw_coast(ax, chart, source)
+    ax.label_outer()
+
+
+def _colours(
+    values: Array, signed: bool, sequential: str, from_zero: bool = True
+) -> ScalarMappable:
+    """One scale for all panels. A few extreme values do not stretch it."""
+    known = values[np.isfinite(values) & (values != 0)]
+    low, high = np.percentile(np.abs(known) if signed else known, [1, 99]) if len(known) else (0, 1)
+    limits = (-high, high) if signed else (0 if from_zero else low, high)
+    return ScalarMappable(Normalize(*limits), mpl.colormaps["RdBu_r" if signed else sequential])
+
+
+def _plural(polarity: Any) -> str:
+    return f"{style.LOOKS[Polarity[str(polarity).upper()]].label}s"
+
+
+def _units(variable: xr.DataArray) -> str:
+    """With their powers raised."""
+    text = str(variable.attrs.get("units", "")).replace("$", "")
+    return re.sub(r"(?<=[a-zA-Z])\^?(-?\d)\b", r"$^{\1}$", text)
