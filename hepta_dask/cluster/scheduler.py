@@ -129,11 +129,12 @@ def _start(options: dict[str, Any]) -> SpecCluster:
                 security=options["security"],
                 silence_logs=False,
             )
-    except RuntimeError as error:
+    except Exception as error:  # Dask does not check its settings, and fails on them in any way.
         cause: BaseException = error
         while cause.__cause__:
             cause = cause.__cause__
         raise InputError(
-            f"The scheduler could not start: {cause}. Check --dashboard, and `interface` and "
-            "`scheduler-options` in the cluster file: they must suit the machine of the driver."
+            f"The scheduler could not start: {cause}. Check --dashboard, and `interface`, "
+            "`scheduler-options` and `distributed` in the cluster file: they must suit the machine "
+            "of the driver."
         ) from error

@@ -1,5 +1,7 @@
 """A study on the SLURM of several nodes."""
 
+import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ from tests.waiting import wait_until
 # A job that needs both CPUs has a node to itself.
 WHOLE_NODE = {"job_cpu": 2}
 # So that a worker that is cut off gives up soon, while a slow one still has time to start.
-IMPATIENT = {"comm": {"timeouts": {"connect": "10s", "tcp": "10s"}}}
+IMPATIENT = {"comm": {"timeouts": {"connect": "6s", "tcp": "20s"}}}
 
 
 class Study:
@@ -39,6 +41,19 @@ class Study:
             self.site(**keys),
             *options,
         )
+
+    def python_with(self, constant, value):
+        """A `python` for the cluster file, under which a submitted driver waits less."""
+        module = constant.rpartition(".")[0]
+        change = f"import {module}; {constant} = {value}"
+        program = f"{change}; from hepta_dask.cli import main; main()"
+        path = self.login.folder / "python"
+        path.write_text(
+            f'#!/bin/bash\n[[ $3 == hepta_dask ]] && set -- -u -c "{program}" "${{@:4}}"\n'
+            f'exec {shlex.quote(sys.executable)} "$@"\n'
+        )
+        path.chmod(0o755)
+        return str(path)
 
     def shut_gate(self):
         (self._gate / "shut").touch()
