@@ -56,7 +56,8 @@ class BatchLauncher(Launcher):
             return self._submit(self._job(address, avoid))
         except RefusedError as refusal:
             cluster = next(iter(self._set.clusters), "")
-            alone = obstacles.is_alone_over_limit(refusal, cluster)
+            has_jobs = any(not job.ended for job in self._known.values())
+            alone = not has_jobs and obstacles.is_alone_over_limit(refusal, cluster)
             if not (alone or (avoid and not obstacles.is_limit(refusal))):
                 raise
         try:  # No other node may suit. Or a job that was in the way may have ended just now.

@@ -1,11 +1,11 @@
 """One way in to every kind of cluster."""
 
-import json
 import os
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,8 +17,8 @@ from hepta_dask.cluster.local import LocalLauncher
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity, job_capacity, machine_capacity, node_capacities
 from hepta_dask.cluster.supervisor import Supervisor
+from hepta_dask.cluster.trouble import replace_blind, telling_of_trouble
 from hepta_dask.errors import InputError
-from hepta_dask.files import read_json
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,7 +27,6 @@ Say = Callable[[str], None]
 
 # How long to wait for SLURM to list its nodes, before an address is chosen without them.
 NODES_SECONDS = 60.0
-_TROUBLE = "logs/trouble.json"
 
 
 class Session(NamedTuple):
@@ -41,6 +40,8 @@ class Session(NamedTuple):
     check: Callable[[], None]
     dashboard: str | None
     tunnel: str | None
+    replace_blind: Callable[[Sequence[str]], bool] = lambda _: False
+    """Replace the jobs whose nodes cannot read these files, and say whether there were any."""
 
 
 def capacity(settings: ClusterSettings, client: "Client | None" = None) -> Capacity:
@@ -136,17 +137,22 @@ def _own_cluster(
     resubmissions = file.hepta.resubmissions if file else RESUBMISSIONS
     supervisor = Supervisor(launcher, address, activity, say, resubmissions)
     supervisor.start()
-    check = stack.enter_context(_telling_of_trouble(supervisor, folder / _TROUBLE))
+    check = stack.enter_context(telling_of_trouble(supervisor, folder))
     if file and not settings.allocation:
         say(_describe_jobs(file, settings, launcher.size))
+    session = Session(client, check, None, None)
+    if file:
+        session = session._replace(
+            replace_blind=partial(replace_blind, client, supervisor, activity)
+        )
     if options["dashboard_address"] == "off":
-        return Session(client, check, None, None)
+        return session
     host, port = scheduler.http_server.address, scheduler.http_server.port
     link = f"http://{socket.gethostname() if host == network.EVERYWHERE else host}:{port}/status"
     if not file and {"SSH_CONNECTION", "SLURM_JOB_ID"}.isdisjoint(os.environ):
-        return Session(client, check, link, None)  # The user sits at this machine.
+        return session._replace(dashboard=link)  # The user sits at this machine.
     login_host = file.hepta.login_host if file else None
-    return Session(client, check, link, network.tunnel(host, port, login_host))
+    return session._replace(dashboard=link, tunnel=network.tunnel(host, port, login_host))
 
 
 def _launcher(
@@ -191,30 +197,6 @@ def _facing_address(launcher: Launcher, say: Say) -> str:
     with suppress(slurm.NoAnswerError):  # sbatch will have more to say.
         nodes = slurm.patiently(launcher.nodes, time.monotonic() + NODES_SECONDS, say)
     return network.address_facing(nodes)
-
-
-@contextmanager
-def _telling_of_trouble(supervisor: Supervisor, path: Path) -> Iterator[Callable[[], None]]:
-    """Give the supervisor's check, which also keeps its troubles in a file."""
-    written: list[str] = []
-
-    def check() -> None:
-        nonlocal written
-        supervisor.check()
-        if (trouble := supervisor.trouble()) != written:
-            with suppress(OSError):
-                path.write_text(json.dumps(written := trouble))
-
-    path.unlink(missing_ok=True)
-    try:
-        yield check
-    finally:
-        path.unlink(missing_ok=True)
-
-
-def read_trouble(folder: Path) -> list[str]:
-    """What holds back the cluster of a live driver: bad nodes, refusals, a silent controller."""
-    return list(read_json(folder / _TROUBLE) or [])
 
 
 def _describe_jobs(file: ClusterFile, settings: ClusterSettings, count: int) -> str:

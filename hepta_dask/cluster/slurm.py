@@ -21,7 +21,7 @@ _SILENCE = re.compile(
     re.IGNORECASE,
 )
 _TEMPORARY = re.compile(
-    r"(Max|Grp)SubmitJob|temporarily|try again|rate limit|submissions disabled"
+    r"(Max|Grp)SubmitJob|temporarily|try again later|rate limit|submissions disabled"
     r"|partition not available|node not available|nodes are busy|I/O error writing script",
     re.IGNORECASE,
 )

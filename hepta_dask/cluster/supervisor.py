@@ -81,6 +81,15 @@ class Supervisor:
         self._fill()
         self._stop_if_futile()
 
+    def replace(self, name: str, fault: str) -> None:
+        """End a job whose node has a fault that its workers survive, and avoid that node."""
+        if name in self._jobs:
+            self._look()  # SLURM may not have been asked since the job got its node.
+        if watched := self._jobs.get(name):
+            self._bad_nodes.blame(watched.last_seen.nodes)
+            self._say(f"Job {_named(watched.last_seen)} {fault}, so new jobs avoid that node.")
+            self._withdraw(watched.last_seen)
+
     def trouble(self) -> list[str]:
         """What holds the run back just now, for `hepta status`."""
         nodes = ", ".join(sorted(self._bad_nodes.avoided))

@@ -30,7 +30,7 @@ from hepta_dask.run.workers import SMALL_SECONDS, Workers
 from hepta_dask.tracking import release_1
 
 PASSES = 3
-"""How often the graph is run, if results turn out damaged on the way."""
+"""How often the graph is run, if results turn out damaged or nodes cannot read the input."""
 
 
 class Driver:
@@ -69,9 +69,12 @@ class Driver:
             if not (failures := self._run_graph()):
                 shutil.rmtree(self._job.folder / KEPT / release_1.FOLDER, ignore_errors=True)
                 return
-            if not remaining or any(failure.remedy != REDO for failure in failures):
+            if not remaining:
                 raise self._incomplete(failures)
-            self._reporter.warn(f"{failures[0].file} was damaged, and is redone.")
+            if all(failure.remedy == REDO for failure in failures):
+                self._reporter.warn(f"{failures[0].file} was damaged, and is redone.")
+            elif not self._workers.replace_blind([each.file for each in failures if each.file]):
+                raise self._incomplete(failures)
             self._folder.sweep()
 
     def _run_graph(self) -> list[Failure]:

@@ -75,6 +75,10 @@ class Workers:
             self._session.check()
         self._checked = time.monotonic()
 
+    def replace_blind(self, files: Sequence[str]) -> bool:
+        """Whether some nodes cannot read these files, and have been replaced for it."""
+        return self._session is not None and self._session.replace_blind(files)
+
     def share(self, function: Callable[[Any], Any], shares: Sequence[Any], seconds: float) -> list:
         """Apply a function to each share on the workers, if that pays for `seconds` of work.
 

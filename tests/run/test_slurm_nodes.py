@@ -46,6 +46,13 @@ def test_bad_nodes_are_named_and_avoided_and_healthy_jobs_are_still_replaced(log
     assert output.count("failed on node1") == 1
 
 
+def test_a_node_that_has_not_mounted_the_input_is_left_for_one_that_has(login, study):
+    mount_point = study.ocean.parent
+    login.until_end(f"on node1 mount -t tmpfs none {mount_point}", f"on node1 umount {mount_point}")
+    output = study.finish(login.background(*study.command("run")))
+    assert f"on node1 cannot read {study.ocean}" in output
+
+
 def test_a_submitted_run_survives_the_crash_of_a_workers_node_and_of_the_drivers(login, study):
     study.shut_gate()
     python = study.python_with("hepta_dask.run.lock.SILENCE", 10)

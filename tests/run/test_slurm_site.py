@@ -1,6 +1,7 @@
 """A site with limits, two clusters, and a controller that is busy or down."""
 
 import shlex
+import time
 
 import pytest
 
@@ -21,7 +22,7 @@ exit $status
 """
 
 
-def test_a_limit_on_submitted_jobs_is_waited_out_and_slurm_is_asked_seldom(login, study):
+def test_a_limit_on_submitted_jobs_is_waited_out_and_working_jobs_are_not_polled(login, study):
     login.limit("MaxSubmitJobsPerUser=", 0)
     assert "QOSMaxSubmitJobPerUserLimit" in login.hepta(*study.command("run"), status=2)
 
@@ -31,13 +32,16 @@ def test_a_limit_on_submitted_jobs_is_waited_out_and_slurm_is_asked_seldom(login
     login.wrap("squeue", f'echo "$*" >>{login.folder}/asked; exec "$real" "$@"')
     driver = login.background("rerun", study.run, *QUIET, "--jobs", 3)
     wait_until(lambda: "Trying again" in driver.output, "a refusal", meanwhile=driver.is_alive)
-    assert "QOSMaxSubmitJobPerUserLimit" in login.status(study.run)["warnings"][0]
+    (warning,) = wait_until(lambda: login.status(study.run)["warnings"], "a warning")
+    assert "QOSMaxSubmitJobPerUserLimit" in warning
     login.run("scancel", *others)
     (_, job), _ = study.held(2, driver.is_alive)
+    asked = (login.folder / "asked").read_text()
+    time.sleep(10)
+    assert (login.folder / "asked").read_text() == asked
     login.run("scancel", job)
     study.held(3, driver.is_alive)
-    assert study.finish(driver).count("Trying again") <= 4
-    assert len((login.folder / "asked").read_text().splitlines()) < 40
+    assert study.finish(driver).count(f"Job {job} has ended") == 1
 
 
 def test_a_silent_controller_is_not_taken_for_an_empty_queue(login, study):
@@ -138,6 +142,7 @@ def test_a_driver_that_runs_out_of_time_is_said_to_and_the_command_shown_finishe
     status = login.status(study.run)
     assert status["state"] == "incomplete"
     assert f"job {job} ran out of time. To give it longer, raise" in status["message"]
+    assert "ran out of time" in study.log("driver")
     assert "--jobs 2" in status["mend"]
     study.open_gate()
     login.hepta(*shlex.split(status["mend"])[1:], *QUIET)
