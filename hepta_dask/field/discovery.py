@@ -17,13 +17,15 @@ from hepta_dask.field.conventions.dimensions import (
     find_levels,
     long_dimensions,
 )
+from hepta_dask.field.conventions.names import FlowKind
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
 from hepta_dask.field.conventions.times import Times
-from hepta_dask.field.conventions.variables import Choice, FlowKind
+from hepta_dask.field.conventions.variables import Choice
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.recipe import SCALAR, Part
-from hepta_dask.field.series.clock import Clock, choose_clock
+from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.series.clock_choice import choose_clock
 from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
 from hepta_dask.field.series.revision import examine

@@ -1,6 +1,7 @@
 """The field that an index and a recipe define."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from hepta_dask.field.series.moves import moved_with_index, namesakes
 from hepta_dask.field.series.revision import confirmed, paired, revised
 from hepta_dask.field.series.schema import FileSchema
 from hepta_dask.field.storage import digest_of, load_members, places_of, save_members
-from hepta_dask.wording import counted, file_names
+from hepta_dask.wording import counted, listing
 
 READING_REVISION = 1
 """Raise this when the same files and recipe give other values, so that results are made again."""
@@ -62,7 +63,11 @@ class IndexedField(Field):
         sources = dict.fromkeys(stamp.source for stamp in self.index.stamps)
         listed = f"{counted(len(sources), 'file')}: " if self.on_disk else ""
         times = describe_times(self.axis) if self.axis.name == "time" else []
-        notes = [Note("input", listed + file_names(sources)), *self.decisions, *times]
+        notes = [
+            Note("input", listed + listing((it.rpartition(os.sep)[2] for it in sources), 3)),
+            *self.decisions,
+            *times,
+        ]
         topics = ["input", "velocity", "variable", "grid", "level", "mask", "filter", "time"]
         self.notes = tuple(sorted(dict.fromkeys(notes), key=lambda note: topics.index(note.topic)))
 

@@ -13,8 +13,9 @@ from hepta_dask.field.base import Field, Note
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.containers.sources import Datasets, list_sources, open_source
 from hepta_dask.field.conventions.masks import Mask, find_masks
+from hepta_dask.field.conventions.names import is_in_air
 from hepta_dask.field.conventions.packing import encoding_of
-from hepta_dask.field.conventions.variables import choose_scalar, choose_variables, is_in_air
+from hepta_dask.field.conventions.variables import choose_scalar, choose_variables
 from hepta_dask.field.discovery import Chooser, Series, discover, one_of_each_family, part_of
 from hepta_dask.field.extension import ignored_note, trim_datasets
 from hepta_dask.field.indexed import IndexedField
@@ -104,7 +105,7 @@ def _open(
         nodes = place_nodes(parts, files, settings, notes)
         grid, recipe = arrange(nodes, files, settings, notes)
         vertical = choose_vertical(nodes, recipe, files, settings, notes)
-        in_air = is_in_air(variable, series.kind)
+        in_air = vertical.in_air or is_in_air(variable, series.kind)
         masks = [] if in_air and not settings.mask else _masks(nodes, files, settings)
         beside = [
             *(it.part for it in masks),

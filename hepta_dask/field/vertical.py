@@ -34,6 +34,8 @@ class Vertical(NamedTuple):
     """For a whole column."""
     terrain: Terrain | None = None
     floor: Part | None = None
+    in_air: bool = False
+    """Whether the levels are pressures of the atmosphere."""
 
 
 def choose_vertical(
@@ -56,7 +58,7 @@ def choose_vertical(
                 if levels.values is not None and levels.stated_units == "hPa"
                 else None
             )
-            return Vertical(order, _axis(depths[order], pressures))
+            return Vertical(order, _axis(depths[order], pressures), in_air=pressures is not None)
     elif column or _is_depth(settings.level, levels):
         terrain = finder.terrain(recipe.rows, recipe.columns, notes)
         in_air = terrain.form == "pressure"
@@ -70,11 +72,12 @@ def choose_vertical(
             Note("level", f"{levels.size} terrain-following levels are interpolated to {at}")
         )
         return Vertical(
-            np.arange(len(targets)), axis, terrain._replace(targets=targets), finder.floor
+            np.arange(len(targets)), axis, terrain._replace(targets=targets), finder.floor, in_air
         )
     elif settings.level is None and settings.level_index is None:
         raise _choices(levels, finder, recipe)
-    return Vertical(np.array([choose_level(levels, settings, notes)]))
+    level = choose_level(levels, settings, notes)
+    return Vertical(np.array([level]), in_air=levels.stated_units == "hPa")
 
 
 def _shared(u: Levels, v: Levels) -> Levels:

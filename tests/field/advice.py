@@ -308,6 +308,11 @@ CASES = {
     "no pole": Case(
         ROTATED, f"--grid-mapping {{'{POLE}'}}", ROTATED.assign(pole=((), 0, {"proj4": POLE}))
     ),
+    "a pole beside true units": Case(
+        BARE.isel(lon=slice(9)).assign(pole=((), 0, {"proj4": POLE})),
+        "--grid-mapping pole",
+        ROTATED.assign(pole=((), 0, {"proj4": POLE})),
+    ),
     "a map that wraps": Case(POLAR, "--grid-mapping none", PLANE, "--periodic xy", "--periodic xy"),
     "latitude that wraps": Case(CLEAN, "no --periodic", given="--periodic xy"),
     "a region that wraps": Case(PART, "no --periodic", PART, "--periodic x"),

@@ -223,15 +223,26 @@ def assert_same(table, expected):
 
 
 @pytest.mark.parametrize("form", FORMS)
+def test_form_gives_the_clean_values(form, tmp_path):
+    dataset, settings = FORMS[form]
+    field = opened(write(dataset, tmp_path / "form.nc"), **settings)
+    east = np.argsort(field.grid.x % 360)
+    np.testing.assert_allclose(field.grid.x[east] % 360, CLEAN.lon)
+    np.testing.assert_allclose(cube(field)[..., east], np.stack([CLEAN.uo, CLEAN.vo], 1), atol=1e-6)
+    assert (field.grid.period_x, list(field.grid.y)) == (360, list(CLEAN.lat))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", FORMS)
 def test_form_gives_the_clean_tracks(form, clean_tracks, tmp_path):
     dataset, settings = FORMS[form]
     assert_same(track_table(write(dataset, tmp_path / "form.nc"), **settings), clean_tracks)
 
 
 @pytest.mark.parametrize("form", [name for name in FORMS if "pack" in name or "fill" in name])
-def test_form_decoded_by_xarray_gives_the_clean_tracks(form, clean_tracks, tmp_path):
+def test_form_decoded_by_xarray_gives_the_clean_values(form, tmp_path):
     with xr.open_dataset(write(FORMS[form][0], tmp_path / "form.nc")) as dataset:
-        assert_same(track_table(dataset), clean_tracks)
+        assert_reads_as(opened(dataset), CLEAN)
 
 
 DOUBTS = {
@@ -353,6 +364,7 @@ def test_mask_over_live_water_is_read_as_it_is_described(text, land):
         named("u10", "v10"),
         titled("long_name", "U wind component", "V wind component").rename(first="u", second="v"),
         named("u", "v").expand_dims(plev=[850.0]),
+        named("u", "v").expand_dims(lev=1).assign_coords(lev=("lev", [850], {"units": "mb"})),
         named("U", "V").rename_dims(lon="west_east", lat="south_north"),
     ],
 )

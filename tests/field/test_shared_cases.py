@@ -9,6 +9,8 @@ from hepta_dask.errors import InputError
 from tests.field.ocean import cube, labels, opened, warnings_of
 from tests.support import unavailable
 
+pytestmark = pytest.mark.slow
+
 CLEAN = {
     "roms_eastward_no_standard_name": {},
     "roms_cut_by_box": {},

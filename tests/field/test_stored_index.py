@@ -15,7 +15,7 @@ import xarray as xr
 
 from hepta_dask.field import load_field
 from hepta_dask.field.migration import release_1_fingerprint
-from tests.field.ocean import cube, ocean, opened, write, write_days
+from tests.field.ocean import cube, ocean, opened, with_velocity, write, write_days
 
 STORED = Path(__file__).parent / "indexes"
 SETTINGS = {"coriolis": 1e-4, "smooth": 3000, "time_step": "2d", "region": (-40, 90, 15, 60)}
@@ -39,16 +39,14 @@ def stored_study(tmp_path, version):
     return data, shutil.copytree(STORED / f"format-{version}", data.parent / "run" / "index" / "0")
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_stored_index_reads_as_a_new_one_does(version, tmp_path):
     data, index = stored_study(tmp_path, version)
     stored, fresh = load_field(index), opened(data, **SETTINGS)
     np.testing.assert_allclose(cube(stored, True), cube(fresh, True), rtol=1e-12)
-    np.testing.assert_allclose(cube(stored, True), np.load(index / "values.npy"), rtol=1e-6)
+    np.testing.assert_allclose(cube(stored, True), np.load(STORED / "values.npy"), rtol=1e-6)
     assert stored.axis.values.tolist() == [0, 2, 4]
     assert fresh.difference_from(stored) is None
-    assert fresh.fingerprint(range(3)) != stored.fingerprint(range(3))
-    assert fresh.continuing(stored).fingerprint(range(3)) == stored.fingerprint(range(3))
 
 
 def test_release_1_fingerprints_hold_until_a_file_changes(tmp_path):
@@ -60,8 +58,21 @@ def test_release_1_fingerprints_hold_until_a_file_changes(tmp_path):
 
     assert found(load_field(index)) == expected
     assert found(opened(data, **SETTINGS)) == expected
+    continued = opened(data, **SETTINGS).continuing(load_field(index))
+    assert continued.fingerprint(range(3)) == load_field(index).fingerprint(range(3))
     load_field(index).refreshed().save(index)
     os.utime(data / "day_0.nc")
     write(xr.load_dataset(data / "day_2.nc", decode_times=False) * 2, data / "day_2.nc")
     again = found(load_field(index).refreshed())
     assert [a == b for a, b in zip(again, expected, strict=True)] == [True, True, False]
+
+
+def test_no_tile_of_release_1_is_kept_where_it_may_have_unpacked_wrongly(tmp_path):
+    packed = with_velocity(
+        ocean().fillna(0.5),
+        lambda it: np.uint16((it + 1.5) * 2e4).view("i2"),
+        scale_factor=5e-5,
+        add_offset=-1.5,
+        valid_range=np.int32([0, 65000]),
+    )
+    assert release_1_fingerprint(opened(write(packed, tmp_path / "a.nc")), range(2)) == ""

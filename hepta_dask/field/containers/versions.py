@@ -17,7 +17,7 @@ from hepta_dask.errors import ReadError
 ALWAYS_WHOLE_BYTES = 32 * 2**20
 MOST_WHOLE_BYTES = 4 * 2**30
 _WHOLE_PER_BYTE_READ = 4
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**18
 _SAMPLES, _SAMPLE_BYTES = 64, 2**14
 _WHOLE, _SAMPLED = "whole", "sampled"
 
@@ -87,8 +87,9 @@ def stamp_files(source: str, files: list[str], *, whole: bool) -> Stamp:
 def _checksum(path: str, checksum: int, samples: int | None) -> int:
     with Path(path).open("rb", buffering=0) as file:
         if samples is None:
-            while block := file.read(_BLOCK_BYTES):
-                checksum = deflate.crc32(block, checksum)
+            block = memoryview(bytearray(_BLOCK_BYTES))
+            while count := file.readinto(block):
+                checksum = deflate.crc32(block[:count], checksum)
             return checksum
         size = os.fstat(file.fileno()).st_size
         for number in range(samples + 1):

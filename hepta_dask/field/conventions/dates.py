@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import cache, lru_cache
 from typing import Any
 
 import cftime
@@ -39,7 +40,8 @@ _ZONE = (
     r"(?: ?(?:z|utc))?\)?"
 )
 _CLOCK_FORMS = [
-    rf"[t_ ,:(]*(?P<h>\d\d?)(?::(?P<m>\d\d?)(?::(?P<s>\d\d?(?:\.\d*)?))?)?\)? ?{_ZONE}",
+    rf"[t_ ,:(]*(?P<h>\d\d?)(?::(?P<m>\d\d?)(?::(?P<s>\d\d?(?:\.\d*)?))?)?"
+    rf"(?: ?h(?:rs?)?\b)?\)? ?{_ZONE}",
     rf"[t_ ]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d(?:\.\d*)?)? ?{_ZONE}",
     rf"(?:-00:00(?::00)?|(?!-)) ?{_ZONE}",  # After a bare hyphen, a clock and a zone look alike.
 ]
@@ -53,6 +55,7 @@ class AmbiguousDateError(ValueError):
         self.readings = readings
 
 
+@cache
 def calendar_named(text: str) -> str | None:
     """The CF name of a calendar, or None if there is none like it."""
     word = re.sub(r"[-_ ]|(?<=.)(?<!no)(?<!no_)calendar$", "", text.lower().strip())
@@ -65,6 +68,7 @@ def calendar_family(calendar: str) -> str:
     return {**same, "365_day": "noleap", "366_day": "all_leap"}.get(calendar, calendar)
 
 
+@lru_cache(maxsize=256)
 def parse_date(text: str, calendar: str) -> Any:
     """The instant in UTC, as a cftime date. Raises `ValueError`, which says why there is none."""
     plain = " ".join(text.lower().split())

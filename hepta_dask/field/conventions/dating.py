@@ -82,6 +82,8 @@ class Dater:
         ranked: list[tuple[tuple[int, ...], str, Times]] = []
         for it in (it for it in plain + starts if self._spans(it)):
             times = self._valid(it)
+            if it.name.lower() in ("date", "dates") and len(np.unique(times.values)) < self.count:
+                continue  # It gives the day, and another variable the hour.
             if it in plain and times.dated:
                 times = (
                     self._with_run(times, starts[0]) if starts else self._doubted(times, it, leads)

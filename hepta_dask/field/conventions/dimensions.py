@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.conventions.members import member_position
 from hepta_dask.field.conventions.meshes import refuse_mesh
-from hepta_dask.field.conventions.packing import read_text, read_values
 from hepta_dask.field.recipe import Dimensions
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.units import seconds
-from hepta_dask.wording import counted, listing
+from hepta_dask.wording import listing
 
 _LEAD = (
     r"steps?|lead(_?time)?\w*|(forecast|fcst)_?(time|period|hour|step|offset)\d*"
@@ -171,7 +171,7 @@ def _picks(
     """The member to read. Where there are no levels, --level-index may pick it, or a lead."""
     members = [name for name, role in roles.items() if role == "member"]
     if members and member is not None:
-        return {members[0]: _member_position(container, variable, members[0], member)}
+        return {members[0]: member_position(container, variable, members[0], member)}
     members = [name for name in members if variable.sizes[name] > 1]
     times = [name for name, role in roles.items() if role == "time" and variable.sizes[name] > 1]
     leads = [name for name in times if len(times) > 1 and re.fullmatch(f"expver|{_LEAD}", name)]
@@ -179,30 +179,8 @@ def _picks(
         if index is not None and -variable.sizes[name] <= index < variable.sizes[name]:
             return {name: index % variable.sizes[name]}
     for name in members:
-        _member_position(container, variable, name, None)
+        member_position(container, variable, name, None)
     return {}
-
-
-def _member_position(
-    container: Container, variable: StoredVariable, dimension: str, wanted: str | None
-) -> int:
-    """Members go by their labels, or from 0 if they have none."""
-    label, names = (
-        container.variables.get(dimension),
-        list(map(str, range(variable.sizes[dimension]))),
-    )
-    if label and label.numeric:
-        names = [f"{value:.12g}" for value in read_values(label).ravel()]
-    elif label:
-        names = read_text(label, {dimension: slice(None)}).tolist()
-    if wanted in names:
-        return names.index(wanted)
-    lacking = "" if wanted is None else f", and none is {wanted}"
-    raise ReadError(
-        variable.source,
-        f"'{variable.name}' has {counted(len(names), 'ensemble member')} along '{dimension}' "
-        f"({listing(names)}){lacking}. Choose one with --member {names[0]}.",
-    )
 
 
 def role_of(

@@ -1,7 +1,9 @@
 """Map projections and rotated poles, from CF's `grid_mapping`."""
 
+import json
 import re
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,8 @@ class GridMapping(NamedTuple):
     source: str
     name: str
     attributes: dict[str, Any]
+    given: bool = False
+    """Whether the user asked for it."""
 
     @property
     def rotated(self) -> bool:
@@ -61,11 +65,19 @@ class GridMapping(NamedTuple):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             try:
-                return CRS.from_cf(_in_pyproj_terms(self.attributes, unit))
+                return _from_cf(json.dumps(_in_pyproj_terms(self.attributes, unit), default=str))
             except (CRSError, KeyError):
                 if given is None:
                     raise
                 return CRS.from_user_input(given)
+
+
+@lru_cache(maxsize=8)
+def _from_cf(terms: str) -> Any:
+    """Kept, since pyproj searches its database for the datum, which is slow."""
+    from pyproj import CRS
+
+    return CRS.from_cf(json.loads(terms))
 
 
 def _in_pyproj_terms(attributes: dict[str, Any], unit: float) -> dict[str, Any]:
@@ -93,14 +105,14 @@ def find_grid_mapping(
     if given == "none":
         return None
     if given and not container.find(given):
-        return GridMapping(container.source, given, {"proj": given})
+        return GridMapping(container.source, given, {"proj": given}, True)
     names = [given] if given else re.findall(r"[^\s:]+", variable.text("grid_mapping"))[:1]
     found = [it for it in map(container.find, names) if it]
     found = found or [it for it in container.variables.values() if _is_grid_mapping(it)]
     if len(found) != 1:
         return None
     attributes = {name: _plain(value) for name, value in found[0].attributes.items()}
-    return GridMapping(container.source, found[0].name, attributes)
+    return GridMapping(container.source, found[0].name, attributes, bool(given))
 
 
 def _is_grid_mapping(variable: StoredVariable) -> bool:

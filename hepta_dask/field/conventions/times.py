@@ -24,13 +24,13 @@ DEFAULT_UNITS = "days since 1950-01-01"
 
 DAY_NUMBERS = {
     "modified Julian": (r"modified.julian|\bmjd\b", 33282.0),
-    "MATLAB": (r"matlab|datenum|since 0+-0?[01]-00?\b", 712224.0),
+    "MATLAB": (r"matlab|datenum|since (0+-0?[01]-00?|00?-jan-0+|jan\w* 00?,? 0+)\b", 712224.0),
     "Julian": (r"^(julian.(date|day)s?( number)?|jd)$", 2433282.5),
 }
 """Counts of days that CF units cannot spell: how files name each, and its value in 1950."""
 
 _GIVE_UNITS = "Give its true units, as --time-units 'days since 2000-01-01'"
-_SINCE = re.compile(r" (?:since|after|from|ref) | ?@ ?")
+_SINCE = re.compile(r"[ _](?:since|after|from|ref)[ _]| ?@ ?")
 _DIGIT_UNITS = re.compile(r"(?:\w+ as )?(?:%y|yyyy)(%m|mm)?(%d|dd)?(%h|hh)?(%m|mm)?(%s|ss)?(\..*)?")
 _DIGITS = re.compile(
     r"(18(?=\d{6}$)|19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
@@ -77,6 +77,7 @@ def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "
         problem = f"the calendar '{calendar}' is not known. Give its CF name, as --calendar noleap"
         return Times(values, units, calendar, problem)
     unit, origin = [*_SINCE.split(text, maxsplit=1), ""][:2]
+    unit = re.sub(r"^(julian|decimal|fractional) |\(s\)$", "", unit)
     try:
         with _quiet():
             if (offset := _day_number_offset(text, title)) is not None:

@@ -1,29 +1,22 @@
 """Which variables hold the flow."""
 
-import re
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import meaning
 from hepta_dask.field.conventions.meshes import refuse_mesh
+from hepta_dask.field.conventions.names import (
+    Component,
+    FlowKind,
+    are_twins,
+    component_of,
+    height_kind,
+)
 from hepta_dask.field.recipe import SCALAR
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.units import metres_per_second
 from hepta_dask.wording import file_names, listing
-
-
-class FlowKind(IntEnum):
-    """What a velocity or a height describes, from the most wanted to the least."""
-
-    TOTAL = 0
-    SURFACE = 1
-    GEOSTROPHIC = 2
-    ANOMALY = 3
-    BAROTROPIC = 4
-    WIND = 5
 
 
 class Choice(NamedTuple):
@@ -36,81 +29,6 @@ class Choice(NamedTuple):
     """Lone components, where a height was taken for want of a pair."""
 
 
-class _Component(NamedTuple):
-    variable: StoredVariable
-    role: str
-    kind: FlowKind
-    standard: bool
-    named: bool = True
-    """False if only a description says what it is."""
-
-
-_ROLES = {"u": "u", "eastward": "u", "east": "u", "zonal": "u", "x": "u", "zo": "u"}
-_ROLES |= dict.fromkeys(["e", "33", "131", "165"], "u")
-_DIRECTION = "(eastward|northward|east|north|zonal|meridional)"
-_STANDARD_NAME = re.compile(
-    r"(?:surface_|geostrophic_|barotropic_|baroclinic_|sea_water_|sea_surface_|grid_)*"
-    r"(eastward|northward|x|y)_(?:geostrophic_)?(?:sea_water_velocity|velocity|wind)"
-    r"(?:_assuming_\w+|_at_[uv]_location)?"
-)
-_USUAL_NAMES = {
-    FlowKind.TOTAL: [
-        r"([uv])(?:o|n|vel|_?velocity|_vel|cur|curr|_?current|total|_eastward|_northward|oce)?",
-        r"(?:water_|vel_?|current_|velocity_|cur_|oc)([uv])",
-        r"vo(zo|me)crt[xy]",
-        rf"{_DIRECTION}_(?:eulerian_|sea_water_)?(?:current_velocity|velocity|current|vel)",
-        r"([uv])_?o_?grd(?:_\w+)?",
-        r"([uv])[-_]component_of_current\w*",
-        r"([uv])(?:oe|on|_east|_north)",
-        r"([en])vel",
-    ],
-    FlowKind.SURFACE: [
-        r"([uv])(?:os|s|surf|_surf|_sur|_surface)",
-        r"ss([uv])",
-        r"so(zo|me)crt[xy]",
-    ],
-    FlowKind.GEOSTROPHIC: [r"([uv])(?:gos|g|geo|_geo)"],
-    FlowKind.ANOMALY: [r"([uv])(?:gosa|ga)"],
-    FlowKind.BAROTROPIC: [r"([uv])(?:bar|_barotropic_velocity|bar_eastward|bar_northward)"],
-    FlowKind.WIND: [
-        r"([uv])(?:_?\d+_?[mn]?|as?p?|_?grd\w*|_gds\d\w*|met\d*)",
-        r"([uv])_?wi?nd(?:_?\d+m?|m|_speed|_[a-z]+_\w+)?",
-        r"(?:\d+m?_?|wind_?)([uv])(?:_\w+)?",
-        r"(?:\d+_?m(?:etre|eter)?_)?([uv])[-_](?:component_of_wind|wind_component|velocity_)\w*",
-        r"([xy])_wind\w*",
-        r"var(33|34|131|132|165|166)",
-        rf"{_DIRECTION}_wind(?:_speed|_\d+m)?",
-    ],
-}
-_TITLE = re.compile(
-    r"\b(u|v|x|y|eastward|northward|zonal|meridional)[- ](?:component of (?:the )?)?"
-    r"(?:(?:\d+ ?m\w*|surface|sea|water|ocean|geostrophic) )*(?:wind|current|velocity)"
-)
-_KIND_WORDS = {
-    FlowKind.WIND: "wind",
-    FlowKind.BAROTROPIC: "barotropic",
-    FlowKind.ANOMALY: "assuming_(mean_)?sea_level",
-    FlowKind.GEOSTROPHIC: "geostrophic",
-    FlowKind.SURFACE: "surface",
-}
-_NOT_FLOW_NAME = re.compile(
-    r"err|std|uncert|variance|flag|stress|gust|shear|(^|_)(qc|sd|rms|var)($|_)|^w(o|vel)?$"
-)
-_NOT_FLOW_TITLE = re.compile(
-    r"\berror|uncertaint|standard.deviation|stress|vertical.velocity|upward|\bice.velocity"
-)
-_AIR_DIMENSIONS = re.compile("west_east|bottom_top|isobaric|plev|pressure_level|pfull|hybrid")
-_HEIGHTS = {
-    FlowKind.TOTAL: (
-        r"adt|zos|ssh|zeta|sossheig|surf_el|etan?|sea_surface_height",
-        r"sea_surface_(height|elevation)(_above_geoid)?",
-    ),
-    FlowKind.ANOMALY: (r"sla|ssha", r"sea_surface_height_above_(mean_)?sea_level"),
-}
-_TWINS = [("evel", "nvel"), ("uoe", "von"), ("33", "34"), ("131", "132"), ("165", "166")]
-_TWINS += [("u", "v"), ("east", "north"), ("zonal", "meridional"), ("x", "y"), ("zocrtx", "mecrty")]
-
-
 def choose_variables(samples: Sequence[Container], settings: InputSettings) -> Choice:
     """Take what the user named, or else the best pair of components, or else a height."""
     height = {"height": _named(samples, settings.ssh, "--ssh")} if settings.ssh else {}
@@ -118,7 +36,7 @@ def choose_variables(samples: Sequence[Container], settings: InputSettings) -> C
         u, v = _named(samples, settings.u, "--u"), _named(samples, settings.v, "--v")
         if u.name == v.name:
             raise InputError(f"--u and --v both name '{u.name}'. Give the two components.")
-        known = _component(u)
+        known = component_of(u)
         choice = Choice({"u": u, "v": v}, known.kind if known else FlowKind.TOTAL)
     elif height:
         return Choice(height, FlowKind.GEOSTROPHIC)
@@ -170,72 +88,21 @@ def _named(samples: Sequence[Container], name: str, flag: str) -> StoredVariable
     raise ReadError(samples[0].source, problem)
 
 
-def _is_not_flow(variable: StoredVariable) -> bool:
-    title = f"{variable.text('long_name').lower()} {variable.standard_name}"
-    modified = " " in variable.standard_name and "_" in variable.standard_name
-    return bool(
-        modified or _NOT_FLOW_NAME.search(variable.name.lower()) or _NOT_FLOW_TITLE.search(title)
-    )
-
-
-def _component(variable: StoredVariable) -> _Component | None:
-    if _is_not_flow(variable):
-        return None
-    by_name = None
-    for kind, patterns in _USUAL_NAMES.items():
-        for pattern in patterns:
-            if match := re.fullmatch(pattern, variable.name.lower()):
-                by_name = by_name or _Component(variable, _ROLES.get(match[1], "v"), kind, False)
-    titles = (variable.standard_name, variable.text("long_name").lower().partition(" ")[0])
-    if match := next(filter(None, map(_STANDARD_NAME.fullmatch, titles)), None):
-        kinds = [kind for kind, word in _KIND_WORDS.items() if re.search(word, match[0])]
-        kind = max([*kinds, by_name.kind if by_name else FlowKind.TOTAL])
-        return _Component(variable, _ROLES.get(match[1], "v"), kind, True)
-    title = f"{variable.text('long_name')} {variable.text('description')}".lower()
-    is_other = re.search("ekman|stokes|tid[ae]|drift|gust|shear|flux|tendency|transport", title)
-    if (
-        not (by_name or is_other)
-        and (match := _TITLE.search(title))
-        and metres_per_second(variable.units)
-    ):
-        kind = FlowKind.WIND if "wind" in title else FlowKind.TOTAL
-        return _Component(variable, _ROLES.get(match[1], "v"), kind, False, named=False)
-    return by_name
-
-
-def is_in_air(variable: StoredVariable, kind: FlowKind) -> bool:
-    """Whether anything shows a variable to be of the atmosphere, which has no land to mask."""
-    title = " ".join(map(variable.text, ("standard_name", "long_name", "description"))).lower()
-    at_sea = re.search("sea.water|sea.surface|current|ocean|wind.driven", title)
-    in_air = re.search(r"wind|\bair[ _]", title) or any(map(_AIR_DIMENSIONS.match, variable.sizes))
-    return kind == FlowKind.WIND or bool(in_air and not at_sea)
-
-
-def _are_twins(u: str, v: str) -> bool:
-    """Whether two names differ only in their words for direction."""
-    u, v = u.lower(), v.lower()
-    return u.replace("u_east", "v_north").replace("ubar_east", "vbar_north") == v or any(
-        u[: match.start()] + north + u[match.end() :] == v
-        for east, north in _TWINS
-        for match in re.finditer(east, u)
-    )
-
-
 def _best_pair(samples: Sequence[Container]) -> Choice | None:
-    found = list(filter(None, map(_component, _maps(samples))))
+    found = list(filter(None, map(component_of, _maps(samples))))
     described = [it for it in found if not it.named]
     found = [it for it in found if it.named]
-    if not found and not any(map(_height_kind, _maps(samples))):
+    if not found and not any(map(height_kind, _maps(samples))):
         found = described
     pairs = []
     for u in (component for component in found if component.role == "u"):
         alike = [v for v in found if v.role == "v" and v.kind == u.kind]
-        twins = [v for v in alike if _are_twins(u.variable.name, v.variable.name)]
+        twins = [v for v in alike if are_twins(u.variable.name, v.variable.name)]
         pairs += [
             (u, v)
             for v in twins or [v for v in alike if (u.standard and v.standard) or not u.named]
         ]
-    if found and not pairs and not any(map(_height_kind, _maps(samples))):
+    if found and not pairs and not any(map(height_kind, _maps(samples))):
         lone = found[0].variable
         raise ReadError(
             lone.source,
@@ -245,7 +112,7 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
     if not pairs:
         return None
 
-    def rank(u: _Component) -> tuple[FlowKind, bool]:
+    def rank(u: Component) -> tuple[FlowKind, bool]:
         return u.kind, u.kind != FlowKind.WIND and not u.standard
 
     pairs.sort(key=lambda pair: rank(pair[0]))
@@ -259,17 +126,8 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
     return Choice({"u": u.variable, "v": v.variable}, u.kind, others)
 
 
-def _height_kind(variable: StoredVariable) -> list[FlowKind]:
-    """The kind of height that a variable is, in a list that is empty if it is none."""
-    kinds = [k for k, (names, _) in _HEIGHTS.items() if re.fullmatch(names, variable.name.lower())]
-    kinds += [
-        k for k, (_, names) in _HEIGHTS.items() if re.fullmatch(names, variable.standard_name)
-    ]
-    return [] if _is_not_flow(variable) else kinds[:1]
-
-
 def _best_height(samples: Sequence[Container]) -> Choice:
-    heights = sorted(filter(_height_kind, _maps(samples)), key=_height_kind)
+    heights = sorted(filter(height_kind, _maps(samples)), key=height_kind)
     if not heights:
         for container in samples:
             for variable in sorted(_maps([container]), key=lambda it: -len(it.sizes))[:1]:
@@ -279,14 +137,14 @@ def _best_height(samples: Sequence[Container]) -> Choice:
             f"{file_names(container.source for container in samples)}: no velocity or sea surface "
             f"height was recognised. Name them with --u and --v, or --ssh. {_contents(samples)}"
         )
-    tied = [height for height in heights if _height_kind(height) == _height_kind(heights[0])]
+    tied = [height for height in heights if height_kind(height) == height_kind(heights[0])]
     if len(tied) > 1:
         options = " or ".join(f"--ssh {height.name}" for height in tied)
         raise ReadError(tied[0].source, f"several heights are equally likely. Choose {options}.")
     lone = [
         f"'{variable.name}'"
         for variable in _maps(samples)
-        if (it := _component(variable)) and it.named
+        if (it := component_of(variable)) and it.named
     ]
     return Choice(
         {"height": heights[0]}, FlowKind.GEOSTROPHIC, [it.name for it in heights[1:]], lone
@@ -302,6 +160,6 @@ def _height_beside(choice: Choice, samples: Sequence[Container]) -> dict[str, St
     matching = [
         variable
         for variable in _maps(samples)
-        if u and _height_kind(variable) == [wanted] and variable.sizes == u.sizes
+        if u and height_kind(variable) == [wanted] and variable.sizes == u.sizes
     ]
     return {"height": matching[0]} if len(matching) == 1 else {}

@@ -137,6 +137,9 @@ def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
         notes.append(Note("grid", text, warning=True))
     if positions.projected:
         notes.append(Note("grid", f"positions come from the grid mapping '{positions.projected}'"))
+    if positions.unused_pole:
+        text = f"{positions.names} are taken for true ones (--grid-mapping {positions.unused_pole} "
+        notes.append(Note("grid", f"{text}takes them about its rotated pole)", warning=True))
     if positions.nominal:
         text = f"{positions.names} are only nominal: give the true ones with --grid"
         notes.append(Note("grid", text, warning=True))

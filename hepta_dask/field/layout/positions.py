@@ -44,6 +44,8 @@ class Positions(NamedTuple):
     """Whether the file left the units unsaid."""
     projected: str = ""
     """The name of the grid mapping from which they come, if any."""
+    unused_pole: str = ""
+    """The name of a rotated pole in the file, if they are taken for true in spite of it."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -180,7 +182,10 @@ def read_positions(
         lon, lat = mapping.lon_lat(x, positions.y / scale if unit and scale else y, unit)
         return Positions(lon, lat, True, coordinates, assumed and not mapping.rotated, mapping.name)
     if scale or (units == "degrees" and on_globe):
-        return positions
+        unsure = 1 in x.shape and not coordinates.x.standard_name
+        return positions._replace(
+            unused_pole=mapping.name if mapping and mapping.rotated and unsure else ""
+        )
     way = "Give --coordinate-units, other coordinates with --x and --y, or a file with --grid"
     if units == "rotated degrees":
         way = "Give the pole with --grid-mapping, or a file of true ones with --grid"
@@ -195,11 +200,16 @@ def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
     """Whether coordinates are those of a grid mapping, and neither true ones nor mere counts."""
     x = positions.coordinates.x
     if mapping.rotated:
-        return 1 in positions.x.shape and x.standard_name != "longitude"
+        return 1 in positions.x.shape and (mapping.given or not _is_called_true(x))
     if mapping.attributes.get("grid_mapping_name") == "latitude_longitude":
         return positions.assumed and meaning(x) != "lon" and np.abs(positions.y).max() <= 90
     counts = positions.assumed and not x.standard_name and np.ptp(positions.x) < positions.shape[1]
     return bool(metres(units) or units.startswith("rad")) and meaning(x) != "lon" and not counts
+
+
+def _is_called_true(x: StoredVariable) -> bool:
+    """Whether a coordinate says, in CF's words, that it is longitude itself."""
+    return meaning(x) == "lon" and (x.standard_name == "longitude" or "east" in x.units.lower())
 
 
 def _without_fill(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
