@@ -7,6 +7,8 @@ import numpy as np
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.sources import Datasets, name_family
+from hepta_dask.field.reading.flow import FlowReader
+from hepta_dask.field.reading.land import Slice
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import (
@@ -81,7 +83,9 @@ def _later_steps(
     check_grids([entry for entry in entries if entry.source in used])
     for row in range(len(roles), len(index.holders)):
         later = later.with_fixed(index.holders[row], index.stamps[index.files[row, 0]])
-    return later._replace(levels=later.levels + index.levels[0])
+    later = later._replace(levels=later.levels + index.levels[0])
+    _check_land(field, later, datasets, notes)
+    return later
 
 
 def _check_pace(field: "IndexedField", later: Index, notes: list[Note]) -> None:
@@ -94,6 +98,17 @@ def _check_pace(field: "IndexedField", later: Index, notes: list[Note]) -> None:
             f"{file_names([later.source(role, 0)])} follows {field.axis.label(-1)} by only {pause}"
         )
         notes.append(Note("time", text, warning=True))
+
+
+def _check_land(field: "IndexedField", later: Index, datasets: Datasets, notes: list[Note]) -> None:
+    """Warn if files of another kind mark land in a way that the run does not look for."""
+    role, recipe = later.holders[0], field.recipe
+    if name_family(source := later.source(role, -1)) == name_family(field.index.source(role, -1)):
+        return
+    last = Slice(FlowReader(recipe, later, datasets), field.grid.shape, -1, int(later.levels[0]))
+    if last.undeclared_fills() or (not recipe.zero_is_land and last.stores_land_as_zero(True)):
+        text = f"{file_names([source])} seems to store land as a number, which is taken for flow"
+        notes.append(Note("mask", f"{text} in this run", warning=True))
 
 
 def _missed(index: Index, entries: list[FileMetadata], clock: Clock) -> list[str]:

@@ -325,3 +325,11 @@ def test_eight_digits_are_a_number_on_an_axis_of_seconds(number):
     np.testing.assert_array_equal(cube(opened(seconds, start=number)), cube(opened(CLEAN))[2:])
     tracks = hepta.track(seconds).select(start=number, end=number).tracks
     assert (tracks.time == 17280000).sum() == tracks.sizes["trajectory"] > 0
+
+
+def test_extension_by_another_product_warns_of_its_hours_and_its_land(tmp_path):
+    late = with_coordinate(CLEAN.fillna(0), "time", STEPS + 3.5)
+    write_files(tmp_path, reprocessed=CLEAN, near_real_time=late)
+    warnings = warnings_of(opened(tmp_path / "reprocessed.nc").extended(tmp_path))
+    assert "follows 2000-01-04 by only 12 hours" in warnings
+    assert "near_real_time.nc seems to store land as a number" in warnings

@@ -74,7 +74,7 @@ def with_strict_stores(dataset: Any) -> Any:
 
     try:
         Finder(buffer := io.BytesIO()).dump(dataset)
-    except (pickle.PicklingError, TypeError):  # An open file object, which is no Zarr store.
+    except Exception:  # Open files refuse to be pickled in many ways, and are no Zarr store.
         return dataset
     return Replacer(io.BytesIO(buffer.getvalue())).load() if any(map(_is_remote, kept)) else dataset
 
