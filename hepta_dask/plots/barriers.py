@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from hepta_dask.categories import Polarity
@@ -16,7 +16,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.plots import basemap, lagrangian, style
 from hepta_dask.plots.lagrangian import GREYS, MANIFOLD_LINES, UNKNOWN, Background
 from hepta_dask.plots.scene import CONTOUR_LINES, Scene
-from hepta_dask.plots.source import Source
+from hepta_dask.plots.source import Source, logger
 from hepta_dask.plots.tables import observations
 from hepta_dask.result import Result
 
@@ -58,6 +58,8 @@ def barriers(
         basemap.draw_land(scene.ax, scene.raster, scene.raster.sea(sea))
     keys: list[Artist] = []
     lines = manifolds and "manifolds" in result
+    if lines and not (lines := bool(len(lagrangian.lines_on(source, step)["step"]))):
+        logger.warning("There are no manifolds on this snapshot. See --start of `hepta manifolds`.")
     points = [_saddles(source, step)] if lines else []
     eddies = None
     if contours and "eddies" in result:
@@ -122,10 +124,11 @@ def _draw_map(scene: Scene, step: int, background: str) -> list[Artist]:
     maps = lagrangian.MapPixels(scene.source, scene.chart, pixels, background)
     if (found := maps.on(step)) is None:
         return []
-    values, unknown = found
+    values, veil = found
     colours = ScalarMappable(lagrangian.colour_scale(values), GREYS)
     basemap.draw_pixels(scene.ax, scene.chart, values, cmap=GREYS, norm=colours.norm, zorder=1)
-    basemap.draw_pixels(scene.ax, scene.chart, unknown, cmap=ListedColormap([UNKNOWN]), zorder=1)
+    layer = np.dstack([np.full((*veil.shape, 3), to_rgb(UNKNOWN)), veil])
+    basemap.draw_pixels(scene.ax, scene.chart, (255 * layer).astype(np.uint8), zorder=1)
     style.colour_bar(scene.ax, colours, maps.quantity.label, extend="max")
     look: style.Properties = {"facecolor": UNKNOWN, "edgecolor": style.COAST, "linewidth": 0.4}
-    return [Patch(label="Particles stopped", **look)] if np.any(unknown == 1) else []
+    return [Patch(label="Particles stopped", **look)] if veil.any() else []

@@ -31,8 +31,12 @@ MANIFOLD_LINES: dict[Stability, Properties] = {
     Stability.STABLE: {"color": "#1668dc", "label": "Stable manifold (repels)"},
 }
 GREYS = LinearSegmentedColormap.from_list("stretch", ["#ffffff", "#e9e9e9", "#a9a9a9", "#3c3c3c"])
-UNKNOWN = "#dcebf2"
+UNKNOWN = "#d3e6f0"
 """The colour of water whose particles stopped."""
+_PARTLY_KNOWN = 0.5
+"""Its opacity where they stopped in one direction, so that the greater exponent may be missing."""
+_CHUNK_VERTICES = 2**25
+"""Only the lines' own variables are read, and a line has some hundred vertices."""
 
 _VARIABLES: dict[str, tuple[str, ...]] = {
     "ftle": ("ftle_forward", "ftle_backward"),
@@ -77,18 +81,18 @@ class MapPixels:
         self._raster = Raster(chart, grid, pixels) if grid else None
 
     def on(self, step: int) -> tuple[Floats, Floats] | None:
-        """The values, and 1 where there is water that has none. None if there is no such map."""
+        """The values, and how opaque a veil of `UNKNOWN` they need. None if there is no map."""
         found = np.flatnonzero(self._maps["step"].values == step)
         if self._raster is None or not len(found):
             return None
         one = self._maps.isel(time=int(found[0]))
-        values = np.fmax.reduce([one[name].values for name in self.quantity.variables])
-        known = np.isfinite(values)
-        weight = self._raster.sea(known)
+        parts = np.array([one[name].values for name in self.quantity.variables])
+        values, known = np.fmax.reduce(parts), np.isfinite(parts)
+        some, every = (self._raster.sample(it) for it in (known.any(0), known.all(0)))
         with np.errstate(invalid="ignore", divide="ignore"):
-            pixels = self._raster.sea(np.where(known, values, 0)) / weight
-        unknown = np.where(weight < 0.5, 1.0, np.nan)
-        return np.where(weight >= 0.5, pixels * self.quantity.factor, np.nan), unknown
+            pixels = self._raster.sample(np.nan_to_num(values)) / some * self.quantity.factor
+        veil = np.select([some < 0.5, every < 0.5], [1.0, _PARTLY_KNOWN], 0.0)
+        return np.where(some >= 0.5, pixels, np.nan), veil
 
 
 def colour_scale(values: Floats) -> Normalize:
@@ -114,18 +118,20 @@ def steps_of(source: Source, name: str) -> Integers:
     if name not in source.result:
         return np.empty(0, np.int64)
     dataset = source.dataset(name)
-    parts = [dataset] if name == "ftle" else ragged.chunks(dataset)
-    return np.unique(np.concatenate([part["step"].values for part in parts])).astype(np.int64)
+    parts = [dataset] if name == "ftle" else ragged.chunks(dataset, _CHUNK_VERTICES)
+    return np.unique(np.concatenate([np.unique(part["step"]) for part in parts])).astype(np.int64)
 
 
 def lines_on(source: Source, step: int) -> xr.Dataset:
     """The manifolds of one snapshot, lazily."""
     lines = source.dataset("manifolds")
-    first, stop = np.searchsorted(lines["step"].values, [step, step + 1])
-    sizes = lines["rowsize"].variable[:stop].values
-    return lines.isel(
-        {TRAJECTORY: slice(first, stop), OBS: slice(sizes[:first].sum(), sizes.sum())}
-    )
+    counts = np.zeros((2, 2), np.int64)  # Of lines and vertices: before it, and up to its end.
+    for chunk in ragged.chunks(lines, _CHUNK_VERTICES):
+        ends = np.searchsorted(chunk["step"].values, [step, step + 1])
+        counts += [ends, np.append(0, np.cumsum(chunk["rowsize"].values))[ends]]
+        if ends[1] < ragged.length(chunk):
+            break
+    return lines.isel({TRAJECTORY: slice(*counts[0]), OBS: slice(*counts[1])})
 
 
 def manifolds_on(source: Source, step: int) -> pd.DataFrame:

@@ -36,9 +36,13 @@ class Raster:
 
     def sea(self, known: Array) -> Floats:
         """As `Flow.sea`, from which nodes have a velocity."""
-        sea = np.full(self.x.shape, np.nan)
-        sea[self._inside] = self._interpolate(known.astype(np.float64))
-        return sea
+        return self.sample(known)
+
+    def sample(self, nodes: Array) -> Floats:
+        """Bilinear, and NaN outside the domain."""
+        pixels = np.full(self.x.shape, np.nan)
+        pixels[self._inside] = self._interpolate(nodes.astype(np.float64))
+        return pixels
 
     def flow(self, snapshot: Snapshot) -> Flow:
         """Bilinear, as the tracker sees it. By the coast, only the nodes at sea count."""

@@ -64,10 +64,10 @@ def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
     for step in steps.tolist():
         if (found := maps.on(step)) is None:
             continue
-        values = found[0]
+        values, veil = found
         scale = scale or lagrangian.colour_scale(values)
         pixels = lagrangian.GREYS(scale(np.nan_to_num(values)))[..., :3]
-        pixels[np.isnan(values)] = to_rgb(lagrangian.UNKNOWN)
+        pixels += veil[..., None] * (to_rgb(lagrangian.UNKNOWN) - pixels)
         imsave(
             image := io.BytesIO(), pixels, format="jpeg", origin="lower", pil_kwargs={"quality": 72}
         )

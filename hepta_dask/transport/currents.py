@@ -11,7 +11,8 @@ from hepta_dask.categories import Fate
 from hepta_dask.field.base import Field, Snapshot
 from hepta_dask.kernels.transport import particles as kernel
 from hepta_dask.kernels.transport.nodes import find_vorticity, push_velocity
-from hepta_dask.kernels.transport.particles import Particles, Patch, Span
+from hepta_dask.kernels.transport.particles import Particles
+from hepta_dask.kernels.transport.patch import Patch, Span
 from hepta_dask.transport.journey import Journey
 from hepta_dask.transport.lattice import cell_sizes, node_steps
 

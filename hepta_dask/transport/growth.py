@@ -12,7 +12,7 @@ from hepta_dask.arrays import Booleans, Floats, Integers, starts_of
 from hepta_dask.categories import Fate
 from hepta_dask.field.base import Field
 from hepta_dask.kernels.transport import lines as kernel
-from hepta_dask.kernels.transport.particles import Patch
+from hepta_dask.kernels.transport.patch import Patch
 from hepta_dask.transport.currents import Currents, release
 from hepta_dask.transport.journey import Journey
 

@@ -107,7 +107,9 @@ def choose_steps(axis: Axis, settings: TravelSettings, left: Floats, advice: str
     if len(possible):
         steps = steps[(steps >= possible[0]) | (settings.start is not None)]
         steps = steps[(steps <= possible[-1]) | (settings.end is not None)]
-    steps = steps[:: settings.every]
+    # Products with other days then share their snapshots.
+    multiples = steps[steps % settings.every == 0] if settings.start is None else steps[:0]
+    steps = multiples if len(multiples) else steps[:: settings.every]
     fitting = np.isin(steps, possible)
     ends = [end for end, date in ((0, settings.start), (-1, settings.end)) if date is not None]
     if fitting.any() and fitting[ends].all():

@@ -16,8 +16,8 @@ from hepta_dask.kernels.transport.positions import home_in, to_coordinates
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-_ROUNDING = 1e-6
-"""In cells. A position this far beyond the edge of the grid is taken to be on it."""
+TILE_CELLS = 2**21
+"""A task follows the saddles, or the eddies, that start in this many cells."""
 
 
 def coordinates(grid: Grid, columns: Array, rows: Array) -> tuple[Floats, Floats]:
@@ -27,8 +27,10 @@ def coordinates(grid: Grid, columns: Array, rows: Array) -> tuple[Floats, Floats
     return x.reshape(columns.shape), y.reshape(columns.shape)
 
 
-def positions(grid: Grid, x: Array, y: Array, cells: Array | None = None) -> tuple[Floats, Floats]:
-    """The columns and rows of coordinates, or NaN outside the grid.
+def positions(
+    grid: Grid, x: Array, y: Array, cells: Array | None = None, slack: float = 1e-6
+) -> tuple[Floats, Floats]:
+    """The columns and rows of coordinates, or NaN more than `slack` cells outside the grid.
 
     The numbers of cells in or near which they lie spare a curvilinear grid the search.
     """
@@ -46,7 +48,7 @@ def positions(grid: Grid, x: Array, y: Array, cells: Array | None = None) -> tup
         home_in(grid.mesh, _periods(grid), x, y, columns, rows)
     for part, count, period in zip((columns, rows), grid.cells[::-1], _periods(grid), strict=True):
         if not period:
-            part[(part < -_ROUNDING) | (part > count + _ROUNDING)] = np.nan
+            part[(part < -slack) | (part > count + slack)] = np.nan
             part.clip(0, count, out=part)
     return columns, rows
 
@@ -94,6 +96,11 @@ def boxes(rows: range, columns: range, most: int) -> tuple[list[range], list[ran
     width = min(len(columns), max(math.isqrt(2 * most), most // len(rows)))
     parts = _parts(columns, width)
     return _parts(rows, max(most // len(parts[0]), 1)), parts
+
+
+def cell_boxes(grid: Grid) -> tuple[list[range], list[range]]:
+    """The rows and the columns of cells of each tile."""
+    return boxes(range(grid.cells[0]), range(grid.cells[1]), TILE_CELLS)
 
 
 def _parts(whole: range, longest: int) -> list[range]:

@@ -31,12 +31,10 @@ from hepta_dask.tracking import product as tracking
 from hepta_dask.tracking.plan import Setup
 from hepta_dask.transport import currents, growth
 from hepta_dask.transport.journey import Journey, choose_steps, days_left, fits, nearest_step
-from hepta_dask.transport.lattice import boxes, coordinates
+from hepta_dask.transport.lattice import cell_boxes, coordinates
 from hepta_dask.transport.saddles import Saddles
 
 REVISION = 1
-TILE_CELLS = 2**21
-"""A task grows the lines of the saddles that start in this many cells."""
 
 _LINES_PER_OBSERVATION = 0.2
 """Of one stability: half of the points are saddles, and at most 40% of those last ten days."""
@@ -84,8 +82,7 @@ class _Manifolds:
         self.chosen = choose_steps(axis, self.settings, np.maximum(*left.values()))
         steps = {it: self.chosen[fits(self.settings.days, left[it][self.chosen])] for it in left}
         self.steps = {stability: own for stability, own in steps.items() if len(own)}
-        rows, columns = map(range, self.field.grid.cells)
-        self.tiles = boxes(rows, columns, TILE_CELLS)
+        self.tiles = cell_boxes(self.field.grid)
         slabs = (list(own) for _, own in groupby(self.chosen.tolist(), self.saddles.slab_of))
         size = _SNAPSHOTS_IN_PART
         self.parts = [own[at : at + size] for own in slabs for at in range(0, len(own), size)]
@@ -96,7 +93,7 @@ class _Manifolds:
     def stage(self, stability: Stability) -> Stage:
         journey, count = partial(self._journey, stability), len(self.steps[stability])
         plan, days = self.setup.plan, self.settings.days
-        fixed = plan.epsilon, tracking.REVISION, self.settings.reach, TILE_CELLS
+        fixed = plan.epsilon, tracking.REVISION, self.settings.reach, repr(self.tiles)
         return Stage(
             stability.name.lower(),
             (count, *map(len, self.tiles)),

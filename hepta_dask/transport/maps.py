@@ -51,6 +51,7 @@ def work(setup: Setup) -> Work:
         layouts=lambda _: {layout.MAPS_FILE: maps.layout()},
         batches=maps.batches,
         seconds=2e-9 * maps.size,
+        inputs=maps.settings.model_dump(),
     )
     first = [maps.vorticity.stage()] if "forward" in maps.directions else []
     return Work(first + stages, output)

@@ -23,7 +23,9 @@ class TravelSettings(BaseModel):
     end: str | None = Field(
         None, description="Last snapshot. By default the last that --days allows, also if extended."
     )
-    every: int = Field(1, ge=1, description="Take one in so many snapshots.")
+    every: int = Field(
+        1, ge=1, description="Take one in so many snapshots, counted from --start or step 0."
+    )
 
     @field_validator("days", mode="before")
     @classmethod
@@ -49,7 +51,7 @@ class MapSettings(TravelSettings):
     """Which Lagrangian maps are made."""
 
     days: float = _days(15.0, "For how long particles travel.")
-    refine: int = Field(4, ge=1, description="Particles to a cell, along each axis.")
+    refine: int = Field(4, ge=1, le=10**6, description="Particles to a cell, along each axis.")
     direction: Literal["forward", "backward", "both"] = Field(
         "both", description="Which way in time particles travel."
     )

@@ -10,7 +10,7 @@ from hepta_dask import store
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task, Window
 from hepta_dask.kernels.transport.nodes import find_vorticity
-from hepta_dask.kernels.transport.particles import Span
+from hepta_dask.kernels.transport.patch import Span
 from hepta_dask.tracking.plan import Plan
 from hepta_dask.transport.currents import nodes_of
 from hepta_dask.transport.lattice import node_steps

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 import hepta_dask as hepta
 from hepta_dask.demo import make_ocean
-from hepta_dask.transport import currents, growth, manifolds
+from hepta_dask.transport import currents, growth, lattice
 from tests.transport import flows
 from tests.transport.flows import DAY, KM, dataset, date, run_of
 
@@ -100,7 +100,7 @@ def test_lines_cross_seams_and_no_tiling_changes_them(tmp_path, monkeypatch):
     apart, _ = KDTree(points, boxsize=240 * KM).query((points + 120 * KM) % (240 * KM))
     assert apart.max() < 5
 
-    monkeypatch.setattr(manifolds, "TILE_CELLS", 100)
+    monkeypatch.setattr(lattice, "TILE_CELLS", 100)
     monkeypatch.setattr(currents, "MARGIN", 1)
     (tmp_path / "tiled").mkdir()
     run = run_of(flow, tmp_path / "tiled", periodic="xy", tile=(2, 9, 9)).path

@@ -18,6 +18,7 @@ from hepta_dask.arrays import Array, Floats, Records
 from hepta_dask.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.transport.corners import VALUES, greatest, interpolate
+from hepta_dask.kernels.transport.patch import BEYOND_PATCH, Patch, Span, cell_of, fate_at
 
 CELLS_PER_STEP = 0.5
 """The most that the fastest corner of a particle's cell would move it, along either axis."""
@@ -25,7 +26,6 @@ MOST_STEPS = 2**14
 """In one interval. It bounds the work beside a pole, where cells have next to no width."""
 LANES = 256
 
-_BEYOND_PATCH = -1
 _FLOATS = "column_share row_share width height phase phase_step step sum_x sum_y spin"
 _WORK = np.dtype(
     [(name, "f8", LANES) for name in ("x", "y", "time", "next_time", "probe_x", "probe_y")]
@@ -48,36 +48,6 @@ class Particles(NamedTuple):
     """Of `Fate`, in one byte."""
     spin: Floats
     """The time integral of the size of `Patch.vorticity`. Empty if that is."""
-
-
-class Span(NamedTuple):
-    """The cells of a patch along one axis of the grid."""
-
-    first: int
-    cells: int
-    """On a periodic axis they may go across the seam, but at most once round."""
-    whole: int
-    """The cells of the grid."""
-    periodic: bool
-
-
-class Patch(NamedTuple):
-    """Part of the field on two snapshots, in the order of travel. All arrays are float32.
-
-    A velocity over the width or the height of its cell gives columns or rows a second.
-    """
-
-    rows: Span
-    columns: Span
-    nodes: Array
-    """(row, column, value): u and v on one snapshot and then on the other, negated if backward."""
-    vorticity: Array
-    """(row, column, snapshot), or empty."""
-    widths: Array
-    """Of each column of cells."""
-    shrinkage: Array
-    """The factor on the widths at each row of nodes."""
-    heights: Array
 
 
 class Leg(NamedTuple):
@@ -134,9 +104,9 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
                 lanes.particle[kept] = n
                 kept += np.uint64(lanes.next_time[i] < leg.until)
             else:
-                fate = _fate_at(patch, lanes.probe_x[i], lanes.probe_y[i])
-                strays += fate == _BEYOND_PATCH
-                if fate != _BEYOND_PATCH:  # If nothing else is amiss, the cell ends in a pole.
+                fate = fate_at(patch, lanes.probe_x[i], lanes.probe_y[i])
+                strays += fate == BEYOND_PATCH
+                if fate != BEYOND_PATCH:  # If nothing else is amiss, the cell ends in a pole.
                     particles.fate[n] = fate or Fate.DOMAIN_EDGE.value
         used = int(np.int64(kept))
 
@@ -145,49 +115,17 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
 def launch(patch: Patch, particles: Particles) -> None:
     """Mark the particles that are on land or outside the grid. The patch holds all the others."""
     for n in range(len(particles.x)):
-        fate = _fate_at(patch, particles.x[n], particles.y[n])
+        fate = fate_at(patch, particles.x[n], particles.y[n])
         if fate == Fate.COAST.value or fate == Fate.DOMAIN_EDGE.value:
             particles.fate[n] = Fate.NOT_RELEASED.value
-
-
-@inline_kernel
-def _cell_of(span: Span, position: float) -> tuple[float, float, bool]:
-    """The cell of the patch, the fraction of that cell, and whether the patch has such a one."""
-    period = float(span.whole) if span.periodic else 0.0
-    last = math.inf if span.periodic else span.whole - 1.0
-    cell = np.floor(position)
-    cell = last if cell > last else cell
-    share, cell = position - cell, cell - span.first
-    cell -= period * np.floor((cell + 0.5) * (1.0 / span.whole))
-    return cell, share, (cell >= 0.0) & (cell < span.cells) & (share <= 1.0)
-
-
-@kernel
-def _fate_at(patch: Patch, x: float, y: float) -> int:
-    """A node that both snapshots lack is land, and one that only one lacks is a gap."""
-    for span, position in ((patch.columns, x), (patch.rows, y)):
-        if not (math.isfinite(position) if span.periodic else 0.0 <= position <= span.whole):
-            return Fate.DOMAIN_EDGE.value
-    (column, _, across), (row, _, up) = _cell_of(patch.columns, x), _cell_of(patch.rows, y)
-    if not (across and up):
-        return _BEYOND_PATCH
-    fate = Fate.AFLOAT.value
-    for corner in range(4):
-        node = patch.nodes[int(row) + corner // 2, int(column) + corner % 2]
-        first, second = math.isfinite(node[0] + node[1]), math.isfinite(node[2] + node[3])
-        if not (first or second):
-            return Fate.COAST.value
-        if not (first and second):
-            fate = Fate.GAP.value
-    return fate
 
 
 @kernel
 def _locate(rows: Span, columns: Span, lanes: Any, used: int) -> None:
     """A probe outside the patch is given the first cell, and a fraction of NaN."""
     for i in range(used):
-        column, column_share, across = _cell_of(columns, lanes.probe_x[i])
-        row, row_share, up = _cell_of(rows, lanes.probe_y[i])
+        column, column_share, across = cell_of(columns, lanes.probe_x[i])
+        row, row_share, up = cell_of(rows, lanes.probe_y[i])
         inside = across & up
         lanes.column[i] = np.int32(column if inside else 0.0)
         lanes.row[i] = np.int32(row if inside else 0.0)
