@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 import xarray as xr
 
-from hepta_dask import analysis
+from hepta_dask import analysis, keywords
 from hepta_dask.errors import InputError
 from hepta_dask.products import DATASETS
-from hepta_dask.results import exports, period, ragged, single
+from hepta_dask.results import exports, overview, period, ragged, single
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.stored import StoredResult
-from hepta_dask.wording import counted
+from hepta_dask.signatures import with_keywords
 from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
 if TYPE_CHECKING:
@@ -88,32 +88,26 @@ class Result:
                 raise AttributeError(f"'Result' object has no attribute '{name}'")
             return self._dataset(name)
 
-    def select(self, **criteria: Any) -> "Result":
+    @with_keywords
+    def select(self, **criteria: Unpack[keywords.SelectionOptions]) -> "Result":
         """The tracks, eddies or axes that meet all the criteria, each one whole, with their events.
 
-        Nothing is read until a dataset of the selection is used. Limits are included.
+        Nothing is read until a dataset of the selection is used. Limits are included. Tracks and
+        eddies each go by their own lifetime. An eddy brings the tracks that it follows, and a track
+        the eddies that follow it. A region may cross the seam, as (170, -170, 0, 40), and with a
+        period it must be entered within that. `polygon` also takes a shapely geometry. Where times
+        are not dates, `start` and `end` are numbers.
 
-        Parameters
-        ----------
-        kind : {"elliptic", "hyperbolic"}
-            Centres or saddles. Every eddy is elliptic.
-        polarity : {"cyclonic", "anticyclonic"}
-            The sense of rotation.
-        min_lifetime, max_lifetime : float or timedelta
-            In days. Tracks and eddies each go by their own lifetime.
-        min_radius, max_radius : float
-            An eddy's mean `speed_radius`, in km. The tracks kept are those that such eddies follow.
-        min_amplitude : float
-            An eddy's mean `amplitude`: in m, or in m²/s where contours are of the streamfunction.
-        region : (west, east, south, north)
-            Keep what has an observation in this box. It may cross the seam, as (170, -170, 0, 40).
-        polygon : path or shapely geometry
-            Keep what has an observation inside the polygons of a GeoJSON file, or inside this one.
-        start, end : str or date
-            Keep what has an observation in this period (and, at that time, in the region). A day,
-            month or year is included whole. Where times are not dates, give numbers.
-        track_id, eddy_id, axis_id : int or sequence of int
-            An eddy brings the tracks that it follows, and a track the eddies that follow it.
+        Returns
+        -------
+        Result
+            With all the same methods, so it can be narrowed further.
+
+        Examples
+        --------
+        >>> lasting = result.select(polarity="anticyclonic", min_lifetime=7)
+        >>> bool(lasting.eddies.lifetime.min() >= 7)
+        True
         """
         if "id" in criteria:
             raise InputError(
@@ -142,11 +136,38 @@ class Result:
             Give only the snapshot of this date, or the nearest.
         fill, smooth
             As for `eddy`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lengths are in metres, speeds in m/s and lifetimes in days.
+
+        Examples
+        --------
+        >>> day = result.observations(time="2020-01-05")
+        >>> day[["id", "lon", "lat", "polarity", "speed_radius"]].shape[1], day.time.nunique()
+        (5, 1)
         """
         return analysis.observations(self._stored, dataset, time, fill, smooth)
 
     def track(self, id: int) -> xr.Dataset:
-        """Any track of the run, in memory and along `time`."""
+        """One track.
+
+        Parameters
+        ----------
+        id
+            The id of any track of the run, selected or not.
+
+        Returns
+        -------
+        xarray.Dataset
+            In memory and along `time`, with the track's own variables as scalars.
+
+        Examples
+        --------
+        >>> result.track(0).lon.dims
+        ('time',)
+        """
         return single.along_time(single.find(self._stored.catalogue("tracks"), "track", id))
 
     def eddy(
@@ -156,29 +177,89 @@ class Result:
 
         Parameters
         ----------
+        id
+            The id of any eddy of the run, selected or not.
         contours
             Whether to give its contours too, along the dimension `vertex`.
         fill
             Whether to give a row for every snapshot of its life. Interpolated ones are `filled`.
         smooth
             The width in days of a window over which its position and its measures are smoothed.
+
+        Returns
+        -------
+        xarray.Dataset
+            Lengths are in metres, and speeds in m/s.
+
+        Examples
+        --------
+        >>> result.eddy(0, fill=True, smooth=5).speed_radius.units
+        'm'
         """
         eddy = self._stored.eddy(id)
         eddy = eddy if contours else ragged.without_contours(eddy)
         return single.along_time(analysis.one_eddy(self._stored, eddy, fill, smooth))
 
     def parents(self, id: int) -> list[int]:
-        """The eddy from which an eddy split, and those that merged into it, in order of time."""
+        """The eddy from which an eddy split, and those that merged into it.
+
+        Parameters
+        ----------
+        id
+            The id of an eddy.
+
+        Returns
+        -------
+        list of int
+            Their ids, in order of time.
+
+        Examples
+        --------
+        >>> all(0 in result.children(parent) for parent in result.parents(0))
+        True
+        """
         eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
         return single.relatives(events, eddy, "child_id", "parent_id")
 
     def children(self, id: int) -> list[int]:
-        """The eddies that split from an eddy, and the one that it merged into, in order of time."""
+        """The eddies that split from an eddy, and the one that it merged into.
+
+        Parameters
+        ----------
+        id
+            The id of an eddy.
+
+        Returns
+        -------
+        list of int
+            Their ids, in order of time.
+
+        Examples
+        --------
+        >>> all(0 in result.parents(child) for child in result.children(0))
+        True
+        """
         eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
         return single.relatives(events, eddy, "parent_id", "child_id")
 
     def saddles(self, id: int) -> xr.Dataset:
-        """The saddle that bounds an eddy, along `time`, at each snapshot on which one does."""
+        """The saddle that bounds an eddy, at each snapshot on which one does.
+
+        Parameters
+        ----------
+        id
+            The id of an eddy.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables of `tracks`, along `time`.
+
+        Examples
+        --------
+        >>> result.saddles(0).lon.dims
+        ('time',)
+        """
         run = self._stored.whole
         found = single.bounding_saddles(
             run.eddy(id), run.dataset("tracks"), run.catalogue("tracks")
@@ -203,6 +284,12 @@ class Result:
             `lon` and `lat` on (particle, time): at the start, on each snapshot and at the end.
             They are NaN once a particle has stopped at the coast, the domain's edge or a gap.
             Its `fate` says which, `days` when, and `last_lon` and `last_lat` where.
+
+        Examples
+        --------
+        >>> paths = result.advect(lon=[150, 151], lat=[34, 34], start="2020-01-02", days=3)
+        >>> dict(paths.lon.sizes)
+        {'particle': 2, 'time': 4}
         """
         from hepta_dask.transport.advection import advect
 
@@ -228,32 +315,58 @@ class Result:
             Adds this dimension, with maps for each month, season or year.
         fill, smooth
             As for `eddy`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `count`, `occupancy`, `births` and `deaths`, and means of `speed_radius` (m),
+            `amplitude`, `drift_u` and `drift_v` (m/s).
+
+        Examples
+        --------
+        >>> result.census(bin=2).occupancy.dims
+        ('polarity', 'lat', 'lon')
         """
         return analysis.census(analysis.Atlas(self._stored, fill, smooth), bin, by)
 
+    @with_keywords
     def colocate(
-        self, points: Any, *, fill: bool = False, smooth: float | None = None, **options: Any
+        self,
+        points: Any,
+        *,
+        fill: bool = False,
+        smooth: float | None = None,
+        **options: Unpack[keywords.PointOptions],
     ) -> Any:
-        """The points in their order, with the eddy that each is in and its place there.
-
-        It adds `eddy_id`, `polarity`, `zone`, `east`, `north`, `age` and `covered`. A Dataset or a
-        netCDF file gives a Dataset, and a table gives a DataFrame.
+        """Find the eddy that each point is in, and its place there.
 
         Parameters
         ----------
         points : DataFrame, Dataset or path
-            With a longitude, a latitude and a time. A file is CSV, Parquet or netCDF.
+            With a longitude, a latitude and a time. A file is CSV, Parquet or netCDF. Where it
+            leaves something open, an error names the option that settles it.
         fill, smooth
             As for `eddy`.
-        **options
-            `lon`, `lat` and `time` name those columns. `date_order`, `time_units` and `encoding`
-            settle what a file leaves open. An error says which one is needed.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            The points in their order, with `eddy_id` (-1 for none), `polarity`, `zone`, `east` and
+            `north` (in speed radii), `age` (days) and `covered`. A Dataset or a netCDF file gives
+            a Dataset.
+
+        Examples
+        --------
+        >>> casts = result.observations(time="2020-01-05")[["time", "lon", "lat"]].head(2)
+        >>> list(result.colocate(casts).zone)
+        ['core', 'core']
         """
         given, answers = analysis.answer(
             analysis.Atlas(self._stored, fill, smooth), points, options
         )
         return given.joined(answers)
 
+    @with_keywords
     def composite(
         self,
         field: Any,
@@ -264,7 +377,7 @@ class Result:
         fill: bool = False,
         smooth: float | None = None,
         client: "Client | None" = None,
-        **options: Any,
+        **options: Unpack[keywords.CompositeOptions],
     ) -> xr.Dataset:
         """The `mean`, `std` and `count` of a scalar round the eddies, on (polarity, north, east).
 
@@ -281,10 +394,16 @@ class Result:
             As for `eddy`.
         client
             A Dask client to use and leave open. By default a long task starts its own cluster.
-        **options
-            `anomaly=True` subtracts the surroundings, and `rotate=True` turns each eddy so that it
-            drifts east. `extent` and `spacing` set the maps' nodes, in speed radii. The cluster
-            options of `track` apply too, and those that say how to read a file, such as `level`.
+
+        Returns
+        -------
+        xarray.Dataset
+            In the scalar's units, with `north` and `east` in speed radii.
+
+        Examples
+        --------
+        >>> result.composite(ocean.adt, anomaly=True)["mean"].dims
+        ('polarity', 'north', 'east')
         """
         atlas = analysis.Atlas(self._stored, fill, smooth)
         return analysis.composite_of(atlas, field, variable, output, overwrite, client, options)
@@ -292,7 +411,21 @@ class Result:
     def compare(self, other: "Result") -> "Comparison":
         """Score these eddies against another result's, on the snapshots that both have.
 
-        It gives `scores`, a dictionary, and `pairs`, a table of the ids that match.
+        Parameters
+        ----------
+        other
+            Any result with eddies, such as one from `import_atlas`.
+
+        Returns
+        -------
+        Comparison
+            With `scores`, a dictionary, and `pairs`, a table of the ids that match.
+
+        Examples
+        --------
+        >>> pairs = result.compare(result).pairs
+        >>> len(pairs) == result.eddies.sizes["trajectory"]
+        True
         """
         return analysis.compare(analysis.Atlas(self._stored), analysis.Atlas(stored(other)))
 
@@ -320,6 +453,16 @@ class Result:
             Whether to replace what is at `path`. A run's own files are never replaced.
         fill, smooth
             As for `eddy`. With either, the eddies are exported, and their drift with them.
+
+        Returns
+        -------
+        list of Path
+            What was written.
+
+        Examples
+        --------
+        >>> [path.name for path in result.export("csv", "eddies.csv", dataset="eddies")]
+        ['eddies.csv']
         """
         stored = self._stored
         wanted = dataset or ("eddies" if fill or smooth else None)
@@ -337,7 +480,18 @@ class Result:
         return name in self._stored
 
     def load(self) -> Self:
-        """Read every dataset into memory, so that the run folder is no longer needed."""
+        """Read every dataset into memory, so that the run folder is no longer needed.
+
+        Returns
+        -------
+        Result
+            This one.
+
+        Examples
+        --------
+        >>> "tracks" in hepta.open_run(result).load()
+        True
+        """
         for name in self._stored.names:
             self._stored.dataset(name).load()
             self._datasets.pop(name, None)
@@ -346,7 +500,12 @@ class Result:
         return self
 
     def close(self) -> None:
-        """Close the files. They are opened again if more is read."""
+        """Close the files. They are opened again if more is read.
+
+        Examples
+        --------
+        >>> result.close()
+        """
         self._stored.close()
 
     def __enter__(self) -> Self:
@@ -356,23 +515,15 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        whole = self._stored.whole  # To count a selection would read the files.
-        sizes = ", ".join(_described(whole.dataset(name), name) for name in whole.names)
-        place = self.path or "memory"
-        return f"<hepta_dask.Result in {place}: {sizes}>{self._stored.selection_text}"
+        return overview.as_text(self._stored)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self._stored)
 
     def _dataset(self, name: str) -> xr.Dataset:
         if name not in self._datasets:
             self._datasets[name] = period.with_dates(self._stored.dataset(name))
         return self._datasets[name]
-
-
-def _described(dataset: xr.Dataset, name: str) -> str:
-    if name == "ftle":
-        return counted(dataset.sizes["time"], "ftle map")
-    if name == "retention":
-        return f"retention of {ragged.length(dataset):,} eddies"
-    return f"{ragged.length(dataset):,} {name.replace('_', ' ')}"
 
 
 def result_of(behind: StoredResult) -> Result:

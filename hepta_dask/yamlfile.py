@@ -5,7 +5,8 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 import pydantic
 import yaml
@@ -135,3 +136,10 @@ def _complaint(detail: Mapping[str, Any]) -> str:
     if detail["type"] in ("float_parsing", "int_parsing"):
         problem = "Give a plain number, in the units that --help names"
     return f"'{key}' cannot be {detail['input']!r}. {problem}."
+
+
+def plain_type(annotation: Any) -> Any:
+    """A type without its `| None` and its validators."""
+    if get_origin(annotation) in (Union, UnionType, Annotated):
+        return plain_type(next(part for part in get_args(annotation) if part is not NoneType))
+    return annotation

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from hepta_dask._version import __version__
+from hepta_dask.cli.brief_help import BriefCommand
 from hepta_dask.errors import HeptaError
 from hepta_dask.products import PRODUCTS
 
@@ -51,13 +52,14 @@ _COMMANDS = {
 
 def make_app(arguments: list[str]) -> typer.Typer:
     """The command line for these arguments. The commands that they do not call are only listed."""
+    everything = "--help-all" in arguments
     app = typer.Typer(
         help="Find eddy centres and saddles in gridded velocity fields, and follow them exactly.",
         callback=_common,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help", *["--help-all"] * everything]},
     )
     called = next((word for word in arguments if not word.startswith("-")), None)
     for panel, commands in _COMMANDS.items():
@@ -66,7 +68,8 @@ def make_app(arguments: list[str]) -> typer.Typer:
             if name == called:
                 home = import_module(f"{__name__}.{module}")
                 own = getattr(home, name + "_" * keyword.iskeyword(name), None)
-                app.command(name)(own or home.product_command(PRODUCTS[name]))
+                declare = app.command(name, cls=None if everything else BriefCommand)
+                declare(own or home.product_command(PRODUCTS[name]))
             else:
                 app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
     return app

@@ -16,8 +16,8 @@ from rich.progress import (
 )
 
 from hepta_dask.products import PRODUCTS
+from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
-from hepta_dask.run.progress import Reporter
 from hepta_dask.run.rerun_options import stored_options
 from hepta_dask.run.status import read_status
 

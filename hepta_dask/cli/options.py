@@ -3,18 +3,19 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from hepta_dask.cli.brief_help import COMMON
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.run.settings import TrackSettings
+from hepta_dask.yamlfile import plain_type
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -47,6 +48,8 @@ _PANELS: dict[type[BaseModel], str] = {
     ClusterSettings: "Cluster",
     Criteria: "Selection",
 }
+_MOST_USED = ("eddies", "level", "region", "start", "end", "workers", "cluster", "jobs")
+"""Of the commands that read input."""
 _METAVARS = {
     "tile": "T,Y,X",
     "region": "W E S N",
@@ -69,12 +72,14 @@ def with_options(
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        common = _MOST_USED if TrackSettings in models else ()
         flags = [
-            _parameter(name, info, _PANELS.get(model, "Settings"))
+            _parameter(name, info, COMMON if name in common else _PANELS.get(model, "Settings"))
             for model in models
             for name, info in model.model_fields.items()
             if name not in (*without, "along")
         ]
+        flags.sort(key=lambda flag: flag.name not in common)
         command.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
         command.__annotations__ = {p.name: p.annotation for p in own + flags}
         return command
@@ -83,7 +88,7 @@ def with_options(
 
 
 def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Parameter:
-    kind: Any = str if name == "tile" else _plain_type(info.annotation)
+    kind: Any = str if name == "tile" else plain_type(info.annotation)
     flag = name.replace("_", "-")
     text, metavar = info.description or "", _METAVARS.get(name, _TYPE_METAVARS.get(kind))
     if get_origin(kind) is Literal:  # As a metavar, the choices would crowd out the flags' names.
@@ -99,10 +104,3 @@ def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Paramet
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
-
-
-def _plain_type(annotation: Any) -> Any:
-    """A type without its `| None` and its validators."""
-    if get_origin(annotation) in (Union, UnionType, Annotated):
-        return _plain_type(next(part for part in get_args(annotation) if part is not NoneType))
-    return annotation

@@ -11,13 +11,13 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.series.scan import indexing_with
 from hepta_dask.files import read_json, write_json
 from hepta_dask.products import Product
+from hepta_dask.reporting import Reporter
 from hepta_dask.run import planning
 from hepta_dask.run.adoption import adopt
 from hepta_dask.run.driver import Driver
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.lock import already_running, driver_lock
-from hepta_dask.run.progress import Reporter
 from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.settings import Settings, as_flags, parse_only
 from hepta_dask.run.warmup import compile_kernels

@@ -9,6 +9,7 @@ from hepta_dask.engine.graph import Needs
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import KEPT, Task
 from hepta_dask.errors import DamagedResultError, IncompleteRunError
+from hepta_dask.reporting import Reporter
 from hepta_dask.run.dispatch import Outcomes, run_in_process, run_on_dask
 from hepta_dask.run.failures import (
     MORE_SPACE,
@@ -22,7 +23,7 @@ from hepta_dask.run.failures import (
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.lock import holds_lock
-from hepta_dask.run.progress import Progress, Reporter
+from hepta_dask.run.progress import Progress
 from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.stored import valid_results
 from hepta_dask.run.warmup import compile_kernels

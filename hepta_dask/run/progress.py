@@ -1,6 +1,5 @@
 """Telling the user, and `hepta status` in another shell, how a run is going."""
 
-import logging
 import math
 import time
 from collections import Counter
@@ -9,26 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from hepta_dask.engine.stage import Task
 from hepta_dask.files import write_json
+from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 
 if TYPE_CHECKING:
     from hepta_dask.engine.graph import Graph, Needs
-
-logger = logging.getLogger("hepta_dask")
-
-
-class Reporter:
-    """Reports to the `hepta_dask` logger. The command line has a subclass that draws bars."""
-
-    def say(self, text: str) -> None:
-        logger.info(text)
-
-    def warn(self, text: str) -> None:
-        logger.warning(text)
-
-    def advance(self, stage: str, done: int, total: int) -> None:
-        if done == total:
-            logger.info("%s: %d tasks done", stage, total)
 
 
 class Progress:

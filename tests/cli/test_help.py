@@ -25,3 +25,14 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "typer" in imported
     assert not imported & {"numpy", "pydantic", "dask", "yaml"}
+
+
+def test_long_help_describes_the_common_options_first_and_names_the_rest():
+    brief, whole = (
+        CliRunner().invoke(make_app(["run", flag]), ["run", flag], env={"COLUMNS": "100"}).output
+        for flag in ("--help", "--help-all")
+    )
+    assert len(brief.splitlines()) < 60
+    assert brief.index("--eddies") < brief.index("--help-all") < brief.index("--stagger")
+    assert "MITgcm" in whole
+    assert "MITgcm" not in brief

@@ -12,9 +12,10 @@ from hepta_dask.cluster import ClusterSettings
 from hepta_dask.engine.graph import Graph
 from hepta_dask.engine.stage import Stage
 from hepta_dask.errors import InputError
+from hepta_dask.reporting import Reporter
 from hepta_dask.run import actions, lock
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
-from hepta_dask.run.progress import Progress, Reporter
+from hepta_dask.run.progress import Progress
 from hepta_dask.run.rerun_options import rerun_options
 
 
