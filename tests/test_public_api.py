@@ -35,7 +35,9 @@ def names(tmp_path_factory):
     result = hepta.track(folder / "ocean.nc", folder / "run", eddies=True)
     result = hepta.find_manifolds(result, days=3)
     result = hepta.find_ftle(result, days=3, refine=1)
-    depth = xr.DataArray([0.0, 100.0, 200.0], dims="depth", attrs={"units": "m", "positive": "down"})
+    depth = xr.DataArray(
+        [0.0, 100.0, 200.0], dims="depth", attrs={"units": "m", "positive": "down"}
+    )
     height = ocean.adt.isel(time=[0])
     fading = 1 - depth.assign_coords(depth=depth) / 400
     flow = {"u": -height.differentiate("lat"), "v": height.differentiate("lon")}
@@ -78,7 +80,9 @@ def test_a_type_checker_sees_the_options(tmp_path):
     )
     command = [sys.executable, "-m", "mypy", tmp_path / "study.py"]
     said = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[1])
-    errors = [line.partition("study.py:")[2] for line in said.stdout.splitlines() if "error:" in line]
+    errors = [
+        line.partition("study.py:")[2] for line in said.stdout.splitlines() if "error:" in line
+    ]
     assert [error[0] for error in errors] == ["3", "4"], said.stdout
 
 
