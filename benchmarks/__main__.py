@@ -7,7 +7,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from benchmarks import contours, figures, indexing, kernels, replay, runs, selection, workers
+from benchmarks import (
+    analysis,
+    contours,
+    figures,
+    indexing,
+    kernels,
+    replay,
+    runs,
+    selection,
+    workers,
+)
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
@@ -23,6 +33,7 @@ BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "contours": lambda _: contours.measure(),
     "indexing": lambda _: indexing.measure(),
     "selection": lambda _: selection.measure(),
+    "analysis": lambda _: analysis.measure(),
     "figures": lambda _: figures.measure(),
 }
 

@@ -1,64 +1,62 @@
 """Which eddy each of some points is in, and where in it.
 
-The points are regrouped by time, each group meets the eddies of its own snapshots, and the answers
-are regrouped by the points' order. So time is linear in both, and memory is bounded.
+The points are sorted by time and place on disk, the eddies pass by once, and what they hold is
+regrouped by the points' order. So time is linear in both, and memory is bounded.
 """
 
 import logging
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.point_index import POINT, SortedPoints
 from hepta_dask.analysis.points.base import Points, Positions
 from hepta_dask.analysis.series import Series
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.arrays import Booleans, Integers, Records
+from hepta_dask.arrays import Array, Booleans, Integers, Records, starts_of
 from hepta_dask.field.locator import Locator
-from hepta_dask.kernels.analysis.polygons import Box
-from hepta_dask.kernels.analysis.search import Centres, PointIndex, find_inside
+from hepta_dask.kernels.analysis.search import Centres, Contours, find_inside
 from hepta_dask.wording import counted
 
 logger = logging.getLogger("hepta_dask")
 
-GROUP_POINTS = 2**17
-_BANDS = 256
+MAPPED_POINTS = 2**19
+"""Eddies meet the snapshots of about so many points at a time, since each takes memory."""
+MOST_HITS = 2**16
+"""So many pairs of a point and an eddy are described at once."""
 
-_POINT = [
-    ("batch", "i4"),
-    ("row", "i4"),
-    ("snapshot", "i4"),
-    ("x", "f8"),
-    ("y", "f8"),
-    ("lag", "f8"),
-]
 _MEASURES = ("east", "north", "age")
-_ANSWER = [("row", "i4"), ("eddy_id", "i8"), ("polarity", "i1"), ("zone", "i1")] + [
+_ANSWER = [("row", "i8"), ("eddy_id", "i8"), ("polarity", "i1"), ("zone", "i1")] + [
     (name, "f4") for name in _MEASURES
 ]
 
 
 def colocate(atlas: Atlas, points: Points) -> Iterator[pd.DataFrame]:
     """For each batch of the points, the columns that are added to it."""
-    sizes, missed = [], np.zeros(3, np.int64)
+    edges, covered, missed = [0], [], np.zeros(3, np.int64)
     locator = Locator(atlas.surface.grid) if atlas.surface.grid else None
-    with Spill(_POINT) as by_time, Spill(_ANSWER) as by_batch:
-        for batch, given in enumerate(points.positions(atlas)):
+    with Spill(POINT) as by_time, Spill(_ANSWER) as by_batch:
+        for given in points.positions():
             snapshots, reasons = _cover(atlas, locator, given)
             missed += [np.count_nonzero(reason) for reason in reasons]
-            sizes.append(len(snapshots))
+            edges.append(edges[-1] + len(snapshots))
+            covered.append(np.packbits(snapshots >= 0))
             if np.any(snapshots >= 0):
-                lag = given.days - atlas.snapshots.days[snapshots]
-                place = {"batch": batch, "row": np.arange(len(lag)), "snapshot": snapshots}
-                by_time.add(snapshots, x=given.x, y=given.y, lag=lag, **place)
-        _warn(atlas, sum(sizes), missed)
-        for group in by_time.groups(GROUP_POINTS):
-            search = _Search(atlas, group)
-            answers = search.answers()
-            by_batch.add(search.points["batch"], **{name: answers[name] for name, _ in _ANSWER})
-        for batch, size in enumerate(sizes):
-            yield _columns(by_batch.read(range(batch, batch + 1)), size)
+                x, y = (
+                    it % n if n else it
+                    for it, n in zip(given[:2], atlas.surface.periods, strict=True)
+                )
+                lag, rows = given.days - atlas.snapshots.days[snapshots], np.arange(*edges[-2:])
+                by_time.add(snapshots, x=x, y=y, lag=lag, row=rows, snapshot=snapshots)
+        _warn(atlas, edges[-1], missed)
+        for found in _search(atlas, by_time) if by_time.counts.any() else ():
+            by_batch.add(np.searchsorted(edges, found["row"], side="right") - 1, **found)
+        for batch, (first, stop) in enumerate(pairwise(edges)):
+            table = _best(by_batch.read(range(batch, batch + 1)), range(first, stop))
+            yield table.assign(covered=np.unpackbits(covered[batch], count=stop - first) > 0)
 
 
 def _cover(
@@ -84,100 +82,68 @@ def _warn(atlas: Atlas, total: int, missed: Integers) -> None:
         logger.warning("Of %s, some have `covered` false: %s.", counted(total, "point"), parts)
 
 
-class _Search:
-    """A group of points, and the best eddy for each of them so far."""
-
-    def __init__(self, atlas: Atlas, points: Records) -> None:
-        self._atlas, self._first = atlas, int(points["snapshot"].min())
-        for name, period in zip("xy", atlas.surface.periods, strict=True):
-            points[name] = points[name] % period if period else points[name]
-        x, y = points["x"], points["y"]
-        box = Box(x.min(), x.max(), y.min(), y.max() + 1e-6 * (1 + np.ptp(y)))
-        count = int(points["snapshot"].max()) - self._first + 1
-        bands = int(np.clip(len(points) // count, 1, _BANDS))
-        band = ((y - box.south) * (bands / (box.north - box.south))).astype(np.int64)
-        keys = (points["snapshot"] - self._first) * np.int64(bands + 1) + band
-        order = np.argsort(x)
-        self.points = points = points.take(order[np.argsort(keys[order], kind="stable")])
-        sizes = np.bincount(keys, minlength=count * (bands + 1))
-        starts = (np.cumsum(sizes) - sizes).reshape(count, -1)
-        x, y, lag = (np.ascontiguousarray(points[name]) for name in ("x", "y", "lag"))
-        self._index = PointIndex(x, y, lag, starts, box, float(np.abs(lag).max()))
-        self._best = _unanswered(len(points))
-        self._best["row"] = points["row"]
-
-    def answers(self) -> Records:
-        """One for each of `points`."""
-        atlas, wanted = self._atlas, np.unique(self.points["snapshot"])
-        steps = np.flatnonzero(np.isin(atlas.places, wanted))
-        snapshot_of = np.full(len(atlas.places), -1)
-        snapshot_of[steps] = atlas.places[steps] - self._first
+def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
+    """The columns of an answer for every pair of a point and an eddy that holds it."""
+    has_points = np.isin(atlas.places, np.flatnonzero(by_time.counts))
+    steps, hits = np.flatnonzero(has_points), np.empty((MOST_HITS, 3), np.int64)
+    block_of, topology = np.cumsum(by_time.counts) // MAPPED_POINTS, atlas.surface.topology
+    with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
-            snapshots = snapshot_of[series["step"]]
-            if len(rows := np.flatnonzero(snapshots >= 0)):
-                self._meet(series, snapshots, rows)
-        return self._best
-
-    def _meet(self, series: Series, snapshots: Integers, rows: Integers) -> None:
-        (before, after), own = series.neighbours, np.arange(len(series))
-        # At either end of its life, an eddy goes on as it moves on the other side.
-        before, after = (
-            np.where(before == own, after, before),
-            np.where(after == own, before, after),
-        )
-        x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
-        centres, topology = (
-            Centres(x, y, days, snapshots, before, after),
-            self._atlas.surface.topology,
-        )
-        contours = series.contours("speed", rows), series.contours("effective", rows)
-        hits = np.empty((len(self.points), 3), np.int64)
-        while (count := find_inside(self._index, centres, rows, contours, topology, hits)) > len(
-            hits
-        ):
-            hits = np.empty((count, 3), np.int64)
-        points, rows, zones = hits[:count].T
-        self._keep_better(points, self._describe(series, centres, points, rows, zones))
-
-    def _describe(
-        self, series: Series, centres: Centres, points: Integers, rows: Integers, zones: Integers
-    ) -> Records:
-        index, offsets, (x, y, days, *_) = self._index, self._atlas.surface.offsets, centres
-        lag = index.lag[points]
-        others = np.where(lag > 0, centres.after[rows], centres.before[rows])
-        fraction = lag / np.where(others == rows, np.inf, days[others] - days[rows])
-        away = np.array(offsets(index.x[points], index.y[points], x[rows], y[rows]))
-        away -= fraction * np.array(offsets(x[others], y[others], x[rows], y[rows]))
-        ends = np.cumsum(series.sizes)
-        eddies = np.searchsorted(ends, rows, side="right")
-        found = self._best.take(points)
-        found["east"], found["north"] = away / series["speed_radius"][rows]
-        found["eddy_id"], found["polarity"] = (
-            series.stored(it)[eddies] for it in ("id", "polarity")
-        )
-        found["zone"] = zones
-        found["age"] = np.maximum(days[rows] + lag - days[(ends - series.sizes)[eddies]], 0.0)
-        return found
-
-    def _keep_better(self, points: Integers, found: Records) -> None:
-        """A core outranks a rim. Then the nearer centre does, in speed radii."""
-        points, found = np.r_[points, points], np.concatenate([self._best.take(points), found])
-        order = np.lexsort((np.hypot(found["east"], found["north"]), -found["zone"], points))
-        winners = order[np.flatnonzero(np.diff(points[order], prepend=-1))]
-        self._best[points[winners]] = found.take(winners)
+            rows, centres = np.flatnonzero(has_points[series["step"]]), _centres(series, atlas)
+            contours = Contours(rows, *(series.contours(it, rows) for it in ("speed", "effective")))
+            blocks = block_of[centres.snapshot[rows]]
+            pending = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
+            while pending:
+                (points, index), chosen = on_disk.mapped(), pending.pop()
+                count = find_inside(index, centres, contours, chosen, topology, hits)
+                if count <= len(hits):
+                    which, rows, zones = hits[:count].T
+                    yield _describe(atlas, series, centres, points.take(which), rows) | {
+                        "zone": zones
+                    }
+                elif len(chosen) > 1:
+                    pending += np.array_split(chosen, min(2 * count // len(hits), len(chosen)))
+                else:
+                    hits, pending = np.empty((count, 3), np.int64), [*pending, chosen]
 
 
-def _unanswered(count: int) -> Records:
-    answers = np.zeros(count, _ANSWER)
+def _centres(series: Series, atlas: Atlas) -> Centres:
+    """At either end of its life, an eddy goes on as it moves on the other side."""
+    (before, after), own = series.neighbours, np.arange(len(series))
+    before, after = np.where(before == own, after, before), np.where(after == own, before, after)
+    x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
+    return Centres(x, y, days, atlas.places[series["step"]], before, after)
+
+
+def _describe(
+    atlas: Atlas, series: Series, centres: Centres, points: Records, rows: Integers
+) -> dict[str, Array]:
+    offsets, lag, (x, y, days, *_) = atlas.surface.offsets, points["lag"], centres
+    others = np.where(lag > 0, centres.after[rows], centres.before[rows])
+    fraction = lag / np.where(others == rows, np.inf, days[others] - days[rows])
+    away = np.array(offsets(points["x"], points["y"], x[rows], y[rows]))
+    away -= fraction * np.array(offsets(x[others], y[others], x[rows], y[rows]))
+    east, north = away / series["speed_radius"][rows]
+    births = np.repeat(days[starts_of(series.sizes)], series.sizes)
+    return {
+        "row": points["row"],
+        "eddy_id": series["id"][rows],
+        "polarity": series["polarity"][rows],
+        "east": east,
+        "north": north,
+        "age": np.maximum(days[rows] + lag - births[rows], 0.0),
+    }
+
+
+def _best(found: Records, rows: range) -> pd.DataFrame:
+    """Where eddies overlap, a core outranks a rim. Then the nearer centre does, in speed radii."""
+    answers = np.zeros(len(rows), _ANSWER)
     answers["eddy_id"] = -1
     for name in _MEASURES:
         answers[name] = np.nan
-    return answers
-
-
-def _columns(found: Records, size: int) -> pd.DataFrame:
-    answers, covered = _unanswered(size), np.zeros(size, bool)
-    answers[found["row"]], covered[found["row"]] = found, True
+    order = np.lexsort((np.hypot(found["east"], found["north"]), -found["zone"], found["row"]))
+    winners = found.take(order[np.flatnonzero(np.diff(found["row"][order], prepend=-1))])
+    answers.put(winners["row"] - rows.start, winners)
     names = pd.Categorical.from_codes
     return pd.DataFrame(
         {
@@ -185,6 +151,5 @@ def _columns(found: Records, size: int) -> pd.DataFrame:
             "polarity": names(answers["polarity"] + 1, ["anticyclonic", "none", "cyclonic"]),
             "zone": names(answers["zone"], ["outside", "rim", "core"]),
             **{name: answers[name] for name in _MEASURES},
-            "covered": covered,
         }
     )

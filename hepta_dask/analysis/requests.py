@@ -28,7 +28,7 @@ def answer(atlas: Atlas, given: Any, options: Mapping[str, Any]) -> "tuple[Point
     from hepta_dask.analysis.points import open_points
 
     refuse_unknown_keys(options, PointSettings.model_fields, "Options")
-    points = open_points(given, _part(PointSettings, options), atlas.surface.geographic)
+    points = open_points(given, _part(PointSettings, options), atlas)
     return points, colocate(atlas, points)
 
 

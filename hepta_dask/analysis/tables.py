@@ -32,7 +32,11 @@ def observations(
     if name not in _TABLES:
         raise InputError(f"There is no table of {name!r}. Use one of: {', '.join(_TABLES)}.")
     if name == "eddies":
-        dataset = Atlas(stored, fill, smooth).completed()
+        eddies = stored.dataset(name)
+        if "retention" in stored:
+            kept = stored.dataset("retention").variables
+            eddies = eddies.assign({it: kept[it] for it in ("retention", "mean_retention")})
+        dataset = Atlas(stored, fill, smooth, eddies).completed()
     else:
         dataset = completed(stored, name, fill, smooth)
     if time is not None and "step" not in dataset:

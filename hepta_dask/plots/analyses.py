@@ -61,6 +61,9 @@ def census_map(
     census = result.census() if census is None else census
     (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
     maps = census[variable] * factor
+    if source.field is None:  # There is no coast, so leave blank where no eddy ever is.
+        met = (census["count"] > 0) | (census["occupancy"] > 0)
+        maps = maps.where(met.any([name for name in met.dims if name not in (x, y)]))
     by = next((name for name in ("month", "season", "year") if name in maps.dims), None)
     if by and maps.sizes[by] > _MOST_PERIODS:
         raise InputError(
@@ -100,7 +103,7 @@ def census_map(
     label = label.replace("{units}", _units(census[variable]))
     extend = "both" if variable.startswith("drift") else "max"
     fig.colorbar(
-        colours, ax=panels.ravel().tolist(), label=label, extend=extend, aspect=15 * shape[0] ** 0.7
+        colours, ax=panels.ravel().tolist(), label=label, extend=extend, aspect=25 * shape[0] ** 0.7
     )
     fig.suptitle(census.attrs["time_coverage"])
     return fig

@@ -31,7 +31,7 @@ def as_wkt(given: Any) -> str:
             given = _read(Path(given).expanduser())
         parts = list(_polygons(getattr(given, "__geo_interface__", given)))
     except (shapely.errors.ShapelyError, KeyError, TypeError, IndexError, AttributeError) as error:
-        raise ValueError(f"It is not a polygon in GeoJSON, WKT or shapely ({error!r})") from None
+        raise ValueError(f"It is not a polygon in GeoJSON, WKT or shapely ({error})") from None
     if not parts:
         raise ValueError("It holds no polygon")
     for part in parts:
@@ -95,8 +95,10 @@ def _polygons(content: Any) -> Iterator[Any]:
         yield from _polygons(content["geometry"]) if content["geometry"] else ()
     elif kind in ("Polygon", "MultiPolygon"):
         yield from (part for part in shapely.get_parts(shape(content)) if not part.is_empty)
-    else:
+    elif kind.removeprefix("Multi") in ("Point", "LineString"):
         raise ValueError(f"It holds a {kind}, which encloses nothing. Keep only polygons")
+    else:
+        raise ValueError(f"{kind!r} is no type of GeoJSON, such as 'Polygon' or 'Feature'")
 
 
 def _require_degrees(parts: Array) -> None:

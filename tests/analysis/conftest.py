@@ -4,7 +4,15 @@ import pandas as pd
 import pytest
 
 import hepta_dask as hepta
-from hepta_dask.analysis import atlas, colocation, comparison, composite, importing, spill
+from hepta_dask.analysis import (
+    atlas,
+    colocation,
+    comparison,
+    composite,
+    importing,
+    point_index,
+    spill,
+)
 from hepta_dask.analysis.points import base
 from tests.analysis.atlases import PLACES, imported, wandering
 
@@ -39,7 +47,9 @@ def small_pieces(monkeypatch):
     """So that a small atlas takes many chunks, groups and tasks, as a huge one does."""
     monkeypatch.setattr(atlas, "CHUNK_ROWS", 90)
     monkeypatch.setattr(base, "BATCH_ROWS", 400)
-    monkeypatch.setattr(colocation, "GROUP_POINTS", 500)
+    monkeypatch.setattr(colocation, "MOST_HITS", 4)
+    monkeypatch.setattr(colocation, "MAPPED_POINTS", 300)
+    monkeypatch.setattr(point_index, "GROUP_POINTS", 500)
     monkeypatch.setattr(comparison, "GROUP_ROWS", 200)
     monkeypatch.setattr(composite, "TASK_ROWS", 60)
     monkeypatch.setattr(importing, "BATCH_ROWS", 8)

@@ -57,6 +57,7 @@ SAME = {
     "units row": CLEAN.replace("time\n", "time\ndegrees_east,degrees_north,UTC\n"),
     "spaces": "# lon  lat  date  time\n"
     " -179.75  30.25 2020-02-03 18:30\n180.1   30.0 2020-01-14 00:00\n",
+    "units in brackets": "```\n" + CLEAN.replace("time\n", "time\n-,-,(UTC)\n") + "```\n",
     "decimal commas": positions("-179,75;30,25", "180,1;30,0"),
     "headings": positions("180.25;30.25", "180.1;30.0", " Longitude [°E] ;LAT_DEG"),
     "westward": positions("179.75;30.25", "179.9;30", "Longitude (W);Latitude (N)"),
@@ -125,6 +126,12 @@ def test_a_doubt_is_named_and_its_option_settles_it(result, read, content, messa
         pd.testing.assert_frame_equal(
             read(content, **fix)[ADDED], result.colocate(POINTS)[ADDED], atol=1e-5
         )
+
+
+@pytest.mark.parametrize("name", ["day first", "month names", "zones", "minutes", "decimal commas"])
+def test_positions_and_dates_come_back_as_such(read, name):
+    expected = POINTS.astype({"time": "datetime64[us]"})
+    pd.testing.assert_frame_equal(read(SAME[name])[list(POINTS)], expected)
 
 
 def test_other_columns_pass_through_and_text_stays_text(result, read, tmp_path, monkeypatch):

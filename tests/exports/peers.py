@@ -10,13 +10,13 @@ from tests.support import unavailable
 HERE = Path(__file__).resolve().parent
 
 
-def run_peer(name, *arguments):
-    """The JSON that peer_scripts/NAME.py prints last."""
+def run_peer(name, *arguments, script=None):
+    """The JSON that peer_scripts/NAME.py, or another script, prints last."""
     made = HERE.parents[1] / f".venv-{name}" / "bin" / "python"
     python = Path(os.environ.get(f"HEPTA_{name.upper()}_PYTHON", made))
     if not python.exists():
         unavailable(f"{python} is missing: .ci/peers makes it")
-    command = [python, HERE / "peer_scripts" / f"{name}.py", *arguments]
+    command = [python, HERE / "peer_scripts" / f"{script or name}.py", *arguments]
     environment = os.environ | {"MPLBACKEND": "Agg"}
     done = subprocess.run(command, capture_output=True, text=True, timeout=600, env=environment)
     assert done.returncode == 0, done.stderr

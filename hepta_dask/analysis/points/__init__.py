@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points.arrays import ArrayPoints
 from hepta_dask.analysis.points.base import Points
 from hepta_dask.analysis.points.frames import FramePoints, ParquetPoints
@@ -19,12 +20,12 @@ _NOT_TEXT = {
 }
 
 
-def open_points(points: Any, settings: PointSettings, geographic: bool) -> Points:
+def open_points(points: Any, settings: PointSettings, atlas: Atlas) -> Points:
     """A file is known by its first bytes, whatever its name."""
     if isinstance(points, pd.DataFrame):
-        return FramePoints(points, settings)
+        return FramePoints(points, settings, atlas)
     if isinstance(points, xr.Dataset):
-        return ArrayPoints(points, settings, geographic)
+        return ArrayPoints(points, settings, atlas)
     if not isinstance(points, str | Path):
         raise InputError(
             "Points are a DataFrame, a Dataset, or a CSV, Parquet or netCDF file. They cannot be "
@@ -37,10 +38,10 @@ def open_points(points: Any, settings: PointSettings, geographic: bool) -> Point
     except OSError as error:
         raise ReadError(str(path), f"{error.strerror}. Give one file of points.") from None
     if start == b"PAR1":
-        return ParquetPoints(path, settings)
+        return ParquetPoints(path, settings, atlas)
     if start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
-        return ArrayPoints.from_file(path, settings, geographic)
+        return ArrayPoints.from_file(path, settings, atlas)
     for marks, problem in _NOT_TEXT.items():
         if start.startswith(marks):
             raise ReadError(str(path), problem)
-    return TextPoints(path, settings, geographic)
+    return TextPoints(path, settings, atlas)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
 from hepta_dask.analysis.points.names import find_columns, role_of
 from hepta_dask.analysis.settings import PointSettings
@@ -30,10 +31,11 @@ class ArrayPoints(base.Points):
         self,
         dataset: xr.Dataset,
         settings: PointSettings,
-        geographic: bool,
+        atlas: Atlas,
         path: Path | None = None,
     ) -> None:
         self.name, self._dataset, self._path = str(path or self.name), dataset, path
+        geographic = atlas.surface.geographic
         for option, standard in _STANDARD_NAMES.items():
             marked = [
                 str(k)
@@ -53,7 +55,7 @@ class ArrayPoints(base.Points):
             raise InputError(f"{self.name}: {error}") from None
         units = str(dataset[time["date"]].attrs.get("units", "")) if "date" in time else ""
         super().__init__(
-            settings.model_copy(update={"time_units": settings.time_units or units or None})
+            settings.model_copy(update={"time_units": settings.time_units or units or None}), atlas
         )
         self._needed = [x, y, *time.values()]
         variables = sorted((dataset.variables[it] for it in self._needed), key=lambda it: -it.ndim)
@@ -65,7 +67,7 @@ class ArrayPoints(base.Points):
             )
 
     @classmethod
-    def from_file(cls, path: Path, settings: PointSettings, geographic: bool) -> "ArrayPoints":
+    def from_file(cls, path: Path, settings: PointSettings, atlas: Atlas) -> "ArrayPoints":
         try:
             open_netcdf(
                 str(path)
@@ -75,7 +77,7 @@ class ArrayPoints(base.Points):
             raise
         except (OSError, ValueError) as error:
             raise ReadError(str(path), f"It cannot be read as netCDF ({error}).") from None
-        return cls(dataset, settings, geographic, path)
+        return cls(dataset, settings, atlas, path)
 
     def tables(self) -> Iterator[pd.DataFrame]:
         """A table holds only the variables that have one value for each point."""

@@ -50,8 +50,8 @@ class Points(ABC):
     row_word = "row"
     """What a batch's index counts, for messages."""
 
-    def __init__(self, settings: PointSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: PointSettings, atlas: Atlas) -> None:
+        self.settings, self.atlas = settings, atlas
 
     @abstractmethod
     def tables(self) -> Iterator[pd.DataFrame]:
@@ -61,8 +61,8 @@ class Points(ABC):
         """The same, for a CSV file: whatever was text stays as it was written."""
         return self.tables()
 
-    def positions(self, atlas: Atlas) -> Iterator[Positions]:
-        geographic, dates = atlas.surface.geographic, DateReader(self.settings, atlas)
+    def positions(self) -> Iterator[Positions]:
+        geographic, dates = self.atlas.surface.geographic, DateReader(self.settings, self.atlas)
         for table in self._position_tables():
             try:
                 x, y, time = find_columns(list(table.columns), self.settings, geographic)

@@ -20,7 +20,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.conventions.times import DEFAULT_UNITS, calendar_family, is_dated
 from hepta_dask.field.units import DAY
 
-_ORIGIN = np.datetime64("1950-01-01")
+ORIGIN = np.datetime64("1950-01-01")
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?")
 
@@ -82,7 +82,7 @@ class DateReader:
                 )
             return in_days(_numbers(column), units, calendar)
         if calendar_family(calendar) == "standard" and (stamps := _timestamps(column)) is not None:
-            return (stamps - _ORIGIN) / np.timedelta64(1, "D")
+            return (stamps - ORIGIN) / np.timedelta64(1, "D")
         codes, cells = pd.factorize(column)
         rows = np.unique(codes, return_index=True)[1][-len(cells) :]
         found = [_spelled(cell, row, column.name) for cell, row in zip(cells, rows, strict=False)]

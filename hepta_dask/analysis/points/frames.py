@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.errors import ReadError
@@ -22,8 +23,8 @@ _WHOLE = {
 class FramePoints(base.Points):
     """The time, or a coordinate, may be in the index."""
 
-    def __init__(self, frame: pd.DataFrame, settings: PointSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, frame: pd.DataFrame, settings: PointSettings, atlas: Atlas) -> None:
+        super().__init__(settings, atlas)
         self._frame = frame
 
     def tables(self) -> Iterator[pd.DataFrame]:
@@ -48,8 +49,8 @@ class FramePoints(base.Points):
 class ParquetPoints(base.Points):
     """Columns keep their types."""
 
-    def __init__(self, path: Path, settings: PointSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, path: Path, settings: PointSettings, atlas: Atlas) -> None:
+        super().__init__(settings, atlas)
         self.name = str(path)
 
     def tables(self) -> Iterator[pd.DataFrame]:

@@ -10,13 +10,18 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
-from hepta_dask.analysis.points.coordinates import MISSING, plain_text
+from hepta_dask.analysis.points.coordinates import MISSING, plain_text, read_coordinate
+from hepta_dask.analysis.points.dates import ORIGIN, DateReader
 from hepta_dask.analysis.points.names import find_columns, position_candidates
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.conventions.times import calendar_family
+from hepta_dask.field.units import DAY
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200
@@ -26,6 +31,7 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
+_UNITS = re.compile(r"\(.*\)|\[.*\]|utc|m|km|dbar|-|")
 _INTEGER = r"-?(?:0|[1-9]\d{0,14})"
 """Not 007, +44 or 1E5, which are more likely labels than numbers."""
 _FRACTION = r"\d+(?:[eE][+-]?\d+)?"
@@ -50,22 +56,36 @@ class TextPoints(base.Points):
 
     row_word = "line"
 
-    def __init__(self, path: Path, settings: PointSettings, geographic: bool) -> None:
-        super().__init__(settings)
-        self.name, self._path, self._geographic = str(path), path, geographic
+    def __init__(self, path: Path, settings: PointSettings, atlas: Atlas) -> None:
+        super().__init__(settings, atlas)
+        self.name, self._path, self._geographic = str(path), path, atlas.surface.geographic
         self._encoding = _encoding(path, settings.encoding)
         self._header = self._find_header()
 
     def tables(self) -> Iterator[pd.DataFrame]:
-        """A column is numbers or dates only if every cell of the file plainly is one."""
+        """Positions are numbers, and dates are dates if the run's calendar is the usual one.
+
+        Any other column is numbers or dates only if its every cell in the file plainly is one.
+        """
+        dates, usual = (
+            DateReader(self.settings, self.atlas),
+            calendar_family(self.atlas.calendar or "") == "standard",
+        )
         for table in self.verbatim_tables():
+            x, y, time = find_columns(list(table.columns), self.settings, self._geographic)
+            for axis, name in enumerate((x, y)):
+                if name not in self._kinds:  # Without its heading, it keeps its sign and units.
+                    table[name] = read_coordinate(table[name].rename(""), axis, self._geographic)
+            if usual and "date" in time and time["date"] not in self._kinds:
+                days = dates.read({"date": table[time["date"]]})
+                table[time["date"]] = ORIGIN + np.rint(days * DAY * 1e3).astype("m8[ms]").astype(
+                    "m8[us]"
+                )
             for name, kind in self._kinds.items():
                 cells = table[name].str.strip()
                 cells = cells.mask(cells.str.lower().isin(MISSING))
                 if kind == "date":
-                    table[name] = pd.to_datetime(cells, format="ISO8601", errors="coerce").astype(
-                        "datetime64[us]"
-                    )
+                    table[name] = pd.to_datetime(cells, format="ISO8601").astype("datetime64[us]")
                 else:
                     table[name] = cells.astype("Int64" if kind == "integer" else float)
             yield table
@@ -106,7 +126,7 @@ class TextPoints(base.Points):
                 cells = column.str.strip()
                 if len(cells := cells[~cells.str.lower().isin(MISSING)]):
                     kinds = possible.get(name, list(_KINDS))
-                    possible[name] = [it for it in kinds if cells.str.fullmatch(_KINDS[it]).all()]
+                    possible[name] = [kind for kind in kinds if _all_are(kind, cells)]
         # 1,234 has decimals in a file whose positions have commas. Elsewhere it may have thousands.
         other = "point" if commas else "comma"
         return {name: kinds[0] for name, kinds in possible.items() if kinds and kinds[0] != other}
@@ -129,7 +149,7 @@ class TextPoints(base.Points):
                         first = False
                         if len(row) == width:
                             yield line, row
-                        elif not row[0].startswith("#"):
+                        elif not row[0].startswith(("#", "```")):
                             yield line, self._fitted(row, line)
                     line = header.line + 2 + reader.line_num
             except csv.Error as error:
@@ -193,16 +213,21 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = True) -> "csv.R
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
+def _all_are(kind: str, cells: pd.Series) -> bool:
+    if not cells.str.fullmatch(_KINDS[kind]).all():
+        return False
+    return kind != "date" or pd.to_datetime(cells, format="ISO8601", errors="coerce").notna().all()
+
+
 def _cells(line: str, separator: str) -> list[str]:
     return next(_reader([line[:100_000]], separator, strict=False), [])
 
 
 def _is_units(row: list[str]) -> bool:
-    """ERDDAP puts a row of units under the headings."""
-    return (
-        sum(bool(re.fullmatch(r"[(\[]?(deg[a-z_ ]*|°[en]?)[)\]]?", plain_text(it))) for it in row)
-        > 1
-    )
+    """ERDDAP and many people put a row of units under the headings. No point looks like one."""
+    cells = [plain_text(cell) for cell in row]
+    degrees = sum(bool(re.fullmatch(r"[(\[]?(deg[a-z_ .]*|°[en]?)[)\]]?", it)) for it in cells)
+    return degrees > 1 or all(map(_UNITS.fullmatch, cells))
 
 
 def _unique(headings: list[str]) -> list[str]:

@@ -41,29 +41,37 @@ class Centres(NamedTuple):
     y: Floats
     days: Floats
     snapshot: Integers
-    """As the index counts them."""
     before: Integers
     after: Integers
+
+
+class Contours(NamedTuple):
+    """Those of some rows of the centres."""
+
+    rows: Integers
+    speed: Outlines
+    effective: Outlines
 
 
 @kernel
 def find_inside(
     points: PointIndex,
     centres: Centres,
-    rows: Integers,
-    contours: tuple[Outlines, Outlines],
+    contours: Contours,
+    chosen: Integers,
     topology: Topology,
     hits: Integers,
 ) -> int:
     """Fill `hits` with (point, row, zone), and return their number, though they may not all fit.
 
-    `contours` are the speed and the effective contours of `rows`. A contour moves with its centre
-    from the snapshot to the time of each point.
+    Only the `chosen` contours are tried. Each moves with its centre, from the snapshot to the
+    time of a point.
     """
-    speed, effective = contours
+    speed, effective = contours.speed, contours.effective
     count, bands, span = 0, points.starts.shape[1] - 1, points.box
     per_unit = bands / (span.north - span.south)
-    for n, row in enumerate(rows):
+    for n in chosen:
+        row = contours.rows[n]
         box = _union(box_of(speed, n), box_of(effective, n))
         pole = pole_of(box, topology)
         early = _velocity(centres, row, centres.before[row], pole, topology)
