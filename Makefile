@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmarks
+.PHONY: demo test test-slow lint docs benchmarks
 
 demo: .venv/installed
 	$(BIN)/python workflows/mediterranean/run.py
@@ -19,6 +19,9 @@ lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed-docs
+	$(BIN)/python docs/site/build.py
 
 benchmarks: .venv/installed
 	$(BIN)/python -m benchmarks

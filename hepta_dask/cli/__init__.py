@@ -50,6 +50,11 @@ _COMMANDS = {
 """For each panel of the help: the module and function of a command, and its line in the list."""
 
 
+def command_names() -> list[str]:
+    """In the order of the help."""
+    return [place.split(".")[1] for commands in _COMMANDS.values() for place in commands]
+
+
 def make_app(arguments: list[str]) -> typer.Typer:
     """The command line for these arguments. The commands that they do not call are only listed."""
     everything = "--help-all" in arguments

@@ -6,12 +6,10 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from hepta_dask.cli import _COMMANDS, make_app
-
-NAMES = [place.split(".")[1] for commands in _COMMANDS.values() for place in commands]
+from hepta_dask.cli import command_names, make_app
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", command_names())
 def test_each_listed_command_exists(name):
     assert name in CliRunner().invoke(make_app(["--help"]), ["--help"]).output
     shown = CliRunner().invoke(make_app([name, "--help"]), [name, "--help"])
