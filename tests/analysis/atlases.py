@@ -110,3 +110,24 @@ def drifting(place):
     heights = 0.2 * np.exp(-0.5 * (np.array(away) / RADIUS) ** 2)
     ocean = dataset({"lon": (lon + 180) % 360 - 180, "lat": lat}, adt=heights)
     return hepta.track(ocean, eddies=True, zero_is_land=False).select(min_amplitude=0.1)
+
+
+def temperature(lon, lat, values, days):
+    return dataset({"lon": lon, "lat": lat}, np.asarray(days, float), sst=values).sst.assign_attrs(
+        units="K"
+    )
+
+
+def warm_core(place, curvilinear=False):
+    """A warm patch that follows the eddy, on water that warms to the east, stamped at noon."""
+    lon, lat = nodes_round(place, 0.035)
+    x, y = np.meshgrid(lon, lat)
+    if curvilinear:
+        x, y = moved(*PLACES[place], offsets(x, y, *PLACES[place]) * np.exp(0.5j))
+    away = np.array([offsets(x, y, *centre_at(place, day)) for day in range(7)]) / RADIUS
+    values = 280 + np.arange(7)[:, None, None] + known(away)
+    return temperature(*((x, y) if curvilinear else (lon % 360, lat)), values, np.arange(7) + 0.5)
+
+
+def known(radii):
+    return np.exp(-2 * abs(radii) ** 2) + 0.1 * radii.real

@@ -12,22 +12,16 @@ import hepta_dask as hepta
 from hepta_dask.analysis import sampler
 from tests.analysis.atlases import (
     HEADING,
-    PLACES,
-    RADIUS,
     centre_at,
     drifting,
+    known,
     moved,
     nodes_round,
-    offsets,
     outline,
+    temperature,
+    warm_core,
 )
-from tests.eddies.oceans import dataset, turbulence
-
-
-def temperature(lon, lat, values, days):
-    return dataset({"lon": lon, "lat": lat}, np.asarray(days, float), sst=values).sst.assign_attrs(
-        units="K"
-    )
+from tests.eddies.oceans import turbulence
 
 
 def test_maps_and_means_are_those_of_plain_interpolation(made, monkeypatch):
@@ -64,21 +58,6 @@ def test_maps_and_means_are_those_of_plain_interpolation(made, monkeypatch):
     np.testing.assert_allclose(found.inside_mean, inside, atol=0.1 * np.abs(anomaly).max())
     np.testing.assert_allclose(found.anomaly, anomaly, atol=0.1 * np.abs(anomaly).max())
     assert not means
-
-
-def warm_core(place, curvilinear=False):
-    """A warm patch that follows the eddy, on water that warms to the east, stamped at noon."""
-    lon, lat = nodes_round(place, 0.035)
-    x, y = np.meshgrid(lon, lat)
-    if curvilinear:
-        x, y = moved(*PLACES[place], offsets(x, y, *PLACES[place]) * np.exp(0.5j))
-    away = np.array([offsets(x, y, *centre_at(place, day)) for day in range(7)]) / RADIUS
-    values = 280 + np.arange(7)[:, None, None] + known(away)
-    return temperature(*((x, y) if curvilinear else (lon % 360, lat)), values, np.arange(7) + 0.5)
-
-
-def known(radii):
-    return np.exp(-2 * abs(radii) ** 2) + 0.1 * radii.real
 
 
 @pytest.mark.parametrize(

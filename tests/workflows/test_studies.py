@@ -78,7 +78,7 @@ def test_the_agulhas_study_on_its_first_weeks(run_python, shared_data, tmp_path)
     lasting = int(((eddies.lifetime >= 14) & (eddies.polarity == 1)).sum())
     assert lasting > 0
     assert f"\n{lasting} cyclonic eddies last 14 days" in said
-    assert figures(run) == {"tracks", "births", "lifetime", "story"}
+    assert figures(run) == {"tracks", "census", "births", "lifetime", "story"}
     assert (run / "report.html").exists()
 
 

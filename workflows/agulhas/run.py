@@ -9,6 +9,7 @@ from hepta_dask import plots
 from hepta_dask.report import write_report
 
 LASTING_DAYS = 14
+SMOOTHING_DAYS = 20
 
 
 def study(folder: Path, run: Path) -> None:
@@ -21,7 +22,8 @@ def study(folder: Path, run: Path) -> None:
         print(f"{len(lifetimes)} {polarity} eddies last {LASTING_DAYS} days or more{longest}.")
 
     figures = {
-        "tracks": plots.track_map(lasting.select(kind="elliptic"), of="tracks"),
+        "tracks": plots.track_map(lasting, smooth=SMOOTHING_DAYS),
+        "census": plots.census_map(lasting, census=lasting.census(bin=0.25, fill=True)),
         "births": plots.density(result, "birth"),
         "lifetime": plots.distribution(result, "lifetime"),
         "story": plots.life_story(result),
