@@ -108,6 +108,13 @@ class EddiesOptions(ClusterOptions, total=False):
     core_prominence: float | None
     """A second centre in an eddy's core is part of that eddy while it stands out by less than this
     fraction of the amplitude. Default: 0.05."""
+    parting_prominence: float | None
+    """An eddy with several cores stays one until a core stands out by more than this fraction of
+    the amplitude. With 0, it parts at the core prominence. Default: 0.4."""
+    max_island: int | None
+    """Contours pass over islands and holes of up to this many nodes. Default: 16."""
+    min_cells: float | None
+    """A contour must be larger than this many grid cells to count as an eddy's. Default: 0.0."""
     max_absence: int | None
     """An eddy keeps its id if it has no contour for up to this many snapshots. Default: 4."""
     contour_points: int | None

@@ -1,30 +1,37 @@
 """The contour stage: blocks of whole snapshots, whose results depend on the input alone."""
 
+import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from hepta_dask import store
+from hepta_dask.arrays import Integers
+from hepta_dask.eddies.lookup import joined
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.snapshot import Contours, find_contours, read_whole
 from hepta_dask.eddies.surface import Terrain
 from hepta_dask.engine.results import TaskResults
-from hepta_dask.engine.stage import Stage, Window
+from hepta_dask.engine.stage import Stage, Task, Window
+from hepta_dask.kernels.eddies.measure import Candidates
+from hepta_dask.kernels.eddies.overlap import Periods
 from hepta_dask.tracking.plan import Plan
 
 CONTOUR = "contour"
 
-REVISION = 1
+REVISION = 2
 """Raise this with any change to what a block stores, so that older results are computed again."""
 BLOCK_NODES = 2**23
-"""A block has about this many nodes, which take a few seconds, and at most BLOCK_STEPS steps."""
-BLOCK_STEPS = 16
+"""A block has at most about this many nodes, which take a second, and BLOCK_STEPS steps."""
+BLOCK_STEPS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class ContourBlocks:
-    """The contours of a run. Blocks count from the first snapshot, so an extension keeps them."""
+    """The contours of a run. Blocks end where tiles do, so an extension keeps every one."""
 
     plan: Plan
     settings: EddySettings
@@ -33,37 +40,65 @@ class ContourBlocks:
     def from_height(self) -> bool:
         return self.plan.field.has_height and not self.settings.streamfunction
 
+    @property
+    def periods(self) -> Periods:
+        """Of the coordinates in which contours are stored."""
+        grid = self.plan.field.grid
+        return 360.0 if grid.geographic else float(grid.period_x), float(grid.period_y)
+
     @cached_property
-    def length(self) -> int:
-        """The number of snapshots in a full block."""
+    def edges(self) -> list[int]:
+        """The first step of each block, and the number of steps."""
         rows, columns = self.plan.field.grid.shape
-        return min(max(BLOCK_NODES // (rows * columns), 1), BLOCK_STEPS)
+        longest, edges = min(max(BLOCK_NODES // (rows * columns), 1), BLOCK_STEPS), [0]
+        for last in self.plan.tiling.edges[1:]:
+            first, size = edges[-1], last + 1 - edges[-1]
+            parts = -(-size // longest)
+            edges += [first + size * (part + 1) // parts for part in range(parts)]
+        return edges
 
     def stage(self) -> Stage:
-        count = -(-len(self.plan.field.axis) // self.length)
         return Stage(
             CONTOUR,
-            (count,),
+            (len(self.edges) - 1,),
             self._compute,
             inputs=self._inputs,
             revision=REVISION,
-            seconds=5e-7 * self.plan.nodes,
+            seconds=1.5e-7 * self.plan.nodes + 0.002 * len(self.plan.field.axis),
             shown=True,
             window=self._window,
         )
 
-    def view(self, results: TaskResults, block: int) -> Contours:
-        """A finished block, mapped into memory."""
-        return Contours(**results.view(CONTOUR, block).arrays)
+    def blocks(self, steps: range) -> range:
+        """The blocks that hold some steps."""
+        first, last = (bisect.bisect_right(self.edges, step) - 1 for step in (steps[0], steps[-1]))
+        return range(first, last + 1)
+
+    def tasks(self, steps: range) -> list[Task]:
+        return [Task(CONTOUR, (block,)) for block in self.blocks(steps)]
+
+    def read(self, results: TaskResults, steps: range) -> Iterator[tuple[int, Contours]]:
+        """The contours of each step, with the row in their block at which its candidates begin."""
+        for block in self.blocks(steps):
+            arrays = results.load(CONTOUR, block).arrays
+            for step, ends in enumerate(pairwise(arrays["edges"].tolist()), self.edges[block]):
+                if step in steps:
+                    centres, rows = map(slice, *ends)
+                    found = (arrays[name][rows] for name in Contours._fields[1:])
+                    yield rows.start, Contours(arrays["centres"][centres], *found)
+
+    def view(self, results: TaskResults, block: int) -> Candidates:
+        """The candidates of a whole block, mapped into memory."""
+        arrays = results.view(CONTOUR, block).arrays
+        return Candidates(*(arrays[name] for name in Contours._fields[1:]))
 
     @cached_property
     def _terrain(self) -> Terrain:
         return Terrain(self.plan.field.grid)
 
     def _window(self, block: int) -> Window:
-        field, first = self.plan.field, block * self.length
-        steps = range(first, min(first + self.length, len(field.axis)))
-        return Window(steps, *(range(cells + 1) for cells in field.grid.cells))
+        nodes = (range(cells + 1) for cells in self.plan.field.grid.cells)
+        return Window(range(*self.edges[block : block + 2]), *nodes)
 
     def _inputs(self, block: int) -> object:
         steps = self._window(block).steps
@@ -75,12 +110,11 @@ class ContourBlocks:
         )
 
     def _compute(self, _: TaskResults, block: int) -> store.Stored:
-        steps, parts, rows = self._window(block).steps, [], 0
-        snapshots = read_whole(self.plan.field, steps, self.from_height)
-        for step, snapshot in zip(steps, snapshots, strict=True):
-            part = find_contours(self._terrain, snapshot, step, self.plan.epsilon, self.settings)
-            part.roles["row"][part.roles["row"] >= 0] += rows
-            rows += len(part.measures)
-            parts.append(part)
-        whole = Contours(*map(np.concatenate, zip(*parts, strict=True)))
-        return store.Stored(whole._asdict(), {})
+        snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
+        parts = [
+            find_contours(self._terrain, it, self.plan.epsilon, self.settings) for it in snapshots
+        ]
+        sizes = [(0, 0), *((len(part.centres), len(part.candidates)) for part in parts)]
+        edges: Integers = np.cumsum(sizes, axis=0)
+        whole = Contours(*map(joined, zip(*parts, strict=True)))
+        return store.Stored(whole._asdict() | {"edges": edges}, {})

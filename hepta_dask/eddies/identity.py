@@ -1,129 +1,157 @@
-"""Lasting ids for the eddies of a series of snapshots.
+"""The identify stage: the chain through time in which candidates become eddies with lasting ids.
 
-Each decision looks back only, and ids count up by the step and cell at which an eddy is first
-seen. So they ignore the tiling, and later snapshots only add to them.
+Each decision looks back only, and ids count up by the snapshot on which an eddy is first seen. So
+they ignore the tiling, and later snapshots only add to them.
 """
 
-from collections import deque
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Records
-from hepta_dask.eddies.census import Census
-from hepta_dask.eddies.continuity import Shapes, may_continue
-from hepta_dask.eddies.lookup import pair_off, pick
-from hepta_dask.eddies.passage import FATE, Passage, keep_centres, pass_interval
-from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.eddies.overlap import points_inside
+from hepta_dask import store
+from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.eddies.contours import ContourBlocks
+from hepta_dask.eddies.detections import own_steps, slab_of
+from hepta_dask.eddies.linking import LINKING, steps_in_reach
+from hepta_dask.engine.results import TaskResults
+from hepta_dask.engine.stage import Stage, Task
+from hepta_dask.kernels.eddies.choice import EDDY, Links, choose_eddies
+from hepta_dask.tracking.numbering import Numbering
+from hepta_dask.tracking.plan import Plan
+
+IDENTIFY = "identify"
+
+TASK_NODES = 2**24
+"""Slabs share a task up to this many nodes, which take about as long as Dask needs to start it."""
+_MOST_SLABS = 8
+
+_LIVING = np.dtype(
+    [
+        ("id", "i8"),
+        ("born", "i4"),  # The step.
+        ("origin", "i4"),  # The slab of that step.
+        ("row", "i4"),  # Its last, counted back from the end of the slab's rows.
+        ("centre", "i4"),
+    ]
+)
+"""An eddy that the next slab could continue. These are all that passes from slab to slab."""
 
 
-class Chapter(NamedTuple):
-    """One snapshot's eddies, and those that began or ended since the snapshot before."""
+class Choice(NamedTuple):
+    """The eddies of one snapshot, in the order of their candidates."""
 
-    sightings: Records
-    starts: Records
-    """FATE records, whose eddy and partner are ids."""
-    ends: Records
-
-
-def identify(
-    censuses: Iterator[Census], grid: Grid, broken: Booleans, max_absence: int
-) -> Iterator[Chapter]:
-    """Yield a chapter for each snapshot, as soon as none of its ends can be taken back.
-
-    No eddy is carried over an interval that is `broken`.
-    """
-    first = next(censuses)
-    register = _Register(first, grid, max_absence)
-    yield Chapter(first.eddies, np.empty(0, FATE), np.empty(0, FATE))
-    for census, gap in zip(censuses, broken, strict=True):
-        register.add(census, recall=not gap)
-        yield from register.close(0 if gap else max_absence)
-    yield from register.close(0)
+    candidates: Integers
+    ids: Integers
+    rivals: Records
+    """The `row` among the candidates and the `centre`, where that is not the candidate's main."""
+    first_new: int
+    """Eddies from this id on begin here."""
 
 
-class _Register:
-    """The last snapshot, and the eddies that were lost lately."""
+class Totals(NamedTuple):
+    """For each slab so far: the eddies that begin in it, and all their observations."""
 
-    def __init__(self, first: Census, grid: Grid, max_absence: int) -> None:
-        first.eddies["id"] = np.arange(len(first.eddies))
-        self.before = first
-        self.periods = 360.0 if grid.geographic else float(grid.period_x), float(grid.period_y)
-        self.drafts: deque[tuple[Chapter, Shapes]] = deque()
-        """With each, the eddies that were lost in its interval, as they were last seen. Their
-        `centre` is kept up to date, and their `id` becomes -1 once they are back."""
-        self.counts = deque([len(first.eddies)], max_absence + 1)
-        """The number of ids given so far, as of each recent snapshot."""
+    eddies: Integers
+    rows: Integers
 
-    def add(self, after: Census, recall: bool) -> None:
-        """Give the next snapshot's eddies their ids."""
-        before, self.before = self.before, after
-        passage, ids = pass_interval(before, after, self.periods), after.eddies["id"]
-        self._favour_elders(passage, before, after)
-        ids[:] = pick(before.eddies["id"], passage.previous)
-        keep_centres(passage, before, after, self.periods)
-        ends = passage.ends
-        lost = before.shapes(ends["eddy"])
-        absences = [*(absent for _, absent in self.drafts), lost]
-        for absent in absences:
-            absent.sightings["centre"] = pick(passage.arrivals, absent.sightings["centre"])
-        if recall:
-            self._recall(absences, after)
-        starts = passage.starts[ids[passage.starts["eddy"]] < 0]
-        ids[starts["eddy"]] = self.counts[-1] + np.arange(len(starts))
-        self.counts.append(self.counts[-1] + len(starts))
-        for fates, own, other in ((starts, after, before), (ends, before, after)):
-            fates["eddy"] = own.eddies["id"][fates["eddy"]]
-            fates["partner"] = pick(other.eddies["id"], fates["partner"])
-        self.drafts.append((Chapter(after.eddies, starts, ends), lost))
 
-    def close(self, keep: int) -> Iterator[Chapter]:
-        """Give up on the eddies that were lost before the last `keep` intervals."""
-        while len(self.drafts) > keep:
-            chapter, absent = self.drafts.popleft()
-            yield chapter._replace(ends=chapter.ends[absent.sightings["id"] >= 0])
+def identity_stage(blocks: ContourBlocks) -> Stage:
+    """The stage after which `read_choices` works."""
+    plan = blocks.plan
 
-    def _favour_elders(self, passage: Passage, before: Census, after: Census) -> None:
-        """An eddy that merges into a newcomer keeps its id, and the newcomer ends instead.
+    def needs(group: int) -> list[Task]:
+        earlier = [Task(IDENTIFY, (group - 1,))] if group else []
+        return [*earlier, *(Task(LINKING, (slab,)) for slab in _slabs_of(plan, group))]
 
-        A newcomer is no older than the longest absence.
-        """
-        ends, ids = passage.ends, before.eddies["id"]
-        elders, heirs = ids[ends["eddy"]], pick(ids, pick(passage.previous, ends["partner"]))
-        chosen = np.flatnonzero((elders < self.counts[0]) & (heirs >= self.counts[0]))
-        pairs = before.shapes(ends["eddy"][chosen]), after.shapes(ends["partner"][chosen])
-        chosen = chosen[may_continue(*pairs, self.periods)]
-        chosen = chosen[np.argsort(elders[chosen])]
-        chosen, survivors = pair_off(chosen, ends["partner"][chosen])
-        newcomers = passage.previous[survivors]
-        passage.previous[survivors], ends["eddy"][chosen] = ends["eddy"][chosen], newcomers
+    groups = -(-len(plan.slabs) // _slabs_in_task(plan))
+    return Stage(IDENTIFY, (groups,), partial(_identify, blocks), needs)
 
-    def _recall(self, absences: list[Shapes], census: Census) -> None:
-        """Give absent eddies' ids to eddies that have none.
 
-        The two must share a centre, or else one's centre must be inside the other's contour.
-        Older eddies choose first, and choose the largest.
-        """
-        old = Shapes(*map(np.concatenate, zip(*absences, strict=True)))
-        new = np.flatnonzero(census.eddies["id"] < 0)
-        eddies = census.eddies.take(new)
-        owners = pick(census.owners, old.sightings["centre"])
-        followed = np.flatnonzero(np.isin(owners, new))
-        pairs = old.take(followed), census.shapes(owners[followed])
-        followed = followed[may_continue(*pairs, self.periods)]
-        returned = points_inside(eddies["x"], eddies["y"], old.outlines, self.periods)
-        covered = points_inside(
-            old.sightings["x"], old.sightings["y"], census.outlines[new], self.periods
+def identified(plan: Plan, step: int) -> Task:
+    """The task after which the eddies up to a snapshot have their ids."""
+    return Task(IDENTIFY, (slab_of(plan, step) // _slabs_in_task(plan),))
+
+
+def read_choices(plan: Plan, results: TaskResults, steps: range) -> Iterator[Choice]:
+    """The eddies of each of some snapshots."""
+    for slab in range(slab_of(plan, steps[0]), slab_of(plan, steps[-1]) + 1):
+        stored, facts = results.load(IDENTIFY, slab // _slabs_in_task(plan))
+        numbers, edges, rivals, inherited = (
+            stored[f"{name} {slab}"] for name in ("numbers", "edges", "rivals", "inherited")
         )
-        olds = np.concatenate([followed, returned[:, 1], covered[:, 0]])
-        news = np.concatenate([owners[followed], new[returned[:, 0]], new[covered[:, 1]]])
-        ids = old.sightings["id"]
-        order = np.lexsort((-census.eddies["area"][news], ids[olds]))
-        alike = old.sightings["polarity"][olds] == census.eddies["polarity"][news]
-        order = order[(alike & (ids[olds] >= 0))[order]]
-        olds, news = pair_off(olds[order], news[order])
-        census.eddies["id"][news] = ids[olds]
-        for absent in absences:
-            absent.sightings["id"][np.isin(absent.sightings["id"], ids[olds])] = -1
+        numbering = Numbering(inherited, facts[f"first_new {slab}"])
+        for n, step in enumerate(own_steps(plan, slab)):
+            if step in steps:
+                (first, born), stop = edges[n], edges[n + 1, 0]
+                chosen = np.flatnonzero(numbers[first:stop] >= 0)
+                ours = rivals[(rivals["row"] >= first) & (rivals["row"] < stop)]
+                ours["row"] -= first
+                ids = numbering.ids(numbers[first:stop][chosen])
+                yield Choice(chosen, ids, ours, numbering.first_new + int(born))
+
+
+def read_totals(plan: Plan, results: TaskResults) -> Totals:
+    """The totals of the whole run."""
+    last = identified(plan, len(plan.field.axis) - 1)
+    return Totals(*results.load(IDENTIFY, *last.at).arrays["totals"])
+
+
+def _slabs_in_task(plan: Plan) -> int:
+    nodes = math.prod(plan.field.grid.shape) * plan.tiling.slab_intervals
+    return min(max(TASK_NODES // nodes, 1), _MOST_SLABS)
+
+
+def _slabs_of(plan: Plan, group: int) -> range:
+    size = _slabs_in_task(plan)
+    return range(len(plan.slabs))[group * size : (group + 1) * size]
+
+
+def _identify(blocks: ContourBlocks, results: TaskResults, group: int) -> store.Stored:
+    """Carry on from the group before."""
+    slabs, living = _slabs_of(blocks.plan, group), np.empty(0, _LIVING)
+    table = np.zeros((len(Totals._fields), slabs.stop), np.int64)
+    if group:
+        before = results.load(IDENTIFY, group - 1).arrays
+        table[:, : slabs.start], living = before["totals"], before["living"]
+    arrays: dict[str, Array] = {}
+    facts, totals = {}, Totals(*table)
+    for slab in slabs:
+        facts[f"first_new {slab}"] = int(totals.eddies.sum())
+        links = Links(**results.load(LINKING, slab).arrays)
+        found, living = _pass_slab(blocks, slab, links, living, totals)
+        arrays |= {f"{name} {slab}": values for name, values in found.items()}
+    return store.Stored(arrays | {"living": living, "totals": table}, facts)
+
+
+def _pass_slab(
+    blocks: ContourBlocks, slab: int, links: Links, living: Records, totals: Totals
+) -> tuple[dict[str, Array], Records]:
+    """Add a slab to the totals. Return what to store of it, and the eddies that may go on."""
+    steps, rows, entering = steps_in_reach(blocks, slab), links.snapshots["row"], len(living)
+    first = own_steps(blocks.plan, slab).start - steps.start
+    eddies = np.empty(entering + len(links.parents), EDDY)
+    old = eddies[:entering]
+    old["born"], old["row"] = living["born"] - steps.start, rows[first] - living["row"]
+    old["rows"], old["centre"] = 0, living["centre"]
+    numbers, kept = np.empty(len(links.parents), np.int32), np.empty(len(links.rivals), bool)
+    eddies = eddies[: choose_eddies(links, first, eddies, entering, numbers, kept)]
+
+    numbering, new = Numbering(living["id"], int(totals.eddies.sum())), eddies[entering:]
+    np.add.at(totals.rows, living["origin"], old["rows"].astype(np.int64))
+    totals.eddies[slab], totals.rows[slab] = len(new), new["rows"].sum()
+    rivals = links.rivals.compress(kept)
+    rivals["row"] -= rows[first]
+    born = np.searchsorted(new["born"], np.arange(first, len(rows)))
+    edges = np.stack([rows[first:] - rows[first], born], axis=1)
+    found = {"numbers": numbers[rows[first] :], "edges": edges, "rivals": rivals}
+
+    recent = rows[max(len(steps) - 1 - blocks.settings.max_absence, 0)]
+    going_on = np.flatnonzero(eddies["row"] >= recent)
+    eddies, leaving = eddies.take(going_on), np.empty(len(going_on), _LIVING)
+    leaving["id"], leaving["centre"] = numbering.ids(going_on), eddies["centre"]
+    leaving["born"], leaving["row"] = eddies["born"] + steps.start, rows[-1] - eddies["row"]
+    leaving["origin"] = np.append(living["origin"], slab).take(going_on, mode="clip")
+    return found | {"inherited": living["id"]}, leaving

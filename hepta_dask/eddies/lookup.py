@@ -1,6 +1,7 @@
 """Matching arrays of ids, in which -1 stands for none."""
 
 import bisect
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,13 +27,9 @@ def between(records: Records, name: str, first: int, stop: int) -> Records:
     return records[slice(*(bisect.bisect_left(records[name], edge) for edge in (first, stop)))]
 
 
-def pair_off(left: Integers, right: Integers) -> tuple[Integers, Integers]:
-    """From pairs in order of preference, take each whose two members are both still free."""
-    taken = np.zeros(len(left), bool)
-    open_pairs = np.arange(len(left))
-    while len(open_pairs):
-        ones, others, places = left[open_pairs], right[open_pairs], np.arange(len(open_pairs))
-        best = (find(ones, ones) == places) & (find(others, others) == places)
-        taken[open_pairs[best]] = True
-        open_pairs = open_pairs[~np.isin(ones, ones[best]) & ~np.isin(others, others[best])]
-    return left[taken], right[taken]
+def joined(parts: Sequence[Records]) -> Records:
+    """As `np.concatenate`, which copies records a field at a time and is much slower."""
+    whole = np.concatenate(
+        [np.ascontiguousarray(part).reshape(-1).view(np.uint8) for part in parts]
+    )
+    return whole.view(parts[0].dtype).reshape(-1, *parts[0].shape[1:])

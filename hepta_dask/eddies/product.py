@@ -1,64 +1,66 @@
-"""The stages that turn tracks and contours into eddies.nc and eddy_events.nc."""
+"""The stages that turn tracks and contours into eddies.nc and eddy_events.nc.
+
+contour[block] ─► link[slab] ─► identify[slabs], a chain ─► assemble_eddies[slab] ─► write_eddies
+"""
 
 import math
 from functools import partial
 
+import numpy as np
+
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.gather import gather_slab
-from hepta_dask.eddies.ledger import IDENTIFY, write_ledgers
+from hepta_dask.eddies.identity import identity_stage, read_totals
+from hepta_dask.eddies.linking import linking_stage
+from hepta_dask.eddies.observations import ASSEMBLE, assembly_stage
 from hepta_dask.engine.outputs import Output, Work
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
-from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Stage
+from hepta_dask.engine.stage import PROCESS_BYTES, Estimate
 from hepta_dask.results import eddy_format
 from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY, global_attributes
-from hepta_dask.tracking.numbering import numbered
 from hepta_dask.tracking.plan import Setup
 
 _EDDIES_PER_OBSERVATION = 0.33
 """As on a real global day: half of the points are centres, and most of those have a contour."""
 _PER_NODE = 150
 """Bytes for the fields, geometry and work arrays of one snapshot."""
-_PER_ROW, _PER_CONTOUR_POINT = 90, 16
+_OUTPUT_BYTES, _KEPT_BYTES = (105, 20), (240, 5)
+"""For an observation, and for each of its contour points."""
 
 
 def work(setup: Setup) -> Work:
     """The stages and the output."""
     plan = setup.plan
     blocks = ContourBlocks(plan, setup.settings("eddies"))
-    contour = blocks.stage()
-    identify = Stage(
-        IDENTIFY,
-        (1,),
-        partial(write_ledgers, blocks),
-        needs=lambda _: [numbered(len(plan.slabs) - 1), *contour.tasks()],
-        inputs=lambda _: blocks.settings.max_absence,
-        kept=False,
-        seconds=1e-6 * plan.observations,
-    )
+    assembly = assembly_stage(blocks)
     output = Output(
         "eddies",
         parts=len(plan.slabs),
-        needs=identify.tasks,
+        needs=assembly.tasks,
         layouts=partial(_layouts, setup, blocks),
         batches=partial(gather_slab, blocks),
-        seconds=1e-6 * plan.observations,
+        seconds=4e-7 * plan.observations + 0.003 * len(plan.slabs),
+        inputs=plan.field.coriolis,
+        revision=2,
     )
-    return Work([contour, identify], output)
+    return Work([blocks.stage(), linking_stage(blocks), identity_stage(blocks), assembly], output)
 
 
 def estimate(setup: Setup) -> Estimate:
     """What they need."""
     nodes = math.prod(setup.plan.field.grid.shape)
-    row = _PER_ROW + _PER_CONTOUR_POINT * setup.settings("eddies").contour_points
-    size = round(setup.plan.observations * _EDDIES_PER_OBSERVATION * row)
+    rows = setup.plan.observations * _EDDIES_PER_OBSERVATION
+    points = setup.settings("eddies").contour_points
+    output, kept = (round(rows * (row + points * it)) for row, it in (_OUTPUT_BYTES, _KEPT_BYTES))
     advice = f"choose a smaller --region: eddies are measured on whole snapshots of {nodes:,} nodes"
-    return Estimate(round(PROCESS_BYTES + _PER_NODE * nodes), size, size, advice)
+    return Estimate(round(PROCESS_BYTES + _PER_NODE * nodes), output, kept, advice)
 
 
 def _layouts(setup: Setup, blocks: ContourBlocks, results: TaskResults) -> dict[str, Layout]:
     grid, axis = setup.plan.field.grid, setup.plan.field.axis
-    sizes = results.load(IDENTIFY, 0).arrays
+    totals, slabs = read_totals(setup.plan, results), range(len(setup.plan.slabs))
+    events = np.array([len(results.view(ASSEMBLE, slab).arrays["events"]) for slab in slabs])
     notes = {
         "eddy_settings": blocks.settings.model_dump_json(),
         "contoured": "height" if blocks.from_height else "streamfunction",
@@ -67,13 +69,13 @@ def _layouts(setup: Setup, blocks: ContourBlocks, results: TaskResults) -> dict[
     return {
         eddy_format.EDDIES_FILE: Layout(
             eddy_format.eddy_variables(grid, axis, blocks.from_height),
-            {(TRAJECTORY,): sizes["eddies"], (OBS,): sizes["rows"]},
+            {(TRAJECTORY,): totals.eddies, (OBS,): totals.rows},
             global_attributes("Eddies", "trajectory") | notes,
             {eddy_format.VERTEX: blocks.settings.contour_points},
         ),
         eddy_format.EDDY_EVENTS_FILE: Layout(
             eddy_format.eddy_event_variables(grid, axis),
-            {(EVENTS,): sizes["events"]},
+            {(EVENTS,): events},
             global_attributes("Merges and splits of eddies", "point") | notes,
         ),
     }

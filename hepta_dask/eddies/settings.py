@@ -15,6 +15,25 @@ class EddySettings(BaseModel):
         description="A second centre in an eddy's core is part of that eddy while it stands out "
         "by less than this fraction of the amplitude.",
     )
+    parting_prominence: float = Field(
+        0.4,
+        ge=0.0,
+        le=1.0,
+        description="An eddy with several cores stays one until a core stands out by more than "
+        "this fraction of the amplitude. With 0, it parts at the core prominence.",
+    )
+    max_island: int = Field(
+        16,
+        ge=0,
+        le=1000,
+        description="Contours pass over islands and holes of up to this many nodes.",
+    )
+    min_cells: float = Field(
+        0.0,
+        ge=0.0,
+        le=1e6,
+        description="A contour must be larger than this many grid cells to count as an eddy's.",
+    )
     max_absence: int = Field(
         4,
         ge=0,

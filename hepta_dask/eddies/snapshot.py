@@ -1,4 +1,4 @@
-"""The centres of one snapshot, and the contours of those that are eddies."""
+"""The centres of one snapshot, and the nested contours among which its eddies are chosen."""
 
 import math
 from collections.abc import Iterator
@@ -6,41 +6,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.arrays import Array, Booleans, Records
 from hepta_dask.categories import Kind
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.surface import Terrain
 from hepta_dask.field.base import Field, Snapshot
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.eddies.survey import survey
-from hepta_dask.kernels.tracks.classify import describe
+from hepta_dask.kernels.eddies.detect import detect
+from hepta_dask.kernels.eddies.flood import Tolerance
+from hepta_dask.kernels.eddies.measure import EFFECTIVE, Candidates
+from hepta_dask.kernels.eddies.nesting import nest
+from hepta_dask.kernels.eddies.patch import PATCH
 from hepta_dask.kernels.tracks.keys import Origin
 from hepta_dask.kernels.tracks.observe import OBSERVATION, observe_snapshot
 from hepta_dask.kernels.tracks.points import make_layer
 
-ROLE = np.dtype(
+CORE_DEPTH = 0.5
+"""An eddy's core is the upper half of its amplitude. A Gaussian's fastest contour is at 0.39."""
+PARTING_DEPTH = 0.8
+"""Cores have clearly parted once their saddle is further down than this part of the amplitude."""
+
+CORE = np.dtype(
     [
-        ("step", "i4"),
+        ("position", "c8"),
         ("cell", "i4"),
-        ("owner", "i4"),  # The cell of the eddy whose contour holds it, or -1.
-        ("saddle", "i4"),  # The cell of an eddy's saddle, or -1.
-        ("row", "i4"),  # Where an eddy's contours are, or -1 if this centre is not an eddy.
+        ("candidate", "i4"),  # The innermost that holds it, or -1.
         ("polarity", "i1"),
-        ("boundary", "i1"),
-    ],
-    align=True,
+        ("tracked", "?"),
+    ]
 )
+"""A centre. It has no track if it is beside a missing node, where the velocity is filled in."""
 
 
 class Contours(NamedTuple):
-    """The roles of all centres, in order of step and cell, and a row for each that is an eddy."""
+    """What is found on one snapshot. Firm candidates come first, and each before its parent."""
 
-    roles: Records
-    measures: Records
-    """MEASURE records of shape (eddies, 2): the effective contour, and the speed contour."""
-    x: Array
-    """Shape (eddies, 2, points)."""
-    y: Array
+    centres: Records
+    """CORE records, in order of cell."""
+    candidates: Records
+    contours: Records
+    steps: Array
+    """These three are the arrays of `detect.Candidates`."""
 
 
 def read_whole(field: Field, steps: range, height: bool = False) -> Iterator[Snapshot]:
@@ -59,27 +65,55 @@ def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Reco
 
 
 def find_contours(
-    terrain: Terrain, snapshot: Snapshot, step: int, epsilon: float, settings: EddySettings
+    terrain: Terrain, snapshot: Snapshot, epsilon: float, settings: EddySettings
 ) -> Contours:
-    """Contour the snapshot's height, or its streamfunction if it has none."""
-    grid = terrain.grid
+    """Contour the snapshot's height, or its streamfunction if it has none. This fills its holes."""
+    grid, nodes = terrain.grid, terrain.nodes(snapshot)
+    islands = terrain.fill_islands(snapshot, nodes.speed, settings.max_island)
     zeros, observed = observe_points(grid, snapshot, epsilon)
     elliptic = zeros["kind"] == Kind.ELLIPTIC
-    centres = observed[elliptic]
-    kinds = np.ones(len(centres), np.int8)
-    polarity = describe(centres, kinds, grid.geographic, grid.hemisphere).polarity
-    signs = -np.sign(centres["vorticity"]) if snapshot.height is None else -polarity
-    points = terrain.points(zeros[elliptic], centres["x"], centres["y"], signs, zeros[~elliptic])
-    surface = terrain.surface(snapshot, points.centres)
-    found = survey(surface, points, settings.contour_points, settings.core_prominence)
+    centres, saddles = observed.compress(elliptic), zeros.compress(~elliptic)
+    turning = np.sign(centres["vorticity"])
+    polarity = turning * (
+        np.where(centres["y"] >= 0, 1, -1) if grid.geographic else grid.hemisphere
+    )
+    signs = -turning if snapshot.height is None else -polarity
+    points = terrain.points(zeros.compress(elliptic), centres["x"], centres["y"], signs, saddles)
+    surface = terrain.surface(snapshot, points, islands)
+    joined = Tolerance(settings.core_prominence, CORE_DEPTH)
+    parted = Tolerance(settings.parting_prominence, PARTING_DEPTH)
+    tolerances = joined, parted if parted.prominence > joined.prominence else joined
+    patch = np.empty(1, PATCH)
+    found, members = detect(
+        surface, nodes, points, patch, tolerances, settings.min_cells, settings.contour_points
+    )
+    found.records["saddle"] = np.append(observed["cell"][~elliptic], -1)[found.records["saddle"]]
 
-    eddies = np.flatnonzero(found.owners == np.arange(len(centres)))
-    roles = np.zeros(len(centres), ROLE)
-    roles["step"], roles["cell"], roles["polarity"] = step, centres["cell"], polarity
-    roles["owner"] = np.append(centres["cell"], -1)[found.owners]
-    roles["saddle"] = np.append(observed["cell"][~elliptic], -1)[found.saddles]
-    roles["boundary"], roles["row"] = found.limits, -1
-    roles["row"][eddies] = np.arange(len(eddies))
-    middles = grid.wrap(centres["x"][eddies], centres["y"][eddies])
-    x, y = (middle.astype(np.float32)[:, None, None] for middle in middles)
-    return Contours(roles, found.measures[eddies], *terrain.unproject(found.outlines[eddies], x, y))
+    cores = np.empty(len(centres), CORE)
+    cores["cell"], cores["polarity"] = centres["cell"], polarity
+    cores["position"] = points.centres["position"]
+    cores["tracked"] = _measured(nodes.speed, points.centres)
+    found, cores["candidate"] = _nested(found, members, len(centres))
+    return Contours(cores, *found)
+
+
+def _measured(speed: Array, centres: Records) -> Booleans:
+    """Whether the input has a velocity at all four corners of each centre's cell."""
+    corners = (speed[centres["row"] + j, centres["column"] + i] for j, i in np.ndindex(2, 2))
+    return ~np.isnan(sum(corners))
+
+
+def _nested(found: Candidates, members: Array, centres: int) -> tuple[Candidates, Array]:
+    """The candidates that make up a tree, in order, and the innermost around each centre."""
+    records, area = found.records, found.contours["area"][:, EFFECTIVE]
+    firm = records["firm"]
+    order = np.lexsort((area, ~firm))
+    edges = np.searchsorted(members[:, 0], np.arange(len(records) + 1))
+    kept, innermost = nest(records, order, members[:, 1].copy(), edges, centres)
+    by_cell = np.flatnonzero(kept & firm)
+    by_cell = by_cell[np.argsort(records["centre"][by_cell], kind="stable")]
+    order = np.append(by_cell, order[(kept & ~firm)[order]])
+    numbers = np.full(len(records) + 1, -1)
+    numbers[order] = np.arange(len(order))
+    records["parent"] = numbers[records["parent"]]
+    return Candidates(*(array.take(order, axis=0) for array in found)), numbers[innermost]

@@ -26,6 +26,7 @@ EDDY_EVENTS_FILE = "eddy_events.nc"
 VERTEX = "vertex"
 CONTOURS = {"effective": "outermost closed contour", "speed": "contour of greatest mean speed"}
 """How the names of each contour's variables begin."""
+_PROFILE = "mean speed along contours at even steps of radius, from the centre to the outermost"
 
 
 class EddyStart(IntEnum):
@@ -70,11 +71,16 @@ def eddy_variables(grid: "Grid", axis: "Axis", from_height: bool) -> list[Variab
     level_units = "m" if from_height else "m2 s-1"
     per_observation = [
         column("step", OBS, "i4", "snapshot number from 0"),
-        column("track_id", OBS, "i8", "id of the elliptic track that is the centre"),
+        column("track_id", OBS, "i8", "id of the elliptic track that is the centre, or -1"),
         column("boundary", OBS, "i1", "what the outermost contour meets", **flags(Boundary)),
         column("saddle_id", OBS, "i8", "id of the saddle on the outermost contour, or -1"),
         column("amplitude", OBS, "f4", "extremum less outermost level, in size", units=level_units),
         column("speed_average", OBS, "f4", "greatest mean speed along a contour", units="m s-1"),
+        column("cores", OBS, "i2", "number of centres of its polarity that it holds", units="1"),
+        column("ellipticity", OBS, "f4", "1 less the speed contour's ratio of axes", units="1"),
+        column("orientation", OBS, "f4", "its major axis, anticlockwise from east", units="radian"),
+        column("rossby_number", OBS, "f4", "speed_average over f times speed_radius", units="1"),
+        Variable("speed_profile", (OBS, VERTEX), "f4", {"long_name": _PROFILE, "units": "m s-1"}),
         *(v for name in CONTOURS for v in _contour_variables(grid, name, level_units)),
     ]
     return [

@@ -23,7 +23,7 @@ def extended(tmp_path_factory):
 
 def test_an_extension_reports_no_damage_and_forgets_the_old_end(extended):
     folder, output = extended
-    assert "1 stored result is out of date" in output
+    assert "contour: 1 of 2 tasks are already done" in output
     assert "damaged" not in output
     assert "end" not in json.loads(hepta.open_run(folder / "run").tracks.hepta_settings)
 

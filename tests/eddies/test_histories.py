@@ -58,7 +58,10 @@ def test_one_eddy_splits(run, tmp_path):
     (birth,) = folds(built, tmp_path, Event.BIRTH)
     assert (split.event, split.parent_id, split.child_id) == (EddyEvent.SPLIT, 0, 1)
     assert split.saddle_id == birth["hyperbolic_id"]
-    assert birth["time"] <= split.time < birth["time"] + 2
+    assert birth["time"] < split.time
+    assert built.table().query("id == 0").cores.tolist() == [
+        1 + (birth["time"] < step < split.time) for step in range(25)
+    ]
 
 
 def test_a_merge_between_two_snapshots_is_at_its_bifurcation(run, tmp_path):

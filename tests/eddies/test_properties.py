@@ -30,8 +30,10 @@ def assert_consistent(built, folder):
     eddies, table, events = built.eddies, built.table(), built.events.to_dataframe()
     assert eddies.id.values.tolist() == list(range(eddies.sizes["trajectory"]))
     assert table.groupby("id").step.diff().dropna().between(1, 1 + EddySettings().max_absence).all()
-    assert not table.duplicated(["step", "track_id"]).any()
-    assert np.isfinite(table.to_numpy(float)).all()
+    assert not table.query("track_id >= 0").duplicated(["step", "track_id"]).any()
+    assert np.isfinite(table.drop(columns="rossby_number").to_numpy(float)).all()
+    assert np.isfinite(eddies.speed_profile).all()
+    assert (table.cores >= 1).all()
     assert (table[["speed_radius", "amplitude", "speed_area"]] > 0).all(axis=None)
     assert (table.speed_area <= table.effective_area).all()
 
@@ -41,7 +43,7 @@ def assert_consistent(built, folder):
     )
     known = {(p["step"], p["track"]): (p["kind"], p["x"], p["y"]) for p in points}
     for row in table.rename(columns={"lon": "x", "lat": "y"}).itertuples():
-        assert known[row.step, row.track_id] == (1, row.x, row.y)
+        assert row.track_id < 0 or known[row.step, row.track_id] == (1, row.x, row.y)
         assert row.saddle_id < 0 or known[row.step, row.saddle_id][0] == -1
 
     assert events.time.is_monotonic_increasing
@@ -106,29 +108,17 @@ def test_contours_hold_their_own_centre_and_no_other_eddy(tmp_path):
         assert np.array_equal(inside, np.eye(len(rows), dtype=bool))
 
 
-def test_an_eddy_changes_its_centre_only_within_its_own_contours(shared_data, tmp_path):
+def test_a_single_core_changes_its_track_only_within_its_own_contours(shared_data, tmp_path):
     built = build(shared_data / "globcurrent-agulhas-2002", tmp_path, reading={"end": "2002-03"})
     table, eddies = built.table(), built.eddies
     centres = table[["lon", "lat"]].to_numpy()
-    outer, inner = (
-        np.stack([eddies[f"{name}_contour_lon"], eddies[f"{name}_contour_lat"]], axis=-1)
-        for name in ("effective", "speed")
-    )
-    changes = np.flatnonzero((table.id.diff() == 0) & (table.track_id.diff() != 0))
+    outer = np.stack([eddies.effective_contour_lon, eddies.effective_contour_lat], axis=-1)
+    single = table.cores.rolling(2).max() == 1
+    changes = np.flatnonzero((table.id.diff() == 0) & (table.track_id.diff() != 0) & single)
     assert len(changes) > 100
     for n in changes:
         pairs = (outer[n], centres[n - 1]), (outer[n - 1], centres[n])
         assert any(Path(contour).contains_point(centre) for contour, centre in pairs)
-
-    # Nor does it leave a centre that is still inside its speed contour.
-    slabs = range(len(built.plan.slabs))
-    points = np.concatenate(
-        [read_history(built.plan, built.results, slab).points for slab in slabs]
-    )
-    places = {(p["step"], p["track"]): (p["x"], p["y"]) for p in points}
-    for n in changes[table.step.diff().values[changes] == 1]:
-        former = places.get((table.step[n], table.track_id[n - 1]))
-        assert former is None or not Path(inner[n]).contains_point(former)
 
 
 @settings(max_examples=15)

@@ -115,7 +115,7 @@ def test_an_eddy_in_the_corner_of_a_doubly_periodic_domain(tmp_path, streamfunct
 @pytest.mark.parametrize("streamfunction", [False, True])
 def test_land_stops_the_outermost_contour(tmp_path, streamfunction):
     heights = story(lambda _, z: hill(z, 30 + 20j, 5.0), 1)
-    heights[0, 20, 39] = np.nan
+    heights[0, 20, 39:] = np.nan
     eddies = build(plane(heights), tmp_path, reading=ON_PLANE, streamfunction=streamfunction).eddies
     assert eddies.boundary.item() == Boundary.COAST
     assert eddies.effective_radius.item() == pytest.approx(8 * CELL, rel=0.02)

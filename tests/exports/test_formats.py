@@ -40,7 +40,7 @@ def test_tables_have_a_row_for_each_observation(result, folder, tmp_path, format
     lag = pd.to_datetime(table.pop("time")) - expected.pop("time")
     assert lag.abs().max() <= pd.Timedelta("0.501ms")
     if (format, name) == ("parquet", "eddies"):
-        for contour in (name for name in dataset if "contour" in name):
+        for contour in (name for name in dataset if "vertex" in dataset[name].dims):
             assert np.array_equal(np.stack(table.pop(contour)), dataset[contour])
     table = table.astype(expected.dtypes.to_dict())
     pd.testing.assert_frame_equal(table, expected, check_like=True, rtol=1e-12, atol=0)

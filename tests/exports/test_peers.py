@@ -35,7 +35,7 @@ def atlases(folder, tmp_path_factory):
     with pytest.warns(UserWarning, match="stored unpacked") as notes:
         hepta.track(lone_eddy(early, amplitude=20), eddies=True).export("pet", place / "giant")
     unpacked = {str(note.message).split("'")[1] for note in notes}
-    assert unpacked == {"time", "amplitude", "speed_average"}
+    assert unpacked == {"time", "amplitude", "speed_average", "uavg_profile"}
     return run_peer("pet", place / "band", place / "giant")
 
 
@@ -55,6 +55,8 @@ def test_py_eddy_tracker_has_the_polarity_dates_and_sizes(atlases, folder, title
     assert np.array_equal(theirs("lifetime"), ours.lifetime + 1)
     for name, (their_name, tolerance) in HALF_STEPS.items():
         np.testing.assert_allclose(theirs(their_name), ours[name], atol=tolerance, rtol=0)
+    profiles = eddies.speed_profile.values[ours.index]
+    np.testing.assert_allclose(theirs("uavg_profile")[:, [0, -1]], profiles[:, [-1, 0]], atol=6e-5)
     turns = np.round((theirs("lon") - ours.lon.values) / 360)
     np.testing.assert_allclose(theirs("lon") - 360 * turns, ours.lon, atol=1e-4)
     outlines = theirs("contour_lon_e") - 360 * turns[:, None]

@@ -39,4 +39,12 @@ def test_a_stored_run_opens_with_every_variable(version, tmp_path):
     assert stored.parents(0) == [1]
     for name in ("tracks", "events", "eddies", "eddy_events"):
         old = getattr(stored, name)
-        xr.testing.assert_allclose(old, getattr(fresh, name)[list(old.variables)], atol=1e-4)
+        new = getattr(fresh, name)[list(old.variables)]
+        # The fastest contour is now searched for among other levels, and outlines are rounded.
+        fitted = [
+            it for it in old if it.startswith(("speed_", "effective_")) or it == "nonlinearity"
+        ]
+        xr.testing.assert_allclose(old.drop_vars(fitted), new.drop_vars(fitted), atol=1e-4)
+        for it in fitted:
+            close = {"atol": 2.5} if "error" in it else {"atol": 0.1, "rtol": 0.05}
+            xr.testing.assert_allclose(old[it], new[it], **close)

@@ -61,7 +61,7 @@ def test_only_the_tiles_that_read_a_damaged_or_replaced_file_are_redone(
     assert str(bad) in hepta_command("run", data, "-o", run, *OPTIONS, status=1).stderr
     shown = hepta_command("status", run, "--watch").stdout
     assert f"2 'track' failed: {bad}" in shown
-    assert shown.count("███X█████████\n") == 2
+    assert shown.count("███X█████████\n") == 3  # Two rows of tiles, and the contours.
     assert shown.endswith(f"hepta rerun {run}\n")
     status = hepta.status(run)
     assert status["tiles"] == {"total": 26, "done": 24, "failed": 2, "pending": 0}

@@ -115,7 +115,7 @@ def test_a_failed_task_holds_up_only_what_needs_it(days, tmp_path, computed, mon
         hepta.rerun(tmp_path)
     done = computed()
     if broken == "track":
-        assert (done["stitch"], done["contour"]) == (["0", "2"], ["0"])
+        assert (done["stitch"], done["contour"]) == (["0", "2"], ["0", "1", "2"])
         assert not list(tmp_path.glob("*.nc"))
     else:
         assert hepta.status(tmp_path)["outputs"] == ["tracks.nc", "events.nc"]

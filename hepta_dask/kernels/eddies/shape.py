@@ -1,13 +1,13 @@
-"""Plane geometry of closed contours, whose places are complex numbers in metres."""
+"""Plane geometry of closed contours, whose places are complex numbers. The last is the first."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hepta_dask.arrays import Array, Records
+import numpy as np
+
+from hepta_dask.arrays import Array
+from hepta_dask.kernels.eddies.patch import at
 from hepta_dask.kernels.jit import inline_kernel, kernel
-
-FIT_POINTS = 65
-"""A circle is fitted to this many evenly spaced points, the last being the first."""
 
 
 class Circle(NamedTuple):
@@ -23,55 +23,38 @@ def _square(z: complex) -> float:
 
 
 @inline_kernel
-def length(z: complex) -> float:
-    """As `abs`, without its slow guard against overflow."""
-    return math.sqrt(_square(z))
+def _triangle(p: complex, q: complex) -> float:
+    """The signed area between the origin and two points."""
+    return 0.5 * (p.real * q.imag - p.imag * q.real)
 
 
 @inline_kernel
-def _triangle(p: complex, q: complex) -> float:
-    """The signed area between the origin and two points."""
-    return 0.5 * (p.conjugate() * q).imag
-
-
-@kernel
-def area(contour: Records) -> float:
-    """Positive for an anticlockwise contour."""
-    total = 0.0
-    for n in range(len(contour) - 1):
-        total += _triangle(contour[n]["place"], contour[n + 1]["place"])
-    return total
-
-
-@kernel
-def encloses(contour: Records, point: complex) -> bool:
-    """Whether a contour winds anticlockwise around a point."""
+def encloses(points: Array, count: int, point: complex) -> bool:
+    """Whether the first so many points wind anticlockwise around another."""
     winding = 0
-    for n in range(len(contour) - 1):
-        p, q = contour[n]["place"] - point, contour[n + 1]["place"] - point
-        if p.imag <= 0.0 < q.imag:
-            winding += _triangle(p, q) > 0.0
-        elif q.imag <= 0.0 < p.imag:
-            winding -= _triangle(p, q) < 0.0
+    for n in range(count - 1):
+        p, q = at(points, n), at(points, n + 1)
+        if (p.imag <= point.imag) != (q.imag <= point.imag):
+            turn = _triangle(p - point, q - point)
+            winding += int(turn > 0.0) if q.imag > p.imag else -int(turn < 0.0)
     return winding > 0
 
 
 @kernel
-def resample(contour: Records, points: Array) -> None:
-    """Fill `points` at even distances along a contour. The last is the first."""
-    perimeter = 0.0
-    for n in range(len(contour) - 1):
-        perimeter += length(contour[n + 1]["place"] - contour[n]["place"])
-    spacing = perimeter / (len(points) - 1)
-    filled, passed = 0, 0.0
-    for n in range(len(contour) - 1):
-        start, side = contour[n]["place"], contour[n + 1]["place"] - contour[n]["place"]
-        size = length(side)
-        while filled < len(points) - 1 and filled * spacing < passed + size:
-            points[filled] = start + side * ((filled * spacing - passed) / size)
-            filled += 1
-        passed += size
-    points[len(points) - 1] = points[0]
+def resample(patch: Any, vertices: int, points: Array) -> None:
+    """Fill `points` at even distances along the contour that was traced last."""
+    places, along = patch["vertex"], patch["along"]
+    spacing, n = at(along, vertices - 1) / np.float32(len(points) - 1), 0
+    for point in range(len(points) - 1):
+        distance = np.float32(point) * spacing
+        while at(along, n + 1) <= distance and n < vertices - 2:
+            n += 1
+        part = (distance - at(along, n)) / (at(along, n + 1) - at(along, n))
+        p, q = at(places, n), at(places, n + 1)
+        points[point] = complex(
+            p.real + part * (q.real - p.real), p.imag + part * (q.imag - p.imag)
+        )
+    points[-1] = points[0]
 
 
 @kernel
@@ -80,23 +63,51 @@ def fit_circle(points: Array) -> Circle:
     count = len(points) - 1
     mean = 0j
     for n in range(count):
-        mean += points[n] * (1.0 / count)
+        mean += points[n]
+    mean *= 1.0 / count
     spread, stretch, skew = 0.0, 0j, 0j
     for n in range(count):
         z = points[n] - mean
-        spread, stretch, skew = spread + _square(z), stretch + z * z, skew + z * _square(z)
+        square = _square(z)
+        spread, stretch = spread + square, stretch + z * z
+        skew += complex(z.real * square, z.imag * square)
     shift = (spread * skew - stretch * skew.conjugate()) * (1.0 / (spread**2 - _square(stretch)))
     return Circle(mean + shift, math.sqrt(spread / count + _square(shift)))
 
 
 @kernel
 def shape_error(points: Array, circle: Circle) -> float:
-    """The area in the contour or in the circle but not in both, in per cent of the circle's."""
+    """The area in the contour or in the circle but not in both, in per cent of the circle's.
+
+    The circle counts as the regular polygon of as many points, so that a circle has no error.
+    """
+    half_turn = math.pi / (len(points) - 1)
+    inscribed = (2.0 * circle.radius * math.cos(half_turn)) ** 2
     whole = shared = 0.0
     for n in range(len(points) - 1):
         p, q = points[n] - circle.middle, points[n + 1] - circle.middle
         sector = _triangle(p, q)
         whole += sector
-        shared += sector * min(1.0, circle.radius**2 / _square(0.5 * (p + q)))
-    disc = math.pi * circle.radius**2
-    return 100.0 * (whole + disc - 2.0 * shared) / disc
+        shared += sector * min(1.0, inscribed / _square(p + q))
+    disc = math.pi * 0.25 * inscribed * math.tan(half_turn) / half_turn
+    return 100.0 * abs(whole + disc - 2.0 * shared) / disc
+
+
+@kernel
+def fit_ellipse(points: Array) -> tuple[float, float]:
+    """Of the ellipse with the same moments of area: 1 - minor/major axis, and the major's angle."""
+    area, spread, mean, stretch = 0.0, 0.0, 0j, 0j
+    for n in range(len(points) - 1):
+        p, q = points[n], points[n + 1]
+        sector, both = _triangle(p, q), p + q
+        area, mean = area + sector, mean + complex(sector * both.real, sector * both.imag)
+        spread += sector * (_square(both) - p.real * q.real - p.imag * q.imag)
+        square = both * both - p * q
+        stretch += complex(sector * square.real, sector * square.imag)
+    mean *= 1.0 / (3.0 * area)
+    spread = spread / (6.0 * area) - _square(mean)
+    stretch = stretch * (1.0 / (6.0 * area)) - mean * mean
+    size = math.sqrt(_square(stretch))
+    ratio = (spread - size) / (spread + size)
+    angle = 0.5 * math.atan2(stretch.imag, stretch.real)
+    return 1.0 - math.sqrt(ratio if ratio > 0.0 else 0.0), angle + math.pi * (angle < 0.0)

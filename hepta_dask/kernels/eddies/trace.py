@@ -1,110 +1,152 @@
-"""Contours of a patch, by marching squares, and the one along which the flow is fastest."""
+"""Contours of a patch, by marching squares, and the profile of speed across them."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Records
-from hepta_dask.kernels.eddies.flood import Rim
-from hepta_dask.kernels.eddies.patch import STEPS
-from hepta_dask.kernels.eddies.shape import encloses, length
+from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, WIDTH, at, put
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
-VERTEX = np.dtype([("place", "c16"), ("speed", "f8")])
+_FINEST_STEP = 0.3
+"""In cells: contours this close together are enough to place the fastest between them."""
+_ONE, _TWO, _SIXTH = np.float32(1.0), np.float32(2.0), np.float32(1.0 / 6.0)
 
-_FEWEST_LEVELS, _MOST_LEVELS = 4, 12
-_HALVINGS = 4
+
+class Contour(NamedTuple):
+    """What tracing finds. The vertices are in the patch until the next contour is traced."""
+
+    vertices: int
+    """Their number. The last is the first."""
+    area: float
+    speed: float
+    """The mean along the part where the speed is known, or 0 if there is none."""
 
 
 @kernel
-def trace(patch: Records, summit: int, level: float, vertices: Records) -> Records:
-    """The first contour met on the way from a summit along its row, with the summit on its left.
+def trace(patch: Any, summit: int, level: float) -> Contour:
+    """The contour around a summit, anticlockwise. It is found along the summit's row.
 
-    The result is a part of `vertices`, and ends as it begins. The level must be below the summit's,
-    and no lower than the rim's. Nodes that touch only diagonally are joined, as in the flood.
+    The level must be below the summit's, and no lower than the rim's.
     """
-    start = summit
-    while patch[start + 1]["level"] > level:
-        start += 1
-    node, side, count = start, 0, 0
+    levels, cut, start = patch["level"], np.float32(level), summit
     while True:
-        outward, ahead = STEPS[side], STEPS[(side + 1) % 4]
-        inner, outer = patch[node], patch[node + outward]
-        fraction = (inner["level"] - level) / (inner["level"] - outer["level"])
-        vertices[count]["place"] = inner["place"] + fraction * (outer["place"] - inner["place"])
-        vertices[count]["speed"] = _speed_between(patch, node, outward, fraction)
-        count += 1
-        if count > 1 and node == start and side == 0:
-            return vertices[:count]
-        if patch[node + ahead + outward]["level"] > level:
-            node, side = node + ahead + outward, (side + 3) % 4
-        elif patch[node + ahead]["level"] > level:
-            node += ahead
-        else:
-            side = (side + 1) % 4
+        while at(levels, start + 1) > cut or at(levels, start) <= cut:
+            start += 1
+        contour, anticlockwise = _follow(patch, start, cut)
+        if anticlockwise:
+            return contour
+        start += 1  # That was a hollow.
 
 
 @inline_kernel
-def _speed_between(patch: Records, node: int, step: int, fraction: float) -> float:
-    """Cubic where four nodes have a speed, since a straight line would shave off its peak."""
-    near, far = patch[node]["speed"], patch[node + step]["speed"]
-    linear = near + fraction * (far - near)
-    bend_near = patch[node - step]["speed"] - 2.0 * near + far
-    bend_far = near - 2.0 * far + patch[node + 2 * step]["speed"]
-    bend = (2.0 - fraction) * bend_near + (1.0 + fraction) * bend_far
-    cubic = linear - fraction * (1.0 - fraction) * bend / 6.0
-    if not math.isnan(cubic):
-        return cubic
-    if not math.isnan(linear):
-        return linear
-    return far if math.isnan(near) else near
+def _follow(patch: Any, start: int, cut: Any) -> tuple[Contour, bool]:
+    """The contour that passes between a node and the next, with the node on its left.
 
-
-@kernel
-def mean_speed(contour: Records) -> float:
-    """The mean along the part of a contour where the speed is known, or 0 if there is none."""
-    total = known = 0.0
-    for n in range(len(contour) - 1):
-        speed = 0.5 * (contour[n]["speed"] + contour[n + 1]["speed"])
-        if not math.isnan(speed):
-            side = length(contour[n + 1]["place"] - contour[n]["place"])
-            total, known = total + side * speed, known + side
-    return total / known if known else 0.0
-
-
-@kernel
-def fastest_level(patch: Records, rim: Rim, vertices: Records) -> float:
-    """The level of the contour of greatest mean speed.
-
-    It scans radii from the rim inward, and then closes in on the best by halving.
+    Nodes that touch only diagonally are joined, as in the flood.
     """
-    levels = min(max(int(math.sqrt(rim.nodes)), _FEWEST_LEVELS), _MOST_LEVELS)
-    best, fastest, step = 1.0, -math.inf, 1.0 / levels
-    for n in range(levels, 0, -1):
-        speed = _speed_at(patch, rim, n / levels, vertices)
-        if speed > fastest:
-            best, fastest = n / levels, speed
-    for _ in range(_HALVINGS):
-        step *= 0.5
-        inner = _speed_at(patch, rim, best - step, vertices)
-        outer = _speed_at(patch, rim, best + step, vertices)
-        if max(inner, outer) > fastest:
-            best, fastest = (best - step, inner) if inner > outer else (best + step, outer)
-    return _level_at(patch, rim, best)
+    levels, turns = patch["level"], 0
+    node, outward, ahead = start, 1, WIDTH
+    x, y, speed = _crossing(patch, node, outward, cut)
+    patch["vertex"][0], patch["along"][0], count = complex(x, y), 0.0, 1
+    along = area = total = known = np.float32(0.0)
+    while True:
+        turns_out = at(levels, node + ahead + outward) > cut
+        goes_on = turns_out | (at(levels, node + ahead) > cut)
+        node += ahead * goes_on + outward * turns_out
+        turn = 1 - goes_on - turns_out
+        outward, ahead = (
+            outward * (turn == 0) + ahead * turn,
+            ahead * (turn == 0) - outward * turn,
+        )
+        last_x, last_y, last_speed = x, y, speed
+        x, y, speed = _crossing(patch, node, outward, cut)
+        side = np.sqrt((x - last_x) * (x - last_x) + (y - last_y) * (y - last_y))
+        along, area = along + side, area + (last_x * y - last_y * x)
+        if not math.isnan(speed + last_speed):
+            total, known = total + side * (speed + last_speed), known + side
+        put(patch["vertex"], count, complex(x, y))
+        put(patch["along"], count, along)
+        count, turns = count + 1, turns + turn
+        if (node == start) & (outward == 1):
+            mean = float(0.5 * total / known) if known else 0.0
+            return Contour(count, float(0.5 * area), mean), turns > 0
 
 
 @inline_kernel
-def _level_at(patch: Records, rim: Rim, radius: float) -> float:
-    """The level at a fraction of the rim's radius, if the eddy were a paraboloid."""
-    edge = patch[rim.node]["level"]
-    return edge + (patch[rim.summit]["level"] - edge) * (1.0 - radius * radius)
+def _crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, Any]:
+    """The place and the speed at which a level lies between a node and the next.
+
+    The speed is cubic where four nodes have one, since a straight line would shave off its peak.
+    """
+    levels, places, speeds = patch["level"], patch["place"], patch["speed"]
+    part = (at(levels, node) - level) / (at(levels, node) - at(levels, node + step))
+    inner, outer = at(places, node), at(places, node + step)
+    x = inner.real + part * (outer.real - inner.real)
+    y = inner.imag + part * (outer.imag - inner.imag)
+    near, far = at(speeds, node), at(speeds, node + step)
+    rise = far - near
+    linear = near + part * rise
+    bend_near = rise - (near - at(speeds, node - step))
+    bend_far = (at(speeds, node + 2 * step) - far) - rise
+    bend = (_TWO - part) * bend_near + (_ONE + part) * bend_far
+    cubic = linear - part * (_ONE - part) * _SIXTH * bend
+    if not math.isnan(cubic):
+        return x, y, cubic
+    if not math.isnan(linear):
+        return x, y, linear
+    return x, y, far if math.isnan(near) else near
+
+
+@inline_kernel
+def level_at(patch: Any, rim: Any, radius: float) -> Any:
+    """The level at a fraction of the rim's radius, on a slope that is flat at summit and saddle."""
+    edge, top = at(patch["level"], rim["node"]), at(patch["level"], rim["summit"])
+    level = np.float32(edge + (top - edge) * (1.0 - radius) ** 2 * (1.0 + 2.0 * radius))
+    return level if level < top else edge
 
 
 @kernel
-def _speed_at(patch: Records, rim: Rim, radius: float, vertices: Records) -> float:
-    """The mean speed at `_level_at`, or -∞ if that is no contour around the centre."""
-    level = _level_at(patch, rim, radius)
-    if not (0.0 < radius <= 1.0 and level < patch[rim.summit]["level"]):
-        return -math.inf
-    contour = trace(patch, rim.summit, level, vertices)
-    return mean_speed(contour) if encloses(contour, 0j) else -math.inf
+def trace_profile(patch: Any, rim: Any, outermost: Contour) -> None:
+    """Fill the patch's profile, for contours at even steps of `level_at`'s radius."""
+    profile = patch["profile"]
+    for n in range(PROFILE_POINTS):
+        radius = (n + 1) / PROFILE_POINTS
+        found = (
+            trace(patch, rim["summit"], level_at(patch, rim, radius)) if radius < 1 else outermost
+        )
+        profile[n, 0], profile[n, 1] = found.area, found.speed
+
+
+@kernel
+def trace_fastest(patch: Any, rim: Any, peak: int, least_area: float) -> tuple[float, Contour]:
+    """The level and the contour of greatest mean speed near a peak of the profile, traced last.
+
+    It closes in by halving, and then tries the top of a parabola.
+    """
+    step, summit, profile = 1.0 / PROFILE_POINTS, rim["summit"], patch["profile"]
+    radius, middle = (peak + 1) * step, profile[peak, 1]
+    inner = profile[peak - 1, 1] if peak and profile[peak - 1, 0] >= least_area else -math.inf
+    outer = profile[peak + 1, 1] if radius < 1.0 else -math.inf
+    cells = math.sqrt(rim["nodes"] / math.pi)
+    while step * cells > _FINEST_STEP:
+        step *= 0.5
+        contour = trace(patch, summit, level_at(patch, rim, radius - step))
+        within, beyond = contour.speed if contour.area >= least_area else -math.inf, -math.inf
+        if radius < 1.0:
+            beyond = trace(patch, summit, level_at(patch, rim, radius + step)).speed
+        if max(within, beyond) <= middle:
+            inner, outer = within, beyond
+        elif within > beyond:
+            radius, middle, outer = radius - step, within, middle
+        else:
+            radius, middle, inner = radius + step, beyond, middle
+    bend = 2.0 * middle - inner - outer
+    if 0.0 < bend < math.inf:
+        shift = step * min(max(0.5 * (outer - inner) / bend, -0.5), 0.5)
+        level = level_at(patch, rim, radius + shift)
+        contour = trace(patch, summit, level)
+        if contour.speed >= middle:
+            return level, contour
+    level = level_at(patch, rim, radius)
+    return level, trace(patch, summit, level)

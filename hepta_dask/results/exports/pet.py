@@ -68,6 +68,7 @@ PACKINGS = {
     "latitude_max": _LATITUDE,
     "amplitude": Packing("u2", "m", 1e-4),
     "speed_average": Packing("u2", "m/s", 1e-4),
+    "uavg_profile": Packing("u2", "m/s", 1e-4),
     "num_point_e": Packing("u2"),
     "num_point_s": Packing("u2"),
     **{f"{name}_{part}": packing for name in CONTOURS for part, packing in _PER_CONTOUR.items()},
@@ -100,13 +101,15 @@ def _by_polarity(eddies: xr.Dataset) -> Iterator[tuple[Polarity, dict[str, Array
         rows = atlas_rows(chunk, dates)
         for polarity in (Polarity.CYCLONIC, Polarity.ANTICYCLONIC):
             chosen = rows["polarity"] == polarity
-            yield polarity, {name: rows[name][chosen] for name in PACKINGS}
+            yield polarity, {name: rows[name][chosen] for name in PACKINGS if name in rows}
 
 
 def _survey(eddies: xr.Dataset) -> tuple[dict[Polarity, int], dict[str, Packing]]:
     """The rows of each file, and a way to store each variable that keeps all its values."""
     sizes: dict[Polarity, int] = defaultdict(int)
     packings = dict(PACKINGS)
+    if "speed_profile" not in eddies:
+        del packings["uavg_profile"]
     for polarity, rows in _by_polarity(eddies):
         sizes[polarity] += len(rows["time"])
         for name, values in rows.items():
@@ -132,9 +135,9 @@ def _unpacked(name: str) -> Packing:
 
 
 def _variable(name: str, packing: Packing) -> Variable:
-    outline = name.endswith(("contour_longitude", "contour_latitude"))
+    sampled = name.endswith(("contour_longitude", "contour_latitude", "profile"))
     calendar = {"calendar": "proleptic_gregorian"} if name == "time" else {}
-    dimensions = (OBS, _SAMPLES) if outline else (OBS,)
+    dimensions = (OBS, _SAMPLES) if sampled else (OBS,)
     return Variable(name, dimensions, packing.dtype, packing.attributes() | calendar)
 
 

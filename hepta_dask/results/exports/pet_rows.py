@@ -56,13 +56,30 @@ def atlas_rows(chunk: xr.Dataset, dates: Dates) -> dict[str, Array]:
             outlines = chunk[f"{name}_contour_{short}"].values
             rows[f"{name}_contour_{full}"] = outlines[filling.before] + moved
     age = steps - np.repeat(steps[starts_of(sizes)], sizes)
+    filled = filling.skipped > 0
+    if "filled" in chunk:
+        filled |= chunk["filled"].values[filling.before] > 0
+    if "speed_profile" in chunk:
+        rows["uavg_profile"] = _by_level(chunk["speed_profile"].values)[filling.before]
     return rows | {
         "track": ragged.repeat(chunk, "id")[filling.before],
         "polarity": ragged.repeat(chunk, "polarity")[filling.before],
         "observation_number": age[filling.before] + filling.skipped,
-        "observation_flag": filling.skipped > 0,
+        "observation_flag": filled,
         **dict.fromkeys(["num_point_e", "num_point_s"], np.full(len(moved), chunk.sizes[VERTEX])),
     }
+
+
+def _by_level(profiles: Array) -> Floats:
+    """From even steps of radius outward to even steps of level inward. Speed is the slope."""
+    if not profiles.size:
+        return profiles
+    speeds = np.nan_to_num(profiles).astype(float)
+    levels = np.zeros(speeds.shape)
+    levels[:, 1:] = np.cumsum(np.maximum(speeds[:, 1:] + speeds[:, :-1], 1e-9), axis=1)
+    apart = 2.0 * np.arange(len(speeds))[:, None]  # So that one interpolation serves every row.
+    wanted = apart + np.linspace(1, 0, speeds.shape[1])
+    return np.interp(wanted, (apart + levels / levels[:, -1:]).ravel(), speeds.ravel())
 
 
 def _filling(sizes: Integers, steps: Array) -> _Filling:

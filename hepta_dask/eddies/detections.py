@@ -1,0 +1,69 @@
+"""The contours of each snapshot, joined to the tracks' ids by their cells."""
+
+import bisect
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Integers, Records
+from hepta_dask.categories import Kind
+from hepta_dask.eddies.contours import ContourBlocks
+from hepta_dask.eddies.lookup import between, joined
+from hepta_dask.eddies.snapshot import Contours
+from hepta_dask.engine.results import TaskResults
+from hepta_dask.errors import InputError
+from hepta_dask.tracking.history import POINT, read_history
+from hepta_dask.tracking.plan import Plan
+
+
+class Detections(NamedTuple):
+    """All that is known of one snapshot before its eddies are chosen."""
+
+    step: int
+    first_row: int
+    """Where its candidates begin in their block."""
+    contours: Contours
+    centres: Records
+    """A POINT record for each of the contours' centres. One with no track has the track -1."""
+    saddles: Records
+    events: Records
+    """The events of the tracks since the snapshot before, if that is in the slab."""
+
+    @property
+    def tracks(self) -> Integers:
+        """The track of each centre."""
+        return self.centres["track"]
+
+
+def own_steps(plan: Plan, slab: int) -> range:
+    """The snapshot that two slabs share belongs to the earlier."""
+    return plan.slabs[slab][1 if slab else 0 :]
+
+
+def slab_of(plan: Plan, step: int) -> int:
+    """The slab that a snapshot belongs to. Beyond the record, it is the last."""
+    return min(bisect.bisect_left(plan.slabs, step, key=lambda it: it[-1]), len(plan.slabs) - 1)
+
+
+def read_detections(blocks: ContourBlocks, results: TaskResults, slab: int) -> Iterator[Detections]:
+    """Each snapshot of a slab in turn, beginning with the one that it shares."""
+    plan, steps = blocks.plan, blocks.plan.slabs[slab]
+    history = read_history(plan, results, slab)
+    for step, (first_row, contours) in zip(steps, blocks.read(results, steps), strict=True):
+        points = between(history.points, "step", step, step + 1)
+        elliptic, tracked = points["kind"] == Kind.ELLIPTIC, contours.centres["tracked"]
+        centres, saddles = points.compress(elliptic), points.compress(~elliptic)
+        if not np.array_equal(contours.centres["cell"][tracked], centres["cell"]):
+            raise InputError(
+                f"The tracks and the contours of {plan.field.axis.label(step)} have different "
+                "centres, so the input changed between the two. Run again into a new folder."
+            )
+        if not tracked.all():
+            places = contours.centres["position"][~tracked].astype(complex)
+            others = np.full(len(places), -1, POINT)
+            others["x"], others["y"] = plan.field.grid.wrap(places.real, places.imag)
+            source = np.argsort(np.argsort(~tracked, kind="stable"))
+            centres = joined([centres, others]).take(source)
+        events = between(history.events, "interval", step - 1, step)
+        yield Detections(step, first_row, contours, centres, saddles, events)

@@ -1,0 +1,82 @@
+"""From stored candidates to the columns of the output."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.kernels.eddies.measure import EFFECTIVE, PROFILE_UNIT, SPEED, Candidates
+from hepta_dask.kernels.eddies.outline import unpack
+from hepta_dask.kernels.eddies.overlap import Periods
+from hepta_dask.kernels.eddies.patch import PROFILE_POINTS
+from hepta_dask.kernels.geometry import nearest_image
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+OF_EDDY = "amplitude", "speed_average", "ellipticity", "orientation"
+OF_CONTOUR = "radius", "area", "shape_error", "level"
+
+
+class Columns(NamedTuple):
+    """Each has a place for every observation, along the axis that is marked n."""
+
+    eddy: Array
+    """Shape (OF_EDDY, n)."""
+    contours: Array
+    """Shape (2 contours, OF_CONTOUR, n)."""
+    outlines: Array
+    """Shape (2 contours, x and y, n, points)."""
+    profiles: Array
+    """Shape (n, points)."""
+    cores: Array
+    boundary: Array
+
+
+@kernel
+def copy_candidates(
+    block: Candidates, observations: Records, chosen: Integers, periods: Periods, out: Columns
+) -> None:
+    """Fill the columns at some observations, each with its `row` of the block and its centre."""
+    records, contours, steps = block
+    eddy, sizes, outlines, profiles, cores, boundary = out
+    for n in chosen:
+        row, centre = observations[n]["row"], complex(observations[n]["x"], observations[n]["y"])
+        record = records[row]
+        eddy[0, n], eddy[1, n] = record["amplitude"], record["speed"]
+        eddy[2, n], eddy[3, n] = record["ellipticity"], record["orientation"]
+        cores[n], boundary[n] = record["cores"], record["boundary"]
+        area = contours[row, SPEED]["area"] / contours[row, EFFECTIVE]["area"]
+        _fill_profile(record, math.sqrt(area), profiles[n])
+        for which in range(2):
+            contour = contours[row, which]
+            sizes[which, 0, n], sizes[which, 1, n] = contour["radius"], contour["area"]
+            sizes[which, 2, n], sizes[which, 3, n] = contour["shape_error"], contour["level"]
+            away = contour["start"] - centre  # It is a whole turn if a seam lies between them.
+            near = complex(
+                nearest_image(away.real, periods[0]), nearest_image(away.imag, periods[1])
+            )
+            xs, ys = outlines[which, 0, n], outlines[which, 1, n]
+            unpack(contour, steps[row, which], near - away, xs, ys)
+
+
+@inline_kernel
+def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
+    """Speeds at even steps of radius, linear between the centre and each measured contour.
+
+    `peak` is the speed contour's radius, as a fraction of the last.
+    """
+    intervals, point, measured = len(speeds) - 1, 0, 0
+    inner = inner_speed = 0.0
+    while measured < PROFILE_POINTS:
+        outer = candidate["profile_radius"][measured] * PROFILE_UNIT
+        if inner < peak < outer:
+            outer, speed = peak, np.float64(candidate["speed"])
+        else:
+            speed = candidate["profile_speed"][measured] * PROFILE_UNIT * candidate["speed"]
+            measured += 1
+        if outer > inner:
+            slope = (speed - inner_speed) / ((outer - inner) * intervals)
+            while point <= min(outer, 1.0) * intervals:
+                speeds[point] = inner_speed + slope * (point - inner * intervals)
+                point += 1
+            inner, inner_speed = outer, speed

@@ -1,0 +1,124 @@
+"""The candidates of one snapshot: the closed contours that may each be an eddy's outermost."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Records
+from hepta_dask.kernels.eddies.fill import fill_levels, fill_places
+from hepta_dask.kernels.eddies.flood import MOST_RIMS, RIM, Limit, Tolerance, flood
+from hepta_dask.kernels.eddies.measure import CANDIDATE, CONTOUR, Candidates, measure
+from hepta_dask.kernels.eddies.neighbours import (
+    NEIGHBOUR,
+    Points,
+    highest_corner,
+    list_neighbours,
+    saddle_near,
+)
+from hepta_dask.kernels.eddies.patch import (
+    Box,
+    Nodes,
+    Surface,
+    at,
+    cell_area,
+    origin,
+)
+from hepta_dask.kernels.eddies.shape import encloses
+from hepta_dask.kernels.eddies.trace import trace
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+_FIRST_REACH = 3
+
+
+def detect(
+    surface: Surface,
+    nodes: Nodes,
+    points: Points,
+    patch: Records,
+    tolerances: tuple[Tolerance, Tolerance],
+    least_cells: float,
+    contour_points: int,
+) -> tuple[Candidates, Array]:
+    """The candidates, not yet nested, and rows of a candidate and a centre that it holds.
+
+    A candidate's `saddle` is a number among the saddles of `points`.
+    """
+    most = 2 * MOST_RIMS * len(points.centres)  # Only the pages that are filled are ever touched.
+    found = Candidates(
+        np.empty(most, CANDIDATE),
+        np.empty((most, 2), CONTOUR),
+        np.empty((most, 2, contour_points - 1, 2), np.int8),
+    )
+    count, members = _detect(surface, nodes, points, patch, tolerances, least_cells, found)
+    return Candidates(*(array[:count] for array in found)), members
+
+
+@kernel
+def _detect(
+    surface: Surface,
+    nodes: Nodes,
+    points: Points,
+    patches: Records,
+    tolerances: tuple[Tolerance, Tolerance],
+    least_cells: float,
+    found: Candidates,
+) -> tuple[int, Array]:
+    centres, patch, rims = points.centres, patches[0], np.empty(MOST_RIMS, RIM)
+    neighbours = np.empty(len(centres), NEIGHBOUR)
+    claimed, ringed_by = np.zeros(len(centres), np.bool_), np.full(len(centres), -1)
+    members, count = [np.int32(0) for _ in range(0)], 0
+    first = Box(-_FIRST_REACH, _FIRST_REACH, -_FIRST_REACH, _FIRST_REACH)
+    for own, centre in enumerate(centres):
+        if claimed[own]:
+            continue
+        patch["datum"] = _datum(surface, centre)
+        fill_levels(surface, centre, patch, first)
+        seed = highest_corner(patch, centre)
+        if math.isnan(at(patch["level"], seed)):
+            continue
+        last = flood(surface, centre, patch, first, seed, tolerances, rims) - 1
+        widest = rims[last]
+        if not widest["nodes"]:
+            continue
+        box = Box(widest["south"], widest["north"], widest["west"], widest["east"])
+        fill_places(nodes, centre, patch, box)
+        near = list_neighbours(surface, points, own, patch, box, neighbours)
+        for n in range(0 if rims[0]["nodes"] else 1, last + 1):
+            rim = rims[n]
+            contour = trace(patch, rim["summit"], at(patch["level"], rim["node"]))
+            if not contour.area > least_cells * cell_area(patch, rim["summit"]):
+                continue
+            highest, cores, known = 0, 0, False
+            for m in range(near):
+                other = neighbours[m]
+                other["inside"] = encloses(patch["vertex"], contour.vertices, other["place"])
+                if other["inside"] and centres[other["centre"]]["sign"] == centre["sign"]:
+                    cores, known = cores + 1, known or other["centre"] == ringed_by[own]
+                    highest = m if other["level"] > neighbours[highest]["level"] else highest
+            if not neighbours[0]["inside"] or (n and known):
+                continue
+            core, saddle = neighbours[highest], -1
+            if rim["limit"] == Limit.SADDLE.value:
+                saddle = saddle_near(surface, points, centre, rim["node"])
+            for twin in range(measure(patch, rim, contour, centre, core["place"], found, count)):
+                candidate = found.records[count]
+                candidate["centre"], candidate["cores"] = core["centre"], min(cores, 2**15 - 1)
+                candidate["firm"], candidate["saddle"] = n == twin == 0, saddle
+                for m in range(near):
+                    if neighbours[m]["inside"]:
+                        held = neighbours[m]["centre"]
+                        members.append(np.int32(count))
+                        members.append(np.int32(held))
+                        claimed[held] |= n == 0
+                        ringed_by[held] = own if m else ringed_by[held]
+                count += 1
+    return count, np.array(members, np.int32).reshape(-1, 2)
+
+
+@inline_kernel
+def _datum(surface: Surface, centre: Any) -> float:
+    if not surface.height.size:
+        return 0.0
+    row, column = origin(centre)
+    return surface.height[row, column]

@@ -1,0 +1,92 @@
+"""Small holes in a snapshot, and values to put in them."""
+
+import math
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.kernels.eddies.patch import wrapped
+from hepta_dask.kernels.jit import kernel
+
+_SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
+_SWEEPS = 30
+"""Beyond one for each node of the largest island."""
+
+
+@kernel
+def find_islands(
+    values: Array, shape: tuple[int, int], periods: tuple[float, float], largest: int
+) -> Integers:
+    """The rows and columns of the missing nodes in groups of up to `largest`, with sea all round.
+
+    Nodes that touch diagonally are of one group.
+    """
+    rows, columns = shape
+    visit = np.zeros((rows, columns), np.uint8)  # 1 in the present group, and 2 in an earlier.
+    group, found = np.empty((largest + 9, 2), np.int64), [0 for _ in range(0)]
+    corners = np.zeros(columns + 7 & -8, np.uint8)
+    for row in range(0 if periods[0] else 1, rows):
+        _mark_corners(values[row, :columns], values[(row - 1) % rows, :columns], corners)
+        for word, eight in enumerate(corners.view(np.uint64)):
+            for column in range(8 * word, 8 * word + 8 * (eight > 0)):
+                if corners[column] and not visit[row, column]:
+                    group[0] = row, column
+                    size, enclosed = _spread(values, periods, visit, group, largest)
+                    for j, i in group[:size]:
+                        visit[j, i] = 2
+                        if enclosed:
+                            found.extend((j, i))
+    return np.array(found, np.int64).reshape(-1, 2)
+
+
+@kernel
+def _mark_corners(row: Array, below: Array, corners: Array) -> None:
+    """Every island has a missing node with sea below it and to its left."""
+    corners[0] = math.isnan(row[0]) and not math.isnan(below[0] + row[-1])
+    here, under, left, marks = row[1:], below[1:], row[:-1], corners[1:]
+    for i in range(len(here)):
+        marks[i] = math.isnan(here[i]) & (not math.isnan(under[i] + left[i]))
+
+
+@kernel
+def _spread(
+    values: Array, periods: tuple[float, float], visit: Array, group: Integers, largest: int
+) -> tuple[int, bool]:
+    """Add its missing neighbours to a group of one. Return its size, and if it is an island."""
+    visit[group[0, 0], group[0, 1]] = 1
+    size, done = 1, 0
+    while done < size <= largest:
+        for dj in range(-1, 2):
+            j = wrapped(group[done, 0] + dj, visit.shape[0], periods[0])
+            for di in range(-1, 2):
+                i = wrapped(group[done, 1] + di, visit.shape[1], periods[1])
+                if j < 0 or i < 0 or visit[j, i] == 2:
+                    return size, False
+                if math.isnan(values[j, i]) and not visit[j, i]:
+                    visit[j, i], group[size, 0], group[size, 1] = 1, j, i
+                    size += 1
+        done += 1
+    return size, size <= largest
+
+
+@kernel
+def fill_islands(values: Floats, shape: tuple[int, int], nodes: Integers, largest: int) -> None:
+    """Make each of these nodes the mean of its four neighbours, which adds no hill or hollow.
+
+    `values` may repeat its first nodes at the end of a periodic axis of the grid's `shape`.
+    """
+    rows, columns = shape
+    for row, column in nodes:
+        values[row, column] = math.nan
+    for _ in range(_SWEEPS + largest):
+        for row, column in nodes:
+            total, known = 0.0, 0
+            for dj, di in _SIDES:
+                value = values[wrapped(row + dj, rows, 1.0), wrapped(column + di, columns, 1.0)]
+                if not math.isnan(value):
+                    total, known = total + value, known + 1
+            values[row, column] = total / known
+    if values.shape[1] > columns:
+        values[:, columns] = values[:, 0]
+    if values.shape[0] > rows:
+        values[rows] = values[0]

@@ -1,0 +1,191 @@
+"""The size, shape and speed of the eddy that a rim would bound."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Records
+from hepta_dask.kernels.eddies.outline import pack, unproject
+from hepta_dask.kernels.eddies.patch import FIT_POINTS, PROFILE_POINTS, WIDTH, at, cell_area
+from hepta_dask.kernels.eddies.shape import (
+    encloses,
+    fit_circle,
+    fit_ellipse,
+    resample,
+    shape_error,
+)
+from hepta_dask.kernels.eddies.trace import (
+    Contour,
+    trace_fastest,
+    trace_profile,
+)
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+EFFECTIVE, SPEED = 0, 1
+"""An eddy's two contours: the outermost, and the fastest."""
+
+RESOLVED_CELLS = 5
+"""A smaller contour holds a node and its four neighbours at most, too few for a peak of speed."""
+
+RIVAL_SPEED, RIVAL_AREA = 0.8, 2.0
+"""A second peak has at least this part of the speed of the first, and differs this much in area."""
+
+CONTOUR = np.dtype(
+    [
+        ("radius", "f4"),
+        ("area", "f4"),
+        ("shape_error", "f4"),
+        ("level", "f4"),
+        ("start", "c8"),  # With `unit`, as `outline.pack` has them.
+        ("unit", "c8"),
+    ]
+)
+CANDIDATE = np.dtype(
+    [
+        ("centre", "i4"),  # The most extreme inside, among the centres of the snapshot.
+        ("parent", "i4"),  # The next candidate around it, among those of the snapshot, or -1.
+        ("saddle", "i4"),  # The cell of the saddle on its rim, or -1.
+        ("cores", "i2"),
+        ("boundary", "i1"),
+        ("firm", "?"),  # Whether it is an eddy on this snapshot's evidence alone.
+        ("amplitude", "f4"),
+        ("speed", "f4"),
+        ("ellipticity", "f4"),
+        ("orientation", "f4"),
+        ("profile_radius", "u2", PROFILE_POINTS),  # In PROFILE_UNITs of √(effective area / π).
+        ("profile_speed", "u2", PROFILE_POINTS),  # In PROFILE_UNITs of `speed`.
+    ]
+)
+PROFILE_UNIT = 2.0**-14
+"""It leaves room for a contour that is up to four times as fast as the speed contour."""
+
+
+class Candidates(NamedTuple):
+    """A row for each candidate."""
+
+    records: Records
+    """CANDIDATE records."""
+    contours: Records
+    """CONTOUR records of shape (candidates, 2): the effective contour, and the speed contour."""
+    steps: Array
+    """Their outlines, of shape (candidates, 2, points - 1, 2)."""
+
+
+@kernel
+def measure(
+    patch: Any,
+    rim: Any,
+    outermost: Contour,
+    centre: Any,
+    core: complex,
+    found: Candidates,
+    row: int,
+) -> int:
+    """Describe a rim whose contour was traced last. Its speed contour encloses the place `core`.
+
+    Where the profile has a second peak, the next row is filled too: it is the same eddy with that
+    peak as its speed contour. Returns the number of rows.
+    """
+    records, contours, steps = found
+    edge, profile = at(patch["level"], rim["node"]), patch["profile"]
+    _describe(patch, centre, outermost, edge, contours[row, EFFECTIVE], steps[row, EFFECTIVE])
+    records[row]["amplitude"] = _summit_level(patch, rim["summit"]) - edge
+    records[row]["boundary"] = rim["limit"]
+    trace_profile(patch, rim, outermost)
+    innermost, least_area = 0, RESOLVED_CELLS * cell_area(patch, rim["summit"])
+    while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
+        innermost += 1
+    while innermost < PROFILE_POINTS:
+        peak = PROFILE_POINTS - 1
+        for n in range(PROFILE_POINTS - 2, innermost - 1, -1):
+            peak = n if profile[n, 1] > profile[peak, 1] else peak
+        level, fastest = trace_fastest(patch, rim, peak, least_area)
+        if encloses(patch["vertex"], fastest.vertices, core):
+            break
+        innermost = peak + 1
+    else:
+        contours[row, SPEED] = contours[row, EFFECTIVE]
+        _copy(steps[row, EFFECTIVE], steps[row, SPEED])
+        _describe_speed(patch, outermost, records[row])
+        return 1
+    _describe(patch, centre, fastest, level, contours[row, SPEED], steps[row, SPEED])
+    _describe_speed(patch, fastest, records[row])
+
+    second = _second_peak(profile, innermost, fastest)
+    if second < 0:
+        return 1
+    level, other = trace_fastest(patch, rim, second, least_area)
+    if other.speed > fastest.speed or not encloses(patch["vertex"], other.vertices, core):
+        return 1
+    records[row + 1], contours[row + 1, EFFECTIVE] = records[row], contours[row, EFFECTIVE]
+    _copy(steps[row, EFFECTIVE], steps[row + 1, EFFECTIVE])
+    _describe(patch, centre, other, level, contours[row + 1, SPEED], steps[row + 1, SPEED])
+    _describe_speed(patch, other, records[row + 1])
+    return 2
+
+
+@kernel
+def _describe(
+    patch: Any, centre: Any, contour: Contour, level: float, record: Any, steps: Array
+) -> None:
+    """Fill a CONTOUR record and its steps from the contour that was traced last."""
+    fitted, stored = patch["fitted"], patch["stored"][: len(steps) + 1]
+    resample(patch, contour.vertices, fitted)
+    circle = fit_circle(fitted)
+    record["radius"], record["shape_error"] = circle.radius, shape_error(fitted, circle)
+    record["area"], record["level"] = contour.area, patch["datum"] + centre["sign"] * level
+    if len(stored) == FIT_POINTS:
+        for n in range(FIT_POINTS):
+            stored[n] = fitted[n]
+    else:
+        resample(patch, contour.vertices, stored)
+    if centre["geographic"]:
+        unproject(stored, centre)
+    pack(stored, centre["position"], record, steps)
+
+
+@kernel
+def _describe_speed(patch: Any, contour: Contour, candidate: Any) -> None:
+    """Fill what follows from a candidate's speed contour, which was described last."""
+    profile = patch["profile"]
+    candidate["speed"] = contour.speed
+    candidate["ellipticity"], candidate["orientation"] = fit_ellipse(patch["fitted"])
+    for n in range(PROFILE_POINTS):
+        candidate["profile_radius"][n] = _in_units(math.sqrt(profile[n, 0] / profile[-1, 0]))
+        candidate["profile_speed"][n] = _in_units(profile[n, 1] / contour.speed)
+
+
+@inline_kernel
+def _copy(steps: Array, target: Array) -> None:
+    for n in range(len(steps)):
+        target[n, 0], target[n, 1] = steps[n, 0], steps[n, 1]
+
+
+@inline_kernel
+def _second_peak(profile: Array, innermost: int, fastest: Contour) -> int:
+    """The fastest peak of the profile that is nearly as fast as a contour, but not near it."""
+    best, speed = -1, RIVAL_SPEED * fastest.speed
+    for n in range(innermost, PROFILE_POINTS):
+        inner, outer = profile[max(n - 1, innermost), 1], profile[min(n + 1, PROFILE_POINTS - 1), 1]
+        apart = not 1 / RIVAL_AREA < profile[n, 0] / fastest.area < RIVAL_AREA
+        if apart and profile[n, 1] >= max(inner, outer, speed):
+            best, speed = n, profile[n, 1]
+    return best
+
+
+@inline_kernel
+def _in_units(ratio: float) -> int:
+    return int(min(ratio / PROFILE_UNIT + 0.5, 65535.0)) if ratio > 0.0 else 0
+
+
+@inline_kernel
+def _summit_level(patch: Any, summit: int) -> float:
+    """The top of the parabolas through the highest node and its neighbours."""
+    top = level = np.float64(at(patch["level"], summit))
+    for step in (1, WIDTH):
+        before, after = at(patch["level"], summit - step), at(patch["level"], summit + step)
+        bend = 2.0 * level - before - after
+        if bend > 0.0:
+            top += (after - before) ** 2 / (8.0 * bend)
+    return top

@@ -1,0 +1,59 @@
+"""The tree of a snapshot's candidates, in which two either nest or hold no centre in common.
+
+Contours of height nest by themselves. Those of a streamfunction are each found from their own
+centre, so a few cross, and these are left out.
+"""
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Booleans, Integers, Records
+from hepta_dask.kernels.jit import kernel
+
+
+@kernel
+def nest(
+    candidates: Records, order: Integers, members: Array, edges: Integers, centres: int
+) -> tuple[Booleans, Integers]:
+    """Give each candidate its parent. Return which are kept, and each centre's innermost, or -1.
+
+    `order` has the firm candidates first, and among each kind the smaller first. The centres that
+    each holds are the `members` between two `edges`.
+    """
+    kept = np.zeros(len(candidates), np.bool_)
+    innermost = np.full(centres, -1)
+    for n in order[::-1]:
+        candidates[n]["parent"] = -1
+        if candidates[n]["firm"] and innermost[candidates[n]["centre"]] < 0:
+            held = members[edges[n] : edges[n + 1]]
+            kept[n] = True
+            for centre in held:
+                other = innermost[centre]
+                kept[n] &= other < 0 or candidates[other]["centre"] != centre
+            for centre in held:
+                if kept[n] and innermost[centre] < 0:
+                    innermost[centre] = n
+
+    outermost, child_of = innermost.copy(), np.full(len(candidates), -1)
+    sizes = np.zeros(len(candidates), np.int64)  # The centres that each is the outermost of.
+    for n in innermost:
+        sizes[n] += n >= 0
+    for n in order:
+        if candidates[n]["firm"]:
+            continue
+        held = members[edges[n] : edges[n + 1]]
+        covered = wanted = 0
+        for centre in held:
+            child = outermost[centre]
+            if child >= 0:
+                covered, wanted = covered + 1, wanted + sizes[child] * (child_of[child] != n)
+                child_of[child] = n
+        if covered < wanted:
+            continue
+        kept[n], sizes[n] = True, len(held)
+        for centre in held:
+            if outermost[centre] < 0:
+                innermost[centre] = n
+            elif outermost[centre] != n:
+                candidates[outermost[centre]]["parent"] = n
+            outermost[centre] = n
+    return kept, innermost

@@ -1,0 +1,99 @@
+"""Contours in the grid's coordinates, stored in two bytes a point.
+
+The points are evenly spaced, so the steps between them are all small. Each is a whole number of
+units, and the longest has 126. Rounding errors do not add up, since it is the points that are
+rounded: by about a thousandth of the radius with 32 points, and less with more.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Records
+from hepta_dask.kernels.geometry import EARTH_RADIUS
+from hepta_dask.kernels.jit import inline_kernel, kernel
+
+_LONGEST_STEP = 126.0
+_SMALL_ANGLE = 0.15
+_DEGREES = 180.0 / math.pi
+
+
+@kernel
+def unproject(points: Array, centre: Any) -> None:
+    """Turn places in a centre's patch into degrees of longitude and latitude from that centre."""
+    middle, reach = centre["at_y"], 0.0
+    for point in points:
+        reach = max(reach, abs(point.real) + abs(point.imag))
+    if reach < _SMALL_ANGLE * EARTH_RADIUS * middle.real:
+        for n in range(len(points)):
+            east, north = _directions(points[n], middle)
+            points[n] = complex(_small_angle(east), _small_angle(north))
+    else:
+        for n in range(len(points)):
+            east, north = _directions(points[n], middle)
+            longitude, latitude = (
+                math.atan2(east.imag, east.real),
+                math.atan2(north.imag, north.real),
+            )
+            points[n] = complex(_DEGREES * longitude, _DEGREES * latitude)
+
+
+@inline_kernel
+def _directions(place: complex, middle: complex) -> tuple[complex, complex]:
+    """Numbers whose angles are a place's longitude and latitude, less those of the middle."""
+    cos, sin = middle.real, middle.imag
+    east, north = place.real * (1 / EARTH_RADIUS), place.imag * (1 / EARTH_RADIUS)
+    square = east * east + north * north
+    up, shrink = 1.0 - 0.5 * square, math.sqrt(1.0 - 0.25 * square)
+    east, north = east * shrink, north * shrink
+    outward, poleward = up * cos - north * sin, up * sin + north * cos
+    from_axis = math.sqrt(east * east + outward * outward)
+    latitude = complex(from_axis * cos + poleward * sin, poleward * cos - from_axis * sin)
+    return complex(outward, east), latitude
+
+
+@inline_kernel
+def _small_angle(direction: complex) -> float:
+    """In degrees, by a series that is good to a part in ten million."""
+    slope = direction.imag / direction.real
+    square = slope * slope
+    return _DEGREES * slope * (1.0 - square * (1 / 3 - square * (1 / 5 - square * (1 / 7))))
+
+
+@kernel
+def pack(points: Array, origin: complex, contour: Any, steps: Array) -> None:
+    """Store points, which count from `origin`, as a CONTOUR's start and unit, and as steps."""
+    longest_x = longest_y = 1e-30
+    for n in range(len(steps)):
+        step = points[n + 1] - points[n]
+        longest_x, longest_y = max(longest_x, abs(step.real)), max(longest_y, abs(step.imag))
+    contour["start"] = origin + points[0]
+    contour["unit"] = complex(longest_x / _LONGEST_STEP, longest_y / _LONGEST_STEP)
+    per_x, per_y = _LONGEST_STEP / longest_x, _LONGEST_STEP / longest_y
+    x = y = 0
+    for n in range(len(steps)):
+        offset, last_x, last_y = points[n + 1] - points[0], x, y
+        x, y = int(np.rint(offset.real * per_x)), int(np.rint(offset.imag * per_y))
+        steps[n, 0], steps[n, 1] = x - last_x, y - last_y
+
+
+@inline_kernel
+def unpack(contour: Any, steps: Array, shift: complex, xs: Array, ys: Array) -> None:
+    """Fill in the coordinates of the points that `pack` stored, moved by `shift`."""
+    start, unit = contour["start"] + shift, contour["unit"]
+    x = y = 0
+    xs[0], ys[0] = start.real, start.imag
+    for n in range(len(steps)):
+        x, y = x + steps[n, 0], y + steps[n, 1]
+        xs[n + 1], ys[n + 1] = start.real + x * unit.real, start.imag + y * unit.imag
+
+
+@kernel
+def unpack_all(contours: Records, steps: Array, which: int) -> Array:
+    """One of the two contours of each candidate, as x + iy of shape (candidates, points)."""
+    outlines = np.empty((len(steps), steps.shape[2] + 1), np.complex64)
+    parts = outlines.view(np.float32)
+    for n in range(len(steps)):
+        unpack(contours[n, which], steps[n, which], 0j, parts[n, ::2], parts[n, 1::2])
+    return outlines

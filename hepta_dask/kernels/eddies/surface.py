@@ -1,0 +1,35 @@
+"""What contours need at every node of a snapshot, in one pass each."""
+
+import math
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.kernels.jit import kernel
+
+
+@kernel
+def fill_speed(u: Floats, v: Floats, speed: Array) -> None:
+    """The speed at each node of flat arrays, or NaN where there is none."""
+    for n in range(len(speed)):
+        size = np.sqrt(np.float32(u[n] * u[n] + v[n] * v[n]))
+        speed[n] = size if size < math.inf else np.float32(math.nan)
+
+
+@kernel
+def fill_rises(u: Floats, v: Floats, edges: Array, rises: Array) -> None:
+    """dψ = v dx - u dy from each node to the next column and the next row, by the trapezoid rule.
+
+    `edges` has the metres to the next column, and to the next row along u and along v. The velocity
+    repeats its first nodes at the end of a periodic axis.
+    """
+    rows, columns, _ = rises.shape
+    for j in range(rows):
+        above = min(j + 1, len(u) - 1)
+        east, north, next_east, next_north = u[j], v[j], u[above], v[above]
+        across, along_u, along_v, row = edges[0, j], edges[1, j], edges[2, j], rises[j]
+        for i in range(len(north) - 1):
+            row[i, 0] = 0.5 * (north[i] + north[i + 1]) * across[i]
+        for i in range(columns):
+            sideways = (north[i] + next_north[i]) * along_u[i]
+            row[i, 1] = 0.5 * (sideways - (east[i] + next_east[i]) * along_v[i])
