@@ -1,6 +1,7 @@
 """The mean picture of a gridded scalar round eddies, and its value in each of them."""
 
 import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.analysis.tasks import Place, in_order
-from hepta_dask.arrays import Integers
+from hepta_dask.arrays import Integers, Records
 from hepta_dask.errors import InputError
 from hepta_dask.field.scalar import Scalar
 from hepta_dask.locks import NETCDF_LOCK
@@ -39,7 +40,7 @@ _CARRIED = {
 def write_composite(
     atlas: Atlas, scalar: Scalar, settings: CompositeSettings, place: Place, path: Path
 ) -> None:
-    """Observations are regrouped by the scalar's snapshots, so that each of those is read once."""
+    """Observations are regrouped by the scalar's snapshots, so that few tasks read each."""
     if scalar.grid.geographic != atlas.surface.geographic:
         raise InputError(
             f"Of the eddies and '{scalar.name}', one is in degrees and the other in metres. Give "
@@ -55,23 +56,30 @@ def write_composite(
         variables = _variables(atlas, scalar)
         with creating(path, variables, {OBS: count}, {}):
             pass
-        shares = (
-            group[first : first + 2 * TASK_ROWS]
-            for group in eddies.groups(TASK_ROWS)
-            for first in range(0, len(group), 2 * TASK_ROWS)
-        )
         seconds = count * sampler.samples * _SECONDS_A_SAMPLE
-        for share, (moments, measures) in in_order(
-            Sampler.measure, sampler, shares, place, seconds
-        ):
+        shares, tasks = _shares(eddies), -(-count // TASK_ROWS)
+        results = in_order(Sampler.measure, sampler, shares, place, seconds)
+        for number, (share, (moments, measures)) in enumerate(results, 1):
             total = total.joined(moments)
             columns = [*(share[name] for name in ("id", "polarity", "time", "x", "y")), *measures]
             _append(path, dict(zip((it.name for it in variables), columns, strict=True)), done)
             done += len(share)
-            logger.debug("composite: %d of %d observations", done, count)
+            place.reporter.advance("composite", number, tasks)
     if not total.samples.any():
         logger.warning("The composite is empty: %s", _why_empty(count, scalar, settings))
     _maps(total, sampler, atlas).to_netcdf(path, mode="a")
+
+
+def _shares(eddies: Spill) -> Iterator[Records]:
+    """In order of time, with `TASK_ROWS` in each but the last."""
+    left = np.empty(0, eddies.dtype)
+    for group in eddies.groups(8 * TASK_ROWS):
+        left = np.concatenate([left, group])
+        while len(left) >= TASK_ROWS:
+            share, left = np.split(left, [TASK_ROWS])
+            yield share
+    if len(left):
+        yield left
 
 
 def _sources(atlas: Atlas, scalar: Scalar) -> Integers:

@@ -12,6 +12,7 @@ from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.products import writing
 from hepta_dask.analysis.settings import SCALAR_OPTIONS, CompositeSettings, PointSettings
 from hepta_dask.errors import InputError
+from hepta_dask.reporting import Reporter, default_reporter
 from hepta_dask.yamlfile import Model, refuse_unknown_keys, validated
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def composite_of(
     overwrite: bool,
     client: "Client | None",
     options: Mapping[str, Any],
+    reporter: Reporter | None = None,
 ) -> xr.Dataset:
     """In memory or, given a file to write, opened lazily from that."""
     from hepta_dask.analysis.composite import write_composite
@@ -55,7 +57,13 @@ def composite_of(
         scalar = open_scalar(field, variable, _part(InputSettings, options))
         for note in scalar.notes:
             logger.log(logging.WARNING if note.warning else logging.DEBUG, "%s", note.text)
-        write_composite(atlas, scalar, settings, Place(workers, client, folder), path)
+        write_composite(
+            atlas,
+            scalar,
+            settings,
+            Place(workers, client, folder, reporter or default_reporter()),
+            path,
+        )
 
     if output is not None:
         refuse_to_replace(field, output)

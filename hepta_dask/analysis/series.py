@@ -150,7 +150,8 @@ class Series:
         values = self.stored(name)
         if TRAJECTORY in self._variables[name].dims:
             return np.repeat(values, self.sizes)
-        measured = values.dtype.kind == "f" and values.ndim == 1 and name != "time"
+        is_angle = str(self._variables[name].attrs.get("units")).startswith(("degree", "radian"))
+        measured = values.dtype.kind == "f" and values.ndim == 1 and name != "time" and not is_angle
         if atlas.smooth and measured:
             values = self._smoothed(values, bounded=True).astype(values.dtype)
         if not atlas.fill:

@@ -1,6 +1,5 @@
 """A stream of independent tasks, in this process or on any kind of cluster."""
 
-import logging
 import shutil
 import tempfile
 import time
@@ -13,11 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import ClusterError
+from hepta_dask.reporting import Reporter
 
 if TYPE_CHECKING:
     from distributed import Client
-
-logger = logging.getLogger("hepta_dask")
 
 _SMALL_SECONDS = 10.0
 """Less work than this does not repay starting a cluster that nobody asked for."""
@@ -30,6 +28,7 @@ class Place(NamedTuple):
     client: "Client | None"
     folder: Path | None
     """A folder that all nodes see, for the logs of workers. By default, the current one."""
+    reporter: Reporter
 
 
 def in_order(
@@ -57,7 +56,7 @@ def in_order(
         return
     with (
         _log_folder(place) as folder,
-        cluster.connect(place.settings, folder, logger.info, place.client) as session,
+        cluster.connect(place.settings, folder, place.reporter.say, place.client) as session,
     ):
         # Unlike scattered data, the result of a task outlives the loss of its worker.
         sent = session.client.submit(_itself, shared, pure=False)

@@ -133,9 +133,17 @@ def composite(
     **options: Any,
 ) -> None:
     """Average a gridded scalar, such as temperature or chlorophyll, round the eddies."""
+    from hepta_dask import analysis
+    from hepta_dask.cli.console import ConsoleReporter
+    from hepta_dask.result import stored
+
     with _selected(run, options) as result, _drawing(result, figure, overwrite) as picture:
-        options |= {"output": output, "overwrite": overwrite, "fill": fill, "smooth": smooth}
-        with result.composite(inputs, variable, **options) as found:
+        atlas, reporter = analysis.Atlas(stored(result), fill, smooth), ConsoleReporter()
+        with nullcontext() if reporter.bars.disable else reporter.bars:
+            found = analysis.composite_of(
+                atlas, inputs, variable, output, overwrite, None, options, reporter
+            )
+        with found:
             if picture:
                 from hepta_dask.plots import composite_map
 

@@ -58,6 +58,7 @@ SAME = {
     "spaces": "# lon  lat  date  time\n"
     " -179.75  30.25 2020-02-03 18:30\n180.1   30.0 2020-01-14 00:00\n",
     "units in brackets": "```\n" + CLEAN.replace("time\n", "time\n-,-,(UTC)\n") + "```\n",
+    "temperature": times("2020-02-03 18:30;12.5", "2020-01-14;13", "time;T"),
     "decimal commas": positions("-179,75;30,25", "180,1;30,0"),
     "headings": positions("180.25;30.25", "180.1;30.0", " Longitude [°E] ;LAT_DEG"),
     "westward": positions("179.75;30.25", "179.9;30", "Longitude (W);Latitude (N)"),
@@ -110,6 +111,22 @@ DOUBTFUL = [
     (positions("30.25;-179.75", "30.0;180.1"), "line 2: .*no latitude", None),
     (positions("179°45'N;30.25", "180.1;30.0"), "line 2: .*not a position", None),
     (positions("-179.75;30.25", "180.1;30.0", "lon_west;lat"), "could mean either side", None),
+    (
+        positions("179;45;30;15", "180;6;30;0", "Lon (deg);Lon (min);Lat (deg);Lat (min)"),
+        "part of the position",
+        None,
+    ),
+    (positions("179.75;W;30.25", "179.9;W;30", "lon;E/W;lat"), "'E/W' may be part", None),
+    (
+        times("2020-02-03;18:30", "2020-01-14;0:00", "date;Ship time"),
+        "'Ship time' may be part",
+        {"time": "date+Ship time"},
+    ),
+    (
+        times("2020-02-03 18:30;0", "2020-01-14;0", "time;UTC offset"),
+        "'UTC offset' may be part",
+        {"time": "time"},
+    ),
     (CLEAN.replace(".", ","), "line 2: there are 5 cells under 3 headings", None),
     (CLEAN.replace("-179", '"-179'), "line 2: .*Check the quotes", None),
     (CLEAN.partition("\n")[2], "No column is longitude", None),

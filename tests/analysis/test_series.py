@@ -129,6 +129,8 @@ def test_a_periodic_plane_has_no_jump_at_its_seam():
     np.testing.assert_allclose(table.drift_u, CELL / 86_400, rtol=0.02)
     points = table[["time", "y"]].assign(x=table.x + 3 * CELL - 40 * CELL)
     assert (result.colocate(points).zone == "core").all()
+    in_km = points.to_xarray().assign(x=lambda it: (it.x / 1000).assign_attrs(units="km"))
+    np.testing.assert_allclose(result.colocate(in_km).east, result.colocate(points).east, rtol=1e-5)
     inside = result.census(bin=CELL).occupancy.sum() * CELL**2
     assert inside == pytest.approx(result.observations().speed_area.mean(), rel=0.06)
     assert result.compare(result).scores["found"] == 1

@@ -12,11 +12,12 @@ import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
-from hepta_dask.analysis.points.names import find_columns, role_of
+from hepta_dask.analysis.points.names import find_columns, role_of, words_of
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.arrays import Array
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.containers.netcdf import open_netcdf
+from hepta_dask.field.units import metres
 from hepta_dask.locks import NETCDF_LOCK
 
 _STANDARD_NAMES = {"lon": "longitude", "lat": "latitude", "time": "time"}
@@ -121,7 +122,13 @@ class ArrayPoints(base.Points):
                         file[name][part] = values.reshape(-1, *list(self._sizes.values())[1:])
 
     def _position_tables(self) -> Iterator[pd.DataFrame]:
-        return self._tables(self._needed)
+        for table in self._tables(self._needed):
+            for name in () if self.atlas.surface.geographic else self._needed[:2]:
+                if "km" not in words_of(name):  # A heading's own unit is applied later.
+                    table[name] = table[name] * (
+                        metres(self._dataset[name].attrs.get("units", "")) or 1
+                    )
+            yield table
 
     def _parts(self) -> list[slice]:
         """Ranges of the first dimension."""

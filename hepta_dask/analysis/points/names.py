@@ -14,7 +14,7 @@ _NAMES = {
     "lat": "lat latitude latitud latitudine breite breitengrad",
     "x": "x easting",
     "y": "y northing",
-    "time": "time t datetime timestamp juld isodatetime zeit heure hora ora uhrzeit timeofday hhmm",
+    "time": "time datetime timestamp juld isodatetime zeit heure hora ora uhrzeit timeofday hhmm",
     "date": "date datum fecha",
     "year": "year yr yyyy",
     "month": "month mon",
@@ -29,6 +29,12 @@ _REMARKS = re.compile(
 )
 _DATE_PATTERN = re.compile(r"\b(yy(yy)?|m{2,3}|mon|dd|ddthh|hh|ss|sss|ssz|yyyymmdd|hhmm(ss)?)\b")
 """Words of a heading that say nothing of what the column is."""
+_PART_OF_POSITION = re.compile(
+    r"(lat|latitude|lon|long|longitude) ?(min(utes?)?|sec(onds?)?|hemi?|hemisphere|dir|n ?s|e ?w)"
+    r"|n ?s|e ?w|hemisphere"
+)
+_ZONE = re.compile(r"tz|time ?zone|(utc|gmt) offset")
+_ANY_CLOCK = re.compile(r".*\b(time|hour)\b.*")
 
 
 class BadValueError(InputError):
@@ -83,6 +89,8 @@ def find_columns(names: Sequence[Hashable], settings: PointSettings, geographic:
     x, y = position_candidates(names, settings, geographic)
     across, up = ("longitude", "latitude") if geographic else ("x", "y")
     x_name, y_name = _one(x, names, across, "lon"), _one(y, names, up, "lat")
+    if geographic and not (settings.lon and settings.lat):
+        _refuse_any(names, _PART_OF_POSITION, "position", "--lon NAME and --lat NAME")
     return Columns(x_name, y_name, _time_columns(names, settings.time))
 
 
@@ -93,6 +101,9 @@ def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Has
         pairs = zip(roles, parts, strict=False)
         return {role: _one(_called(names, it), names, repr(it), "time") for role, it in pairs}
     found = {role: [it for it in names if role_of(it) == role] for role in list(_NAMES)[4:]}
+    _refuse_any(names, _ZONE, "time", "--time NAME")
+    if not (found["time"] or found["hour"]) and (found["date"] or found["day"]):
+        _refuse_any(names, _ANY_CLOCK, "time", "--time NAME, or DATE+CLOCK")
     if found["date"]:
         roles = ["date", "time"] if found["time"] else ["date", "hour", "minute", "second"]
     elif found["year"] and found["month"] and found["day"]:
@@ -103,6 +114,16 @@ def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Has
     if "hour" in roles and not found["hour"]:  # Alone, "min" is more likely a minimum.
         roles = roles[: roles.index("hour")]
     return {role: _one(found[role], names, "time", "time") for role in roles if found[role]}
+
+
+def _refuse_any(names: Sequence[Hashable], pattern: re.Pattern[str], what: str, fix: str) -> None:
+    """A column that could change the meaning of another is never passed over in silence."""
+    for name in names:
+        if pattern.fullmatch(" ".join(words_of(name))):
+            raise InputError(
+                f"{name!r} may be part of the {what}. Give positions as signed degrees and times "
+                f"in UTC, each in one column. If they are so already, name them with {fix}."
+            )
 
 
 def _called(names: Sequence[Hashable], given: str) -> list[Hashable]:
