@@ -32,7 +32,7 @@ class Figure(StrEnum):
     ANIMATION = "animation"
 
 
-_LAYERS = ("trail", "arrows", "contours", "separatrices")
+_LAYERS = ("trail", "arrows", "contours", "separatrices", "most")
 _DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     Figure.SNAPSHOT: ("snapshot", (), ("time", "step", *_LAYERS)),
     Figure.TRACKS: ("track_map", (), ("of", "most", "smooth")),
@@ -48,6 +48,7 @@ _DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
 }
 """The function of `hepta_dask.plots`, its arguments, and the options that it takes."""
 _OF_EDDIES = (Figure.RADIUS, Figure.STORY, Figure.FAMILY)
+_OF_LIVES = (Figure.BIRTHS, Figure.DEATHS, Figure.LIFETIME, Figure.STORY, Figure.FAMILY)
 _PICTURES = ("png", "pdf", "svg", "jpg")
 _FILMS = ("gif", "mp4")
 
@@ -79,7 +80,9 @@ def plot(
     time: Annotated[str | None, _option("The snapshot. By default, the last.", "DATE")] = None,
     step: Annotated[int | None, _option("The snapshot, by its number from 0.", "N")] = None,
     trail: Annotated[float | None, _option("Length of trails.", "DAYS", show_default="30")] = None,
-    arrows: Annotated[bool | None, _option("Draw the velocity.", show_default="arrows")] = None,
+    arrows: Annotated[
+        bool | None, _option("Draw the velocity.", show_default="if they show it")
+    ] = None,
     contours: Annotated[bool | None, _option("Outline the eddies.")] = None,
     separatrices: Annotated[bool | None, _option("Draw the saddles' streamlines.")] = None,
     background: Annotated[
@@ -87,7 +90,9 @@ def plot(
     ] = None,
     manifolds: Annotated[bool | None, _option("Draw them.", show_default="manifolds")] = None,
     of: Annotated[str | None, _option("Eddies if there are any.", "eddies|tracks")] = None,
-    most: Annotated[int | None, _option("Most paths, relatives or axes to draw.", "N")] = None,
+    most: Annotated[
+        int | None, _option("Most marks, paths, relatives or axes to draw.", "N")
+    ] = None,
     smooth: Annotated[float | None, _option("Smooth the paths of eddies.", "DAYS")] = None,
     bins: Annotated[int | None, _option("Boxes along a map of density.", "N")] = None,
     every: Annotated[int | None, _option("Animate one in so many snapshots.", "N")] = None,
@@ -109,7 +114,7 @@ def plot(
     options = {name: value for name, value in given.items() if value is not None}
     with open_run(run) as whole:
         result = whole.select(**criteria)
-        figures = list(dict.fromkeys(figures or _allowed(result)))
+        figures = list(dict.fromkeys(figures or _worth_drawing(result)))
         for name in options.keys() - {name for figure in figures for name in _DRAWN_BY[figure][2]}:
             takers = ", ".join(figure for figure in Figure if name in _DRAWN_BY[figure][2])
             raise InputError(f"--{name} is for {takers}. Name such a figure, or leave it out.")
@@ -134,6 +139,20 @@ def report(
     with open_run(run) as result:
         path = output or run / "report.html"
         typer.echo(write_report(result.select(**criteria), path, health=_health(RunFolder(run))))
+
+
+def _worth_drawing(result: "Result") -> list[Figure]:
+    """One snapshot has no lives, and its map of paths would only repeat the snapshot."""
+    from hepta_dask.result import stored
+
+    figures = _allowed(result)
+    if "axes" in result or len(stored(result).whole.timeline) > 1:
+        return figures
+    empty = [
+        it for it in figures if it in _OF_LIVES or (it is Figure.TRACKS and "tracks" in result)
+    ]
+    typer.echo(f"The run has one snapshot, so these are left out: {', '.join(empty)}.", err=True)
+    return [figure for figure in figures if figure not in empty]
 
 
 def _allowed(result: "Result") -> list[Figure]:

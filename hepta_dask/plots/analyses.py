@@ -1,12 +1,11 @@
 """Figures of a census and of a composite."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
@@ -17,10 +16,13 @@ from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import basemap, style
-from hepta_dask.plots.chart import Chart, chart_of_region
+from hepta_dask.plots.chart import chart_of_region
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.result import Result
+
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
 
 _PER_AREA = "per 10$^4$ km$^2$"
 _SHOWN = {
@@ -38,7 +40,6 @@ _SHOWN = {
 }
 """The label of each variable of a census, and the factor that brings it to the label's units."""
 _MOST_PERIODS = 12
-_MAP_PIXELS = 1200
 _FEWEST = 0.1
 """A composite is drawn where it has this share of its greatest count."""
 
@@ -48,12 +49,36 @@ def census_map(
     variable: str = "occupancy",
     *,
     census: xr.Dataset | None = None,
+    projection: "Projection | None" = None,
     fig: style.AnyFigure | None = None,
 ) -> style.AnyFigure:
     """Map one variable of a census for each polarity, and for each period if it has several.
 
-    `census` is by default `result.census()`. The result gives the coast. `fig` is an empty figure
-    or subfigure.
+    Parameters
+    ----------
+    result : Result
+        A run with eddies, or a selection from one. It gives the frame.
+    variable : str
+        "occupancy" (%), "count", "births", "deaths", "density" (per 10⁴ km²), "birth_rate" or
+        "death_rate" (per 10⁴ km² per year), "speed_radius" (km), "amplitude" (m, or m²/s), or
+        "drift_u" or "drift_v" (cm/s).
+    census : xarray.Dataset, optional
+        What `Result.census` returned. By default, it is called with no arguments.
+    projection : cartopy.crs.Projection, optional
+        By default longitude and latitude, or polar stereographic near a pole.
+    fig : matplotlib.figure.Figure or SubFigure, optional
+        An empty one with a constrained layout. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or SubFigure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> fig = plots.census_map(result, "speed_radius", census=result.census(bin=2))
+    >>> fig.axes[0].get_title("left")
+    'Anticyclones'
     """
     if variable not in _SHOWN:
         raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
@@ -61,7 +86,7 @@ def census_map(
     census = result.census() if census is None else census
     (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
     maps = census[variable] * factor
-    if source.field is None:  # There is no coast, so leave blank where no eddy ever is.
+    if source.field is None:  # The domain is not known, so leave blank where no eddy ever is.
         met = (census["count"] > 0) | (census["occupancy"] > 0)
         maps = maps.where(met.any([name for name in met.dims if name not in (x, y)]))
     by = next((name for name in ("month", "season", "year") if name in maps.dims), None)
@@ -84,7 +109,6 @@ def census_map(
             (*bins.x[[0, -1]], *bins.y[[0, -1]]), source.geographic, source.periods
         )
     )
-    pixels = bins.place(*chart.unproject(*chart.lattice(_MAP_PIXELS)))
 
     periods = list(maps[by].values) if by else [None]
     shape = (2, 1) if not by and chart.slenderness < 0.6 else (len(periods), 2)
@@ -92,12 +116,15 @@ def census_map(
     fig = fig or style.new_figure(
         side * shape[1] + 1.8, (side * chart.slenderness + 0.45) * shape[0] + 0.6
     )
-    panels = fig.subplots(*shape, sharex=True, sharey=True, squeeze=False).reshape(len(periods), 2)
+    panels = basemap.panels(fig, shape, chart, projection).reshape(len(periods), 2)
     colours = _colours(maps.values, signed=variable.startswith("drift"), sequential="YlOrBr")
+    keys = []
     for period, row in zip(periods, panels, strict=True):
         for ax, polarity in zip(row, maps["polarity"].values, strict=True):
             values = maps.sel({"polarity": polarity} | ({by: period} if by else {})).values
-            _draw_bins(ax, chart, source, np.r_[values.ravel(), np.nan][pixels], colours)
+            base = basemap.Basemap(source, chart, ax)
+            _draw_bins(base, bins, values, colours)
+            keys.append(base.keys)
             when = "" if by is None else f", {period}" if by != "month" else f", month {period}"
             ax.set_title(f"{_plural(polarity)}{when}", loc="left")
     label = label.replace("{units}", _units(census[variable]))
@@ -105,6 +132,7 @@ def census_map(
     fig.colorbar(
         colours, ax=panels.ravel().tolist(), label=label, extend=extend, aspect=25 * shape[0] ** 0.7
     )
+    style.legend_outside(fig, keys, base.width)
     fig.suptitle(census.attrs["time_coverage"])
     return fig
 
@@ -115,6 +143,27 @@ def composite_map(
     """Draw the `mean`, `std` or `count` of what `Result.composite` gives, for each polarity.
 
     The circle is the speed radius. Nodes with under a tenth of the greatest count are left blank.
+
+    Parameters
+    ----------
+    composite : xarray.Dataset
+        What `Result.composite` returned. Distances are in speed radii.
+    variable : {"mean", "std", "count"}
+        The first two are in the units of the field that was composited.
+    fig : matplotlib.figure.Figure or SubFigure, optional
+        An empty one with a constrained layout. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or SubFigure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> from hepta_dask.demo import make_ocean
+    >>> fig = plots.composite_map(result.composite(make_ocean(3)["adt"]))
+    >>> fig.axes[1].get_title("left").startswith("Cyclones")
+    True
     """
     if not isinstance(composite, xr.Dataset) or "north" not in composite.dims:
         raise InputError("Give the Dataset that `Result.composite` returns, or that of its file.")
@@ -144,13 +193,13 @@ def composite_map(
     return fig
 
 
-def _draw_bins(
-    ax: Axes, chart: Chart, source: Source, pixels: Array, colours: ScalarMappable
-) -> None:
-    basemap.map_axes(chart, ax)
-    basemap.draw_pixels(ax, chart, pixels, cmap=colours.cmap, norm=colours.norm, zorder=1)
-    basemap.draw_coast(ax, chart, source)
-    ax.label_outer()
+def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: ScalarMappable) -> None:
+    x, y = base.chart.unproject(*base.chart.lattice(base.pixels))
+    shown, pixels = base.chart.covers(x, y), np.full(x.shape, np.nan)
+    pixels[shown] = np.append(values, np.nan)[bins.place(x[shown], y[shown])]
+    base.draw_pixels(pixels, cmap=colours.cmap, norm=colours.norm)
+    base.draw_no_data()
+    base.ax.label_outer()
 
 
 def _colours(

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.plots import basemap, lagrangian, style
+from hepta_dask.plots import crowd, lagrangian, style
 from hepta_dask.plots.lagrangian import GREYS, MANIFOLD_LINES, UNKNOWN, Background
-from hepta_dask.plots.scene import CONTOUR_LINES, Scene
+from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source, logger
 from hepta_dask.plots.tables import observations
 from hepta_dask.result import Result
 
-_DETAIL = 4.0
+_DETAIL = 3.0
 """Pixels to a point. Ridges are thin."""
 
 
@@ -38,45 +36,51 @@ def barriers(
 
     Parameters
     ----------
-    result
+    result : Result
         A run with maps from `find_ftle`, manifolds from `find_manifolds`, or both.
     time, step
         The snapshot, by its date or its number from 0. By default, the last that has the most.
     background : {"ftle", "forward", "backward", "lavd"}
-        "ftle" is the greater of the forward and the backward exponent.
-    manifolds
+        "ftle" is the greater of the forward and the backward exponent. Exponents are in day⁻¹,
+        and LAVD is in radians.
+    manifolds : bool
         Whether to draw the manifolds, and their saddles.
-    contours
+    contours : bool
         Whether to draw the speed contour and the centre of each eddy.
-    ax
-        The axes to draw on. By default, those of a new figure.
+    ax : matplotlib.axes.Axes, optional
+        Plain axes, or cartopy's in any projection. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.barriers(result.select(region=(144, 152, 32, 38)))
+    >>> ax.figure.savefig("barriers.png", dpi=50)
     """
     source = Source(result)
     step = _choose(source, time, step)
     scene = Scene(source, lagrangian.chart_of_maps(source), ax, detail=_DETAIL)
-    if scene.raster and (sea := source.sea()) is not None:
-        basemap.draw_land(scene.ax, scene.raster, scene.raster.sea(sea))
-    keys: list[Artist] = []
+    scene.draw_no_data()
     lines = manifolds and "manifolds" in result
     if lines and not (lines := bool(len(lagrangian.lines_on(source, step)["step"]))):
         logger.warning("There are no manifolds on this snapshot. See --start of `hepta manifolds`.")
-    points = [_saddles(source, step)] if lines else []
-    eddies = None
-    if contours and "eddies" in result:
-        on_step = lambda chunk: chunk["step"].values == step  # noqa: E731
-        points.append(eddies := observations(source.dataset("eddies"), ["polarity"], on_step))
-    if points:
-        scene.draw_points(pd.concat(points), scale=0.62)
+    saddles = scene.on_map(_saddles(source, step)) if lines else []
+    chosen = crowd.choose(scene, crowd.read(source, np.array([step])), step, everything=False)
+    eddies = chosen.eddies if contours else chosen.eddies[:0]
+    scene.fit_marks(len(saddles) + len(eddies))
     if lines:
-        keys += _draw_manifolds(scene, step)
-    if eddies is not None:
+        scene.draw_points(saddles)
+        _draw_manifolds(scene, step)
+    if len(eddies):
+        scene.draw_eddies(eddies, shade=False)
         scene.draw_contours(source.dataset("eddies"), eddies, ["speed"])
-        keys += [style.key(**style.mark(polarity)) for polarity in style.EDDY_POLARITIES]
-        keys.append(style.key(color=style.INK, **CONTOUR_LINES["speed"]))
+        style.note(scene.ax, chosen.note if chosen.thinned else "")
     if "ftle" in result:
-        keys += _draw_map(scene, step, background)
-    if keys:
-        style.legend_below(scene.ax, keys, scene.width)
+        _draw_map(scene, step, background)
+    scene.explain()
     scene.ax.set_title(source.timeline.label(source.timeline.time_of(step)), loc="left")
     return scene.ax
 
@@ -108,27 +112,22 @@ def _saddles(source: Source, step: int) -> pd.DataFrame:
     return table[table["id"].isin(ids)].assign(polarity=Polarity.NONE)
 
 
-def _draw_manifolds(scene: Scene, step: int) -> list[Artist]:
+def _draw_manifolds(scene: Scene, step: int) -> None:
     vertices = lagrangian.manifolds_on(scene.source, step)
     for stability, look in MANIFOLD_LINES.items():
         own = vertices[vertices["stability"] == stability]
-        scene.draw_lines(own["x"], own["y"], own["id"], linewidth=1.9, zorder=3.5, **look)
-    keys = [
-        style.key(**look) for it, look in MANIFOLD_LINES.items() if it in set(vertices["stability"])
-    ]
-    return [*keys, style.key(**style.mark(Polarity.NONE))]
+        scene.draw_paths(own["x"], own["y"], own["id"], linewidth=1.3, zorder=3.5, **look)
 
 
-def _draw_map(scene: Scene, step: int, background: str) -> list[Artist]:
-    pixels = _DETAIL * max(scene.width, scene.height)
-    maps = lagrangian.MapPixels(scene.source, scene.chart, pixels, background)
+def _draw_map(scene: Scene, step: int, background: str) -> None:
+    maps = lagrangian.MapPixels(scene.source, scene.chart, scene.pixels, background)
     if (found := maps.on(step)) is None:
-        return []
+        return
     values, veil = found
-    colours = ScalarMappable(lagrangian.colour_scale(values), GREYS)
-    basemap.draw_pixels(scene.ax, scene.chart, values, cmap=GREYS, norm=colours.norm, zorder=1)
+    image = scene.draw_pixels(values, cmap=GREYS, norm=lagrangian.colour_scale(values))
     layer = np.dstack([np.full((*veil.shape, 3), to_rgb(UNKNOWN)), veil])
-    basemap.draw_pixels(scene.ax, scene.chart, (255 * layer).astype(np.uint8), zorder=1)
-    style.colour_bar(scene.ax, colours, maps.quantity.label, extend="max")
-    look: style.Properties = {"facecolor": UNKNOWN, "edgecolor": style.COAST, "linewidth": 0.4}
-    return [Patch(label="Particles stopped", **look)] if veil.any() else []
+    scene.draw_pixels((255 * layer).astype(np.uint8))
+    style.colour_bar(scene.ax, image, maps.quantity.label, extend="max")
+    if veil.any():
+        look: style.Properties = {"facecolor": UNKNOWN, "edgecolor": style.COAST, "linewidth": 0.4}
+        scene.add_key(Patch(label="Particles stopped", **look))

@@ -1,131 +1,161 @@
-"""The frame of a map, its ticks or graticule, and the land."""
+"""What every map has: its axes and frame, the land, and the sea that has no data."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from contourpy import FillType, contour_generator
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
-from hepta_dask.arrays import Floats
-from hepta_dask.plots import style
+from hepta_dask.arrays import Array, Floats, starts_of
+from hepta_dask.plots import graticule, projected, shoreline, style
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.style import Properties
 
-PIXELS_PER_POINT = 2.5
-_ROUND_DEGREES = [1, 2, 3, 6, 10]
-"""Steps between ticks that divide a circle, also as tens of degrees."""
-_ROUND_NUMBERS = [1, 2, 5, 10]
-_POINTS_PER_TICK = 48.0
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
 
+PIXELS_PER_POINT = 2.0
+LAND_UNDER_WIND = 0.45
+"""The opacity of land over which the input has a velocity."""
 
-def map_axes(chart: Chart, ax: Axes | None) -> Axes:
-    """The user's axes, or new ones that suit the chart's shape, framed to show it."""
-    if ax is None:
-        width = min(9.0, 6.0 / chart.slenderness)
-        ax = style.new_figure(max(width, 4.5) + 1.8, width * chart.slenderness + 1.5).add_subplot()
-    ax.set(xlim=chart.extent[:2], ylim=chart.extent[2:], aspect=chart.aspect)
-    if chart.pole:
-        _draw_graticule(ax, chart)
-    elif chart.geographic:
-        sizes = style.size_in_points(ax, chart.slenderness)
-        for axis, size, text in zip(
-            (ax.xaxis, ax.yaxis), sizes, (longitude, latitude), strict=True
-        ):
-            most = max(int(size / _POINTS_PER_TICK), 4)
-            wide = np.ptp(axis.get_view_interval()) > 90
-            axis.set_major_locator(
-                MaxNLocator(most, steps=_ROUND_DEGREES if wide else _ROUND_NUMBERS)
-            )
-            axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))
-    else:
-        unit, metres = length_unit(chart.right - chart.left)
-        for axis, name in ((ax.xaxis, "x"), (ax.yaxis, "y")):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres:g}"))
-            axis.set_label_text(f"{name} ({unit})")
-    return ax
+_SHORE_DETAIL = 3.0
+"""Pixels to a point."""
+_NOTICEABLE = 0.01
+"""The share of a map that has no data, from which the legend explains it."""
 
 
-def length_unit(metres: float) -> tuple[str, float]:
-    """The name and the metres of the unit that suits a length."""
-    return ("km", 1000.0) if metres >= 3000 else ("m", 1.0)
+class Basemap:
+    """Axes that are framed to show a chart, with the land on them.
 
+    `chart` is as the axes show it: in their projection, if they are cartopy's.
+    """
 
-def longitude(degrees: float) -> str:
-    """As 20°W."""
-    east = round((degrees + 180) % 360 - 180, 6)
-    return f"{abs(east):g}°{'' if east in (0, -180, 180) else 'E' if east > 0 else 'W'}"
+    def __init__(
+        self, source: Source, chart: Chart, ax: Axes | None, detail: float = PIXELS_PER_POINT
+    ) -> None:
+        if ax is None:
+            width = min(9.0, 6.0 / chart.slenderness)
+            figure = style.new_figure(max(width, 4.5) + 1.8, width * chart.slenderness + 1.5)
+            ax = figure.add_subplot(projection=projected.projection_of(chart))
+        self.source, self.ax = source, ax
+        self.chart = projected.chart_on(ax, chart, source.region is not None)
+        self.width, self.height = size = style.size_in_points(ax, self.chart.slenderness)
+        self.pixels = detail * max(size)
+        """Along the longer side."""
+        self.keys: dict[str, Artist] = {}
+        """The legend's entries for what was drawn, by their labels."""
+        self._drawn: list[Artist] = []
+        ax.set(xlim=self.chart.extent[:2], ylim=self.chart.extent[2:], aspect=self.chart.aspect)
+        if self.chart.in_degrees or not chart.geographic:
+            graticule.set_ticks(ax, self.chart, size)
+        elif not any(type(artist).__name__ == "Gridliner" for artist in ax.artists):
+            graticule.draw_graticule(ax, self.chart, size)
+        if chart.geographic:
+            self._draw_land()
 
+    @cached_property
+    def raster(self) -> Raster | None:
+        """The input's grid on this map, if it is known."""
+        field = self.source.field
+        return Raster(self.chart, field.grid, self.pixels) if field else None
 
-def latitude(degrees: float) -> str:
-    """As 35°N."""
-    north = round(degrees, 6)
-    return f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+    @cached_property
+    def sea_area(self) -> float:
+        """Of the part of the map that has data, in square points."""
+        field, sea, share = self.source.field, self.source.sea, 1.0
+        if field and sea is not None:
+            share = float(np.mean(Raster(self.chart, field.grid, 60).sample(sea) > 0.5))
+        return max(share, 0.05) * self.width * self.height
 
+    def room(self, spacing: float) -> int:
+        """How many things fit on the map's sea, so many points apart."""
+        return max(int(self.sea_area / spacing**2), 1)
 
-def raster_for(ax: Axes, chart: Chart, source: Source, detail: float) -> Raster | None:
-    """With `detail` pixels to a point of the map, if the grid is known."""
-    pixels = detail * max(style.size_in_points(ax, chart.slenderness))
-    return Raster(chart, source.field.grid, pixels) if source.field else None
+    def clear(self) -> None:
+        """Remove all but the frame and the land."""
+        while self._drawn:
+            self._drawn.pop().remove()
 
+    def add_key(self, key: Artist) -> None:
+        self.keys.setdefault(str(key.get_label()), key)
 
-def draw_land(ax: Axes, raster: Raster, sea: Floats) -> list[Artist]:
-    """Fill what has no velocity, and outline it."""
-    if not np.any(sea < 0.5):
-        return []
-    land = np.where(sea < 0.5, 1.0, np.nan)
-    drawn: list[Artist] = [
-        draw_pixels(ax, raster.chart, land, cmap=ListedColormap([style.LAND]), zorder=2)
-    ]
-    if np.any(sea > 0.5):
-        lines: Properties = {"colors": style.COAST, "linewidths": 0.4, "zorder": 2.1}
-        drawn.append(ax.contour(raster.x, raster.y, sea, [0.5], **lines))
-    return drawn
+    def explain(self) -> None:
+        """Add the legend."""
+        style.legend_below(self.ax, style.in_order(self.keys), self.width)
 
+    def draw_no_data(self, sea: Floats | None = None) -> None:
+        """Hatch where `Flow.sea` has none or, by default, where the whole record has none."""
+        if self.raster is None:
+            return
+        if sea is None:
+            if self.source.sea is None:
+                return
+            sea = self.raster.sample(self.source.sea)
+        lack = np.where(self.raster.covered, 1 - np.nan_to_num(sea), 0.0)
+        lines = contour_generator(self.raster.x, self.raster.y, lack, fill_type=FillType.OuterCode)
+        paths = map(Path, *lines.filled(0.5, 2.0))
+        self._drawn.append(self._add_patch(Path.make_compound_path(*paths), 1.2, **style.NO_DATA))
+        stride = max(max(lack.shape) // 60, 1)
+        x, y, lack = (it[::stride, ::stride] for it in (self.raster.x, self.raster.y, lack))
+        open_sea = lack > 0.5
+        if self.chart.geographic and open_sea.any():
+            open_sea = ~shoreline.on_land(*self.chart.unproject(x[open_sea], y[open_sea]))
+        if open_sea.sum() > _NOTICEABLE * lack.size:
+            self.add_key(Patch(**style.NO_DATA))
 
-def draw_coast(ax: Axes, chart: Chart, source: Source) -> None:
-    """The land of a map that is not of one snapshot."""
-    known = source.sea()
-    if known is not None and (raster := raster_for(ax, chart, source, PIXELS_PER_POINT)):
-        draw_land(ax, raster, raster.sea(known))
+    def draw_pixels(self, values: Array, **look: Any) -> AxesImage:
+        """An image that fills the chart."""
+        image = AxesImage(self.ax, interpolation="nearest", origin="lower", zorder=1, **look)
+        image.set_data(values)
+        image.set_extent(self.chart.extent)
+        image.set_clip_path(self.ax.patch)
+        self._drawn.append(self.ax.add_image(image))
+        return image
 
+    def draw_lines(self, x: Array, y: Array, path: Array, **look: Any) -> None:
+        """Paths through positions, of which `path` says which belong together."""
+        line = Line2D(*self.chart.polyline(*map(np.asarray, (x, y, path))), **{"zorder": 4} | look)
+        self._drawn.append(self.ax.add_line(line))
 
-def draw_pixels(ax: Axes, chart: Chart, values: Floats, **options: Any) -> AxesImage:
-    """An image that fills the chart."""
-    frame: Properties = {"extent": chart.extent, "aspect": chart.aspect, "origin": "lower"}
-    return ax.imshow(values, interpolation="nearest", **frame, **options)
-
-
-def _draw_graticule(ax: Axes, chart: Chart) -> None:
-    """Each line is labelled halfway between two of the other kind, so that no labels meet."""
-    ax.set(xticks=[], yticks=[])
-    lon, lat = chart.unproject(*chart.lattice(200))
-    meridians, parallels = (
-        np.asarray(MaxNLocator(most, steps=steps).tick_values(part.min(), part.max()))
-        for part, most, steps in ((lon, 8, _ROUND_DEGREES), (lat, 5, _ROUND_NUMBERS))
-    )
-    meridians = meridians[meridians < meridians[0] + 360]
-    outward = parallels[np.abs(parallels) <= 90][:: -chart.pole]
-    around = np.linspace(-180.0, 180.0, 361) + chart.meridian
-    look: Properties = {"color": style.TRAIL, "linewidth": 0.3, "zorder": 2.5}
-    for meridian in meridians:
-        ax.plot(*chart.project(np.full(len(outward), meridian), outward), **look)
-        between = (outward[1:] + outward[:-1])[::-1] / 2
-        _label_line(ax, chart, np.full(len(between), meridian), between, longitude(meridian))
-    for parallel in outward[np.abs(outward) < 90]:
-        ax.plot(*chart.project(around, np.full(len(around), parallel)), **look)
-        between = (meridians[1:] + meridians[:-1]) / 2
-        _label_line(ax, chart, between, np.full(len(between), parallel), latitude(parallel))
-
-
-def _label_line(ax: Axes, chart: Chart, lon: Floats, lat: Floats, text: str) -> None:
-    """At the first of these places that is well inside the map."""
-    for place in np.flatnonzero(chart.padded(-0.04).shows(lon, lat))[:1]:
-        x, y = map(float, chart.project(lon[place], lat[place]))
-        ax.text(
-            x, y, text, ha="center", va="center", size="small", path_effects=style.HALO, zorder=7
+    def draw_marks(self, dataset: str, x: Array, y: Array, polarities: Array, size: float) -> None:
+        """Those of eddies, or of the points of another dataset."""
+        polarities = np.asarray(polarities)
+        self._drawn += style.draw_marks(
+            self.ax, dataset, *self.chart.project(x, y), polarities, size
         )
+        for polarity in np.unique(polarities):
+            self.add_key(style.key(**style.mark_of(dataset, polarity)))
+
+    def _draw_land(self) -> None:
+        shore = shoreline.shore_of(self.chart, _SHORE_DETAIL**2 * self.width * self.height)
+        codes = np.full(len(shore.land), Path.LINETO)
+        codes[starts_of(shore.sizes)] = Path.MOVETO
+        opacity = LAND_UNDER_WIND if self.source.flows_over_land else 1.0
+        look = {"facecolor": style.LAND, "linewidth": 0, "alpha": opacity, "label": "Land"}
+        self._add_patch(Path(shore.land, codes), 2, **look)
+        coast: style.Properties = {"color": style.COAST, "linewidth": 0.35, "label": "Coast"}
+        self.ax.add_line(Line2D(*shore.coast, zorder=2.1, **coast))
+
+    def _add_patch(self, path: Path, zorder: float, **look: Any) -> Artist:
+        """`add_patch` would walk the whole path to find its limits."""
+        patch = PathPatch(path, zorder=zorder, in_layout=False, **look)
+        if hasattr(patch, "set_hatch_linewidth"):  # From matplotlib 3.10.
+            patch.set_hatch_linewidth(0.4)
+        return self.ax.add_artist(patch)
+
+
+def panels(
+    fig: style.AnyFigure, shape: tuple[int, int], chart: Chart, projection: "Projection | None"
+) -> Array:
+    """Rows and columns of axes for maps of one chart."""
+    projection = projection or projected.projection_of(chart)
+    shared = projection is None
+    options = {"projection": projection}
+    return fig.subplots(*shape, sharex=shared, sharey=shared, squeeze=False, subplot_kw=options)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.field.grid import Grid
@@ -42,9 +43,14 @@ class Chart:
         return self.left, self.right, self.bottom, self.top
 
     @property
+    def in_degrees(self) -> bool:
+        """Whether x and y are longitude and latitude."""
+        return self.geographic and not self.pole
+
+    @property
     def aspect(self) -> float:
         """How much longer a unit of y is than one of x, in the middle of the chart."""
-        if self.geographic and not self.pole:
+        if self.in_degrees:
             return float(1 / np.cos(np.radians((self.bottom + self.top) / 2)))
         return 1.0
 
@@ -73,9 +79,10 @@ class Chart:
         return longitude, self.pole * (90 - colatitude)
 
     def shows(self, x: Array, y: Array) -> Array:
-        """Which of these positions are on the chart."""
-        x, y = self.project(x, y)
-        return (x >= self.left) & (x <= self.right) & (y >= self.bottom) & (y <= self.top)
+        """Which of these positions are on the chart, and in its region."""
+        across, up = self.project(x, y)
+        within = (across >= self.left) & (across <= self.right)
+        return within & (up >= self.bottom) & (up <= self.top) & self.covers(x, y)
 
     def covers(self, x: Floats, y: Floats) -> Array:
         """Which of some positions on the chart are in its region."""
@@ -106,6 +113,28 @@ class Chart:
         extra[apart[cuts]] = np.nan
         line = np.insert(points, np.repeat(cuts + 1, 3), extra.reshape(-1, 2), axis=0)
         return line[:, 0], line[:, 1]
+
+    def is_unbroken(self, x: Floats, y: Floats) -> Array:
+        """Which rows of positions can be drawn as one ring each, by `offsets` from its centre."""
+        return np.isfinite(x + y).all(axis=1)
+
+    def project_polygons(self, polygons: Array) -> Array:
+        """Shapely's polygons, which lie within `bounds`."""
+        if self.in_degrees:
+            return polygons
+        return shapely.transform(polygons, lambda places: np.column_stack(self.project(*places.T)))
+
+    def bounds(self) -> Region:
+        """A box of longitude and latitude that holds all of a geographic chart."""
+        if self.in_degrees:
+            return self.left, self.right, self.bottom, self.top
+        lon, lat = self.unproject(*self.padded(0.02).lattice(150))
+        lon, lat = lon[np.isfinite(lon)], lat[np.isfinite(lon)]
+        (west, east), rim = _span(lon, _CIRCLE), 0.05 * np.ptp(lat)
+        south, north = max(lat.min() - rim, -90.0), min(lat.max() + rim, 90.0)
+        if east - west > 0.75 * _CIRCLE:
+            return -180.0, 180.0, south, north
+        return west - 0.05 * (east - west), east + 0.05 * (east - west), south, north
 
     def lattice(self, across: float) -> tuple[Floats, Floats]:
         """The middles of square pixels, of which the longer side has about so many."""
@@ -161,7 +190,7 @@ class Chart:
         x, y = (self.left + self.right) / 2, (self.bottom + self.top) / 2
         across = min(width, self.periods[0] or width) / 2
         up = min(height, self.periods[1] or height) / 2
-        limit = 90.0 if self.geographic and not self.pole else np.inf
+        limit = 90.0 if self.in_degrees else np.inf
         bottom, top = max(y - up, -limit), min(y + up, limit)
         return replace(self, left=x - across, right=x + across, bottom=bottom, top=top)
 

@@ -11,7 +11,7 @@ from hepta_dask.categories import Kind
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import DAY, natural_unit
 from hepta_dask.plots import style
-from hepta_dask.plots.basemap import length_unit
+from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.maps import Subject
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import PerChunk, lifetimes
@@ -24,7 +24,7 @@ _GROUPS: dict[str, tuple[str, dict[int, style.Look]]] = {
     "tracks": (
         "kind",
         {
-            Kind.ELLIPTIC: style.Look("Centre", "#2166ac", "o", "-"),
+            Kind.ELLIPTIC: style.Look("Centre", "#008566", "o", "-"),
             Kind.HYPERBOLIC: style.Look("Saddle", style.INK, "x", "--"),
         },
     ),
@@ -43,8 +43,29 @@ def distribution(
 ) -> Axes:
     """Plot how many eddies or tracks reach each lifetime, or how many eddies have each radius.
 
-    An eddy's radius is the mean of its `speed_radius`. A life that the record cuts short counts
-    as far as it is seen.
+    A life that the record cuts short counts as far as it is seen.
+
+    Parameters
+    ----------
+    result : Result
+        A run, or a selection from one.
+    variable : {"lifetime", "radius"}
+        Lifetimes are in days, and radii in km, unless smaller units suit. An eddy's radius is the
+        mean of its `speed_radius`.
+    of : {"eddies", "tracks"}, optional
+        By default eddies, if the result has any.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> plots.distribution(result, "radius").get_xlabel()
+    'Mean speed radius (km)'
     """
     if variable not in ("lifetime", "radius"):
         raise InputError(f"A distribution is of 'lifetime' or 'radius', not of {variable!r}.")

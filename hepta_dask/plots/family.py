@@ -11,14 +11,14 @@ from matplotlib.patches import Patch
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import lineage, style
-from hepta_dask.plots.basemap import length_unit
+from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.source import Source
 from hepta_dask.result import Result
 from hepta_dask.results.eddy_format import EddyEvent
 from hepta_dask.results.timeline import Timeline
 
 _LINKS: dict[EddyEvent, style.Properties] = {
-    EddyEvent.SPLIT: {"color": "#2166ac", "linestyle": "-", "linewidth": 1.1},
+    EddyEvent.SPLIT: {"color": "#008566", "linestyle": "-", "linewidth": 1.1},
     EddyEvent.MERGE: {"color": style.INK, "linestyle": (0, (2.5, 1.5)), "linewidth": 1.1},
 }
 _THICKEST = 0.36
@@ -28,9 +28,30 @@ _THICKEST = 0.36
 def family_tree(
     result: Result, eddy: int | None = None, *, most: int = 25, ax: Axes | None = None
 ) -> Axes:
-    """Draw an eddy and its nearest relatives, `most` in all, as bands that splits and merges join.
+    """Draw an eddy and its nearest relatives as bands that splits and merges join.
 
-    A band is as thick as the eddy's `speed_radius`. `eddy` is chosen as in `life_story`.
+    Time runs along x. A band is as thick as the eddy's `speed_radius`.
+
+    Parameters
+    ----------
+    result : Result
+        A run with eddies, or a selection from one.
+    eddy : int, optional
+        Its id. By default, the one that `life_story` would show.
+    most : int
+        The most eddies to draw.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> plots.family_tree(result, eddy=0).get_title("left")
+    'Family of E0'
     """
     if most < 1:
         raise InputError(f"A family tree needs at least one eddy, so `most` cannot be {most}.")

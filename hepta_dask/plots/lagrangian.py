@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.ticker import MaxNLocator
 
 from hepta_dask.arrays import Floats, Integers
 from hepta_dask.categories import Stability
@@ -19,7 +18,7 @@ from hepta_dask.plots import chart as charts
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.style import Properties
+from hepta_dask.plots.style import Properties, top_of_scale
 from hepta_dask.plots.tables import coordinate_names, observations
 from hepta_dask.results import ragged
 from hepta_dask.results.format import OBS, TRAJECTORY
@@ -27,11 +26,11 @@ from hepta_dask.results.format import OBS, TRAJECTORY
 Background = Literal["ftle", "forward", "backward", "lavd"]
 
 MANIFOLD_LINES: dict[Stability, Properties] = {
-    Stability.UNSTABLE: {"color": "#f07800", "label": "Unstable manifold (attracts)"},
-    Stability.STABLE: {"color": "#1668dc", "label": "Stable manifold (repels)"},
+    Stability.UNSTABLE: {"color": "#f0a000", "label": "Unstable manifold (attracts)"},
+    Stability.STABLE: {"color": "#3fa9f0", "label": "Stable manifold (repels)"},
 }
 GREYS = LinearSegmentedColormap.from_list("stretch", ["#ffffff", "#e9e9e9", "#a9a9a9", "#3c3c3c"])
-UNKNOWN = "#d3e6f0"
+UNKNOWN = "#d8ebdf"
 """The colour of water whose particles stopped."""
 _PARTLY_KNOWN = 0.5
 """Its opacity where they stopped in one direction, so that the greater exponent may be missing."""
@@ -97,15 +96,13 @@ class MapPixels:
 
 def colour_scale(values: Floats) -> Normalize:
     """From 0 to a round number that few values exceed."""
-    known = values[np.isfinite(values)]
-    most = np.percentile(known, 99.5) if len(known) else 0.0
-    return Normalize(0.0, MaxNLocator(10).tick_values(0.0, most)[-1] if most > 0 else 1.0)
+    known = values[values > 0]
+    return Normalize(0.0, top_of_scale(known) if len(known) else 1.0)
 
 
 def chart_of_maps(source: Source) -> Chart:
     """Maps that were made for a region frame themselves, unless a region is selected."""
-    selected = any(selection.criteria.region for selection in source.stored.selections)
-    if "ftle" in source.result and not selected:
+    if "ftle" in source.result and not source.region:
         maps = source.dataset("ftle")
         if region := json.loads(maps.attrs["ftle_settings"])["region"]:
             chart = charts.chart_of_region(region, source.geographic, source.periods)

@@ -15,17 +15,18 @@ from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEvent
 
 _EVENT_COLUMNS = ("event", "parent_id", "child_id", "time")
+_UNSEEN_WEIGHT = 0.3
+"""For each end of a life that is out of sight, as a story is better with its ends."""
 
 
 def chosen_eddy(source: Source, wanted: int | None) -> int:
-    """The eddy that a user names or, by default, the longest life that is seen from end to end."""
+    """The eddy that a user names or, by default, that with the most amplitude over its life."""
     if wanted is not None:
         return int(read_eddy(source, wanted)["id"])
 
     def rank(chunk: xr.Dataset) -> Array:
-        cut = np.isin(chunk["start_cause"], UNSEEN) | np.isin(chunk["end_cause"], UNSEEN)
-        lifetime = tables.lifetimes(chunk)
-        return np.where(cut | (lifetime == 0), -1 / (1 + lifetime), lifetime)
+        unseen = sum(np.isin(chunk[f"{end}_cause"], UNSEEN) * 1 for end in ("start", "end"))
+        return tables.strengths(chunk) * chunk["rowsize"].values * _UNSEEN_WEIGHT**unseen
 
     ids = tables.foremost(source.dataset("eddies"), 1, rank)["id"].values
     if not len(ids):

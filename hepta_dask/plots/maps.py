@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from hepta_dask import analysis
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.categories import UNSEEN, Event, Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.plots import basemap, style, tables
+from hepta_dask.plots import style, tables
+from hepta_dask.plots.basemap import Basemap
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.source import Source
 from hepta_dask.result import Result
@@ -22,63 +24,98 @@ from hepta_dask.results import ragged
 Subject = Literal["eddies", "tracks"] | None
 
 _YEAR = 365.25
+_PATH_SPACING = 17.0
+"""The least mean distance between paths, in points."""
+_INK = 0.08
+"""The most length of path, in points, to a square point of sea."""
+_FEWEST_PATHS = 20
 
 
 def track_map(
     result: Result,
     *,
     of: Subject = None,
-    most: int = 2000,
+    most: int | None = None,
     smooth: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the paths of the `most` longest-lived eddies or tracks, each with a mark at its end.
+    """Map the paths of the longest-lived eddies or tracks, each with a mark at its end.
 
-    The figure is `of` eddies if the result has any, and else of tracks. Its title says how many
-    are left out. `smooth` is the width in days of a window over which eddies' paths are smoothed.
+    The title says how many are left out. Of those that live equally long, as all do in a run of one
+    snapshot, the strongest are drawn.
+
+    Parameters
+    ----------
+    result : Result
+        A run, or a selection from one. A selected region frames the map.
+    of : {"eddies", "tracks"}, optional
+        By default eddies, if the result has any.
+    most : int, optional
+        The most paths to draw. By default, as many as the map has room for.
+    smooth : float, optional
+        The width in days of a window over which the paths of eddies are smoothed.
+    ax : matplotlib.axes.Axes, optional
+        Plain axes, or cartopy's in any projection. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.track_map(result, most=5)
+    >>> ax.get_title("left").startswith("The 5 longest-lived of")
+    True
     """
-    if most < 1:
+    if most is not None and most < 1:
         raise InputError(f"A track map needs at least one path, so `most` cannot be {most}.")
     source = Source(result)
-    name, chart = source.subject(of), source.chart
+    name = source.subject(of)
     dataset = source.dataset(name)
-    drawn = tables.foremost(dataset, most)
+    if smooth is not None and name != "eddies":
+        raise InputError("Only the paths of eddies are smoothed. Tracks are drawn as they are.")
+    base = Basemap(source, source.chart, ax)
+    base.draw_no_data()
+    drawn = tables.longest_lived(dataset, most or base.room(_PATH_SPACING))
+    if most is None:
+        drawn = _untangled(drawn, base)
+    quality = "longest-lived" if drawn["lifetime"].values.any() else "strongest"
     if smooth is not None:
-        if name != "eddies":
-            raise InputError("Only the paths of eddies are smoothed. Tracks are drawn as they are.")
         drawn = analysis.Atlas(source.stored, True, smooth, drawn).completed()
     table = tables.observations(drawn, ["polarity"])
     table["polarity"] = tables.path_polarity(table)
     ends = table.drop_duplicates("id", keep="last")
 
-    ax = basemap.map_axes(chart, ax)
-    basemap.draw_coast(ax, chart, source)
-    width, height = style.size_in_points(ax, chart.slenderness)
-    size = float(np.clip(0.27 * np.sqrt(width * height / max(len(ends), 1)), 1.5, 6.0))
-    keys = []
+    size = float(np.clip(0.19 * np.sqrt(base.sea_area / max(len(ends), 1)), 2.0, 6.0))
     for polarity, paths in table.groupby("polarity"):
-        look = style.LOOKS[polarity]
-        line: style.Properties = {"color": look.colour, "alpha": 0.85 if polarity else 0.45}
-        x, y, path = (paths[column].to_numpy() for column in ("x", "y", "id"))
-        line |= {
-            "linewidth": 0.2 * size,
-            "zorder": 3 + abs(polarity),
-            "label": f"{look.label} path",
-        }
-        ax.plot(*chart.polyline(x, y, path), **line)
-        mark = style.mark(Polarity(polarity))
-        mark.update(linestyle="-", linewidth=1.0)
-        keys.append(style.key(**mark))
-    style.draw_marks(ax, *chart.project(ends["x"], ends["y"]), ends["polarity"].to_numpy(), size)
+        mark = style.mark_of(name, Polarity(polarity))
+        look = {"color": mark["color"], "linewidth": 0.2 * size, "alpha": 0.9 if polarity else 0.45}
+        look |= {"zorder": 3 + abs(polarity), "label": f"{mark['label']} path"}
+        base.draw_lines(paths["x"], paths["y"], paths["id"], **look)
+        if len(table) > len(ends):
+            base.add_key(style.key(**mark | {"linestyle": "-", "linewidth": 1.0}))
+    base.draw_marks(name, ends["x"], ends["y"], ends["polarity"], size)
+    if len(table) > len(ends):
+        base.add_key(style.key("(marked where each path ends)", linestyle="none"))
 
     total = ragged.length(dataset)
-    some = f"The {len(ends):,} longest-lived of " if len(ends) < total else ""
-    ax.set_title(_titled(f"{some}{style.counted(total, name)}", source), loc="left")
-    if keys:
-        style.legend_below(
-            ax, [*keys, style.key("(marked where each path ends)", linestyle="none")], width
-        )
-    return ax
+    some = f"The {len(ends):,} {quality} of " if len(ends) < total else ""
+    base.ax.set_title(_titled(f"{some}{style.counted(total, name)}", source), loc="left")
+    base.explain()
+    return base.ax
+
+
+def _untangled(paths: xr.Dataset, base: Basemap) -> xr.Dataset:
+    """The longest-lived whose lines cover no more than a share of the map, and at least a few."""
+    chart = base.source.chart
+    middle = np.mean(chart.extent[:2]), np.mean(chart.extent[2:])
+    point = (
+        float(chart.metres_per_unit(*np.array(middle))[0]) * np.ptp(chart.extent[:2]) / base.width
+    )
+    distances = paths["distance"].values[np.argsort(-paths["lifetime"].values, kind="stable")]
+    fitting = np.cumsum(distances / point) <= _INK * base.sea_area
+    return tables.longest_lived(paths, max(int(fitting.sum()), _FEWEST_PATHS))
 
 
 def density(
@@ -89,10 +126,34 @@ def density(
     bins: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the rate of births or deaths: `of` eddies, or of pairs of a centre and a saddle.
+    """Map the rate of births or deaths of eddies, or of pairs of a centre and a saddle.
 
-    What only enters or leaves the record, the domain or a gap is not counted. `bins` is the
-    number of boxes along the longer side. By default there are more where there are more events.
+    Rates are per 10⁴ km² per year, or per day in a record of under 60 days. What only enters or
+    leaves the record, the domain or a gap is not counted. A box's area includes its land.
+
+    Parameters
+    ----------
+    result : Result
+        A run, or a selection from one. A selected region frames the map.
+    event : {"birth", "death"}
+        What is counted.
+    of : {"eddies", "tracks"}, optional
+        By default eddies, if the result has any.
+    bins : int, optional
+        The number of boxes along the longer side. By default, more where there are more events.
+    ax : matplotlib.axes.Axes, optional
+        Plain axes, or cartopy's in any projection. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plots.density(result, "death", of="tracks", bins=10)
+    >>> ax.get_title("left").startswith("Deaths of pairs")
+    True
     """
     if event not in ("birth", "death"):
         raise InputError(f"A density is of the event 'birth' or 'death', not of {event!r}.")
@@ -102,7 +163,7 @@ def density(
     name, chart, timeline = source.subject(of), source.chart, source.timeline
     dataset = source.dataset("eddies" if name == "eddies" else "events")
     shape = min(chart.slenderness, 1 / chart.slenderness)
-    x, y = chart.lattice(bins or np.clip(np.sqrt(ragged.length(dataset) / (3 * shape)), 12, 120))
+    x, y = chart.lattice(bins or np.clip(np.sqrt(ragged.length(dataset) / (5 * shape)), 12, 120))
 
     counts = np.zeros(x.shape)
     for places in _places(dataset, event) if len(timeline) > 1 else ():
@@ -110,14 +171,15 @@ def density(
         across, up = chart.project(places["x"], places["y"])
         counts += np.histogram2d(up, across, x.shape, (chart.extent[2:], chart.extent[:2]))[0]
 
-    ax = basemap.map_axes(chart, ax)
-    what = f"{event}s of {'eddies' if name == 'eddies' else 'pairs'}"
+    base = Basemap(source, chart, ax)
+    base.draw_no_data()
+    ax, what = base.ax, f"{event}s of {'eddies' if name == 'eddies' else 'pairs'}"
     if counts.any():
         days = float(np.ptp(timeline.times)) * timeline.days_per_unit
-        _draw_rates(ax, chart, counts / _areas(chart, x, y) / days, days, event)
+        _draw_rates(base, counts / _areas(chart, x, y) / days, days, event)
     else:
-        style.say_nothing_found(ax, f"No {what}")
-    basemap.draw_coast(ax, chart, source)
+        style.say_nothing_found(ax, f"No {what}" + " in one snapshot" * (len(timeline) == 1))
+    base.explain()
     ax.set_title(_titled(f"{what.capitalize()} ({int(counts.sum()):,})", source), loc="left")
     return ax
 
@@ -143,14 +205,30 @@ def _areas(chart: Chart, x: Floats, y: Floats) -> Floats:
     return across * up * (x[0, 1] - x[0, 0]) * (y[1, 0] - y[0, 0]) / 1e6
 
 
-def _draw_rates(ax: Axes, chart: Chart, daily: Floats, days: float, event: str) -> None:
+def _draw_rates(base: Basemap, daily: Floats, days: float, event: str) -> None:
     """A rate is given by the year only if the record is long enough to suggest one."""
     period, scale = ("year", _YEAR) if days >= 60 else ("day", 1.0)
     rates = np.where(daily > 0, daily * scale * 1e4, np.nan)
     colours = mpl.colormaps["YlGnBu" if event == "birth" else "YlOrBr"]
     highest = np.nanpercentile(rates, 99.5)
-    image = basemap.draw_pixels(ax, chart, rates, cmap=colours, vmin=0.0, vmax=highest, zorder=1)
-    style.colour_bar(ax, image, f"Per 10$^4$ km$^2$ per {period}", extend="max")
+    image = base.draw_pixels(_as_shown(base, rates), cmap=colours, norm=Normalize(0.0, highest))
+    style.colour_bar(base.ax, image, f"Per 10$^4$ km$^2$ per {period}", extend="max")
+
+
+def _as_shown(base: Basemap, boxes: Floats) -> Floats:
+    """Values that fill the result's own chart, as pixels of the map."""
+    own = base.source.chart
+    if base.chart is own:
+        return boxes
+    lon, lat = base.chart.unproject(*base.chart.lattice(base.pixels))
+    shown, pixels = own.shows(lon, lat), np.full(lon.shape, np.nan)
+    x, y = own.project(lon[shown], lat[shown])
+    parts = (y - own.bottom) / (own.top - own.bottom), (x - own.left) / (own.right - own.left)
+    places = (
+        np.minimum(it * n, n - 1).astype(int) for it, n in zip(parts, boxes.shape, strict=True)
+    )
+    pixels[shown] = boxes[tuple(places)]
+    return pixels
 
 
 def _titled(text: str, source: Source) -> str:

@@ -16,9 +16,9 @@ class Flow(NamedTuple):
     """A snapshot at the pixels of a raster. Both are NaN outside the domain."""
 
     velocity: Array
-    """East + i north, in m/s. NaN on land."""
+    """East + i north, in m/s. NaN where there is no data."""
     sea: Floats
-    """From 0 on land to 1 at sea. The coast is at one half."""
+    """From 0 where there is no data to 1 where there is. The edge is at one half."""
 
 
 class Raster:
@@ -30,13 +30,11 @@ class Raster:
         x, y = grid.wrap(*chart.unproject(self.x, self.y))
         locator = Locator(grid)
         rows, columns = locator.locate(x, y)
-        self._inside = chart.covers(x, y) & np.isfinite(rows)
+        self.covered = chart.covers(x, y)
+        """Which pixels are in the chart's region, inside the domain or not."""
+        self._inside = self.covered & np.isfinite(rows)
         self._places = np.array([rows[self._inside], columns[self._inside]])
         self._heading = locator.heading(x[self._inside], y[self._inside], *self._places)
-
-    def sea(self, known: Array) -> Floats:
-        """As `Flow.sea`, from which nodes have a velocity."""
-        return self.sample(known)
 
     def sample(self, nodes: Array) -> Floats:
         """Bilinear, and NaN outside the domain."""
@@ -48,7 +46,7 @@ class Raster:
         """Bilinear, as the tracker sees it. By the coast, only the nodes at sea count."""
         nodes = snapshot.u + 1j * snapshot.v
         known = np.isfinite(nodes)
-        sea, velocity = self.sea(known), np.full(self.x.shape, complex(np.nan, np.nan))
+        sea, velocity = self.sample(known), np.full(self.x.shape, complex(np.nan, np.nan))
         weight = sea[self._inside]
         scale = self._heading * np.reciprocal(np.where(weight >= 0.5, weight, np.nan))
         velocity[self._inside] = self._interpolate(np.where(known, nodes, 0)) * scale

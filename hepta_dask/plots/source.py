@@ -10,7 +10,7 @@ from hepta_dask.arrays import Booleans
 from hepta_dask.eddies.snapshot import read_whole
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Field, Snapshot
-from hepta_dask.plots import chart
+from hepta_dask.plots import chart, shoreline
 from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.result import Result, stored
 from hepta_dask.results import ragged
@@ -20,6 +20,8 @@ from hepta_dask.results.timeline import Timeline
 logger = logging.getLogger("hepta_dask")
 
 _SAMPLE_ROWS = 200_000
+_SAMPLE_NODES = 2500
+_LEAST_INLAND = 5
 
 
 class Source:
@@ -62,12 +64,26 @@ class Source:
             self._go_without(error)
             return None
 
+    @cached_property
     def sea(self) -> Booleans | None:
         """The nodes that have a velocity at the start, the middle or the end of the input."""
         last = len(self.field.axis) - 1 if self.field else 0
         snapshots = [self.snapshot(step) for step in {0, last // 2, last}]
         known = [np.isfinite(snapshot.u + snapshot.v) for snapshot in snapshots if snapshot]
         return np.logical_or.reduce(known) if known else None
+
+    @cached_property
+    def flows_over_land(self) -> bool:
+        """Whether the input has a velocity on most of its land, as a wind has."""
+        if not self.geographic or self.field is None or self.sea is None:
+            return False
+        mesh, stride = self.field.grid.mesh, max(int(np.sqrt(self.sea.size / _SAMPLE_NODES)), 1)
+        lon, lat, known = (
+            nodes[::stride, ::stride].ravel()
+            for nodes in np.broadcast_arrays(mesh.x, mesh.y, self.sea)
+        )
+        inland = known[shoreline.on_land(lon, lat)]
+        return len(inland) >= _LEAST_INLAND and inland.mean() > 0.9
 
     @property
     def whole_timeline(self) -> Timeline:
@@ -82,11 +98,17 @@ class Source:
     def periods(self) -> chart.Periods:
         return chart.periods_of(self.field.grid if self.field else None, self.geographic)
 
+    @property
+    def region(self) -> chart.Region | None:
+        """The last that was selected."""
+        regions = [it.criteria.region for it in self.stored.selections if it.criteria.region]
+        return regions[-1] if regions else None
+
     @cached_property
     def chart(self) -> chart.Chart:
         """The selected region, or else the domain, or else wherever there are observations."""
-        if regions := [it.criteria.region for it in self.stored.selections if it.criteria.region]:
-            return chart.chart_of_region(regions[-1], self.geographic, self.periods)
+        if self.region:
+            return chart.chart_of_region(self.region, self.geographic, self.periods)
         if self.field:
             return chart.chart_of_grid(self.field.grid)
         sample = self._main.isel(
@@ -99,4 +121,4 @@ class Source:
     def _go_without(self, error: InputError) -> None:
         if self.problem is None:
             self.problem = str(error)
-            logger.warning("The flow and the coast are not drawn. %s", error)
+            logger.warning("The flow is not drawn. %s", error)

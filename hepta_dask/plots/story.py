@@ -1,6 +1,6 @@
 """The life of one eddy in four maps."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,17 @@ from matplotlib.colors import Normalize
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.field.units import DAY, duration_text
-from hepta_dask.plots import lineage, style
+from hepta_dask.plots import basemap, crowd, lineage, style
 from hepta_dask.plots import scene as scenery
 from hepta_dask.plots.chart import chart_of_points
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.tables import coordinate_names, observations
+from hepta_dask.plots.tables import contours_of, coordinate_names
 from hepta_dask.result import Result, result_of, stored
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
+
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
 
 _STARTS = {
     EddyStart.RECORD: "Start of the record",
@@ -37,8 +40,8 @@ _ENDS = {
     EddyEnd.MERGE: "Merges into {partner}",
 }
 _EVENTS = {EddyEvent.SPLIT: "{partner} splits off", EddyEvent.MERGE: "{partner} merges in"}
-_MARGIN = 2.8
-"""Round the path, in radii of the eddy when it is large."""
+_MARGIN = 1.2
+"""Round the path and the contours, in speed radii of the eddy when it is large."""
 _PATH_LINE: dict[str, Any] = scenery.TRAIL_LINE | {
     "linewidth": 1.8,
     "zorder": 5,
@@ -53,64 +56,97 @@ class _Moment(NamedTuple):
 
 
 def life_story(
-    result: Result, eddy: int | None = None, *, fig: style.AnyFigure | None = None
+    result: Result,
+    eddy: int | None = None,
+    *,
+    projection: "Projection | None" = None,
+    fig: style.AnyFigure | None = None,
 ) -> style.AnyFigure:
     """Map an eddy at its birth, as it drifts, at a split or merge, and at its end.
 
-    `eddy` is an id. By default it is the longest-lived eddy that is both born and ended in sight.
-    Of several splits and merges, that with the longest-lived partner is shown. `fig` is an empty
-    figure or subfigure.
+    An eddy that it splits from or merges into is drawn beside it. Of several splits and merges that
+    it lives through, that with the longest-lived partner is shown. Speed is in m/s.
+
+    Parameters
+    ----------
+    result : Result
+        A run with eddies, or a selection from one. The life is drawn whole, among all neighbours.
+    eddy : int, optional
+        Its id. By default, the selected eddy with the greatest sum of amplitude over its life,
+        with a preference for those whose birth and end are seen.
+    projection : cartopy.crs.Projection, optional
+        By default longitude and latitude, or polar stereographic near a pole.
+    fig : matplotlib.figure.Figure or SubFigure, optional
+        An empty one with a constrained layout. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or SubFigure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> fig = plots.life_story(result, fig=plt.figure(figsize=(7, 6), layout="constrained"))
+    >>> fig.axes[0].get_title("left").startswith("(a)")
+    True
     """
     eddy = lineage.chosen_eddy(Source(result), eddy)
     source = Source(result_of(stored(result).whole))
     life = lineage.read_eddy(source, eddy)
     moments = _moments(source, life)
     x, y = (life[name].values for name in coordinate_names(life))
-    points, eddies = (_on_snapshots(source, name, moments) for name in ("tracks", "eddies"))
-    casts = [
-        eddies[eddies["id"].isin([eddy, moment.partner]) & (eddies["step"] == moment.step)]
-        for moment in moments
-    ]
-    places = np.hstack([(x, y), pd.concat(casts)[["x", "y"]].T])
+    rows = crowd.read(source, np.array([moment.step for moment in moments]))
+    casts = [_cast(source, rows.eddies, eddy, moment) for moment in moments]
+    rims = contours_of(source.dataset("eddies"), pd.concat(casts)["row"].to_numpy(), "speed")
+    places = np.hstack([(x, y), np.reshape(rims, (2, -1))])
     chart = chart_of_points(places[0], places[1], source.geographic, source.periods)
-    chart = chart.widened(_MARGIN * float(life["effective_radius"].quantile(0.9)))
+    chart = chart.widened(_MARGIN * float(life["speed_radius"].quantile(0.9)))
     chart = chart.cropped(source.chart) if source.field else chart
 
-    fig = fig or style.new_figure(9.6, 7.9 * min(chart.slenderness, 1.1) + 1.7)
-    panels = fig.subplots(2, 2, sharex=True, sharey=True, squeeze=False).ravel()
+    fig = fig or style.new_figure(9.6, 7.9 * min(chart.slenderness, 1.1) + 1.9)
     colours = ScalarMappable(Normalize(), style.SPEED_COLOURS)
+    panels = basemap.panels(fig, (2, 2), chart, projection).ravel()
+    scenes = [Scene(source, chart, ax, colours) for ax in panels]
     flows = [source.snapshot(moment.step) for moment in moments]
-    for letter, ax, moment, flow, cast in zip("abcd", panels, moments, flows, casts, strict=True):
-        scene = Scene(source, chart, ax, colours)
-        scene.fit_scale(flows)
-        scene.draw_flow(flow)
-        scene.draw_points(points[points["step"] == moment.step])
+    scenes[0].fit_scale(flows)
+    for letter, scene, moment, flow, cast in zip(
+        "abcd", scenes, moments, flows, casts, strict=True
+    ):
+        scene.draw_flow(flow, arrows=True)
+        chosen = crowd.choose(scene, rows, moment.step)
+        crowd.draw(
+            scene,
+            chosen._replace(eddies=chosen.eddies.drop(cast.index, errors="ignore")),
+            shade=False,
+        )
+        scene.draw_eddies(cast)
         past = life["step"].values <= moment.step
-        scene.draw_lines(x[past], y[past], np.zeros(past.sum()), **_PATH_LINE)
-        _draw_actors(scene, cast, (x[past], y[past]))
+        scene.draw_paths(x[past], y[past], np.zeros(past.sum()), **_PATH_LINE)
+        _draw_actors(scene, cast, moment.step, (x[past], y[past]))
         date = source.timeline.label(source.timeline.time_of(moment.step))
         caption = moment.caption.format(partner=f"E{moment.partner}")
-        ax.set_title(f"({letter}) {caption}, {date}", loc="left", fontsize="medium")
-        ax.label_outer()
-    _explain(fig, life, colours)
+        scene.ax.set_title(f"({letter}) {caption}, {date}", loc="left", fontsize="medium")
+        scene.ax.label_outer()
+    _explain(fig, life, scenes)
     return fig
 
 
-def _on_snapshots(source: Source, name: str, moments: list[_Moment]) -> pd.DataFrame:
-    steps = [moment.step for moment in moments]
-    return observations(
-        source.dataset(name), ("step", "polarity"), lambda chunk: np.isin(chunk["step"], steps)
-    )
+def _cast(source: Source, eddies: pd.DataFrame, eddy: int, moment: _Moment) -> pd.DataFrame:
+    """The eddy and any partner. One that has no contour just then is taken at its nearest."""
+    cast = eddies[eddies["id"].isin([eddy, moment.partner]) & (eddies["step"] == moment.step)]
+    if moment.partner < 0 or len(cast) > 1:
+        return cast
+    steps = lineage.read_eddy(source, moment.partner)["step"].values
+    nearest = crowd.read(source, steps[[abs(steps - moment.step - 0.1).argmin()]]).eddies
+    return pd.concat([cast, nearest[nearest["id"] == moment.partner].set_axis([-1])])
 
 
-def _explain(fig: style.AnyFigure, life: xr.Dataset, colours: ScalarMappable) -> None:
+def _explain(fig: style.AnyFigure, life: xr.Dataset, scenes: list[Scene]) -> None:
     """Add the colour bar, the legend and the title."""
-    if colours.norm.scaled():
-        fig.colorbar(
-            colours, ax=fig.axes, label=scenery.SPEED_LABEL, extend="max", aspect=35, pad=0.02
-        )
-    keys = [*scenery.point_keys(), style.key(**_PATH_LINE), *scenery.contour_keys()]
-    fig.legend(handles=keys, loc="outside lower center", ncols=len(keys), **style.LEGEND)
+    if scenes[0].has_flow:
+        bar: style.Properties = {"label": scenery.SPEED_LABEL, "aspect": 35, "pad": 0.02}
+        fig.colorbar(scenes[0].colours, ax=fig.axes, extend="max", **bar)
+    style.legend_outside(fig, [scene.keys for scene in scenes], 2 * scenes[0].width)
     name = style.LOOKS[Polarity(int(life["polarity"]))].label
     lifetime = duration_text(float(life["lifetime"]) * DAY)
     fig.suptitle(f"{name} E{int(life['id'])}, followed for {lifetime}")
@@ -144,21 +180,23 @@ def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
     return best
 
 
-def _draw_actors(scene: Scene, actors: pd.DataFrame, path: tuple[Array, Array]) -> None:
+def _draw_actors(scene: Scene, actors: pd.DataFrame, step: int, path: tuple[Array, Array]) -> None:
     """Outline the eddy and any partner. Each name goes away from the other, or from the path."""
     chart, eddies = scene.chart, scene.source.dataset("eddies")
     scene.draw_contours(eddies, actors)
     x, y = chart.project(actors["x"], actors["y"])
-    crowd = (y if len(actors) > 1 else chart.project(*path)[1]).mean()
-    for eddy, row, across, centre in zip(actors["id"], actors["row"], x, y, strict=True):
-        outline = (eddies[f"speed_contour_{name}"][row].values for name in coordinate_names(eddies))
-        heights, above = chart.project(*outline)[1], centre >= crowd
+    middle = np.nanmean(y if len(actors) > 1 else chart.project(*path)[1])
+    rims = chart.project(*contours_of(eddies, actors["row"].to_numpy(), "speed"))[1]
+    for actor, across, centre, heights in zip(actors.itertuples(), x, y, rims, strict=True):
+        when = "" if actor.step == step else f", {scene.source.timeline.label(actor.time)}"
+        above = centre >= middle
         inner = chart.padded(-0.08)
         up = np.clip(heights.max() if above else heights.min(), inner.bottom, inner.top)
         scene.ax.annotate(
-            f"E{eddy}",
+            f"E{actor.id}{when}",
             (across, up),
             (0, 4 if above else -4),
+            xycoords=scene.ax.transData,
             textcoords="offset points",
             ha="center",
             va="bottom" if above else "top",

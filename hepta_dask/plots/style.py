@@ -1,6 +1,6 @@
 """How things look in every figure: colours, markers, legends and colour bars."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -13,6 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import AbstractPathEffect, withStroke
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from hepta_dask.arrays import Array
@@ -22,15 +23,23 @@ AnyFigure = Figure | SubFigure
 Properties = dict[str, Any]
 """Keywords for a matplotlib artist."""
 
-LAND = "#ddd6c6"
-COAST = "#8a8375"
+LAND = "#d9ceb4"
+COAST = "#6f6857"
+NO_DATA: Properties = {
+    "facecolor": "#f1f1f1",
+    "edgecolor": "#c4c4c4",
+    "hatch": "//////",
+    "linewidth": 0.0,
+    "label": "No data",
+}
 TRAIL = "#555555"
 INK = "#1c1c1c"
 FULL_MARKER = 7.0
 """In points."""
 SPEED_COLOURS = LinearSegmentedColormap.from_list(
-    "speed", ["#fbfdff", "#cfe3f3", "#92c1e3", "#5597cf", "#3566b0"]
+    "speed", ["#ffffff", "#dcf1e4", "#a9dccb", "#6fc0b8", "#3f9ea5"]
 )
+"""Pale, so that the dark colours of eddies stand out from all of it."""
 HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
 LEGEND: Properties = {
     "frameon": False,
@@ -42,7 +51,7 @@ LEGEND: Properties = {
 
 
 class Look(NamedTuple):
-    """The points of one polarity. Red and green differ in lightness and in shape too."""
+    """The points of one polarity. Colour-blind readers can tell their colours apart."""
 
     label: str
     colour: str
@@ -52,8 +61,8 @@ class Look(NamedTuple):
 
 LOOKS = {
     Polarity.NONE: Look("Saddle", INK, "x", ":"),
-    Polarity.ANTICYCLONIC: Look("Anticyclone", "#cf2318", "^", "-"),
-    Polarity.CYCLONIC: Look("Cyclone", "#109c55", "v", "--"),
+    Polarity.ANTICYCLONIC: Look("Anticyclone", "#c8321e", "^", "-"),
+    Polarity.CYCLONIC: Look("Cyclone", "#1c4fb0", "v", "--"),
 }
 EDDY_POLARITIES = (Polarity.ANTICYCLONIC, Polarity.CYCLONIC)
 
@@ -91,10 +100,33 @@ def mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
     }
 
 
-def draw_marks(ax: Axes, x: Array, y: Array, polarities: Array, size: float) -> list[Artist]:
-    """One line of markers for each polarity, labelled with its name."""
+def centre_mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
+    """A dot or a ring, for a centre that is not known to be an eddy's."""
+    if polarity == Polarity.NONE:
+        return mark(polarity, size)
+    ring = {"marker": "o", "markersize": 0.6 * size, "markeredgewidth": 0.13 * size}
+    # Only one of the two is filled, so that they differ without colour too.
+    colour = LOOKS[polarity].colour
+    face = "white" if polarity == Polarity.CYCLONIC else colour
+    label = f"{Polarity(polarity).name.capitalize()} centre"
+    return (
+        mark(polarity) | ring | {"markeredgecolor": colour, "markerfacecolor": face, "label": label}
+    )
+
+
+def mark_of(dataset: str, polarity: Polarity, size: float = FULL_MARKER) -> Properties:
+    """Only what is in the dataset of eddies is marked and named as an eddy."""
+    return (mark if dataset == "eddies" else centre_mark)(Polarity(polarity), size)
+
+
+def draw_marks(
+    ax: Axes, dataset: str, x: Array, y: Array, polarities: Array, size: float
+) -> list[Artist]:
+    """One line of markers for each polarity that there is, labelled with its name."""
+    look: Properties = {"zorder": 6, "transform": ax.transData}
     return [
-        ax.plot(x[polarities == p], y[polarities == p], zorder=6, **mark(p, size))[0] for p in LOOKS
+        ax.plot(x[polarities == p], y[polarities == p], **look, **mark_of(dataset, p, size))[0]
+        for p in np.unique(polarities)
     ]
 
 
@@ -103,21 +135,52 @@ def key(label: str, **properties: Any) -> Line2D:
     return Line2D([], [], label=label, **properties)
 
 
+def in_order(keys: Mapping[str, Artist]) -> list[Artist]:
+    """Entries by their labels: marks first, and then lines as they were drawn, and the ground."""
+    polarities = (*EDDY_POLARITIES, Polarity.NONE)
+    marks = [LOOKS[polarity].label for polarity in EDDY_POLARITIES]
+    marks += [centre_mark(polarity)["label"] for polarity in polarities]
+    place = {label: number for number, label in enumerate(marks)} | {NO_DATA["label"]: 99}
+    return [keys[label] for label in sorted(keys, key=lambda label: place.get(label, len(marks)))]
+
+
+def legend_outside(fig: AnyFigure, maps: Iterable[Mapping[str, Artist]], width: float) -> None:
+    """Under all panels, with the entries of each, in columns that fit in so many points."""
+    if handles := in_order({label: key for keys in maps for label, key in keys.items()}):
+        columns = _columns(handles, width)
+        fig.legend(handles=handles, loc="outside lower center", ncols=columns, **LEGEND)
+
+
 def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:
     """Under the tick labels and any axis label, in as many columns as fit in so many points."""
     size = mpl.rcParams["font.size"]
-    drop = size * (0.4 + 1.6 * bool(len(ax.get_xticks())) + 1.5 * bool(ax.get_xlabel()))
+    drop = size * (1.9 + 1.5 * bool(ax.get_xlabel()))
     under = offset_copy(ax.transAxes, fig=root_figure(ax), y=-drop, units="points")
-    needed = sum(size * (3.0 + 0.44 * len(str(handle.get_label()))) for handle in handles)
-    rows = max(int(np.ceil(needed / width)), 1)
+    if not handles:
+        return
     ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0.0),
         bbox_transform=under,
-        ncols=max(int(np.ceil(len(handles) / rows)), 1),
+        ncols=_columns(handles, width),
         **LEGEND,
     )
+
+
+def _columns(handles: Sequence[Artist], width: float) -> int:
+    """The most that fit. A legend fills one column after another."""
+    letters = np.array([len(str(handle.get_label())) for handle in handles])
+    for rows in range(1, len(handles)):
+        columns = np.array_split(letters, -(-len(handles) // rows))
+        if sum(3.1 + 0.45 * it.max() for it in columns) * mpl.rcParams["font.size"] <= 1.1 * width:
+            return len(columns)
+    return 1
+
+
+def top_of_scale(values: Array) -> float:
+    """A round number that few of these positive values exceed."""
+    return float(MaxNLocator(10).tick_values(0.0, np.percentile(values, 99.5))[-1])
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Any) -> Colorbar:
@@ -127,12 +190,27 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Any) ->
     return ax.figure.colorbar(colours, cax=bar, label=label, **options)
 
 
+def note(ax: Axes, text: str) -> None:
+    """What a map leaves out, over its top right corner."""
+    ax.set_title(text, loc="right", fontsize="small", color=TRAIL)
+
+
 def say_nothing_found(ax: Axes, text: str) -> None:
     """In the middle of axes that would otherwise be puzzlingly empty."""
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=TRAIL, zorder=9)
+    ax.text(
+        0.5,
+        0.5,
+        text,
+        transform=ax.transAxes,
+        ha="center",
+        va="center",
+        color=TRAIL,
+        zorder=9,
+        path_effects=HALO,
+    )
 
 
 def counted(number: int, dataset: str) -> str:
     """As "1 eddy" or "1,200 eddies"."""
-    singular = {"eddies": "eddy", "tracks": "track", "axes": "axis"}[dataset]
+    singular = {"eddies": "eddy", "tracks": "track", "axes": "axis"}.get(dataset, dataset[:-1])
     return f"{number:,} {singular if number == 1 else dataset}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,9 +44,23 @@ def observations(
     return pd.concat(tables, ignore_index=True)
 
 
+def contours_of(eddies: xr.Dataset, rows: Integers, name: str) -> tuple[Array, Array]:
+    """The x and the y of the "speed" or "effective" contour, with a row for each of `rows`."""
+    x, y = (eddies[f"{name}_contour_{axis}"] for axis in coordinate_names(eddies))
+    return x.variable[rows].values, y.variable[rows].values
+
+
 def lifetimes(chunk: xr.Dataset) -> Array:
     """The usual rank of a trajectory."""
     return chunk["lifetime"].values
+
+
+def strengths(chunk: xr.Dataset) -> Array:
+    """The mean amplitude of each eddy, or the mean size of each track's vorticity."""
+    if not ragged.length(chunk):
+        return np.zeros(0)
+    values = np.nan_to_num(chunk["amplitude" if "amplitude" in chunk else "vorticity"].values)
+    return ragged.totals(chunk, np.abs(values)) / chunk["rowsize"].values
 
 
 def foremost(
@@ -54,20 +69,22 @@ def foremost(
     rank: PerChunk = lifetimes,
     cost: PerChunk | None = None,
     budget: float = math.inf,
+    tie: PerChunk | None = None,
 ) -> xr.Dataset:
     """The trajectories of highest rank, lazily and in their stored order.
 
     They are at most `most`, and their costs add up to no more than `budget`. One that costs
-    nothing is left out.
+    nothing is left out. Among equal ranks, the greater `tie` goes first, and then the earlier.
     """
     best, place, offset = None, 0, 0
     for chunk in ragged.chunks(dataset):
         sizes = chunk["rowsize"].values
         table = pd.DataFrame({"rank": rank(chunk), "cost": cost(chunk) if cost else sizes})
         table = table.assign(size=sizes, start=starts_of(sizes) + offset, place=table.index + place)
+        table["tie"] = tie(chunk) if tie else 0.0
         table = pd.concat([best, table[table["cost"] > 0]])
-        table = table.nlargest(most, "rank") if len(table) > most else table
-        best = table.sort_values(["rank", "place"], ascending=[False, True])
+        table = table.nlargest(most, "rank", keep="all") if len(table) > most else table
+        best = table.sort_values(["rank", "tie", "place"], ascending=[False, False, True])[:most]
         # The first that overspends stays for now, so that none of lower rank takes its place.
         best = best[best["cost"].cumsum() - best["cost"] <= budget]
         place, offset = place + len(sizes), offset + chunk.sizes[OBS]
@@ -75,6 +92,11 @@ def foremost(
     best = best[best["cost"].cumsum() <= budget].sort_values("place")
     rows = segment_indices(best["start"].to_numpy(), best["size"].to_numpy())
     return dataset.isel({TRAJECTORY: best["place"].to_numpy(), OBS: rows})
+
+
+def longest_lived(dataset: xr.Dataset, most: int, **limits: Any) -> xr.Dataset:
+    """Of those that live equally long, as all do on one snapshot, the strongest."""
+    return foremost(dataset, most, tie=strengths, **limits)
 
 
 def end_rows(chunk: xr.Dataset, last: bool) -> Integers:

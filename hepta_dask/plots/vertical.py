@@ -1,6 +1,6 @@
 """The vertical axes of eddies: where they lean to, and how far."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from hepta_dask.arrays import Array
-from hepta_dask.categories import Kind
+from hepta_dask.categories import Kind, Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.plots import basemap, style, tables
+from hepta_dask.plots import style, tables
+from hepta_dask.plots.basemap import Basemap
 from hepta_dask.plots.chart import Chart
+from hepta_dask.plots.graticule import length_unit
+from hepta_dask.plots.projected import projection_of
 from hepta_dask.plots.source import Source
 from hepta_dask.result import Result
+
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
 
 
 def vertical_axes(
@@ -24,12 +30,36 @@ def vertical_axes(
     *,
     step: int | None = None,
     most: int = 20,
+    projection: "Projection | None" = None,
     fig: style.AnyFigure | None = None,
 ) -> style.AnyFigure:
-    """Draw the `most` tallest axes of centres, from above and from the side.
+    """Draw the tallest vertical axes of centres, from above and from the side.
 
-    The result is one from `find_axes`. The snapshot is chosen as in `snapshot`, and `fig` is an
-    empty figure or subfigure.
+    Depths are in m, or pressures in hPa. The side view gives each level's distance from the top.
+
+    Parameters
+    ----------
+    result : Result
+        A run of `find_axes`, or a selection from one.
+    time, step
+        The snapshot, by its date or its number from 0. By default, the last.
+    most : int
+        The most axes to draw.
+    projection : cartopy.crs.Projection, optional
+        By default longitude and latitude, or polar stereographic near a pole.
+    fig : matplotlib.figure.Figure or SubFigure, optional
+        An empty one with a constrained layout. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or SubFigure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> above, side = plots.vertical_axes(axes_result).axes
+    >>> side.get_ylabel()
+    'Depth (m)'
     """
     if most < 1:
         raise InputError(f"The figure needs at least one axis, so `most` cannot be {most}.")
@@ -48,20 +78,19 @@ def vertical_axes(
     tops = table.drop_duplicates("id")
 
     fig = fig or style.new_figure(11.0, float(np.clip(6.2 * chart.slenderness, 3.0, 6.5)) + 1.5)
-    above, side = fig.subplots(1, 2, width_ratios=(2.3, 1.0), squeeze=False)[0]
-    basemap.map_axes(chart, above)
-    basemap.draw_coast(above, chart, source)
+    left, right = fig.add_gridspec(1, 2, width_ratios=(2.3, 1.0))
+    above = fig.add_subplot(left, projection=projection or projection_of(chart))
+    side, base = fig.add_subplot(right), Basemap(source, chart, above)
+    base.draw_no_data()
     if table.empty:
         style.say_nothing_found(above, "No axes of centres")
     else:
-        _draw_from_above(above, chart, table, label)
+        _draw_from_above(above, base.chart, table, label)
         _draw_from_the_side(side, chart, table, label)
-    style.draw_marks(above, *chart.project(tops["x"], tops["y"]), tops["polarity"].to_numpy(), 7.0)
-    keys = [
-        style.key(**style.mark(polarity) | {"linestyle": style.LOOKS[polarity].line})
-        for polarity in style.EDDY_POLARITIES
-    ]
-    fig.legend(handles=keys, loc="outside lower center", ncols=2, **style.LEGEND)
+    for polarity in tops["polarity"].unique():
+        base.add_key(style.key(**_line_of(polarity)))
+    base.draw_marks("axes", tops["x"], tops["y"], tops["polarity"], 9.0)
+    style.legend_outside(fig, [base.keys], base.width)
     which = (
         f"The {most} tallest axes" if len(tops) == most > 1 else style.counted(len(tops), "axes")
     )
@@ -69,6 +98,10 @@ def vertical_axes(
     above.set_title(f"(a) {which}, {when}", loc="left")
     side.set_title("(b) From the side", loc="left")
     return fig
+
+
+def _line_of(polarity: Polarity) -> style.Properties:
+    return style.mark_of("axes", polarity) | {"linestyle": style.LOOKS[polarity].line}
 
 
 def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) -> None:
@@ -84,6 +117,7 @@ def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) ->
         linewidths=2.2,
         capstyle="round",
         zorder=4,
+        transform=ax.transData,
     )
     ax.add_collection(lines, autolim=False)
     style.colour_bar(ax, lines, label).ax.invert_yaxis()
@@ -94,11 +128,9 @@ def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame, label: str)
     steps = np.array(chart.offsets(table["x"], table["y"], top["x"], top["y"]))
     middle = np.array(chart.project(top["x"], top["y"])) + steps / 2
     offset = np.hypot(*(steps * chart.metres_per_unit(*middle)))
-    unit, metres = basemap.length_unit(offset.max())
+    unit, metres = length_unit(offset.max())
     for _, axis in table.assign(offset=offset / metres).groupby("id"):
-        polarity = axis["polarity"].iloc[0]
-        line = style.mark(polarity, 6.0)
-        line["linestyle"] = style.LOOKS[polarity].line
+        line = _line_of(axis["polarity"].iloc[0])
         ax.plot(axis["offset"], axis["depth"], linewidth=1.0, markevery=[0], clip_on=False, **line)
     ax.set(xlabel=f"Distance from the top ({unit})", ylabel=label)
     ax.set(

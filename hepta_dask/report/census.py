@@ -12,7 +12,7 @@ import xarray as xr
 from hepta_dask.categories import Cause, Event, Kind, Polarity
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.plots import style, tables
-from hepta_dask.plots.basemap import length_unit
+from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.source import Source
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
@@ -60,12 +60,12 @@ def causes(source: Source) -> list[Table]:
 def longest_lived(source: Source) -> Table:
     """Eddies if there are any, and else tracks."""
     name = source.subject(None)
-    longest, label = tables.foremost(source.dataset(name), _LONGEST), source.timeline.label
+    longest, label = tables.longest_lived(source.dataset(name), _LONGEST), source.timeline.label
     table = tables.observations(longest, ("time", "polarity"))
     lives = table.assign(polarity=tables.path_polarity(table)).groupby("id")
     columns = {
         "Eddy" if name == "eddies" else "Track": [str(one) for one in longest["id"].values],
-        "Kind": [style.LOOKS[polarity].label for polarity in lives["polarity"].first()],
+        "Kind": [style.mark_of(name, polarity)["label"] for polarity in lives["polarity"].first()],
         "From": [label(time) for time in lives["time"].first()],
         "To": [label(time) for time in lives["time"].last()],
         "Lifetime": [duration_text(days * DAY) for days in longest["lifetime"].values],
@@ -74,7 +74,7 @@ def longest_lived(source: Source) -> Table:
     if name == "eddies":
         columns["Mean radius"] = [_length(metres) for metres in mean_radius(longest)]
     rows = list(zip(*columns.values(), strict=True))
-    order = np.argsort(-longest["lifetime"].values, kind="stable")
+    order = np.lexsort((-tables.strengths(longest), -longest["lifetime"].values))
     return Table(list(columns), [rows[place] for place in order])
 
 

@@ -1,7 +1,7 @@
 // The report's data, unpacked. Positions are fractions of the chart's width, from its top left.
 "use strict";
 
-const ARRAYS = { i1: Int8Array, u2: Uint16Array, f4: Float32Array, f8: Float64Array };
+const ARRAYS = { i1: Int8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array, f8: Float64Array };
 
 function unpack(_name, value) {
   if (!value?.dtype) return value;
@@ -38,6 +38,13 @@ class Paths {
   }
 }
 
-const data = JSON.parse(document.getElementById("data").textContent, unpack);
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent, unpack);
 const tracks = new Paths(data.tracks, data.labels.length);
 const eddies = data.eddies && new Paths(data.eddies, data.labels.length);

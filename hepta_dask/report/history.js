@@ -10,13 +10,8 @@ const CAUSES = {
   split: "by a split",
   merge: "by a merge",
 };
-const CHART = { width: 320, height: 58, left: 38, top: 6, bottom: 52 };
-
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
-}
+const POINT_NAMES = { "-1": "Anticyclonic centre", 1: "Cyclonic centre", 0: "Saddle" };
+const CHART = { width: 320, height: 70, left: 38, top: 6, bottom: 52 };
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -33,10 +28,15 @@ function lengthUnit(metres) {
   return metres >= 3000 ? ["km", 1000] : ["m", 1];
 }
 
+/** The name of a unit that suits so many days, and its length in days. */
+function durationUnit(days) {
+  const units = [["days", 1], ["hours", 1 / 24], ["minutes", 1 / 1440], ["seconds", 1 / 86400]];
+  return units.find(([, size]) => !days || days >= size) ?? units.at(-1);
+}
+
 function durationText(days) {
-  const units = [["days", 1], ["hours", 24], ["minutes", 1440], ["seconds", 86400]];
-  const [name, perDay] = units.find(([, perDay]) => !days || days * perDay >= 1) ?? units.at(-1);
-  const number = rounded(days * perDay);
+  const [name, size] = durationUnit(days);
+  const number = rounded(days / size);
   return `${number} ${number === "1" ? name.slice(0, -1) : name}`;
 }
 
@@ -59,8 +59,9 @@ function describe(chosen, frame, onChoose) {
   const [first, last] = [rows[0], rows.at(-1)].map((row) => data.labels[paths.frame[row]]);
   const id = paths.id[path];
   if (paths === tracks) {
-    const seen = facts({ "First shown": first, "Last shown": last, Snapshots: `${rows.length}` });
-    return [element("h3", `Track ${id}: ${look.label.toLowerCase()}`), seen];
+    const seen = facts({ Lifetime: durationText(tracks.lifetime[path]), "First shown": first, "Last shown": last });
+    const name = POINT_NAMES[paths.polarityAt(rows[rows.length >> 1])];
+    return [element("h3", `Track ${id}: ${name.toLowerCase()}`), seen];
   }
   const [unit, metres] = lengthUnit(eddies.distance[path]);
   const [radiusUnit, radiusMetres] = lengthUnit(Math.max(...rows.map((r) => eddies.speed_radius[r])));
@@ -92,7 +93,10 @@ function series(rows, frame, colour, value, label, unit) {
   const [first, last] = [eddies.frame[rows[0]], eddies.frame[rows.at(-1)]];
   const most = Math.max(...rows.map(value)) || 1;
   const { width, height, left, top, bottom } = CHART;
-  const x = (row) => left + 4 + ((eddies.frame[row] - first) / (last - first || 1)) * (width - left - 8);
+  const [start, span] = [data.times[first], data.times[last] - data.times[first]];
+  const x = (row) => left + 4 + ((data.times[eddies.frame[row]] - start) / (span || 1)) * (width - left - 8);
+  const date = (frame, x, anchor) =>
+    shape("text", { x, y: height - 4, "text-anchor": anchor }, data.labels[frame]);
   const y = (row) => bottom - (value(row) / most) * (bottom - top);
   const tick = (text, y) => shape("text", { x: left - 4, y: y + 4, "text-anchor": "end" }, text);
   const points = rows.map((row) => `${x(row)},${y(row)}`).join(" ");
@@ -103,12 +107,14 @@ function series(rows, frame, colour, value, label, unit) {
     shape("polyline", { points, fill: "none", stroke: colour, "stroke-width": 1.6 }),
     tick(most.toLocaleString("en", { maximumSignificantDigits: 2, notation: "compact" }), top),
     tick("0", bottom),
+    date(first, left, "start"),
+    ...(last > first ? [date(last, width, "end")] : []),
   );
   const now = rows.find((row) => eddies.frame[row] === frame);
   const caption = element("figcaption", `${label} (${unit})`);
   if (now !== undefined) {
-    chart.append(shape("circle", { cx: x(now), cy: y(now), r: 3.5, fill: "#2166ac" }));
-    caption.append(element("b", rounded(value(now))));
+    chart.append(shape("circle", { cx: x(now), cy: y(now), r: 3.5, fill: "#1c2530" }));
+    caption.append(element("b", `${rounded(value(now))} on ${data.labels[frame]}`));
   }
   return element("figure", caption, chart);
 }

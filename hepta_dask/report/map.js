@@ -3,19 +3,16 @@
 const TRAIL_FRAMES = 30;
 const CLICK_PIXELS = 10;
 const MOST_ZOOM = 400;
+const SPACING = { eddies: 19, centres: 30, all: 42 }; // The least mean pixels between marks.
 
 class MapView {
   /** `onPick` gets the {paths, path} that a click chooses, or null. */
   constructor(canvas, state, onPick) {
-    Object.assign(this, { canvas, state, pen: canvas.getContext("2d"), land: new Image() });
+    Object.assign(this, { canvas, state, pen: canvas.getContext("2d") });
     this.middle = [0.5, data.chart.slenderness / 2];
     this.zoom = 1;
     canvas.style.aspectRatio = 1 / data.chart.slenderness;
-    this.land.onload = () => this.draw();
-    if (data.land) this.land.src = data.land;
-    this.maps = data.transport.maps.map(
-      (src) => src && Object.assign(new Image(), { onload: () => this.draw(), src }),
-    );
+    this.ground = new Ground(this);
     new ResizeObserver(() => this.draw()).observe(canvas);
     this.listen(onPick);
   }
@@ -86,26 +83,59 @@ class MapView {
     };
   }
 
-  /** The nearest eddy whose contour or centre is hit, or else the nearest other point. */
+  /** Of what is drawn, the nearest eddy whose contour or centre is hit, or else the nearest point. */
   pick(x, y) {
-    for (const paths of [eddies, tracks].filter(Boolean)) {
+    for (const [paths, rows] of [[eddies, this.drawn.outlined], [tracks, this.drawn.points]]) {
       const distance = (row) => Math.hypot(this.at(paths, row)[0] - x, this.at(paths, row)[1] - y);
       const inside = (row) =>
         paths.outline && this.pen.isPointInPath(this.outline(row), x * this.ratio, y * this.ratio);
-      const hits = this.shown(paths).filter((row) => distance(row) < CLICK_PIXELS || inside(row));
+      const hits = rows.filter((row) => distance(row) < CLICK_PIXELS || inside(row));
       const [nearest] = hits.sort((one, other) => distance(one) - distance(other));
       if (nearest !== undefined) return { paths, path: paths.owner[nearest] };
     }
     return null;
   }
 
-  /** The rows of the present frame that are switched on, and in or near the view. */
+  /** The rows of the present frame that pass the filters, and are in or near the view. */
   shown(paths) {
     return (paths.rowsOn[this.state.frame] ?? []).filter((row) => {
       const [x, y] = this.at(paths, row);
       const reach = paths.outline ? 127 * paths.outline_step[row] * this.scale : 10;
       const near = x > -reach && x < this.width + reach && y > -reach && y < this.height + reach;
-      return near && (this.state.saddles || paths.polarityAt(row));
+      return near && passes(paths, paths.owner[row], this.state);
+    });
+  }
+
+  /** How many marks fit in the part of the view that the chart fills. */
+  room(spacing) {
+    const [width, height] = [this.scale, this.scale * data.chart.slenderness];
+    return Math.ceil((Math.min(width, this.width) * Math.min(height, this.height)) / spacing ** 2);
+  }
+
+  /** Eddies lead, or centres if there are none. Where they crowd, only the foremost are drawn. */
+  choose() {
+    const points = this.shown(tracks).filter((row) => !tracks.of_eddy[row]);
+    const paths = eddies || tracks;
+    const all = eddies ? this.shown(eddies) : points.filter((row) => tracks.polarity[row]);
+    const others = eddies ? points : points.filter((row) => !tracks.polarity[row]);
+    const ahead = (name) => (one, other) => paths[name][paths.owner[other]] - paths[name][paths.owner[one]];
+    all.sort(ahead("strength"));
+    if (!eddies) all.sort(ahead("lifetime"));
+    const leaders = all.slice(0, this.room(eddies ? SPACING.eddies : SPACING.centres));
+    const withOthers = this.state.points ?? all.length + others.length <= this.room(SPACING.all);
+    return {
+      outlined: eddies ? leaders : [],
+      points: [...(eddies ? [] : leaders), ...(withOthers ? others : [])],
+      counts: [leaders.length, all.length],
+      withOthers,
+    };
+  }
+
+  /** Many pictures may arrive at once. */
+  drawSoon() {
+    this.pending ||= requestAnimationFrame(() => {
+      this.pending = 0;
+      this.draw();
     });
   }
 
@@ -115,49 +145,19 @@ class MapView {
     [canvas.width, canvas.height] = [this.width * this.ratio, this.height * this.ratio];
     pen.scale(this.ratio, this.ratio);
     pen.lineJoin = pen.lineCap = "round";
-    const box = [...this.toScreen(0, 0), this.scale, this.scale * data.chart.slenderness];
-    pen.fillStyle = "#f2f7fb";
-    pen.fillRect(...box);
-    const ftle = state.ftle && this.maps[state.frame];
-    if (ftle?.naturalWidth) pen.drawImage(ftle, ...box);
-    if (this.land.naturalWidth) pen.drawImage(this.land, ...box);
-    this.drawGraticule();
+    this.ground.draw();
 
-    const points = this.shown(tracks);
-    const outlined = eddies ? this.shown(eddies) : [];
-    const crowd = Math.max(points.length, outlined.length, 1);
-    const size = Math.min(Math.max(0.14 * Math.sqrt((this.width * this.height) / crowd), 1.2), 6);
+    const { points, outlined } = (this.drawn = this.choose());
+    const crowd = Math.max(points.length + outlined.length, 1);
+    const size = Math.min(Math.max(0.11 * Math.sqrt(this.room(1) / crowd), 1.6), 6);
     const manifolds = state.manifolds && data.transport.manifolds[state.frame];
     if (manifolds) this.drawManifolds(manifolds, Math.max(size / 3.5, 0.7));
-    if (state.contours) outlined.forEach((row) => this.drawOutline(row, 0.16, size / 6));
+    if (state.contours) outlined.forEach((row) => this.drawOutline(row, 0.22, Math.max(size / 6, 0.6)));
     if (state.trails) eddies ? this.drawTrails(eddies, outlined) : this.drawTrails(tracks, points);
     if (state.chosen) this.drawChosen(state.chosen);
     points.forEach((row) => this.drawPoint(tracks, row, size));
     outlined.forEach((row) => this.drawPoint(eddies, row, size));
-  }
-
-  drawGraticule() {
-    const { pen } = this;
-    const { axes, extent, slenderness } = data.chart;
-    if (axes === "none") return;
-    const [left, right, bottom, top] = extent;
-    const [x0, y0] = this.toScreen(0, 0);
-    const [x1, y1] = this.toScreen(1, slenderness);
-    Object.assign(pen, { strokeStyle: "#1c253018", fillStyle: "#5c6875", lineWidth: 1 });
-    pen.font = "11px system-ui, sans-serif";
-    const grid = new Path2D();
-    for (const [value, x] of ticks(left, right, x0, x1, this.width)) {
-      grid.moveTo(x, y0);
-      grid.lineTo(x, y1);
-      pen.fillText(tickLabel(value, "EW"), x + 3, Math.min(y1, this.height) - 4);
-    }
-    for (const [value, y] of ticks(bottom, top, y1, y0, this.height)) {
-      grid.moveTo(x0, y);
-      grid.lineTo(x1, y);
-      const clear = y < Math.min(y1, this.height) - 16;
-      if (clear) pen.fillText(tickLabel(value, "NS"), Math.max(x0, 0) + 3, y - 3);
-    }
-    pen.stroke(grid);
+    canvas.dispatchEvent(new Event("drawn"));
   }
 
   outline(row) {
@@ -218,7 +218,7 @@ class MapView {
     const { pen } = this;
     const row = paths.rowOf(path, this.state.frame);
     if (row !== undefined && paths.outline) this.drawOutline(row, 0.3, 2.5);
-    Object.assign(pen, { strokeStyle: "#2166ac", lineWidth: 2.2 });
+    Object.assign(pen, { strokeStyle: "#1c2530", lineWidth: 2.2 });
     pen.stroke(this.trace(new Path2D(), paths, paths.start[path], paths.start[path + 1] - 1));
     if (row === undefined) return;
     pen.beginPath();
@@ -232,7 +232,12 @@ class MapView {
     const polarity = paths.polarityAt(row);
     pen.fillStyle = pen.strokeStyle = data.looks[polarity].colour;
     pen.beginPath();
-    if (polarity) {
+    if (polarity && paths === tracks) {
+      pen.arc(x, y, 0.55 * size, 0, 2 * Math.PI);
+      Object.assign(pen, { lineWidth: size / 4, fillStyle: polarity > 0 ? "white" : pen.fillStyle });
+      pen.fill();
+      pen.stroke();
+    } else if (polarity) {
       pen.moveTo(x, y + polarity * size);
       for (const side of [-1, 1]) pen.lineTo(x + side * 0.87 * size, y - (polarity * size) / 2);
       pen.fill();
@@ -245,26 +250,4 @@ class MapView {
       pen.stroke();
     }
   }
-}
-
-/** Round values from `low` to `high`, with their pixels, for those that are on the screen. */
-function ticks(low, high, from, to, screen) {
-  const least = (70 * (high - low)) / Math.abs(to - from);
-  const power = 10 ** Math.floor(Math.log10(least));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
-  const found = [];
-  for (let number = Math.ceil(low / step); number * step <= high; number++) {
-    const pixel = from + ((number * step - low) / (high - low)) * (to - from);
-    if (pixel >= 0 && pixel <= screen) found.push([number * step, pixel]);
-  }
-  return found;
-}
-
-function tickLabel(value, sides) {
-  const tidy = (number) => Number(number.toPrecision(8));
-  if (data.chart.axes === "metres") {
-    return Math.abs(value) >= 1000 ? `${tidy(value / 1000)} km` : `${tidy(value)} m`;
-  }
-  const degrees = tidy(value - 360 * Math.round(value / 360));
-  return `${Math.abs(degrees)}°${degrees % 180 ? sides[Number(degrees < 0)] : ""}`;
 }

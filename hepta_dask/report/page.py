@@ -4,7 +4,7 @@ import base64
 import hashlib
 import io
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from hepta_dask.errors import InputError
 from hepta_dask.files import replacing
 from hepta_dask.plots import distribution
+from hepta_dask.plots.shoreline import CREDIT
 from hepta_dask.plots.source import Source
 from hepta_dask.report import census
 from hepta_dask.report.packing import data_address
@@ -24,15 +25,35 @@ from hepta_dask.result import Result
 
 LIMITS = Limits()
 
-_SCRIPTS = ("data.js", "map.js", "history.js", "page.js")
+_SCRIPTS = ("data.js", "ground.js", "map.js", "history.js", "filters.js", "page.js")
 
 
 def write_report(
     result: Result, path: str | Path, *, health: Mapping[str, str] | None = None
 ) -> Path:
-    """Write the report of a run of tracks, or of a selection from one, and return its path.
+    """Write one HTML file with a map to explore, the census and the run's settings.
 
-    `health` holds any further facts to list, such as the state of the run's tasks.
+    The page needs no network and no other file. It says what its map leaves out of a large run.
+
+    Parameters
+    ----------
+    result : Result
+        A run of tracks, or a selection from one. A selected region frames the map.
+    path : str or Path
+        A name that ends in .html. A file of that name is replaced.
+    health : mapping of str to str, optional
+        Further facts to list, such as the state of the run's tasks.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> from hepta_dask.report import write_report
+    >>> write_report(result.select(end="2020-01-02"), "report.html").name
+    'report.html'
     """
     source, path = Source(result), Path(path).expanduser()
     if "axes" in result:
@@ -48,9 +69,10 @@ def write_report(
         headline=_headline(census.headline(source)),
         left_out=_tags("p", [*payload.left_out, advice] if payload.left_out else []),
         causes="".join(map(_table, census.causes(source))),
-        figures=_figure(result, "lifetime")
-        + (_figure(result, "radius") if "eddies" in result else ""),
+        figures="".join(_figure(result, variable) for variable in _distributions(source)),
+        credit=escape(f"{CREDIT}." if source.geographic else ""),
         subject=source.subject(None),
+        foremost="Longest-lived" if len(source.whole_timeline) > 1 else "Strongest",
         longest=_table(longest),
         settings=_facts(census.settings(source)),
         health=_facts(health or {"State": "Only the outputs were at hand for this report."}),
@@ -83,6 +105,13 @@ def _facts(facts: Mapping[str, str]) -> str:
 def _table(table: census.Table) -> str:
     rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table.rows)
     return f"<table><thead><tr>{_tags('th', table.heads)}</tr></thead><tbody>{rows}</tbody></table>"
+
+
+def _distributions(source: Source) -> Iterator[Literal["lifetime", "radius"]]:
+    if len(source.whole_timeline) > 1:
+        yield "lifetime"
+    if source.subject(None) == "eddies":
+        yield "radius"
 
 
 def _figure(result: Result, variable: Literal["lifetime", "radius"]) -> str:

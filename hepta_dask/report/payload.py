@@ -1,30 +1,28 @@
 """What the report's map draws: a bounded part of the result, packed into typed arrays."""
 
-import io
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import to_rgb
-from matplotlib.image import imsave
 
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Kind
 from hepta_dask.plots import lineage, style, tables
 from hepta_dask.plots.chart import Chart
-from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
-from hepta_dask.report.packing import data_address, on_page, packed
+from hepta_dask.report.ground import make_ground
+from hepta_dask.report.packing import on_page, packed, packed_places
 from hepta_dask.report.transport import make_layers
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.results.selection import mean_radius
 from hepta_dask.results.timeline import Timeline
 
 
 class Limits(NamedTuple):
-    """The most that a report holds. Together they keep it under 14 MB, without transport."""
+    """The most that a report holds. They take up to 14 MB, beside the pictures."""
 
     snapshots: int = 400
     eddies: int = 20_000
@@ -41,7 +39,6 @@ class Payload(NamedTuple):
     left_out: list[str]
 
 
-_LAND_PIXELS = 2_500_000
 _VERTICES = 24
 _BYTE = 127
 _MEASURES = ("speed_radius", "speed_average", "amplitude")
@@ -62,7 +59,8 @@ def make_payload(source: Source, limits: Limits) -> Payload:
         )
     data = {
         "chart": _describe(chart),
-        "land": _land(source),
+        "ground": make_ground(source, frames, left_out),
+        "times": packed(frames.times, "f8"),
         "labels": [frames.label(time) for time in frames.times],
         "looks": {int(polarity): look._asdict() for polarity, look in style.LOOKS.items()},
     }
@@ -70,11 +68,12 @@ def make_payload(source: Source, limits: Limits) -> Payload:
         "maps": [layers.maps.get(step) for step in frames.steps.tolist()],
         "manifolds": [layers.manifolds.get(step) for step in frames.steps.tolist()],
     }
-    data["tracks"] = _tracks(source, frames, limits, left_out)
+    centres = pd.DataFrame(columns=["step", "track_id"])
     if "eddies" in source.result:
-        data["eddies"] = _eddies(source, frames, limits, left_out)
+        data["eddies"], centres = _eddies(source, frames, limits, left_out)
+    data["tracks"] = _tracks(source, frames, limits, centres, left_out)
     if source.problem:
-        left_out.append(f"The coast is not drawn, as the input cannot be read. {source.problem}")
+        left_out.append(f"The speed is not drawn, as the input cannot be read. {source.problem}")
     return Payload(data, left_out)
 
 
@@ -86,31 +85,31 @@ def _describe(chart: Chart) -> dict[str, Any]:
     }
 
 
-def _land(source: Source) -> str | None:
-    known = source.sea()
-    if known is None or source.field is None:
-        return None
-    elongation = max(source.chart.slenderness, 1 / source.chart.slenderness)
-    raster = Raster(source.chart, source.field.grid, np.sqrt(_LAND_PIXELS * elongation))
-    # A few levels of opacity soften the coast, and still compress well.
-    cover = np.round(np.clip(3.5 - 6 * np.nan_to_num(raster.sea(known), nan=1.0), 0, 1) * 3) / 3
-    pixels = np.dstack([*(np.full(cover.shape, part) for part in to_rgb(style.LAND)), cover])
-    imsave(png := io.BytesIO(), pixels, format="png", origin="lower")
-    return data_address(png.getvalue())
-
-
-def _tracks(source: Source, frames: Timeline, limits: Limits, left_out: list[str]) -> Any:
+def _tracks(
+    source: Source, frames: Timeline, limits: Limits, centres: pd.DataFrame, left_out: list[str]
+) -> dict[str, Any]:
+    """`centres` has the `step` and the `track_id` of each observation of an eddy on the map."""
     most = limits.tracks, limits.track_observations
-    _, table = _longest(source, "tracks", frames, most, ["kind"], left_out)
+    _, table = _longest(source, "tracks", frames, most, ["kind", "lifetime", "vorticity"], left_out)
     table.loc[table["kind"] == Kind.HYPERBOLIC, "polarity"] = 0
-    return _paths(source.chart, frames, table) | {"polarity": packed(table["polarity"], "i1")}
+    own, taken = map(pd.MultiIndex.from_frame, (table[["step", "id"]], centres))
+    return _paths(source.chart, frames, table) | {
+        "polarity": packed(table["polarity"], "i1"),
+        "of_eddy": packed(own.isin(taken), "i1"),
+        "lifetime": packed(table.drop_duplicates("id")["lifetime"], "f4"),
+        "strength": packed(table["vorticity"].abs().groupby(table["id"]).mean(), "f4"),
+    }
 
 
-def _eddies(source: Source, frames: Timeline, limits: Limits, left_out: list[str]) -> Any:
-    most = limits.eddies, limits.eddy_observations
-    eddies, table = _longest(source, "eddies", frames, most, [*_MEASURES, *_FACTS], left_out)
+def _eddies(
+    source: Source, frames: Timeline, limits: Limits, left_out: list[str]
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    most, columns = (limits.eddies, limits.eddy_observations), [*_MEASURES, *_FACTS, "track_id"]
+    eddies, table = _longest(source, "eddies", frames, most, columns, left_out)
     own = table.drop_duplicates("id")
-    return {
+    data = {
+        "radius": packed(mean_radius(eddies) if len(own) else [], "f4"),
+        "strength": packed(tables.strengths(eddies), "f4"),
         **_paths(source.chart, frames, table),
         **{name: packed(table[name], "f4") for name in _MEASURES},
         **{name: packed(own[name], kind) for name, kind in (_FACTS | {"polarity": "i1"}).items()},
@@ -120,6 +119,7 @@ def _eddies(source: Source, frames: Timeline, limits: Limits, left_out: list[str
         "ends": {int(cause): cause.name.lower() for cause in EddyEnd},
         "events": _events(source, frames, own["id"], limits.events, left_out),
     }
+    return data, table[["step", "track_id"]]
 
 
 def _longest(
@@ -131,11 +131,11 @@ def _longest(
     left_out: list[str],
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The trajectories that fit, and their observations on the map's snapshots."""
-    seen = 0
+    seen, around = 0, replace(source.chart.padded(0.5), sector=None)
 
     def shown(chunk: xr.Dataset) -> Array:
         x, y = (chunk[axis].values for axis in tables.coordinate_names(chunk))
-        return np.isin(chunk["step"].values, frames.steps) & source.chart.padded(0.5).shows(x, y)
+        return np.isin(chunk["step"].values, frames.steps) & around.shows(x, y)
 
     def cost(chunk: xr.Dataset) -> Array:
         nonlocal seen
@@ -143,30 +143,25 @@ def _longest(
         seen += int(np.count_nonzero(counts))
         return counts
 
-    kept = tables.foremost(source.dataset(name), most[0], cost=cost, budget=most[1])
+    kept = tables.longest_lived(source.dataset(name), most[0], cost=cost, budget=most[1])
     if (count := ragged.length(kept)) < seen:
         left_out.append(f"The map shows the {count:,} longest-lived of {seen:,} {name} on it.")
     return kept, tables.observations(kept, ["step", "polarity", *columns], shown)
 
 
 def _paths(chart: Chart, frames: Timeline, table: pd.DataFrame) -> dict[str, Any]:
-    """Positions are fractions of the chart's width, from its top left corner."""
     ids, sizes = np.unique(table["id"], return_counts=True)
-    x, y = chart.project(table["x"], table["y"])
-    across, down = on_page(chart, x - chart.left, y - chart.top)
     return {
         "id": packed(ids, "f8"),
         "size": packed(sizes, "u2"),
         "frame": packed(np.searchsorted(frames.steps, table["step"]), "u2"),
-        "x": packed(across, "f4"),
-        "y": packed(down, "f4"),
+        **packed_places(chart, *chart.project(table["x"], table["y"])),
     }
 
 
 def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
     """Each speed contour as one byte a coordinate, in parts of its reach from the centre."""
-    names = (f"speed_contour_{axis}" for axis in tables.coordinate_names(eddies))
-    x, y = (eddies[name].variable[table["row"].to_numpy()].values for name in names)
+    x, y = tables.contours_of(eddies, table["row"].to_numpy(), "speed")
     some = np.linspace(0, x.shape[1] - 1, _VERTICES, endpoint=False).astype(int)
     centres = (table[axis].to_numpy()[:, None] for axis in "xy")
     offsets = np.dstack(on_page(chart, *chart.offsets(x[:, some], y[:, some], *centres)))

@@ -1,16 +1,14 @@
 """The report's layers of FTLE and manifolds, on as many snapshots as a small file has room for."""
 
-import io
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_rgb
-from matplotlib.image import imsave
 
 from hepta_dask.arrays import Array, Integers
 from hepta_dask.plots import lagrangian
 from hepta_dask.plots.source import Source
-from hepta_dask.report.packing import data_address, on_page, packed
+from hepta_dask.report.packing import on_page, packed, picture
 
 MOST_MAPS = 32
 MAP_PIXELS = 900_000
@@ -57,7 +55,7 @@ def _spread(steps: Integers, most: int) -> Integers:
 
 
 def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
-    """As JPEG, which is a fifth of the size. The first map fixes the scale of colour."""
+    """The first map fixes the scale of colour."""
     chart = source.chart
     side = np.sqrt(MAP_PIXELS * max(chart.slenderness, 1 / chart.slenderness))
     maps, scale = lagrangian.MapPixels(source, chart, side, "ftle"), None
@@ -68,10 +66,7 @@ def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
         scale = scale or lagrangian.colour_scale(values)
         pixels = lagrangian.GREYS(scale(np.nan_to_num(values)))[..., :3]
         pixels += veil[..., None] * (to_rgb(lagrangian.UNKNOWN) - pixels)
-        imsave(
-            image := io.BytesIO(), pixels, format="jpeg", origin="lower", pil_kwargs={"quality": 72}
-        )
-        layers.maps[step] = data_address(image.getvalue(), "jpeg")
+        layers.maps[step] = picture(pixels, np.isfinite(values) | (veil > 0))
         layers.key["map"] = f"{maps.quantity.label}, from 0 (white) to {scale.vmax:g}"
 
 

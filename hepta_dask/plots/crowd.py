@@ -1,0 +1,105 @@
+"""Which of a snapshot's eddies, centres and saddles a map has room for."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hepta_dask.arrays import Array
+from hepta_dask.categories import Kind, Polarity
+from hepta_dask.plots import style
+from hepta_dask.plots.scene import Scene
+from hepta_dask.plots.source import Source
+from hepta_dask.plots.tables import PerChunk, observations
+
+_SPACING_OF_ALL, _SPACING_OF_EDDIES, _SPACING_OF_CENTRES = 26.0, 14.0, 18.0
+"""The least mean distance between marks, in points."""
+_NO_OTHERS = "; other points are left out"
+_EDDY_COLUMNS = ("step", "time", "polarity", "amplitude", "track_id")
+
+
+class Rows(NamedTuple):
+    """All that is read from a result for some snapshots. A run without eddies has no such rows."""
+
+    tracks: pd.DataFrame
+    eddies: pd.DataFrame
+
+
+class Chosen(NamedTuple):
+    """What is drawn of one snapshot."""
+
+    eddies: pd.DataFrame
+    points: pd.DataFrame
+    """Saddles, and centres that are no eddy's."""
+    saddles: pd.DataFrame
+    """All that are on the map, whether there is room for them or not."""
+    everything: bool
+    note: str = ""
+    """What is left out."""
+
+    @property
+    def thinned(self) -> bool:
+        """Whether even some of the eddies, or of the centres in their place, are left out."""
+        return not self.everything and not self.note.endswith(_NO_OTHERS)
+
+
+def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> Rows:
+    """The observations on these snapshots, and those that `trailing` picks from what leads."""
+    of_eddies = source.subject(None) == "eddies"
+
+    def rows(name: str, columns: tuple[str, ...], leads: bool) -> pd.DataFrame:
+        def wanted(chunk: xr.Dataset) -> Array:
+            keep = np.isin(chunk["step"].values, steps)
+            return keep | trailing(chunk) if leads and trailing and keep.any() else keep
+
+        return observations(source.dataset(name), columns, wanted)
+
+    columns = ("kind", "step", "time", "polarity", "lifetime", "vorticity")
+    tracks = rows("tracks", columns, not of_eddies)
+    tracks.loc[tracks["kind"] == Kind.HYPERBOLIC, "polarity"] = Polarity.NONE
+    if of_eddies:
+        return Rows(tracks, rows("eddies", _EDDY_COLUMNS, True))
+    return Rows(tracks, pd.DataFrame(columns=["id", "x", "y", "row", *_EDDY_COLUMNS], dtype=float))
+
+
+def choose(
+    scene: Scene, rows: Rows, step: int, most: int | None = None, everything: bool | None = None
+) -> Chosen:
+    """All if they fit, or else the strongest eddies, or the foremost centres if there are none."""
+    points, eddies = (scene.on_map(table[table["step"] == step]) for table in rows)
+    points = points[~points["id"].isin(eddies["track_id"])]
+    saddles = points[points["kind"] == Kind.HYPERBOLIC]
+    if everything is None:
+        room = scene.room(_SPACING_OF_ALL) if most is None else most
+        everything = len(points) + len(eddies) <= room
+    if everything:
+        return Chosen(eddies, points, saddles, True)
+    if len(eddies):
+        kept = eddies.nlargest(
+            scene.room(_SPACING_OF_EDDIES) if most is None else most, "amplitude"
+        )
+        note = _note(len(kept), len(eddies), "strongest", "eddies")
+        return Chosen(kept, points[:0], saddles, False, note)
+    name = "centres" if len(points) > len(saddles) else "saddles"
+    points = points.drop(saddles.index) if name == "centres" else saddles
+    ranked = points.assign(strength=points["vorticity"].abs())
+    room = scene.room(_SPACING_OF_CENTRES) if most is None else most
+    kept = ranked.nlargest(room, ["lifetime", "strength"])
+    quality = "longest-lived" if points["lifetime"].any() else "strongest"
+    return Chosen(eddies, kept, saddles, False, _note(len(kept), len(points), quality, name))
+
+
+def draw(scene: Scene, chosen: Chosen, all_saddles: bool = False, shade: bool = True) -> None:
+    """Draw these before any lines, whose weight follows from how crowded the marks are."""
+    points = chosen.points
+    if all_saddles:
+        points = pd.concat([points[points["kind"] == Kind.ELLIPTIC], chosen.saddles])
+    scene.fit_marks(len(points) + len(chosen.eddies))
+    scene.draw_points(points)
+    scene.draw_eddies(chosen.eddies, shade)
+
+
+def _note(count: int, total: int, quality: str, name: str) -> str:
+    some = f"The {count:,} {quality} of " if count < total else ""
+    return f"{some}{style.counted(total, name)}{'' if some else _NO_OTHERS}"

@@ -1,0 +1,141 @@
+"""Ticks, or meridians and parallels, and their labels."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from hepta_dask.arrays import Array, Floats
+from hepta_dask.plots import style
+from hepta_dask.plots.chart import Chart
+
+_ROUND_DEGREES = [1, 2, 3, 6, 10]
+"""Steps between ticks that divide a circle, also as tens of degrees."""
+_ROUND_NUMBERS = [1, 2, 5, 10]
+_POINTS_PER_TICK = 48.0
+_VERTICES = 721
+_LINE: style.Properties = {"color": style.TRAIL, "linewidth": 0.3, "alpha": 0.6, "zorder": 2.5}
+_SIDES: dict[complex, style.Properties] = {
+    -1j: {"ha": "center", "va": "top"},
+    -1: {"ha": "right", "va": "center"},
+    0: {"ha": "center", "va": "center", "path_effects": style.HALO},
+}
+"""A label is below the map, left of it, or on its line."""
+
+
+class Line(NamedTuple):
+    """A meridian or a parallel."""
+
+    label: str
+    lon: Floats
+    lat: Floats
+
+    @property
+    def is_meridian(self) -> bool:
+        return bool(self.lon[0] == self.lon[-1])
+
+
+def length_unit(metres: float) -> tuple[str, float]:
+    """The name and the metres of the unit that suits a length."""
+    return ("km", 1000.0) if metres >= 3000 else ("m", 1.0)
+
+
+def longitude(degrees: float) -> str:
+    """As 20°W."""
+    east = round((degrees + 180) % 360 - 180, 6)
+    return f"{abs(east):g}°{'' if east in (0, -180, 180) else 'E' if east > 0 else 'W'}"
+
+
+def latitude(degrees: float) -> str:
+    """As 35°N."""
+    north = round(degrees, 6)
+    return f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+
+
+def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
+    """For a chart in degrees or in metres, of this size in points."""
+    if not chart.geographic:
+        unit, metres = length_unit(chart.right - chart.left)
+        for axis, name in ((ax.xaxis, "x"), (ax.yaxis, "y")):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres:g}"))
+            axis.set_label_text(f"{name} ({unit})")
+        return
+    for axis, points, text in zip((ax.xaxis, ax.yaxis), size, (longitude, latitude), strict=True):
+        span = np.ptp(axis.get_view_interval())
+        axis.set_major_locator(_locator(span, max(int(points / _POINTS_PER_TICK), 4)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))
+
+
+def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[Line]:
+    """Up to `most` parallels at round latitudes, and then rather more meridians."""
+    west, east, south, north = chart.bounds()
+    around, along = np.linspace(west, east, vertices), np.linspace(south, north, vertices)
+    for lat in _locator(north - south, most).tick_values(south, north):
+        if south < lat < north:
+            yield Line(latitude(lat), around, np.full(vertices, lat))
+    count = 2 * most if east - west > 180 else most + 2
+    for lon in _locator(east - west, min(count, 12)).tick_values(west, east):
+        if west <= lon < east:
+            yield Line(longitude(lon), np.full(vertices, lon), along)
+
+
+def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
+    """Each line is labelled where it leaves the map below or at the left, or else on the map."""
+    ax.set(xticks=[], yticks=[])
+    scale, font = size[0] / (chart.right - chart.left), mpl.rcParams["font.size"]
+    taken: list[complex] = []
+    for line in lines_of(chart, int(np.clip(max(size) / 65, 4, 7))):
+        x, y = chart.polyline(line.lon, line.lat, np.zeros(len(line.lon)))
+        ax.plot(x, y, transform=ax.transData, **_LINE)
+        for place, side in _label_places(chart, x + 1j * y, line.is_meridian):
+            middle = place * scale + side * font * (1.5 if side == -1 else 0.8)
+            away = np.array(taken) - middle
+            if not np.any((abs(away.real) < 3.2 * font) & (abs(away.imag) < 1.2 * font)):
+                taken.append(middle)
+                ax.annotate(
+                    line.label,
+                    (place.real, place.imag),
+                    (3 * side.real, 3 * side.imag),
+                    xycoords=ax.transData,
+                    textcoords="offset points",
+                    annotation_clip=False,
+                    fontsize="small" if side else "x-small",
+                    zorder=7,
+                    **_SIDES[side],
+                )
+                break
+
+
+def _locator(span: float, most: int) -> MaxNLocator:
+    return MaxNLocator(most, steps=_ROUND_DEGREES if span > 90 else _ROUND_NUMBERS)
+
+
+def _label_places(chart: Chart, line: Array, meridian: bool) -> Iterator[tuple[complex, complex]]:
+    """Places x + iy for a line's label, the best first, each with a key of `_SIDES`."""
+    inside = _within(chart, line)
+    for side in (-1j, -1) if meridian else (-1, -1j):
+        # Turned, so that this side of the frame is at the left.
+        turned, edge = line / -side, chart.left if side == -1 else chart.bottom
+        beyond = turned.real <= edge
+        for at in np.flatnonzero((beyond[1:] & inside[:-1]) | (beyond[:-1] & inside[1:])):
+            step = turned[at + 1] - turned[at]
+            if abs(step.real) > 0.3 * abs(step):
+                yield (turned[at] + step * (edge - turned[at].real) / step.real) * -side, side
+    if not meridian and inside.any():
+        first = np.flatnonzero(inside)[line[inside].real.argmin()]
+        beside = line[first] - 0.02 * (chart.right - chart.left)
+        if np.isnan(chart.unproject(np.array([beside.real]), np.array([beside.imag]))[0]).all():
+            yield line[first], -1  # The world ends here.
+    # Meridians are labelled where they are furthest apart, which is nearest to the equator.
+    places = line[_within(chart.padded(-0.04), line)]
+    lon, lat = chart.unproject(places.real, places.imag)
+    rank = abs(lat + 8) if meridian else abs((lon - 10) % 360 - 180)
+    yield from ((place, 0) for place in places[np.argsort(rank)][:: max(len(places) // 12, 1)])
+
+
+def _within(chart: Chart, places: Array) -> Array:
+    x, y = places.real, places.imag
+    return (x > chart.left) & (x < chart.right) & (y > chart.bottom) & (y < chart.top)

@@ -1,0 +1,85 @@
+"""What lies under the report's eddies: the land, the graticule, and the speed of the flow."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from hepta_dask.arrays import Floats
+from hepta_dask.plots import graticule, shoreline, style
+from hepta_dask.plots.basemap import LAND_UNDER_WIND
+from hepta_dask.plots.chart import Chart
+from hepta_dask.plots.raster import Raster
+from hepta_dask.plots.source import Source
+from hepta_dask.report.packing import packed, packed_places, picture
+from hepta_dask.results.timeline import Timeline
+
+SHORE_PIXELS = 12_000_000
+"""The coast has the detail of a map of so many pixels, so that it bears zooming in."""
+SPEED_PIXELS = 30_000_000
+"""In all the maps of speed together."""
+_LEAST_PIXELS, _MOST_PIXELS = 250_000, 2_000_000
+"""In one of them."""
+_PIXELS_PER_NODE = 6
+
+
+def make_ground(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, Any]:
+    """Each part is None where there is none."""
+    chart = source.chart
+    return {
+        "land": _land(source) if chart.geographic else None,
+        "graticule": _graticule(chart) if chart.pole else None,
+        "speed": _speed(source, frames, left_out),
+        "no_data": style.NO_DATA,
+    }
+
+
+def _land(source: Source) -> dict[str, Any]:
+    shore = shoreline.shore_of(source.chart, SHORE_PIXELS)
+    return {
+        "rings": packed_places(source.chart, *shore.land.T) | {"size": packed(shore.sizes, "u4")},
+        "coast": packed_places(source.chart, *shore.coast),
+        "fill": to_hex(style.LAND) + f"{int(255 * LAND_UNDER_WIND):x}" * source.flows_over_land,
+        "stroke": style.COAST,
+    }
+
+
+def _graticule(chart: Chart) -> list[dict[str, Any]]:
+    return [
+        {"label": line.label, "meridian": line.is_meridian}
+        | packed_places(chart, *chart.project(line.lon, line.lat))
+        for line in graticule.lines_of(chart, 8)
+    ]
+
+
+def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, Any] | None:
+    """Pictures, which are clear where there is no data. The first with any flow fixes the scale."""
+    if source.field is None or source.sea is None or not len(frames):
+        return None
+    chart = source.chart
+    wanted = min(_PIXELS_PER_NODE * source.sea.size, SPEED_PIXELS / len(frames))
+    pixels = float(np.clip(wanted, _LEAST_PIXELS, _MOST_PIXELS))
+    stride = max(int(np.ceil(len(frames) * pixels / SPEED_PIXELS - 1e-9)), 1)
+    side = np.sqrt(pixels * max(chart.slenderness, 1 / chart.slenderness))
+    raster = Raster(chart, source.field.grid, side)
+    pictures, top = [], 0.0
+    for step in frames.steps[::stride].tolist():
+        if (snapshot := source.snapshot(step)) is None:
+            return None
+        speed = np.abs(raster.flow(snapshot).velocity)
+        if not top and np.any(speed > 0):
+            top = style.top_of_scale(speed[speed > 0])
+        pictures.append(_coloured(speed / (top or 1.0)))
+    if stride > 1:
+        left_out.append(f"The speed is that of one in {stride} of the map's snapshots.")
+    return {
+        "pictures": pictures,
+        "stride": stride,
+        "top": top,
+        "colours": [to_hex(tuple(it)) for it in style.SPEED_COLOURS(np.linspace(0, 1, 5))],
+        "sea": _coloured(np.where(raster.sample(source.sea) >= 0.5, 0.0, np.nan)),
+    }
+
+
+def _coloured(fractions: Floats) -> str:
+    return picture(style.SPEED_COLOURS(np.nan_to_num(fractions))[..., :3], np.isfinite(fractions))
