@@ -396,6 +396,41 @@ def find_ftle(
     return _add("ftle", run, output, client, options)
 
 
+@with_keywords
+def find_retention(
+    run: Run,
+    *,
+    output: str | Path | None = None,
+    client: "Client | None" = None,
+    **options: Unpack[keywords.RetentionOptions],
+) -> Result:
+    """Measure how much of its water each eddy of a run keeps, into `Result.retention`.
+
+    Parameters
+    ----------
+    run, output, client
+        As for `find_eddies`.
+
+    Returns
+    -------
+    Result
+        With `retention`, which has the rows of `eddies`. `select` then takes `min_retention`.
+
+    Raises
+    ------
+    InputError
+        If the run has no eddies, or the water would run past the record. Nothing was changed.
+
+    Examples
+    --------
+    >>> measured = hepta.find_retention(result, output="runs/water", days=7)
+    >>> holding = measured.select(min_retention=0.8)
+    >>> bool(holding.retention.mean_retention.min() >= 0.8)
+    True
+    """
+    return _add("retention", run, output, client, options)
+
+
 def _start(
     inputs: Inputs, output: str | Path | None, client: "Client | None", settings: Settings
 ) -> Result:

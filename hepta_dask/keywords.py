@@ -159,6 +159,21 @@ class FtleOptions(ClusterOptions, total=False):
     """Most particles in a task. It sets the memory, and no value. Default: 2097152."""
 
 
+class RetentionOptions(ClusterOptions, total=False):
+    """Keywords, each of which may be left out."""
+
+    days: float | timedelta | None
+    """For how long the water is followed. Default: 28.0."""
+    start: str | float | date | datetime64 | None
+    """First snapshot, as 2005-04-01. By default, the first that --days allows."""
+    end: str | float | date | datetime64 | None
+    """Last snapshot. By default the last that --days allows, also if extended."""
+    every: int | None
+    """Take one in so many snapshots, counted from --start or step 0. Default: 1."""
+    particles: int | None
+    """About how many fill each speed contour. Default: 200."""
+
+
 class AxesOptions(InputOptions, ClusterOptions, total=False):
     """Keywords, each of which may be left out."""
 
@@ -192,6 +207,8 @@ class SelectionOptions(TypedDict, total=False):
     """Greatest mean speed radius of an eddy, in km."""
     min_amplitude: float | None
     """Least mean amplitude of an eddy, in m (or m²/s)."""
+    min_retention: float | None
+    """Least mean share of its water that an eddy keeps."""
     region: Sequence[float] | None
     """Keep what enters this box, in degrees (metres on a Cartesian grid)."""
     polygon: Any | None

@@ -98,6 +98,19 @@ _DECLARED = [
         trial={"days": 1, "refine": 1},
     ),
     Product(
+        "retention",
+        "hepta_dask.transport.retention",
+        datasets=("retention",),
+        made_by="`hepta retention RUN`",
+        summary=(
+            "{mostly_kept:,} of {retentions:,} measured observations keep half their water or more",
+        ),
+        needs=("tracks", "eddies"),
+        settings="hepta_dask.transport.settings:RetentionSettings",
+        command="Measure how much of its water each eddy keeps.",
+        trial={"days": 2},
+    ),
+    Product(
         "axes",
         "hepta_dask.tracking.axes",
         datasets=("axes",),

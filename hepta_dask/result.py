@@ -76,6 +76,11 @@ class Result:
         return self._dataset("ftle")
 
     @property
+    def retention(self) -> xr.Dataset:
+        """The water that eddies keep, from `find_retention`. It has the rows of `eddies`."""
+        return self._dataset("retention")
+
+    @property
     def axes(self) -> xr.Dataset:
         """The vertical axes of a run made by `find_axes`."""
         return self._dataset("axes")

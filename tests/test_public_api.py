@@ -35,6 +35,7 @@ def names(tmp_path_factory):
     result = hepta.track(folder / "ocean.nc", folder / "run", eddies=True)
     result = hepta.find_manifolds(result, days=3)
     result = hepta.find_ftle(result, days=3, refine=1)
+    result = hepta.find_retention(result, days=3)
     depth = xr.DataArray(
         [0.0, 100.0, 200.0], dims="depth", attrs={"units": "m", "positive": "down"}
     )

@@ -33,6 +33,9 @@ class Criteria(BaseModel):
     min_amplitude: float | None = Field(
         default=None, ge=0, description="Least mean amplitude of an eddy, in m (or m²/s)."
     )
+    min_retention: float | None = Field(
+        default=None, ge=0, le=1, description="Least mean share of its water that an eddy keeps."
+    )
     region: tuple[float, float, float, float] | None = Field(
         default=None,
         description="Keep what enters this box, in degrees (metres on a Cartesian grid).",

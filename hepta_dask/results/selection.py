@@ -25,7 +25,7 @@ _EVENTS_OF = {
     "eddy_events": ("eddies", ("parent_id", "child_id")),
 }
 _IDS = {"tracks": "track_id", "eddies": "eddy_id", "axes": "axis_id"}
-_EDDY_CRITERIA = ("min_amplitude", "min_radius", "max_radius", "eddy_id")
+_EDDY_CRITERIA = ("min_amplitude", "min_retention", "min_radius", "max_radius", "eddy_id")
 _AXIS_CRITERIA = ("kind", "polarity", "region", "polygon", "start", "end", "axis_id")
 _METRES_PER_KM = 1000.0
 
@@ -53,6 +53,8 @@ class Selection:
             )
         if given.keys() & _EDDY_CRITERIA:
             self.whole("eddies")  # Raises if the run has none.
+        if "min_retention" in given:
+            self.whole("retention")
         for dataset, name in _IDS.items():
             if name in given:
                 _require_ids(self.whole(dataset), name, given[name])
@@ -109,6 +111,10 @@ class Selection:
             yield _among("id", [criteria.eddy_id])
         if (least := criteria.min_amplitude) is not None:
             yield lambda chunk: _between(_mean(chunk, "amplitude"), least, None, slack=1e-6)
+        if (share := criteria.min_retention) is not None:
+            means = _pieces(self.whole("retention"), "mean_retention")
+            enough = np.concatenate([[], *(_between(it, share, None, slack=1e-6) for it in means)])
+            yield _among("id", [np.flatnonzero(enough)])
         if (criteria.min_radius, criteria.max_radius) != (None, None):
             limits = criteria.min_radius, criteria.max_radius
             yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)

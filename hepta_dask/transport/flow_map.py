@@ -19,6 +19,15 @@ _BAND_POINTS = 2**16
 """Positions in three dimensions are made for this many particles at a time."""
 
 
+def refined(grid: Grid, nodes: tuple[range, range], refine: int) -> tuple[range, range]:
+    """The points from the first node to the last, or all round a whole periodic axis."""
+    box = []
+    for part, count, period in zip(nodes, grid.shape, (grid.period_y, grid.period_x), strict=True):
+        beyond = refine if period and len(part) == count else 1
+        box.append(range(part[0] * refine, part[-1] * refine + beyond))
+    return box[0], box[1]
+
+
 def lattice_points(rows: range, columns: range, refine: int) -> tuple[Floats, Floats]:
     """The positions of these points of the refined grid. Every `refine`-th is a node."""
     x, y = np.meshgrid(np.array(columns) / refine, np.array(rows) / refine)

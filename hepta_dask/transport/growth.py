@@ -8,13 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers, starts_of
+from hepta_dask.arrays import Array, Booleans, Floats, Integers, starts_of
 from hepta_dask.categories import Fate
 from hepta_dask.field.base import Field
+from hepta_dask.field.grid import Grid
+from hepta_dask.field.layout.positions import as_vectors
+from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import lines as kernel
 from hepta_dask.kernels.transport.patch import Patch
 from hepta_dask.transport.currents import Currents, release
 from hepta_dask.transport.journey import Journey
+from hepta_dask.transport.lattice import coordinates
 
 SEED_CELLS = 2.0
 """The length of the first segment."""
@@ -41,6 +45,8 @@ def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: 
     `paths[saddle, snapshot]` is a column and a row, with no jump at a seam. `cells` are those in
     which the saddles start.
     """
+    if not len(paths):
+        return Lines(np.empty(0), np.empty(0), np.empty(0, np.int64))
     currents = Currents(field, journey)
     patch = currents.patch_round(paths[:, 0, 0], paths[:, 0, 1], leg=0)
     along = np.linspace(-0.5, 0.5, round(SEED_CELLS / SPACING) + 1) * SEED_CELLS
@@ -50,6 +56,25 @@ def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: 
     for leg in range(len(journey.legs)):
         lines = _advance(currents, journey, leg, lines, paths[:, leg + 1].copy(), reach)
     return lines
+
+
+def describe(grid: Grid, lines: Lines, saddles: Floats) -> dict[str, Array]:
+    """The variables of lines, none of them lost. A segment's chord is as long as its arc."""
+    x, y = coordinates(grid, lines.x, lines.y)
+    scale, starts = EARTH_RADIUS if grid.geographic else 1.0, starts_of(lines.sizes)
+    vertices = scale * as_vectors(x, y, grid.geographic)
+    anchors = scale * as_vectors(*coordinates(grid, *saddles.T), grid.geographic)
+    chords = np.diff(vertices, append=vertices[:, -1:])
+    chords[:, starts + lines.sizes - 1] = 0.0
+    away, squares = np.repeat(anchors, lines.sizes, 1) - vertices, (chords**2).sum(0)
+    share = ((away * chords).sum(0) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
+    distances = np.linalg.norm(away - share * chords, axis=0)
+    return {
+        "rowsize": lines.sizes,
+        "length": np.add.reduceat(np.sqrt(squares), starts),
+        "saddle_distance": np.minimum.reduceat(distances, starts),
+        **dict(zip(grid.names, grid.wrap(x, y), strict=True)),
+    }
 
 
 def _advance(

@@ -10,28 +10,25 @@ written. So it depends on nothing but the snapshots through which it grew.
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
 from hepta_dask import store
-from hepta_dask.arrays import Array, Floats, Records, segment_indices, starts_of
+from hepta_dask.arrays import Array, Records, segment_indices, starts_of
 from hepta_dask.categories import Stability
 from hepta_dask.engine.outputs import Batch, Output, Work
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Stage, Task, Window
-from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.positions import as_vectors
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.results import transport_format as layout
 from hepta_dask.results.format import OBS, TRAJECTORY
 from hepta_dask.tracking import product as tracking
 from hepta_dask.tracking.plan import Setup
 from hepta_dask.transport import currents, growth
 from hepta_dask.transport.journey import Journey, choose_steps, days_left, fits, nearest_step
-from hepta_dask.transport.lattice import cell_boxes, coordinates
+from hepta_dask.transport.lattice import cell_boxes
 from hepta_dask.transport.saddles import Saddles
 
 REVISION = 1
@@ -92,22 +89,19 @@ class _Manifolds:
 
     def stage(self, stability: Stability) -> Stage:
         journey, count = partial(self._journey, stability), len(self.steps[stability])
-        plan, days = self.setup.plan, self.settings.days
-        fixed = plan.epsilon, tracking.REVISION, self.settings.reach, repr(self.tiles)
+        fixed = self.setup.plan.epsilon, tracking.REVISION, self.settings.reach, repr(self.tiles)
+        daily = 1e-3 + 2e-7 * self.vertices + 3e-8 * math.prod(self.field.grid.shape)
+        rows, columns = self.tiles
         return Stage(
             stability.name.lower(),
-            (count, *map(len, self.tiles)),
+            (count, len(rows), len(columns)),
             partial(self._compute, stability),
             after=lambda number, *_: [self.saddles.ready(journey(number).span[-1])],
             inputs=lambda number, *_: (journey(number).stamp(self.field), fixed),
             revision=REVISION,
-            seconds=count
-            * days
-            * (1e-3 + 2e-7 * self.vertices + 3e-8 * plan.nodes / len(self.field.axis)),
+            seconds=count * self.settings.days * daily,
             shown=True,
-            window=lambda number, j, i: Window(
-                journey(number).span, self.tiles[0][j], self.tiles[1][i]
-            ),
+            window=lambda number, j, i: Window(journey(number).span, rows[j], columns[i]),
         )
 
     def layouts(self, results: TaskResults) -> dict[str, Layout]:
@@ -127,27 +121,22 @@ class _Manifolds:
     def batches(self, results: TaskResults, part: int) -> Iterator[Batch]:
         """In order of snapshot, stability (unstable first) and track."""
         yield Batch(layout.MANIFOLDS_FILE, {}, {"unstable": 0, "stable": 0})
-        for step in self.parts[part]:
-            saddles = self.saddles.on(results, step)
-            for stability in self.steps:
-                tiles = [
-                    results.load(name, *at).arrays for name, at in self._tasks(stability, step)
-                ]
-                if not tiles:
-                    continue
-                found = {name: np.concatenate([it[name] for it in tiles]) for name in tiles[0]}
-                found["track_id"] = saddles["track"][
-                    np.searchsorted(saddles["cell"], found.pop("cell"))
-                ]
-                order, sizes = np.argsort(found["track_id"]), found["rowsize"]
-                vertices = segment_indices(starts_of(sizes)[order], sizes[order])
-                columns = {
-                    name: values[vertices if name in self.field.grid.names else order]
-                    for name, values in found.items()
-                }
+        for step, stability in product(self.parts[part], self.steps):
+            if tiles := [results.load(name, *at) for name, at in self._tasks(stability, step)]:
+                columns = self._by_track(tiles, self.saddles.on(results, step))
+                count = len(columns["rowsize"])
                 same = {"step": step, "time": self.field.axis.values[step], "stability": stability}
-                columns |= {name: np.full(len(order), value) for name, value in same.items()}
-                yield Batch(layout.MANIFOLDS_FILE, columns, {stability.name.lower(): len(order)})
+                columns |= {name: np.full(count, value) for name, value in same.items()}
+                yield Batch(layout.MANIFOLDS_FILE, columns, {stability.name.lower(): count})
+
+    def _by_track(self, tiles: list[store.Stored], saddles: Records) -> dict[str, Array]:
+        """Join the lines of one snapshot, and give them the ids of the saddles in their cells."""
+        found = {key: np.concatenate([it.arrays[key] for it in tiles]) for key in tiles[0].arrays}
+        found["track_id"] = saddles["track"][np.searchsorted(saddles["cell"], found.pop("cell"))]
+        order, sizes = np.argsort(found["track_id"]), found["rowsize"]
+        vertices = segment_indices(starts_of(sizes)[order], sizes[order])
+        names = self.field.grid.names
+        return {key: values[vertices if key in names else order] for key, values in found.items()}
 
     def _tasks(self, stability: Stability, step: int) -> list[Task]:
         steps, name = self.steps[stability], stability.name.lower()
@@ -158,9 +147,8 @@ class _Manifolds:
 
     def _journey(self, stability: Stability, number: int) -> Journey:
         axis, step = self.field.axis, int(self.steps[stability][number])
-        return Journey.between(
-            axis, nearest_step(axis, step, -stability * self.settings.days), step
-        )
+        seeded = nearest_step(axis, step, -stability * self.settings.days)
+        return Journey.between(axis, seeded, step)
 
     def _compute(
         self, stability: Stability, results: TaskResults, number: int, *place: int
@@ -170,39 +158,8 @@ class _Manifolds:
         row, column = np.divmod(seeds["cell"], grid.cells[1])
         ours = np.isin(row, self.tiles[0][place[0]]) & np.isin(column, self.tiles[1][place[1]])
         points = self.saddles.follow(results, seeds[ours], journey.steps)
-        points = points[np.argsort(points["cell"][:, -1])]
-        lines = growth.Lines(np.empty(0), np.empty(0), np.empty(0, np.int64))
-        paths = self.saddles.paths(points)
-        if len(points):
-            lines = growth.grow(
-                self.field, journey, paths, points["cell"][:, 0], self.settings.reach
-            )
+        paths, cells = self.saddles.paths(points), points["cell"]
+        lines = growth.grow(self.field, journey, paths, cells[:, 0], self.settings.reach)
         kept = lines.sizes > 0
-        return store.Stored(
-            _describe(
-                grid, lines._replace(sizes=lines.sizes[kept]), points[kept, -1], paths[kept, -1]
-            ),
-            {},
-        )
-
-
-def _describe(
-    grid: Grid, lines: growth.Lines, saddles: Records, places: Floats
-) -> dict[str, Array]:
-    """Segments are so short that a chord is as long as its arc."""
-    x, y = coordinates(grid, lines.x, lines.y)
-    scale, starts = EARTH_RADIUS if grid.geographic else 1.0, starts_of(lines.sizes)
-    vertices = scale * as_vectors(x, y, grid.geographic)
-    anchors = scale * as_vectors(*coordinates(grid, *places.T), grid.geographic)
-    chords = np.diff(vertices, append=vertices[:, -1:])
-    chords[:, starts + lines.sizes - 1] = 0.0
-    away, squares = np.repeat(anchors, lines.sizes, 1) - vertices, (chords**2).sum(0)
-    share = ((away * chords).sum(0) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
-    distances = np.linalg.norm(away - share * chords, axis=0)
-    return {
-        "cell": saddles["cell"],
-        "rowsize": lines.sizes,
-        "length": np.add.reduceat(np.sqrt(squares), starts),
-        "saddle_distance": np.minimum.reduceat(distances, starts),
-        **dict(zip(grid.names, grid.wrap(x, y), strict=True)),
-    }
+        columns = growth.describe(grid, lines._replace(sizes=lines.sizes[kept]), paths[kept, -1])
+        return store.Stored(columns | {"cell": cells[kept, -1]}, {})

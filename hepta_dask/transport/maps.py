@@ -25,7 +25,7 @@ from hepta_dask.results import transport_format as layout
 from hepta_dask.tracking.plan import Setup
 from hepta_dask.tracking.planner import MOST_TILES
 from hepta_dask.transport import currents
-from hepta_dask.transport.flow_map import flow_maps, lattice_coordinates
+from hepta_dask.transport.flow_map import flow_maps, lattice_coordinates, refined
 from hepta_dask.transport.journey import BACKWARD, FORWARD, Journey, choose_steps, days_left
 from hepta_dask.transport.lattice import boxes
 from hepta_dask.transport.settings import MapSettings
@@ -92,22 +92,9 @@ class _Maps:
     @cached_property
     def box(self) -> tuple[range, range]:
         """The rows and columns of the refined grid."""
-        grid, refine, region = (
-            self.setup.plan.field.grid,
-            self.settings.refine,
-            self.settings.region,
-        )
-        nodes = nodes_in(grid, region) if region else map(range, grid.shape)
-        rows, columns = (  # A whole periodic axis has points in its last cell too.
-            range(
-                part[0] * refine,
-                part[-1] * refine + (refine if len(part) == cells and period else 1),
-            )
-            for part, cells, period in zip(
-                nodes, grid.cells, (grid.period_y, grid.period_x), strict=True
-            )
-        )
-        return rows, columns
+        grid, region = self.setup.plan.field.grid, self.settings.region
+        nodes = nodes_in(grid, region) if region else (range(grid.shape[0]), range(grid.shape[1]))
+        return refined(grid, nodes, self.settings.refine)
 
     @cached_property
     def tiles(self) -> tuple[list[range], list[range]]:
@@ -190,11 +177,8 @@ class _Maps:
         for band in bands if grid.curvilinear and not number else ():
             x, y = grid.wrap(*lattice_coordinates(grid, rows[band], columns, self.settings.refine))
             yield Batch(layout.MAPS_FILE, dict(zip(grid.names, (x, y), strict=True)))
-        yield Batch(
-            layout.MAPS_FILE,
-            {},
-            {"maps": int(not row), "map_points": len(rows) * len(columns) * (not number)},
-        )
+        counts = {"maps": int(not row), "map_points": 0 if number else len(rows) * len(columns)}
+        yield Batch(layout.MAPS_FILE, {}, counts)
 
     def _journey(self, way: str, number: int) -> Journey:
         axis, seconds = self.setup.snapshots, _SIGNS[way] * self.settings.days * DAY

@@ -50,16 +50,14 @@ class Saddles:
         grid, flat = self._plan.field.grid, points.ravel()
         found = positions(grid, flat["x"], flat["y"], flat["cell"])
         corners = np.divmod(flat["cell"], grid.cells[1])[::-1]
-        paths = []
-        for place, corner, count in zip(found, corners, grid.cells[::-1], strict=True):
+        paths, periods = [], (grid.period_x, grid.period_y)
+        for place, corner, count, period in zip(
+            found, corners, grid.cells[::-1], periods, strict=True
+        ):
             # Rounding may put a saddle on a cell's edge into the next cell, or across a seam.
             share = np.nan_to_num((place - corner + 0.5) % max(count, 2) - 0.5, nan=0.5)
-            paths.append((corner + share.clip(0, 1)).reshape(points.shape))
-        for path, count, period in zip(
-            paths, grid.cells[::-1], (grid.period_x, grid.period_y), strict=True
-        ):
-            if period:
-                path[:] = np.unwrap(path, period=count)
+            path = (corner + share.clip(0, 1)).reshape(points.shape)
+            paths.append(np.unwrap(path, period=count) if period else path)
         return np.dstack(paths)
 
     def _read(self, results: TaskResults, slab: int) -> Records:

@@ -14,4 +14,5 @@ def full_run(tmp_path_factory):
     run = hepta.track(folder / "ocean.nc", folder / "run", eddies=True).path
     hepta.find_manifolds(run, days=4, every=2)
     hepta.find_ftle(run, days=4, every=2, refine=2)
+    hepta.find_retention(run, days=8)
     return run
