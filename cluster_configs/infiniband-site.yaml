@@ -37,7 +37,7 @@ hepta:
   jobs: 8
   resubmissions: 5            # Replacements in a row, for each job, while no task ends.
   driver-walltime: 1-00:00:00
-  driver-memory: 16GB
+  driver-memory: 16GB         # Asked for although the workers skip --mem.
   driver-directives: []       # In place of job-extra-directives: the driver needs no whole node.
   # driver-queue: shared
   # login-host: login.hpc.example.org

@@ -13,6 +13,8 @@
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
 #SBATCH --mem=16G
+#SBATCH --no-kill
 
+# With --no-kill the run outlives any node but the first.
 # One worker starts on each core of each node. To choose the network, add --cluster FILE.
 exec hepta run "$@" --allocation

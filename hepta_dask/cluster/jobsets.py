@@ -7,6 +7,7 @@ the folder has been renamed, and cancelling one driver's jobs never touches the 
 
 import hashlib
 import os
+import re
 import secrets
 import shutil
 import time
@@ -24,6 +25,7 @@ Role = Literal["driver", "worker"]
 ROLES: tuple[Role, ...] = ("driver", "worker")
 
 LEAVING_SECONDS = 45
+_HELD = re.compile(r"requeued (in )?held|JobHoldMaxRequeue", re.IGNORECASE)
 _ENDED = (
     *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED"),
     *("NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT"),
@@ -56,6 +58,11 @@ class QueuedJob(NamedTuple):
     def alive(self) -> bool:
         """Whether it runs or will run. One that is completing is neither alive nor ended."""
         return not self.ended and self.state != "COMPLETING"
+
+    @property
+    def failed_to_launch(self) -> bool:
+        """Whether SLURM itself has put it on hold, as it does after a failed prolog."""
+        return bool(_HELD.search(self.reason)) or self.state in ("REQUEUE_HOLD", "SPECIAL_EXIT")
 
 
 @dataclass

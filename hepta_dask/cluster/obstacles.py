@@ -26,7 +26,6 @@ _IMPOSSIBLE = re.compile(
 _BUDGET_SPENT = re.compile(r"Grp(\w*(?<!Run)Minutes|Wall)")
 _USERS_LIMIT = re.compile(r"QOSMax\w+PerUser|AssocMaxJobsLimit|AssocMaxSubmitJobLimit")
 _GROUPS_CORES = re.compile(r"(QOS|Assoc)GrpCpuLimit")
-_HELD_BY_SLURM = re.compile(r"requeued (in )?held|JobHoldMaxRequeue", re.IGNORECASE)
 _NO_NODE = re.compile(r"ReqNodeNotAvail|Nodes required for job|BadConstraints")
 _BUSY = "--states=RUNNING,CONFIGURING,COMPLETING,SUSPENDED"
 
@@ -43,11 +42,6 @@ class Obstacle(NamedTuple):
     """Whether SLURM's reason alone proves it."""
 
 
-def is_held_by_slurm(job: QueuedJob) -> bool:
-    """Whether the job was put on hold after a failed launch, and not by somebody's choice."""
-    return bool(_HELD_BY_SLURM.search(job.reason)) or job.state in ("REQUEUE_HOLD", "SPECIAL_EXIT")
-
-
 def lacks_nodes(job: QueuedJob) -> bool:
     """Whether none of the nodes that the job may use is in service."""
     return bool(_NO_NODE.search(job.reason))
@@ -61,7 +55,7 @@ def obstacle(job: QueuedJob, driver: str | None = None) -> Obstacle | None:
             "Move it back, or cancel the run and submit it again.",
             CERTAIN_SECONDS,
         )
-    if is_held_by_slurm(job) or job.reason.startswith("JobHeld"):
+    if job.failed_to_launch or job.reason.startswith("JobHeld"):
         release = " ".join(["scontrol", *slurm.on_cluster(job.cluster), "release", job.number])
         who = "Only the site's staff can release it."
         way_out = who if job.reason == "JobHeldAdmin" else f"`{release}` lets it start."

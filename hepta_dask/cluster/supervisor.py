@@ -10,7 +10,7 @@ from hepta_dask.cluster.endings import OUT_OF_MEMORY, OUT_OF_TIME, cause_of_end,
 from hepta_dask.cluster.jobsets import QueuedJob
 from hepta_dask.cluster.launcher import Activity, Launcher
 from hepta_dask.cluster.network import unreachable
-from hepta_dask.cluster.obstacles import is_held_by_slurm, lacks_nodes
+from hepta_dask.cluster.obstacles import lacks_nodes
 from hepta_dask.cluster.retries import BadNodes, Streak
 from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
 from hepta_dask.errors import ClusterError, InputError
@@ -140,7 +140,7 @@ class Supervisor:
         before, watched.last_seen = watched.last_seen, job
         if job.ended or job.state == before.state == "COMPLETING":
             self._note_end(job._replace(nodes=job.nodes or before.nodes))
-        elif is_held_by_slurm(job):
+        elif job.failed_to_launch:
             self._withdraw(job)
             self._fail_to_start(f"SLURM held job {job.id} ({job.reason}), so it is replaced.")
         elif job.state != "RUNNING":

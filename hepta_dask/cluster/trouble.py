@@ -49,7 +49,7 @@ def replace_blind(
     client: "Client", supervisor: Supervisor, activity: Activity, files: Sequence[str]
 ) -> bool:
     """Replace the jobs that cannot read a file that the driver can, as when a mount is missing."""
-    blind = {}
+    blind: dict[str, str] = {}
     for file in list(dict.fromkeys(files))[:FILES_TRIED]:
         if os.access(file, os.R_OK):
             answers = client.run(os.access, file, os.R_OK, on_error="ignore")

@@ -175,8 +175,10 @@ def _refuse_if_queued(folder: RunFolder) -> None:
             return
         raise
     for job in jobs:
-        if job.alive:
+        if job.alive and not job.failed_to_launch:
             raise already_running(folder, f"SLURM job {job.id} ({job.state.lower()})")
+    if any(job.failed_to_launch for job in jobs):
+        cluster.cancel_jobs(folder.path)
 
 
 @contextmanager

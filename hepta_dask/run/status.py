@@ -93,6 +93,7 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
     progress = read_json(folder.progress_file) or {}
     submission = read_json(folder.submission_file) or {}
     drivers = [job.state for job in queue.jobs if job.role == "driver"]
+    held = any(job.role == "driver" and job.failed_to_launch for job in queue.jobs)
 
     stages = {}
     for name, shape in manifest.kept_stages.items():
@@ -101,6 +102,8 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
 
     if running:
         state = "running"
+    elif held and len(finished) < len(manifest.products):  # Nothing will release it.
+        state = "incomplete"
     elif not progress and (drivers or (submission and queue.silence)):
         state = "queued"
     elif len(finished) == len(manifest.products):

@@ -133,19 +133,30 @@ def test_jobs_are_found_on_whichever_cluster_they_land(login, study):
     study.finish()
 
 
-def test_a_driver_that_runs_out_of_time_is_said_to_and_the_command_shown_finishes(login, study):
+def test_a_driver_that_is_held_or_out_of_time_is_said_to_be_and_the_command_shown_goes_on(
+    login, study
+):
+    def go_on(status):
+        assert status["state"] == "incomplete"
+        assert "--jobs 2" in status["mend"]
+        login.hepta(*shlex.split(status["mend"])[1:], *QUIET)
+
+    login.until_end("touch /run/prolog-fails-node1", "rm /run/prolog-fails-node1")
     study.shut_gate()
     login.hepta(*study.command("submit", "--allocation", "--jobs", 2))
+    wait_until(lambda: login.queue("%r") == ["launch failed requeued held"], "a hold", pause=0.5)
+    status = login.status(study.run)
+    assert "is held (launch failed" in status["warnings"][0]
+    go_on(status)
+
     (_, job), _ = study.held(2)
     login.run("scontrol", "update", f"jobid={job}", "endtime=now+1")
     login.wait_until_empty()
     status = login.status(study.run)
-    assert status["state"] == "incomplete"
     assert f"job {job} ran out of time. To give it longer, raise" in status["message"]
     assert "ran out of time" in study.log("driver")
-    assert "--jobs 2" in status["mend"]
     study.open_gate()
-    login.hepta(*shlex.split(status["mend"])[1:], *QUIET)
+    go_on(status)
     study.finish()
 
 
