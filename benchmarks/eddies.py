@@ -67,7 +67,7 @@ def event_counts(table: pd.DataFrame, events: pd.DataFrame) -> dict[str, int]:
     }
 
 
-def _the_ring(table: pd.DataFrame) -> dict[str, float]:
+def ring_in_may(table: pd.DataFrame) -> dict[str, float]:
     """The eddy that is the ring on 13 May: its days in May, and its radius until then and after."""
     day = table[(table["step"] == MAY[12]) & (table["polarity"] < 0)]
     ring = day["id"][np.abs(day["lon"] + 1j * day["lat"] - RING).idxmin()]
@@ -102,7 +102,7 @@ def _scores(folder: Path, flow: water.Flow, mediterranean: bool) -> dict[str, fl
         found |= atlas_comparison.identity_scores(atlas, table)
         names = "found", "long_tracks_followed", "speed_radius_median_error"
         figures |= {f"atlas_{name}_percent": 100 * found[name] for name in names}
-        figures |= _the_ring(table)
+        figures |= ring_in_may(table)
     return figures
 
 

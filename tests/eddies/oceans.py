@@ -95,3 +95,8 @@ def from_centre(lon, lat, centre):
     cosine = np.sin(lat) * np.sin(middle) + np.cos(lat) * np.cos(middle) * np.cos(turn)
     distance = METRES_PER_DEGREE * np.degrees(np.arctan2(np.abs(outward), cosine))
     return distance, outward / np.abs(outward)
+
+
+def on_plane(heights, folder, days=None, **settings):
+    """Build the eddies of heights on the grid of `plane`."""
+    return build(plane(heights, days), folder, reading={"coriolis": CORIOLIS}, **settings)

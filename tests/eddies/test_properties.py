@@ -6,7 +6,7 @@ import xarray as xr
 from hypothesis import given, settings
 from matplotlib.path import Path
 
-from hepta_dask.eddies import contours, gather
+from hepta_dask.eddies import contours, gather, identity
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.engine.stage import Task
 from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
@@ -76,6 +76,7 @@ def whole(tmp_path_factory):
 def test_every_tiling_gives_identical_eddies(whole, tmp_path, monkeypatch, tile, slab):
     monkeypatch.setattr(planner, "_slab_intervals", lambda *_: slab)
     monkeypatch.setattr(contours, "BLOCK_STEPS", slab + 1)
+    monkeypatch.setattr(identity, "TASK_NODES", 10_000)
     monkeypatch.setattr(gather, "BATCH_BYTES", 50_000)
     tiled = build(restless_sea(), tmp_path, tile, READING)
     assert len(tiled.plan.slabs) > 2

@@ -9,7 +9,7 @@ from hepta_dask.arrays import Array, Integers, Records
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, PROFILE_UNIT, SPEED, Candidates
 from hepta_dask.kernels.eddies.outline import unpack
 from hepta_dask.kernels.eddies.overlap import Periods
-from hepta_dask.kernels.eddies.patch import PROFILE_POINTS
+from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, put
 from hepta_dask.kernels.geometry import nearest_image
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
@@ -39,6 +39,7 @@ def copy_candidates(
     """Fill the columns at some observations, each with its `row` of the block and its centre."""
     records, contours, steps = block
     eddy, sizes, outlines, profiles, cores, boundary = out
+    flat, (count, points) = outlines.reshape(-1), profiles.shape
     for n in chosen:
         row, centre = observations[n]["row"], complex(observations[n]["x"], observations[n]["y"])
         record = records[row]
@@ -55,8 +56,11 @@ def copy_candidates(
             near = complex(
                 nearest_image(away.real, periods[0]), nearest_image(away.imag, periods[1])
             )
-            xs, ys = outlines[which, 0, n], outlines[which, 1, n]
-            unpack(contour, steps[row, which], near - away, xs, ys)
+            start, xs = (
+                np.complex64(contour["start"] + (near - away)),
+                (2 * which * count + n) * points,
+            )
+            unpack(start, contour["unit"], steps[row, which], flat, xs, xs + count * points, 1)
 
 
 @inline_kernel
@@ -76,7 +80,8 @@ def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
             measured += 1
         if outer > inner:
             slope = (speed - inner_speed) / ((outer - inner) * intervals)
-            while point <= min(outer, 1.0) * intervals:
-                speeds[point] = inner_speed + slope * (point - inner * intervals)
+            last, first = int(min(outer, 1.0) * intervals), inner_speed - slope * inner * intervals
+            while point <= last:
+                put(speeds, point, first + slope * point)
                 point += 1
             inner, inner_speed = outer, speed

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hepta_dask.arrays import Array, Records
+from hepta_dask.kernels.eddies.patch import put
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
@@ -79,21 +80,25 @@ def pack(points: Array, origin: complex, contour: Any, steps: Array) -> None:
 
 
 @inline_kernel
-def unpack(contour: Any, steps: Array, shift: complex, xs: Array, ys: Array) -> None:
-    """Fill in the coordinates of the points that `pack` stored, moved by `shift`."""
-    start, unit = contour["start"] + shift, contour["unit"]
+def unpack(
+    start: complex, unit: complex, steps: Array, out: Array, xs: int, ys: int, stride: int
+) -> None:
+    """Put the coordinates of the points that `pack` stored in a flat array, from two places on."""
     x = y = 0
-    xs[0], ys[0] = start.real, start.imag
+    put(out, xs, start.real)
+    put(out, ys, start.imag)
     for n in range(len(steps)):
         x, y = x + steps[n, 0], y + steps[n, 1]
-        xs[n + 1], ys[n + 1] = start.real + x * unit.real, start.imag + y * unit.imag
+        put(out, xs + (n + 1) * stride, start.real + np.float32(x) * unit.real)
+        put(out, ys + (n + 1) * stride, start.imag + np.float32(y) * unit.imag)
 
 
 @kernel
 def unpack_all(contours: Records, steps: Array, which: int) -> Array:
     """One of the two contours of each candidate, as x + iy of shape (candidates, points)."""
-    outlines = np.empty((len(steps), steps.shape[2] + 1), np.complex64)
-    parts = outlines.view(np.float32)
+    points = steps.shape[2] + 1
+    parts = np.empty(2 * points * len(steps), np.float32)
     for n in range(len(steps)):
-        unpack(contours[n, which], steps[n, which], 0j, parts[n, ::2], parts[n, 1::2])
-    return outlines
+        contour, first = contours[n, which], 2 * points * n
+        unpack(contour["start"], contour["unit"], steps[n, which], parts, first, first + 1, 2)
+    return parts.view(np.complex64).reshape(len(steps), points)

@@ -1,25 +1,28 @@
-"""Which points lie inside which stored contours."""
+"""Which points lie inside which stored contours. All places are x + iy."""
+
+import math
 
 import numpy as np
 
 from hepta_dask.arrays import Array, Booleans, Integers
-from hepta_dask.kernels.eddies.patch import first_at_least
 from hepta_dask.kernels.eddies.shape import encloses
 from hepta_dask.kernels.geometry import nearest_image
-from hepta_dask.kernels.jit import kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel
 
 Periods = tuple[float, float]
 """Along x and y, or 0."""
 
+_Bins = tuple[float, float, int, float]
+"""Along one axis: where the first begins, how many make a unit, their number, and the period."""
+
 
 def points_inside(places: Array, outlines: Array, periods: Periods) -> Integers:
-    """Rows of a place's number and that of an anticlockwise outline around it, all as x + iy."""
-    shifts = [-periods[1], 0.0, periods[1]] if periods[1] else [0.0]
-    images = np.concatenate([places.astype(complex) + 1j * shift for shift in shifts])
-    order = np.argsort(images.imag)
-    pairs = _pair(images[order], outlines, periods[0])
-    pairs[:, 0] = order[pairs[:, 0]] % max(len(places), 1)
-    return pairs
+    """Rows of a place's number and that of an anticlockwise outline around it."""
+    if not len(places):
+        return np.empty((0, 2), np.int64)
+    places, count = places.astype(complex), math.isqrt(len(places))
+    across, up = _bins(places.real, count, periods[0]), _bins(places.imag, count, periods[1])
+    return _pair(places, outlines, across, up).reshape(-1, 2)
 
 
 def each_inside(places: Array, outlines: Array, periods: Periods) -> Booleans:
@@ -29,11 +32,28 @@ def each_inside(places: Array, outlines: Array, periods: Periods) -> Booleans:
     return inside
 
 
+def _bins(values: Array, count: int, period: float) -> _Bins:
+    return float(values.min()), count / (period or float(np.ptp(values)) or 1.0), count, period
+
+
+@inline_kernel
+def _span(low: float, high: float, bins: _Bins) -> tuple[int, int]:
+    """The first and last bin of a range. On a periodic axis, they count on past the seam."""
+    start, density, count, period = bins
+    first, last = math.floor((low - start) * density), math.floor((high - start) * density)
+    if not period:
+        return min(max(first, 0), count - 1), min(max(last, 0), count - 1)
+    return first % count, first % count + min(last - first, count - 1)
+
+
 @kernel
-def _pair(places: Array, outlines: Array, period: float) -> Integers:
-    """The places are in order of y."""
-    found = []
-    ys = places.imag
+def _pair(places: Array, outlines: Array, across: _Bins, up: _Bins) -> Integers:
+    """Each outline tries only the places in the bins that its bounds reach."""
+    count, found = across[2], [0 for _ in range(0)]
+    heads, following = np.full((count, count), -1), np.empty(len(places), np.int64)
+    for m, place in enumerate(places):
+        j, i = _span(place.imag, place.imag, up)[0], _span(place.real, place.real, across)[0]
+        following[m], heads[j, i] = heads[j, i], m
     for n in range(len(outlines)):
         outline = outlines[n]
         west = east = outline[0].real
@@ -41,12 +61,17 @@ def _pair(places: Array, outlines: Array, period: float) -> Integers:
         for vertex in outline:
             x, y = vertex.real, vertex.imag
             west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-        middle = 0.5 * (west + east)
-        for m in range(first_at_least(ys, south), len(places)):
-            if ys[m] > north:
-                break
-            x = middle + nearest_image(places[m].real - middle, period)
-            if west <= x <= east and encloses(outline, len(outline), complex(x, ys[m])):
-                found.append(m)
-                found.append(n)
-    return np.array(found, np.int64).reshape(-1, 2)
+        middle = 0.5 * complex(west + east, south + north)
+        rows, columns = _span(south, north, up), _span(west, east, across)
+        for j in range(rows[0], rows[1] + 1):
+            for i in range(columns[0], columns[1] + 1):
+                m = heads[j - count * (j >= count), i - count * (i >= count)]
+                while m >= 0:
+                    x = middle.real + nearest_image(places[m].real - middle.real, across[3])
+                    y = middle.imag + nearest_image(places[m].imag - middle.imag, up[3])
+                    near = (west <= x) & (x <= east) & (south <= y) & (y <= north)
+                    if near and encloses(outline, len(outline), complex(x, y)):
+                        found.append(m)
+                        found.append(n)
+                    m = following[m]
+    return np.array(found, np.int64)
