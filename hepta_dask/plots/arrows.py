@@ -52,7 +52,8 @@ def draw(ax: Axes, chart: Chart, arrows: Arrows, fastest: float) -> Artist:
     shape = {"width": _WIDTH / 72, "headwidth": _HEAD_WIDTH, "headlength": _HEAD_LENGTH}
     scale = {"units": "inches", "scale_units": "inches", "scale": fastest * 72 / _LONGEST}
     place = {"pivot": "middle", "minlength": 0, "zorder": 1.5}
-    return ax.quiver(x, y, turned.real, turned.imag, **_LOOK | shape | scale | place)
+    look: style.Properties = _LOOK | shape | scale | place
+    return ax.quiver(x, y, turned.real, turned.imag, **look)
 
 
 def key(fastest: float) -> Artist:

@@ -121,7 +121,8 @@ class Basemap:
 
     def draw_lines(self, x: Array, y: Array, path: Array, **look: Any) -> None:
         """Paths through positions, of which `path` says which belong together."""
-        line = Line2D(*self.chart.polyline(*map(np.asarray, (x, y, path))), **{"zorder": 4} | look)
+        look.setdefault("zorder", 4)
+        line = Line2D(*self.chart.polyline(*map(np.asarray, (x, y, path))), **look)
         self._drawn.append(self.ax.add_line(line))
 
     def draw_marks(self, dataset: str, x: Array, y: Array, polarities: Array, size: float) -> None:

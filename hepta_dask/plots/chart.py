@@ -116,7 +116,7 @@ class Chart:
 
     def is_unbroken(self, x: Floats, y: Floats) -> Array:
         """Which rows of positions can be drawn as one ring each, by `offsets` from its centre."""
-        return np.isfinite(x + y).all(axis=1)
+        return np.asarray(np.isfinite(x + y).all(axis=1))
 
     def project_polygons(self, polygons: Array) -> Array:
         """Shapely's polygons, which lie within `bounds`."""

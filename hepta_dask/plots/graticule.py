@@ -57,13 +57,14 @@ def latitude(degrees: float) -> str:
 
 def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
     """For a chart in degrees or in metres, of this size in points."""
+    axes = ax.xaxis, ax.yaxis
     if not chart.geographic:
         unit, metres = length_unit(chart.right - chart.left)
-        for axis, name in ((ax.xaxis, "x"), (ax.yaxis, "y")):
+        for axis, name in zip(axes, "xy", strict=True):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres:g}"))
             axis.set_label_text(f"{name} ({unit})")
         return
-    for axis, points, text in zip((ax.xaxis, ax.yaxis), size, (longitude, latitude), strict=True):
+    for axis, points, text in zip(axes, size, (longitude, latitude), strict=True):
         span = np.ptp(axis.get_view_interval())
         axis.set_major_locator(_locator(span, max(int(points / _POINTS_PER_TICK), 4)))
         axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))

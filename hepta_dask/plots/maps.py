@@ -29,6 +29,7 @@ _PATH_SPACING = 17.0
 _INK = 0.08
 """The most length of path, in points, to a square point of sea."""
 _FEWEST_PATHS = 20
+_KEY_LINE: style.Properties = {"linestyle": "-", "linewidth": 1.0}
 
 
 def track_map(
@@ -94,7 +95,7 @@ def track_map(
         look |= {"zorder": 3 + abs(polarity), "label": f"{mark['label']} path"}
         base.draw_lines(paths["x"], paths["y"], paths["id"], **look)
         if len(table) > len(ends):
-            base.add_key(style.key(**mark | {"linestyle": "-", "linewidth": 1.0}))
+            base.add_key(style.key(**mark | _KEY_LINE))
     base.draw_marks(name, ends["x"], ends["y"], ends["polarity"], size)
     if len(table) > len(ends):
         base.add_key(style.key("(marked where each path ends)", linestyle="none"))

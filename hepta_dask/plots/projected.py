@@ -52,7 +52,7 @@ class ProjectedChart(Chart):
         return line.real, line.imag
 
     def is_unbroken(self, x: Floats, y: Floats) -> Array:
-        return self._steps(x, y)[1].all(axis=1)
+        return np.asarray(self._steps(x, y)[1].all(axis=1))
 
     def project_polygons(self, polygons: Array) -> Array:
         projected = np.empty(len(polygons), object)
@@ -112,7 +112,9 @@ def chart_on(ax: Any, chart: Chart, selected: bool) -> Chart:
     if not framed and ax.projection == projection_of(chart):
         return chart
     left, right, bottom, top = *sorted(ax.get_xlim()), *sorted(ax.get_ylim())
-    shown = ProjectedChart(left, right, bottom, top, True, projection=ax.projection, region=chart if selected else None)
+    shown = ProjectedChart(
+        left, right, bottom, top, True, projection=ax.projection, region=chart if selected else None
+    )
     if framed:
         return shown
     across, up = np.linspace(chart.left, chart.right, 181), np.linspace(*chart.extent[2:], 91)

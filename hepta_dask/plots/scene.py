@@ -171,7 +171,13 @@ class Scene(Basemap):
                 label, colour = style.LOOKS[Polarity(polarity)][:2]
                 look: Properties = {"facecolor": colour, "linewidth": 0, "label": label}
                 if not self._solid:
-                    look |= {"facecolor": (colour, 0.2), "edgecolor": (colour, 0.6), "linewidth": 0.4}
-                self._drawn.append(self._add_patch(Path.make_compound_path_from_polys(own), 3, **look))
+                    look |= {
+                        "facecolor": (colour, 0.2),
+                        "edgecolor": (colour, 0.6),
+                        "linewidth": 0.4,
+                    }
+                self._drawn.append(
+                    self._add_patch(Path.make_compound_path_from_polys(own), 3, **look)
+                )
                 if self._solid:
                     self.add_key(Patch(**look))

@@ -83,7 +83,7 @@ class Source:
             for nodes in np.broadcast_arrays(mesh.x, mesh.y, self.sea)
         )
         inland = known[shoreline.on_land(lon, lat)]
-        return len(inland) >= _LEAST_INLAND and inland.mean() > 0.9
+        return bool(len(inland) >= _LEAST_INLAND and inland.mean() > 0.9)
 
     @property
     def whole_timeline(self) -> Timeline:

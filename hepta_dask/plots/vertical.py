@@ -78,9 +78,9 @@ def vertical_axes(
     tops = table.drop_duplicates("id")
 
     fig = fig or style.new_figure(11.0, float(np.clip(6.2 * chart.slenderness, 3.0, 6.5)) + 1.5)
-    left, right = fig.add_gridspec(1, 2, width_ratios=(2.3, 1.0))
-    above = fig.add_subplot(left, projection=projection or projection_of(chart))
-    side, base = fig.add_subplot(right), Basemap(source, chart, above)
+    columns = fig.add_gridspec(1, 2, width_ratios=(2.3, 1.0))
+    above = fig.add_subplot(columns[0], projection=projection or projection_of(chart))
+    side, base = fig.add_subplot(columns[1]), Basemap(source, chart, above)
     base.draw_no_data()
     if table.empty:
         style.say_nothing_found(above, "No axes of centres")

@@ -58,6 +58,7 @@ def write_report(
     source, path = Source(result), Path(path).expanduser()
     if "axes" in result:
         raise InputError("A report is of a run of tracks. Draw vertical axes with `hepta plot`.")
+    source.dataset("tracks")  # An imported atlas has none, and is refused.
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is one file. Give it a name that ends in .html.")
     payload = make_payload(source, LIMITS)

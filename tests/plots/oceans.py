@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 import hepta_dask as hepta
 from hepta_dask.demo import make_ocean
@@ -29,8 +30,8 @@ def heights(bumps, days, lon, lat, **time_attributes):
 
 @cache
 def demo():
-    """Sixty days from 2020-01-01, with an island at 145.6°E 36.5°N."""
-    return hepta.track(make_ocean(), eddies=True)
+    """Sixty days from 2020-01-01, with no data round 145.6°E 36.5°N."""
+    return hepta.track(make_ocean().thin(lat=2, lon=2), eddies=True)
 
 
 @cache
@@ -45,10 +46,11 @@ def over_the_seam():
 
 
 @cache
-def splitting():
-    """One cyclone, which sheds a lesser one to the east."""
+def splitting(backward=False):
+    """One cyclone, which sheds a lesser one to the east or, backward, takes it in."""
 
     def bumps(day):
+        day = 15 - day if backward else day
         return [(14.0, 35.05, -0.3, 0.8), (14.6 + 0.2 * day, 35.05, -0.22, 0.7)]
 
     lon, lat = np.arange(10.0, 22.0, 0.2), np.arange(31.0, 39.0, 0.2)
@@ -56,6 +58,15 @@ def splitting():
 
 
 def lines(ax, label):
-    """The points of the one line with this label, as rows of x and y."""
-    (line,) = (line for line in ax.lines if line.get_label() == label)
-    return line.get_xydata()
+    """The points of the line with this label, if there is one, as rows of x and y."""
+    found = [line.get_xydata() for line in ax.lines if line.get_label() == label]
+    assert len(found) <= 1
+    return found[0] if found else np.empty((0, 2))
+
+
+def small_axes(projection=None):
+    return Figure(figsize=(3, 2), dpi=50).add_subplot(projection=projection)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]

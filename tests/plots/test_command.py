@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 import hepta_dask as hepta
 from hepta_dask import plots
 from hepta_dask.cli import make_app
+from hepta_dask.demo import make_ocean
 from hepta_dask.result import stored
 from tests.plots.oceans import lines, splitting
 
@@ -25,9 +26,10 @@ def plot(*arguments):
 
 
 def test_without_the_input_the_points_are_drawn_and_the_user_is_told(run, caplog):
-    ax = plots.snapshot(hepta.open_run(run), "2001-03-11", separatrices=True)
-    assert "The flow and the coast are not drawn" in caplog.text
+    ax = plots.snapshot(hepta.open_run(run), "2001-03-11", separatrices=True, most=9)
+    assert "The flow is not drawn" in caplog.text
     assert not ax.images
+    assert len(lines(ax, "Coast"))
     assert len(lines(ax, "Cyclone")) == 2
     assert ax.get_title("left") == "2001-03-11"
 
@@ -37,6 +39,15 @@ def test_by_default_every_still_figure_is_written(run):
     names = ["snapshot", "tracks", "births", "deaths", "lifetime", "radius", "story", "family"]
     assert printed == [str(run / "figures" / f"{name}.png") for name in names]
     assert all(len(set(Image.open(path).convert("L").tobytes())) > 20 for path in printed)
+
+
+def test_a_run_of_one_snapshot_gets_no_empty_figures(tmp_path):
+    result = hepta.track(make_ocean(1).thin(lat=2, lon=2), eddies=True)
+    for name in ("tracks", "events", "eddies", "eddy_events"):
+        stored(result).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
+    said = plot(tmp_path, "--dpi", 30).output
+    assert "left out: tracks, births, deaths, lifetime, story, family" in said
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"snapshot", "radius"}
 
 
 def test_one_figure_goes_to_the_file_that_is_named(run):

@@ -14,13 +14,9 @@ from hepta_dask.categories import Event
 from hepta_dask.demo import make_ocean
 from hepta_dask.result import stored
 from tests.flows import analytic
-from tests.plots.oceans import demo, heights, lines, over_the_seam, splitting
+from tests.plots.oceans import demo, heights, legend, lines, over_the_seam, small_axes, splitting
 
-LABELS = {"Anticyclone": -1, "Cyclone": 1, "Saddle": 0}
-
-
-def small_axes():
-    return Figure(figsize=(3, 2), dpi=50).add_subplot()
+LABELS = {"Anticyclonic centre": "anticyclonic", "Cyclonic centre": "cyclonic", "Saddle": "none"}
 
 
 def title(ax):
@@ -34,21 +30,59 @@ def pixel(image, x, y):
     return image.get_array()[int(row), int(column)]
 
 
-def test_a_snapshot_marks_every_point_on_the_users_axes():
-    own, tracks = small_axes(), demo().tracks
-    ax = plots.snapshot(demo(), "2020-01-31", ax=own)
+def test_a_snapshot_marks_every_point_on_the_users_axes_and_names_only_eddies_so():
+    own, tracks, eddies = small_axes(), demo().observations("tracks"), demo().observations("eddies")
+    ax = plots.snapshot(demo(), "2020-01-31", most=1000, ax=own)
     assert ax is own
     assert not pyplot.get_fignums()
     assert title(ax) == "2020-01-31"
     assert ax.get_aspect() == pytest.approx(1 / np.cos(np.radians(34)))
+    tracks, eddies = tracks.query("step == 30"), eddies.query("step == 30")
+    for label, polarity in {"Anticyclone": "anticyclonic", "Cyclone": "cyclonic"}.items():
+        rows = eddies[eddies["polarity"] == polarity]
+        assert len(rows) > 2
+        np.testing.assert_array_equal(lines(ax, label), rows[["lon", "lat"]])
+    others = tracks[~tracks["id"].isin(eddies["track_id"])]
     for label, polarity in LABELS.items():
-        rows = (tracks.step == 30) & (tracks.polarity == polarity)
-        assert rows.sum() > 3
-        np.testing.assert_array_equal(lines(ax, label).T, [tracks.lon[rows], tracks.lat[rows]])
-    assert len({line.get_marker() for line in ax.lines if line.get_label() in LABELS}) == 3
-    land, speed = ax.images
-    assert pixel(land, 145.6, 36.5) == 1
-    assert pixel(speed, 145.6, 36.5) is pixel(land, 150, 33) is np.ma.masked
+        rows = others[others["polarity"] == polarity]
+        np.testing.assert_array_equal(lines(ax, label), rows[["lon", "lat"]])
+    (speed,) = ax.images
+    assert pixel(speed, 145.6, 36.5) is np.ma.masked
+    assert pixel(speed, 150, 33) > 0
+
+
+def test_a_run_without_eddies_names_none():
+    result = analytic(lambda t, y, x: (3.6 - y, x - 4.3), 3, 8, 10).track()
+    for draw in (plots.snapshot, plots.track_map):
+        named = legend(draw(result, ax=small_axes()))
+        assert "Cyclonic centre" in named
+        assert not {"Cyclone", "Anticyclone"} & set(named)
+
+
+def test_a_crowded_snapshot_keeps_the_strongest_eddies_and_says_so():
+    eddies = demo().observations("eddies").query("step == 30")
+    ax = plots.snapshot(demo(), step=30, most=4, ax=small_axes())
+    drawn = np.vstack([lines(ax, "Anticyclone"), lines(ax, "Cyclone")])
+    assert set(drawn[:, 0]) == set(eddies.nlargest(4, "amplitude")["lon"])
+    assert ax.get_title("right") == f"The 4 strongest of {len(eddies)} eddies"
+    assert "Saddle" not in legend(ax)
+
+
+def test_the_map_of_one_snapshot_has_the_strongest_eddies_and_not_the_first():
+    bumps = [(12 + 4 * n, 33 + n, 0.1 * (n + 1), 0.7) for n in range(3)]
+    data = heights(lambda day: bumps, [0], np.arange(9.05, 23, 0.2), np.arange(30.05, 38, 0.2))
+    ax = plots.track_map(hepta.track(data, eddies=True), most=1, ax=small_axes())
+    assert title(ax).startswith("The 1 strongest of")
+    np.testing.assert_allclose(lines(ax, "Anticyclone"), [[20, 35]], atol=0.05)
+
+
+def test_the_arrow_in_the_key_is_as_long_as_one_of_its_speed_on_the_map():
+    ax = plots.snapshot(splitting(), arrows=True, ax=small_axes())
+    (arrows,) = (one for one in ax.collections if isinstance(one, Quiver))
+    (key,) = (one for one in ax.get_legend().legend_handles if "m s" in one.get_label())
+    assert arrows.scale_units == "inches"
+    speed = float(key.get_label().split()[0])
+    assert key.get_markersize() == pytest.approx(72 * speed / arrows.scale)
 
 
 def test_arrows_go_clockwise_round_a_northern_anticyclone_on_the_seam():
@@ -66,7 +100,9 @@ def test_arrows_go_clockwise_round_a_northern_anticyclone_on_the_seam():
 def test_a_trail_is_as_long_as_asked_in_a_360_day_calendar():
     ax = plots.snapshot(over_the_seam().select(region=(170, -170, 34, 46)), "2001-02-30", trail=3)
     assert title(ax) == "2001-02-30"
-    np.testing.assert_allclose(lines(ax, "Trail")[:, 0], [176.3, 178.3, 180.3, 182.3], atol=0.1)
+    np.testing.assert_allclose(
+        lines(ax, "Trail of 3 days")[:, 0], [176.3, 178.3, 180.3, 182.3], atol=0.1
+    )
 
 
 def test_separatrices_start_at_the_saddles_of_an_undated_cartesian_flow():
@@ -82,7 +118,7 @@ def test_a_snapshot_does_without_a_file_that_is_gone(tmp_path, caplog):
     make_ocean(2).to_netcdf(path := tmp_path / "ocean.nc")
     result = hepta.track(path)
     path.unlink()
-    ax = plots.snapshot(result, ax=small_axes())
+    ax = plots.snapshot(result, most=1000, ax=small_axes())
     assert "ocean.nc" in caplog.text
     assert (len(ax.images), ax.get_xlim()) == (0, (140, 160))
     assert len(lines(ax, "Saddle")) == ((result.tracks.step == 1) & (result.tracks.type == 1)).sum()
@@ -97,12 +133,12 @@ def test_a_selection_limits_the_points_the_frame_and_the_period():
 
 def test_an_animation_moves_the_points_and_leaves_nothing_behind(tmp_path):
     ax = small_axes()
-    film = plots.animation(splitting(), every=7, contours=True, ax=ax)
-    artists, first = len(ax.get_children()), lines(ax, "Cyclone")
+    film = plots.animation(splitting(), every=7, contours=True, most=9, ax=ax)
+    patches, first = len(ax.patches), lines(ax, "Cyclone")
     film.save(tmp_path / "film.gif", "pillow")
     assert Image.open(tmp_path / "film.gif").n_frames == 3
     assert (len(first), len(lines(ax, "Cyclone"))) == (1, 2)
-    assert (title(ax), len(ax.get_children())) == ("2001-03-11", artists)
+    assert (title(ax), len(ax.patches), len(ax.images)) == ("2001-03-11", patches, 1)
 
 
 def test_a_track_map_has_no_streak_across_the_world():
@@ -166,6 +202,29 @@ def test_a_life_story_shows_both_eddies_of_a_split():
     assert title(child.axes[0]).startswith("(a) Splits from E0")
 
 
+def test_the_default_story_is_of_a_strong_eddy_and_not_of_a_feeble_one_that_lives_longer():
+    def bumps(day):
+        return [(12, 35, 0.01 * (0 < day < 7), 0.7), (18, 35, 0.4 * (1 < day < 6), 0.7)]
+
+    data = heights(bumps, range(8), np.arange(9.05, 21, 0.25), np.arange(32.05, 38, 0.25))
+    result = hepta.track(data.assign(adt=data.adt + 1e-4 * data.lat), eddies=True)
+    feeble, strong = (
+        result.observations("eddies").groupby("id")["amplitude"].mean().sort_values().index
+    )
+    assert result.eddy(feeble).lifetime > result.eddy(strong).lifetime
+    assert title(plots.family_tree(result, ax=small_axes())) == f"Family of E{strong}"
+
+
+def test_a_life_story_shows_the_eddy_that_it_merges_into():
+    result = splitting(backward=True)
+    (event,) = result.eddy_events.to_dataframe().itertuples()
+    last = plots.life_story(result, event.parent_id, fig=Figure(figsize=(4, 3))).axes[3]
+    assert f"Merges into E{event.child_id}" in title(last)
+    assert {text.get_text() for text in last.texts} == {"E0", "E1"}
+    outlines = lines(last, "Speed contour")
+    assert all(last.viewLim.contains(*place) for place in outlines[np.isfinite(outlines[:, 0])])
+
+
 def test_a_family_tree_points_from_the_parent_to_the_child():
     ax = plots.family_tree(splitting(), 1)
     names = [label.get_text() for label in ax.get_yticklabels()]
@@ -185,8 +244,10 @@ def test_a_leaning_axis_is_as_far_from_its_top_as_it_was_made():
         | {"depth": ("depth", depth, {"units": "m", "positive": "down"})},
     )
     above, side = plots.vertical_axes(hepta.find_axes(data)).axes
-    np.testing.assert_allclose(lines(above, "Cyclone"), [[10_300, 14_200]], rtol=1e-6)
-    np.testing.assert_allclose(lines(side, "Cyclone"), [[0, 0], [2, 100], [8, 400]], atol=1e-5)
+    np.testing.assert_allclose(lines(above, "Cyclonic centre"), [[10_300, 14_200]], rtol=1e-6)
+    np.testing.assert_allclose(
+        lines(side, "Cyclonic centre"), [[0, 0], [2, 100], [8, 400]], atol=1e-5
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -196,7 +257,7 @@ def test_figures_of_next_to_nothing_are_still_drawn(case):
         data = heights(lambda day: [], range(3), np.arange(8.0), np.arange(30.0, 38))
         result = hepta.track(data.assign(adt=data.adt + data.lat / 100), eddies=True)
     elif case == "one snapshot":
-        result = hepta.track(make_ocean(1), eddies=True)
+        result = hepta.track(make_ocean(1).thin(lat=2, lon=2), eddies=True)
     else:
         result = demo().select(min_lifetime=1000)
     figure = Figure(figsize=(10, 2), dpi=30)
@@ -207,7 +268,8 @@ def test_figures_of_next_to_nothing_are_still_drawn(case):
     assert bool(len(lines(figure.axes[0], "Cyclone"))) == (case == "one snapshot")
     assert [ax.texts[0].get_text()[:3] for ax in figure.axes[2:]] == ["No "] * 2
     if case == "one snapshot":
-        assert title(plots.family_tree(result, ax=small_axes())) == "Family of E0"
+        strongest = int(result.eddies.amplitude.argmax("obs"))
+        assert title(plots.family_tree(result, ax=small_axes())) == f"Family of E{strongest}"
         assert "0 " in plots.life_story(result, fig=Figure(figsize=(3, 2))).get_suptitle()
 
 
@@ -219,6 +281,7 @@ def test_figures_of_next_to_nothing_are_still_drawn(case):
         (lambda r: plots.snapshot(r, step=60), "from 0 to 59"),
         (lambda r: plots.snapshot(r, "2020", step=0), "not both"),
         (lambda r: plots.snapshot(r, trail=-1), "from 0 up"),
+        (lambda r: plots.snapshot(r, most=-1), "from 0 up"),
         (lambda r: plots.snapshot(r.tracks), "not a Dataset"),
         (lambda r: plots.animation(r.select(start="2030")), "no snapshot"),
         (lambda r: plots.track_map(r, of="rings"), "'eddies' or of 'tracks'"),

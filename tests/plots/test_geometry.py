@@ -56,7 +56,7 @@ def test_the_corners_of_a_polar_chart_show_no_flow_beyond_the_selected_region():
     grid = Grid(np.arange(0.0, 360, 10), np.array([-90.0, 0]), True, period_x=360.0, west=0.0)
     raster = Raster(chart := chart_of_region((0, 360, -85, -50), True, LONGITUDES), grid, 40)
     lat = chart.unproject(raster.x, raster.y)[1]
-    drawn = np.isfinite(raster.sea(np.ones((2, 37), bool)))
+    drawn = np.isfinite(raster.sample(np.ones((2, 37), bool)))
     np.testing.assert_array_equal(drawn, (lat > -85) & (lat < -50))
 
 

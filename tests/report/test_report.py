@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hepta_dask as hepta
+from hepta_dask.report import ground, payload, write_report
 from hepta_dask.report import page as report_page
-from hepta_dask.report import payload, write_report
 from hepta_dask.result import stored
 from tests.browser import open_page
 from tests.flows import analytic
@@ -16,12 +16,15 @@ from tests.plots.oceans import demo, splitting
 from tests.waiting import wait_until
 
 MARKUP = "</script><img src=x onerror=\"document.title='ran'\"> & $title <!--"
-RED, GREEN = [207, 35, 24], [16, 156, 85]
+RED, BLUE = [200, 50, 30], [28, 79, 176]
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
-def coarse_land(monkeypatch):
-    monkeypatch.setattr(payload, "_LAND_PIXELS", 100_000)
+def coarse_pictures(monkeypatch):
+    monkeypatch.setattr(ground, "_LEAST_PIXELS", 20_000)
+    monkeypatch.setattr(ground, "_MOST_PIXELS", 20_000)
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +71,7 @@ def colour(page, position):
 def traveller():
     """The eddy that goes furthest, with the colour of its mark."""
     eddy = demo().eddy(int(demo().eddies.displacement.values.argmax()))
-    return eddy, GREEN if eddy.polarity > 0 else RED
+    return eddy, BLUE if eddy.polarity > 0 else RED
 
 
 def test_the_slider_moves_the_points_and_a_click_shows_an_eddy(show, traveller):

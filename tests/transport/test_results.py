@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 import hepta_dask as hepta
 from hepta_dask import plots
 from hepta_dask.plots.lagrangian import MANIFOLD_LINES
-from hepta_dask.report import payload, write_report
+from hepta_dask.report import ground, write_report
 from hepta_dask.report import transport as layers
 from hepta_dask.results.lazy import File
 from tests.browser import open_page
@@ -102,8 +102,9 @@ def test_the_figure_says_what_it_lacks(result):
         plots.barriers(result, background="speed")
 
 
+@pytest.mark.slow
 def test_the_report_has_layers_that_can_be_switched_off(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(payload, "_LAND_PIXELS", 100_000)
+    monkeypatch.setattr(ground, "SHORE_PIXELS", 100_000)
     monkeypatch.setattr(layers, "MAP_PIXELS", 100_000)
     monkeypatch.setattr(layers, "MOST_MAPS", 1)
     count = """(canvas, [colour, slack]) => {
