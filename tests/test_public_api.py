@@ -12,13 +12,15 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask import keywords, plots, signatures
+from hepta_dask import keywords, plots, report, signatures
 from hepta_dask.demo import make_ocean
 
 PUBLIC = {
     f"{owner.__name__}.{name}": function
     for owner, names in (
         (hepta, hepta.__all__),
+        (plots, plots.__all__),
+        (report, report.__all__),
         (hepta.Result, [name for name in vars(hepta.Result) if not name.startswith("_")]),
     )
     for name in names
