@@ -91,15 +91,15 @@ def _scores(folder: Path, flow: water.Flow, mediterranean: bool) -> dict[str, fl
     options = {"decode_times": False, "decode_timedelta": False}
     eddies = xr.load_dataset(folder / "eddies.nc", **options)
     events = xr.load_dataset(folder / "eddy_events.nc", **options).to_dataframe()
-    table = atlas_comparison.observations(eddies)
+    result = hepta_dask.open_run(folder)
+    table = result.observations()
+    table["polarity"] = np.where(table["polarity"] == "cyclonic", 1, -1)
     outlines = (eddies["speed_contour_lon"] + 1j * eddies["speed_contour_lat"]).values
     moves = water.transfers(flow, table, outlines.astype(complex))
     figures = {"observations": len(table), **steadiness(table, flow.days_apart)}
     figures |= water.scores(moves, table, flow.days_apart) | event_counts(table, events)
     if mediterranean:
-        atlas = atlas_comparison.mediterranean_atlas(int(eddies["time"].min()), len(flow.velocity))
-        found = atlas_comparison.detection_scores(atlas, table)
-        found |= atlas_comparison.identity_scores(atlas, table)
+        found = atlas_comparison.scores(result, "mediterranean")
         names = "found", "long_tracks_followed", "speed_radius_median_error"
         figures |= {f"atlas_{name}_percent": 100 * found[name] for name in names}
         figures |= ring_in_may(table)

@@ -24,6 +24,7 @@ def run(*arguments):
     return done.output
 
 
+@pytest.mark.slow
 def test_a_study_from_the_command_line(make, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     _, rows, result = make("seam")

@@ -159,6 +159,23 @@ def test_a_comparison_is_that_of_matching_by_hand(made, tmp_path):
     assert scores["spanning_two"] == spans.mean()
 
 
+def test_an_eddy_that_jumps_to_a_neighbour_shows_in_the_scores(tmp_path):
+    def atlas(name, *paths):
+        common = {"sign": 1, "latitude": 35.0, "speed_radius": 30e3}
+        rows = pd.DataFrame(
+            {"track": track, "day": day, "time": day, "longitude": path[day // 20], **common}
+            for track, path in enumerate(paths)
+            for day in range(40)
+        )
+        (tmp_path / name).mkdir()
+        return imported(rows, tmp_path / name)
+
+    ours, theirs = atlas("a", (1, 2), (2, 5), (3, 3)), atlas("b", (1, 1), (2, 2), (3, 3))
+    scores = ours.compare(theirs).scores
+    assert (scores["found"], scores["long_tracks_agreement"]) == (100 / 120, 80 / 120)
+    assert (scores["long_tracks_followed"], scores["spanning_two"]) == (2 / 3, 1 / 3)
+
+
 def test_results_of_different_periods_cannot_be_compared(make, tmp_path):
     rows = wandering("seam", eddies=1, days=3)
     with pytest.raises(hepta.InputError, match="share no snapshot"):

@@ -12,6 +12,7 @@ from tests.analysis.atlases import imported, offsets, wandering
 from tests.exports.peers import run_peer
 
 
+@pytest.mark.slow
 def test_black_sea_temperature_in_each_eddy_is_that_of_its_pixels(sample):
     result, path = hepta.track(sample("black-sea"), eddies=True), sample("black-sea-temperature")
     found = result.composite(path, "analysed_sst", anomaly=True)
@@ -32,6 +33,7 @@ def test_black_sea_temperature_in_each_eddy_is_that_of_its_pixels(sample):
             assert float(anomaly) == pytest.approx(pixels.mean() - ring.mean(), abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_two_looping_drifters_are_in_eddies_that_turn_their_way(sample):
     result = hepta.track(sample("mediterranean"), eddies=True, region=(0, 10, 38, 44))
     points = result.colocate(sample("mediterranean-drifters")).to_dataframe().query("covered")
@@ -41,7 +43,8 @@ def test_the_two_looping_drifters_are_in_eddies_that_turn_their_way(sample):
         loops = np.angle(steps[1:] * steps[:-1].conj()).sum() / (2 * np.pi)
         inside = drifter[drifter.eddy_id >= 0]
         assert len(inside) > 0.3 * len(drifter)
-        assert inside.polarity.mode()[0] == ("cyclonic" if loops > 0 else "anticyclonic")
+        assert loops > 1
+        assert set(inside.polarity) == {"cyclonic"}
 
 
 def test_argo_profiles_are_read(shared_data, tmp_path):
