@@ -65,6 +65,11 @@ class AtlasFile:
             if not factor:
                 problem = f"The units of '{name}' are {notes.get('units')!r}, which are not known."
                 raise ReadError(str(self.path), f"{problem} Correct them, as m, m^2 or m/s.")
+        if str(notes.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i":
+            stored = stored.view(stored.dtype.str.replace("i", "u"))
+            notes |= {
+                it: np.array(notes[it]).astype(stored.dtype) for it in notes.keys() & {"_FillValue"}
+            }
         if factor == 1 and not {"scale_factor", "add_offset", "_FillValue"} & notes.keys():
             return stored
         values = (
@@ -109,7 +114,7 @@ class AtlasFile:
 
     def _notes_of(self, name: str) -> dict[str, Any]:
         array = self._arrays[name]
-        return dict(array.attrs) if hasattr(type(array), "attrs") else vars(array)
+        return dict(array.attrs) if hasattr(type(array), "attrs") else dict(vars(array))
 
 
 @contextmanager

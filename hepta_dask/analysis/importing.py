@@ -6,16 +6,16 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from hepta_dask.analysis.atlas_files import AtlasFile, opened
+from hepta_dask.analysis.atlas_survey import Survey, survey_of
 from hepta_dask.analysis.series import DERIVED
 from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.surface import CIRCLE, Surface, shortest
 from hepta_dask.arrays import Array, Floats, Integers, batches_of, starts_of
-from hepta_dask.errors import InputError, ReadError
+from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.containers.sources import list_sources
 from hepta_dask.field.conventions.times import DEFAULT_UNITS
@@ -65,18 +65,6 @@ _OWN = (
 )
 
 
-class _Survey(NamedTuple):
-    """What a first pass learns of a file."""
-
-    sizes: Array
-    """The rows of each eddy."""
-    untracked: int
-    """So many rows at the start belong to no track, and are each an eddy."""
-    days: Floats
-    vertices: dict[str, int]
-    """Of each contour, or 0 if the file lacks it."""
-
-
 class _Steps:
     """Numbers the snapshots. If they are evenly spaced, those with no eddy get a number too."""
 
@@ -104,7 +92,7 @@ def import_atlas(given: str | Path | Sequence[str | Path], folder: Path) -> None
     paths, surveys = [Path(name) for name in list_sources(given, {})[0]], []
     for path in paths:
         with opened(path) as file:
-            surveys.append(_survey(file))
+            surveys.append(survey_of(file))
     days = np.unique(np.concatenate([survey.days for survey in surveys]))
     if not len(days):
         raise InputError(f"There is no eddy in {file_names(map(str, paths))}.")
@@ -130,52 +118,7 @@ def import_atlas(given: str | Path | Sequence[str | Path], folder: Path) -> None
         shutil.move(Path(scratch, EDDIES_FILE), folder / EDDIES_FILE)
 
 
-def _survey(file: AtlasFile) -> _Survey:
-    """In a network, a segment is an eddy. Track 0 may hold the rows that were never tracked."""
-    labels = [name for name in ("track", "segment") if name in file and "track" in file]
-    starts, days, zeros, loose, sized = [], np.zeros(0), 0, not labels, False
-    for first in range(0, len(file), 16 * BATCH_ROWS):
-        rows = slice(max(first - 1, 0), min(first + 16 * BATCH_ROWS, len(file)))
-        times, own = file.days(rows), slice(first - rows.start, None)
-        unknown = ~np.isfinite(times + file.read("longitude", rows) + file.read("latitude", rows))
-        _require(file, rows.start, unknown, "has no time or position. Remove such rows")
-        days, sized = (
-            np.union1d(days, times),
-            sized or bool(np.any(file.read("speed_radius", rows) > 0)),
-        )
-        if labels:
-            keys = np.array([file.read(name, rows) for name in labels], np.int64)
-            moves = np.diff(keys, prepend=keys[:, :1] - 1)
-            new, advice = moves.any(axis=0), "Sort the rows by track, and then by time"
-            _require(file, rows.start, moves[0] < 0, f"goes back to an earlier track. {advice}")
-            stalled = ~new & (np.diff(times, prepend=-np.inf) <= 0)
-            _require(file, rows.start, stalled & (keys[0] != 0), f"goes back in time. {advice}")
-            zeros, loose = zeros + int(np.sum(keys[0, own] == 0)), loose or bool(stalled.any())
-            starts.append(first + np.flatnonzero(moves[:, own].any(axis=0)))
-    if len(file) and not sized:
-        raise ReadError(
-            str(file.path),
-            "No eddy in it has a radius. If it holds drifters, give it to `hepta colocate`.",
-        )
-    untracked = (zeros if labels else len(file)) * int(loose)
-    tracked = np.concatenate([*starts, [len(file)]])
-    sizes = np.concatenate(
-        [np.ones(untracked, np.int32), np.diff(tracked[tracked >= untracked]).astype(np.int32)]
-    )
-    return _Survey(
-        sizes,
-        untracked,
-        days,
-        {name: file.vertices(f"{name}_contour_longitude") for name in CONTOURS},
-    )
-
-
-def _require(file: AtlasFile, first: int, wrong: Array, problem: str) -> None:
-    if wrong.any():
-        raise ReadError(str(file.path), f"Row {first + wrong.argmax()} {problem}.")
-
-
-def _warn_of_missing_contours(paths: list[Path], surveys: list[_Survey]) -> None:
+def _warn_of_missing_contours(paths: list[Path], surveys: list[Survey]) -> None:
     stand_ins = {
         "speed": "Circles of the speed radius stand in.",
         "effective": "No point will be in a rim.",
@@ -204,7 +147,7 @@ def _variables() -> list[Variable]:
 
 
 def _batches(
-    file: AtlasFile, survey: _Survey, steps: _Steps, vertices: int
+    file: AtlasFile, survey: Survey, steps: _Steps, vertices: int
 ) -> Iterator[dict[str, Array]]:
     done = 0
     for eddies in batches_of(survey.sizes, BATCH_ROWS) if len(file) else ():

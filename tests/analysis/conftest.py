@@ -6,6 +6,7 @@ import pytest
 import hepta_dask as hepta
 from hepta_dask.analysis import (
     atlas,
+    atlas_survey,
     colocation,
     comparison,
     composite,
@@ -46,6 +47,7 @@ def made(request, make, small_pieces):
 def small_pieces(monkeypatch):
     """So that a small atlas takes many chunks, groups and tasks, as a huge one does."""
     monkeypatch.setattr(atlas, "CHUNK_ROWS", 90)
+    monkeypatch.setattr(atlas_survey, "SURVEY_ROWS", 128)
     monkeypatch.setattr(base, "BATCH_ROWS", 400)
     monkeypatch.setattr(colocation, "MOST_HITS", 4)
     monkeypatch.setattr(colocation, "MAPPED_POINTS", 300)

@@ -56,6 +56,19 @@ def test_an_early_atlas_has_other_units_and_no_contours(make, tmp_path, caplog):
     assert "Circles of the speed radius stand in" in caplog.text
 
 
+def test_packed_values_may_be_unsigned_in_a_classic_file(tmp_path):
+    atlas = as_atlas(
+        wandering("seam", eddies=1, days=2)[
+            ["track", "time", "day", "sign", "longitude", "latitude"]
+        ]
+    )
+    packing = {"units": "m", "scale_factor": 5.0, "_Unsigned": "true", "_FillValue": np.int16(-1)}
+    atlas["speed_radius"] = "obs", np.array([40_000, 65_535], "u2").view("i2"), packing
+    atlas.to_netcdf(tmp_path / "atlas.nc", format="NETCDF4_CLASSIC")
+    result = hepta.import_atlas(tmp_path / "atlas.nc", tmp_path / "run")
+    np.testing.assert_array_equal(result.observations().speed_radius, [200e3, np.nan])
+
+
 def test_untracked_rows_are_each_an_eddy_and_no_birth(make, small_pieces, tmp_path):
     rows = make("seam").rows
     result = imported(rows.assign(track=np.maximum(rows.track - 5, 0)), tmp_path)
