@@ -163,6 +163,18 @@ def test_exports_are_filled_and_smoothed_alike(make, small_pieces, format, tmp_p
         np.testing.assert_array_equal(written[name], table[name])
 
 
+def test_retention_joins_the_table(make, tmp_path):
+    shutil.copy(make("seam").result.path / "eddies.nc", tmp_path)
+    eddies = xr.load_dataset(tmp_path / "eddies.nc", decode_times=False, decode_timedelta=False)
+    kept = eddies[["id", "rowsize", "step"]].assign(
+        retention=eddies.amplitude, mean_retention=eddies.lifetime
+    )
+    kept.to_netcdf(tmp_path / "retention.nc")
+    table = hepta.open_run(tmp_path).select(polarity="cyclonic").observations(fill=True)
+    assert table.retention.tolist() == table.amplitude.tolist()
+    assert table.mean_retention.tolist() == table.lifetime.tolist()
+
+
 def test_the_eddies_of_release_1_are_taken(tmp_path):
     shutil.copy(Path(__file__).parents[1] / "formats" / "version-1" / "eddies.nc", tmp_path)
     result = hepta.open_run(tmp_path)
