@@ -16,6 +16,7 @@ from benchmarks import (
     replay,
     runs,
     selection,
+    transport,
     workers,
 )
 from hepta_dask.products import PRODUCTS
@@ -35,6 +36,10 @@ BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "selection": lambda _: selection.measure(),
     "analysis": lambda _: analysis.measure(),
     "figures": lambda _: figures.measure(),
+    "particles": transport.particles,
+    "manifolds": transport.manifolds,
+    "retention": transport.retention,
+    "global-map": transport.global_map,
 }
 
 
