@@ -1,4 +1,4 @@
-"""A small made-up ocean: eddies that drift west past an island, north of a meandering jet."""
+"""A small made-up ocean: eddies that drift west past a gap in the data, north of a jet."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,10 +26,10 @@ def make_ocean(days: int = 60, seed: int = 7) -> "xr.Dataset":
     day, y, x = np.ix_(np.arange(float(days)), north, east)
 
     height = _jet(day, y, x) + _eddies(day, y, x, np.random.default_rng(seed))
-    island = np.hypot((x - 520.0) / 110.0, (y - 950.0) / 70.0) < 1.0
+    gap = np.hypot((x - 520.0) / 110.0, (y - 950.0) / 70.0) < 1.0
     described = {"standard_name": "sea_surface_height_above_geoid", "units": "m"}
     return xr.Dataset(
-        {"adt": (("time", "lat", "lon"), np.where(island, np.nan, height), described)},
+        {"adt": (("time", "lat", "lon"), np.where(gap, np.nan, height), described)},
         coords={
             "time": np.datetime64("2020-01-01", "ns") + np.arange(days) * np.timedelta64(1, "D"),
             "lat": ("lat", lat, {"units": "degrees_north"}),
@@ -58,8 +58,13 @@ def _eddies(day: Floats, y: Floats, x: Floats, random: np.random.Generator) -> F
 
 
 def write_ocean(path: Path) -> Path:
-    """Store the ocean. A file that is there is kept, so that a demo can resume."""
+    """Store the ocean, without what lies on Japan. A file that is there is kept, for resuming."""
+    from hepta_dask.plots.shoreline import on_land
+
     if not path.exists():
+        ocean = make_ocean()
+        lon, lat = np.meshgrid(ocean["lon"], ocean["lat"])
+        ocean["adt"].values[:, on_land(lon.ravel(), lat.ravel()).reshape(lon.shape)] = np.nan
         with replacing(path) as partial, NETCDF_LOCK:
-            make_ocean().to_netcdf(partial, encoding={"adt": {"dtype": "f4"}})
+            ocean.to_netcdf(partial, encoding={"adt": {"dtype": "f4"}})
     return path

@@ -88,7 +88,9 @@ def plot(
     background: Annotated[
         str | None, _option("Under barriers: ftle, forward, backward or lavd.", "MAP")
     ] = None,
-    manifolds: Annotated[bool | None, _option("Draw them.", show_default="manifolds")] = None,
+    manifolds: Annotated[
+        bool | None, _option("Draw them.", show_default="if there is room")
+    ] = None,
     of: Annotated[str | None, _option("Eddies if there are any.", "eddies|tracks")] = None,
     most: Annotated[
         int | None, _option("Most marks, paths, relatives or axes to draw.", "N")

@@ -96,12 +96,14 @@ def product_command(product: Product) -> Callable[..., None]:
 
 @with_options(ClusterSettings)
 def demo(output: Output = Path("hepta-demo"), **options: Any) -> None:
-    """Do the whole job on a made-up ocean. It needs no data and no network."""
+    """Do the whole job on a made-up ocean, and map it. It needs no data and no network."""
+    from hepta_dask.cli.figures import Figure, plot
     from hepta_dask.demo import write_ocean
 
     folder, settings = RunFolder(output), parse_settings(options | {"eddies": True})
     folder.require_ours()
     _start([str(write_ocean(folder.path / DEMO_INPUT))], folder, settings, dry_run=False)
+    plot(folder.path, [Figure.SNAPSHOT], contours=True)
 
 
 def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bool) -> None:

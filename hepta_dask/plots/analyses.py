@@ -63,7 +63,7 @@ def census_map(
         "death_rate" (per 10⁴ km² per year), "speed_radius" (km), "amplitude" (m, or m²/s), or
         "drift_u" or "drift_v" (cm/s).
     census : xarray.Dataset, optional
-        What `Result.census` returned. By default, it is called with no arguments.
+        What `Result.census` returned. By default, one with bins that suit the map.
     projection : cartopy.crs.Projection, optional
         By default longitude and latitude, or polar stereographic near a pole.
     fig : matplotlib.figure.Figure or SubFigure, optional
@@ -83,7 +83,7 @@ def census_map(
     if variable not in _SHOWN:
         raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
     source = Source(result)
-    census = result.census() if census is None else census
+    census = result.census(bin=_bin_for(source, variable)) if census is None else census
     (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
     maps = census[variable] * factor
     if source.field is None:  # The domain is not known, so leave blank where no eddy ever is.
@@ -172,7 +172,7 @@ def composite_map(
     most = composite["count"].max(["north", "east"])
     maps = composite[variable].where(composite["count"] > _FEWEST * most * (variable != "count"))
     signed = variable == "mean" and bool(composite.attrs["hepta_anomaly"])
-    colours = _colours(maps.values, signed, "viridis", from_zero=variable == "count")
+    colours = _colours(maps.values, signed, "viridis", variable == "count", tails=0)
     fig = fig or style.new_figure(9.0, 4.3)
     panels = fig.subplots(1, 2, sharex=True, sharey=True, squeeze=False)[0]
     east, north = composite["east"], composite["north"]
@@ -189,8 +189,16 @@ def composite_map(
     panels[0].set_ylabel(north.attrs["long_name"].capitalize())
     name, units = composite[variable].attrs["long_name"], _units(composite[variable])
     label = f"{name[0].upper()}{name[1:]}" + (f" ({units})" if units else "")
-    fig.colorbar(colours, ax=list(panels), label=label, extend="both")
+    fig.colorbar(colours, ax=list(panels), label=label)
     return fig
+
+
+def _bin_for(source: Source, variable: str) -> float:
+    """Contours cover many fine bins, but a count of centres needs wide ones."""
+    west, east, south, north = source.chart.bounds() if source.geographic else source.chart.extent
+    width = np.sqrt((east - west) * (north - south)) / (200 if variable == "occupancy" else 30)
+    widths = 10 ** np.floor(np.log10(width)) * np.array([1, 2, 2.5, 5, 10])
+    return float(widths[widths >= width][0])
 
 
 def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: ScalarMappable) -> None:
@@ -203,11 +211,15 @@ def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: Scalar
 
 
 def _colours(
-    values: Array, signed: bool, sequential: str, from_zero: bool = True
+    values: Array, signed: bool, sequential: str, from_zero: bool = True, tails: float = 1
 ) -> ScalarMappable:
-    """One scale for all panels. A few extreme values do not stretch it."""
+    """One scale for all panels. So many per cent of values at each end do not stretch it."""
     known = values[np.isfinite(values) & (values != 0)]
-    low, high = np.percentile(np.abs(known) if signed else known, [1, 99]) if len(known) else (0, 1)
+    low, high = (
+        np.percentile(np.abs(known) if signed else known, [tails, 100 - tails])
+        if len(known)
+        else (0, 1)
+    )
     limits = (-high, high) if signed else (0 if from_zero else low, high)
     return ScalarMappable(Normalize(*limits), mpl.colormaps["RdBu_r" if signed else sequential])
 

@@ -20,6 +20,8 @@ from hepta_dask.result import Result
 
 _DETAIL = 3.0
 """Pixels to a point. Ridges are thin."""
+_SADDLE_SPACING = 26.0
+"""In points. The manifolds of saddles that are closer than this hide the map."""
 
 
 def barriers(
@@ -28,7 +30,7 @@ def barriers(
     *,
     step: int | None = None,
     background: Background = "ftle",
-    manifolds: bool = True,
+    manifolds: bool | None = None,
     contours: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -43,8 +45,8 @@ def barriers(
     background : {"ftle", "forward", "backward", "lavd"}
         "ftle" is the greater of the forward and the backward exponent. Exponents are in day⁻¹,
         and LAVD is in radians.
-    manifolds : bool
-        Whether to draw the manifolds, and their saddles.
+    manifolds : bool, optional
+        Whether to draw them, and their saddles. By default, unless they would hide the map.
     contours : bool
         Whether to draw the speed contour and the centre of each eddy.
     ax : matplotlib.axes.Axes, optional
@@ -64,10 +66,14 @@ def barriers(
     step = _choose(source, time, step)
     scene = Scene(source, lagrangian.chart_of_maps(source), ax, detail=_DETAIL)
     scene.draw_no_data()
-    lines = manifolds and "manifolds" in result
+    lines = manifolds is not False and "manifolds" in result
     if lines and not (lines := bool(len(lagrangian.lines_on(source, step)["step"]))):
         logger.warning("There are no manifolds on this snapshot. See --start of `hepta manifolds`.")
     saddles = scene.on_map(_saddles(source, step)) if lines else []
+    crowded = manifolds is None and len(saddles) > scene.room(_SADDLE_SPACING)
+    notes = []
+    if crowded and step in lagrangian.steps_of(source, "ftle"):
+        lines, saddles, notes = False, [], ["Manifolds are left out at this scale"]
     chosen = crowd.choose(scene, crowd.read(source, np.array([step])), step, everything=False)
     eddies = chosen.eddies if contours else chosen.eddies[:0]
     scene.fit_marks(len(saddles) + len(eddies))
@@ -77,7 +83,8 @@ def barriers(
     if len(eddies):
         scene.draw_eddies(eddies, shade=False)
         scene.draw_contours(source.dataset("eddies"), eddies, ["speed"])
-        style.note(scene.ax, chosen.note if chosen.thinned else "")
+        notes += [chosen.note] * chosen.thinned
+    style.note(scene.ax, ". ".join(notes))
     if "ftle" in result:
         _draw_map(scene, step, background)
     scene.explain()

@@ -100,6 +100,15 @@ def draw(scene: Scene, chosen: Chosen, all_saddles: bool = False, shade: bool = 
     scene.draw_eddies(chosen.eddies, shade)
 
 
+def explain_later_frames(scene: Scene, everything: bool) -> None:
+    """Give the legend every kind of mark that may come, though the first frame lacks it."""
+    name = scene.source.subject(None)
+    for polarity in style.EDDY_POLARITIES:
+        scene.add_key(style.key(**style.mark_of(name, polarity)))
+    for polarity in Polarity if everything else ():
+        scene.add_key(style.key(**style.centre_mark(polarity)))
+
+
 def _note(count: int, total: int, quality: str, name: str) -> str:
     some = f"The {count:,} {quality} of " if count < total else ""
     return f"{some}{style.counted(total, name)}{'' if some else _NO_OTHERS}"

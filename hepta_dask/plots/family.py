@@ -18,7 +18,7 @@ from hepta_dask.results.eddy_format import EddyEvent
 from hepta_dask.results.timeline import Timeline
 
 _LINKS: dict[EddyEvent, style.Properties] = {
-    EddyEvent.SPLIT: {"color": "#008566", "linestyle": "-", "linewidth": 1.1},
+    EddyEvent.SPLIT: {"color": style.INK, "linestyle": "-", "linewidth": 1.1},
     EddyEvent.MERGE: {"color": style.INK, "linestyle": (0, (2.5, 1.5)), "linewidth": 1.1},
 }
 _THICKEST = 0.36

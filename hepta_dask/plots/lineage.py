@@ -15,8 +15,9 @@ from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import EddyEvent
 
 _EVENT_COLUMNS = ("event", "parent_id", "child_id", "time")
-_UNSEEN_WEIGHT = 0.3
-"""For each end of a life that is out of sight, as a story is better with its ends."""
+_FLAW = 0.3
+"""The weight of a life for each end that is out of sight. It counts twice for a brief life."""
+_LEAST_SNAPSHOTS = 4
 
 
 def chosen_eddy(source: Source, wanted: int | None) -> int:
@@ -26,7 +27,8 @@ def chosen_eddy(source: Source, wanted: int | None) -> int:
 
     def rank(chunk: xr.Dataset) -> Array:
         unseen = sum(np.isin(chunk[f"{end}_cause"], UNSEEN) * 1 for end in ("start", "end"))
-        return tables.strengths(chunk) * chunk["rowsize"].values * _UNSEEN_WEIGHT**unseen
+        sizes = chunk["rowsize"].values
+        return tables.strengths(chunk) * sizes * _FLAW ** (unseen + 2 * (sizes < _LEAST_SNAPSHOTS))
 
     ids = tables.foremost(source.dataset("eddies"), 1, rank)["id"].values
     if not len(ids):

@@ -58,11 +58,18 @@ def shore_of(chart: Chart, pixels: float) -> Shore:
 
 
 def on_land(lon: Floats, lat: Floats) -> Booleans:
-    """To within 25 km. Lakes are not land."""
-    polygons, dry = _polygons((-180.0, 180.0, -90.0, 90.0), _TOLERANCES["c"])
+    """To within 5 km. Large lakes are not land."""
+    polygons, dry = _world()
     places = shapely.STRtree(shapely.points((lon + 180) % 360 - 180, lat))
-    polygon, place = places.query(polygons, "contains")
+    polygon, place = places.query(polygons, "intersects")
     return np.bincount(place, np.where(dry[polygon], 1, -1), len(lon)) > 0
+
+
+@cache
+def _world() -> tuple[Array, Booleans]:
+    polygons, dry = _polygons((-180.0, 180.0, -90.0, 90.0), _TOLERANCES["l"])
+    shapely.prepare(polygons)
+    return polygons, dry
 
 
 def _polygons(box: Region, pixel: float) -> tuple[Array, Booleans]:

@@ -148,6 +148,7 @@ def animation(
     rows = read(0)
     scene = Scene(source, source.chart, ax, detail=_FRAME_DETAIL)
     everything = _draw(scene, int(steps[0]), rows, layers, None)
+    crowd.explain_later_frames(scene, everything)
     if days := _days_of_trail(source, int(steps[-1]), layers):
         scene.keys.pop(_trail_label(_days_of_trail(source, int(steps[0]), layers)), None)
         scene.add_key(style.key(_trail_label(days), **TRAIL_LINE))
@@ -197,7 +198,9 @@ def _draw(
     if layers.separatrices:
         scene.draw_separatrices(flow, chosen.saddles)
     scene.ax.set_title(source.timeline.label(time), loc="left")
-    style.note(scene.ax, chosen.note)
+    style.note(
+        scene.ax, chosen.note.replace("points", "centres") if layers.separatrices else chosen.note
+    )
     return chosen.everything
 
 

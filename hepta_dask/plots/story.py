@@ -1,4 +1,4 @@
-"""The life of one eddy in four maps."""
+"""The life of one eddy in up to four maps."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -103,17 +103,20 @@ def life_story(
     chart = chart.widened(_MARGIN * float(life["speed_radius"].quantile(0.9)))
     chart = chart.cropped(source.chart) if source.field else chart
 
-    fig = fig or style.new_figure(9.6, 7.9 * min(chart.slenderness, 1.1) + 1.9)
+    shape = (2, 2) if len(moments) == 4 else (1, len(moments))
+    height = 7.9 * shape[0] / shape[1] * min(chart.slenderness, 1.1)
+    fig = fig or style.new_figure(9.6, height + 1.9)
     colours = ScalarMappable(Normalize(), style.SPEED_COLOURS)
-    panels = basemap.panels(fig, (2, 2), chart, projection).ravel()
+    panels = basemap.panels(fig, shape, chart, projection).ravel()
     scenes = [Scene(source, chart, ax, colours) for ax in panels]
     flows = [source.snapshot(moment.step) for moment in moments]
     scenes[0].fit_scale(flows)
+    everything = all(crowd.choose(scenes[0], rows, moment.step).everything for moment in moments)
     for letter, scene, moment, flow, cast in zip(
-        "abcd", scenes, moments, flows, casts, strict=True
+        "abcd"[: len(moments)], scenes, moments, flows, casts, strict=True
     ):
         scene.draw_flow(flow, arrows=True)
-        chosen = crowd.choose(scene, rows, moment.step)
+        chosen = crowd.choose(scene, rows, moment.step, everything=everything)
         crowd.draw(
             scene,
             chosen._replace(eddies=chosen.eddies.drop(cast.index, errors="ignore")),
@@ -146,7 +149,7 @@ def _explain(fig: style.AnyFigure, life: xr.Dataset, scenes: list[Scene]) -> Non
     if scenes[0].has_flow:
         bar: style.Properties = {"label": scenery.SPEED_LABEL, "aspect": 35, "pad": 0.02}
         fig.colorbar(scenes[0].colours, ax=fig.axes, extend="max", **bar)
-    style.legend_outside(fig, [scene.keys for scene in scenes], 2 * scenes[0].width)
+    style.legend_outside(fig, [scene.keys for scene in scenes], fig.bbox.width * 72 / fig.dpi / 1.2)
     name = style.LOOKS[Polarity(int(life["polarity"]))].label
     lifetime = duration_text(float(life["lifetime"]) * DAY)
     fig.suptitle(f"{name} E{int(life['id'])}, followed for {lifetime}")
@@ -163,7 +166,14 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
     at = int(np.searchsorted(steps, turn.step))
     middle = at // 2 if 2 * at >= len(steps) else (at + len(steps)) // 2
     between = sorted([_Moment("Drift", steps[middle]), turn], key=lambda moment: moment.step)
-    return [birth, *between, end]
+    # A brief life has no snapshot to spare for drifting.
+    taken, moments = {birth.step, end.step}, [birth]
+    taken |= {turn.step} if turn.partner >= 0 else set()
+    for moment in between:
+        if moment.partner >= 0 or moment.step not in taken:
+            moments.append(moment)
+            taken.add(moment.step)
+    return [*moments, end]
 
 
 def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:

@@ -20,7 +20,8 @@ SPEED_PIXELS = 30_000_000
 """In all the maps of speed together."""
 _LEAST_PIXELS, _MOST_PIXELS = 250_000, 2_000_000
 """In one of them."""
-_PIXELS_PER_NODE = 6
+_PIXELS_PER_NODE = 16
+"""More would show no more, as the browser interpolates."""
 
 
 def make_ground(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, Any]:
@@ -57,8 +58,8 @@ def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, A
     if source.field is None or source.sea is None or not len(frames):
         return None
     chart = source.chart
-    wanted = min(_PIXELS_PER_NODE * source.sea.size, SPEED_PIXELS / len(frames))
-    pixels = float(np.clip(wanted, _LEAST_PIXELS, _MOST_PIXELS))
+    pixels = float(np.clip(SPEED_PIXELS / len(frames), _LEAST_PIXELS, _MOST_PIXELS))
+    pixels = min(pixels, _PIXELS_PER_NODE * source.sea.size)
     stride = max(int(np.ceil(len(frames) * pixels / SPEED_PIXELS - 1e-9)), 1)
     side = np.sqrt(pixels * max(chart.slenderness, 1 / chart.slenderness))
     raster = Raster(chart, source.field.grid, side)

@@ -114,7 +114,7 @@ function series(rows, frame, colour, value, label, unit) {
   const caption = element("figcaption", `${label} (${unit})`);
   if (now !== undefined) {
     chart.append(shape("circle", { cx: x(now), cy: y(now), r: 3.5, fill: "#1c2530" }));
-    caption.append(element("b", `${rounded(value(now))} on ${data.labels[frame]}`));
+    caption.append(element("b", rounded(value(now))));
   }
   return element("figure", caption, chart);
 }

@@ -3,7 +3,7 @@
 const TRAIL_FRAMES = 30;
 const CLICK_PIXELS = 10;
 const MOST_ZOOM = 400;
-const SPACING = { eddies: 19, centres: 30, all: 42 }; // The least mean pixels between marks.
+const SPACING = { eddies: 28, centres: 34, all: 42 }; // The least mean pixels between marks.
 
 class MapView {
   /** `onPick` gets the {paths, path} that a click chooses, or null. */
@@ -149,7 +149,7 @@ class MapView {
 
     const { points, outlined } = (this.drawn = this.choose());
     const crowd = Math.max(points.length + outlined.length, 1);
-    const size = Math.min(Math.max(0.11 * Math.sqrt(this.room(1) / crowd), 1.6), 6);
+    const size = Math.min(Math.max(0.16 * Math.sqrt(this.room(1) / crowd) - 3, 1.4), 6);
     const manifolds = state.manifolds && data.transport.manifolds[state.frame];
     if (manifolds) this.drawManifolds(manifolds, Math.max(size / 3.5, 0.7));
     if (state.contours) outlined.forEach((row) => this.drawOutline(row, 0.22, Math.max(size / 6, 0.6)));

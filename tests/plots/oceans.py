@@ -57,6 +57,14 @@ def splitting(backward=False):
     return hepta.track(heights(bumps, range(16), lon, lat), eddies=True)
 
 
+@cache
+def polar():
+    """One anticyclone at 5°E 72°N, on all longitudes north of 60°N."""
+    lon, lat = np.arange(-180.0, 180.0, 2.0), np.arange(60.0, 89.0)
+    data = heights(lambda day: [(5.1, 72.1, 0.5, 3.0)], range(2), lon, lat)
+    return hepta.track(data.assign(adt=data.adt + 1e-4 * data.lat), eddies=True)
+
+
 def lines(ax, label):
     """The points of the line with this label, if there is one, as rows of x and y."""
     found = [line.get_xydata() for line in ax.lines if line.get_label() == label]

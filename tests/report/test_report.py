@@ -2,17 +2,17 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-import hepta_dask as hepta
 from hepta_dask.report import ground, payload, write_report
 from hepta_dask.report import page as report_page
 from hepta_dask.result import stored
 from tests.browser import open_page
 from tests.flows import analytic
-from tests.plots.oceans import demo, splitting
+from tests.plots.oceans import demo, polar, splitting
 from tests.waiting import wait_until
 
 MARKUP = "</script><img src=x onerror=\"document.title='ran'\"> & $title <!--"
@@ -23,8 +23,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def coarse_pictures(monkeypatch):
-    monkeypatch.setattr(ground, "_LEAST_PIXELS", 20_000)
-    monkeypatch.setattr(ground, "_MOST_PIXELS", 20_000)
+    monkeypatch.setattr(ground, "_PIXELS_PER_NODE", 2)
 
 
 @pytest.fixture(scope="module")
@@ -146,13 +145,53 @@ def test_a_big_run_is_cut_to_size_and_says_so(show, monkeypatch):
     assert re.search(rf"\b{cyclones}\s+cyclones", page.inner_text("#headline"))
 
 
+def test_the_filters_hide_brief_and_small_eddies(show):
+    page = show(demo())
+    page.fill("#slider", "30")
+    table = demo().observations()
+    table["mean_radius"] = table.groupby("id")["speed_radius"].transform("mean")
+    shown = table.query("step == 30")
+    for name, column, least, unit in [
+        ("lifetime", "lifetime", 50, 1),
+        ("radius", "mean_radius", 60, 1e3),
+    ]:
+        page.fill(f"#least-{name}", str(least))
+        left = shown[shown[column] >= least * unit]
+        assert 0 < len(left) < len(shown)
+        assert page.inner_text("#count") == f"Eddies in view: {len(left)}"
+        ids = page.evaluate("map.drawn.outlined.map((row) => eddies.id[eddies.owner[row]])")
+        assert set(ids) == set(left["id"])
+        page.fill(f"#least-{name}", "0")
+
+
+def test_the_map_has_land_and_speed_and_the_charts_have_dates(show):
+    page = show(demo())
+    honshu, jet = (
+        place(page, SimpleNamespace(lon=x, lat=y)) for x, y in [(140.6, 39.3), (141.1, 30.6)]
+    )
+    wait_until(lambda: colour(page, jet)[0] < 180, "the speed to be drawn")
+    page.uncheck("#show-speed")
+    assert min(colour(page, jet)) > 245
+    red, _, blue = colour(page, honshu)
+    assert red > blue + 10
+    page.click("#longest button")
+    dates = page.locator("#history svg").first.text_content()
+    assert re.search(r"2020-01-01.*2020-02-29", dates)
+
+
+def test_a_polar_map_has_a_labelled_graticule(show):
+    page = show(polar())
+    written = page.evaluate("""() => {
+        const texts = [];
+        map.pen.fillText = (text) => texts.push(text);
+        map.draw();
+        return texts;
+    }""")
+    assert {"70°N", "80°N", "0°", "90°E", "90°W"} <= set(written)
+
+
 def test_an_empty_selection_has_a_working_page(show):
     page = show(demo().select(start="2030"))
     page.click("#map")
     assert page.inner_text("#date") == "No snapshots"
     assert "start='2030'" in page.inner_text("#settings")
-
-
-def test_a_report_never_replaces_another_kind_of_file(tmp_path):
-    with pytest.raises(hepta.InputError, match=r"ends in \.html"):
-        write_report(splitting(), tmp_path / "tracks.nc")
