@@ -11,7 +11,7 @@ from hepta_dask.kernels.eddies.outline import unpack
 from hepta_dask.kernels.eddies.overlap import Periods
 from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, put
 from hepta_dask.kernels.geometry import nearest_image
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 OF_EDDY = "amplitude", "speed_average", "ellipticity", "orientation"
 OF_CONTOUR = "radius", "area", "shape_error", "level"
@@ -32,7 +32,7 @@ class Columns(NamedTuple):
     boundary: Array
 
 
-@kernel
+@leaf_kernel
 def copy_candidates(
     block: Candidates, observations: Records, chosen: Integers, periods: Periods, out: Columns
 ) -> None:

@@ -20,7 +20,7 @@ from hepta_dask.kernels.eddies.patch import (
     wrapped,
 )
 from hepta_dask.kernels.geometry import EARTH_RADIUS
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 
 @inline_kernel
@@ -42,7 +42,7 @@ def _plain_offsets(first: int, size: int) -> tuple[int, int]:
     return max(-first, -REACH), min(size - 1 - first, REACH)
 
 
-@kernel
+@leaf_kernel
 def fill_levels(surface: Surface, centre: Any, patch: Any, box: Box) -> None:
     """Fill the levels and marks of a box. All between it and MIDDLE must be filled."""
     height, rises, marks = surface.height, surface.rises, surface.marks
@@ -121,18 +121,20 @@ def _blend(j: int, i: int, by_x: Any, by_y: Any) -> Any:
     return by_x * weight + by_y * (np.float32(1.0) - weight)
 
 
-@kernel
-def lowest_rim(surface: Surface, centre: Any, patch: Any, ceiling: float, enough: float) -> float:
+@leaf_kernel
+def lowest_rim(
+    surface: Surface, centre: Any, patch: Any, ceiling: float, enough: float, reach: int
+) -> float:
     """A level below which no contour closes without taking in land, or a level above `ceiling`.
 
     Such a contour crosses the centre's row and column on both sides, before they reach either.
-    The search ends at a level above `enough`.
+    The search goes no further than `reach` nodes, and ends at a level above `enough`.
     """
     (rows, columns), (first_row, first_column) = surface.marks.shape, origin(centre)
     bound = -math.inf
     for dj, di in ((0, 1), (0, -1), (1, 0), (-1, 0)):
         level = lowest = np.float64(at(patch["level"], MIDDLE))
-        for n in range(1, REACH + 1):
+        for n in range(1, reach + 1):
             row = _on_grid(first_row, n * dj, rows, surface.period_y)
             column = _on_grid(first_column, n * di, columns, surface.period_x)
             if row < 0 or column < 0 or lowest < bound:
@@ -145,13 +147,15 @@ def lowest_rim(surface: Surface, centre: Any, patch: Any, ceiling: float, enough
             if not level <= ceiling:
                 break
             lowest = min(lowest, level)
+        else:
+            continue
         bound = max(bound, lowest)
         if bound > enough:
             break
     return bound
 
 
-@kernel
+@leaf_kernel
 def fill_places(nodes: Nodes, centre: Any, patch: Any, box: Box) -> None:
     """Fill what a contour needs whose inner nodes are in a box: speeds and places around them."""
     speed, xs, ys = nodes.speed, nodes.x, nodes.y

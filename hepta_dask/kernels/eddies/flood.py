@@ -31,7 +31,7 @@ from hepta_dask.kernels.eddies.patch import (
     offsets,
     put,
 )
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 MOST_RIMS = 4
 MOST_GROWTH = 4
@@ -89,7 +89,7 @@ class _Rim(NamedTuple):
     depth: float
 
 
-@kernel
+@leaf_kernel
 def flood(
     surface: Surface,
     centre: Any,
@@ -111,7 +111,7 @@ def flood(
     floor = ring_level = math.inf  # The lowest level so far, and the last with no hole inside.
     top = top_before = at(levels, seed)  # The highest so far, and as of the floor.
     prominence = depth = 0.0
-    lowest = math.nan
+    lowest, searched = -math.inf, 0  # What `lowest_rim` gave, and up to what size that serves.
     summit, waiting, nodes, land, euler, spills = seed, 1, 0, 0, 0, 0
     box = Box(HALF, -HALF, HALF, -HALF)
     rim, interrupted = _Rim(0, seed, seed, 0, box, 0.0, 0.0, 0.0), False
@@ -139,10 +139,11 @@ def flood(
             prominence, interrupted = max(prominence, min(level, top_before) - floor), True
             if own & BESIDE_CENTRE and top_before - floor > depth:
                 depth, spills = top_before - floor, spills + 1
-            if nodes > _SMALL:
-                if math.isnan(lowest):
+            if nodes > _SMALL and level <= top:
+                if nodes > searched:
                     enough = top + slack - prominence / tolerances[0].prominence
-                    lowest = lowest_rim(surface, centre, patch, top + slack, enough)
+                    reach, searched = int(4 * math.sqrt(nodes)), 4 * nodes
+                    lowest = lowest_rim(surface, centre, patch, top + slack, enough, reach)
                 best = _Rim(
                     nodes, node, summit, spills, box, top + slack - lowest, prominence, depth
                 )
@@ -155,7 +156,7 @@ def flood(
         if level > top_before + slack:
             return _keep(rim, Limit.SADDLE.value, tolerances, rims, count)
         if level > top:
-            top, summit, lowest = level, node, math.nan
+            top, summit, searched = level, node, 0
         nodes, land, euler = nodes + 1, land + (own & ISLAND > 0), euler + _euler_change(around)
         box = Box(min(box.south, j), max(box.north, j), min(box.west, i), max(box.east, i))
         put(marks, node, own | FLOODED)
@@ -184,7 +185,7 @@ def _worth_going_on(
     return count < len(rims) and best.nodes < MOST_GROWTH * held and _within(best, tolerances[1])
 
 
-@kernel
+@leaf_kernel
 def _keep(
     rim: _Rim, limit: int, tolerances: tuple[Tolerance, Tolerance], rims: Records, count: int
 ) -> int:
@@ -204,7 +205,7 @@ def _keep(
     return slot + 1
 
 
-@kernel
+@leaf_kernel
 def _widen(surface: Surface, centre: Any, patch: Any, box: Box, j: int, i: int) -> Box:
     """Fill beyond a node on the edge of a box. It grows by a quarter, so that it seldom has to."""
     south, north, west, east = box

@@ -17,10 +17,11 @@ from hepta_dask.kernels.eddies.shape import (
 )
 from hepta_dask.kernels.eddies.trace import (
     Contour,
+    trace,
     trace_fastest,
     trace_profile,
 )
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 EFFECTIVE, SPEED = 0, 1
 """An eddy's two contours: the outermost, and the fastest."""
@@ -72,7 +73,7 @@ class Candidates(NamedTuple):
     """Their outlines, of shape (candidates, 2, points - 1, 2)."""
 
 
-@kernel
+@leaf_kernel
 def measure(
     patch: Any,
     rim: Any,
@@ -96,36 +97,32 @@ def measure(
     innermost, least_area = 0, RESOLVED_CELLS * cell_area(patch, rim["summit"])
     while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
         innermost += 1
+    level, fastest = edge, outermost
     while innermost < PROFILE_POINTS:
         peak = PROFILE_POINTS - 1
         for n in range(PROFILE_POINTS - 2, innermost - 1, -1):
             peak = n if profile[n, 1] > profile[peak, 1] else peak
-        level, fastest = trace_fastest(patch, rim, peak, least_area)
-        if encloses(patch["vertex"], fastest.vertices, core):
+        level, fastest = trace_fastest(patch, rim, outermost, peak, least_area)
+        if level == edge or encloses(patch["vertex"], fastest.vertices, core):
             break
-        innermost = peak + 1
-    else:
-        contours[row, SPEED] = contours[row, EFFECTIVE]
-        _copy(steps[row, EFFECTIVE], steps[row, SPEED])
-        _describe_speed(patch, outermost, records[row])
-        return 1
-    _describe(patch, centre, fastest, level, contours[row, SPEED], steps[row, SPEED])
-    _describe_speed(patch, fastest, records[row])
+        level, fastest, innermost = edge, outermost, peak + 1
+    _take_speed_contour(patch, centre, fastest, level, level == edge, found, row)
 
     second = _second_peak(profile, innermost, fastest)
     if second < 0:
         return 1
-    level, other = trace_fastest(patch, rim, second, least_area)
+    level, other = trace_fastest(patch, rim, outermost, second, least_area)
+    if level == edge:
+        trace(patch, rim["summit"], edge)
     if other.speed > fastest.speed or not encloses(patch["vertex"], other.vertices, core):
         return 1
     records[row + 1], contours[row + 1, EFFECTIVE] = records[row], contours[row, EFFECTIVE]
     _copy(steps[row, EFFECTIVE], steps[row + 1, EFFECTIVE])
-    _describe(patch, centre, other, level, contours[row + 1, SPEED], steps[row + 1, SPEED])
-    _describe_speed(patch, other, records[row + 1])
+    _take_speed_contour(patch, centre, other, level, False, found, row + 1)
     return 2
 
 
-@kernel
+@leaf_kernel
 def _describe(
     patch: Any, centre: Any, contour: Contour, level: float, record: Any, steps: Array
 ) -> None:
@@ -145,10 +142,22 @@ def _describe(
     pack(stored, centre["position"], record, steps)
 
 
-@kernel
-def _describe_speed(patch: Any, contour: Contour, candidate: Any) -> None:
-    """Fill what follows from a candidate's speed contour, which was described last."""
-    profile = patch["profile"]
+@leaf_kernel
+def _take_speed_contour(
+    patch: Any, centre: Any, contour: Contour, level: float, same: bool, found: Candidates, row: int
+) -> None:
+    """Complete a row. Its speed contour was traced last, or is the `same` as was described last."""
+    candidate, contours, steps, profile = (
+        found.records[row],
+        found.contours,
+        found.steps,
+        patch["profile"],
+    )
+    if same:
+        contours[row, SPEED] = contours[row, EFFECTIVE]
+        _copy(steps[row, EFFECTIVE], steps[row, SPEED])
+    else:
+        _describe(patch, centre, contour, level, contours[row, SPEED], steps[row, SPEED])
     candidate["speed"] = contour.speed
     candidate["ellipticity"], candidate["orientation"] = fit_ellipse(patch["fitted"])
     for n in range(PROFILE_POINTS):

@@ -19,7 +19,7 @@ from hepta_dask.kernels.eddies.patch import (
     origin,
     wrapped,
 )
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 SADDLE_REACH = 3
 """A contour's saddle is looked for within this many cells of the node at which it spills over."""
@@ -64,7 +64,7 @@ def _interpolate(values: Array, corner: int, centre: Any) -> Any:
     return (1 - y) * below + y * above
 
 
-@kernel
+@leaf_kernel
 def list_neighbours(
     surface: Surface, points: Points, own: int, patch: Any, box: Box, found: Records
 ) -> int:
@@ -90,7 +90,7 @@ def list_neighbours(
     return count
 
 
-@kernel
+@leaf_kernel
 def saddle_near(surface: Surface, points: Points, centre: Any, node: int) -> int:
     """The saddle nearest to a node of a centre's patch, or -1 if none is within SADDLE_REACH."""
     (rows, columns), (first_row, first_column) = surface.marks.shape, origin(centre)

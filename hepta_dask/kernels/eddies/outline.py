@@ -13,14 +13,14 @@ import numpy as np
 from hepta_dask.arrays import Array, Records
 from hepta_dask.kernels.eddies.patch import put
 from hepta_dask.kernels.geometry import EARTH_RADIUS
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 
 _LONGEST_STEP = 126.0
 _SMALL_ANGLE = 0.15
 _DEGREES = 180.0 / math.pi
 
 
-@kernel
+@leaf_kernel
 def unproject(points: Array, centre: Any) -> None:
     """Turn places in a centre's patch into degrees of longitude and latitude from that centre."""
     middle, reach = centre["at_y"], 0.0
@@ -62,7 +62,7 @@ def _small_angle(direction: complex) -> float:
     return _DEGREES * slope * (1.0 - square * (1 / 3 - square * (1 / 5 - square * (1 / 7))))
 
 
-@kernel
+@leaf_kernel
 def pack(points: Array, origin: complex, contour: Any, steps: Array) -> None:
     """Store points, which count from `origin`, as a CONTOUR's start and unit, and as steps."""
     longest_x = longest_y = 1e-30

@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array
 from hepta_dask.kernels.eddies.patch import at
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 
 class Circle(NamedTuple):
@@ -40,7 +40,7 @@ def encloses(points: Array, count: int, point: complex) -> bool:
     return winding > 0
 
 
-@kernel
+@leaf_kernel
 def resample(patch: Any, vertices: int, points: Array) -> None:
     """Fill `points` at even distances along the contour that was traced last."""
     places, along = patch["vertex"], patch["along"]
@@ -57,7 +57,7 @@ def resample(patch: Any, vertices: int, points: Array) -> None:
     points[-1] = points[0]
 
 
-@kernel
+@leaf_kernel
 def fit_circle(points: Array) -> Circle:
     """The circle that minimises Σ(|z - middle|² - radius²)², which is a linear problem."""
     count = len(points) - 1
@@ -75,7 +75,7 @@ def fit_circle(points: Array) -> Circle:
     return Circle(mean + shift, math.sqrt(spread / count + _square(shift)))
 
 
-@kernel
+@leaf_kernel
 def shape_error(points: Array, circle: Circle) -> float:
     """The area in the contour or in the circle but not in both, in per cent of the circle's.
 
@@ -93,7 +93,7 @@ def shape_error(points: Array, circle: Circle) -> float:
     return 100.0 * abs(whole + disc - 2.0 * shared) / disc
 
 
-@kernel
+@leaf_kernel
 def fit_ellipse(points: Array) -> tuple[float, float]:
     """Of the ellipse with the same moments of area: 1 - minor/major axis, and the major's angle."""
     area, spread, mean, stretch = 0.0, 0.0, 0j, 0j

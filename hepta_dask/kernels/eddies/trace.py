@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, WIDTH, at, put
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 _FINEST_STEP = 0.3
 """In cells: contours this close together are enough to place the fastest between them."""
@@ -23,7 +23,7 @@ class Contour(NamedTuple):
     """The mean along the part where the speed is known, or 0 if there is none."""
 
 
-@kernel
+@leaf_kernel
 def trace(patch: Any, summit: int, level: float) -> Contour:
     """The contour around a summit, anticlockwise. It is found along the summit's row.
 
@@ -106,7 +106,7 @@ def level_at(patch: Any, rim: Any, radius: float) -> Any:
     return level if level < top else edge
 
 
-@kernel
+@leaf_kernel
 def trace_profile(patch: Any, rim: Any, outermost: Contour) -> None:
     """Fill the patch's profile, for contours at even steps of `level_at`'s radius."""
     profile = patch["profile"]
@@ -118,11 +118,14 @@ def trace_profile(patch: Any, rim: Any, outermost: Contour) -> None:
         profile[n, 0], profile[n, 1] = found.area, found.speed
 
 
-@kernel
-def trace_fastest(patch: Any, rim: Any, peak: int, least_area: float) -> tuple[float, Contour]:
-    """The level and the contour of greatest mean speed near a peak of the profile, traced last.
+@leaf_kernel
+def trace_fastest(
+    patch: Any, rim: Any, outermost: Contour, peak: int, least_area: float
+) -> tuple[float, Contour]:
+    """The level and the contour of greatest mean speed near a peak of the profile.
 
-    It closes in by halving, and then tries the top of a parabola.
+    It closes in by halving, and then tries the top of a parabola. Unless the contour is the
+    outermost, it was traced last.
     """
     step, summit, profile = 1.0 / PROFILE_POINTS, rim["summit"], patch["profile"]
     radius, middle = (peak + 1) * step, profile[peak, 1]
@@ -149,4 +152,4 @@ def trace_fastest(patch: Any, rim: Any, peak: int, least_area: float) -> tuple[f
         if contour.speed >= middle:
             return level, contour
     level = level_at(patch, rim, radius)
-    return level, trace(patch, summit, level)
+    return level, outermost if level == level_at(patch, rim, 1.0) else trace(patch, summit, level)
