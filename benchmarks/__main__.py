@@ -10,6 +10,7 @@ from typing import Any
 from benchmarks import (
     analysis,
     contours,
+    eddies,
     figures,
     indexing,
     kernels,
@@ -32,6 +33,7 @@ BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "small-tiles": runs.small_tiles,
     "workers": lambda _: workers.measure(),
     "contours": lambda _: contours.measure(),
+    "eddies": lambda _: eddies.measure(),
     "indexing": lambda _: indexing.measure(),
     "selection": lambda _: selection.measure(),
     "analysis": lambda _: analysis.measure(),

@@ -124,11 +124,15 @@ def scores(moves: pd.DataFrame, table: pd.DataFrame, days_apart: float) -> dict[
     ids = pd.concat([table["id"], pd.Series({-1: -1})])
     same = ids[moves["source"]].to_numpy() == ids[moves["target"]].to_numpy()
     held = same[moves["share"] >= 0.5]
+    missed = moves[(moves["share"] >= 0.5) & ~same]
+    began = table.groupby("id")["step"].transform("min")
+    beside = began[missed["target"]].to_numpy() <= table["step"][missed["source"]].to_numpy()
     tried = table.loc[moves["source"].unique()]
     later = pd.MultiIndex.from_arrays([tried["id"], tried["step"] + round(DAYS / days_apart)])
     living = int(later.isin(pd.MultiIndex.from_frame(table[["id", "step"]])).sum())
     return {
         "id_follows_water_percent": 100 * float(held.mean()),
+        "misses_into_a_neighbour_percent": 100 * float(beside.mean()),
         "cases_of_water_held": len(held),
         "living_ids_with_water_percent": 100 * float(same.sum() / living),
         "living_ids_with_a_twentieth_percent": 100
