@@ -106,6 +106,13 @@ class Field(ABC):
         There must be no `difference_from` it.
         """
 
+    def doubts_since(self, earlier: "Field | None") -> list[str]:
+        """Warnings for a run that goes on with this field, where its input cannot be verified.
+
+        `earlier` is the field that the run stored, if release 1 stored it.
+        """
+        return []
+
     @abstractmethod
     def extended(self, inputs: object) -> "Field":
         """The field followed by the later snapshots of `inputs`, read with the same decisions.

@@ -18,6 +18,7 @@ from hepta_dask.field.series.index import (
     position_among,
     usual_step,
 )
+from hepta_dask.field.series.overlaps import SAME_STEP
 from hepta_dask.field.series.scan import scan
 from hepta_dask.field.series.schema import Schemas, names_read
 from hepta_dask.field.units import duration_text
@@ -33,10 +34,8 @@ def later_snapshots(
     """Their index, or None if the sources are the field's own, and the clock that covers them."""
     entries = _new_entries(field, sources, datasets, notes)
     clock = field.clock.including(entries)
-    later, missed = (
-        _later_steps(field, entries, clock, datasets, notes),
-        _missed(field.index, entries, clock),
-    )
+    later = _later_steps(field, entries, clock, datasets, notes)
+    missed = _missed(field.index, entries, clock)
     end = f"{field.axis.label(-1)}, where the run ends"
     if later is None and (missed or {it.source for it in field.index.stamps}.isdisjoint(sources)):
         raise InputError(
@@ -92,7 +91,7 @@ def _check_pace(field: "IndexedField", later: Index, notes: list[Note]) -> None:
     """Warn if another product takes over with a snapshot that stands for the run's last."""
     times, role = field.index.times, later.holders[0]
     other = name_family(later.source(role, 0)) != name_family(field.index.source(role, -1))
-    if other and len(times) > 1 and later.times[0] - times[-1] < 0.75 * usual_step(times):
+    if other and len(times) > 1 and later.times[0] - times[-1] < SAME_STEP * usual_step(times):
         pause = duration_text((later.times[0] - times[-1]) * field.clock.seconds)
         text = (
             f"{file_names([later.source(role, 0)])} follows {field.axis.label(-1)} by only {pause}"

@@ -24,7 +24,7 @@ from hepta_dask.field.series.moves import moved_with_index, namesakes
 from hepta_dask.field.series.revision import confirmed, paired, revised
 from hepta_dask.field.series.schema import FileSchema
 from hepta_dask.field.storage import digest_of, load_members, places_of, save_members
-from hepta_dask.wording import counted, listing
+from hepta_dask.wording import counted, file_names, listing
 
 READING_REVISION = 1
 """Raise this when the same files and recipe give other values, so that results are made again."""
@@ -145,6 +145,28 @@ class IndexedField(Field):
         assert isinstance(earlier, IndexedField)
         kept = {b.source: carried_over(a, b) for a, b in paired(earlier.index, self.index)}
         return self.restamped(kept)
+
+    def doubts_since(self, earlier: Field | None) -> list[str]:
+        if any(it.sampled and it.source in self.datasets for it in self.index.stamps):
+            return [
+                "a remote or lazy Dataset is too large to check for changes, so finished tiles are "
+                "kept: if its values have changed since, give a new output folder"
+            ]
+        if not isinstance(earlier, IndexedField):
+            return []
+        sizes = {Path(it.source).name: it.status.partition(":")[0] for it in self.index.stamps}
+        versions = {it.version for it in self.index.stamps}
+        touched = [
+            it.source
+            for it in earlier.index.stamps
+            if not (it.content or it.version in versions)
+            and sizes.get(Path(it.source).name) == it.status.partition(":")[0]
+        ]
+        text = (
+            f"release 1 knew files by their modification times, and those of {file_names(touched)} "
+            "are new, so their tiles are computed again. `cp -p` and `rsync -t` keep the times"
+        )
+        return [text] if touched else []
 
     def restamped(self, stamps: dict[str, Stamp]) -> "IndexedField":
         """With these stamps for the files of these paths. A stamp may name a new place."""

@@ -77,17 +77,14 @@ def _may_decode_otherwise(field: "IndexedField") -> bool:
             suppress(ReadError, KeyError),
             closing(open_source(field.index.source(role, -1), {})) as file,
         ):
-            attributes, dtype = (
-                file.variables[part.name].attributes,
-                file.variables[part.name].dtype,
-            )
+            variable = file.variables[part.name]
+            attributes, dtype = variable.attributes, variable.dtype
             limits = [
                 np.ravel(attributes[it]) for it in ("valid_range", "valid_max") if it in attributes
             ]
             wide = [it for it in limits if it.dtype.kind in "iuf" and it.max() >= 100]
-            from_zero = np.ravel(attributes.get("valid_range", attributes.get("valid_min", 0)))[
-                0
-            ] in (0, 1)
+            lowest = attributes.get("valid_range", attributes.get("valid_min", 0))
+            from_zero = np.ravel(lowest)[0] in (0, 1)
             if "_unsigned" in attributes or any(from_zero or it.dtype != dtype for it in wide):
                 return True
     return False

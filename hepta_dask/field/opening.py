@@ -20,6 +20,7 @@ from hepta_dask.field.discovery import Chooser, Series, discover, one_of_each_fa
 from hepta_dask.field.extension import ignored_note, trim_datasets
 from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.layout.arrange import arrange
+from hepta_dask.field.layout.intent import check_order
 from hepta_dask.field.layout.nodes import Nodes, on_nodes, place_nodes
 from hepta_dask.field.reading.flow import FlowReader
 from hepta_dask.field.reading.probe import probe
@@ -102,6 +103,7 @@ def _open(
         lead = next(iter(parts.values()))
         variable = files[lead.holder].variables[lead.name]
         settings = _after_picks(lead, files[lead.holder], settings, notes)
+        check_order(files[lead.holder], settings, notes)
         nodes = place_nodes(parts, files, settings, notes)
         grid, recipe = arrange(nodes, files, settings, notes)
         vertical = choose_vertical(nodes, recipe, files, settings, notes)

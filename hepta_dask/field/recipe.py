@@ -149,6 +149,11 @@ class Recipe(NamedTuple):
     terrain: Terrain | None = None
 
     @property
+    def flow_roles(self) -> list[str]:
+        """Those from which the flow is read: height only if it is alone."""
+        return [role for role in self.parts if role != "height"] or ["height"]
+
+    @property
     def derived(self) -> bool:
         """Whether velocity comes from height."""
         return list(self.parts) == ["height"]

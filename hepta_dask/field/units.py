@@ -51,9 +51,8 @@ def _split_factor(units: str) -> tuple[float, str]:
     text = units.strip().lower()
     if not (match := _FACTOR.match(text)):
         return 1.0, text
-    return 10.0 ** int(match[1]) if match[1] else float(match[0]), text[match.end() :].lstrip(
-        " *.x×"
-    )
+    factor = 10.0 ** int(match[1]) if match[1] else float(match[0])
+    return factor, text[match.end() :].lstrip(" *.x×")
 
 
 def metres(units: str) -> float | None:
@@ -69,7 +68,8 @@ def hectopascals(units: str) -> float | None:
 
 def seconds(units: str) -> float | None:
     """Seconds in a unit of time."""
-    return _look_up(_SECONDS, units)
+    factor, word = _split_factor(units)
+    return factor * (_look_up(_SECONDS, word) or 0) or None
 
 
 def metres_per_second(units: str) -> float | None:

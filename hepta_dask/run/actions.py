@@ -150,6 +150,11 @@ def _prepare(
 
 def _adopt(job: Job, folder: RunFolder, workers: Workers, reporter: Reporter) -> Job:
     """An allocation or a scheduler is gone by the time of a rerun, so it is not remembered."""
+    if folder.plan_file.exists():
+        old = Job(folder.path, folder.read_manifest())
+        from_release_1 = old.manifest.format_version == 1 and old.manifest.index
+        for text in job.field().doubts_since(old.field() if from_release_1 else None):
+            reporter.warn(text)
     job, settings = adopt(job, folder, workers.capacity.memory, reporter.say), workers.settings
     lasting = not (settings.allocation or settings.scheduler)
     values = settings.model_dump(include=_REMEMBERED, exclude_none=True) if lasting else {}

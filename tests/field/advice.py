@@ -91,6 +91,8 @@ CASES = {
     "unknown names": Case(BARE.rename(uo="p", vo="q"), "--u {p} --v {q}"),
     "one component": Case(BARE.rename(vo="q"), "--u {uo} --v {q}"),
     "one name twice": Case(CLEAN, "--v {vo}", given="--u uo --v uo"),
+    "components exchanged": Case(CLEAN, "--u uo --v vo", given="--u vo --v uo"),
+    "coordinates exchanged": Case(PART, "--x lon --y lat", PART, given="--x lat --y lon"),
     "two pairs": Case(
         BARE.rename(uo="u10", vo="v10").assign(u100=-BARE.uo, v100=-BARE.vo), "--u u10 --v v10"
     ),
@@ -113,6 +115,9 @@ CASES = {
     ),
     "day or month first": Case(
         at(STEPS - 31, units="days since 01-02-2000"), "--time-units 'days since 2000-02-01'"
+    ),
+    "year of two digits": Case(
+        at(STEPS + 1, units="days since 99-12-31"), "--time-units {'days since 1999-12-31'}"
     ),
     "origin in words": Case(
         at(STEPS, units="days since Y2K"), "--time-units 'days since 2000-01-01'"
@@ -192,6 +197,9 @@ CASES = {
     "levels": Case(DEEP.isel(depth=[1, 0]), "--level 50"),
     "levels, for axes": Case(DEEP, "hepta axes", DEEP, ONE_DAY, f"{ONE_DAY} --along depth"),
     "level out of range": Case(DEEP, "--level 50", given="--level 5000"),
+    "pressure in Pa": Case(
+        stacked("plev", [5e4, 8.5e4], units="Pa"), "--level 850", given="--level 85000"
+    ),
     "level of a surface": Case(CLEAN, "no --level", given="--level 100"),
     "layer numbers": Case(stacked("lev", [1, 2]), "--level-index {1}"),
     "layer numbers as a depth": Case(
@@ -348,8 +356,12 @@ CASES = {
         given="--mask kmt",
     ),
     "land of one value": Case(
-        with_velocity(CLEAN, lambda it: np.where(LAND, 2.5, it)).assign(kmt=(MAP, 1 - LAND)),
-        "--mask {kmt}",
+        with_velocity(CLEAN, lambda it: np.where(LAND, 2.5, it)),
+        "--mask uo=2.5",
+    ),
+    "land of one value in cm/s": Case(
+        with_velocity(CLEAN, lambda it: np.where(LAND, -250.3, 100 * it), units="cm/s"),
+        "--mask uo=-250.3",
     ),
     "water at rest": Case(
         CLEAN.fillna(0), "--no-zero-is-land", CLEAN.fillna(0), expected_with="--no-zero-is-land"

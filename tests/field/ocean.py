@@ -11,6 +11,7 @@ EAST = {"standard_name": "eastward_sea_water_velocity", "units": "m s-1"}
 NORTH = {"standard_name": "northward_sea_water_velocity", "units": "m s-1"}
 DAYS = {"units": "days since 2000-01-01", "calendar": "standard"}
 CUBE = ("time", "lat", "lon")
+_READINGS = {}
 
 
 def ocean(steps=4, lon=None, lat=None):
@@ -97,10 +98,19 @@ def write_files(folder, **datasets):
     return folder
 
 
+def clean_reading(dataset, **settings):
+    """The field and the values of a Dataset that tests compare with, and so never change."""
+    key = id(dataset), repr(settings)
+    if key not in _READINGS:
+        field = opened(dataset, **settings)
+        _READINGS[key] = field, cube(field), dataset  # Held, so that its id stays its own.
+    return _READINGS[key][:2]
+
+
 def assert_reads_as(field, expected, atol=1e-6):
     """A field has the dates, nodes and values of a clean Dataset."""
-    clean = opened(expected)
+    clean, values = clean_reading(expected)
     assert labels(field) == labels(clean)
     np.testing.assert_allclose(field.grid.x, clean.grid.x, atol=1e-5)
     np.testing.assert_allclose(field.grid.y, clean.grid.y, atol=1e-5)
-    np.testing.assert_allclose(cube(field), cube(clean), atol=atol)
+    np.testing.assert_allclose(cube(field), values, atol=atol)

@@ -16,6 +16,9 @@ OLD_CURVE = (1 - THETA_B) * np.sinh(THETA_S * S) / np.sinh(THETA_S) + THETA_B * 
 NEW_CURVE = (np.exp(THETA_B * (1 - np.cosh(THETA_S * S)) / (np.cosh(THETA_S) - 1)) - 1) / (
     1 - np.exp(-THETA_B)
 )
+_TOP = (1 - np.cosh(THETA_S * S)) / (np.cosh(THETA_S) - 1)
+_WEIGHT = (S + 1) * (1 + (1 - (S + 1)))
+BLENDED_CURVE = _WEIGHT * _TOP + (1 - _WEIGHT) * (np.sinh(THETA_B * (S + 1)) / np.sinh(THETA_B) - 1)
 RHO = ("eta_rho", "xi_rho")
 
 

@@ -11,7 +11,7 @@ import pytest
 import hepta_dask.field
 from hepta_dask.field import InputSettings, open_columns
 from tests.field.advice import CASES
-from tests.field.ocean import cube, labels, opened, write
+from tests.field.ocean import clean_reading, cube, labels, opened, write
 
 PROSE = "and|as|both|changes|gives?|if|in|is|keeps|or|picks|says|takes|that|to"
 VALUE = rf"'[^']+'|(?!(?:{PROSE})\b)[-+\w][-+\w.:=/]*(?<![.:])"
@@ -71,15 +71,15 @@ def test_advice_leads_to_the_right_reading(name, tmp_path, monkeypatch):
     inputs, message, field = follow(name)
     for words in re.split(r" ?\{[^}]*\} ?|no --\S+ (?=-)|no ", case.advice):
         assert words in message
-    expected = opened(case.expected, **changed({}, case.expected_with))
+    expected, values = clean_reading(case.expected, **changed({}, case.expected_with))
     assert labels(field) == labels(expected)
     np.testing.assert_array_equal(field.axis.broken, expected.axis.broken)
     np.testing.assert_allclose(field.grid.x, expected.grid.x)
-    np.testing.assert_allclose(cube(field), cube(expected), atol=1e-12)
+    np.testing.assert_allclose(cube(field), values, atol=1e-12)
 
     kept = changed(given, " ".join(re.findall(r"no --\S+", case.advice)))
     for other in SUGGESTION.findall(message):
-        if changed(given, other) != given:
+        if changed(given, other) not in (given, changed(given, case.advice)):
             settings = changed(
                 kept if "level-index" not in other else {**kept, "level": None}, other
             )

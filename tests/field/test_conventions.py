@@ -204,6 +204,20 @@ FORMS = {
     "no time variable": (CLEAN.drop_vars("time"), {"time_step": "1d"}),
     "one level": (CLEAN.expand_dims(depth=[0.5], member=1), {}),
     "level by value": (levels([1.0, 10, 100], units="m"), {"level": 12}),
+    "radians": (
+        CLEAN.assign_coords(
+            {it: (it, np.radians(CLEAN[it].values), {"units": "rad"}) for it in MAP}
+        ),
+        {},
+    ),
+    "names of NCAR's archive": (
+        with_velocity(CLEAN, np.copy, standard_name=None).rename(uo="VAR_10U", vo="VAR_10V"),
+        {},
+    ),
+    "missing value given unpacked": (land_as(-1500, "i2", 1e-3, missing_value=-1.5), {}),
+    "FillValue with no underscore": (land_as(-1.75, FillValue=-1.75), {}),
+    "mask by its standard name": (with_mask("m", 0, 1, standard_name="sea_binary_mask"), {}),
+    "members by their title": (levels([1.0, 2, 3], long_name="Ensemble Member"), {"member": 2}),
     "depths in cm": (levels([100.0, 1000, 10000], units="centimeters"), {"level": 10}),
     "pressures in Pa": (levels([1e5, 85000, 1e4], units="Pa"), {"level": 850}),
     "level below zero": (levels([-1.0, -10, -100], units="m"), {"level": 10}),
@@ -229,7 +243,7 @@ def test_form_gives_the_clean_values(form, tmp_path):
     east = np.argsort(field.grid.x % 360)
     np.testing.assert_allclose(field.grid.x[east] % 360, CLEAN.lon)
     np.testing.assert_allclose(cube(field)[..., east], np.stack([CLEAN.uo, CLEAN.vo], 1), atol=1e-6)
-    assert (field.grid.period_x, list(field.grid.y)) == (360, list(CLEAN.lat))
+    assert (field.grid.period_x, list(field.grid.y)) == (360, list(CLEAN.lat.values))
 
 
 @pytest.mark.slow
@@ -331,6 +345,15 @@ def test_rim_of_zeros_along_the_coast_is_land(sides):
     rim = binary_dilation(LAND, np.ones((3, 3) if len(sides) > 1 else (2, 2)))
     field = opened(with_velocity(CLEAN, lambda it: np.where(rim & ~LAND, 0, it)))
     assert_reads_as(field, with_velocity(CLEAN, lambda it: np.where(rim, np.nan, it)))
+
+
+def test_undeclared_fill_is_land_though_only_later_snapshots_have_it():
+    assert_reads_as(opened(CLEAN.where(CLEAN.time < 2, CLEAN.fillna(-999))), CLEAN)
+
+
+def test_steady_inflow_along_one_column_is_no_fill_value():
+    field = opened(CLEAN.where(CLEAN.lon > 0, 5.0))
+    assert (cube(field)[..., 0] == 5).all()
 
 
 def test_zeros_are_land_though_only_later_files_have_them(tmp_path):

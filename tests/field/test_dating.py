@@ -156,6 +156,25 @@ FORMS = {
     "Julian days": at(2451544.5 + STEPS, units="Julian day"),
     "modified Julian days": at(51544 + STEPS, units="days", long_name="modified julian day"),
     "nanoseconds": at(86400 * 10**9 * STEPS.astype(int), units="nanoseconds since 2000-01-01"),
+    "steps of six hours": at(4 * STEPS, units="6 hours since 2000-01-01"),
+    "days of the year": at(2000001 + STEPS, units="YYYYDDD"),
+    "origin in the title": at(STEPS, units="days", long_name="time (days since 2000-01-01)"),
+    "IRI's start and lead": UNDATED.rename(time="L")
+    .expand_dims(S=1)
+    .assign_coords(S=("S", [-1], DAYS), L=("L", STEPS + 1, {"units": "days", "long_name": "Lead"})),
+    "NCL's offsets": with_velocity(
+        at(24 * STEPS, **HOURS).rename(time="forecast_time0"),
+        np.copy,
+        initial_time="01/01/2000 (00:00)",
+    ),
+    "bounds that nothing names": with_velocity(
+        means(0.5).assign_coords(time=("time", STEPS + 0.5, DAYS)),
+        np.copy,
+        cell_methods="time: mean",
+    ),
+    "a repeat whose time was rounded": with_coordinate(
+        CLEAN.isel(time=[0, 1, 1, 2, 3]), "time", [0, 1, 1 + 2e-5, 2, 3]
+    ),
     "fixed lead": at(STEPS - 2, **START).assign_coords(step=((), 48.0, LEAD)),
     "fixed lead by names": UNDATED.rename(time="reftime").assign_coords(
         reftime=("reftime", STEPS - 1, DAYS), lead_time=((), 24, HOURS)
@@ -200,6 +219,7 @@ def test_form_has_the_clean_dates(form, tmp_path):
     assert_reads_as(opened(write(FORMS[form], tmp_path / "flow.nc")), CLEAN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", [it for it in FORMS if any(word in it for word in ("lead", "run", "means", "WRF"))]
 )
@@ -250,6 +270,22 @@ def test_names_date_files_whose_own_time_was_never_set(tmp_path):
 def test_lead_in_a_name_is_added_to_its_date(tmp_path):
     for day in range(4):
         write(UNDATED.isel(time=day), tmp_path / f"gfs.19991231.t12z.f{12 + 24 * day:03}.nc")
+    assert_reads_as(opened(tmp_path), CLEAN)
+
+
+def test_day_of_production_in_a_name_is_passed_over(tmp_path):
+    for k in range(4):
+        write(UNDATED.isel(time=k), tmp_path / f"R20210726_2000010{k + 1}.nc")
+    assert_reads_as(opened(tmp_path), CLEAN)
+
+
+def test_start_and_lead_in_attributes_as_ncl_writes_them(tmp_path):
+    for k in range(4):
+        said = {"forecast_time": 24 * k + 6, "forecast_time_units": "hours"}
+        lone = with_velocity(
+            UNDATED.isel(time=k), np.copy, initial_time="12/31/1999 (18:00)", **said
+        )
+        write(lone, tmp_path / f"gfs_19991231_18_{k}.nc")
     assert_reads_as(opened(tmp_path), CLEAN)
 
 

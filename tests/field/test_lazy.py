@@ -53,7 +53,7 @@ def server(tmp_path):
     running.server_close()
 
 
-@pytest.mark.parametrize("sampled", [False, True], ids=["small", "large"])
+@pytest.mark.parametrize("sampled", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("version", "steps_in_chunk"), [(2, 1), (3, 2), (3, 20)])
 def test_appending_to_a_store_keeps_its_steps(
     version, steps_in_chunk, sampled, tmp_path, monkeypatch
@@ -120,6 +120,30 @@ def test_failed_read_from_a_server_is_an_error(status, chunks, server, tmp_path)
         cube(field)
 
 
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_dataset_on_a_local_store_is_known_by_all_its_chunks(chunks, tmp_path, monkeypatch):
+    monkeypatch.setattr(datasets, "_MOST_LOADED_BYTES", 1000)
+    store = stored(SERIES, tmp_path / "a.zarr", (1, 12, 36))
+    before = opened(xr.open_zarr(store, chunks=chunks))
+    assert not before.doubts_since(None)
+    assert prints(opened(xr.open_zarr(store, chunks=chunks)), 1) == prints(before, 1)
+    other = with_velocity(SERIES, np.negative).isel(time=[3]).drop_vars(["lon", "lat", "time"])
+    other.to_zarr(store, region={"time": slice(3, 4)})
+    assert prints(opened(xr.open_zarr(store, chunks=chunks)), 1) != prints(before, 1)
+
+
+def test_resumed_run_says_that_it_cannot_check_a_remote_dataset(
+    server, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(datasets, "_MOST_LOADED_BYTES", 1000)
+    stored(SERIES.isel(time=slice(3)), tmp_path / "a.zarr", (1, 12, 36))
+    remote = xr.open_zarr(f"{server.url}/a.zarr", chunks=None)
+    for resumed in (False, True):
+        hepta.track(remote, tmp_path / "run").close()
+        assert ("too large to check for changes" in caplog.text) == resumed
+
+
+@pytest.mark.slow
 def test_server_that_loses_an_array_fails_the_run(server, tmp_path):
     store = stored(SERIES, tmp_path / "a.zarr", (1, 12, 36), zarr_format=2)
     remote = xr.open_zarr(f"{server.url}/a.zarr", chunks=None)

@@ -115,7 +115,7 @@ def assert_is_the_cyclone(points, place):
     assert abs(points.divergence.item()) < 0.01 * SPIN
 
 
-@pytest.mark.parametrize("along_grid", [True, False], ids=["along the grid", "east and north"])
+@pytest.mark.parametrize("along_grid", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", MAPPINGS)
 def test_cyclone_has_its_place_and_polarity(name, along_grid, tmp_path):
     dataset = cyclone(*MAPPINGS[name], along_grid)
@@ -134,3 +134,20 @@ def test_mapping_is_found_where_xarray_moved_it_or_nothing_names_it(tmp_path):
     assert_is_the_cyclone(hepta.find_points(dataset), place)
     assert_is_the_cyclone(hepta.find_points(dataset.drop_vars("crs"), grid_mapping=SOUTH), place)
     assert "x" in hepta.find_points(dataset, grid_mapping="none").coords
+
+
+def test_projection_is_found_in_a_global_attribute():
+    dataset, place = cyclone(*MAPPINGS["south polar"], False), MAPPINGS["south polar"][2]
+    bare = dataset.drop_vars("crs")
+    assert_is_the_cyclone(hepta.find_points(bare.assign_attrs(proj4_string=SOUTH)), place)
+    assert "x" in hepta.find_points(bare.assign_attrs(crs="EPSG:4326", projection="polar"))
+
+
+def test_rotated_pole_in_the_terms_of_grib():
+    attributes, *rest = next(it for it in MAPPINGS.values() if it[0] == ROTATED)
+    southern = {
+        "grid_mapping_name": "rotated_latlon_grib",
+        "grid_south_pole_latitude": -attributes["grid_north_pole_latitude"],
+        "grid_south_pole_longitude": attributes["grid_north_pole_longitude"] + 180,
+    }
+    assert_is_the_cyclone(hepta.find_points(cyclone(southern, *rest, True)), rest[1])

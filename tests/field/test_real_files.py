@@ -8,6 +8,8 @@ import hepta_dask as hepta
 from hepta_dask.errors import InputError
 from tests.field.ocean import cube, opened
 
+pytestmark = pytest.mark.slow
+
 # The settings, then the snapshots, rows and columns, the first snapshot's label and typical speed.
 SETS = {
     "duacs-ionian-2024": ({}, (31, 64, 100), "2024-01-01", 0.125),

@@ -11,6 +11,8 @@ from tests.support import unavailable
 
 pytestmark = pytest.mark.slow
 
+pytestmark = pytest.mark.slow
+
 CLEAN = {
     "roms_eastward_no_standard_name": {},
     "roms_cut_by_box": {},

@@ -9,7 +9,7 @@ import hepta_dask as hepta
 from hepta_dask.field import InputSettings, load_field, open_columns
 from hepta_dask.field.reading import flow as reading
 from tests.field import sigma
-from tests.field.ocean import cube, opened, write
+from tests.field.ocean import cube, opened, warnings_of, write
 from tests.field.sigma import CRITICAL, NEW_CURVE, THETA_B, THETA_S, centre, model, roms
 from tests.field.vortex import SPEED
 
@@ -38,6 +38,12 @@ FORMS = {
     "ROMS parameters": model("g2", NEW_CURVE).assign(
         PARAMETERS | {"Vtransform": 2, "Vstretching": 4}
     ),
+    "second stretching": model("g2", sigma.BLENDED_CURVE).assign(
+        PARAMETERS | {"Vtransform": 2, "Vstretching": 2}
+    ),
+    "UCLA's ROMS": model("g2", NEW_CURVE).assign_attrs(
+        VertCoordType="SM09", Cs_r=NEW_CURVE, hc=CRITICAL
+    ),
     "old ROMS": model("g1").assign(PARAMETERS),
     "CROCO attributes": model("g2", NEW_CURVE).assign_attrs(
         VertCoordType="NEW", sc_r=sigma.S, Cs_r=NEW_CURVE, hc=CRITICAL
@@ -52,6 +58,27 @@ def test_level_is_a_depth(form, tmp_path):
     for depth in (100, 400):
         points = hepta.find_points(path, level=depth)
         assert_allclose([points.x.item(), points.y.item()], centre(depth), atol=0.5)
+
+
+def test_levels_that_may_be_a_selection_are_warned_of():
+    assert "taken to be all" in warnings_of(opened(FORMS["ROMS parameters"], level=100))
+    assert not warnings_of(opened(FORMS["g2"], level=100)).count("taken to be all")
+
+
+def test_sigma_in_the_air_is_interpolated_to_a_pressure():
+    shares, ground = np.array([0.5, 0.7, 0.9, 0.99]), 95_000 + sigma.X / 20
+    hectopascals = (5000 + shares[:, None, None] * (ground - 5000)) / 100
+    u, v = sigma.flow(sigma.X, sigma.Y, hectopascals - 750)
+    terms = {
+        "standard_name": "atmosphere_sigma_coordinate",
+        "formula_terms": "sigma: lev ps: PS ptop: top",
+    }
+    air = xr.Dataset(
+        {"u": (("lev", "y", "x"), u, SPEED), "v": (("lev", "y", "x"), v, SPEED)},
+        {"lev": ("lev", shares, terms), "x": sigma.X[0], "y": sigma.Y[:, 0]},
+    ).assign(PS=(("y", "x"), ground, {"units": "Pa"}), top=((), 50.0, {"units": "hPa"}))
+    points = hepta.find_points(air, level=850)
+    assert_allclose([points.x.item(), points.y.item()], centre(100), atol=0.5)
 
 
 def test_tilted_vortex_over_a_sloping_floor_has_its_known_axis():

@@ -203,6 +203,7 @@ def test_bad_settings(settings):
 
 @pytest.mark.parametrize("settings", [{}, {"time_step": "2d"}], ids=["own times", "counted"])
 @pytest.mark.parametrize("first", [1, 5])
+@pytest.mark.slow
 def test_extension_equals_the_whole(first, settings, tmp_path):
     deep = xr.concat([SERIES * 3, SERIES], "depth").assign_coords(depth=[1.0, 5.0])
     paths = write_days(deep, tmp_path / "days")

@@ -110,3 +110,23 @@ def test_lost_tracks_are_rebuilt_and_the_eddies_stay(study, tracked):
     assert (outputs(run)["eddies.nc"], tracked) == (before["eddies.nc"], [])
     xr.testing.assert_equal(*(xr.load_dataset(it / "tracks.nc") for it in (run, study)))
     assert state(run) == "complete"
+
+
+def copied(study):
+    """As by `cp -r`, which gives files new times."""
+    return shutil.copytree(study, study.with_name("copy"), copy_function=shutil.copy)
+
+
+def test_originals_vouch_for_a_copy(study, tracked):
+    copy = copied(study)
+    hepta.track(days(copy, 4), copy / "run", **OPTIONS).close()
+    assert not tracked
+    assert outputs(copy / "run") == outputs(study / "run")
+
+
+def test_copy_with_no_originals_says_why_it_is_tracked_again(study, tracked, caplog):
+    copy = copied(study)
+    shutil.rmtree(study)
+    hepta.rerun(copy / "run").close()
+    assert tracked
+    assert "`cp -p`" in caplog.text

@@ -12,7 +12,8 @@ import xarray as xr
 
 from hepta_dask.arrays import Array
 from hepta_dask.field.containers.base import Container, StoredVariable, reading
-from hepta_dask.field.containers.versions import stamp_files
+from hepta_dask.field.containers.stores import files_in
+from hepta_dask.field.containers.versions import SAMPLED, Stamp, stamp_files, status_of
 from hepta_dask.field.conventions.packing import unpacked_attributes
 from hepta_dask.field.conventions.times import Times, convert, times_from_numbers
 from hepta_dask.locks import NETCDF_LOCK
@@ -121,29 +122,45 @@ def open_zarr(store: Any) -> xr.Dataset:
         return xr.open_dataset(store, engine="zarr", decode_cf=False, chunks=None, cache=False)
 
 
-def token_of(source: str, dataset: xr.Dataset, names: Iterable[str]) -> str:
-    """A digest of some variables, for which no large one is loaded.
+def stamp_dataset(source: str, dataset: xr.Dataset, names: Iterable[str]) -> Stamp:
+    """The version of some variables, for which no large one is loaded.
 
-    One in memory goes by its values, and one on Dask by its graph. Any other goes by three of its
-    maps and by its file, if that is on disk.
+    One in memory or small goes by its values. One on Dask goes by its graph, and any other by three
+    of its maps: both also by their file or store on disk. With none, the stamp is `sampled`.
     """
     from dask.base import tokenize
 
     ingredients: list[object] = []
+    sampled = False
     for name in (name for name in names if name in dataset.variables):
         stored = dataset.variables[name]
-        if stored.chunks or stored._in_memory:
+        origin = str(stored.encoding.get("source") or dataset.encoding.get("source", ""))
+        if stored.chunks:
+            ingredients += [stored, _state_of_store(origin, name)]
+            sampled |= "://" in origin
+            continue
+        if stored._in_memory:
             ingredients.append(stored)
             continue
-        variable = _DatasetVariable(source, name, stored)
+        variable, state = _DatasetVariable(source, name, stored), ""
         if stored.nbytes <= _MOST_LOADED_BYTES:
             values = [variable.read(dict.fromkeys(variable.sizes, slice(None)))]
         else:
             across = dict.fromkeys(list(variable.sizes)[-2:], slice(None))
             places = ({it: (n - 1) * k // 2 for it, n in variable.sizes.items()} for k in range(3))
             values = [variable.read(place | across) for place in places]
-        file = str(stored.encoding.get("source") or dataset.encoding.get("source", ""))
-        is_large_file = len(values) > 1 and Path(file).is_file()
-        version = is_large_file and stamp_files(file, [file], whole=False).version
-        ingredients.append([variable.sizes, stored.attrs, tokenize(values), version])
-    return tokenize(ingredients)
+            is_file = Path(origin).is_file()
+            state = stamp_files(origin, [origin], whole=False).version if is_file else ""
+            state = state or _state_of_store(origin, name)
+            sampled |= not state
+        ingredients.append([variable.sizes, stored.attrs, tokenize(values), state])
+    token = tokenize(ingredients)
+    return Stamp(source, token, f"{SAMPLED}:{token}" if sampled else token)
+
+
+def _state_of_store(origin: str, name: str) -> str:
+    """The sizes and times of an array's chunks, which a graph does not hold. Empty if no store."""
+    if not (origin and Path(origin).is_dir()):
+        return ""
+    files = files_in(origin, [name]) or files_in(origin, [""])  # It may have been renamed.
+    return status_of(files).rsplit(":", 2)[0]

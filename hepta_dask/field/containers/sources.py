@@ -170,10 +170,9 @@ def stamp_of(
 ) -> Stamp:
     """The present version of a source, of whose variables `names` a run reads so many bytes."""
     if source in datasets:
-        from hepta_dask.field.containers.datasets import token_of
+        from hepta_dask.field.containers.datasets import stamp_dataset
 
-        token = token_of(source, datasets[source], names)
-        return Stamp(source, token, token)
+        return stamp_dataset(source, datasets[source], names)
     try:
         if _is_store(source):
             return stores.stamp_store(source, names, time, bytes_read)

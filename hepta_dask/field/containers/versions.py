@@ -4,6 +4,7 @@ A file is known by a checksum. Its size, times and inode only save taking that a
 checksum would cost more than the run's own reading, samples of the file stand in for it.
 """
 
+import filecmp
 import hashlib
 import os
 from collections.abc import Iterable
@@ -19,7 +20,7 @@ MOST_WHOLE_BYTES = 4 * 2**30
 _WHOLE_PER_BYTE_READ = 4
 _BLOCK_BYTES = 2**18
 _SAMPLES, _SAMPLE_BYTES = 64, 2**14
-_WHOLE, _SAMPLED = "whole", "sampled"
+_WHOLE, SAMPLED = "whole", "sampled"
 
 
 class Stamp(NamedTuple):
@@ -44,7 +45,7 @@ class Stamp(NamedTuple):
 
     @property
     def sampled(self) -> bool:
-        return self.content.startswith(_SAMPLED)
+        return self.content.startswith(SAMPLED)
 
 
 def digest(*ingredients: object) -> str:
@@ -80,7 +81,7 @@ def stamp_files(source: str, files: list[str], *, whole: bool) -> Stamp:
     checksum = deflate.crc32(repr([Path(it).stat().st_size for it in files[1:]]).encode())
     for file in files if whole else [files[len(files) // 2]]:
         checksum = _checksum(file, checksum, None if whole else _SAMPLES if len(files) == 1 else 1)
-    content = f"{_WHOLE if whole else _SAMPLED}:{size}:{checksum:08x}"
+    content = f"{_WHOLE if whole else SAMPLED}:{size}:{checksum:08x}"
     return Stamp(source, content if whole else f"{content}:{modified}", content, status)
 
 
@@ -106,9 +107,18 @@ def is_same(old: Stamp, new: Stamp) -> bool:
     """
     before, now = old.status.split(":"), new.status.split(":")
     if not old.content or (old.status and old.status == new.status):
-        return before[:2] == now[:2]
+        return before[:2] == now[:2] or _is_copy_of_original(old, new)
     written_in_place = before[1:2] != now[1:2] and before[3:4] == now[3:4]
     return old.content == new.content and not (old.sampled and written_in_place)
+
+
+def _is_copy_of_original(old: Stamp, new: Stamp) -> bool:
+    """Release 1 took no checksum, but a file that is still as it knew it can vouch for a copy."""
+    try:
+        intact = bool(old.status) and status_of([old.source]).startswith(f"{old.status}:")
+        return intact and filecmp.cmp(old.source, new.source, shallow=False)
+    except OSError:
+        return False
 
 
 def carried_over(old: Stamp, new: Stamp) -> Stamp:

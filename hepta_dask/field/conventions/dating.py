@@ -23,6 +23,7 @@ from hepta_dask.field.conventions.times import (
 from hepta_dask.field.units import DAY, seconds
 
 _TIME_NAME = re.compile(r"t|x?times?|(valid_?|ocean_|scrum_|date_?)?time(_\w+|\d+)?|dates?")
+_WITH_ORIGIN = re.compile(r"\b([a-z]+) since (\d{4}-\d\d?-\d[-\d:.TZ +]*(?:UTC)?)(?:$|[);\]])")
 
 
 class TimeRule(NamedTuple):
@@ -78,7 +79,9 @@ class Dater:
         fitting = [it for it in self._container.variables.values() if self._fits(it)]
         leads = [it for it in fitting if is_lead(it)]
         starts = [it for it in fitting if is_run_start(it)]
-        plain = [it for it in fitting if _is_time(it, dimension) and it not in starts]
+        axes = [it for it in fitting if it.name in self._variable.sizes and " since " in it.units]
+        plain = [it for it in fitting if it in axes or _is_time(it, dimension)]
+        plain = [it for it in plain if it not in starts]
         ranked: list[tuple[tuple[int, ...], str, Times]] = []
         for it in (it for it in plain + starts if self._spans(it)):
             times = self._valid(it)
@@ -100,7 +103,8 @@ class Dater:
                         ((not self._is_written(times), 1), f"{start.name}+{lead.name}", times)
                     )
         ranked.sort(key=lambda it: it[0])
-        return {name: times for _, name, times in ranked} or self._of_swath()
+        found = {name: times for _, name, times in ranked}
+        return found or self._of_swath() or self._of_attributes()
 
     def _named(self) -> dict[str, Times]:
         """Empty if the user named nothing, or a dimension that has no variable."""
@@ -144,16 +148,29 @@ class Dater:
             texts = self._spread(read_text(other, self._selection(other)), other)
             return times_from_text(texts.tolist(), calendar)
         units = self._rule.units or other.units
-        if seconds(units) and (origin := other.text("time_origin")):
-            units = f"{units} since {origin}"
+        units = units if " since " in units else self._with_origin(units, other)
         title = " ".join([other.name, *map(other.text, ("long_name", "description", "comment"))])
         values = self._numbers(other) if values is None else values
         return times_from_numbers(values, units, calendar, "" if self._rule.units else title)
 
+    def _with_origin(self, units: str, time: StoredVariable) -> str:
+        """Units with the origin that another attribute gives, if one does."""
+        start = self._variable.text("initial_time") if is_lead(time) else ""
+        if seconds(units) and (origin := time.text("time_origin") or start):
+            return f"{units} since {origin}"
+        for text in map(time.text, ("long_name", "description", "comment")):
+            said = _WITH_ORIGIN.search(text)
+            if said and seconds(said[1]) and seconds(units or said[1]) == seconds(said[1]):
+                return f"{said[1]} since {said[2].strip()}"
+        return units
+
     def _valid(self, time: StoredVariable) -> Times:
         """A mean that is stamped with its start or end is put at its middle."""
-        times, name = self._decoded(time), time.text("bounds") or time.text("edges")
-        bounds = self._container.variables.get(name) if self._rule.search else None
+        times, names = self._decoded(time), [time.text("bounds"), time.text("edges")]
+        if ": mean" in self._variable.text("cell_methods"):  # Tools drop the link to the bounds.
+            names += [f"{time.name}_{ending}" for ending in ("bnds", "bounds", "bound")]
+        found = filter(None, map(self._container.variables.get, names))
+        bounds = next(found, None) if self._rule.search else None
         ends = [it for it, size in bounds.sizes.items() if size == 2] if bounds else []
         ends = [it for it in ends if it not in self._sizes and it not in self._picks]
         instant = re.search(r"\b\w*(time|t)\w*: point", self._variable.text("cell_methods").lower())
@@ -174,7 +191,8 @@ class Dater:
         times = times._replace(span=float(np.median(high - low)) * (unit_seconds(times.units) or 0))
         if self._rule.named or (from_end > 0.01 * (high - low)).any():
             return times
-        doubt = f"means are dated at the middle of '{name}' (--time {time.name} keeps their stamps)"
+        way = f"--time {time.name} keeps their stamps"
+        doubt = f"means are dated at the middle of '{bounds.name}' ({way})"
         return times._replace(values=(low + high) / 2, doubt=doubt)
 
     def _summed(self, start: StoredVariable, lead: StoredVariable) -> Times:
@@ -194,6 +212,7 @@ class Dater:
 
     def _doubted(self, times: Times, time: StoredVariable, leads: list[StoredVariable]) -> Times:
         """Beside a lead, a time that does not say what it is may be when the forecast began."""
+        leads = [it for it in leads if it is not time]
         says = time.standard_name or "valid" in f"{time.name} {time.text('long_name')}".lower()
         if says or not leads or not self._numbers(leads[0]).any():
             return times
@@ -211,6 +230,15 @@ class Dater:
                 if (times := self._decoded(other, middle)).dated:
                     return {other.name: times}
         return {}
+
+    def _of_attributes(self) -> dict[str, Times]:
+        """NCL keeps the start and the lead of a lone GRIB message in attributes."""
+        start, lead = map(self._variable.text, ("initial_time", "forecast_time"))
+        units = f"{self._variable.text('forecast_time_units') or 'hours'} since {start}"
+        if self.count > 1 or not start or not re.fullmatch(r"(\d+\.?\d*)?", lead):
+            return {}
+        times = times_from_numbers(np.array([float(lead or 0)]), units, self._rule.calendar or "")
+        return {"initial_time": times._replace(issued=np.zeros(1))} if times.dated else {}
 
     def without_empty_versions(self, times: Times) -> Times:
         """ERA5 stores each time once for each `expver`, and leaves all but one of them empty."""

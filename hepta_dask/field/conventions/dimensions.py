@@ -1,6 +1,7 @@
 """Which dimension of a variable is which, and the variables that label them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from hepta_dask.errors import ReadError
@@ -25,7 +26,7 @@ _NAMES = {
     "x": r"x([cghqtuf]|p1|_\w+)?|xi(_\w+)?|n?i(_g)?|n[x]|[nr]lon|x[tu]_ocean|west_east\w*|easting",
     "y": r"y([cghqtuvf]|p1|_\w+)?|eta(_\w+)?|n?j(_g)?|ny|[nr]lat|south_north\w*|northing",
     "time": rf"t|mt|day|date|(\w+_)?time\w*|record|iter(ation)?|expver|{_LEAD}|{_RUN_START}",
-    "member": r"(n?ens(emble)?|mem(ber)?s?|realis?z?ations?|perturbation)(_\w+|\d+)?|number",
+    "member": r"(n?ens(emble)?|mem(ber)?s?|realis?z?ations?|perturbation)(_\w+|\d+|number)?|number",
     "level": r"z(_\w+|[clt]|lev)?|k|n?depth\w*|[op]?lev\w*|s_rho|s_w|sigma|layer|\w*pressure\w*"
     r"|pfull|hybrid\d*|lv_\w+|isobaric\w*|height\w*|altitude|st_ocean|bottom_top",
 }
@@ -52,6 +53,7 @@ class Coordinates(NamedTuple):
     y: StoredVariable
 
 
+@lru_cache(maxsize=4096)
 def meaning_of_name(name: str) -> str | None:
     """As `meaning`, from a name alone."""
     return next((key for key, names in _NAMES.items() if re.fullmatch(names, name.lower())), None)
@@ -66,8 +68,10 @@ def meaning(variable: StoredVariable) -> str | None:
         return meaning_of_name(variable.name)
     if match := re.fullmatch(r"degrees?[_ ]?(e|n)(ast|orth)?", units):
         return "lon" if match[1] == "e" else "lat"
-    if " since " in units:
+    if " since " in units or is_lead(variable):
         return "time"
+    if re.match(r"ensemble (member|number|ind)|realization", variable.text("long_name").lower()):
+        return "member"
     letters = map(variable.text, ("axis", "cartesian_axis", "_coordinateaxistype"))
     axis = _AXES.get(next(filter(None, letters), "").upper())
     named = meaning_of_name(variable.name)
@@ -78,10 +82,14 @@ def meaning(variable: StoredVariable) -> str | None:
 
 def is_lead(variable: StoredVariable) -> bool:
     """Whether it is the time since a forecast began."""
-    named = variable.standard_name == "forecast_period" or re.fullmatch(
-        _LEAD, variable.name.lower()
+    if not (variable.numeric and seconds(variable.units)):
+        return False
+    title = variable.text("long_name").lower()
+    titled = re.match(
+        r"(forecast )?lead\b|forecast (period|offset|hour)|time since forecast", title
     )
-    return bool(named and variable.numeric and seconds(variable.units))
+    named = re.fullmatch(_LEAD, variable.name.lower()) and not re.search("time.?step", title)
+    return bool(variable.standard_name == "forecast_period" or titled or named)
 
 
 def is_run_start(variable: StoredVariable) -> bool:
@@ -140,8 +148,8 @@ def find_dimensions(
         if name := next((it for it in spanned if it in free), None):
             roles |= {key: None for key, old in roles.items() if old == role == "level"}
             roles[name] = role
-    x, y = _horizontal(container, variable, roles)
-    rest = sorted(set(roles) - {x, y}, key=lambda name: (-variable.sizes[name], name))
+    across = _horizontal(container, variable, roles)
+    rest = sorted(set(roles) - {*across}, key=lambda name: (-variable.sizes[name], name))
     times = [name for name in rest if roles[name] == "time"]
     others = [name for name in rest if roles[name] not in ("time", "member")]
     levels = [name for name in others if variable.sizes[name] != 1]
@@ -158,7 +166,8 @@ def find_dimensions(
     )
     levels += [name for name in others if roles[name] == "level"]
     times = sorted((name for name in times if name not in picks), key=lambda name: name == "expver")
-    return Dimensions(x, y, next(iter(times), None), next(iter(levels), None), tuple(picks.items()))
+    time, level = next(iter(times), None), next(iter(levels), None)
+    return Dimensions(*across, time, level, tuple(picks.items()))
 
 
 def _picks(

@@ -64,7 +64,8 @@ class Levels(NamedTuple):
 
     @property
     def units(self) -> str:
-        return "" if self.follow_terrain else f" {self.stated_units}".rstrip()
+        plain = self.follow_terrain or self.stated_units in ("", "1")
+        return "" if plain else f" {self.stated_units}"
 
     def refusal(self, problem: str) -> ReadError:
         """An error that lists the levels."""
@@ -101,6 +102,9 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
     count, values = levels.size, levels.values
     by_index = f"--level-index 0 to {count - 1}"
     surface, hint = levels.surface, levels.surface_hint
+    by_value = settings.level is not None or (settings.level_index is None and count > 1)
+    if by_value and levels.are_numbers:
+        raise levels.refusal(f"These are layer numbers, not depths. Choose one with {by_index}.")
     if settings.level is not None:
         index = _nearest(levels, settings.level)
     elif settings.level_index is not None:
@@ -114,8 +118,6 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
             "" if meaning_of_name(levels.dimension or "") else " If that is time, give --time."
         )
         raise levels.refusal(f"Choose one with {by_index}.{unlabelled}")
-    elif levels.are_numbers:
-        raise levels.refusal(f"These are layer numbers, not depths. Choose one with {by_index}.")
     else:
         axes = "" if _why_no_column(levels) else ", or follow eddies downward with `hepta axes`"
         raise levels.refusal(f"Choose one with --level {values[0]:.4g} or {by_index}{axes}.")
@@ -138,10 +140,10 @@ def _nearest(levels: Levels, wanted: float) -> int:
             return 0
         way = "Leave out --level" if levels.size == 1 else f"Choose one with {by_index}"
         raise levels.refusal(f"The file does not say at what depth. {way}.")
-    if levels.are_numbers:
-        raise levels.refusal(f"These are layer numbers, not depths. Choose one with {by_index}.")
     if wanted > 0 and values.max() <= 0 and not levels.follow_terrain:
         wanted = -wanted
+    if levels.stated_units == "hPa" and wanted > 2000:
+        raise levels.refusal(f"Pressure is chosen in hPa: give --level {wanted / 100:g}.")
     index = int(np.abs(values - wanted).argmin())
     spacing = np.abs(np.diff(values[max(index - 1, 0) : index + 2])).max(initial=0)
     slack = spacing or max(1.0, 0.05 * abs(wanted))

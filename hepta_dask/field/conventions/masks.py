@@ -26,6 +26,7 @@ _PLAIN_MASKS = (
     "lsmask",
     "ocean_mask",
 )
+_STANDARD_NAMES = ("land_binary_mask", "sea_binary_mask")
 _LAND, _SEA = "land|dry|masked|invalid|bad", "sea|ocean|water|wet|valid|good"
 _LINK = r"(?: ?[=:-] ?| (?:for|if|on|over|is) | )"
 MASK_NAMES = (*_FACE_MASKS["u"], *_FACE_MASKS["v"], *_CENTRE_MASKS, *_PLAIN_MASKS)
@@ -54,7 +55,9 @@ def find_masks(
     of_faces = [_matching(_FACE_MASKS[role], part, files) for role, part in faces.items()]
     if of_faces and all(of_faces):
         return [mask for masks in of_faces for mask in masks]
-    return _matching(_CENTRE_MASKS, node, files) or _matching(_PLAIN_MASKS, node, files)[:1]
+    variables = (it for file in files.values() for it in file.variables.values())
+    plain = [*_PLAIN_MASKS, *(it.name for it in variables if it.standard_name in _STANDARD_NAMES)]
+    return _matching(_CENTRE_MASKS, node, files) or _matching(plain, node, files)[:1]
 
 
 def _matching(
@@ -125,7 +128,7 @@ def _land_value(mask: StoredVariable) -> tuple[float, bool]:
     said.append(dict(re.findall(rf"\b({_LAND}|{_SEA})(?: ?[=:(] ?| is )([01])\b", text)))
     if (land := _land_among(max(said, key=len))) is not None:
         return land, True
-    if mask.standard_name in ("land_binary_mask", "sea_binary_mask"):
+    if mask.standard_name in _STANDARD_NAMES:
         return float(mask.standard_name.startswith("land")), True
     name = mask.name.lower()
     return float("land" in name or name == "lsm"), name in MASK_NAMES and name not in _PLAIN_MASKS

@@ -60,7 +60,7 @@ _USUAL_NAMES = {
     FlowKind.WIND: [
         r"([uv])(?:_?\d+_?[mn]?|as?p?|_?grd\w*|_gds\d\w*|met\d*)",
         r"([uv])_?wi?nd(?:_?\d+m?|m|_speed|_[a-z]+_\w+)?",
-        r"(?:\d+m?_?|wind_?)([uv])(?:_\w+)?",
+        r"(?:(?:var_)?\d+m?_?|wind_?)([uv])(?:_\w+)?",
         r"(?:\d+_?m(?:etre|eter)?_)?([uv])[-_](?:component_of_wind|wind_component|velocity_)\w*",
         r"([xy])_wind\w*",
         r"var(33|34|131|132|165|166)",
@@ -79,7 +79,7 @@ _KIND_WORDS = {
     FlowKind.SURFACE: "surface",
 }
 _NOT_FLOW_NAME = re.compile(
-    r"err|std|uncert|variance|flag|stress|gust|shear|(^|_)(qc|sd|rms|var)($|_)|^w(o|vel)?$"
+    r"err|std|uncert|variance|flag|stress|gust|shear|(^|_)(qc|sd|rms)($|_)|(^|_)var($|_\D)|^w(o|vel)?$"
 )
 _NOT_FLOW_TITLE = re.compile(
     r"\berror|uncertaint|standard.deviation|stress|vertical.velocity|upward|\bice.velocity"

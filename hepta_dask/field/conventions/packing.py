@@ -14,6 +14,7 @@ _HUGE = 1e19
 """Beyond this a number is a fill value, declared or not."""
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": 2 - 2**63}
 _RESOLUTION = "hepta_resolution"
+_MISSING_ATTRIBUTES = ("missing_value", "fill_value", "fillvalue", "fmissing_value")
 _RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 
 
@@ -45,7 +46,8 @@ def encoding_of(variable: StoredVariable) -> Encoding:
         dtype = np.dtype(np.float64)
     scale, offset = _scale_and_offset(attributes)
     codes = [*_numbers(attributes.get("_fillvalue", _DEFAULT_FILL.get(stored.str[1:])))]
-    codes += [*_numbers(attributes.get("missing_value")), *_numbers(attributes.get("fill_value"))]
+    codes += [code for name in _MISSING_ATTRIBUTES for code in _numbers(attributes.get(name))]
+    codes = [_as_stored(code, dtype, scale, offset) for code in codes]
     low, high = _valid_range(attributes, dtype, scale, offset)
     resolution = float(attributes.get(_RESOLUTION, 0.0)) if dtype.kind == "f" else abs(scale)
     return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype), resolution)
@@ -124,14 +126,18 @@ def unpacked_attributes(
     slack = 0.0 if dtype.kind == "f" else 0.5
     limits = sorted([(low - slack) * scale + offset, (high + slack) * scale + offset])
     others = {name: value for name, value in attributes.items() if name not in _RANGE_ATTRIBUTES}
-    if (
-        "_FillValue" not in packed
-        and (fill := _DEFAULT_FILL.get(stored.str[1:]))
-        and dtype == stored
-    ):
-        # One value and not a limit, since files that were joined to the first may reach beyond it.
-        scaled = np.array(fill).astype(unpacked) * packed.get("scale_factor", 1)
-        others["_FillValue"] = scaled.astype(unpacked) + packed.get("add_offset", 0)
+
+    def as_unpacked(code: float) -> Any:
+        scaled = np.array(code).astype(unpacked) * packed.get("scale_factor", 1)
+        return scaled.astype(unpacked) + packed.get("add_offset", 0)
+
+    # Single values and not limits, since files that were joined to the first may reach beyond them.
+    fill = _DEFAULT_FILL.get(stored.str[1:])
+    if fill and "_FillValue" not in packed and dtype == stored:
+        others["_FillValue"] = as_unpacked(fill)
+    for code in _numbers(packed.get("missing_value"))[:1]:
+        if (meant := _as_stored(code, dtype, scale, offset)) != code:
+            others["missing_value"] = as_unpacked(meant)
     return {**others, "valid_range": limits, _RESOLUTION: 2 * slack * abs(scale)}
 
 
@@ -146,6 +152,12 @@ def _numbers(attribute: Any) -> Array:
 def _scale_and_offset(attributes: Mapping[str, Any]) -> tuple[float, float]:
     scale, offset = (_numbers(attributes.get(name)) for name in ("scale_factor", "add_offset"))
     return float(scale[0]) if scale.size else 1.0, float(offset[0]) if offset.size else 0.0
+
+
+def _as_stored(code: float, dtype: np.dtype[Any], scale: float, offset: float) -> float:
+    """Among integers, a code for missing that has a fraction can only be an unpacked value."""
+    is_unpacked = dtype.kind != "f" and scale and abs(code) < _HUGE and code % 1
+    return round((code - offset) / scale) if is_unpacked else code
 
 
 def _storable(codes: list[Any], dtype: np.dtype[Any]) -> list[float]:

@@ -13,8 +13,12 @@ from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
 
 _DEFINITIONS = (
-    *("crs_wkt", "spatial_ref", "epsg_code", "epsg", "proj", "proj_string"),
+    *("crs_wkt", "spatial_ref", "epsg_code", "epsg", "srid", "proj", "proj_string"),
     *("proj4", "proj4_string", "proj4string", "proj4text", "proj4_params"),
+)
+_LOOSE_NAMES = (*_DEFINITIONS, "crs", "pyproj_srs", "projection")
+_PROJECTION = re.compile(
+    r"\+proj=(?!longlat|latlon)|^(\+init=)?epsg:(?!4[0-3]\d\d$)\d+$|^proj(cs|crs)\[", re.IGNORECASE
 )
 _WAY_OUT = (
     "Give the projection, as --grid-mapping EPSG:3031, or read the grid as a plane with "
@@ -86,6 +90,10 @@ def _in_pyproj_terms(attributes: dict[str, Any], unit: float) -> dict[str, Any]:
         terms[name] = float(terms[name]) * unit
     if 0 < terms.get("earth_radius", 0) < 7000:
         terms["earth_radius"] *= 1000
+    if "grid_south_pole_latitude" in terms and not terms.get("grid_south_pole_angle"):
+        terms["grid_mapping_name"] = "rotated_latitude_longitude"  # THREDDS keeps GRIB's terms.
+        terms["grid_north_pole_latitude"] = -terms["grid_south_pole_latitude"]
+        terms["grid_north_pole_longitude"] = terms["grid_south_pole_longitude"] - 180
     if terms.get("grid_mapping_name") == "polar_stereographic":
         if "longitude_of_projection_origin" in terms:
             meridian = terms["longitude_of_projection_origin"]
@@ -110,9 +118,17 @@ def find_grid_mapping(
     found = [it for it in map(container.find, names) if it]
     found = found or [it for it in container.variables.values() if _is_grid_mapping(it)]
     if len(found) != 1:
-        return None
+        return None if found else _in_attributes(container, variable)
     attributes = {name: _plain(value) for name, value in found[0].attributes.items()}
     return GridMapping(container.source, found[0].name, attributes, bool(given))
+
+
+def _in_attributes(container: Container, variable: StoredVariable) -> GridMapping | None:
+    """A projection that is spelled out in an attribute of the variable or of its file."""
+    for name, text in (*variable.attributes.items(), *container.attributes().items()):
+        if str(name).lower() in _LOOSE_NAMES and _PROJECTION.search(str(text).strip()):
+            return GridMapping(container.source, name, {"proj": str(text).strip()})
+    return None
 
 
 def _is_grid_mapping(variable: StoredVariable) -> bool:

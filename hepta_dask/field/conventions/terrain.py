@@ -26,6 +26,8 @@ _USUAL_NAMES = {
     "eta": ("zeta",),
 }
 _ROMS_FORMS = {1: "ocean_s_coordinate_g1", 2: "ocean_s_coordinate_g2"}
+_CROCO_TRANSFORMS = {"new": 2, "sm09": 2, "old": 1, "sh94": 1}
+"""By `VertCoordType`, which UCLA's ROMS has too."""
 
 
 class TerrainFinder:
@@ -47,7 +49,7 @@ class TerrainFinder:
             return self._of_atmosphere()
         form, s = self._form(notes), self._numbers("sigma", "s")
         size = self._levels.size
-        s = -np.abs(self._sized("s", s if s is not None else self._own_fractions()))
+        s = -np.abs(self._sized("s", s if s is not None else self._own_fractions(notes)))
         stretching, critical = s, 0.0
         if form != "ocean_sigma_coordinate":
             stretching = self._sized("C", self._stretching(form, s))
@@ -75,8 +77,8 @@ class TerrainFinder:
         if (number := self._numbers("Vtransform")) is not None and int(number[0]) in _ROMS_FORMS:
             return _ROMS_FORMS[int(number[0])]
         known = ("ocean_sigma_coordinate", "ocean_s_coordinate", *_ROMS_FORMS.values())
-        if self._croco_type():
-            return _ROMS_FORMS[2 if self._croco_type() == "new" else 1]
+        if transform := self._croco_transform():
+            return _ROMS_FORMS[transform]
         if self._standard_name in known:
             return self._standard_name
         if self._levels.dimension != "s_rho":
@@ -85,27 +87,25 @@ class TerrainFinder:
         notes.append(Note("level", text, warning=True))
         return _ROMS_FORMS[1]
 
-    def _croco_type(self) -> str:
-        return (
-            str(self._files[self._node.holder].attributes().get("VertCoordType", ""))
-            .strip()
-            .lower()
-        )
+    def _croco_transform(self) -> int | None:
+        said = self._files[self._node.holder].attributes().get("VertCoordType", "")
+        return _CROCO_TRANSFORMS.get(str(said).strip().lower())
 
-    def _own_fractions(self) -> Floats:
+    def _own_fractions(self, notes: list[Note]) -> Floats:
         """Evenly spaced, as in ROMS, unless the levels are labelled with fractions."""
         values, size = self._levels.values, self._levels.size
-        return (
-            values
-            if values is not None and np.abs(values).max() <= 1
-            else (np.arange(size) + 0.5) / size - 1
-        )
+        if values is not None and np.abs(values).max() <= 1:
+            return values
+        if self._numbers("c") is None:
+            text = f"the {size} levels are taken to be all that the model has, from the floor up"
+            notes.append(Note("level", text, warning=True))
+        return (np.arange(size) + 0.5) / size - 1
 
     def _stretching(self, form: str, s: Floats) -> Floats:
         if (stored := self._numbers("c")) is not None:
             return stored
         given = self._numbers("Vstretching")
-        number = int(given[0]) if given is not None else 4 if self._croco_type() == "new" else 1
+        number = int(given[0]) if given is not None else 4 if self._croco_transform() == 2 else 1
         if number not in (1, 2, 4) or (given is None and form == _ROMS_FORMS[2] and number == 1):
             raise self._refusal("The file lacks their stretching curve 'Cs_r'")
         return stretching_curve(number, s, self._number("a"), self._number("b"))
@@ -171,14 +171,8 @@ class TerrainFinder:
         return values
 
     def _map(self, term: str, holders: list[str]) -> Part | None:
-        part = next(
-            filter(
-                None,
-                (matching_part(it, self._node, self._files, holders) for it in self._names(term)),
-            ),
-            None,
-        )
-        if not part:
+        parts = (matching_part(it, self._node, self._files, holders) for it in self._names(term))
+        if not (part := next(filter(None, parts), None)):
             return None
         units = self._files[part.holder].variables[part.name].units
         factor = (hectopascals(units) or 0.01) if term == "ps" else metres(units) or 1.0

@@ -82,10 +82,14 @@ def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "
         with _quiet():
             if (offset := _day_number_offset(text, title)) is not None:
                 return Times(values - offset, DEFAULT_UNITS)
+            if re.fullmatch(r"(\w+ as )?(yyyy-?(ddd|doy|jjj)|%y-?%j)", text):
+                days = _from_digits(values // 1000, 4, known) + values % 1000 - 1
+                return Times(days, DEFAULT_UNITS, known)
             if digits := _count_digits(values, text):
                 return Times(_from_digits(values, digits, known), DEFAULT_UNITS, known)
             if re.search(r"\d", origin):
-                return _counted_from(values, units, unit, origin, known)
+                times = _counted_from(values, units, unit, origin, known)
+                return times._replace(doubt=_doubt_of_year(origin))
     except AmbiguousDateError as error:
         ways = " or ".join(f"--time-units '{unit} since {it}'" for it in error.readings)
         return Times(values, units, known, f"{error}. Say which, with {ways}")
@@ -141,6 +145,14 @@ def _counted_from(values: Floats, units: str, unit: str, origin: str, calendar: 
     if name := {1.0: "seconds", 60.0: "minutes", 3600.0: "hours"}.get(length):
         return Times(values, f"{name} {since}", calendar)
     return Times(values * length / DAY, f"days {since}", calendar)
+
+
+def _doubt_of_year(origin: str) -> str:
+    """A year of two digits is one of the first century by CF, but is seldom meant so."""
+    match = re.match(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)", origin)
+    if not match or max(map(int, match.groups())) <= 1:
+        return ""
+    return f"the origin {match[0]} is taken to be in the year {match[1]} (--time-units changes it)"
 
 
 def _count_digits(values: Floats, units: str) -> int:
@@ -233,8 +245,8 @@ def _time_of_day(date: Any) -> float:
     return date.hour * 3600 + date.minute * 60 + date.second + date.microsecond * 1e-6
 
 
-def time_in_name(source: str) -> Times | None:
-    """The first date in a file's name, and any hours of forecast after it, as in ".f048."."""
+def times_in_name(source: str) -> Iterator[Times]:
+    """Each date in a file's name, with any hours of forecast after it, as in ".f048."."""
     name = source.rpartition(os.sep)[2]
     for pattern in _DATES_IN_NAMES:
         for match in pattern.finditer(name):
@@ -246,5 +258,4 @@ def time_in_name(source: str) -> Times | None:
             lead = _LEAD_IN_NAME.search(name, match.end())
             days = date.toordinal() - origin_of(DEFAULT_UNITS, "standard").toordinal()
             days += (_time_of_day(date) + (3600 * int(lead[1]) if lead else 0)) / DAY
-            return Times(np.array([days], float), DEFAULT_UNITS)
-    return None
+            yield Times(np.array([days], float), DEFAULT_UNITS)

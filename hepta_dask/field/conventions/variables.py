@@ -130,7 +130,8 @@ def _best_height(samples: Sequence[Container]) -> Choice:
     heights = sorted(filter(height_kind, _maps(samples)), key=height_kind)
     if not heights:
         for container in samples:
-            for variable in sorted(_maps([container]), key=lambda it: -len(it.sizes))[:1]:
+            widest = sorted(_maps([container]), key=lambda it: -len(it.sizes))
+            for variable in (widest or [*filter(component_of, container.variables.values())])[:1]:
                 refuse_mesh(container, variable)
         _refuse_groups(samples)
         raise InputError(

@@ -85,10 +85,8 @@ def _normalise(
     else:
         layout = curvilinear_layout(positions, settings.periodic, notes)
     for part in nodes.parts.values():
-        if (
-            len(rows := _with_faces(layout.rows, part.row_shifts, part.shape[0]))
-            < layout.grid.shape[0]
-        ):
+        rows = _with_faces(layout.rows, part.row_shifts, part.shape[0])
+        if len(rows) < layout.grid.shape[0]:
             layout = layout.take_rows(rows)
         columns = _with_faces(layout.columns, part.column_shifts, part.shape[1])
         if len(columns) < layout.grid.shape[1]:

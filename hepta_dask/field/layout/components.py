@@ -73,9 +73,8 @@ def _follows_grid(u: StoredVariable, nodes: Nodes, grid: Grid) -> bool | None:
         return True
     if _SURELY_EAST.search(title):
         return False
-    if _ALONG_GRID.search(title) or nodes.dimensions.x.startswith(
-        "west_east"
-    ):  # The latter is WRF.
+    from_wrf = nodes.dimensions.x.startswith("west_east")
+    if from_wrf or _ALONG_GRID.search(title):
         return True
     if "east" in title or "zonal" in title or column_direction(grid)[0].min() > 0.9999:
         return False

@@ -5,6 +5,9 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Note
+from hepta_dask.field.containers.base import Container
+from hepta_dask.field.conventions.dimensions import meaning
+from hepta_dask.field.conventions.names import component_of
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.layout.region import Region, extent
 from hepta_dask.field.recipe import Metric
@@ -17,6 +20,17 @@ _OTHER_ORDERS = {
     "south, west, north, east": (1, 3, 0, 2),
     "north, west, south, east": (1, 3, 2, 0),
 }
+
+
+def check_order(container: Container, settings: InputSettings, notes: list[Note]) -> None:
+    """Warn of components or coordinates that are named the other way round than the file's own."""
+    u, x = (container.find(name or "") for name in (settings.u, settings.x))
+    if u and (known := component_of(u)) and known.role == "v":
+        text = f"'{u.name}' seems to point north or along y, and is read as u"
+        notes.append(Note("velocity", f"{text} (--u {settings.v} --v {u.name} changes it)", True))
+    if x and meaning(x) == "lat":
+        text = f"'{x.name}' seems to be latitude, and is read as x"
+        notes.append(Note("grid", f"{text} (--x {settings.y} --y {x.name} changes it)", True))
 
 
 def check_region(grid: Grid, region: Region, notes: list[Note]) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.arrays import Array
-from hepta_dask.field.layout.positions import Positions
+from hepta_dask.field.layout.positions import Positions, are_unset
 from hepta_dask.field.recipe import Part
 
 SLACK = 0.2
@@ -33,7 +33,7 @@ def offset_in_cells(moved: Positions | None, reference: Positions | None) -> Off
     def at(positions: Positions, up: int, right: int) -> Array:
         picked = np.ix_(rows + up, columns + right)
         x, y = (np.broadcast_to(it, positions.shape)[picked] for it in positions[:2])
-        return np.where((x == y) & ((x == 0) | (x == -1)), np.nan, [x, y])
+        return np.where(are_unset(x, y), np.nan, [x, y])
 
     def from_reference(there: Array) -> Array:
         x, y = there - at(reference, 0, 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.arrays import Booleans, Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dimensions import (
@@ -69,11 +69,16 @@ class Positions(NamedTuple):
         return self.assumed and not self.geographic
 
     def zeros(self) -> int:
-        """How many nodes have for a position the 0 or -1 that models leave over land."""
+        """How many nodes have no true position, but what models leave over land."""
         if 1 in self.x.shape + self.y.shape:
             return 0
-        unset = np.count_nonzero((self.x == self.y) & ((self.x == 0) | (self.x == -1)))
+        unset = np.count_nonzero(are_unset(self.x, self.y))
         return int(unset * (unset > 2))
+
+
+def are_unset(x: Floats, y: Floats) -> Booleans:
+    """Where both coordinates are the 0 or the -1 that models leave over land."""
+    return (x == y) & ((x == 0) | (x == -1))
 
 
 def own_coordinates(
@@ -164,6 +169,8 @@ def read_positions(
             check_coordinates_fit(variable.source, tuple(variable.sizes[name] for name in spanned))
         values = read_values(variable, dict.fromkeys(spanned, slice(None)))
         _check_fixed(variable, spanned, values)
+        if _is_in_radians(variable):
+            values = np.degrees(values).round(10)
         if _counts_backward(variable, values) and not settings.coordinate_units:
             values = -values
         arrays.append(values if values.ndim == 2 else values.reshape(flat_shape))
@@ -243,17 +250,18 @@ def _counts_backward(variable: StoredVariable, values: Floats) -> bool:
     return bool(backward) and not (values < 0).any()
 
 
+def _is_in_radians(variable: StoredVariable) -> bool:
+    return meaning(variable) in ("lon", "lat") and variable.units.lower().startswith("rad")
+
+
 def _stated_units(variable: StoredVariable) -> str:
     units = variable.units.lower()
     if variable.standard_name == "grid_longitude" or variable.name.lower() == "rlon":
         return "rotated degrees"
-    if re.match("deg|°", units) or (not units and _is_longitude_by_name(variable)):
+    named = variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
+    if re.match("deg|°", units) or _is_in_radians(variable) or (named and not units):
         return "degrees"
     return "" if units == "1" else units
-
-
-def _is_longitude_by_name(variable: StoredVariable) -> bool:
-    return variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
 
 
 def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:

@@ -218,8 +218,9 @@ def _on_node(faces: list[Floats], part: Part) -> Floats:
 
 
 def _is_land(values: Floats, mask: Part) -> Booleans:
-    """A mask's own fill value counts as 0."""
-    return np.abs(np.nan_to_num(values) - (mask.land or 0)) < 0.01
+    """A mask's own fill value counts as 0. Whole numbers may have been packed, so have slack."""
+    land = mask.land or 0
+    return np.abs(np.nan_to_num(values) - land) < (1e-6 * abs(land) if land % 1 else 0.01)
 
 
 def _turned(values: Values, turn: Floats | None, mirrored: bool) -> Values:

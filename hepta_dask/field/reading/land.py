@@ -15,8 +15,8 @@ from hepta_dask.field.recipe import Part
 
 _BAND_NODES = 4_000_000
 _LEAST_RIM_NODES = 8
-_FILL_OVER_FLOW = 3.0
-"""A number that marks land is at least this many times any other."""
+_PATCH_OVER_FLOW, _SPECK_OVER_FLOW = 3.0, 10.0
+"""A number that marks land is so many times any other: more, if it could be a jet or an inflow."""
 
 
 def bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
@@ -32,7 +32,7 @@ class Slice:
     def __init__(self, reader: FlowReader, shape: tuple[int, int], step: int, level: int) -> None:
         index = reader.index.take(np.array([step]))._replace(levels=np.array([level]))
         self._reader, self._shape = replace(reader, index=index), shape
-        self._roles = [role for role in reader.recipe.parts if role != "height"] or ["height"]
+        self._roles = reader.recipe.flow_roles
 
     def _bands(self, reader: FlowReader, roles: list[str]) -> Iterator[Values]:
         for rows, columns in bands(self._shape):
@@ -55,10 +55,9 @@ class Slice:
             )
             if not still.any():
                 continue
-            edge = np.pad(
-                np.zeros(np.subtract(size.shape, 2).clip(0), bool), 1, constant_values=True
-            )
-            for name, line in (("coast", _beside(~at_sea)), ("edge", edge[: len(size)])):
+            edge = np.ones(size.shape, bool)
+            edge[1:-1, 1:-1] = False
+            for name, line in (("coast", _beside(~at_sea)), ("edge", edge)):
                 counts[name] += int((line & at_sea).sum())
                 counts[f"still {name}"] += int((line & still).sum())
             counts["patches"] += int(_patches(still).sum())
@@ -87,34 +86,30 @@ class Slice:
             first = values[self._roles[0]]
             if not len(flat := first[1:-1, 1:-1][_patches_of_one_value(first)]):
                 continue
-            node = np.argwhere(first == np.sort(flat)[len(flat) // 2])[0]
+            node = np.argwhere(first == flat[np.abs(flat).argmax()])[0]
             flow = tuple(float(it[tuple(node)]) for it in values.values())
-            apart = np.abs(np.array(list(values.values())) - np.reshape(flow, (-1, 1, 1))).max(
-                axis=0
-            )
+            apart = np.abs([it - it[tuple(node)] for it in values.values()]).max(axis=0)
             inside = apart == 0
             outside = np.where(inside, np.nan, first)
             steps, leaps = np.abs(np.diff(outside)), apart[_beside(inside) & (apart > 0)]
-            alone = any(flow) and _patches(inside).sum() > max(0.9 * len(flat), 3)
-            if alone and len(leaps) and np.median(leaps) > 3 * np.nanmean(steps):
+            steps, wide = steps[steps > 0], any(flow) and _patches(inside).sum() > 3
+            if wide and len(leaps) and len(steps) and np.median(leaps) > 10 * steps.mean():
                 return flow
         return None
 
     def sides(self, mask: Part) -> dict[float, tuple[int, int]]:
         """For each value of a mask, how many nodes have it, and at how many of those it flows."""
         recipe = self._reader.recipe
-        found: dict[float, tuple[int, int]] = {}
+        nodes: Counter[float] = Counter()
+        moving: Counter[float] = Counter()
         reader = self._reader.amended(parts=recipe.parts | {"mask": mask}, masks=(), terrain=None)
         for values in self._bands(reader, [*self._roles, "mask"]):
             marks = np.nan_to_num(values.pop("mask")).round(2)
             live = np.logical_or.reduce([_varies(it) for it in values.values()])
             for value in np.unique(marks)[:8].tolist():
-                nodes, moving = found.get(value, (0, 0))
-                found[value] = (
-                    nodes + int((marks == value).sum()),
-                    moving + int(live[marks == value].sum()),
-                )
-        return found
+                nodes[value] += int((marks == value).sum())
+                moving[value] += int(live[marks == value].sum())
+        return {value: (count, moving[value]) for value, count in nodes.items()}
 
 
 def _is_rim(counts: Counter[str], line: str) -> bool:
@@ -154,15 +149,17 @@ def _varies(values: Floats) -> Booleans:
 def _outliers(values: Floats) -> list[float]:
     """The greatest numbers, if they are repeated and stand far beyond a flow that varies."""
     found: list[float] = []
+    ratio = _SPECK_OVER_FLOW
     for _ in range(3):
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         extreme = float(low if -low > high else high)
-        if found and abs(found[-1]) > _FILL_OVER_FLOW * abs(extreme):
+        if found and abs(found[-1]) > ratio * abs(extreme):
             rest = values[np.isfinite(values)]
             return found if len(np.unique(rest[:: 1 + len(rest) // 1000])) > 20 else []
         if (repeated := values == extreme).sum() < 2 or low == -high:
             break
         found.append(extreme)
+        ratio = _PATCH_OVER_FLOW if _patches(repeated).any() else _SPECK_OVER_FLOW
         values = np.where(repeated, np.nan, values)
     return []
 

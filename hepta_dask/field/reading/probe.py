@@ -44,12 +44,14 @@ def probe(
     reader = _masked(reader.amended(zero_is_land=bool(settings.zero_is_land)), shape, masks, notes)
     flow = first = _first_flow(reader, shape)
     is_flow, unmarked = SCALAR not in reader.recipe.parts, reader
+    last = len(reader.index.times) - 1
     if first and settings.mask != "none":
-        reader = _without_fill(reader, Slice(reader, shape, first.step, levels[0]), is_flow, notes)
+        ends = [Slice(reader, shape, it, levels[0]) for it in sorted({first.step, last})]
+        reader = _without_fill(reader, ends, notes)
     if first and is_flow and settings.zero_is_land is None and not in_air:
         places = [(first.step, level) for level in levels]
-        if reader.index.files[0, -1] != reader.index.files[0, first.step]:
-            places.append((len(reader.index.times) - 1, levels[0]))
+        if reader.index.files[0, last] != reader.index.files[0, first.step]:
+            places.append((last, levels[0]))
         if any(Slice(reader, shape, *it).stores_land_as_zero(packed) for it in places):
             reader = reader.amended(zero_is_land=True)
             text = (
@@ -84,19 +86,22 @@ def _masked(
     return reader.amended(masks=parts)
 
 
-def _without_fill(reader: FlowReader, first: Slice, is_flow: bool, notes: list[Note]) -> FlowReader:
+def _without_fill(reader: FlowReader, slices: list[Slice], notes: list[Note]) -> FlowReader:
     """A fill value that was unpacked or never declared is left out if it is far beyond the data."""
-    if fills := first.undeclared_fills():
+    if found := [fills for it in slices if (fills := it.undeclared_fills())]:
+        fills = {role: min((it[role] for it in found), key=abs) for role in found[0]}
         text = f"{next(iter(fills.values())):.6g} dwarfs all other values, and is taken for land"
         notes.append(Note("mask", f"{text} (--mask none keeps it)", warning=True))
         limits = {
             role: reader.recipe.parts[role]._replace(limit=0.9 * it) for role, it in fills.items()
         }
         return reader.amended(parts=reader.recipe.parts | limits)
-    if is_flow and (flow := first.constant_patch()):
-        text = (
-            f"patches hold the one value {flow[0]:.4g}: if they are land, name its mask with --mask"
-        )
+    if SCALAR not in reader.recipe.parts and (flow := slices[0].constant_patch()):
+        part = next(iter(reader.recipe.parts.values()))
+        value = np.format_float_positional(flow[0] / part.factor, 7, fractional=False, trim="-")
+        on_nodes = len(part.row_shifts + part.column_shifts) == 2
+        mask = f"{part.name}={value}" if on_nodes else "NAME, with a variable that marks them"
+        text = f"patches hold the one value {value}: if they are land, give --mask {mask}"
         notes.append(Note("mask", text, warning=True))
     return reader
 
@@ -148,7 +153,7 @@ def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[floa
 
 def _all_missing(reader: FlowReader, tried: int) -> ReadError:
     recipe, index = reader.recipe, reader.index
-    roles = [role for role in recipe.parts if role != "height"] or ["height"]
+    roles = recipe.flow_roles
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
     extent = counted(steps, "snapshot") if tried == steps else f"{tried} of {steps:,} snapshots"

@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import cftime
@@ -14,7 +15,7 @@ from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.times import (
     Times,
     convert,
-    time_in_name,
+    times_in_name,
     unit_seconds,
 )
 from hepta_dask.field.series.file_metadata import FileMetadata
@@ -40,7 +41,8 @@ class Clock(NamedTuple):
 
     units: str
     calendar: str | None
-    from_names: bool = False
+    from_names: int = 0
+    """Which of the dates in a file's name is its time, counted from 1. 0 if none is."""
     scale: float | None = None
     """Where files hold bare numbers, the `units` in one of them."""
     counted: Count | None = None
@@ -67,7 +69,7 @@ class Clock(NamedTuple):
             return self.counted.first + self.counted.step * numbers
         if not len(own.values):
             return own.values
-        times = named_time(entry, role) if self.from_names else own
+        times = named_time(entry, role, self.from_names) if self.from_names else own
         if times and times.problem:
             raise not_understood(entry, times)
         if times is None or np.isnan(furthest := np.fmax.reduce(np.abs(times.values))):
@@ -193,6 +195,7 @@ def _check_paired(entries: Sequence[FileMetadata], totals: dict[str, int]) -> No
             )
 
 
-def named_time(entry: FileMetadata, role: str) -> Times | None:
-    """The date in the name of a file that holds one snapshot."""
-    return time_in_name(entry.source) if len(entry.times[role].values) == 1 else None
+def named_time(entry: FileMetadata, role: str, number: int) -> Times | None:
+    """The first or second date in the name of a file that holds one snapshot."""
+    dates = islice(times_in_name(entry.source), number - 1, None)
+    return next(dates, None) if len(entry.times[role].values) == 1 else None

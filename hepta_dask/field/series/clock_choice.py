@@ -38,10 +38,9 @@ def choose_clock(
     alike = len(dated) > 1 and len(values) == len(own) and not np.ptp(days) > 0
     counts = distinct and unit_seconds(own[0].units) and len(values) > 1 and not own[0].problem
     clock = None
-    if ((alike and not step) or not (dated or counts)) and _are_named(
-        holding, role, differently=alike
-    ):
-        clock = Clock(DEFAULT_UNITS, "standard", from_names=True)
+    undated = (alike and not step) or not (dated or counts)
+    if undated and (number := _date_in_names(holding, role, differently=alike)):
+        clock = Clock(DEFAULT_UNITS, "standard", from_names=number)
         state = "all hold one date" if dated else "hold no dates"
         notes.append(Note("time", f"the files {state}, so those in their names are used", alike))
     elif dated:
@@ -74,14 +73,19 @@ def _check_one_product(entries: Sequence[FileMetadata], role: str) -> None:
             raise ReadError(entry.source, f"{problem} Give the files of one product at a time.")
 
 
-def _are_named(entries: Sequence[FileMetadata], role: str, *, differently: bool) -> bool:
-    """Whether each file holds one snapshot and has a date in its name."""
-    days = set()
-    for entry in entries:
-        if not (times := named_time(entry, role)):
-            return False
-        days.add(float(times.values[0]))
-    return len(days) == len(entries) or not differently
+def _date_in_names(entries: Sequence[FileMetadata], role: str, *, differently: bool) -> int:
+    """Which date in their names, if any, dates files of one snapshot.
+
+    It is the first, unless only the second tells them apart: a name may begin with the day on
+    which the file was made.
+    """
+    distinct = []
+    for number in (1, 2):
+        dates = [named_time(entry, role, number) for entry in entries]
+        distinct.append(len({float(it.values[0]) for it in dates if it}) * all(dates))
+        if distinct[-1] == len(entries):
+            return number
+    return int(bool(distinct[0]) and not differently)
 
 
 def _first_days(dated: Sequence[Times]) -> Floats:

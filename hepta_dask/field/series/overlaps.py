@@ -22,8 +22,10 @@ from hepta_dask.field.series.file_metadata import FileMetadata
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.wording import counted, file_names, listing
 
-_SAME_STEP = 0.75
+SAME_STEP = 0.75
 """Snapshots of two products that are closer than this many steps stand for the same one."""
+_ROUNDING = 0.01
+"""Identical snapshots that are closer than this many steps are one, whose time was rounded."""
 _MOST_PRODUCTS = 4
 _UNLIKE_LENGTHS = 1.5
 
@@ -72,11 +74,14 @@ class Overlaps:
                 notes.append(Note("time", text))
         else:
             self._check_means(found, notes)
-        for choose, text, warning in (
-            (self._latest_runs, "the latest forecast is taken", True),
-            (self._once_each, "repeats that are identical or empty are left out", False),
+        once = "repeats that are identical or empty are left out"
+        for choose, share, text, warning in (
+            (self._latest_runs, 0.0, "the latest forecast is taken", True),
+            (self._once_each, 0.0, once, False),
+            (self._once_each, _ROUNDING, once, False),
         ):
-            if len(self._repeats(found)) and len((kept := choose(found)).times) < len(found.times):
+            repeats = self._repeats(found, share)
+            if len(repeats) and len((kept := choose(found, repeats)).times) < len(found.times):
                 notes.append(Note("time", f"of snapshots at one time, {text}", warning))
                 found = kept
         if len(self._repeats(found)):
@@ -85,9 +90,10 @@ class Overlaps:
             self._check_interleaving(found, notes)
         return found
 
-    def _repeats(self, found: Snapshots) -> Integers:
-        """The snapshots whose time the next one has too."""
-        return np.flatnonzero(np.diff(found.times) <= self.clock.tolerance)
+    def _repeats(self, found: Snapshots, share: float = 0.0) -> Integers:
+        """The snapshots whose time the next one has too, to within a share of the usual step."""
+        slack = max(self.clock.tolerance, share and share * _usual_step(found.times))
+        return np.flatnonzero(np.diff(found.times) <= slack)
 
     def _best_of_each_time(self, found: Snapshots, merit: Array) -> Snapshots:
         """Those that tie for best are all kept."""
@@ -142,12 +148,11 @@ class Overlaps:
         apart = np.minimum(found.times - padded[at], padded[at + 1] - found.times)
         spans = self._spans[found.files] / self.clock.seconds
         longest = np.maximum(spans, spans[wanted].max())
-        reach = np.where(spans[wanted].all() & (spans > 0), longest / 2, _SAME_STEP * step)
+        reach = np.where(spans[wanted].all() & (spans > 0), longest / 2, SAME_STEP * step)
         return apart <= np.maximum(reach, spans / 2) + self.clock.tolerance
 
-    def _latest_runs(self, found: Snapshots) -> Snapshots:
+    def _latest_runs(self, found: Snapshots, repeats: Integers) -> Snapshots:
         leads = np.zeros(len(found.times))
-        repeats = self._repeats(found)
         for k in np.union1d(repeats, repeats + 1).tolist():
             times, rank = self.entries[found.files[k]].times[self.role], found.ranks[k]
             if times.issued is None or np.isnan(times.issued[rank]):
@@ -155,9 +160,9 @@ class Overlaps:
             leads[k] = (times.values[rank] - times.issued[rank]) * (unit_seconds(times.units) or 1)
         return self._best_of_each_time(found, -leads.round())
 
-    def _once_each(self, found: Snapshots) -> Snapshots:
+    def _once_each(self, found: Snapshots, repeats: Integers) -> Snapshots:
         """The first repeat is tried alone, since products may overlap for years."""
-        repeats, digests = self._repeats(found), np.full(len(found.times), "", "U32")
+        digests = np.full(len(found.times), "", "U32")
         for share in (repeats[:1], repeats[1:]):
             steps = np.union1d(share, share + 1).tolist()
             places = [(self.entries[found.files[k]].source, int(found.positions[k])) for k in steps]
@@ -258,7 +263,7 @@ class Overlaps:
 
         def close_pairs(kept: Snapshots) -> Integers:
             kinds = of_file[kept.files]
-            limit = _SAME_STEP * np.minimum(steps[kinds[:-1]], steps[kinds[1:]])
+            limit = SAME_STEP * np.minimum(steps[kinds[:-1]], steps[kinds[1:]])
             close = (np.diff(kept.times) < limit) & np.isfinite(limit)
             return np.flatnonzero(close & (kinds[:-1] != kinds[1:]))
 
