@@ -20,7 +20,9 @@ def save(figure: Figure, name: str, dpi: int) -> None:
 
 if __name__ == "__main__":
     result = hepta.open_run(sys.argv[1])
-    ax = plots.snapshot(result.select(region=(15, 36.5, 30.3, 37.8)), "2005-06-20", contours=True)
-    ax.set_title("Altimetry: E.U. Copernicus Marine Service", loc="right", size="small", c="0.4")
-    save(ax.figure, "mediterranean.png", 165)
-    save(plots.life_story(result.select(min_radius=30, region=(10, 36, 30, 38))), "story.png", 110)
+    east = result.select(region=(15, 36.5, 30.3, 37.8))
+    ax = plots.snapshot(east, "2005-06-20", arrows=True, most=1000)
+    credit = "Altimetry: E.U. Copernicus Marine Service. Coast: GSHHG"
+    ax.set_title(credit, loc="right", size="small", c="0.4")
+    save(ax.figure, "mediterranean.png", 150)
+    save(plots.life_story(result.select(min_radius=30, region=(10, 36, 30, 38))), "story.png", 100)

@@ -30,7 +30,7 @@ MANIFOLD_LINES: dict[Stability, Properties] = {
     Stability.STABLE: {"color": "#3fa9f0", "label": "Stable manifold (repels)"},
 }
 GREYS = LinearSegmentedColormap.from_list("stretch", ["#ffffff", "#e9e9e9", "#a9a9a9", "#3c3c3c"])
-UNKNOWN = "#d8ebdf"
+UNKNOWN = "#d3e3f5"
 """The colour of water whose particles stopped."""
 _PARTLY_KNOWN = 0.5
 """Its opacity where they stopped in one direction, so that the greater exponent may be missing."""

@@ -21,6 +21,8 @@ KEPT = 0.85
 """A coherent eddy keeps this share of its water."""
 LEAST_KM = 40
 """Smaller eddies are left out, as cells are 25 km wide."""
+COLOURS = ("#0072b2", "#e69f00", "#56b4e9", "#8c2d04", "#cc79a7")
+"""For colour-blind readers too."""
 
 
 def study(source: Path, run: Path) -> None:
@@ -54,7 +56,7 @@ def study(source: Path, run: Path) -> None:
     lower.set_title(f"(b) The barriers between them on {MIDDLE}", loc="left")
     for number in shares.index:
         eddy = result.eddy(number, contours=True)
-        colour = f"C{coherent.index(number) % 7}" if number in coherent else None
+        colour = COLOURS[coherent.index(number) % len(COLOURS)] if number in coherent else None
         draw_water(upper, result, eddy, colour)
         if colour:
             label(upper, eddy.isel(time=0), f"{number}: {shares[number]:.0%}")
@@ -86,8 +88,8 @@ def frame(ax: Axes, like: Axes) -> None:
     ax.sharex(like)
     ax.sharey(like)
     ax.set_aspect(like.get_aspect())
-    ax.plot([], [], color="C0", label="Speed contour at the start")
-    ax.plot([], [], "s", color="C0", label="Its water after 13 weeks")
+    ax.plot([], [], color=COLOURS[0], label="Speed contour at the start")
+    ax.plot([], [], "s", color=COLOURS[0], label="Its water after 13 weeks")
     ax.plot([], [], "k--", linewidth=0.7, label="Effective contour then")
     ax.plot([], [], "s", color="0.72", label="Water of other lasting eddies")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncols=4, frameon=False, fontsize=8)
