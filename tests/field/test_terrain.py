@@ -160,3 +160,15 @@ def test_hybrid_levels_are_interpolated_to_pressure():
     np.testing.assert_array_equal(
         np.isnan(cube(opened(dataset, level=900))[0, 0]), 0.99 * ground < 900
     )
+
+
+def test_decibars_become_depths():
+    """UNESCO's formula gives 989.5 m for 1,000 dbar at 45°."""
+    u, v = sigma.flow(sigma.X, sigma.Y, np.array([0.0, 100.0])[:, None, None])
+    sea = xr.Dataset(
+        {"u": (("pres", "y", "x"), u, SPEED), "v": (("pres", "y", "x"), v, SPEED)},
+        {"pres": ("pres", [0.0, 1000.0], {"units": "dbar"}), "x": sigma.X[0], "y": sigma.Y[:, 0]},
+    )
+    axes = hepta.find_axes(sea).axes
+    assert_allclose(axes.depth, [0, 989.5], atol=0.3)
+    assert_allclose(axes.x, [centre(0)[0], centre(100)[0]], atol=0.5)
