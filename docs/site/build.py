@@ -104,7 +104,7 @@ def run_study(name: str, data: Path) -> list[Path]:
 
 
 def write_gallery(data: Path | None) -> None:
-    """Each study's page gains its figures and its script, and the gallery shows one figure of it."""
+    """Each study's page gains its figures and script, and the gallery shows one of the figures."""
     write("gallery.md", "# Gallery\n\nEvery figure is drawn by its study as this site is built.\n")
     studies = sorted(path.parent.name for path in SOURCE.glob("workflows/*/README.md"))
     for name in studies:
