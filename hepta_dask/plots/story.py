@@ -152,7 +152,8 @@ def _explain(fig: style.AnyFigure, life: xr.Dataset, scenes: list[Scene]) -> Non
     style.legend_outside(fig, [scene.keys for scene in scenes], fig.bbox.width * 72 / fig.dpi / 1.2)
     name = style.LOOKS[Polarity(int(life["polarity"]))].label
     lifetime = duration_text(float(life["lifetime"]) * DAY)
-    fig.suptitle(f"{name} E{int(life['id'])}, followed for {lifetime}")
+    seen = f"followed for {lifetime}" if life["step"].size > 1 else "seen once"
+    fig.suptitle(f"{name} E{int(life['id'])}, {seen}")
 
 
 def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
@@ -161,6 +162,8 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
         _STARTS[EddyStart(int(life["start_cause"]))], steps[0], int(life["start_partner"])
     )
     end = _Moment(_ENDS[EddyEnd(int(life["end_cause"]))], steps[-1], int(life["end_partner"]))
+    if len(steps) == 1 and birth.partner == end.partner == -1:
+        return [birth._replace(caption="Its only snapshot")]
     turn = _encounter(source, life) or _Moment("Drift", steps[2 * len(steps) // 3])
     # The eddy drifts in the longer of the two stretches on either side of that.
     at = int(np.searchsorted(steps, turn.step))

@@ -270,7 +270,9 @@ def test_figures_of_next_to_nothing_are_still_drawn(case):
     if case == "one snapshot":
         strongest = int(result.eddies.amplitude.argmax("obs"))
         assert title(plots.family_tree(result, ax=small_axes())) == f"Family of E{strongest}"
-        assert "0 " in plots.life_story(result, fig=Figure(figsize=(3, 2))).get_suptitle()
+        story = plots.life_story(result, fig=Figure(figsize=(3, 2)))
+        assert story.get_suptitle().endswith("seen once")
+        assert [title(ax)[:3] for ax in story.axes] == ["(a)", ""]  # And the colour bar.
 
 
 @pytest.mark.parametrize(
