@@ -22,6 +22,7 @@ from hepta_dask.kernels.eddies.patch import (
     Surface,
     at,
     cell_area,
+    offsets,
     origin,
 )
 from hepta_dask.kernels.eddies.shape import encloses
@@ -92,7 +93,9 @@ def _detect(
             highest, cores, known = 0, 0, False
             for m in range(near):
                 other = neighbours[m]
-                other["inside"] = encloses(patch["vertex"], contour.vertices, other["place"])
+                other["inside"] = _touches(rim, other["corner"]) and encloses(
+                    patch["vertex"], contour.vertices, other["place"]
+                )
                 if other["inside"] and centres[other["centre"]]["sign"] == centre["sign"]:
                     cores, known = cores + 1, known or other["centre"] == ringed_by[own]
                     highest = m if other["level"] > neighbours[highest]["level"] else highest
@@ -114,6 +117,13 @@ def _detect(
                         ringed_by[held] = own if m else ringed_by[held]
                 count += 1
     return count, np.array(members, np.int32).reshape(-1, 2)
+
+
+@inline_kernel
+def _touches(rim: Any, corner: int) -> bool:
+    """Whether a cell has a corner in the box of a rim's nodes."""
+    j, i = offsets(corner)
+    return rim["south"] - 1 <= j <= rim["north"] and rim["west"] - 1 <= i <= rim["east"]
 
 
 @inline_kernel

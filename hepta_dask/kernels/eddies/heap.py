@@ -32,10 +32,10 @@ def pop(patch: Any, size: int) -> int:
     put(heap, size, _LOWEST)
     hole = 1
     while 2 * hole < size:
-        child = 2 * hole + (at(heap, 2 * hole + 1) > at(heap, 2 * hole))
-        if at(heap, child) < last:
+        left, right = at(heap, 2 * hole), at(heap, 2 * hole + 1)
+        if max(left, right) < last:
             break
-        put(heap, hole, at(heap, child))
-        hole = child
+        put(heap, hole, max(left, right))
+        hole = 2 * hole + (right > left)
     put(heap, hole, last)
     return highest & (2**_NODE_BITS - 1)

@@ -93,8 +93,8 @@ def measure(
     _describe(patch, centre, outermost, edge, contours[row, EFFECTIVE], steps[row, EFFECTIVE])
     records[row]["amplitude"] = _summit_level(patch, rim["summit"]) - edge
     records[row]["boundary"] = rim["limit"]
-    trace_profile(patch, rim, outermost)
     innermost, least_area = 0, RESOLVED_CELLS * cell_area(patch, rim["summit"])
+    trace_profile(patch, rim, outermost, least_area)
     while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
         innermost += 1
     level, fastest = edge, outermost

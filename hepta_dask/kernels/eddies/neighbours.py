@@ -24,7 +24,9 @@ from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 SADDLE_REACH = 3
 """A contour's saddle is looked for within this many cells of the node at which it spills over."""
 
-NEIGHBOUR = np.dtype([("centre", "i8"), ("level", "f8"), ("place", "c16"), ("inside", "?")], True)
+NEIGHBOUR = np.dtype(
+    [("centre", "i8"), ("corner", "i8"), ("level", "f8"), ("place", "c16"), ("inside", "?")], True
+)
 
 
 class Points(NamedTuple):
@@ -71,7 +73,7 @@ def list_neighbours(
     """Fill NEIGHBOUR records for the patch's centre, and then for those that touch a box."""
     centre, (rows, columns) = points.centres[own], surface.marks.shape
     first_row, first_column = origin(centre)
-    found[0]["centre"], found[0]["place"] = own, 0j
+    found[0]["centre"], found[0]["corner"], found[0]["place"] = own, _own_cell(centre), 0j
     found[0]["level"] = _interpolate(patch["level"], _own_cell(centre), centre)
     count = 1
     for j in range(box.south - 1, box.north + 1):
@@ -84,7 +86,8 @@ def list_neighbours(
             other = first_at_least(points.centre_nodes, row * columns + column)
             level = _interpolate(patch["level"], corner, points.centres[other])
             if not (math.isnan(level) or other == own or count == len(found)):
-                found[count]["centre"], found[count]["level"] = other, level
+                found[count]["centre"], found[count]["corner"] = other, corner
+                found[count]["level"] = level
                 found[count]["place"] = _interpolate(patch["place"], corner, points.centres[other])
                 count += 1
     return count

@@ -80,9 +80,7 @@ def pack(points: Array, origin: complex, contour: Any, steps: Array) -> None:
 
 
 @inline_kernel
-def unpack(
-    start: complex, unit: complex, steps: Array, out: Array, xs: int, ys: int, stride: int
-) -> None:
+def unpack(start: Any, unit: Any, steps: Array, out: Array, xs: int, ys: int, stride: int) -> None:
     """Put the coordinates of the points that `pack` stored in a flat array, from two places on."""
     x = y = 0
     put(out, xs, start.real)

@@ -107,15 +107,18 @@ def level_at(patch: Any, rim: Any, radius: float) -> Any:
 
 
 @leaf_kernel
-def trace_profile(patch: Any, rim: Any, outermost: Contour) -> None:
-    """Fill the patch's profile, for contours at even steps of `level_at`'s radius."""
-    profile = patch["profile"]
-    for n in range(PROFILE_POINTS):
-        radius = (n + 1) / PROFILE_POINTS
-        found = (
-            trace(patch, rim["summit"], level_at(patch, rim, radius)) if radius < 1 else outermost
-        )
+def trace_profile(patch: Any, rim: Any, outermost: Contour, least_area: float) -> None:
+    """Fill the patch's profile, for contours at even steps of `level_at`'s radius.
+
+    Within the first that is under `least_area`, it is 0: the grid has no more to tell.
+    """
+    profile, found = patch["profile"], outermost
+    for n in range(PROFILE_POINTS - 1, -1, -1):
         profile[n, 0], profile[n, 1] = found.area, found.speed
+        if n and found.area >= least_area:
+            found = trace(patch, rim["summit"], level_at(patch, rim, n / PROFILE_POINTS))
+        else:
+            found = Contour(0, 0.0, 0.0)
 
 
 @leaf_kernel
