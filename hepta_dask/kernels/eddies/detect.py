@@ -29,7 +29,7 @@ from hepta_dask.kernels.eddies.shape import encloses
 from hepta_dask.kernels.eddies.trace import trace
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
-_FIRST_REACH = 3
+_FIRST_BOX = Box(-3, 3, -4, 4)
 
 
 def detect(
@@ -69,16 +69,15 @@ def _detect(
     neighbours = np.empty(len(centres), NEIGHBOUR)
     claimed, ringed_by = np.zeros(len(centres), np.bool_), np.full(len(centres), -1)
     members, count = [np.int32(0) for _ in range(0)], 0
-    first = Box(-_FIRST_REACH, _FIRST_REACH, -_FIRST_REACH, _FIRST_REACH)
     for own, centre in enumerate(centres):
         if claimed[own]:
             continue
         patch["datum"] = _datum(surface, centre)
-        fill_levels(surface, centre, patch, first)
+        fill_levels(surface, centre, patch, _FIRST_BOX)
         seed = highest_corner(patch, centre)
         if math.isnan(at(patch["level"], seed)):
             continue
-        last = flood(surface, centre, patch, first, seed, tolerances, rims) - 1
+        last = flood(surface, centre, patch, _FIRST_BOX, seed, tolerances, rims) - 1
         widest = rims[last]
         if not widest["nodes"]:
             continue

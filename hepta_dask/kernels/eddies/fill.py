@@ -158,32 +158,42 @@ def lowest_rim(
 @leaf_kernel
 def fill_places(nodes: Nodes, centre: Any, patch: Any, box: Box) -> None:
     """Fill what a contour needs whose inner nodes are in a box: speeds and places around them."""
-    speed, xs, ys = nodes.speed, nodes.x, nodes.y
-    rows, columns = xs.shape
-    first_row, first_column = origin(centre)
-    at_x, at_y = centre["at_x"], centre["at_y"]
+    (rows, columns), (first_row, first_column) = nodes.x.shape, origin(centre)
     west, east = _plain_offsets(first_column, columns)
+    plain = west + 2 < box.west and box.east + 2 <= east and box.east - box.west + 4 < columns
     for j in range(box.south - 2, box.north + 3):
-        row = _on_grid(first_row, j, rows, nodes.period_y)
+        row, middle = _on_grid(first_row, j, rows, nodes.period_y), MIDDLE + j * WIDTH
+        north = nodes.period_y * np.sign(first_row + j - row)
+        if plain and row >= 0:
+            for i in range(box.west - 2, box.east + 3):
+                put(
+                    patch["speed"],
+                    middle + i,
+                    nodes.speed[np.uint64(row), np.uint64(first_column + i)],
+                )
+            if box.south - 1 <= j <= box.north + 1:
+                for i in range(box.west - 1, box.east + 2):
+                    place = _place(nodes, centre, row, first_column + i, complex(0.0, north))
+                    put(patch["place"], middle + i, place)
+            continue
         for i in range(box.west - 2, box.east + 3):
-            column = first_column + i
-            if not west <= i <= east:
-                column = _on_grid(first_column, i, columns, nodes.period_x)
-            node = MIDDLE + j * WIDTH + i
+            column = _on_grid(first_column, i, columns, nodes.period_x)
             if row < 0 or column < 0:
-                put(patch["speed"], node, math.nan)
+                put(patch["speed"], middle + i, math.nan)
                 continue
-            put(patch["speed"], node, speed[row, column])
-            if not (box.south - 1 <= j <= box.north + 1 and box.west - 1 <= i <= box.east + 1):
-                continue
-            x, y = xs[row, column], ys[row, column]
-            if centre["geographic"]:
-                place = _project(x * at_x.conjugate(), y, at_y)
-            else:
-                across = x.real + nodes.period_x * np.sign(first_column + i - column) - at_x.real
-                up = y.real + nodes.period_y * np.sign(first_row + j - row) - at_y.real
-                place = complex(across, up)
-            put(patch["place"], node, place)
+            turns = complex(nodes.period_x * np.sign(first_column + i - column), north)
+            put(patch["speed"], middle + i, nodes.speed[row, column])
+            put(patch["place"], middle + i, _place(nodes, centre, row, column, turns))
+
+
+@inline_kernel
+def _place(nodes: Nodes, centre: Any, row: int, column: int, turns: complex) -> complex:
+    """Of a node. On a plane, it is moved by the periods of the seams that lie on the way."""
+    node = np.uint64(row), np.uint64(column)
+    x, y, at_x, at_y = nodes.x[node], nodes.y[node], centre["at_x"], centre["at_y"]
+    if centre["geographic"]:
+        return _project(x * at_x.conjugate(), y, at_y)
+    return complex(x.real + turns.real - at_x.real, y.real + turns.imag - at_y.real)
 
 
 @inline_kernel

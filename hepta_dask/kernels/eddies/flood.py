@@ -207,7 +207,7 @@ def _keep(
 
 @leaf_kernel
 def _widen(surface: Surface, centre: Any, patch: Any, box: Box, j: int, i: int) -> Box:
-    """Fill beyond a node on the edge of a box. It grows by a quarter, so that it seldom has to."""
+    """Fill beyond a node on the edge of a box. It grows by a part, so that it seldom has to."""
     south, north, west, east = box
     if not south < j < north:
         reach = min(abs(j) + abs(j) // 4 + 2, HALF)
@@ -215,7 +215,7 @@ def _widen(surface: Surface, centre: Any, patch: Any, box: Box, j: int, i: int) 
         fill_levels(surface, centre, patch, Box(strip[0], strip[1], west, east))
         south, north = min(south, strip[0]), max(north, strip[1])
     if not west < i < east:
-        reach = min(abs(i) + abs(i) // 4 + 2, HALF)
+        reach = min(abs(i) + abs(i) // 2 + 4, HALF)  # A long row costs little more than a short.
         strip = (east + 1, reach) if i > 0 else (-reach, west - 1)
         fill_levels(surface, centre, patch, Box(south, north, strip[0], strip[1]))
         west, east = min(west, strip[0]), max(east, strip[1])

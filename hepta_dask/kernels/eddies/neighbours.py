@@ -103,7 +103,11 @@ def saddle_near(surface: Surface, points: Points, centre: Any, node: int) -> int
         row = wrapped(first_row + up + j, rows, surface.period_y)
         for i in range(-SADDLE_REACH, SADDLE_REACH):
             column = wrapped(first_column + across + i, columns, surface.period_x)
-            if row >= 0 and column >= 0 and surface.marks[row, column] & HAS_SADDLE:
+            if (
+                row >= 0
+                and column >= 0
+                and surface.marks[np.uint64(row), np.uint64(column)] & HAS_SADDLE
+            ):
                 n = first_at_least(points.saddle_nodes, row * columns + column)
                 square = (j + points.saddles[n]["y"]) ** 2 + (i + points.saddles[n]["x"]) ** 2
                 if square < least:

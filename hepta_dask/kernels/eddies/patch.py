@@ -38,7 +38,7 @@ PATCH = np.dtype(
         ("speed", "f4", WIDTH**2),
         ("place", "c8", WIDTH**2),
         ("marks", "u1", WIDTH**2),
-        ("heap", "i8", WIDTH**2),  # The nodes that are reached but not yet flooded.
+        ("heap", "i8", WIDTH**2 + 8),  # The nodes that are reached but not yet flooded.
         ("vertex", "c8", 2 * WIDTH**2),  # The contour that was traced last.
         ("along", "f4", 2 * WIDTH**2),  # Metres along it to each vertex.
         ("fitted", "c16", FIT_POINTS),
