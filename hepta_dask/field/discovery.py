@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hepta_dask.errors import InputError
+from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, name_family, open_source
@@ -17,7 +17,7 @@ from hepta_dask.field.conventions.dimensions import (
     find_levels,
     long_dimensions,
 )
-from hepta_dask.field.conventions.names import FlowKind
+from hepta_dask.field.conventions.names import FlowKind, sign_of
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
 from hepta_dask.field.conventions.times import Times
 from hepta_dask.field.conventions.variables import Choice
@@ -30,7 +30,7 @@ from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
 from hepta_dask.field.series.index import Index, build_index, check_grids, time_axis
 from hepta_dask.field.series.revision import examine
 from hepta_dask.field.series.scan import scan
-from hepta_dask.field.series.schema import FileSchema, sample_coordinates
+from hepta_dask.field.series.schema import FileSchema, GridCheck, sample_coordinates, single_labels
 from hepta_dask.field.settings import InputSettings, date_parts
 from hepta_dask.field.units import duration_seconds
 from hepta_dask.wording import listing
@@ -85,6 +85,10 @@ def discover(
     if not len(index.times):
         raise _empty_period(entries, roles[0], clock, settings)
     index, schemas = _from_earliest(entries, index, schemas, datasets, settings)
+    if "u" in schemas and schemas["u"].labels != schemas["v"].labels:
+        with closing(open_source(schemas["v"].reference, datasets)) as first:
+            if problem := GridCheck(first).other_label(schemas["u"]):
+                raise ReadError(first.source, problem)
     return Series(schemas, choice.kind, index, clock, spare, notes)
 
 
@@ -138,6 +142,7 @@ def schema_of(
         names[0].partition("+")[0] if names else None,
         time_rule=rule._replace(forecast=dater(container).is_forecast()),
         picks=dimensions.picks,
+        labels=single_labels(container, variable),
     )
 
 
@@ -177,6 +182,10 @@ def part_of(
     factor = si_factor(variable, units := given or variable.units or usual, is_speed=is_speed)
     if factor != 1:
         notes.append(Note("velocity", f"{subject} is converted from {units}"))
+    if is_speed and sign_of(variable) < 0:
+        text = f"'{name}' is said to be positive westward or southward, so its sign is reversed"
+        notes.append(Note("velocity", text, warning=True))
+        factor = -factor
     return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
 
 

@@ -43,7 +43,10 @@ class Part(NamedTuple):
     column_shifts: tuple[int, ...] = (0,)
     """A node takes the mean of the values at these offsets: two faces on a staggered grid."""
     factor: float = 1.0
-    """SI per unit, for files that state no units, or for all if `units_given`."""
+    """SI per unit, for files that state no units, or for all if `units_given`.
+
+    It is negative if the earliest file counts westward or southward.
+    """
     units_given: bool = False
     land: float | None = None
     """For a mask, its value on land."""

@@ -51,7 +51,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "count": (Count, "first step numbers"),
     "schema": (
         FileSchema,
-        "name reference sizes samples time_dimension time_variable beside time_rule picks",
+        "name reference sizes samples time_dimension time_variable beside time_rule picks labels",
     ),
     "time_rule": (TimeRule, "named units calendar search forecast"),
     "sample": (CoordinateSample, "name along at values tolerance"),

@@ -103,6 +103,10 @@ CASES = {
         HEIGHT.assign(adt=HEIGHT.adt.assign_attrs(units="psu")), "--ssh-units m", HEIGHT
     ),
     # Time
+    "time_centered is wrong": Case(
+        CLEAN.assign(time_centered=("time", STEPS + 0.5, DAYS)).rename(time="time_counter"),
+        "--time time_counter",
+    ),
     "no time": Case(TIMELESS, "--time-step 1d", UNDATED),
     "time with no units": Case(
         at(1440 * STEPS),

@@ -13,6 +13,7 @@ from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.dimensions import is_lead, is_run_start, long_dimensions, meaning
 from hepta_dask.field.conventions.packing import read_text, read_values
+from hepta_dask.field.conventions.stated import part_of_date, times_from_parts
 from hepta_dask.field.conventions.times import (
     Times,
     convert,
@@ -93,7 +94,8 @@ class Dater:
                 )
             order = 2 * (it in starts) if times.dated or times.problem else 3
             order += 2 * (not unit_seconds(times.units) and not times.problem)
-            usual = it.name != "valid_time", not it.numeric, it.name != dimension
+            own = it.name == "valid_time" or self._overrules_counter(it)
+            usual = not own, not it.numeric, it.name != dimension
             ranked.append(((not self._is_written(times), order, *usual), it.name, times))
         undated = [it for it in plain if it.numeric and seconds(it.units) and it not in leads]
         for start in starts + [it for it in plain if not self._spans(it)]:
@@ -104,6 +106,9 @@ class Dater:
                     )
         ranked.sort(key=lambda it: it[0])
         found = {name: times for _, name, times in ranked}
+        counts = (it for name, it in found.items() if it.dated or not part_of_date(name))
+        if not any(it.units and self._is_written(it) for it in counts):
+            found = self._of_parts(fitting) | found
         return found or self._of_swath() or self._of_attributes()
 
     def _named(self) -> dict[str, Times]:
@@ -164,20 +169,57 @@ class Dater:
                 return f"{said[1]} since {said[2].strip()}"
         return units
 
-    def _valid(self, time: StoredVariable) -> Times:
-        """A mean that is stamped with its start or end is put at its middle."""
-        times, names = self._decoded(time), [time.text("bounds"), time.text("edges")]
+    def _is_instant(self) -> bool:
+        methods, listed = map(self._variable.text, ("cell_methods", "coordinates"))
+        return (
+            bool(re.search(r"\b\w*(time|t)\w*: point", methods.lower())) or "time_instant" in listed
+        )
+
+    def _edges(self, time: StoredVariable, dated: bool) -> list[Times]:
+        """When each mean begins and ends, from bounds or MOM's pair. Empty if nothing says."""
+
+        def decoded(edge: StoredVariable, **end: int) -> Times:
+            own = dated and " since " in edge.units and not self._rule.units
+            return self._decoded(edge if own else time, self._numbers(edge, **end))
+
+        find, names = self._container.variables.get, [time.text("bounds"), time.text("edges")]
         if ": mean" in self._variable.text("cell_methods"):  # Tools drop the link to the bounds.
             names += [f"{time.name}_{ending}" for ending in ("bnds", "bounds", "bound")]
-        found = filter(None, map(self._container.variables.get, names))
-        bounds = next(found, None) if self._rule.search else None
+        bounds = next(filter(None, map(find, names)), None)
         ends = [it for it, size in bounds.sizes.items() if size == 2] if bounds else []
         ends = [it for it in ends if it not in self._sizes and it not in self._picks]
-        instant = re.search(r"\b\w*(time|t)\w*: point", self._variable.text("cell_methods").lower())
-        if not (bounds and bounds.numeric and len(ends) == 1 and self._spans(bounds)) or instant:
+        if bounds and bounds.numeric and len(ends) == 1 and self._spans(bounds):
+            return [decoded(bounds, **{ends[0]: k}) for k in (0, 1)]
+        pair = [it for it in map(find, ("average_T1", "average_T2")) if it and it.numeric]
+        pair = [it for it in pair if self._fits(it) and self._spans(it)]
+        return [decoded(it) for it in pair] if len(pair) == 2 else []
+
+    def _overrules_counter(self, time: StoredVariable) -> bool:
+        """Whether it is NEMO's own time for this variable, and its `time_counter` is another."""
+        counter = self._container.variables.get("time_counter")
+        if not counter or time.name != ("time_instant" if self._is_instant() else "time_centered"):
+            return False
+        if self._rule.named or not (self._fits(counter) and self._spans(counter)):
+            return False
+        own, other = self._centred(time), self._centred(counter)
+        if not (own.dated and other.dated and (own.values > 0).all()):
+            return False
+        apart = convert(other._replace(calendar=own.calendar), own.units, own.calendar) - own.values
+        return bool((np.abs(apart) * (unit_seconds(own.units) or 1) > 1).any())
+
+    def _valid(self, time: StoredVariable) -> Times:
+        times = self._centred(time)
+        if not self._overrules_counter(time):
             return times
-        own = bounds if times.dated and " since " in bounds.units and not self._rule.units else time
-        edges = [self._decoded(own, self._numbers(bounds, **{ends[0]: k})) for k in (0, 1)]
+        way = "--time time_counter changes it"
+        return times._replace(doubt=f"'{time.name}' is used, and 'time_counter' differs ({way})")
+
+    def _centred(self, time: StoredVariable) -> Times:
+        """A mean that is stamped with its start or end is put at its middle."""
+        times = self._decoded(time)
+        edges = self._edges(time, times.dated) if self._rule.search else []
+        if not edges or self._is_instant():
+            return times
         if times.problem or any(it.dated != times.dated for it in edges):
             return times
         calendar = times.calendar if times.dated else None
@@ -192,7 +234,7 @@ class Dater:
         if self._rule.named or (from_end > 0.01 * (high - low)).any():
             return times
         way = f"--time {time.name} keeps their stamps"
-        doubt = f"means are dated at the middle of '{bounds.name}' ({way})"
+        doubt = f"means are dated at the middle of their bounds ({way})"
         return times._replace(values=(low + high) / 2, doubt=doubt)
 
     def _summed(self, start: StoredVariable, lead: StoredVariable) -> Times:
@@ -220,6 +262,16 @@ class Dater:
         return times._replace(
             doubt=f"'{time.name}' is taken as the valid time ({way} adds the lead)"
         )
+
+    def _of_parts(self, fitting: list[StoredVariable]) -> dict[str, Times]:
+        """The year, month, day and so on may each have a variable."""
+        parts = {part: it for it in fitting if it.numeric and (part := part_of_date(it.name))}
+        if "year" not in parts or not self._spans(*parts.values()):
+            return {}
+        numbers = {part: self._numbers(it) for part, it in parts.items()}
+        calendar = self._rule.calendar or parts["year"].text("calendar")
+        times = times_from_parts(numbers, calendar, self._container.source)
+        return {"year and day": times} if times else {}
 
     def _of_swath(self) -> dict[str, Times]:
         """One snapshot whose rows or nodes each have a time is put halfway through them."""

@@ -31,11 +31,11 @@ class Component(NamedTuple):
 
 
 _ROLES = {"u": "u", "eastward": "u", "east": "u", "zonal": "u", "x": "u", "zo": "u"}
-_ROLES |= dict.fromkeys(["e", "33", "131", "165"], "u")
-_DIRECTION = "(eastward|northward|east|north|zonal|meridional)"
+_ROLES |= dict.fromkeys(["westward", "e", "33", "131", "165"], "u")
+_DIRECTION = "(eastward|northward|westward|southward|east|north|zonal|meridional)"
 _STANDARD_NAME = re.compile(
     r"(?:surface_|geostrophic_|barotropic_|baroclinic_|sea_water_|sea_surface_|grid_)*"
-    r"(eastward|northward|x|y)_(?:geostrophic_)?(?:sea_water_velocity|velocity|wind)"
+    r"(eastward|northward|westward|southward|x|y)_(?:geostrophic_)?(?:sea_water_velocity|velocity|wind)"
     r"(?:_assuming_\w+|_at_[uv]_location)?"
 )
 _USUAL_NAMES = {
@@ -68,8 +68,16 @@ _USUAL_NAMES = {
     ],
 }
 _TITLE = re.compile(
-    r"\b(u|v|x|y|eastward|northward|zonal|meridional)[- ](?:component of (?:the )?)?"
+    r"\b(u|v|x|y|eastward|northward|westward|southward|zonal|meridional)"
+    r"[- ](?:component of (?:the )?)?"
     r"(?:(?:\d+ ?m\w*|surface|sea|water|ocean|geostrophic) )*(?:wind|current|velocity)"
+)
+_POSITIVE = re.compile(
+    r"(?:positive|\+ve)[ :=]+(?:(?:is|values|when|to|towards?|the) )*(east|north|west|south)"
+    r"|(east|north|west|south)(?:wards?)? (?:is )?positive"
+)
+_TOWARD = re.compile(
+    r"(?<![a-z])(?<!negative )(east|north|west|south)wards?(?![a-z]| (?:is )?negative)"
 )
 _KIND_WORDS = {
     FlowKind.WIND: "wind",
@@ -94,6 +102,7 @@ _HEIGHTS = {
 }
 _TWINS = [("evel", "nvel"), ("uoe", "von"), ("33", "34"), ("131", "132"), ("165", "166")]
 _TWINS += [("u", "v"), ("east", "north"), ("zonal", "meridional"), ("x", "y"), ("zocrtx", "mecrty")]
+_TWINS += [("west", "south"), ("west", "north"), ("east", "south")]
 
 
 def _is_not_flow(variable: StoredVariable) -> bool:
@@ -128,6 +137,15 @@ def component_of(variable: StoredVariable) -> Component | None:
         kind = FlowKind.WIND if "wind" in title else FlowKind.TOTAL
         return Component(variable, _ROLES.get(match[1], "v"), kind, False, named=False)
     return by_name
+
+
+def sign_of(component: StoredVariable) -> int:
+    """-1 if it is positive to the west or the south. The first name that tells rules."""
+    for title in (component.standard_name, component.text("long_name"), component.name):
+        said = map("".join, _POSITIVE.findall(title.lower()))
+        if ways := set(said) or set(_TOWARD.findall(title.lower())):
+            return -1 if ways <= {"west", "south"} else 1
+    return 1
 
 
 def is_in_air(variable: StoredVariable, kind: FlowKind) -> bool:

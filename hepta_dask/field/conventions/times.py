@@ -43,6 +43,7 @@ _DATES_IN_NAMES = [
     re.compile(r"y(\d{4})m(\d\d?)(?:d(\d\d?))?(?:h(\d\d))?", re.IGNORECASE),
     re.compile(r"(?<!\d)(\d{4})-(\d\d)(?![\d-])"),
 ]
+_DAY_OF_YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(?:d|doy|day)?([0-3]\d\d)" + _CLOCK)
 _LEAD_IN_NAME = re.compile(r"[._]f(\d{2,3})(?=[._])")
 
 
@@ -64,6 +65,8 @@ class Times(NamedTuple):
     """For means, their usual length in seconds."""
     doubt: str = ""
     """What was assumed of them, for a warning."""
+    coverage: tuple[float, float] | None = None
+    """If they are no dates, the start and middle that global attributes give, in days from 1950."""
 
     @property
     def dated(self) -> bool:
@@ -259,3 +262,11 @@ def times_in_name(source: str) -> Iterator[Times]:
             days = date.toordinal() - origin_of(DEFAULT_UNITS, "standard").toordinal()
             days += (_time_of_day(date) + (3600 * int(lead[1]) if lead else 0)) / DAY
             yield Times(np.array([days], float), DEFAULT_UNITS)
+    for match in _DAY_OF_YEAR.finditer(name):
+        year, day, hour, minute, second = (int(part or 0) for part in match.groups())
+        if 1 <= day <= 365 + (year % 4 == 0):
+            days = day - 1 + (3600 * hour + 60 * minute + second) / DAY
+            start = _from_digits(np.array([float(year)]), 4, "standard")
+            yield Times(
+                start + days, DEFAULT_UNITS, doubt="a year and a day of the year in each name"
+            )

@@ -13,6 +13,7 @@ from hepta_dask.field.conventions.names import (
     are_twins,
     component_of,
     height_kind,
+    sign_of,
 )
 from hepta_dask.field.recipe import SCALAR
 from hepta_dask.field.settings import InputSettings
@@ -112,8 +113,8 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
     if not pairs:
         return None
 
-    def rank(u: Component) -> tuple[FlowKind, bool]:
-        return u.kind, u.kind != FlowKind.WIND and not u.standard
+    def rank(u: Component) -> tuple[FlowKind, int, bool]:
+        return u.kind, -sign_of(u.variable), u.kind != FlowKind.WIND and not u.standard
 
     pairs.sort(key=lambda pair: rank(pair[0]))
     u, v = pairs[0]

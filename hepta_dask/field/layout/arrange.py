@@ -21,7 +21,7 @@ from hepta_dask.field.layout.nodes import Nodes
 from hepta_dask.field.layout.rectilinear import is_rectilinear, rectilinear_layout
 from hepta_dask.field.layout.region import crop, extent
 from hepta_dask.field.limits import check_nodes
-from hepta_dask.field.recipe import Line, Recipe
+from hepta_dask.field.recipe import SCALAR, Line, Recipe
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH
 
@@ -81,7 +81,8 @@ def _normalise(
         )
     if is_rectilinear(positions):
         repeats = partial(_repeats, nodes, files)
-        layout = rectilinear_layout(positions, settings.periodic, repeats, notes)
+        poles = SCALAR in nodes.parts and not (settings.smooth or settings.high_pass)
+        layout = rectilinear_layout(positions, settings.periodic, repeats, notes, poles=poles)
     else:
         layout = curvilinear_layout(positions, settings.periodic, notes)
     for part in nodes.parts.values():

@@ -19,7 +19,7 @@ _SURELY_ALONG_GRID = re.compile(
     r"|(^|[ _])(x|i|xi)[ _-](sea|vel|wind|axis|dir|curr|comp)|\b(uvel|vozocrtx|sozocrtx)$"
 )
 _SURELY_EAST = re.compile(
-    r"eastward|earth[ _-](rel|rot|coord)|true east|geographic|\b(evel|u_?met\w*)$"
+    r"(east|west)ward|earth[ _-](rel|rot|coord)|true east|geographic|\b(evel|u_?met\w*)$"
 )
 _ALONG_GRID = re.compile(r"grid|momentum|along")
 
@@ -67,8 +67,8 @@ def _follows_grid(u: StoredVariable, nodes: Nodes, grid: Grid) -> bool | None:
         return True
     if flag := u.text("grib_uvrelativetogrid"):
         return flag == "1"
-    if "eastward" in u.standard_name:
-        return "grid_eastward" in u.standard_name
+    if said := re.search("(grid_)?(east|west)ward", u.standard_name):
+        return bool(said[1])
     if _SURELY_ALONG_GRID.search(title):
         return True
     if _SURELY_EAST.search(title):

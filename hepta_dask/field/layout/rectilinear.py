@@ -35,14 +35,19 @@ def is_rectilinear(positions: Positions) -> bool:
 
 
 def rectilinear_layout(
-    positions: Positions, periodic: str | None, repeats: Callable[[str], bool], notes: list[Note]
+    positions: Positions,
+    periodic: str | None,
+    repeats: Callable[[str], bool],
+    notes: list[Note],
+    *,
+    poles: bool,
 ) -> Layout:
     """Sort both axes. `repeats` tells whether the data's last "x" or "y" is its first again."""
     x, y = positions.x[0], positions.y[:, 0]
     rows = _ascending(y, positions.coordinates.y, notes)
     if positions.geographic:
         columns = _longitudes(x, positions.coordinates.x, periodic, notes)
-        rows = _without_poles(rows, notes)
+        rows = rows if poles else _without_poles(rows, notes)
     else:
         columns = _ascending(x, positions.coordinates.x, notes)
         if periodic in ("x", "xy"):

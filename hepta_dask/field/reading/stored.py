@@ -9,6 +9,7 @@ from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, open_source
+from hepta_dask.field.conventions.names import sign_of
 from hepta_dask.field.conventions.packing import Encoding, encoding_of, si_factor
 from hepta_dask.field.recipe import Part, Recipe
 from hepta_dask.field.series.index import Index
@@ -189,13 +190,15 @@ class PartReader:
         return pieces[0][0] if len(pieces) == len(pieces[0]) == 1 else np.block(pieces)
 
     def _packing(self, variable: StoredVariable, encoding: Encoding) -> Unpacking:
-        factor = self._part.factor
+        factor = abs(self._part.factor)
         if self._part.units is not None and not are_same_units(variable.units, self._part.units):
             problem = f"its '{variable.name}' is in '{variable.units}', not '{self._part.units}'."
             raise ReadError(variable.source, f"{problem} Give the files of one product at a time.")
         if variable.units and not self._part.units_given:
             factor = si_factor(variable, variable.units, is_speed=self._part.holder != "height")
         least = 0.5 * encoding.resolution * factor if self._snap_zero else 0.0
+        if self._part is self._data and self._part.holder in ("u", "v"):
+            factor *= sign_of(variable)
         fill, missing = [*encoding.codes, np.nan, np.nan][:2]
         scale, offset = encoding.scale * factor, encoding.offset * factor
         return Unpacking(scale, offset, encoding.low, encoding.high, fill, missing, least)

@@ -13,6 +13,7 @@ from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.times import (
+    DEFAULT_UNITS,
     Times,
     convert,
     times_in_name,
@@ -23,6 +24,8 @@ from hepta_dask.field.settings import date_parts
 from hepta_dask.field.units import DAY
 from hepta_dask.wording import file_names
 
+BY_COVERAGE = 3
+"""The `from_names` of files that are dated by their global attributes instead."""
 _MOST_SECONDS = 9e12
 """The furthest from its origin that cftime can place a date."""
 
@@ -196,6 +199,10 @@ def _check_paired(entries: Sequence[FileMetadata], totals: dict[str, int]) -> No
 
 
 def named_time(entry: FileMetadata, role: str, number: int) -> Times | None:
-    """The first or second date in the name of a file that holds one snapshot."""
+    """The first or second date in the name of a file that holds one snapshot, or its coverage."""
+    if number == BY_COVERAGE:
+        own, doubt = entry.times[role], "time_coverage_start, or halfway to time_coverage_end"
+        middle = own.coverage[1:] if own.coverage and len(own.values) == 1 else ()
+        return Times(np.array(middle), DEFAULT_UNITS, doubt=doubt) if middle else None
     dates = islice(times_in_name(entry.source), number - 1, None)
     return next(dates, None) if len(entry.times[role].values) == 1 else None

@@ -15,7 +15,14 @@ from hepta_dask.field.conventions.times import (
     origin_of,
     unit_seconds,
 )
-from hepta_dask.field.series.clock import Clock, Count, are_distinct, named_time, not_understood
+from hepta_dask.field.series.clock import (
+    BY_COVERAGE,
+    Clock,
+    Count,
+    are_distinct,
+    named_time,
+    not_understood,
+)
 from hepta_dask.field.series.file_metadata import FileMetadata
 from hepta_dask.field.units import DAY, duration_text, natural_unit
 
@@ -39,7 +46,12 @@ def choose_clock(
     counts = distinct and unit_seconds(own[0].units) and len(values) > 1 and not own[0].problem
     clock = None
     undated = (alike and not step) or not (dated or counts)
-    if undated and (number := _date_in_names(holding, role, differently=alike)):
+    number = _date_in_names(holding, role, differently=alike) if undated else 0
+    named = named_time(holding[0], role, number) if number else None
+    if named and named.doubt and not (distinct and len(values) > 1):
+        clock = Clock(DEFAULT_UNITS, "standard", from_names=number)
+        notes.append(Note("time", f"the files are dated by {named.doubt}", warning=True))
+    elif named and not named.doubt:
         clock = Clock(DEFAULT_UNITS, "standard", from_names=number)
         state = "all hold one date" if dated else "hold no dates"
         notes.append(Note("time", f"the files {state}, so those in their names are used", alike))
@@ -77,10 +89,10 @@ def _date_in_names(entries: Sequence[FileMetadata], role: str, *, differently: b
     """Which date in their names, if any, dates files of one snapshot.
 
     It is the first, unless only the second tells them apart: a name may begin with the day on
-    which the file was made.
+    which the file was made. Failing both, it is the time that each says it covers.
     """
     distinct = []
-    for number in (1, 2):
+    for number in (1, 2, BY_COVERAGE):
         dates = [named_time(entry, role, number) for entry in entries]
         distinct.append(len({float(it.values[0]) for it in dates if it}) * all(dates))
         if distinct[-1] == len(entries):
@@ -147,6 +159,10 @@ def _counting_clock(
             clock, first = Clock(dates.units, dates.calendar), float(min(starts.values()))
     except ReadError:
         dates = None
+    covered = [it.times[role].coverage for it in entries if role in it.times]
+    if step and not dates and all(covered):
+        clock, first = Clock(DEFAULT_UNITS, "standard"), min(it[0] for it in covered if it)
+        notes.append(Note("time", "the first snapshot is put at time_coverage_start", True))
     if step:
         order = "their own times, which are otherwise ignored" if dates else "the files' names"
         text = f"snapshots are taken to be {duration_text(step)} apart, in the order of {order}"

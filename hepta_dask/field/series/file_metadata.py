@@ -14,6 +14,7 @@ from hepta_dask.field.containers.versions import Stamp
 from hepta_dask.field.conventions.dating import Dater
 from hepta_dask.field.conventions.dimensions import role_of
 from hepta_dask.field.conventions.packing import read_values
+from hepta_dask.field.conventions.stated import coverage_of
 from hepta_dask.field.conventions.times import Times, may_reach
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.series.schema import FileSchema, GridCheck, Schemas, names_read
@@ -65,6 +66,8 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
                 found = dater.times(
                     expected.time_variable, next(iter(along), expected.time_dimension)
                 )
+                if not found.dated:
+                    found = found._replace(coverage=coverage_of(container))
                 shared[key] = dater.without_empty_versions(found)
             times[role] = shared[key]
             time = expected.time_dimension if along in ([], [expected.time_dimension]) else None

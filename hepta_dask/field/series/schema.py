@@ -1,5 +1,6 @@
 """What the files of one series must share, and how one differs from it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import NamedTuple
@@ -9,8 +10,9 @@ import numpy as np
 from hepta_dask.arrays import Floats
 from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dating import TimeRule
-from hepta_dask.field.conventions.dimensions import long_dimensions
-from hepta_dask.field.conventions.packing import read_values
+from hepta_dask.field.conventions.dimensions import long_dimensions, meaning
+from hepta_dask.field.conventions.packing import read_text, read_values
+from hepta_dask.field.units import hectopascals, metres
 
 
 class CoordinateSample(NamedTuple):
@@ -38,6 +40,8 @@ class FileSchema(NamedTuple):
     """The masks that are read from the same file, and the surface of terrain-following levels."""
     time_rule: TimeRule = TimeRule()
     picks: tuple[tuple[str, int], ...] = ()
+    labels: tuple[tuple[str, float | str], ...] = ()
+    """Its one ensemble member and its one level, by the variables that hold them."""
 
 
 Schemas = Mapping[str, FileSchema]
@@ -59,6 +63,32 @@ def sample_coordinates(
             tolerance = max(0.02 * step, 5e-7 * np.abs(known).max(initial=0), 1e-4 * bool(at))
             found.append(CoordinateSample(variable.name, along, at, values, float(tolerance)))
     return tuple(found)
+
+
+def single_labels(
+    container: Container, variable: StoredVariable
+) -> tuple[tuple[str, float | str], ...]:
+    """The member and the level of a variable that has only one, where the file states them."""
+    listed = variable.text("coordinates").split()
+    return tuple(
+        (name, value)
+        for name, it in container.variables.items()
+        if it.sizes.keys() <= variable.sizes.keys()
+        and (name in listed or name in variable.sizes or "_" not in name or it.standard_name)
+        and meaning(it) in ("member", "level")
+        and (value := _label(it)) is not None
+    )
+
+
+def _label(variable: StoredVariable | None) -> float | str | None:
+    """Its one value, if it has just one. Lengths are in metres, and pressures in hPa."""
+    if variable is None or math.prod(variable.sizes.values()) != 1:
+        return None
+    if not variable.numeric:
+        return str(read_text(variable, {}).item())
+    scale = metres(variable.units) or hectopascals(variable.units) or 1
+    value = read_values(variable).item() * scale
+    return None if math.isnan(value) else value
 
 
 def names_read(schemas: Schemas) -> list[str]:
@@ -92,11 +122,26 @@ class GridCheck:
         elif absent := [name for name in needed if name not in self._container.variables]:
             difference = f"it has no '{absent[0]}'"
         elif not (difference := self._departure_any_way_round(expected)):
-            return None
+            return self.other_label(expected)
         return (
             f"its grid differs from that of {expected.reference}: {difference}. "
             "Give the files of one product at a time."
         )
+
+    def other_label(self, expected: FileSchema) -> str | None:
+        """How its single level or member differs, if it does."""
+        for name, usual in expected.labels:
+            label = self._container.variables.get(name)
+            if label is None or (value := _label(label)) in (None, usual):
+                continue
+            kind = meaning(label) or "level"
+            if kind == "level" and _are_one_level(value, usual):
+                continue
+            return (
+                f"its '{name}' is {value}, and that of {expected.reference} is {usual}. "
+                f"Give the files of one {kind} at a time."
+            )
+        return None
 
     def _departure_any_way_round(self, expected: FileSchema) -> str:
         samples = [it for it in expected.samples if (it.name, it.along) not in self._checked]
@@ -126,6 +171,13 @@ class GridCheck:
             if (apart > sample.tolerance).any():
                 return f"'{sample.name}' is off by up to {np.nanmax(apart):.4g}"
         return ""
+
+
+def _are_one_level(one: object, other: object) -> bool:
+    """But for rounding, and for whether they count up or down."""
+    if not (isinstance(one, float) and isinstance(other, float)):
+        return False
+    return math.isclose(abs(one), abs(other), rel_tol=0.01, abs_tol=0.02)
 
 
 def _shape(sizes: Mapping[str, int]) -> str:
