@@ -1,7 +1,7 @@
 """The forked pool of local workers beside Dask's LocalCluster: what starting and stopping costs.
 
 Each figure is that of a whole process, which starts workers with TLS and no dashboard, has each
-load the modules of a run's tasks, and stops them.
+load what a run's tasks need, and stops them.
 """
 
 import importlib
@@ -105,7 +105,7 @@ def main(way: str, workers: int) -> None:
         with start as client:
             client.wait_for_workers(workers)
             for module in PRELOAD:
-                client.run(exec, f"import {module}", {})
+                client.run(exec, f"from {module} import warm_up; warm_up()", {})
             family = [psutil.Process(), *psutil.Process().children(recursive=True)]
             usage = [(each.cpu_times(), each.memory_full_info()) for each in family]
     cpu = sum(times.user + times.system for times, _ in usage)
