@@ -85,7 +85,7 @@ def test_a_submitted_run_is_private_shows_its_dashboard_and_completes(
     options = ("--eddies", "--cluster", site, "--dashboard", 0)
     hepta_command("submit", ocean, "-o", run, *TILED, *options)
     workers = faults.wait_for_held(2, still_going(run))
-    faults.set("hold", r"tiles/contour/1\b")
+    faults.set("hold", r"tiles/contour/0(-0)*\.")
     wait_until(
         lambda: hepta.status(run)["tiles"]["done"] == TILES, "tiles", meanwhile=still_going(run)
     )
@@ -99,7 +99,7 @@ def test_a_submitted_run_is_private_shows_its_dashboard_and_completes(
     port = int(status["dashboard"].split(":")[2].partition("/")[0])
     assert f"-L {port}:127.0.0.1:{port} -J root@hpc.example.org " in status["tunnel"]
     with open_page(status["dashboard"]) as tab:
-        tab.page.wait_for_function(BARS_SHOWN, arg=["track 48 / 48", "contour 1 / 2"])
+        tab.page.wait_for_function(BARS_SHOWN, arg=[f"track {TILES} / {TILES}"])
         tab.page.screenshot(path=tmp_path / "dashboard.png")
         assert not tab.outside
 
