@@ -11,7 +11,7 @@ import xarray as xr
 
 from hepta_dask.analysis.series import DERIVED, Series
 from hepta_dask.analysis.snapshots import Snapshots, in_days
-from hepta_dask.analysis.surface import Surface
+from hepta_dask.analysis.surface import Geometry
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.results import ragged
@@ -41,7 +41,7 @@ class Atlas:
         self.stored, self.fill, self.smooth = stored, bool(fill), smooth or None
         self.dataset = stored.dataset("eddies") if eddies is None else eddies
         field = stored.known_field
-        self.surface = Surface("lon" in self.dataset.variables, field.grid if field else None)
+        self.surface = Geometry("lon" in self.dataset.variables, field.grid if field else None)
         time = self.dataset.variables["time"].attrs
         self.units: str = time["units"]
         self.calendar: str | None = time.get("calendar")

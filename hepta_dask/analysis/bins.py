@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hepta_dask.analysis.atlas import Atlas
-from hepta_dask.analysis.surface import CIRCLE, Surface
+from hepta_dask.analysis.surface import CIRCLE, Geometry
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Field
@@ -30,7 +30,7 @@ _SAMPLED_PLACES = 1_000_000
 class Bins:
     """Squares with edges at multiples of `width`. A seam or a pole may cut the outermost short."""
 
-    surface: Surface
+    surface: Geometry
     width: float
     x: Floats
     """The edges. Longitudes ascend with no jump."""

@@ -13,12 +13,12 @@ import pandas as pd
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.point_index import POINT, SortedPoints
-from hepta_dask.analysis.points.base import Points, Positions
+from hepta_dask.analysis.points.base import PointPositions, Points
 from hepta_dask.analysis.series import Series
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.arrays import Array, Booleans, Integers, Records, starts_of
 from hepta_dask.field.locator import Locator
-from hepta_dask.kernels.analysis.search import Centres, Contours, find_inside
+from hepta_dask.kernels.analysis.search import Centres, ContourPair, find_inside
 from hepta_dask.wording import counted
 
 logger = logging.getLogger("hepta_dask")
@@ -60,7 +60,7 @@ def colocate(atlas: Atlas, points: Points) -> Iterator[pd.DataFrame]:
 
 
 def _cover(
-    atlas: Atlas, locator: Locator | None, given: Positions
+    atlas: Atlas, locator: Locator | None, given: PointPositions
 ) -> tuple[Integers, list[Booleans]]:
     """Each point's snapshot or -1, and which points have none for each of the three reasons."""
     unknown = ~np.isfinite(given.x + given.y + given.days)
@@ -90,7 +90,9 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
     with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
             rows, centres = np.flatnonzero(has_points[series["step"]]), _centres(series, atlas)
-            contours = Contours(rows, *(series.contours(it, rows) for it in ("speed", "effective")))
+            contours = ContourPair(
+                rows, *(series.contours(it, rows) for it in ("speed", "effective"))
+            )
             blocks = block_of[centres.snapshot[rows]]
             pending = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
             while pending:

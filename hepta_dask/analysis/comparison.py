@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.analysis.surface import Surface
+from hepta_dask.analysis.surface import Geometry
 from hepta_dask.arrays import Array, Floats, Integers, Records, batches_of
 from hepta_dask.errors import InputError
 
@@ -126,7 +126,7 @@ def _together(mine: Spill, theirs: Spill) -> Iterator[tuple[Records, Records]]:
         yield mine.read(range(keys.start, keys.stop)), theirs.read(range(keys.start, keys.stop))
 
 
-def _match(ours: Records, theirs: Records, surface: Surface) -> Integers:
+def _match(ours: Records, theirs: Records, surface: Geometry) -> Integers:
     """For each of theirs, the place of its match among ours, or -1."""
     if not (len(ours) and len(theirs)):
         return np.full(len(theirs), -1)

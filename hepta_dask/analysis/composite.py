@@ -14,7 +14,7 @@ from hepta_dask.analysis.sampler import MEASURES, SURROUNDINGS, Moments, Sampler
 from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.analysis.tasks import Place, in_order
+from hepta_dask.analysis.tasks import Workplace, in_order
 from hepta_dask.arrays import Integers, Records
 from hepta_dask.errors import InputError
 from hepta_dask.field.scalar import Scalar
@@ -38,7 +38,7 @@ _CARRIED = {
 
 
 def write_composite(
-    atlas: Atlas, scalar: Scalar, settings: CompositeSettings, place: Place, path: Path
+    atlas: Atlas, scalar: Scalar, settings: CompositeSettings, place: Workplace, path: Path
 ) -> None:
     """Observations are regrouped by the scalar's snapshots, so that few tasks read each."""
     if scalar.grid.geographic != atlas.surface.geographic:

@@ -13,7 +13,7 @@ from hepta_dask.analysis.atlas_files import AtlasFile, opened
 from hepta_dask.analysis.atlas_survey import Survey, survey_of
 from hepta_dask.analysis.series import DERIVED
 from hepta_dask.analysis.snapshots import Snapshots
-from hepta_dask.analysis.surface import CIRCLE, Surface, shortest
+from hepta_dask.analysis.surface import CIRCLE, Geometry, shortest
 from hepta_dask.arrays import Array, Floats, Integers, batches_of, starts_of
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
@@ -38,7 +38,7 @@ logger = logging.getLogger("hepta_dask")
 
 BATCH_ROWS = 2**16
 _CIRCLE_VERTICES = 25
-_SPHERE = Surface(geographic=True)
+_SPHERE = Geometry(geographic=True)
 _PARTS = {
     "radius": "radius",
     "area": "area",

@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.arrays import Records
-from hepta_dask.kernels.analysis.polygons import Box
+from hepta_dask.kernels.analysis.polygons import Bounds
 from hepta_dask.kernels.analysis.search import PointIndex
 
 POINT = np.dtype([("x", "f8"), ("y", "f8"), ("lag", "f8"), ("row", "i8"), ("snapshot", "i8")])
@@ -29,7 +29,7 @@ class SortedPoints:
             ]
         )
         (west, south, _), (east, north, _) = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
-        self._box = Box(west, east, south, north + 1e-6 * (1 + north - south))
+        self._box = Bounds(west, east, south, north + 1e-6 * (1 + north - south))
         self._longest_lag = float(np.abs(ranges[:, 2]).max())
         bands = int(np.clip(points.counts.sum() // np.count_nonzero(points.counts), 1, _MOST_BANDS))
         sizes = np.zeros(snapshots * (bands + 1), np.int64)

@@ -45,7 +45,7 @@ def composite_of(
 ) -> xr.Dataset:
     """In memory or, given a file to write, opened lazily from that."""
     from hepta_dask.analysis.composite import write_composite
-    from hepta_dask.analysis.tasks import Place
+    from hepta_dask.analysis.tasks import Workplace
     from hepta_dask.cluster import ClusterSettings
     from hepta_dask.field import InputSettings, open_scalar
 
@@ -61,7 +61,7 @@ def composite_of(
             atlas,
             scalar,
             settings,
-            Place(workers, client, folder, reporter or default_reporter()),
+            Workplace(workers, client, folder, reporter or default_reporter()),
             path,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hepta_dask.analysis.products import POLARITIES, polarity_layer
 from hepta_dask.analysis.settings import CompositeSettings
-from hepta_dask.analysis.surface import Surface, shortest
+from hepta_dask.analysis.surface import Geometry, shortest
 from hepta_dask.arrays import Array, Booleans, Floats, Records
 from hepta_dask.field.locator import Locator
 from hepta_dask.field.scalar import Scalar
@@ -53,7 +53,7 @@ class Sampler:
     """It is sent to each worker once."""
 
     scalar: Scalar
-    surface: Surface
+    surface: Geometry
     settings: CompositeSettings
 
     @cached_property

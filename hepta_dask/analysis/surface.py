@@ -13,7 +13,7 @@ CIRCLE = 360.0
 
 
 @dataclass(frozen=True)
-class Surface:
+class Geometry:
     """Positions are degrees, or metres on a plane. Only the grid knows whether a plane repeats."""
 
     geographic: bool

@@ -21,7 +21,7 @@ _SMALL_SECONDS = 10.0
 """Less work than this does not repay starting a cluster that nobody asked for."""
 
 
-class Place(NamedTuple):
+class Workplace(NamedTuple):
     """Where the user wants the work done."""
 
     settings: ClusterSettings
@@ -35,7 +35,7 @@ def in_order(
     function: Callable[[Any, Any], Any],
     shared: Any,
     shares: Iterable[Any],
-    place: Place,
+    place: Workplace,
     seconds: float,
 ) -> Iterator[tuple[Any, Any]]:
     """Each share with `function(shared, share)`. Only a few for each worker are held at once.
@@ -91,7 +91,7 @@ def _awaited(future: Any, session: cluster.Session) -> Any:
 
 
 @contextmanager
-def _log_folder(place: Place) -> Iterator[Path]:
+def _log_folder(place: Workplace) -> Iterator[Path]:
     """It stays only if the cluster fails, as the message then points into it."""
     on_slurm = place.settings.cluster or place.settings.allocation
     parent = (place.folder or Path.cwd()) if on_slurm else None

@@ -86,9 +86,9 @@ def reporting(folder: RunFolder) -> Iterator[Reporter]:
         with nullcontext() if reporter.bars.disable else reporter.bars:
             yield reporter
     except KeyboardInterrupt:
-        mend = folder.command("rerun", *stored_options(folder))
+        rerun = folder.command("rerun", *stored_options(folder))
         kept = (
-            f" Finished tiles are kept: go on with `{mend}`." if folder.plan_file.exists() else ""
+            f" Finished tiles are kept: go on with `{rerun}`." if folder.plan_file.exists() else ""
         )
         reporter.say(f"Stopped.{kept}")
         raise

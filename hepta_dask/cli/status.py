@@ -57,7 +57,7 @@ def cancel(run: Run) -> None:
     driver, jobs = cancel_run(folder)
     stopped = ["the driver"] * driver + [f"job {job}" for job in jobs]
     if stopped:
-        mend = folder.command("rerun", *stored_options(folder))
-        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{mend}`.")
+        rerun = folder.command("rerun", *stored_options(folder))
+        typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{rerun}`.")
     else:
         typer.echo(f"Nothing is running in {folder}.")

@@ -60,8 +60,8 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
         yield f"\nRecords with tracebacks: {folder}/{folder.failures.name}"
     elif progress.get("message"):
         yield f"\n{progress['message']}"
-    if status.mend:
-        yield f"To compute what is missing: {status.mend}"
+    if status.rerun:
+        yield f"To compute what is missing: {status.rerun}"
 
 
 def _failure_lines(group: list[Failure]) -> Iterator[str]:

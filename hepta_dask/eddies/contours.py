@@ -13,7 +13,7 @@ from hepta_dask.arrays import Integers
 from hepta_dask.eddies.lookup import joined
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.snapshot import Contours, find_contours, read_whole
-from hepta_dask.eddies.surface import Terrain
+from hepta_dask.eddies.surface import SurfaceBuilder
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task, Window
 from hepta_dask.kernels.eddies.measure import Candidates
@@ -93,8 +93,8 @@ class ContourBlocks:
         return Candidates(*(arrays[name] for name in Contours._fields[1:]))
 
     @cached_property
-    def _terrain(self) -> Terrain:
-        return Terrain(self.plan.field.grid)
+    def _terrain(self) -> SurfaceBuilder:
+        return SurfaceBuilder(self.plan.field.grid)
 
     def _window(self, block: int) -> Window:
         nodes = (range(cells + 1) for cells in self.plan.field.grid.cells)

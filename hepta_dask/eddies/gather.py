@@ -16,7 +16,7 @@ from hepta_dask.engine.results import TaskResults
 from hepta_dask.field.base import Field
 from hepta_dask.field.layout.metric import EARTH_ROTATION
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.eddies.columns import OF_CONTOUR, OF_EDDY, Columns, copy_candidates
+from hepta_dask.kernels.eddies.columns import OF_CONTOUR, OF_EDDY, EddyColumns, copy_candidates
 from hepta_dask.results.eddy_format import (
     CONTOURS,
     EDDIES_FILE,
@@ -121,7 +121,7 @@ def _contour_columns(
         (count, blocks.settings.contour_points),
     )
     eddy, sizes, outlines, profiles = (np.empty(shape, np.float32) for shape in shapes)
-    out = Columns(eddy, sizes, outlines, profiles, np.empty(count, "i2"), np.empty(count, "i1"))
+    out = EddyColumns(eddy, sizes, outlines, profiles, np.empty(count, "i2"), np.empty(count, "i1"))
     homes = np.searchsorted(blocks.edges, rows["step"], side="right") - 1
     order = np.argsort(homes, kind="stable")
     firsts = np.flatnonzero(np.diff(homes[order], prepend=-1))

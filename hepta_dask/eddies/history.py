@@ -15,7 +15,7 @@ from hepta_dask.kernels.eddies.outline import unpack_all
 from hepta_dask.tracking.plan import Setup
 
 
-class Outlines(NamedTuple):
+class EddyOutlines(NamedTuple):
     """The eddies of one snapshot. Contours are x + iy, of shape (eddies, points)."""
 
     ids: Integers
@@ -34,12 +34,12 @@ class EddyHistory:
         """The task after which `outlines` works up to a snapshot."""
         return identified(self._plan, step)
 
-    def outlines(self, results: TaskResults, steps: range) -> Iterator[Outlines]:
+    def outlines(self, results: TaskResults, steps: range) -> Iterator[EddyOutlines]:
         """The eddies of each of some consecutive snapshots. A contour may run past a seam."""
         choices = read_choices(self._plan, results, steps)
         for choice, (_, found) in zip(choices, self._blocks.read(results, steps), strict=True):
             both = (unpack_all(found.contours, found.steps, which) for which in (EFFECTIVE, SPEED))
-            yield Outlines(choice.ids, *(outlines[choice.candidates] for outlines in both))
+            yield EddyOutlines(choice.ids, *(outlines[choice.candidates] for outlines in both))
 
     def assembled(self) -> list[Task]:
         """The tasks after which `part_sizes` and `part_rows` work."""

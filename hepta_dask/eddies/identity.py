@@ -51,7 +51,7 @@ class Choice(NamedTuple):
     """Eddies from this id on begin here."""
 
 
-class Totals(NamedTuple):
+class EddyTotals(NamedTuple):
     """For each slab so far: the eddies that begin in it, and all their observations."""
 
     eddies: Integers
@@ -93,10 +93,10 @@ def read_choices(plan: Plan, results: TaskResults, steps: range) -> Iterator[Cho
                 yield Choice(chosen, ids, ours, numbering.first_new + int(born))
 
 
-def read_totals(plan: Plan, results: TaskResults) -> Totals:
+def read_totals(plan: Plan, results: TaskResults) -> EddyTotals:
     """The totals of the whole run."""
     last = identified(plan, len(plan.field.axis) - 1)
-    return Totals(*results.load(IDENTIFY, *last.at).arrays["totals"])
+    return EddyTotals(*results.load(IDENTIFY, *last.at).arrays["totals"])
 
 
 def _slabs_in_task(plan: Plan) -> int:
@@ -112,12 +112,12 @@ def _slabs_of(plan: Plan, group: int) -> range:
 def _identify(blocks: ContourBlocks, results: TaskResults, group: int) -> store.Stored:
     """Carry on from the group before."""
     slabs, living = _slabs_of(blocks.plan, group), np.empty(0, _LIVING)
-    table = np.zeros((len(Totals._fields), slabs.stop), np.int64)
+    table = np.zeros((len(EddyTotals._fields), slabs.stop), np.int64)
     if group:
         before = results.load(IDENTIFY, group - 1).arrays
         table[:, : slabs.start], living = before["totals"], before["living"]
     arrays: dict[str, Array] = {}
-    facts, totals = {}, Totals(*table)
+    facts, totals = {}, EddyTotals(*table)
     for slab in slabs:
         facts[f"first_new {slab}"] = int(totals.eddies.sum())
         links = Links(**results.load(LINKING, slab).arrays)
@@ -127,7 +127,7 @@ def _identify(blocks: ContourBlocks, results: TaskResults, group: int) -> store.
 
 
 def _pass_slab(
-    blocks: ContourBlocks, slab: int, links: Links, living: Records, totals: Totals
+    blocks: ContourBlocks, slab: int, links: Links, living: Records, totals: EddyTotals
 ) -> tuple[dict[str, Array], Records]:
     """Add a slab to the totals. Return what to store of it, and the eddies that may go on."""
     steps, rows, entering = steps_in_reach(blocks, slab), links.snapshots["row"], len(living)

@@ -9,7 +9,7 @@ import numpy as np
 from hepta_dask.arrays import Array, Booleans, Records
 from hepta_dask.categories import Kind
 from hepta_dask.eddies.settings import EddySettings
-from hepta_dask.eddies.surface import Terrain
+from hepta_dask.eddies.surface import SurfaceBuilder
 from hepta_dask.field.base import Field, Snapshot
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.eddies.detect import detect
@@ -65,7 +65,7 @@ def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Reco
 
 
 def find_contours(
-    terrain: Terrain, snapshot: Snapshot, epsilon: float, settings: EddySettings
+    terrain: SurfaceBuilder, snapshot: Snapshot, epsilon: float, settings: EddySettings
 ) -> Contours:
     """Contour the snapshot's height, or its streamfunction if it has none. This fills its holes."""
     grid, nodes = terrain.grid, terrain.nodes(snapshot)

@@ -9,33 +9,33 @@ from hepta_dask.arrays import Array, Floats, Integers, Records
 from hepta_dask.field.base import Snapshot
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.eddies.islands import fill_islands, find_islands
-from hepta_dask.kernels.eddies.neighbours import Points
+from hepta_dask.kernels.eddies.neighbours import StationaryPoints
 from hepta_dask.kernels.eddies.patch import (
     BESIDE_CENTRE,
     CENTRE,
     HAS_CENTRE,
     HAS_SADDLE,
     ISLAND,
-    Nodes,
+    ContourNodes,
     Surface,
 )
 from hepta_dask.kernels.eddies.surface import fill_rises, fill_speed
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 
 
-class Terrain:
+class SurfaceBuilder:
     """The geometry of one grid, for building the surfaces of its snapshots."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self._periods = float(grid.period_x), float(grid.period_y)
 
-    def nodes(self, snapshot: Snapshot) -> Nodes:
+    def nodes(self, snapshot: Snapshot) -> ContourNodes:
         """The speeds and places of a snapshot whose seams are closed."""
         speed = np.empty(snapshot.u.shape, np.float32)
         fill_speed(snapshot.u.ravel(), snapshot.v.ravel(), speed.ravel())
         x, y = self._nodes
-        return Nodes(speed, x, y, *self._periods)
+        return ContourNodes(speed, x, y, *self._periods)
 
     def fill_islands(self, snapshot: Snapshot, speed: Array, largest: int) -> Integers:
         """Interpolate across small holes, in place. Return the rows and columns of their nodes."""
@@ -51,7 +51,7 @@ class Terrain:
 
     def points(
         self, centres: Records, x: Floats, y: Floats, signs: Array, saddles: Records
-    ) -> Points:
+    ) -> StationaryPoints:
         """From ZERO records, with the position of each centre and the sign of its summit."""
         records = np.empty(len(centres), CENTRE)
         for name in ("row", "column", "x", "y"):
@@ -61,9 +61,9 @@ class Terrain:
         records["position"].real, records["position"].imag = self.grid.wrap(x, y)
         columns = np.int64(self.grid.shape[1])
         nodes = (zeros["row"] * columns + zeros["column"] for zeros in (centres, saddles))
-        return Points(records, saddles, *nodes)
+        return StationaryPoints(records, saddles, *nodes)
 
-    def surface(self, snapshot: Snapshot, points: Points, islands: Integers) -> Surface:
+    def surface(self, snapshot: Snapshot, points: StationaryPoints, islands: Integers) -> Surface:
         """From a snapshot whose seams are closed. It has a streamfunction if it has no height."""
         rows, columns = shape = self.grid.shape
         u, v, height = snapshot

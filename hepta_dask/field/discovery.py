@@ -20,7 +20,7 @@ from hepta_dask.field.conventions.dimensions import (
 from hepta_dask.field.conventions.names import FlowKind, sign_of
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
 from hepta_dask.field.conventions.times import Times
-from hepta_dask.field.conventions.variables import Choice
+from hepta_dask.field.conventions.variables import VariableChoice
 from hepta_dask.field.layout.positions import own_coordinates
 from hepta_dask.field.limits import check_declared_size
 from hepta_dask.field.recipe import SCALAR, Part
@@ -37,11 +37,11 @@ from hepta_dask.wording import listing
 
 _MOST_SAMPLES = 48
 
-Chooser = Callable[[Sequence[Container]], Choice]
+Chooser = Callable[[Sequence[Container]], VariableChoice]
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
     """The snapshots to read."""
 
     schemas: dict[str, FileSchema]
@@ -56,7 +56,7 @@ class Series:
 
 def discover(
     sources: Sequence[str], datasets: Datasets, settings: InputSettings, choose: Chooser
-) -> Series:
+) -> FileSeries:
     """Choose the variables from one file of each family of names, and index every file."""
     with ExitStack() as stack:
         samples = {
@@ -89,7 +89,7 @@ def discover(
         with closing(open_source(schemas["v"].reference, datasets)) as first:
             if problem := GridCheck(first).other_label(schemas["u"]):
                 raise ReadError(first.source, problem)
-    return Series(schemas, choice.kind, index, clock, spare, notes)
+    return FileSeries(schemas, choice.kind, index, clock, spare, notes)
 
 
 def one_of_each_family(sources: Sequence[str]) -> list[str]:
@@ -197,7 +197,7 @@ def _always_beside(entries: Sequence[FileMetadata]) -> bool:
     return next(counts) <= next(counts)
 
 
-def _describe(choice: Choice, schemas: dict[str, FileSchema]) -> Note:
+def _describe(choice: VariableChoice, schemas: dict[str, FileSchema]) -> Note:
     names = {role: f"'{expected.name}'" for role, expected in schemas.items()}
     if SCALAR in names:
         return Note("variable", names[SCALAR])

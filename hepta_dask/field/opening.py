@@ -16,7 +16,7 @@ from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.names import is_in_air
 from hepta_dask.field.conventions.packing import encoding_of
 from hepta_dask.field.conventions.variables import choose_scalar, choose_variables
-from hepta_dask.field.discovery import Chooser, Series, discover, one_of_each_family, part_of
+from hepta_dask.field.discovery import Chooser, FileSeries, discover, one_of_each_family, part_of
 from hepta_dask.field.extension import ignored_note, trim_datasets
 from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.layout.arrange import arrange
@@ -154,7 +154,7 @@ def _grid_file(settings: InputSettings) -> str | None:
 
 
 def _open_files(
-    series: Series, grid_file: str | None, datasets: Datasets, stack: ExitStack
+    series: FileSeries, grid_file: str | None, datasets: Datasets, stack: ExitStack
 ) -> dict[str, Container]:
     """The earliest file of each role, and the files that may describe the grid."""
     holders = {role: series.index.source(role, 0) for role in series.schemas}
@@ -199,7 +199,7 @@ def _masks(nodes: Nodes, files: Mapping[str, Container], settings: InputSettings
 
 
 def _schemas(
-    series: Series, nodes: Nodes, others: list[Part], files: Mapping[str, Container]
+    series: FileSeries, nodes: Nodes, others: list[Part], files: Mapping[str, Container]
 ) -> dict[str, FileSchema]:
     """What later or replaced files must look like. Grid files that are not used are left out."""
     schemas = {}
@@ -225,7 +225,7 @@ def _schemas(
 
 
 def _finished_index(
-    series: Series,
+    series: FileSeries,
     schemas: dict[str, FileSchema],
     level: int,
     datasets: Datasets,

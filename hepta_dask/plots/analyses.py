@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
 from hepta_dask.analysis.bins import Bins
-from hepta_dask.analysis.surface import Surface
+from hepta_dask.analysis.surface import Geometry
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
@@ -100,7 +100,7 @@ def census_map(
         for it in (census[x].values, census[y].values)
     )
     bins = Bins(
-        Surface(source.geographic, source.field.grid if source.field else None), width, *edges
+        Geometry(source.geographic, source.field.grid if source.field else None), width, *edges
     )
     chart = (
         source.chart

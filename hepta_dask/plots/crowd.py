@@ -19,7 +19,7 @@ _NO_OTHERS = "; other points are left out"
 _EDDY_COLUMNS = ("step", "time", "polarity", "amplitude", "track_id")
 
 
-class Rows(NamedTuple):
+class SnapshotRows(NamedTuple):
     """All that is read from a result for some snapshots. A run without eddies has no such rows."""
 
     tracks: pd.DataFrame
@@ -44,7 +44,7 @@ class Chosen(NamedTuple):
         return not self.everything and not self.note.endswith(_NO_OTHERS)
 
 
-def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> Rows:
+def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> SnapshotRows:
     """The observations on these snapshots, and those that `trailing` picks from what leads."""
     of_eddies = source.subject(None) == "eddies"
 
@@ -59,12 +59,18 @@ def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> Rows
     tracks = rows("tracks", columns, not of_eddies)
     tracks.loc[tracks["kind"] == Kind.HYPERBOLIC, "polarity"] = Polarity.NONE
     if of_eddies:
-        return Rows(tracks, rows("eddies", _EDDY_COLUMNS, True))
-    return Rows(tracks, pd.DataFrame(columns=["id", "x", "y", "row", *_EDDY_COLUMNS], dtype=float))
+        return SnapshotRows(tracks, rows("eddies", _EDDY_COLUMNS, True))
+    return SnapshotRows(
+        tracks, pd.DataFrame(columns=["id", "x", "y", "row", *_EDDY_COLUMNS], dtype=float)
+    )
 
 
 def choose(
-    scene: Scene, rows: Rows, step: int, most: int | None = None, everything: bool | None = None
+    scene: Scene,
+    rows: SnapshotRows,
+    step: int,
+    most: int | None = None,
+    everything: bool | None = None,
 ) -> Chosen:
     """All if they fit, or else the strongest eddies, or the foremost centres if there are none."""
     points, eddies = (scene.on_map(table[table["step"] == step]) for table in rows)

@@ -26,7 +26,7 @@ _SIDES: dict[complex, style.Properties] = {
 """A label is below the map, left of it, or on its line."""
 
 
-class Line(NamedTuple):
+class GridLine(NamedTuple):
     """A meridian or a parallel."""
 
     label: str
@@ -70,17 +70,17 @@ def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _, text=text: text(value)))
 
 
-def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[Line]:
+def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[GridLine]:
     """Up to `most` parallels at round latitudes, and then rather more meridians."""
     west, east, south, north = chart.bounds()
     around, along = np.linspace(west, east, vertices), np.linspace(south, north, vertices)
     for lat in _locator(north - south, most).tick_values(south, north):
         if south < lat < north:
-            yield Line(latitude(lat), around, np.full(vertices, lat))
+            yield GridLine(latitude(lat), around, np.full(vertices, lat))
     count = 2 * most if east - west > 180 else most + 2
     for lon in _locator(east - west, min(count, 12)).tick_values(west, east):
         if west <= lon < east:
-            yield Line(longitude(lon), np.full(vertices, lon), along)
+            yield GridLine(longitude(lon), np.full(vertices, lon), along)
 
 
 def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:

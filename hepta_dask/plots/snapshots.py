@@ -137,7 +137,7 @@ def animation(
     steps = source.timeline.steps[::every]
 
     @lru_cache(maxsize=1)
-    def read(batch: int) -> crowd.Rows:
+    def read(batch: int) -> crowd.SnapshotRows:
         return _read(source, steps[batch * _FRAMES_PER_READ :][:_FRAMES_PER_READ], layers)
 
     def draw(frame: int) -> list[Artist]:
@@ -159,7 +159,7 @@ def animation(
     return FuncAnimation(figure, draw, len(steps), interval=_FRAME_MILLISECONDS)
 
 
-def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.Rows:
+def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.SnapshotRows:
     if not layers.trail >= 0:
         raise InputError(f"A trail is a number of days from 0 up, not {layers.trail}.")
     if layers.most is not None and layers.most < 0:
@@ -178,7 +178,7 @@ def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.Rows:
 
 
 def _draw(
-    scene: Scene, step: int, rows: crowd.Rows, layers: _Layers, everything: bool | None
+    scene: Scene, step: int, rows: crowd.SnapshotRows, layers: _Layers, everything: bool | None
 ) -> bool:
     """Return whether every point was drawn. `everything` decides that, unless it is None."""
     source = scene.source

@@ -18,7 +18,7 @@ from hepta_dask.files import replacing
 from hepta_dask.plots import distribution
 from hepta_dask.plots.shoreline import CREDIT
 from hepta_dask.plots.source import Source
-from hepta_dask.report import census
+from hepta_dask.report import summary
 from hepta_dask.report.packing import data_address
 from hepta_dask.report.payload import Limits, make_payload
 from hepta_dask.result import Result
@@ -62,20 +62,20 @@ def write_report(
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is one file. Give it a name that ends in .html.")
     payload = make_payload(source, LIMITS)
-    script, longest = "\n".join(map(_resource, _SCRIPTS)), census.longest_lived(source)
+    script, longest = "\n".join(map(_resource, _SCRIPTS)), summary.longest_lived(source)
     advice = "The tables count everything. To see more of a part, select a region or a period."
     page = Template(_resource("page.html")).substitute(
         title=escape(result.path.name if result.path else "Eddies and saddles"),
         period=escape(source.timeline.span()),
-        headline=_headline(census.headline(source)),
+        headline=_headline(summary.headline(source)),
         left_out=_tags("p", [*payload.left_out, advice] if payload.left_out else []),
-        causes="".join(map(_table, census.causes(source))),
+        causes="".join(map(_table, summary.causes(source))),
         figures="".join(_figure(result, variable) for variable in _distributions(source)),
         credit=escape(f"{CREDIT}." if source.geographic else ""),
         subject=source.subject(None),
         foremost="Longest-lived" if len(source.whole_timeline) > 1 else "Strongest",
         longest=_table(longest),
-        settings=_facts(census.settings(source)),
+        settings=_facts(summary.settings(source)),
         health=_facts(health or {"State": "Only the outputs were at hand for this report."}),
         style=_resource("page.css"),
         data=json.dumps(payload.data, separators=(",", ":")).replace("<", r"\u003c"),
@@ -103,7 +103,7 @@ def _facts(facts: Mapping[str, str]) -> str:
     return "".join(_tags("dt", [name]) + _tags("dd", [text]) for name, text in facts.items())
 
 
-def _table(table: census.Table) -> str:
+def _table(table: summary.Table) -> str:
     rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table.rows)
     return f"<table><thead><tr>{_tags('th', table.heads)}</tr></thead><tbody>{rows}</tbody></table>"
 

@@ -101,7 +101,7 @@ class Selection:
         if (criteria.min_lifetime, criteria.max_lifetime) != (None, None):
             limits = criteria.min_lifetime, criteria.max_lifetime
             yield lambda chunk: _between(chunk["lifetime"].values, *limits)
-        if tests := list(self._sighting_tests(dataset)):
+        if tests := list(self._observation_tests(dataset)):
             yield _at_some_time(tests)
 
     def _eddy_tests(self) -> Iterator[Test]:
@@ -119,7 +119,7 @@ class Selection:
             limits = criteria.min_radius, criteria.max_radius
             yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)
 
-    def _sighting_tests(self, dataset: xr.Dataset) -> Iterator[Test]:
+    def _observation_tests(self, dataset: xr.Dataset) -> Iterator[Test]:
         """Those that one and the same observation must pass."""
         criteria = self.criteria
         if criteria.start or criteria.end:

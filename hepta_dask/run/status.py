@@ -52,7 +52,7 @@ class Status(NamedTuple):
     """While it runs: stage, done, total, seconds_left, dashboard, tunnel. Afterwards: message."""
     census: dict[str, int]
     outputs: list[str]
-    mend: str | None
+    rerun: str | None
     """The command that computes what is missing, if the run has stopped short."""
 
     def as_json(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Status(NamedTuple):
             "jobs": [{name: getattr(job, name) for name in _OF_A_JOB} for job in self.queue.jobs],
             "warnings": self.warnings,
             **{name: self.progress.get(name) for name in live},
-            "mend": self.mend,
+            "mend": self.rerun,
             "census": self.census,
             "outputs": self.outputs,
         }
@@ -114,7 +114,7 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
         progress = _ending(folder, progress, submission)
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
     stopped_short = state in ("failed", "incomplete")
-    mend = folder.command("rerun", *stored_options(folder)) if stopped_short else None
+    rerun = folder.command("rerun", *stored_options(folder)) if stopped_short else None
     if not running:
         progress = {"message": progress.get("message")} if stopped_short else {}
     warnings = [*queue.obstacles, *(cluster.read_trouble(folder.path) if running else ())]
@@ -122,7 +122,7 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
         warnings.append(queue.silence)
     census = {name: count for counts in finished.values() for name, count in counts.items()}
     outputs = [file for name in finished for file in manifest.products[name].files]
-    return Status(state, stages, failures, queue, warnings, progress, census, outputs, mend)
+    return Status(state, stages, failures, queue, warnings, progress, census, outputs, rerun)
 
 
 def _ending(

@@ -12,7 +12,7 @@ from hepta_dask.field.base import Field, Snapshot
 from hepta_dask.kernels.transport import particles as kernel
 from hepta_dask.kernels.transport.nodes import find_vorticity, push_velocity
 from hepta_dask.kernels.transport.particles import Particles
-from hepta_dask.kernels.transport.patch import Patch, Span
+from hepta_dask.kernels.transport.patch import CellRange, Patch
 from hepta_dask.transport.journey import Journey
 from hepta_dask.transport.lattice import cell_sizes, node_steps
 
@@ -136,13 +136,13 @@ def _read(field: Field, steps: range, rows: range, columns: range) -> Iterator[S
     return chain.from_iterable(reversed([*field.read(block, rows, columns)]) for block in blocks)
 
 
-def nodes_of(span: Span, halo: int) -> range:
+def nodes_of(span: CellRange, halo: int) -> range:
     """The nodes of some cells, and as many more on each side as the grid has, up to `halo`."""
     first, stop = span.first - halo, span.first + span.cells + 1 + halo
     return range(first, stop) if span.periodic else range(max(first, 0), min(stop, span.whole + 1))
 
 
-def _span(positions: Floats, whole: int, periodic: bool) -> Span:
+def _span(positions: Floats, whole: int, periodic: bool) -> CellRange:
     known = positions[np.isfinite(positions)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
     first, stop = math.floor(low) - MARGIN, math.floor(high) + 1 + MARGIN
@@ -150,4 +150,4 @@ def _span(positions: Floats, whole: int, periodic: bool) -> Span:
         first, stop = min(max(first, 0), whole - 1), max(min(stop, whole), 1)
     elif stop - first >= whole:
         first, stop = 0, whole
-    return Span(first, stop - first, whole, periodic)
+    return CellRange(first, stop - first, whole, periodic)

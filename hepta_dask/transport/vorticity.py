@@ -10,7 +10,7 @@ from hepta_dask import store
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task, Window
 from hepta_dask.kernels.transport.nodes import find_vorticity
-from hepta_dask.kernels.transport.patch import Span
+from hepta_dask.kernels.transport.patch import CellRange
 from hepta_dask.tracking.plan import Plan
 from hepta_dask.transport.currents import nodes_of
 from hepta_dask.transport.lattice import node_steps
@@ -67,11 +67,11 @@ class MeanVorticity:
         """The grid alone decides the bands, and so the order of the sums."""
         field, (steps, all_rows, all_columns) = self.plan.field, self._window(number)
         grid, height = field.grid, max(BAND_NODES // len(all_columns), 1)
-        across = Span(0, len(all_columns) - 1, grid.cells[1], bool(grid.period_x))
+        across = CellRange(0, len(all_columns) - 1, grid.cells[1], bool(grid.period_x))
         circulation, area = np.zeros((2, len(steps)))
         for first in all_rows[::height]:
             count = len(all_rows[first : first + height])
-            up = Span(first, count - 1, grid.cells[0], bool(grid.period_y))
+            up = CellRange(first, count - 1, grid.cells[0], bool(grid.period_y))
             rows, columns = nodes_of(up, halo=1), nodes_of(across, halo=1)
             metric = node_steps(grid, rows, columns)
             inner = np.s_[first - rows.start :, -columns.start :], np.s_[:count, : len(all_columns)]

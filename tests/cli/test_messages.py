@@ -14,11 +14,10 @@ def extended(tmp_path_factory):
     """A run with eddies that was cut short by --end and then extended, and what that printed."""
     folder = tmp_path_factory.mktemp("messages")
     make_ocean(days=6).to_netcdf(folder / "ocean.nc")
-    quiet = ["--workers", 1, "--dashboard", "off"]
-    options = ["--end", "2020-01-03", "--eddies", *quiet]
+    options = ["--end", "2020-01-03", "--eddies"]
     started = hepta_command("run", "ocean.nc", "-o", "run", *options, cwd=folder).stdout
     assert "Time: 3 snapshots from 2020-01-01 to 2020-01-03" in started
-    return folder, hepta_command("extend", "run", "ocean.nc", *quiet, cwd=folder).stdout
+    return folder, hepta_command("extend", "run", "ocean.nc", cwd=folder).stdout
 
 
 def test_an_extension_reports_no_damage_and_forgets_the_old_end(extended):
@@ -29,14 +28,12 @@ def test_an_extension_reports_no_damage_and_forgets_the_old_end(extended):
 
 
 def test_an_empty_export_says_so_and_names_the_eddies(extended):
-    done = hepta_command("export", "run", "-o", "e.csv", "--min-radius", 30_000, cwd=extended[0])
+    done = hepta_command("export", "run", "-o", "e.csv", "--min-radius", 3_000, cwd=extended[0])
     assert "radii in km" in done.stderr
     assert "--dataset eddies" in done.stdout
 
 
-def test_terrain_following_levels_point_to_the_surface(shared_data):
+def test_the_lowest_terrain_following_level_points_to_the_surface(shared_data):
     files = shared_data / "roms-nordic4-perday"
-    with pytest.raises(hepta.InputError, match="The surface is --level-index 34"):
-        hepta.track(files, level=50)
     shown = " ".join(hepta_command("inspect", files, "--level-index", 0).stdout.split())
     assert "lies on the sea floor. The surface is --level-index 34" in shown

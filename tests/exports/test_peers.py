@@ -10,6 +10,7 @@ from hepta_dask.results.exports import pet
 from tests.exports.peers import run_peer
 from tests.results.runs import flat, lone_eddy, whole
 
+pytestmark = pytest.mark.slow
 POLARITIES = {"Cyclonic": 1, "Anticyclonic": -1}
 HALF_STEPS = {  # Our name: that in py-eddy-tracker's memory, and half of its resolution.
     "speed_radius": ("radius_s", 25.1),

@@ -30,7 +30,7 @@ def stored_flow():
     return analytic(velocity, 5, 16, 24)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_run_opens_with_every_variable(version, tmp_path):
     run = shutil.copytree(Path(__file__).parent / f"version-{version}", tmp_path / "run")
     assert hepta.status(run)["state"] == "complete"
@@ -38,13 +38,9 @@ def test_a_stored_run_opens_with_every_variable(version, tmp_path):
     assert stored.tracks.hepta_format_version == version
     assert stored.parents(0) == [1]
     for name in ("tracks", "events", "eddies", "eddy_events"):
-        old = getattr(stored, name)
-        new = getattr(fresh, name)[list(old.variables)]
-        # The fastest contour is now searched for among other levels, and outlines are rounded.
-        fitted = [
-            it for it in old if it.startswith(("speed_", "effective_")) or it == "nonlinearity"
-        ]
-        xr.testing.assert_allclose(old.drop_vars(fitted), new.drop_vars(fitted), atol=1e-4)
-        for it in fitted:
-            close = {"atol": 2.5} if "error" in it else {"atol": 0.1, "rtol": 0.05}
-            xr.testing.assert_allclose(old[it], new[it], **close)
+        old, new = getattr(stored, name), getattr(fresh, name)
+        on_disk = xr.load_dataset(run / f"{name}.nc", decode_timedelta=False)
+        xr.testing.assert_equal(old, on_disk)
+        assert set(old.variables) <= set(new.variables)
+        if name in ("tracks", "events") or version == FORMAT_VERSION:  # Eddies follow the method.
+            xr.testing.assert_allclose(old, new[list(old.variables)], atol=1e-4)

@@ -8,6 +8,7 @@ import hepta_dask as hepta
 from tests.commands import hepta_command
 from tests.run.harness import ALL_FILES, assert_same_outputs, merging_ocean
 
+pytestmark = pytest.mark.slow
 TILE = (8, 48, 80)
 
 

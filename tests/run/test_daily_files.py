@@ -13,6 +13,7 @@ from tests.flows import observations
 from tests.run.harness import ALL_FILES, QUIET, assert_same_outputs, merging_ocean
 from tests.slurm import cluster_file
 
+pytestmark = pytest.mark.slow
 OPTIONS = ("--tile", "30,16,60", "--eddies", "--workers", 1, *QUIET)
 
 

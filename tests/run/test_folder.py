@@ -117,5 +117,7 @@ def test_more_memory_frees_the_number_of_workers_that_was_remembered(tmp_path):
         ({"scheduler": "tcp://host:1"}, False, "--scheduler tcp://host:1"),
     ],
 )
-def test_the_command_that_mends_a_run_uses_the_same_kind_of_cluster(options, submitted, expected):
+def test_the_command_that_finishes_a_run_uses_the_same_kind_of_cluster(
+    options, submitted, expected
+):
     assert rerun_options(ClusterSettings(**options), submitted=submitted) == expected.split()

@@ -1,4 +1,4 @@
-"""Local runs that are killed, starved or damaged, and then mended."""
+"""Local runs that are killed, starved or damaged, and then finished."""
 
 import json
 import shlex
@@ -13,6 +13,7 @@ from tests.run.harness import QUIET, TILED, TILES, assert_same_outputs, state
 from tests.support import unavailable
 from tests.waiting import has_ended, wait_until
 
+pytestmark = pytest.mark.slow
 ONE_WORKER = ("--workers", 1, *QUIET)
 
 
@@ -115,7 +116,7 @@ def test_a_full_disk_or_quota_stops_the_run_with_a_clear_message(
     assert_same_outputs(run, undisturbed)
 
 
-def test_a_tile_too_big_for_its_worker_fails_alone_and_the_command_shown_mends_it(
+def test_a_tile_too_big_for_its_worker_fails_alone_and_the_command_shown_fixes_it(
     ocean, undisturbed, faults, tmp_path
 ):
     run = tmp_path / "run"

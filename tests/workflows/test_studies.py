@@ -17,6 +17,7 @@ from matplotlib import pyplot
 import hepta_dask as hepta
 from tests.plots.oceans import heights
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).resolve().parents[2]
 
 

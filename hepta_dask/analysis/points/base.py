@@ -35,7 +35,7 @@ Answers = Iterable[pd.DataFrame]
 """The added columns, for each batch."""
 
 
-class Positions(NamedTuple):
+class PointPositions(NamedTuple):
     """NaN where a point has none. Days are as `snapshots.in_days` gives them."""
 
     x: Floats
@@ -61,7 +61,7 @@ class Points(ABC):
         """The same, for a CSV file: whatever was text stays as it was written."""
         return self.tables()
 
-    def positions(self) -> Iterator[Positions]:
+    def positions(self) -> Iterator[PointPositions]:
         geographic, dates = self.atlas.surface.geographic, DateReader(self.settings, self.atlas)
         for table in self._position_tables():
             try:
@@ -69,7 +69,7 @@ class Points(ABC):
                 across, up = (
                     read_coordinate(table[it], axis, geographic) for it, axis in ((x, 0), (y, 1))
                 )
-                yield Positions(
+                yield PointPositions(
                     across, up, dates.read({part: table[it] for part, it in time.items()})
                 )
             except BadValueError as error:

@@ -45,7 +45,7 @@ class BadValueError(InputError):
         self.row = int(row)
 
 
-class Columns(NamedTuple):
+class ColumnNames(NamedTuple):
     """The time is in one column or several, by their roles: "date" and "time", "year" and so on."""
 
     x: Hashable
@@ -84,14 +84,16 @@ def position_candidates(
     ]
 
 
-def find_columns(names: Sequence[Hashable], settings: PointSettings, geographic: bool) -> Columns:
+def find_columns(
+    names: Sequence[Hashable], settings: PointSettings, geographic: bool
+) -> ColumnNames:
     """Where several columns would do, the user must choose."""
     x, y = position_candidates(names, settings, geographic)
     across, up = ("longitude", "latitude") if geographic else ("x", "y")
     x_name, y_name = _one(x, names, across, "lon"), _one(y, names, up, "lat")
     if geographic and not (settings.lon and settings.lat):
         _refuse_any(names, _PART_OF_POSITION, "position", "--lon NAME and --lat NAME")
-    return Columns(x_name, y_name, _time_columns(names, settings.time))
+    return ColumnNames(x_name, y_name, _time_columns(names, settings.time))
 
 
 def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Hashable]:

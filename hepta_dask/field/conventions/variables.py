@@ -20,7 +20,7 @@ from hepta_dask.field.settings import InputSettings
 from hepta_dask.wording import file_names, listing
 
 
-class Choice(NamedTuple):
+class VariableChoice(NamedTuple):
     """The variables to read, by role: "u", "v" and "height"."""
 
     variables: dict[str, StoredVariable]
@@ -30,7 +30,7 @@ class Choice(NamedTuple):
     """Lone components, where a height was taken for want of a pair."""
 
 
-def choose_variables(samples: Sequence[Container], settings: InputSettings) -> Choice:
+def choose_variables(samples: Sequence[Container], settings: InputSettings) -> VariableChoice:
     """Take what the user named, or else the best pair of components, or else a height."""
     height = {"height": _named(samples, settings.ssh, "--ssh")} if settings.ssh else {}
     if settings.u and settings.v:
@@ -38,9 +38,9 @@ def choose_variables(samples: Sequence[Container], settings: InputSettings) -> C
         if u.name == v.name:
             raise InputError(f"--u and --v both name '{u.name}'. Give the two components.")
         known = component_of(u)
-        choice = Choice({"u": u, "v": v}, known.kind if known else FlowKind.TOTAL)
+        choice = VariableChoice({"u": u, "v": v}, known.kind if known else FlowKind.TOTAL)
     elif height:
-        return Choice(height, FlowKind.GEOSTROPHIC)
+        return VariableChoice(height, FlowKind.GEOSTROPHIC)
     else:
         choice = _best_pair(samples) or _best_height(samples)
     return choice._replace(variables=choice.variables | (height or _height_beside(choice, samples)))
@@ -71,13 +71,13 @@ def _refuse_groups(samples: Sequence[Container]) -> None:
         )
 
 
-def choose_scalar(samples: Sequence[Container], name: str | None) -> Choice:
+def choose_scalar(samples: Sequence[Container], name: str | None) -> VariableChoice:
     """The variable of this name, or the only gridded one."""
     if name is None and len(maps := [it for it in _maps(samples) if not meaning(it)]) == 1:
-        return Choice({SCALAR: maps[0]}, FlowKind.TOTAL)
+        return VariableChoice({SCALAR: maps[0]}, FlowKind.TOTAL)
     if name is None:
         raise ReadError(samples[0].source, f"name the variable to read. {_contents(samples)}")
-    return Choice({SCALAR: _named(samples, name, "--variable")}, FlowKind.TOTAL)
+    return VariableChoice({SCALAR: _named(samples, name, "--variable")}, FlowKind.TOTAL)
 
 
 def _named(samples: Sequence[Container], name: str, flag: str) -> StoredVariable:
@@ -89,7 +89,7 @@ def _named(samples: Sequence[Container], name: str, flag: str) -> StoredVariable
     raise ReadError(samples[0].source, problem)
 
 
-def _best_pair(samples: Sequence[Container]) -> Choice | None:
+def _best_pair(samples: Sequence[Container]) -> VariableChoice | None:
     found = list(filter(None, map(component_of, _maps(samples))))
     described = [it for it in found if not it.named]
     found = [it for it in found if it.named]
@@ -124,10 +124,10 @@ def _best_pair(samples: Sequence[Container]) -> Choice | None:
         problem = f"{len(tied)} pairs of velocity are equally likely. Choose one with {options}."
         raise ReadError(u.variable.source, problem)
     others = [f"{a.variable.name}/{b.variable.name}" for a, b in pairs[1:]]
-    return Choice({"u": u.variable, "v": v.variable}, u.kind, others)
+    return VariableChoice({"u": u.variable, "v": v.variable}, u.kind, others)
 
 
-def _best_height(samples: Sequence[Container]) -> Choice:
+def _best_height(samples: Sequence[Container]) -> VariableChoice:
     heights = sorted(filter(height_kind, _maps(samples)), key=height_kind)
     if not heights:
         for container in samples:
@@ -148,12 +148,14 @@ def _best_height(samples: Sequence[Container]) -> Choice:
         for variable in _maps(samples)
         if (it := component_of(variable)) and it.named
     ]
-    return Choice(
+    return VariableChoice(
         {"height": heights[0]}, FlowKind.GEOSTROPHIC, [it.name for it in heights[1:]], lone
     )
 
 
-def _height_beside(choice: Choice, samples: Sequence[Container]) -> dict[str, StoredVariable]:
+def _height_beside(
+    choice: VariableChoice, samples: Sequence[Container]
+) -> dict[str, StoredVariable]:
     """The height from which a producer derived the chosen geostrophic velocity."""
     wanted = {FlowKind.GEOSTROPHIC: FlowKind.TOTAL, FlowKind.ANOMALY: FlowKind.ANOMALY}.get(
         choice.kind

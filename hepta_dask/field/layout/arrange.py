@@ -12,7 +12,7 @@ from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.conventions.packing import read_values
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.base import Layout
+from hepta_dask.field.layout.base import GridLayout
 from hepta_dask.field.layout.components import aligned
 from hepta_dask.field.layout.curvilinear import curvilinear_layout, is_left_handed
 from hepta_dask.field.layout.intent import check_filters, check_hemisphere, check_region
@@ -71,7 +71,7 @@ def arrange(
 
 def _normalise(
     nodes: Nodes, files: Mapping[str, Container], settings: InputSettings, notes: list[Note]
-) -> Layout:
+) -> GridLayout:
     positions = nodes.positions
     if positions.geographic and settings.periodic in ("y", "xy"):
         plane = "--grid-mapping none" if positions.projected else "--coordinate-units m"

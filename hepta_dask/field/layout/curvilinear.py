@@ -8,7 +8,7 @@ from hepta_dask.arrays import Floats
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Note
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.base import Layout, western_limit
+from hepta_dask.field.layout.base import GridLayout, western_limit
 from hepta_dask.field.layout.positions import Positions, as_vectors
 from hepta_dask.field.recipe import Line
 from hepta_dask.wording import counted
@@ -17,12 +17,12 @@ _MOST_REPEATED = 6
 """No model stores more halo columns than this."""
 
 
-def curvilinear_layout(positions: Positions, periodic: str | None, notes: list[Note]) -> Layout:
+def curvilinear_layout(positions: Positions, periodic: str | None, notes: list[Note]) -> GridLayout:
     """Leave out halos, and close the seam of a global grid. Rows keep their stored order."""
     x, y = (np.array(np.broadcast_to(it, positions.shape)) for it in (positions.x, positions.y))
     west = western_limit(x) if positions.geographic else -180.0
     rows, columns = (Line(np.arange(count)) for count in x.shape)
-    layout = Layout(Grid(x, y, positions.geographic, west=west), rows, columns)
+    layout = GridLayout(Grid(x, y, positions.geographic, west=west), rows, columns)
     if positions.geographic and periodic != "none":
         layout = _close_seam(layout, notes)
     if periodic not in (None, "none") and not layout.columns.periodic:
@@ -33,7 +33,7 @@ def curvilinear_layout(positions: Positions, periodic: str | None, notes: list[N
     return _cut_fold(layout, notes) if layout.columns.periodic else layout
 
 
-def _close_seam(layout: Layout, notes: list[Note]) -> Layout:
+def _close_seam(layout: GridLayout, notes: list[Note]) -> GridLayout:
     grid = layout.grid
     count = grid.shape[1]
 
@@ -52,10 +52,10 @@ def _close_seam(layout: Layout, notes: list[Note]) -> Layout:
     first, cycle = repeats // 2, count - repeats
     kept = layout.take_columns(first + np.arange(cycle))
     columns = Line(kept.columns.stored_at, True, first, cycle)
-    return Layout(replace(kept.grid, period_x=360.0), kept.rows, columns)
+    return GridLayout(replace(kept.grid, period_x=360.0), kept.rows, columns)
 
 
-def _cut_fold(layout: Layout, notes: list[Note]) -> Layout:
+def _cut_fold(layout: GridLayout, notes: list[Note]) -> GridLayout:
     """Drop the top rows of a tripolar grid that repeat lower ones in reverse."""
     grid = layout.grid
     top = as_vectors(grid.x[-_MOST_REPEATED:], grid.y[-_MOST_REPEATED:], True)

@@ -10,7 +10,7 @@ from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
 from hepta_dask.field.containers.base import StoredVariable
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.base import Layout, western_limit
+from hepta_dask.field.layout.base import GridLayout, western_limit
 from hepta_dask.field.layout.positions import Positions
 from hepta_dask.field.recipe import Line
 from hepta_dask.wording import counted
@@ -41,7 +41,7 @@ def rectilinear_layout(
     notes: list[Note],
     *,
     poles: bool,
-) -> Layout:
+) -> GridLayout:
     """Sort both axes. `repeats` tells whether the data's last "x" or "y" is its first again."""
     x, y = positions.x[0], positions.y[:, 0]
     rows = _ascending(y, positions.coordinates.y, notes)
@@ -58,7 +58,7 @@ def rectilinear_layout(
     grid = Grid(
         columns.values, rows.values, positions.geographic, columns.period, rows.period, west
     )
-    return Layout(grid, rows.line, columns.line)
+    return GridLayout(grid, rows.line, columns.line)
 
 
 def _out_of_order(variable: StoredVariable) -> ReadError:

@@ -5,12 +5,12 @@ import numpy as np
 from hepta_dask.arrays import Booleans, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.base import Layout
+from hepta_dask.field.layout.base import GridLayout
 
 Region = tuple[float, float, float, float]
 
 
-def crop(layout: Layout, region: Region | None, reach: int | None) -> tuple[Layout, Grid]:
+def crop(layout: GridLayout, region: Region | None, reach: int | None) -> tuple[GridLayout, Grid]:
     """The nodes to read, and the grid of the region.
 
     The former go `reach` nodes beyond the region, or are all nodes if that is None, so that a
@@ -19,7 +19,7 @@ def crop(layout: Layout, region: Region | None, reach: int | None) -> tuple[Layo
     if region is None:
         return layout, layout.grid
     padded = inner = layout
-    axes = ("rows", Layout.take_rows), ("columns", Layout.take_columns)
+    axes = ("rows", GridLayout.take_rows), ("columns", GridLayout.take_columns)
     for (name, take), inside in zip(axes, _inside(layout.grid, region), strict=True):
         if inside.all():
             continue

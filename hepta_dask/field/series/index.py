@@ -15,7 +15,7 @@ from hepta_dask.field.containers.sources import Datasets
 from hepta_dask.field.containers.versions import Stamp, carried_over
 from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
-from hepta_dask.field.series.overlaps import Overlaps, Snapshots
+from hepta_dask.field.series.overlaps import Overlaps, RoleSnapshots
 from hepta_dask.field.series.scan import scan
 from hepta_dask.field.series.schema import Schemas
 from hepta_dask.field.units import duration_text
@@ -131,7 +131,7 @@ def _snapshots(
     clock: Clock,
     period: tuple[float, float],
     notes: list[Note],
-) -> Snapshots:
+) -> RoleSnapshots:
     each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
     times, counts = np.concatenate(each), np.array([len(it) for it in each])
     files, starts = np.repeat(np.arange(len(entries)), counts), np.cumsum(counts) - counts
@@ -146,7 +146,7 @@ def _snapshots(
         notes.append(Note("time", text, warning=True))
     order = np.argsort(times, kind="stable")
     order = order[(times[order] >= period[0]) & (times[order] < period[1])]
-    return Snapshots(times, files, positions, ranks).take(order)
+    return RoleSnapshots(times, files, positions, ranks).take(order)
 
 
 def _digests(

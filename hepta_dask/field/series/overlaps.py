@@ -33,7 +33,7 @@ Digests = Callable[[str, list[tuple[str, int]]], list[str]]
 """For a role, a digest of the snapshot at each file and position. Empty if it is all missing."""
 
 
-class Snapshots(NamedTuple):
+class RoleSnapshots(NamedTuple):
     """Those of one role, by time."""
 
     times: Floats
@@ -42,8 +42,8 @@ class Snapshots(NamedTuple):
     ranks: Integers
     """The place of each among the times of its file."""
 
-    def take(self, chosen: Array) -> "Snapshots":
-        return Snapshots._make(column[chosen] for column in self)
+    def take(self, chosen: Array) -> "RoleSnapshots":
+        return RoleSnapshots._make(column[chosen] for column in self)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Overlaps:
     whole: bool
     """Whether these are all the files of a series, and not those that extend one."""
 
-    def settled(self, found: Snapshots, notes: list[Note]) -> Snapshots:
+    def settled(self, found: RoleSnapshots, notes: list[Note]) -> RoleSnapshots:
         """Raises `ReadError` where only the user can choose."""
         if self.clock.counted or len(found.times) < 2:
             return found
@@ -90,12 +90,12 @@ class Overlaps:
             self._check_interleaving(found, notes)
         return found
 
-    def _repeats(self, found: Snapshots, share: float = 0.0) -> Integers:
+    def _repeats(self, found: RoleSnapshots, share: float = 0.0) -> Integers:
         """The snapshots whose time the next one has too, to within a share of the usual step."""
         slack = max(self.clock.tolerance, share and share * _usual_step(found.times))
         return np.flatnonzero(np.diff(found.times) <= slack)
 
-    def _best_of_each_time(self, found: Snapshots, merit: Array) -> Snapshots:
+    def _best_of_each_time(self, found: RoleSnapshots, merit: Array) -> RoleSnapshots:
         """Those that tie for best are all kept."""
         starts = np.append(True, np.diff(found.times) > self.clock.tolerance)
         best = np.maximum.reduceat(merit, np.flatnonzero(starts))
@@ -129,7 +129,7 @@ class Overlaps:
             it for it in words if it not in ("earlier", "later") and not self._matches(it).any()
         ]
 
-    def _preferred(self, found: Snapshots, words: str) -> Snapshots:
+    def _preferred(self, found: RoleSnapshots, words: str) -> RoleSnapshots:
         for word in words.split(","):
             if word in ("earlier", "later"):
                 starts = np.full(len(self.entries), np.inf)
@@ -140,7 +140,7 @@ class Overlaps:
                 found = found.take(wanted | ~self._covered(found, wanted))
         return found
 
-    def _covered(self, found: Snapshots, wanted: Booleans) -> Booleans:
+    def _covered(self, found: RoleSnapshots, wanted: Booleans) -> Booleans:
         """Which snapshots stand for a time that a wanted one stands for too."""
         times = np.unique(found.times[wanted])
         step = _usual_step(times) or _usual_step(np.unique(found.times[~wanted]))
@@ -151,7 +151,7 @@ class Overlaps:
         reach = np.where(spans[wanted].all() & (spans > 0), longest / 2, SAME_STEP * step)
         return apart <= np.maximum(reach, spans / 2) + self.clock.tolerance
 
-    def _latest_runs(self, found: Snapshots, repeats: Integers) -> Snapshots:
+    def _latest_runs(self, found: RoleSnapshots, repeats: Integers) -> RoleSnapshots:
         leads = np.zeros(len(found.times))
         for k in np.union1d(repeats, repeats + 1).tolist():
             times, rank = self.entries[found.files[k]].times[self.role], found.ranks[k]
@@ -160,7 +160,7 @@ class Overlaps:
             leads[k] = (times.values[rank] - times.issued[rank]) * (unit_seconds(times.units) or 1)
         return self._best_of_each_time(found, -leads.round())
 
-    def _once_each(self, found: Snapshots, repeats: Integers) -> Snapshots:
+    def _once_each(self, found: RoleSnapshots, repeats: Integers) -> RoleSnapshots:
         """The first repeat is tried alone, since products may overlap for years."""
         digests = np.full(len(found.times), "", "U32")
         for share in (repeats[:1], repeats[1:]):
@@ -185,7 +185,7 @@ class Overlaps:
                 yield word
 
     def _advice(
-        self, found: Snapshots, pair: Sequence[int], is_settled: Callable[[Snapshots], bool]
+        self, found: RoleSnapshots, pair: Sequence[int], is_settled: Callable[[RoleSnapshots], bool]
     ) -> str:
         """The values of --prefer that have been tried and do settle it, for either file."""
         before = f"{self.clock.prefer}," if self.clock.prefer else ""
@@ -202,7 +202,7 @@ class Overlaps:
         clock = self.clock
         return Axis(np.array([time]), clock.units, clock.calendar, 1.0, np.empty(0, bool)).label(0)
 
-    def _refusal(self, found: Snapshots) -> ReadError:
+    def _refusal(self, found: RoleSnapshots) -> ReadError:
         repeats = self._repeats(found)
         pair = found.files[repeats[0] : repeats[0] + 2].tolist()
         first, second = (self.entries[number].source for number in pair)
@@ -223,7 +223,7 @@ class Overlaps:
             problem += f"--time-step {step}."
         return ReadError(second, problem)
 
-    def _check_means(self, found: Snapshots, notes: list[Note]) -> None:
+    def _check_means(self, found: RoleSnapshots, notes: list[Note]) -> None:
         spans = self._spans[found.files]
         means = np.flatnonzero(spans > 0)
         if not len(means) or spans.max() < _UNLIKE_LENGTHS * spans[means].min():
@@ -234,7 +234,7 @@ class Overlaps:
         text = f"means over {duration_text(spans[long])}, and {file_names([first])} over "
         text += duration_text(spans[short])
 
-        def is_apart(kept: Snapshots) -> bool:
+        def is_apart(kept: RoleSnapshots) -> bool:
             lengths = self._spans[kept.files] / self.clock.seconds
             return bool((np.diff(kept.times) >= 0.45 * (lengths[:-1] + lengths[1:])).all())
 
@@ -248,7 +248,7 @@ class Overlaps:
             f"overlap, with {ways}.",
         )
 
-    def _check_interleaving(self, found: Snapshots, notes: list[Note]) -> None:
+    def _check_interleaving(self, found: RoleSnapshots, notes: list[Note]) -> None:
         """Warn where two products are closer to each other than either is to itself."""
         families: dict[str, int] = {}
         of_file = np.arange(len(self.entries))
@@ -261,7 +261,7 @@ class Overlaps:
         steps = np.zeros(numbers[-1] + 1)
         steps[numbers] = [_usual_step(found.times[products == it]) or np.inf for it in numbers]
 
-        def close_pairs(kept: Snapshots) -> Integers:
+        def close_pairs(kept: RoleSnapshots) -> Integers:
             kinds = of_file[kept.files]
             limit = SAME_STEP * np.minimum(steps[kinds[:-1]], steps[kinds[1:]])
             close = (np.diff(kept.times) < limit) & np.isfinite(limit)

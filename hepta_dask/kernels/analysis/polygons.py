@@ -27,7 +27,7 @@ class Topology(NamedTuple):
     period_y: float
 
 
-class Box(NamedTuple):
+class Bounds(NamedTuple):
     """The range of a contour's coordinates."""
 
     west: float
@@ -37,18 +37,18 @@ class Box(NamedTuple):
 
 
 @inline_kernel
-def box_of(outlines: Outlines, row: int) -> Box:
+def box_of(outlines: Outlines, row: int) -> Bounds:
     """The least box round the vertices of one contour."""
     west = east = outlines.x[row, 0]
     south = north = outlines.y[row, 0]
     for vertex in range(1, outlines.x.shape[1]):
         x, y = outlines.x[row, vertex], outlines.y[row, vertex]
         west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-    return Box(np.float64(west), np.float64(east), np.float64(south), np.float64(north))
+    return Bounds(np.float64(west), np.float64(east), np.float64(south), np.float64(north))
 
 
 @inline_kernel
-def pole_of(box: Box, topology: Topology) -> int:
+def pole_of(box: Bounds, topology: Topology) -> int:
     """+1 or -1 if a contour is so near that pole that straight lines of degrees will not do."""
     if topology.geographic and box.east - box.west > _POLAR_WIDTH:
         return 1 if box.south > 60.0 else -1 if box.north < -60.0 else 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hepta_dask.arrays import Floats, Integers
 from hepta_dask.kernels.analysis.polygons import (
-    Box,
+    Bounds,
     Outlines,
     Topology,
     box_of,
@@ -29,7 +29,7 @@ class PointIndex(NamedTuple):
     """Days after the snapshot."""
     starts: Integers
     """On (snapshot, band + 1): the first point of each band, and the end of the last."""
-    box: Box
+    box: Bounds
     """Round all the points. Its height is divided evenly into the bands."""
     longest_lag: float
 
@@ -45,7 +45,7 @@ class Centres(NamedTuple):
     after: Integers
 
 
-class Contours(NamedTuple):
+class ContourPair(NamedTuple):
     """Those of some rows of the centres."""
 
     rows: Integers
@@ -57,7 +57,7 @@ class Contours(NamedTuple):
 def find_inside(
     points: PointIndex,
     centres: Centres,
-    contours: Contours,
+    contours: ContourPair,
     chosen: Integers,
     topology: Topology,
     hits: Integers,
@@ -120,9 +120,9 @@ def find_inside(
 
 
 @inline_kernel
-def _union(a: Box, b: Box) -> Box:
+def _union(a: Bounds, b: Bounds) -> Bounds:
     west, south = min(a.west, b.west), min(a.south, b.south)
-    return Box(west, max(a.east, b.east), south, max(a.north, b.north))
+    return Bounds(west, max(a.east, b.east), south, max(a.north, b.north))
 
 
 @inline_kernel

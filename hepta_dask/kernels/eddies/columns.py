@@ -17,7 +17,7 @@ OF_EDDY = "amplitude", "speed_average", "ellipticity", "orientation"
 OF_CONTOUR = "radius", "area", "shape_error", "level"
 
 
-class Columns(NamedTuple):
+class EddyColumns(NamedTuple):
     """Each has a place for every observation, along the axis that is marked n."""
 
     eddy: Array
@@ -34,7 +34,7 @@ class Columns(NamedTuple):
 
 @leaf_kernel
 def copy_candidates(
-    block: Candidates, observations: Records, chosen: Integers, periods: Periods, out: Columns
+    block: Candidates, observations: Records, chosen: Integers, periods: Periods, out: EddyColumns
 ) -> None:
     """Fill the columns at some observations, each with its `row` of the block and its centre."""
     records, contours, steps = block

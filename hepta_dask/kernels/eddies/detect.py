@@ -11,14 +11,14 @@ from hepta_dask.kernels.eddies.flood import MOST_RIMS, RIM, Limit, Tolerance, fl
 from hepta_dask.kernels.eddies.measure import CANDIDATE, CONTOUR, Candidates, measure
 from hepta_dask.kernels.eddies.neighbours import (
     NEIGHBOUR,
-    Points,
+    StationaryPoints,
     highest_corner,
     list_neighbours,
     saddle_near,
 )
 from hepta_dask.kernels.eddies.patch import (
     Box,
-    Nodes,
+    ContourNodes,
     Surface,
     at,
     cell_area,
@@ -34,8 +34,8 @@ _FIRST_BOX = Box(-3, 3, -4, 4)
 
 def detect(
     surface: Surface,
-    nodes: Nodes,
-    points: Points,
+    nodes: ContourNodes,
+    points: StationaryPoints,
     patch: Records,
     tolerances: tuple[Tolerance, Tolerance],
     least_cells: float,
@@ -58,8 +58,8 @@ def detect(
 @kernel
 def _detect(
     surface: Surface,
-    nodes: Nodes,
-    points: Points,
+    nodes: ContourNodes,
+    points: StationaryPoints,
     patches: Records,
     tolerances: tuple[Tolerance, Tolerance],
     least_cells: float,

@@ -12,7 +12,7 @@ from hepta_dask.kernels.eddies.patch import (
     REACH,
     WIDTH,
     Box,
-    Nodes,
+    ContourNodes,
     Surface,
     at,
     origin,
@@ -156,7 +156,7 @@ def lowest_rim(
 
 
 @leaf_kernel
-def fill_places(nodes: Nodes, centre: Any, patch: Any, box: Box) -> None:
+def fill_places(nodes: ContourNodes, centre: Any, patch: Any, box: Box) -> None:
     """Fill what a contour needs whose inner nodes are in a box: speeds and places around them."""
     (rows, columns), (first_row, first_column) = nodes.x.shape, origin(centre)
     west, east = _plain_offsets(first_column, columns)
@@ -187,7 +187,7 @@ def fill_places(nodes: Nodes, centre: Any, patch: Any, box: Box) -> None:
 
 
 @inline_kernel
-def _place(nodes: Nodes, centre: Any, row: int, column: int, turns: complex) -> complex:
+def _place(nodes: ContourNodes, centre: Any, row: int, column: int, turns: complex) -> complex:
     """Of a node. On a plane, it is moved by the periods of the seams that lie on the way."""
     node = np.uint64(row), np.uint64(column)
     x, y, at_x, at_y = nodes.x[node], nodes.y[node], centre["at_x"], centre["at_y"]

@@ -29,7 +29,7 @@ NEIGHBOUR = np.dtype(
 )
 
 
-class Points(NamedTuple):
+class StationaryPoints(NamedTuple):
     """The centres and saddles of a snapshot, each in order of row and column."""
 
     centres: Records
@@ -68,7 +68,7 @@ def _interpolate(values: Array, corner: int, centre: Any) -> Any:
 
 @leaf_kernel
 def list_neighbours(
-    surface: Surface, points: Points, own: int, patch: Any, box: Box, found: Records
+    surface: Surface, points: StationaryPoints, own: int, patch: Any, box: Box, found: Records
 ) -> int:
     """Fill NEIGHBOUR records for the patch's centre, and then for those that touch a box."""
     centre, (rows, columns) = points.centres[own], surface.marks.shape
@@ -94,7 +94,7 @@ def list_neighbours(
 
 
 @leaf_kernel
-def saddle_near(surface: Surface, points: Points, centre: Any, node: int) -> int:
+def saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: int) -> int:
     """The saddle nearest to a node of a centre's patch, or -1 if none is within SADDLE_REACH."""
     (rows, columns), (first_row, first_column) = surface.marks.shape, origin(centre)
     up, across = offsets(node)

@@ -78,7 +78,7 @@ class Surface(NamedTuple):
     period_y: float
 
 
-class Nodes(NamedTuple):
+class ContourNodes(NamedTuple):
     """What contours are measured with."""
 
     speed: Array

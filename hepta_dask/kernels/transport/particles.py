@@ -18,7 +18,7 @@ from hepta_dask.arrays import Array, Floats, Records
 from hepta_dask.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.transport.corners import VALUES, greatest, interpolate
-from hepta_dask.kernels.transport.patch import BEYOND_PATCH, Patch, Span, cell_of, fate_at
+from hepta_dask.kernels.transport.patch import BEYOND_PATCH, CellRange, Patch, cell_of, fate_at
 
 CELLS_PER_STEP = 0.5
 """The most that the fastest corner of a particle's cell would move it, along either axis."""
@@ -121,7 +121,7 @@ def launch(patch: Patch, particles: Particles) -> None:
 
 
 @kernel
-def _locate(rows: Span, columns: Span, lanes: Any, used: int) -> None:
+def _locate(rows: CellRange, columns: CellRange, lanes: Any, used: int) -> None:
     """A probe outside the patch is given the first cell, and a fraction of NaN."""
     for i in range(used):
         column, column_share, across = cell_of(columns, lanes.probe_x[i])

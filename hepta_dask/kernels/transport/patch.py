@@ -13,7 +13,7 @@ BEYOND_PATCH = -1
 """In place of a `Fate`, for a position in the grid of which the patch knows nothing."""
 
 
-class Span(NamedTuple):
+class CellRange(NamedTuple):
     """The cells of a patch along one axis of the grid."""
 
     first: int
@@ -30,8 +30,8 @@ class Patch(NamedTuple):
     A velocity over the width or the height of its cell gives columns or rows a second.
     """
 
-    rows: Span
-    columns: Span
+    rows: CellRange
+    columns: CellRange
     nodes: Array
     """(row, column, value): u and v on one snapshot and then on the other, negated if backward."""
     vorticity: Array
@@ -44,7 +44,7 @@ class Patch(NamedTuple):
 
 
 @inline_kernel
-def cell_of(span: Span, position: float) -> tuple[float, float, bool]:
+def cell_of(span: CellRange, position: float) -> tuple[float, float, bool]:
     """The cell of the patch, the fraction of that cell, and whether the patch has such a one."""
     period = float(span.whole) if span.periodic else 0.0
     last = math.inf if span.periodic else span.whole - 1.0
