@@ -30,7 +30,9 @@ from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.settings import parse_settings
 
-SHORT, LONG, THIRTY_YEARS = 200, 1000, 10_957
+SHORT, LONG, THIRTY_YEARS = 199, 1000, 10_957
+"""Days. The first two get tiles of one length, so that only their number differs."""
+REPEATS = 2
 WORKERS = (1, 4, 16, 64, 256, 1024)
 BANDWIDTH = 10e9
 """Bytes a second that the projection assumes of the file system, for all workers together."""
@@ -90,29 +92,38 @@ class Recording(NamedTuple):
         return self.driver + max(ends)
 
 
-def measure(data: Path) -> dict[str, float]:
-    """For tracks alone and with eddies: growth of work and chain, and the projected times."""
-    figures = {}
-    for eddies, name in ((False, "tracks"), (True, "with eddies")):
-        record(global_series(data, 20), eddies)  # Kernels and libraries load once.
-        short, _ = record(global_series(data, SHORT), eddies)
-        long, job = record(global_series(data, LONG), eddies)
-        work, chain = long.work - short.work, long.chain - short.chain
-        figures |= {
-            f"{name}: work, ms a day": 1e3 * work / (LONG - SHORT),
-            f"{name}: longest chain, ms a day": 1e3 * chain / (LONG - SHORT),
-            f"{name}: of that the driver's": 1e3 * (long.driver - short.driver) / (LONG - SHORT),
-            f"{name}: growth of work / growth of chain": work / chain,
-            f"{name}: scheduler, ms a task": 1e3 * long.scheduling,
-        }
-        for count in WORKERS:
-            figures[f"{name}: {LONG} days replayed on {count}, s"] = long.replay(count)
-        for count in WORKERS:
-            decades = lengthened(short, long, job, count)
-            seconds = max(decades.replay(count), decades.traffic / BANDWIDTH)
-            figures[f"{name}: 30 years projected on {count}, s"] = seconds
-        figures[f"{name}: 30 years, GB read and written"] = decades.traffic / 1e9
-    return figures
+def measure(data: Path, eddies: bool) -> dict[str, float]:
+    """The growth of the work and of the longest chain, and the projected times."""
+    record(global_series(data, 20), eddies)  # Kernels and libraries load once.
+    (short, _), (long, job) = (_least(global_series(data, n), eddies) for n in (SHORT, LONG))
+    work, chain = long.work - short.work, long.chain - short.chain
+    figures = {
+        "work, ms a day": 1e3 * work / (LONG - SHORT),
+        "longest chain, ms a day": 1e3 * chain / (LONG - SHORT),
+        "of that the driver's": 1e3 * (long.driver - short.driver) / (LONG - SHORT),
+        "growth of work / growth of chain": work / chain,
+        "scheduler, ms a task": 1e3 * long.scheduling,
+        **{f"{LONG} days replayed on {count}, s": long.replay(count) for count in WORKERS},
+    }
+    for count in WORKERS:
+        decades = lengthened(short, long, job, count)
+        seconds = max(decades.replay(count), decades.traffic / BANDWIDTH)
+        figures[f"30 years projected on {count}, s"] = seconds
+    return figures | {"30 years, GB read and written": decades.traffic / 1e9}
+
+
+def _least(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
+    """Each cost at its least, since one task's bad luck would pass for growth of the chain.
+
+    With eddies the work is four times as much, and one recording is enough.
+    """
+    recordings, jobs = zip(
+        *(record(paths, eddies) for _ in range(1 if eddies else REPEATS)), strict=True
+    )
+    tasks = {task: min(it.tasks[task] for it in recordings) for task in recordings[0].tasks}
+    names = "driver", "scheduling", "latency"
+    costs = {name: min(getattr(it, name) for it in recordings) for name in names}
+    return recordings[0]._replace(tasks=tasks, **costs), jobs[0]
 
 
 def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
@@ -196,7 +207,8 @@ def _scheduler_costs(job: Job, results: TaskResults, needs: Needs) -> tuple[floa
     with cluster.connect(settings, job.folder, print) as session:
         for graph, clock in ((needs, time.time), (needs, time.process_time), (line, time.time)):
             began = clock()
-            for _ in run_on_dask(session.client, job, results, graph):
-                session.check()
+            for outcome in run_on_dask(session.client, job, results, graph):
+                if outcome is None:
+                    session.check()
             costs.append((clock() - began) / len(graph))
     return costs[1], costs[2]

@@ -27,7 +27,7 @@ class TaskError(Exception):
 
 
 def warm_up() -> None:
-    """Load what every worker needs. The local pool calls this once, before it forks."""
+    """Load what every process of a run needs. The local pool calls this once, before it forks."""
     for module in ("h5py", "netCDF4", "hepta_dask.tracking.product"):
         import_module(module)
     unshuffle(np.zeros((2, 1), np.uint8), 0, 1)  # The first kernel loads the whole compiler.

@@ -11,6 +11,7 @@ from hepta_dask.errors import IncompleteRunError
 from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import lost_lock
+from hepta_dask.run.tasks import warm_up
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,6 +91,7 @@ class Workers:
         if seconds < least:
             return [None] * len(shares)
         futures = self.connect().client.map(function, shares, pure=False)
+        warm_up()  # The driver would otherwise do this next, with every worker idle.
         for future in futures:
             while not future.done():
                 time.sleep(0.01)

@@ -25,7 +25,7 @@ _TRIAL_FILES = 16
 _SECONDS_PER_PROCESS = 1.0
 """The least work that repays starting an interpreter."""
 _MOST_PROCESSES = 8
-_FILES_IN_TASK = 128
+_FILES_IN_TASK = 48
 _HELPER = "from hepta_dask.field.series.scan import serve; serve()"
 
 Outcome = FileMetadata | ReadError

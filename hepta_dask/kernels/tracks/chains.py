@@ -37,6 +37,11 @@ def join_pieces(
     count = 0
     for chain in range(len(heads)):
         piece, tail, stop, skip = heads[chain], -1, 0, 0
+        if following[piece] < 0 and _is_kept_whole(source, firsts[piece], sizes[piece]):
+            runs[count]["first"], runs[count]["rows"] = firsts[piece], sizes[piece]
+            chains[0, chain], chains[1, chain], chains[2, chain] = piece, sizes[piece], 1
+            count += 1
+            continue
         while piece >= 0:
             first, last = firsts[piece], firsts[piece] + sizes[piece] - 1
             if skip and source[first]["step"] >= 0:
@@ -57,6 +62,15 @@ def join_pieces(
             else:
                 runs[count - 1]["rows"] += 1 if runs[count - 1]["rows"] > 0 else -1
         chains[0, chain], chains[1, chain], chains[2, chain] = tail, rows, count - before
+
+
+@inline_kernel
+def _is_kept_whole(source: Records, first: int, size: int) -> bool:
+    """Whether time strictly increases along a piece, as it does along nearly all."""
+    increasing = size > 0
+    for n in range(first + 1, first + size):
+        increasing &= source[n]["time"] > source[n - 1]["time"]
+    return increasing
 
 
 @inline_kernel
