@@ -1,9 +1,11 @@
 """Timing the `hepta` command as a whole process, and watching the memory of all that it starts."""
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +15,8 @@ import psutil
 
 from benchmarks.release_1 import release_1_environment
 
-_LOOK_EVERY = 0.25
+_LOOK_EVERY = 0.5
+"""Seconds. The watching shares its cores with what it times."""
 
 
 class Usage(NamedTuple):
@@ -33,22 +36,22 @@ def hepta(*arguments: object, release_1: bool = False) -> Usage:
     command = [sys.executable, "-P", "-m", "hepta_dask", *map(str, arguments)]
     environment = release_1_environment() if release_1 else None
     peaks, driver_cpu = {}, 0.0
+    os.sync()  # What the command before this one wrote is not this one's cost.
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
-        looked = began
-        while process.poll() is None:
-            time.sleep(0.005)
-            if time.perf_counter() - looked > _LOOK_EVERY:
-                looked = time.perf_counter()
-                with suppress(psutil.Error, OSError):
-                    driver_cpu = sum(process.cpu_times()[:2])
-                    for member in (process, *process.children(recursive=True)):
-                        peaks[member.pid] = max(peaks.get(member.pid, 0), peak_memory(member))
+        child = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
+        process = psutil.Process(child.pid)
+        ending = threading.Thread(target=child.wait)
+        ending.start()
+        while ending.join(_LOOK_EVERY) or ending.is_alive():
+            with suppress(psutil.Error, OSError):
+                driver_cpu = sum(process.cpu_times()[:2])
+                for member in (process, *process.children(recursive=True)):
+                    peaks[member.pid] = max(peaks.get(member.pid, 0), peak_memory(member))
         seconds = time.perf_counter() - began
         log.seek(0)
         output = log.read()
-    if process.returncode:
+    if child.returncode:
         raise RuntimeError(f"{' '.join(command[:5])} ... failed:\n{output}")
     largest = max(peaks.values(), default=0)
     return Usage(seconds, largest, driver_cpu, peaks.get(process.pid, 0), output)
