@@ -74,7 +74,7 @@ def _cover(
 def _warn(atlas: Atlas, total: int, missed: Integers) -> None:
     reasons = (
         "without a time or a position",
-        f"at a time with no snapshot (they run from {atlas.stored.timeline.span()})",
+        f"at a time with no snapshot (the snapshots run from {atlas.stored.timeline.span()})",
         "outside the domain",
     )
     if missed.any():

@@ -45,11 +45,13 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         )
         table.add_row(
             "Memory",
-            f"about {decimal(most)} for each of {workers:,} workers, which have {decimal(memory)}",
+            f"about {decimal(most)} for each of {workers:,} workers, which each have "
+            f"{decimal(memory)}",
         )
+        rows = float(f"{plan.observations:.2g}")
         table.add_row(
             "Output",
-            f"about {plan.observations:,.0f} observations in {decimal(output)}, and up to "
+            f"about {rows:,.0f} observations in {decimal(output)}, and up to "
             f"{decimal(output + sum(it.kept for it in needs))} of disk during the run, "
             f"{'with' if settings.track.eddies else 'without'} eddies",
         )

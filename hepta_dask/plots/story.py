@@ -45,7 +45,7 @@ _MARGIN = 1.2
 _PATH_LINE: dict[str, Any] = scenery.TRAIL_LINE | {
     "linewidth": 1.8,
     "zorder": 5,
-    "label": "Path since birth",
+    "label": "Path so far",
 }
 
 

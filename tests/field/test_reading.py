@@ -12,7 +12,7 @@ from distributed import Client
 from scipy.ndimage import binary_erosion
 
 from hepta_dask.errors import InputError
-from hepta_dask.field import InputSettings, load_field, open_columns
+from hepta_dask.field import InputSettings, load_field, open_columns, open_field
 from hepta_dask.field.containers import netcdf
 from hepta_dask.field.series import scan
 from hepta_dask.field.series.file_metadata import ScanRequest
@@ -238,3 +238,11 @@ def test_damaged_index_is_refused(tmp_path):
     (tmp_path / "field.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(InputError, match="index of the input"):
         load_field(tmp_path)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_least_integer_is_a_fill_value_like_any_other(tmp_path):
+    packing = {"dtype": "i2", "scale_factor": 1e-3, "_FillValue": np.int16(-32768)}
+    CLEAN.to_netcdf(tmp_path / "a.nc", encoding=dict.fromkeys(CLEAN.data_vars, packing))
+    packed, plain = (next(open_field(it).read(range(1))).u for it in (tmp_path / "a.nc", CLEAN))
+    np.testing.assert_allclose(packed, plain, atol=1e-3)

@@ -197,7 +197,7 @@ def test_a_life_story_shows_both_eddies_of_a_split():
     split = own.axes[captions.index("E1 splits off")]
     assert [text.get_text() for text in split.texts] == ["E0", "E1"]
     assert all(split.viewLim.contains(*text.xy) for text in split.texts)
-    assert len(lines(own.axes[3], "Path since birth")) == 16
+    assert len(lines(own.axes[3], "Path so far")) == 16
     child = plots.life_story(splitting().select(eddy_id=1), fig=Figure(figsize=(3, 2)))
     assert title(child.axes[0]).startswith("(a) Splits from E0")
 

@@ -156,7 +156,7 @@ def _scale_and_offset(attributes: Mapping[str, Any]) -> tuple[float, float]:
 
 def _as_stored(code: float, dtype: np.dtype[Any], scale: float, offset: float) -> float:
     """Among integers, a code for missing that has a fraction can only be an unpacked value."""
-    is_unpacked = dtype.kind != "f" and scale and abs(code) < _HUGE and code % 1
+    is_unpacked = dtype.kind != "f" and scale and abs(float(code)) < _HUGE and code % 1
     return round((code - offset) / scale) if is_unpacked else code
 
 
