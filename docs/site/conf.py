@@ -9,5 +9,6 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_rtype = False
 default_role = "literal"
+smartquotes = False  # They would turn the two hyphens of a flag into a dash.
 html_theme = "furo"
 html_show_copyright = False
