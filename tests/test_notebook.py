@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -39,7 +40,9 @@ def test_the_tutorial_runs_and_shows_figures(sample, tmp_path):
     sample("mediterranean")
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.M | re.S)
     commands = [line for kind, code in blocks if kind == "sh" for line in code.splitlines()]
-    script = "\n".join(line for line in commands if not re.match(r"(make|source|pip) ", line))
+    script = "\n".join(line for line in commands if not re.match(r"(python3|source|pip) ", line))
+    shutil.copytree(TUTORIAL.parents[1] / "cluster_configs", tmp_path / "cluster_configs")
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, check=True)
-    shown = run_cells([code for kind, code in blocks if kind == "python"], tmp_path)
+    cells = [code for kind, code in blocks if kind == "python"]
+    shown = run_cells(cells, tmp_path / "runs" / "tutorial")
     assert any("image/png" in output for cell in shown for output in cell)
