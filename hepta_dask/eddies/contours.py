@@ -43,8 +43,7 @@ class ContourBlocks:
     @property
     def periods(self) -> Periods:
         """Of the coordinates in which contours are stored."""
-        grid = self.plan.field.grid
-        return 360.0 if grid.geographic else float(grid.period_x), float(grid.period_y)
+        return self.plan.field.grid.periods
 
     @cached_property
     def edges(self) -> list[int]:
@@ -93,7 +92,7 @@ class ContourBlocks:
         return Candidates(*(arrays[name] for name in Contours._fields[1:]))
 
     @cached_property
-    def _terrain(self) -> SurfaceBuilder:
+    def _surfaces(self) -> SurfaceBuilder:
         return SurfaceBuilder(self.plan.field.grid)
 
     def _window(self, block: int) -> Window:
@@ -112,7 +111,7 @@ class ContourBlocks:
     def _compute(self, _: TaskResults, block: int) -> store.Stored:
         snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
         parts = [
-            find_contours(self._terrain, it, self.plan.epsilon, self.settings) for it in snapshots
+            find_contours(self._surfaces, it, self.plan.epsilon, self.settings) for it in snapshots
         ]
         sizes = [(0, 0), *((len(part.centres), len(part.candidates)) for part in parts)]
         edges: Integers = np.cumsum(sizes, axis=0)

@@ -24,7 +24,7 @@ from hepta_dask.results.eddy_format import (
     EddyEnd,
     EddyStart,
 )
-from hepta_dask.tracking.assemble import kinematics
+from hepta_dask.tracking.assemble import columns_of, kinematics
 
 BATCH_BYTES = 2**25
 """The contours that are gathered at once, give or take one eddy's."""
@@ -55,9 +55,7 @@ def gather_slab(blocks: ContourBlocks, results: TaskResults, slab: int) -> Itera
         columns |= _contour_columns(blocks, results, rows)
         columns |= _motion(field, columns)
         yield Batch(EDDIES_FILE, columns, {"eddies": len(columns["id"])})
-    names = dict(zip("xy", field.grid.names, strict=True))
-    columns = {names.get(name, name): events[name] for name in events.dtype.names or ()}
-    yield Batch(EDDY_EVENTS_FILE, columns, {"merges_and_splits": len(events)})
+    yield Batch(EDDY_EVENTS_FILE, columns_of(field, events), {"merges_and_splits": len(events)})
 
 
 def whole_eddies(

@@ -21,7 +21,7 @@ from hepta_dask.results import eddy_format
 from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY, global_attributes
 from hepta_dask.tracking.plan import Setup
 
-_EDDIES_PER_OBSERVATION = 0.33
+EDDIES_PER_OBSERVATION = 0.33
 """As on a real global day: half of the points are centres, and most of those have a contour."""
 _PER_NODE = 150
 """Bytes for the fields, geometry and work arrays of one snapshot."""
@@ -50,7 +50,7 @@ def work(setup: Setup) -> Work:
 def estimate(setup: Setup) -> Estimate:
     """What they need."""
     nodes = math.prod(setup.plan.field.grid.shape)
-    rows = setup.plan.observations * _EDDIES_PER_OBSERVATION
+    rows = setup.plan.observations * EDDIES_PER_OBSERVATION
     points = setup.settings("eddies").contour_points
     output, kept = (round(rows * (row + points * it)) for row, it in (_OUTPUT_BYTES, _KEPT_BYTES))
     advice = f"choose a smaller --region: eddies are measured on whole snapshots of {nodes:,} nodes"

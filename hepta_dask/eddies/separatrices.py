@@ -30,7 +30,7 @@ def separatrices(
     """Follow each branch for up to so many cells. The snapshot is one from `read_whole`."""
     zeros = find_zeros(snapshot.u, snapshot.v, epsilon)
     flow = grid.mesh, snapshot.u, snapshot.v, (bool(grid.period_x), bool(grid.period_y))
-    period_x = 360.0 if grid.geographic else grid.period_x
+    period_x = grid.periods[0]
     lines = []
     for number, saddle in enumerate(zeros[zeros["kind"] == Kind.HYPERBOLIC]):
         corner = complex(saddle["column"], saddle["row"])

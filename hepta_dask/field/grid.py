@@ -50,6 +50,11 @@ class Grid:
         return rows - (not self.period_y), columns - (not self.period_x)
 
     @property
+    def periods(self) -> tuple[float, float]:
+        """After how much each coordinate repeats, or 0. Longitude does, even in a region."""
+        return 360.0 if self.geographic else float(self.period_x), float(self.period_y)
+
+    @property
     def names(self) -> tuple[str, str]:
         """What results call the two coordinates."""
         return ("lon", "lat") if self.geographic else ("x", "y")

@@ -58,11 +58,11 @@ def run_on_dask(client: "Client", job: Job, results: TaskResults, needs: Needs) 
         again: Needs = {}
         for task in filter(errors.__contains__, needs):
             error, waits_for = errors[task], [need for need in needs[task] if need in errors]
-            innocent = rounds_left and count_starts(results, task) < FATAL_STARTS
+            blamed = rounds_left and isinstance(error, KilledWorker)
             if waits_for:
                 if all(need in again for need in waits_for):
                     again[task] = waits_for
-            elif isinstance(error, KilledWorker) and innocent:
+            elif blamed and count_starts(results, task) < FATAL_STARTS:
                 again[task] = []
                 suspects.add(task)
             elif not _raised_by(task, error):
@@ -128,8 +128,7 @@ def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -
 
 def _raised_by(task: Task, error: BaseException) -> Failure | None:
     """Dask hands a task's error on to all that need it."""
-    ours = isinstance(error, TaskError) and error.failure[:2] == task
-    return error.failure if isinstance(error, TaskError) and ours else None
+    return error.failure if isinstance(error, TaskError) and error.failure[:2] == task else None
 
 
 def _failure(task: Task, error: BaseException) -> Failure:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hepta_dask import cluster
-from hepta_dask.engine.stage import KEPT, Index
+from hepta_dask.engine.stage import KEPT, Index, Task
 from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
@@ -148,5 +148,5 @@ def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:
         names = os.listdir(folder.path / KEPT / stage)  # noqa: PTH208
     except FileNotFoundError:
         return set()
-    stems = (name.removesuffix(".bin") for name in names if name[0].isdigit())
-    return {tuple(map(int, stem.split("-"))) for stem in stems if stem.replace("-", "").isdigit()}
+    tasks = (Task.named(stage, name.removesuffix(".bin")) for name in names)
+    return {task.at for task in tasks if min(task.at) >= 0}

@@ -58,7 +58,7 @@ def assemble_slab(plan: Plan, results: TaskResults, number: int) -> Iterator[Bat
         yield Batch(TRACKS_FILE, columns, {"tracks": len(starts)} | counts)
 
     events = read_numbering(results, number).label(slab.events())
-    columns = _name_positions(plan.field, {name: events[name] for name in events.dtype.names or ()})
+    columns = columns_of(plan.field, events)
     counts = {
         "births": _count(events["event"], Event.BIRTH),
         "deaths": _count(events["event"], Event.DEATH),
@@ -77,6 +77,11 @@ def observation_columns(field: Field, rows: Records, kinds: Array) -> dict[str, 
     columns = describe(rows, kinds, grid.geographic, grid.hemisphere)._asdict()
     columns["x"], columns["y"] = grid.wrap(columns["x"], columns["y"])
     return _name_positions(field, columns)
+
+
+def columns_of(field: Field, records: Records) -> dict[str, Array]:
+    """Records as output variables, with x and y under the names that the grid gives them."""
+    return _name_positions(field, {name: records[name] for name in records.dtype.names or ()})
 
 
 def _name_positions(field: Field, columns: dict[str, Array]) -> dict[str, Array]:

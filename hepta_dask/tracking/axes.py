@@ -104,10 +104,7 @@ def _shape(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
     last = first + columns["rowsize"] - 1
     x, y, depth = (columns[name] for name in (*grid.names, "depth"))
     east, north = x[last] - x[first], y[last] - y[first]
-    for change, period in (
-        (east, 360.0 if grid.geographic else grid.period_x),
-        (north, grid.period_y),
-    ):
+    for change, period in zip((east, north), grid.periods, strict=True):
         if period:
             change -= period * np.round(change / period)
     if grid.geographic:

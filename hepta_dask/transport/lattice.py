@@ -36,7 +36,7 @@ def positions(
     """
     x, y = np.array(x, np.float64), np.array(y, np.float64)
     if not grid.curvilinear:
-        columns = _along(grid.mesh.x[0], x, 360.0 if grid.geographic else grid.period_x)
+        columns = _along(grid.mesh.x[0], x, grid.periods[0])
         rows = _along(grid.mesh.y[:, 0], y, grid.period_y)
     else:
         if cells is None:

@@ -35,7 +35,6 @@ from hepta_dask.transport.lattice import cell_boxes
 RETAIN = "retain"
 REVISION = 1
 
-_EDDIES_PER_OBSERVATION = 0.33
 _PER_PARTICLE = 200
 """Bytes of memory."""
 _PER_OUTPUT_ROW, _PER_KEPT_ROW = 34, 12
@@ -63,7 +62,7 @@ def estimate(setup: Setup) -> Estimate:
     rows, columns = (len(parts[0]) for parts in retention.tiles)
     flow = currents.memory_for(plan.field, (rows, columns), retention.settings.days * DAY)
     particles = retention.particles * rows * columns / math.prod(plan.field.grid.cells)
-    seen = _EDDIES_PER_OBSERVATION * plan.observations
+    seen = eddies.EDDIES_PER_OBSERVATION * plan.observations
     memory = PROCESS_BYTES + flow + _PER_PARTICLE * particles
     output, kept = round(_PER_OUTPUT_ROW * seen), round(_PER_KEPT_ROW * seen)
     return Estimate(round(memory), output, kept, "lower --particles")
@@ -78,7 +77,7 @@ class _Retention:
         axis = self.field.axis
         self.steps = choose_steps(axis, self.settings, days_left(axis, axis.values, FORWARD))
         self.tiles = cell_boxes(self.field.grid)
-        count = _EDDIES_PER_OBSERVATION * setup.plan.rows_per_step
+        count = eddies.EDDIES_PER_OBSERVATION * setup.plan.rows_per_step
         self.particles: float = count * self.settings.particles
         """To expect from one snapshot."""
 

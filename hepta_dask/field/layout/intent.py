@@ -54,7 +54,7 @@ def check_region(grid: Grid, region: Region, notes: list[Note]) -> None:
 def _shares_on_grid(grid: Grid, region: Region) -> tuple[list[float], list[float]]:
     """Along x and y, what the two share: as a part of the region, and as a part of the grid."""
     of_region, of_grid = [], []
-    periods = 360.0 if grid.geographic else grid.period_x, grid.period_y
+    periods = grid.periods
     wraps = grid.period_x, grid.period_y
     for nodes, low, high, period, wrap in zip(
         (grid.x, grid.y), region[::2], region[1::2], periods, wraps, strict=True

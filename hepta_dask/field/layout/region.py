@@ -46,7 +46,7 @@ def _inside(grid: Grid, region: Region) -> tuple[Booleans, Booleans]:
     """Which rows and which columns have a node in the region."""
     west, east, south, north = region
     rows = _within(grid.y, south, north, grid.period_y)
-    columns = _within(grid.x, west, east, 360.0 if grid.geographic else grid.period_x)
+    columns = _within(grid.x, west, east, grid.periods[0])
     if grid.curvilinear:
         both = rows & columns
         rows, columns = np.any(both, axis=1), np.any(both, axis=0)
