@@ -88,7 +88,10 @@ def test_workers_that_cannot_start_are_reported(tmp_path, monkeypatch):
 def test_a_users_cluster_is_used_watched_and_left_running(tmp_path, monkeypatch):
     shape = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": "1GB", "processes": False}
     where = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(**shape, **where, worker_dashboard_address="127.0.0.1:0") as client:
+    with (
+        dask.config.set({"distributed.worker.memory.pause": False}),  # It counts pytest's memory.
+        Client(**shape, **where, worker_dashboard_address="127.0.0.1:0") as client,
+    ):
         by_address = ClusterSettings(scheduler=client.scheduler.address)
         for settings, given in [(ClusterSettings(), client), (by_address, None)]:
             assert capacity(settings, given) == Capacity(2, 500_000_000)
