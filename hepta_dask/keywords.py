@@ -110,13 +110,14 @@ class EddiesOptions(ClusterOptions, total=False):
     fraction of the amplitude. Default: 0.05."""
     parting_prominence: float | None
     """An eddy with several cores stays one until a core stands out by more than this fraction of
-    the amplitude. With 0, it parts at the core prominence. Default: 0.4."""
+    the amplitude. With 0, it parts at the core prominence. Default: 0.25."""
     max_island: int | None
     """Contours pass over islands and holes of up to this many nodes. Default: 16."""
     min_cells: float | None
     """A contour must be larger than this many grid cells to count as an eddy's. Default: 0.0."""
     max_absence: int | None
-    """An eddy keeps its id if it has no contour for up to this many snapshots. Default: 4."""
+    """An eddy keeps its id if it has no contour, or only a remnant of one, for up to this many
+    snapshots. Default: 4."""
     contour_points: int | None
     """The number of points stored for each contour. Default: 32."""
     streamfunction: bool | None

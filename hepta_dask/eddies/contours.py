@@ -22,7 +22,7 @@ from hepta_dask.tracking.plan import Plan
 
 CONTOUR = "contour"
 
-REVISION = 2
+REVISION = 3
 """Raise this with any change to what a block stores, so that older results are computed again."""
 BLOCK_NODES = 2**23
 """A block has at most about this many nodes, which take a second, and BLOCK_STEPS steps."""

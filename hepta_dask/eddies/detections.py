@@ -28,7 +28,7 @@ class Detections(NamedTuple):
     """A POINT record for each of the contours' centres. One with no track has the track -1."""
     saddles: Records
     events: Records
-    """The events of the tracks since the snapshot before, if that is in the slab."""
+    """The events of the tracks since the snapshot before, unless this is the first."""
 
     @property
     def tracks(self) -> Integers:
@@ -46,11 +46,20 @@ def slab_of(plan: Plan, step: int) -> int:
     return min(bisect.bisect_left(plan.slabs, step, key=lambda it: it[-1]), len(plan.slabs) - 1)
 
 
-def read_detections(blocks: ContourBlocks, results: TaskResults, slab: int) -> Iterator[Detections]:
-    """Each snapshot of a slab in turn, beginning with the one that it shares."""
-    plan, steps = blocks.plan, blocks.plan.slabs[slab]
-    history = read_history(plan, results, slab)
+def slabs_between(plan: Plan, steps: range) -> range:
+    """The slabs that hold the intervals between some snapshots."""
+    return range(slab_of(plan, min(steps[0] + 1, steps[-1])), slab_of(plan, steps[-1]) + 1)
+
+
+def read_detections(
+    blocks: ContourBlocks, results: TaskResults, steps: range
+) -> Iterator[Detections]:
+    """Each of some snapshots in turn, for a task that needs the `slabs_between` them numbered."""
+    plan, slabs, last = blocks.plan, iter(slabs_between(blocks.plan, steps)), -1
     for step, (first_row, contours) in zip(steps, blocks.read(results, steps), strict=True):
+        if step > last:
+            slab = next(slabs)
+            history, last = read_history(plan, results, slab), plan.slabs[slab][-1]
         points = between(history.points, "step", step, step + 1)
         elliptic, tracked = points["kind"] == Kind.ELLIPTIC, contours.centres["tracked"]
         centres, saddles = points.compress(elliptic), points.compress(~elliptic)

@@ -71,10 +71,9 @@ def find_endpoints(
         bounded = np.flatnonzero(going_on & (here.polarity == polarity))
         partners[chosen] = pick(here.ids[bounded], find(saddle_ids[bounded], saddles[chosen]))
 
-    found = np.zeros(len(lost), ENDPOINT)
-    boundary = here.detections.contours.candidates["boundary"][here.candidates[lost]]
-    found["id"], found["partner"] = here.ids[lost], partners
-    found["cause"] = np.where(partners >= 0, EddyEnd.MERGE, np.where(exits >= 0, causes, boundary))
+    found = faded(here, lost)
+    found["cause"][exits >= 0] = causes[exits >= 0]
+    found["cause"][partners >= 0], found["partner"] = EddyEnd.MERGE, partners
     found["time"], found["saddle_id"] = here.time, saddle_ids[lost]
     bounding, folded = here.saddles[lost] >= 0, saddles >= 0
     for name in "xy":
@@ -83,6 +82,14 @@ def find_endpoints(
     found["saddle_id"][folded] = saddles[folded]
     for name in ("time", "x", "y"):
         found[name][folded] = events[name][exits[folded]]
+    return found
+
+
+def faded(here: StepEddies, lost: Integers) -> Records:
+    """ENDPOINT records for eddies that lose their contour to whatever bounds it."""
+    found = np.zeros(len(lost), ENDPOINT)
+    found["id"], found["partner"] = here.ids[lost], -1
+    found["cause"] = here.detections.contours.candidates["boundary"][here.candidates[lost]]
     return found
 
 

@@ -39,7 +39,8 @@ class EddyHistory:
         choices = read_choices(self._plan, results, steps)
         for choice, (_, found) in zip(choices, self._blocks.read(results, steps), strict=True):
             both = (unpack_all(found.contours, found.steps, which) for which in (EFFECTIVE, SPEED))
-            yield EddyOutlines(choice.ids, *(outlines[choice.candidates] for outlines in both))
+            ids, rows = choice.ids[choice.observed], choice.candidates[choice.observed]
+            yield EddyOutlines(ids, *(outlines[rows] for outlines in both))
 
     def assembled(self) -> list[Task]:
         """The tasks after which `part_sizes` and `part_rows` work."""

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask import store
-from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.arrays import Array, Booleans, Integers, Records
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.detections import own_steps, slab_of
 from hepta_dask.eddies.linking import LINKING, steps_in_reach
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task
-from hepta_dask.kernels.eddies.choice import EDDY, Links, choose_eddies
+from hepta_dask.kernels.eddies.choice import EDDY, Links, Verdicts, choose_eddies
 from hepta_dask.tracking.numbering import Numbering
 from hepta_dask.tracking.plan import Plan
 
@@ -35,6 +35,8 @@ _LIVING = np.dtype(
         ("origin", "i4"),  # The slab of that step.
         ("row", "i4"),  # Its last, counted back from the end of the slab's rows.
         ("centre", "i4"),
+        ("observed", "i4"),  # The step.
+        ("area", "f4"),
     ]
 )
 """An eddy that the next slab could continue. These are all that passes from slab to slab."""
@@ -45,6 +47,8 @@ class Choice(NamedTuple):
 
     candidates: Integers
     ids: Integers
+    observed: Booleans
+    """False for a remnant, which has no row in the output."""
     rivals: Records
     """The `row` among the candidates and the `centre`, where that is not the candidate's main."""
     first_new: int
@@ -79,9 +83,8 @@ def read_choices(plan: Plan, results: TaskResults, steps: range) -> Iterator[Cho
     """The eddies of each of some snapshots."""
     for slab in range(slab_of(plan, steps[0]), slab_of(plan, steps[-1]) + 1):
         stored, facts = results.load(IDENTIFY, slab // _slabs_in_task(plan))
-        numbers, edges, rivals, inherited = (
-            stored[f"{name} {slab}"] for name in ("numbers", "edges", "rivals", "inherited")
-        )
+        names = "numbers", "remnants", "edges", "rivals", "inherited"
+        numbers, remnants, edges, rivals, inherited = (stored[f"{name} {slab}"] for name in names)
         numbering = Numbering(inherited, facts[f"first_new {slab}"])
         for n, step in enumerate(own_steps(plan, slab)):
             if step in steps:
@@ -90,7 +93,8 @@ def read_choices(plan: Plan, results: TaskResults, steps: range) -> Iterator[Cho
                 ours = rivals[(rivals["row"] >= first) & (rivals["row"] < stop)]
                 ours["row"] -= first
                 ids = numbering.ids(numbers[first:stop][chosen])
-                yield Choice(chosen, ids, ours, numbering.first_new + int(born))
+                observed = ~np.isin(first + chosen, remnants)
+                yield Choice(chosen, ids, observed, ours, numbering.first_new + int(born))
 
 
 def read_totals(plan: Plan, results: TaskResults) -> EddyTotals:
@@ -132,26 +136,34 @@ def _pass_slab(
     """Add a slab to the totals. Return what to store of it, and the eddies that may go on."""
     steps, rows, entering = steps_in_reach(blocks, slab), links.snapshots["row"], len(living)
     first = own_steps(blocks.plan, slab).start - steps.start
-    eddies = np.empty(entering + len(links.parents), EDDY)
+    eddies = np.empty(entering + len(links.rows), EDDY)
     old = eddies[:entering]
     old["born"], old["row"] = living["born"] - steps.start, rows[first] - living["row"]
-    old["rows"], old["centre"] = 0, living["centre"]
-    numbers, kept = np.empty(len(links.parents), np.int32), np.empty(len(links.rivals), bool)
-    eddies = eddies[: choose_eddies(links, first, eddies, entering, numbers, kept)]
+    old["observed"], old["area"] = living["observed"] - steps.start, living["area"]
+    old["observations"], old["centre"] = 0, living["centre"]
+    numbers, remnants, kept = verdicts = Verdicts(
+        np.empty(len(links.rows), np.int32),
+        np.zeros(len(links.rows), bool),
+        np.empty(len(links.rivals), bool),
+    )
+    absence = blocks.settings.max_absence
+    eddies = eddies[: choose_eddies(links, first, absence, eddies, entering, verdicts)]
 
     numbering, new = Numbering(living["id"], int(totals.eddies.sum())), eddies[entering:]
-    np.add.at(totals.rows, living["origin"], old["rows"].astype(np.int64))
-    totals.eddies[slab], totals.rows[slab] = len(new), new["rows"].sum()
+    np.add.at(totals.rows, living["origin"], old["observations"].astype(np.int64))
+    totals.eddies[slab], totals.rows[slab] = len(new), new["observations"].sum()
     rivals = links.rivals.compress(kept)
     rivals["row"] -= rows[first]
     born = np.searchsorted(new["born"], np.arange(first, len(rows)))
     edges = np.stack([rows[first:] - rows[first], born], axis=1)
     found = {"numbers": numbers[rows[first] :], "edges": edges, "rivals": rivals}
+    found["remnants"] = np.flatnonzero(remnants[rows[first] :])
 
-    recent = rows[max(len(steps) - 1 - blocks.settings.max_absence, 0)]
+    recent = rows[max(len(steps) - 1 - absence, 0)]
     going_on = np.flatnonzero(eddies["row"] >= recent)
     eddies, leaving = eddies.take(going_on), np.empty(len(going_on), _LIVING)
     leaving["id"], leaving["centre"] = numbering.ids(going_on), eddies["centre"]
     leaving["born"], leaving["row"] = eddies["born"] + steps.start, rows[-1] - eddies["row"]
+    leaving["observed"], leaving["area"] = eddies["observed"] + steps.start, eddies["area"]
     leaving["origin"] = np.append(living["origin"], slab).take(going_on, mode="clip")
     return found | {"inherited": living["id"]}, leaving

@@ -16,13 +16,13 @@ import numpy as np
 from hepta_dask import store
 from hepta_dask.arrays import Array, Booleans, Floats, Integers, Records
 from hepta_dask.eddies.contours import ContourBlocks
-from hepta_dask.eddies.detections import own_steps, read_detections
+from hepta_dask.eddies.detections import Detections, own_steps, read_detections, slabs_between
 from hepta_dask.eddies.lookup import find, joined, pick
 from hepta_dask.eddies.snapshot import Contours
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task
-from hepta_dask.kernels.eddies.choice import LINK, RIVAL, SNAPSHOT, Links
-from hepta_dask.kernels.eddies.measure import EFFECTIVE, SPEED
+from hepta_dask.kernels.eddies.choice import LINK, RIVAL, ROW, SNAPSHOT, Links
+from hepta_dask.kernels.eddies.measure import EFFECTIVE, RESOLVED_CELLS, SPEED
 from hepta_dask.kernels.eddies.outline import unpack_all
 from hepta_dask.kernels.eddies.overlap import each_inside, points_inside
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
@@ -47,6 +47,8 @@ class _Shapes(NamedTuple):
 
     rows: Integers
     steps: Integers
+    tracks: Integers
+    """Of their main centres."""
     polarity: Array
     centres: Array
     outlines: Array
@@ -55,14 +57,31 @@ class _Shapes(NamedTuple):
     """Shape (candidates, 2), for the two contours."""
     radii: Array
     """The same: those of the circles of equal area."""
+    cells: Array
+    """The size of the grid's cells there."""
 
     def take(self, chosen: Array) -> "_Shapes":
         return _Shapes(*(values[chosen] for values in self))
 
 
+class _Pairs(NamedTuple):
+    """Candidates of two snapshots that might be linked."""
+
+    earlier: Integers
+    later: Integers
+    likeness: Floats
+    close: Booleans
+    """Whether the contours alone are enough for a link."""
+    by_track: Booleans
+
+
 def linking_stage(blocks: ContourBlocks) -> Stage:
     """The stage whose results are `choice.Links`."""
     plan = blocks.plan
+
+    def needs(slab: int) -> list[Task]:
+        steps = steps_in_reach(blocks, slab)
+        return [*(Task(STITCH, (it,)) for it in slabs_between(plan, steps)), *blocks.tasks(steps)]
 
     def inputs(slab: int) -> object:
         steps = steps_in_reach(blocks, slab)
@@ -73,7 +92,7 @@ def linking_stage(blocks: ContourBlocks) -> Stage:
         LINKING,
         (len(plan.slabs),),
         partial(_link_slab, blocks),
-        needs=lambda slab: [Task(STITCH, (slab,)), *blocks.tasks(steps_in_reach(blocks, slab))],
+        needs=needs,
         after=lambda slab: [numbered(slab)],
         inputs=inputs,
         seconds=8e-7 * plan.observations + 0.001 * len(plan.field.axis),
@@ -86,56 +105,57 @@ def steps_in_reach(blocks: ContourBlocks, slab: int) -> range:
     return range(max(steps.start - blocks.settings.max_absence, 0), steps.stop)
 
 
-def _with_tracks(
-    blocks: ContourBlocks, results: TaskResults, slab: int
-) -> Iterator[tuple[Contours, Integers]]:
-    """The snapshots in reach, with each centre's track. Tracks before the slab are not needed."""
-    if earlier := range(steps_in_reach(blocks, slab).start, blocks.plan.slabs[slab].start):
-        for _, contours in blocks.read(results, earlier):
-            yield contours, np.full(len(contours.centres), -1)
-    for detections in read_detections(blocks, results, slab):
-        yield detections.contours, detections.tracks
-
-
 def _link_slab(blocks: ContourBlocks, results: TaskResults, slab: int) -> store.Stored:
     steps, own = steps_in_reach(blocks, slab), own_steps(blocks.plan, slab)
     sizes = np.zeros((len(steps) + 1, 4), np.int64)
-    parents, mains, links, rivals = [], [], [np.empty(0, LINK)], [np.empty(0, RIVAL)]
+    rows, links, rivals = [], [np.empty(0, LINK)], [np.empty(0, RIVAL)]
     absent: deque[_Shapes] = deque(maxlen=blocks.settings.max_absence)
     last, row = None, 0
-    for n, (contours, tracks) in enumerate(_with_tracks(blocks, results, slab)):
-        step, candidates = steps[n], contours.candidates
-        new, inner = _shapes(contours, step, row)
-        if last is None or blocks.plan.field.axis.broken[step - 1]:
+    for n, here in enumerate(read_detections(blocks, results, steps)):
+        contours, (new, inner) = here.contours, _shapes(here, row)
+        if last is None or blocks.plan.field.axis.broken[here.step - 1]:
             absent.clear()
         else:
-            old, old_mains, old_tracks = last
-            onward = find(tracks, old_tracks[old_mains])
-            adjacent, vanished = _adjacent(blocks, old, new, _holders(contours, onward))
-            if step in own:
-                links.append(joined([adjacent, *_returns(blocks, absent, new)]))
-                rivals.append(_rivals(blocks, contours, inner, find(old_tracks, tracks), row))
+            old, old_tracks = last
+            adjacent, vanished = _adjacent(blocks, old, new, here)
+            if here.step in own:
+                links.append(joined([adjacent, *_returns(blocks, absent, new, here)]))
+                rivals.append(_rivals(blocks, contours, inner, find(old_tracks, here.tracks), row))
                 sizes[n + 1, 2:] = len(links[-1]), len(rivals[-1])
             absent.append(old.take(vanished))
-        parents.append(candidates["parent"].copy())
-        mains.append(candidates["centre"].copy())
-        sizes[n + 1, 0], sizes[n, 1] = len(candidates), np.count_nonzero(candidates["firm"])
-        last, row = (new, mains[-1], tracks), row + len(candidates)
+        rows.append(_rows(contours))
+        sizes[n + 1, 0], sizes[n, 1] = len(rows[-1]), np.count_nonzero(contours.candidates["firm"])
+        last, row = (new, here.tracks), row + len(rows[-1])
     sizes[:, [0, 2, 3]] = np.cumsum(sizes[:, [0, 2, 3]], axis=0)
-    table = Links(sizes.view(SNAPSHOT)[:, 0], *map(joined, (parents, mains, links, rivals)))
+    table = Links(sizes.view(SNAPSHOT)[:, 0], *map(joined, (rows, links, rivals)))
     return store.Stored(table._asdict(), {})
 
 
-def _shapes(contours: Contours, step: int, row: int) -> tuple[_Shapes, Array]:
+def _rows(contours: Contours) -> Records:
+    candidates, areas = contours.candidates, contours.contours["area"]
+    rows = np.empty(len(candidates), ROW)
+    rows["parent"], rows["centre"] = candidates["parent"], candidates["centre"]
+    rows["area"] = areas[:, SPEED]
+    rows["resolved"] = areas[:, EFFECTIVE] >= RESOLVED_CELLS * candidates["cell_area"]
+    return rows
+
+
+def _shapes(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
     """All the candidates of a snapshot, and their speed contours."""
-    centres = contours.centres.take(contours.candidates["centre"])
+    contours, mains = snapshot.contours, snapshot.contours.candidates["centre"]
     outer, inner = (unpack_all(contours.contours, contours.steps, n) for n in (EFFECTIVE, SPEED))
-    middles = np.stack([outline[:, 1:].mean(axis=1) for outline in (outer, inner)], axis=1)
-    radii = np.sqrt(contours.contours["area"] / np.pi)
-    rows, steps = row + np.arange(len(centres)), np.full(len(centres), step)
-    return _Shapes(
-        rows, steps, centres["polarity"], centres["position"], outer, middles, radii
-    ), inner
+    shapes = _Shapes(
+        rows=row + np.arange(len(mains)),
+        steps=np.full(len(mains), snapshot.step),
+        tracks=snapshot.tracks[mains],
+        polarity=contours.centres["polarity"][mains],
+        centres=contours.centres["position"][mains],
+        outlines=outer,
+        middles=np.stack([outline[:, 1:].mean(axis=1) for outline in (outer, inner)], axis=1),
+        radii=np.sqrt(contours.contours["area"] / np.pi),
+        cells=np.sqrt(contours.candidates["cell_area"]),
+    )
+    return shapes, inner
 
 
 def _holders(contours: Contours, centres: Integers) -> tuple[Integers, Integers]:
@@ -151,20 +171,13 @@ def _holders(contours: Contours, centres: Integers) -> tuple[Integers, Integers]
 
 
 def _adjacent(
-    blocks: ContourBlocks, old: _Shapes, new: _Shapes, followed: tuple[Integers, Integers]
+    blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections
 ) -> tuple[Records, Booleans]:
     """The links between neighbouring snapshots, and which earlier candidates have no clear heir.
 
     An heir is clear if each of the two is the other's likest, among those that they overlap.
     """
-    touching, vouched = _touching(blocks, old, new), followed[0] << 32 | followed[1]
-    keys = np.sort(np.concatenate([2 * touching, 2 * vouched + 1]))
-    firsts, lasts = (np.diff(keys >> 1, **{end: -1}) != 0 for end in ("prepend", "append"))
-    pairs, by_contour, by_track = keys[lasts] >> 1, keys[firsts] % 2 == 0, keys[lasts] % 2 == 1
-    earlier, later = pairs >> 32, pairs & 0xFFFFFFFF
-    likeness = _likeness(blocks, old, new, earlier, later)
-    close = by_contour & (likeness >= LEAST_LIKENESS)
-
+    pairs = earlier, later, likeness, close, by_track = _pairs(blocks, old, new, snapshot)
     best_of_old, best_of_new = np.zeros(len(old.rows)), np.zeros(len(new.rows))
     np.maximum.at(best_of_old, earlier, likeness * close)
     np.maximum.at(best_of_new, later, likeness * close)
@@ -173,35 +186,41 @@ def _adjacent(
     vanished[earlier[close & mutual]], inherited[later[close & mutual]] = False, True
 
     merging = vanished[earlier] & inherited[later]  # It may take over, if the other is a newcomer.
-    linked = (close | by_track | merging) & (old.polarity[earlier] == new.polarity[later])
-    weights = np.maximum(likeness, 1e-9) * np.where(by_track, TRACK_BONUS, 1.0)
-    return _links(old, new, earlier[linked], later[linked], weights[linked]), vanished
+    return _links(old, new, pairs, close | by_track | merging), vanished
 
 
-def _returns(blocks: ContourBlocks, absent: deque[_Shapes], new: _Shapes) -> Iterator[Records]:
+def _returns(
+    blocks: ContourBlocks, absent: deque[_Shapes], new: _Shapes, snapshot: Detections
+) -> Iterator[Records]:
     """The links from candidates that have been missing for a snapshot or more."""
     if absent:
         old = _Shapes(*map(np.concatenate, zip(*absent, strict=True)))
-        pairs = np.sort(_touching(blocks, old, new))
-        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
-        earlier, later = pairs >> 32, pairs & 0xFFFFFFFF
-        likeness = _likeness(blocks, old, new, earlier, later)
-        weights = likeness * ABSENCE_DISCOUNT ** (new.steps[later] - old.steps[earlier] - 1)
-        close = likeness >= LEAST_LIKENESS
-        yield _links(old, new, earlier[close], later[close], weights[close])
+        pairs = _pairs(blocks, old, new, snapshot)
+        yield _links(old, new, pairs, pairs.close | pairs.by_track)
 
 
-def _touching(blocks: ContourBlocks, old: _Shapes, new: _Shapes) -> Integers:
-    """The pairs in which a contour holds the other's centre, as earlier << 32 | later."""
+def _pairs(blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections) -> _Pairs:
+    """Those of one polarity in which a contour holds the other's centre, or its track."""
     left = points_inside(old.centres, new.outlines, blocks.periods)
     entered = points_inside(new.centres, old.outlines, blocks.periods)
-    return np.append(left[:, 0] << 32 | left[:, 1], entered[:, 1] << 32 | entered[:, 0])
+    touching = np.append(left[:, 0] << 32 | left[:, 1], entered[:, 1] << 32 | entered[:, 0])
+    followed, holders = _holders(snapshot.contours, find(snapshot.tracks, old.tracks))
+    keys = np.sort(np.concatenate([2 * touching, 2 * (followed << 32 | holders) + 1]))
+    keys = keys[old.polarity[keys >> 33] == new.polarity[keys >> 1 & 0xFFFFFFFF]]
+    firsts, lasts = (np.diff(keys >> 1, **{end: -1}) != 0 for end in ("prepend", "append"))
+    by_contour, by_track = keys[firsts] % 2 == 0, keys[lasts] % 2 == 1
+    earlier, later = keys[lasts] >> 33, keys[lasts] >> 1 & 0xFFFFFFFF
+    likeness = _likeness(blocks, old, new, earlier, later)
+    return _Pairs(earlier, later, likeness, by_contour & (likeness >= LEAST_LIKENESS), by_track)
 
 
 def _likeness(
     blocks: ContourBlocks, old: _Shapes, new: _Shapes, earlier: Integers, later: Integers
 ) -> Floats:
-    """From 0 to 1: the squared correlation of Gaussian bells of the contours' places and sizes."""
+    """From 0 to 1: the squared correlation of Gaussian bells of the contours' places and sizes.
+
+    Each bell is blurred by a cell, since the grid gives neither place nor size more finely.
+    """
     start = old.middles[earlier].astype(complex)
     moved = new.middles[later] - start
     east, north = (
@@ -211,21 +230,23 @@ def _likeness(
     if blocks.plan.field.grid.geographic:
         east = east * np.cos(np.radians(start.imag)) * METRES_PER_DEGREE
         north = north * METRES_PER_DEGREE
-    one, other = old.radii[earlier].astype(float), new.radii[later].astype(float)
+    one = np.hypot(old.radii[earlier], old.cells[earlier, None], dtype=float)
+    other = np.hypot(new.radii[later], new.cells[later, None], dtype=float)
     spread = one**2 + other**2
     each = (2 * one * other / spread) ** 2 * np.exp(-(east**2 + north**2) / spread)
-    both = SPEED_SHARE * each[:, SPEED] + (1 - SPEED_SHARE) * each[:, EFFECTIVE]
-    return both * (old.polarity[earlier] == new.polarity[later])
+    return SPEED_SHARE * each[:, SPEED] + (1 - SPEED_SHARE) * each[:, EFFECTIVE]
 
 
-def _links(
-    old: _Shapes, new: _Shapes, earlier: Integers, later: Integers, weights: Floats
-) -> Records:
-    """LINK records. Those between large eddies count for more."""
-    links = np.empty(len(weights), LINK)
+def _links(old: _Shapes, new: _Shapes, pairs: _Pairs, linked: Booleans) -> Records:
+    """LINK records for some of the pairs. Those between large eddies count for more."""
+    earlier, later = pairs.earlier[linked], pairs.later[linked]
+    links = np.empty(len(earlier), LINK)
     links["earlier"], links["later"] = old.rows[earlier], new.rows[later]
-    links["weight"] = weights * np.sqrt(
-        np.minimum(old.radii[earlier, SPEED], new.radii[later, SPEED])
+    links["weight"] = (
+        np.maximum(pairs.likeness[linked], 1e-9)
+        * np.where(pairs.by_track[linked], TRACK_BONUS, 1.0)
+        * ABSENCE_DISCOUNT ** (new.steps[later] - old.steps[earlier] - 1)
+        * np.sqrt(np.minimum(old.radii[earlier, SPEED], new.radii[later, SPEED]))
     )
     return links
 

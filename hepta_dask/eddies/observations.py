@@ -9,7 +9,14 @@ from hepta_dask import store
 from hepta_dask.arrays import Integers, Records
 from hepta_dask.eddies.contours import ContourBlocks
 from hepta_dask.eddies.detections import Detections, own_steps, read_detections
-from hepta_dask.eddies.endpoints import BACKWARD, ENDPOINT, FORWARD, StepEddies, find_endpoints
+from hepta_dask.eddies.endpoints import (
+    BACKWARD,
+    ENDPOINT,
+    FORWARD,
+    StepEddies,
+    faded,
+    find_endpoints,
+)
 from hepta_dask.eddies.identity import Choice, identified, read_choices
 from hepta_dask.eddies.lookup import find, joined, pick
 from hepta_dask.engine.results import TaskResults
@@ -81,12 +88,13 @@ def _assemble(blocks: ContourBlocks, results: TaskResults, slab: int) -> store.S
     choices = list(read_choices(plan, results, _steps_in_view(blocks, slab)))
     starts, ends, events = [np.empty(0, ENDPOINT)], [np.empty(0, ENDPOINT)], [np.empty(0, EVENT)]
     observations, ids, polarities, before = [], [], [], None
-    for n, detections in enumerate(read_detections(blocks, results, slab)):
+    for n, detections in enumerate(read_detections(blocks, results, plan.slabs[slab])):
         after = _step_eddies(float(axis.values[detections.step]), detections, choices[n])
         if detections.step in own_steps(plan, slab):
-            observations.append(_observations(after))
-            ids.append(after.ids)
-            polarities.append(after.polarity)
+            observed = choices[n].observed
+            observations.append(_observations(after).compress(observed))
+            ids.append(after.ids[observed])
+            polarities.append(after.polarity[observed])
         if before is not None:
             later = [choice.ids for choice in choices[n : n + 1 + blocks.settings.max_absence]]
             lost = np.flatnonzero(~np.isin(before.ids, np.concatenate(later)))
@@ -100,6 +108,8 @@ def _assemble(blocks: ContourBlocks, results: TaskResults, slab: int) -> store.S
             if axis.broken[detections.step - 1]:
                 starts[-1]["cause"] = ends[-1]["cause"] = EddyEnd.GAP
             events.append(_events(starts[-1], ends[-1]))
+        if detections.step == len(axis) - 1:
+            ends.append(faded(after, np.flatnonzero(~choices[n].observed)))
         before = after
 
     owners = np.concatenate(ids)

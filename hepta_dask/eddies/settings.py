@@ -16,7 +16,7 @@ class EddySettings(BaseModel):
         "by less than this fraction of the amplitude.",
     )
     parting_prominence: float = Field(
-        0.4,
+        0.25,
         ge=0.0,
         le=1.0,
         description="An eddy with several cores stays one until a core stands out by more than "
@@ -38,7 +38,8 @@ class EddySettings(BaseModel):
         4,
         ge=0,
         le=100,
-        description="An eddy keeps its id if it has no contour for up to this many snapshots.",
+        description="An eddy keeps its id if it has no contour, or only a remnant of one, for up "
+        "to this many snapshots.",
     )
     contour_points: int = Field(
         32, ge=8, le=512, description="The number of points stored for each contour."

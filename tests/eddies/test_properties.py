@@ -110,12 +110,13 @@ def test_contours_hold_their_own_centre_and_no_other_eddy(tmp_path):
 
 
 def test_a_single_core_changes_its_track_only_within_its_own_contours(shared_data, tmp_path):
-    built = build(shared_data / "globcurrent-agulhas-2002", tmp_path, reading={"end": "2002-03"})
+    built = build(shared_data / "globcurrent-agulhas-2002", tmp_path)
     table, eddies = built.table(), built.eddies
     centres = table[["lon", "lat"]].to_numpy()
     outer = np.stack([eddies.effective_contour_lon, eddies.effective_contour_lat], axis=-1)
     single = table.cores.rolling(2).max() == 1
-    changes = np.flatnonzero((table.id.diff() == 0) & (table.track_id.diff() != 0) & single)
+    next_day = (table.id.diff() == 0) & (table.step.diff() == 1)
+    changes = np.flatnonzero(next_day & (table.track_id.diff() != 0) & single)
     assert len(changes) > 100
     for n in changes:
         pairs = (outer[n], centres[n - 1]), (outer[n - 1], centres[n])

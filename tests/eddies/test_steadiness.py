@@ -6,7 +6,8 @@ import pytest
 from benchmarks import eddies as benchmark
 from benchmarks import water
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
-from hepta_dask.results.eddy_format import EddyEvent
+from hepta_dask.results.eddy_format import EddyEnd, EddyEvent
+from hepta_dask.tracking import planner
 from tests.eddies.oceans import CELL, build, hill, on_plane, story, turbulence
 
 MIDDLE = 30.2 + 20.3j
@@ -48,7 +49,7 @@ def test_two_eddies_stay_two_at_the_same_distance(tmp_path):
 @pytest.mark.parametrize("start", [7, 16])
 @pytest.mark.parametrize("threshold", ["core_prominence", "parting_prominence"])
 def test_hovering_at_a_threshold_gives_no_run_of_events(tmp_path, streamfunction, start, threshold):
-    distance = {"core_prominence": 9.4, "parting_prominence": 12.9}[threshold]
+    distance = {"core_prominence": 9.4, "parting_prominence": 11.4}[threshold]
     wander = 0.5 * np.sin(np.arange(30) / 2) + np.random.default_rng(0).normal(0, 0.2, 30)
     heights = pair([*np.linspace(start, distance, 5), *distance + wander])
     heights += 0.004 * turbulence(2, heights.shape) * np.minimum(heights / 0.1, 1)
@@ -95,6 +96,53 @@ def test_the_speed_contour_stays_on_its_peak_of_the_profile(tmp_path):
     )
     assert (inner < 5).all()
     assert (outer > 10).all()
+
+
+def in_a_current(slopes):
+    """A vortex of 4 cells, whose contours a current of 0.029 all but opens, and 0.04 opens."""
+    return np.concatenate(
+        [story(lambda _, z, s=s: hill(z, MIDDLE) + s * z.imag, 1) for s in slopes]
+    )
+
+
+@pytest.mark.parametrize(
+    ("days", "absence", "steps"),
+    [(2, 4, [0, 1, 4, 5]), (2, 0, [0, 1, 2, 3, 4, 5]), (4, 2, [0, 1, 4, 5, 6, 7])],
+)
+def test_a_remnant_counts_as_an_absence_and_no_longer(tmp_path, days, absence, steps):
+    heights = in_a_current([0.002] * 2 + [0.029] * days + [0.002] * 2)
+    eddies = on_plane(heights, tmp_path, max_absence=absence).eddies
+    assert eddies.rowsize.values.tolist() == [len(steps)]
+    assert eddies.step.values.tolist() == steps
+
+
+def test_a_small_eddy_is_no_remnant(tmp_path):
+    eddies = on_plane(in_a_current([0.029] * 3), tmp_path).eddies
+    assert eddies.rowsize.values.tolist() == [3]
+    assert (eddies.effective_area < 5 * CELL**2).all()
+
+
+def test_a_remnant_does_not_lengthen_an_absence(tmp_path):
+    heights = in_a_current([0.002, 0.029, 0.029, 0.04, 0.002])
+    assert on_plane(heights, tmp_path, max_absence=3).eddies.rowsize.values.tolist() == [2]
+    assert on_plane(heights, tmp_path, max_absence=2).eddies.rowsize.values.tolist() == [1, 1]
+
+
+def test_an_eddy_that_is_a_remnant_at_the_end_did_not_reach_it(tmp_path):
+    eddies = on_plane(in_a_current([0.002, 0.002, 0.029]), tmp_path).eddies
+    assert eddies.step.values.tolist() == [0, 1]
+    assert eddies.end_cause.values.tolist() == [EddyEnd.ABSORBED]
+
+
+@pytest.mark.parametrize("slab", [1, 8])
+def test_an_absent_eddy_returns_along_its_track(tmp_path, monkeypatch, slab):
+    monkeypatch.setattr(planner, "_slab_intervals", lambda *_: slab)
+
+    def moving(t, z):
+        return hill(z, MIDDLE + 10 * t, 3, 0.2 if t in (0, 1) else 0.12) + 0.02 * z.imag
+
+    built = on_plane(story(moving, 6), tmp_path, tile=(slab, 40, 60), min_cells=10)
+    assert built.table()[["id", "step"]].values.tolist() == [[0, 0], [0, 5]]
 
 
 def test_min_cells_leaves_out_small_contours(tmp_path):

@@ -4,11 +4,11 @@ It reads tables alone: all the geometry is in the weights of the links. Candidat
 their rows, which run on from one snapshot to the next.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.arrays import Array, Booleans, Integers, Records
 from hepta_dask.kernels.eddies.patch import at, put
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
@@ -18,15 +18,33 @@ NEWBORN_STANDING = 0.1
 """What they count for on its first snapshot."""
 NEWCOMER_AGE = 4
 """An eddy that is no older gets only the candidates that no older one is left to take."""
+REMNANT_SHARE = 0.25
+"""An unresolved contour with less than this part of its eddy's last area does not measure it."""
 _PRECEDENCE = np.float32(2.0**60)
 
 SNAPSHOT = np.dtype([("row", "i8"), ("firm", "i8"), ("link", "i8"), ("rival", "i8")])
 """Where a snapshot begins in each table, and how many of its candidates are firm."""
+ROW = np.dtype(
+    [
+        ("parent", "i4"),  # Among the candidates of its snapshot.
+        ("centre", "i4"),  # The main one, among the centres of its snapshot.
+        ("area", "f4"),  # Inside the speed contour.
+        ("resolved", "?"),
+    ]
+)
 LINK = np.dtype([("earlier", "i4"), ("later", "i4"), ("weight", "f4")])
 RIVAL = np.dtype([("row", "i4"), ("centre", "i4"), ("before", "i4")])
 """A lesser centre inside a speed contour, and the centre that its track was a snapshot earlier."""
-EDDY = np.dtype([("born", "i4"), ("row", "i4"), ("rows", "i4"), ("centre", "i4")])
-"""Its first snapshot, its last row, its rows so far, and its last centre."""
+EDDY = np.dtype(
+    [
+        ("born", "i4"),  # The snapshot.
+        ("row", "i4"),  # Its last, which may be a remnant.
+        ("centre", "i4"),  # On that row.
+        ("observations", "i4"),  # Its rows so far that are not remnants.
+        ("observed", "i4"),  # The snapshot of the last of those.
+        ("area", "f4"),  # Then.
+    ]
+)
 
 
 class Links(NamedTuple):
@@ -34,36 +52,49 @@ class Links(NamedTuple):
 
     snapshots: Records
     """SNAPSHOT records, with one more at the end."""
-    parents: Array
-    """Of each row, among the candidates of its snapshot."""
-    centres: Array
-    """The main centre of each row, among the centres of its snapshot."""
+    rows: Records
+    """A ROW record for each candidate."""
     links: Records
     """LINK records, by the snapshot of the later row."""
     rivals: Records
 
 
+class Verdicts(NamedTuple):
+    """What the pass decides."""
+
+    numbers: Array
+    """The eddy of each row, or -1."""
+    remnants: Booleans
+    """Whether a row only carries its eddy's id on, and is no observation."""
+    kept: Booleans
+    """Whether each rival is its eddy's centre."""
+
+
 @kernel
 def choose_eddies(
-    table: Links, first: int, eddies: Records, count: int, numbers: Array, kept: Array
+    table: Links, first: int, max_absence: int, eddies: Records, count: int, verdicts: Verdicts
 ) -> int:
     """Go through the snapshots from `first` on. Return the number of `eddies` by then.
 
-    The first `count` of these EDDY records came in from before. `numbers` gets the eddy of each
-    row, or -1, and `kept` whether each rival is its eddy's centre.
+    The first `count` of these EDDY records came in from before.
     """
-    snapshots, parents, centres, links, rivals = table
-    standing = np.zeros(len(parents), np.float32)  # 0 but on each eddy's last row.
+    (snapshots, rows, links, rivals), (numbers, remnants, kept) = table, verdicts
+    standing = np.zeros(len(rows), np.float32)  # 0 but on each eddy's last row.
     for number in range(count):
         row, seen = eddies[number]["row"], first - 1
         while snapshots[seen]["row"] > row:
             seen -= 1
         numbers[row], standing[row] = number, _standing(seen - eddies[number]["born"])
-    claims = np.zeros(len(parents), np.int64)
+        remnants[row] = eddies[number]["observed"] < seen
+    claims = np.zeros(len(rows), np.int64)
     for step in range(first, len(snapshots) - 1):
         here, after = snapshots[step], snapshots[step + 1]
         start, ours = here["row"], links[here["link"] : after["link"]]
-        chosen = _choose(parents[start : after["row"]], here["firm"], start, ours, standing)
+        for link in ours:
+            row = link["earlier"]
+            if at(remnants, row) and step - eddies[numbers[row]]["observed"] > max_absence + 1:
+                standing[row] = 0.0
+        chosen = _choose(rows[start : after["row"]], here["firm"], start, ours, standing)
         previous = _match(chosen, start, ours, standing, claims)
         for n in range(here["rival"], after["rival"]):
             earlier = previous[rivals[n]["row"] - start]
@@ -77,8 +108,13 @@ def choose_eddies(
             number = at(numbers, earlier) if earlier >= 0 else count
             eddy = at(eddies, number)
             if earlier < 0:
-                eddy["born"], eddy["rows"], count = step, 0, count + 1
-            eddy["row"], eddy["rows"], eddy["centre"] = row, eddy["rows"] + 1, at(centres, row)
+                eddy["born"], eddy["observations"], eddy["area"], count = step, 0, 0.0, count + 1
+            eddy["row"], eddy["centre"] = row, at(rows, row)["centre"]
+            if _is_remnant(at(rows, row), eddy) and step - eddy["observed"] <= max_absence:
+                put(remnants, row, True)
+            else:
+                eddy["observed"], eddy["area"] = step, at(rows, row)["area"]
+                eddy["observations"] += 1
             put(numbers, row, number)
             put(standing, row, _standing(step - eddy["born"]))
         for n in range(here["rival"], after["rival"]):
@@ -93,12 +129,17 @@ def _standing(age: int) -> float:
 
 
 @inline_kernel
-def _choose(parents: Array, firm: int, start: int, links: Records, standing: Array) -> Array:
+def _is_remnant(row: Any, eddy: Any) -> bool:
+    return not row["resolved"] and row["area"] < REMNANT_SHARE * eddy["area"]
+
+
+@inline_kernel
+def _choose(rows: Records, firm: int, start: int, links: Records, standing: Array) -> Array:
     """The candidates, none inside another, whose best links add up to the most.
 
     A candidate that is not firm is chosen only if it does better than those inside it.
     """
-    size = len(parents)
+    size = len(rows)
     own, inside = np.zeros(size, np.float32), np.zeros(size + 1, np.float32)
     for link in links:
         score = link["weight"] * at(standing, link["earlier"])
@@ -106,10 +147,10 @@ def _choose(parents: Array, firm: int, start: int, links: Records, standing: Arr
     chosen, covered = np.empty(size, np.bool_), np.zeros(size + 1, np.bool_)
     for n in range(size):  # The parent -1 is the spare last place.
         chosen[n] = (n < firm) | (own[n] > inside[n])
-        if parents[n] >= 0:
-            inside[parents[n]] += max(own[n], inside[n])
+        if rows[n]["parent"] >= 0:
+            inside[rows[n]["parent"]] += max(own[n], inside[n])
     for n in range(size - 1, -1, -1):
-        hidden = covered[parents[n]]
+        hidden = covered[rows[n]["parent"]]
         covered[n], chosen[n] = hidden | chosen[n], chosen[n] & ~hidden
     return chosen
 

@@ -50,6 +50,7 @@ CANDIDATE = np.dtype(
         ("cores", "i2"),
         ("boundary", "i1"),
         ("firm", "?"),  # Whether it is an eddy on this snapshot's evidence alone.
+        ("cell_area", "f4"),  # Of the grid at its summit.
         ("amplitude", "f4"),
         ("speed", "f4"),
         ("ellipticity", "f4"),
@@ -93,7 +94,8 @@ def measure(
     _describe(patch, centre, outermost, edge, contours[row, EFFECTIVE], steps[row, EFFECTIVE])
     records[row]["amplitude"] = _summit_level(patch, rim["summit"]) - edge
     records[row]["boundary"] = rim["limit"]
-    innermost, least_area = 0, RESOLVED_CELLS * cell_area(patch, rim["summit"])
+    records[row]["cell_area"] = cell = cell_area(patch, rim["summit"])
+    innermost, least_area = 0, RESOLVED_CELLS * cell
     trace_profile(patch, rim, outermost, least_area)
     while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
         innermost += 1
