@@ -46,7 +46,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "line": (Line, "stored_at periodic first cycle margin"),
     "metric": (Metric, "to_next_column shrinkage to_next_row"),
     "index": (Index, "stamps holders files positions levels times"),
-    "stamp": (Stamp, "source version content status reversed_along steps values"),
+    "stamp": (Stamp, "source version content status reversed_along steps values headers"),
     "clock": (Clock, "units calendar from_names scale counted offset prefer"),
     "count": (Count, "first step numbers"),
     "schema": (

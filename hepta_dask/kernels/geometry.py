@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hepta_dask.arrays import Floats
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 EARTH_RADIUS = 6_371_000.0
 METRES_PER_DEGREE = math.radians(EARTH_RADIUS)
@@ -46,7 +46,7 @@ def locate(mesh: Mesh, row: int, column: int, x: float, y: float) -> Place:
     return Place(at_x, at_y, width, 0.0, 0.0, height)
 
 
-@kernel
+@leaf_kernel
 def _locate_curvilinear(
     node_x: Floats, node_y: Floats, geographic: bool, row: int, column: int, x: float, y: float
 ) -> Place:
@@ -73,7 +73,7 @@ def _locate_curvilinear(
     )
 
 
-@kernel
+@leaf_kernel
 def _vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
     if not geographic:
         return x, y, 0.0
@@ -81,7 +81,7 @@ def _vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
     return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
 
 
-@kernel
+@leaf_kernel
 def _bilinear(
     a: float, b: float, c: float, d: float, x: float, y: float
 ) -> tuple[float, float, float]:
@@ -99,7 +99,7 @@ def nearest_image(difference: float, period: float) -> float:
     return difference
 
 
-@kernel
+@leaf_kernel
 def great_circle(lon0: float, lat0: float, lon1: float, lat1: float) -> float:
     """Metres between two positions in degrees, by the haversine formula."""
     north = math.sin(0.5 * math.radians(lat1 - lat0))

@@ -1,7 +1,7 @@
 """netCDF-3 and netCDF-4 files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +13,7 @@ from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable, reading
 from hepta_dask.field.containers.chunks import ChunkReader, is_worth_it
 from hepta_dask.field.containers.classic import declared_size
+from hepta_dask.field.containers.headers import Header, Headers
 from hepta_dask.locks import NETCDF_LOCK
 
 _HDF5 = b"\x89HDF"
@@ -25,65 +26,108 @@ _OTHER_FORMATS = {
 }
 
 
+class _File(Mapping[str, StoredVariable]):
+    """A file's variables. The library opens it only when it has to, and only if it is whole."""
+
+    def __init__(self, path: str, headers: Headers) -> None:
+        self.path, self.direct = path, ChunkReader(path)
+        self._headers = headers
+        self._variables: dict[str, StoredVariable] = {}
+
+    @cached_property
+    def dataset(self) -> Any:
+        import netCDF4
+
+        with reading(self.path, "the file"):
+            _check_whole(self.path)
+            with NETCDF_LOCK:
+                return netCDF4.Dataset(self.path)
+
+    def __getitem__(self, name: str) -> StoredVariable:
+        if name not in self._variables:
+            if name not in self._headers and name not in self.dataset.variables:
+                raise KeyError(name)
+            self._variables[name] = _NetcdfVariable(self, name, self._headers.get(name))
+        return self._variables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.dataset.variables)
+
+    def __len__(self) -> int:
+        return len(self.dataset.variables)
+
+    def attributes(self) -> Mapping[str, Any]:
+        dataset = self.dataset
+        with reading(self.path, "the global attributes"), NETCDF_LOCK:
+            return dict(dataset.__dict__)
+
+    def close(self) -> None:
+        self.direct.close()
+        if "dataset" in vars(self):
+            with NETCDF_LOCK:
+                self.dataset.close()
+
+
 class _NetcdfVariable(StoredVariable):
-    def __init__(self, source: str, name: str, stored: Any, direct: ChunkReader) -> None:
-        super().__init__(source, name)
-        self._stored, self._direct = stored, direct
+    def __init__(self, file: _File, name: str, header: Header | None) -> None:
+        super().__init__(file.path, name)
+        self._file = file
+        if header:
+            vars(self).update(header._asdict())  # In place of the cached properties.
+
+    @property
+    def _stored(self) -> Any:
+        return self._file.dataset.variables[self.name]
 
     @cached_property
     def sizes(self) -> dict[str, int]:
+        stored = self._stored
         with NETCDF_LOCK:
-            return dict(zip(self._stored.dimensions, self._stored.shape, strict=True))
+            return dict(zip(stored.dimensions, stored.shape, strict=True))
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(self._stored.dtype)
 
     @cached_property
     def chunks(self) -> dict[str, int]:
+        stored = self._stored
         with NETCDF_LOCK:
-            extents = self._stored.chunking()
+            extents = stored.chunking()
         return dict(zip(self.sizes, extents, strict=False)) if isinstance(extents, list) else {}
 
     def _attributes(self) -> Mapping[str, Any]:
+        stored = self._stored
         with NETCDF_LOCK:
-            return dict(self._stored.__dict__)
+            return dict(stored.__dict__)
 
     def _read(self, index: tuple[int | slice, ...]) -> Array:
         if self.numeric and is_worth_it(list(self.chunks.values()), self.dtype.itemsize, index):
-            values = self._direct.read(self.name, tuple(self.sizes.values()), index)
+            values = self._file.direct.read(self.name, tuple(self.sizes.values()), index)
             if values is not None:
                 return values
+        stored = self._stored
         with NETCDF_LOCK:
-            self._stored.set_auto_maskandscale(False)
-            self._stored.set_auto_chartostring(False)
-            return self._stored[index or ...]
+            stored.set_auto_maskandscale(False)
+            stored.set_auto_chartostring(False)
+            return stored[index or ...]
 
 
 def open_netcdf(path: str) -> Container:
-    """Open a file, once it is known to be whole."""
-    import netCDF4
+    """Open a file."""
+    file = _File(path, {})
+    return Container(path, file, file.close, file.attributes, tuple(file.dataset.groups))
 
-    with reading(path, "the file"):
-        _check_whole(path)
-        with NETCDF_LOCK:
-            dataset = netCDF4.Dataset(path)
 
-    direct = ChunkReader(path)
+def open_with_headers(path: str, headers: Headers) -> Container:
+    """Open a file that is known to have these headers, so that the library may never be needed."""
+    file = _File(path, headers)
+    return Container(path, file, file.close, file.attributes)
 
-    def close() -> None:
-        direct.close()
-        with NETCDF_LOCK:
-            dataset.close()
 
-    def attributes() -> Mapping[str, Any]:
-        with reading(path, "the global attributes"), NETCDF_LOCK:
-            return dict(dataset.__dict__)
-
-    variables = {
-        name: _NetcdfVariable(path, name, it, direct) for name, it in dataset.variables.items()
-    }
-    return Container(path, variables, close, attributes, tuple(dataset.groups))
+def is_chunked_netcdf(variable: StoredVariable | None) -> bool:
+    """Whether `open_with_headers` could save anything."""
+    return isinstance(variable, _NetcdfVariable) and bool(variable.chunks)
 
 
 def _check_whole(path: str) -> None:

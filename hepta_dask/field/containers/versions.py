@@ -39,6 +39,8 @@ class Stamp(NamedTuple):
     """For a Zarr store, one for each snapshot, whose version counts in place of the store's."""
     values: str = ""
     """For one of those whose chunk is not yet full, a digest of its numbers."""
+    headers: str = ""
+    """For a netCDF file of chunked variables, the `digest_of_headers` those that are read."""
 
     def version_at(self, position: int) -> str:
         return self.steps[position].version if self.steps else self.version

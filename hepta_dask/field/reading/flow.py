@@ -11,7 +11,8 @@ import numpy as np
 from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.field.base import Snapshot
 from hepta_dask.field.containers.sources import Datasets
-from hepta_dask.field.reading.stored import OpenFiles, PartReader
+from hepta_dask.field.reading.open_files import OpenFiles
+from hepta_dask.field.reading.stored import PartReader
 from hepta_dask.field.reading.vertical import Values, at_targets
 from hepta_dask.field.recipe import Metric, Part, Recipe, Terrain
 from hepta_dask.field.series.index import Index
@@ -86,7 +87,8 @@ class FlowReader:
 
     def stored(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
         """Yield roles on the nodes, with NaN where they are missing or a mask says land."""
-        with closing(OpenFiles(self.datasets)) as files:
+        names = [part.name for part in self.recipe.parts.values()]
+        with closing(OpenFiles(self.datasets, names)) as files:
             if self.recipe.terrain:
                 yield from self._interpolated(roles, steps, window, files, self.recipe.terrain)
             else:

@@ -8,9 +8,9 @@ import numpy as np
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import ReadError
 from hepta_dask.field.containers.base import Container, StoredVariable
-from hepta_dask.field.containers.sources import Datasets, open_source
 from hepta_dask.field.conventions.names import sign_of
 from hepta_dask.field.conventions.packing import Encoding, encoding_of, si_factor
+from hepta_dask.field.reading.open_files import OpenFiles
 from hepta_dask.field.recipe import Part, Recipe
 from hepta_dask.field.series.index import Index
 from hepta_dask.field.units import are_same_units
@@ -20,27 +20,6 @@ MOST_BLOCK_BYTES = 128 * 2**20
 """The most of one variable that is held, however many steps its chunks span."""
 _LEAST_BLOCK_BYTES = 2 * 2**20
 """Small windows are read several steps at a time, up to this."""
-
-
-class OpenFiles:
-    """One open file for each holder, shared by holders that are in the same file."""
-
-    def __init__(self, datasets: Datasets) -> None:
-        self._datasets = datasets
-        self._held: dict[str, Container] = {}
-
-    def get(self, holder: str, source: str) -> Container:
-        old = self._held.get(holder)
-        shared = [container for container in self._held.values() if container.source == source]
-        self._held[holder] = shared[0] if shared else open_source(source, self._datasets)
-        if old and not any(container is old for container in self._held.values()):
-            old.close()
-        return self._held[holder]
-
-    def close(self) -> None:
-        for container in {it.source: it for it in self._held.values()}.values():
-            container.close()
-        self._held.clear()
 
 
 class _Cut(NamedTuple):
@@ -84,7 +63,7 @@ class PartReader:
         while done < len(steps):
             step = steps[done]
             stamp = index.stamps[index.files[row, step]]
-            container = files.get(self._part.holder, stamp.source)
+            container = files.get(self._part.holder, stamp)
             variable = self._variable(container, self._part)
             if self._data:
                 sizes = self._variable(container, self._data).sizes

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.containers.headers import digest_of_headers, headers_of
+from hepta_dask.field.containers.netcdf import is_chunked_netcdf
 from hepta_dask.field.containers.sources import Datasets, open_source, stamp_of
 from hepta_dask.field.containers.versions import Stamp
 from hepta_dask.field.conventions.dating import Dater
@@ -76,13 +78,19 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
             bytes_read = max(bytes_read, len(times[role].values) * nodes * variable.dtype.itemsize)
             for position in request.snapshots[source] if request.snapshots else ():
                 digests += (_digest(variable, along, position, expected, grid.reversed_along),)
+        headers = _headers(container, [expected.name for expected in request.schemas.values()])
     stamp = Stamp(source)
     wanted = any(may_reach(it, request.start, request.end) for it in shared.values())
     if wanted and not request.snapshots:
         stamp = stamp_of(source, names_read(request.schemas), time, bytes_read, datasets)
-    return FileMetadata(
-        stamp._replace(reversed_along=grid.reversed_along), times, mismatch, digests
-    )
+    stamp = stamp._replace(reversed_along=grid.reversed_along, headers=headers)
+    return FileMetadata(stamp, times, mismatch, digests)
+
+
+def _headers(container: Container, names: list[str]) -> str:
+    if not any(map(is_chunked_netcdf, map(container.variables.get, names))):
+        return ""
+    return digest_of_headers(headers_of(container, names))
 
 
 def _snapshot_dimensions(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats, Integers
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 
 class Unpacking(NamedTuple):
@@ -28,7 +28,7 @@ def decode(stored: Array, rows: Integers, columns: Integers, packing: Unpacking)
     return values
 
 
-@kernel
+@leaf_kernel
 def _decode(
     stored: Array, rows: Integers, columns: Integers, packing: Unpacking, values: Floats
 ) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hepta_dask.arrays import Array
-from hepta_dask.kernels.jit import kernel
+from hepta_dask.kernels.jit import leaf_kernel
 
 
 def unshuffle(planes: Array, first: int, stop: int) -> Array:
@@ -14,7 +14,7 @@ def unshuffle(planes: Array, first: int, stop: int) -> Array:
     return values
 
 
-@kernel
+@leaf_kernel
 def _unshuffle(planes: Array, first: int, stop: int, values: Array) -> None:
     """With the size known to the compiler, a loop becomes vector instructions."""
     size = len(planes)

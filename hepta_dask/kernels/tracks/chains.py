@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hepta_dask.arrays import Floats, Integers, Records
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.observe import OBSERVATION, blend_drift
 
 STORED_ROW = np.dtype([(name, OBSERVATION[name]) for name in (OBSERVATION.names or ())[1:]])
@@ -92,7 +92,7 @@ def _append(source: Records, kept: Integers, stop: int, n: int, ends: bool) -> i
     return stop
 
 
-@kernel
+@leaf_kernel
 def strip_times(rows: Records, stored: Records, between: Floats) -> int:
     """Turn OBSERVATION records into STORED_ROWs. Return how many times `between` has got."""
     count = 0
@@ -104,7 +104,7 @@ def strip_times(rows: Records, stored: Records, between: Floats) -> int:
     return count
 
 
-@kernel
+@leaf_kernel
 def copy_runs(
     stored: Records, between: Floats, times: Floats, runs: Integers, rows: Records
 ) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hepta_dask.arrays import Array, Floats, Records
 from hepta_dask.categories import PointType
 from hepta_dask.kernels.geometry import great_circle, nearest_image
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.observe import AT_FOLD, BETWEEN
 
 CENTRE_TOLERANCE = 1e-3
@@ -57,7 +57,7 @@ def _point_type(kind: int, growth: float, frequency: float) -> int:
     return PointType.STABLE_FOCUS.value if growth < 0.0 else PointType.UNSTABLE_FOCUS.value
 
 
-@kernel
+@leaf_kernel
 def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> None:
     """The eigenvalues are (divergence ± √(strain² - vorticity²)) / 2.
 
@@ -86,7 +86,7 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
         out.drift_u[n], out.drift_v[n] = row["drift_u"], row["drift_v"]
 
 
-@kernel
+@leaf_kernel
 def _find_directions(rows: Records, out: Columns) -> None:
     """A saddle's eigenvectors, as angles in [0, π) anticlockwise from east.
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hepta_dask.arrays import Floats, Records
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import (
     Face,
     face_between,
@@ -99,7 +99,7 @@ def sweep(terminals: Records, first: int, stop: int) -> bool:
     return elliptic < 0 and hyperbolic < 0
 
 
-@kernel
+@leaf_kernel
 def _add_folds(cube: Cube, roots: Floats, terminals: Records, stop: int) -> int:
     """Append an elliptic and a hyperbolic terminal for each fold, and return the new end."""
     quartic = discriminant(cube.lower, cube.upper)

@@ -7,7 +7,7 @@ most one zero of each index. The faces of a space-time cube are all of this form
 import math
 from typing import NamedTuple
 
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 RESIDUAL = 1e-12
 """The speed at a well-computed zero, at most, as a fraction of the speeds at the corners."""
@@ -88,7 +88,7 @@ def scale(face: Face) -> float:
     return speed(face.w00) + speed(face.w10) + speed(face.w01) + speed(face.w11)
 
 
-@kernel
+@leaf_kernel
 def _product_error(p: float, q: float) -> float:
     """What rounding took from p·q, exactly (Dekker's product)."""
     splitter = 2.0**27 + 1.0
@@ -154,14 +154,14 @@ def _margin(x: float, y: float) -> float:
     return 0.5 - max(abs(x - 0.5), abs(y - 0.5))
 
 
-@kernel
+@leaf_kernel
 def _slowest(p: complex, q: complex) -> float:
     """The fraction of the way from p to q at which the speed is least."""
     step = q - p
     return _clamp(-(p.real * step.real + p.imag * step.imag) / (step.real**2 + step.imag**2))
 
 
-@kernel
+@leaf_kernel
 def _polish(face: Face, x: float, y: float) -> Zero:
     """The slowest position in line with (x, y) or on an edge.
 
@@ -226,7 +226,7 @@ def solve(face: Face) -> tuple[Zero, Zero]:
     return none, none
 
 
-@kernel
+@leaf_kernel
 def is_zero(face: Face, x: float, y: float) -> bool:
     """Whether a computed root is real, and not made by rounding on a degenerate face."""
     return speed(velocity(face, x, y)) <= 1e3 * RESIDUAL * scale(face)

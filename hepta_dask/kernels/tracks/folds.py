@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hepta_dask.arrays import Floats
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, Zero, equations, face_between, is_zero, wedge
 
 Bernstein = tuple[float, float, float]
@@ -104,7 +104,7 @@ def _derivative(p: Quartic) -> Quartic:
     return Quartic(p.c1, 2.0 * p.c2, 3.0 * p.c3, 4.0 * p.c4, 0.0)
 
 
-@kernel
+@leaf_kernel
 def _bracketed_root(p: Quartic, low: float, high: float, tolerance: float) -> float:
     """Newton's method, which bisects whenever a step would leave the bracket."""
     slope = _derivative(p)
@@ -142,7 +142,7 @@ def find_sign_changes(quartic: Quartic, roots: Floats) -> int:
     return count
 
 
-@kernel
+@leaf_kernel
 def fold_at(lower: Face, upper: Face, tau: float) -> Zero:
     """The double root at a time when the discriminant vanishes, if it is in the cell."""
     face = face_between(lower, upper, tau)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.arrays import Array, Records
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, link_cube
 from hepta_dask.kernels.tracks.face import speed
 from hepta_dask.kernels.tracks.keys import Origin, Site, make_key, snapshot_key
@@ -42,7 +42,6 @@ class Tally(NamedTuple):
     ruled: int
 
 
-@kernel
 def link_interval(
     lower: Layer,
     upper: Layer,
@@ -58,9 +57,23 @@ def link_interval(
     the lower and upper layer.
     """
     cells = list_candidates(lower.signs, upper.signs, ALL_SIGNS)
-    corners = np.zeros(CORNER_VALUES)
-    verdicts, busy = np.empty(BATCH, np.int64), np.empty(BATCH, np.int64)
-    roots, recent = np.empty(5), np.zeros(_MEMORY, np.int32)
+    batch = np.zeros(CORNER_VALUES), np.empty(BATCH, np.int64), np.empty(BATCH, np.int64)
+    scratch = *batch, np.empty(5), np.zeros(_MEMORY, np.int32)
+    outputs = terminals, walls, departures, arrivals
+    return Tally(*_link_cubes(lower, upper, origin, cells, scratch, outputs))
+
+
+@leaf_kernel
+def _link_cubes(
+    lower: Layer,
+    upper: Layer,
+    origin: Origin,
+    cells: Array,
+    scratch: tuple[Array, ...],
+    outputs: tuple[Array, ...],
+) -> tuple[int, int, int]:
+    corners, verdicts, busy, roots, recent = scratch
+    terminals, walls, departures, arrivals = outputs
     later = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
     count = wall_count = ruled = below = above = 0
     for start in range(0, len(cells), BATCH):
@@ -68,7 +81,7 @@ def link_interval(
         for turn in range(screen(lower, upper, batch, corners, verdicts, busy)):
             _prefetch_cubes(lower, upper, cells, start + BATCH + 3 * turn)
             if max(count, wall_count) + MOST_PER_CUBE > len(terminals):
-                return Tally(-1, 0, 0)
+                return -1, 0, 0
             n, first = busy[turn], count
             row, column = int(batch[n, 0]), int(batch[n, 1])
             faces = stored_face(corners, n, 0), stored_face(corners, n, 1)
@@ -89,7 +102,7 @@ def link_interval(
             for own in range(first, count):
                 terminals[own]["row"], terminals[own]["column"] = row, column
                 _join_neighbour(terminals, own, recent)
-    return Tally(count, wall_count, ruled)
+    return count, wall_count, ruled
 
 
 @inline_kernel
@@ -129,7 +142,7 @@ def _add_zeros(
     return stop, cursor
 
 
-@kernel
+@leaf_kernel
 def _add_walls(cube: Cube, scratch: Records, walls: Records, count: int) -> int:
     lasting = True
     for corner in range(4):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.arrays import Records
 from hepta_dask.kernels.geometry import Mesh, Place, locate
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, gradient, velocity, wedge
 from hepta_dask.kernels.tracks.keys import Origin
 from hepta_dask.kernels.tracks.points import Layer, cell_face
@@ -90,7 +90,7 @@ def blend_drift(observation: Any, east: float, north: float) -> None:
         observation["drift_v"] = 0.5 * (np.float64(observation["drift_v"]) + north32)
 
 
-@kernel
+@leaf_kernel
 def observe_snapshot(
     layer: Layer,
     mesh: Mesh,

@@ -6,7 +6,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Records
 from hepta_dask.kernels.geometry import Mesh
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import face_between, velocity
 from hepta_dask.kernels.tracks.keys import Origin, snapshot_key
 from hepta_dask.kernels.tracks.observe import AT_FOLD, BETWEEN, blend_drift, drift, observe
@@ -30,7 +30,7 @@ def _begin(piece: Any, key: int, kind: int) -> None:
     piece["start_key"], piece["kind"], piece["rows"] = key, kind, 0
 
 
-@kernel
+@leaf_kernel
 def follow_links(
     terminals: Records,
     owners: Array,
@@ -66,7 +66,7 @@ def follow_links(
     return piece_count, stop_count
 
 
-@kernel
+@leaf_kernel
 def claim_zeros(
     zeros: Records, origin: Origin, owners: Array, pieces: Records, piece_count: int
 ) -> int:
@@ -82,7 +82,7 @@ def claim_zeros(
     return piece_count
 
 
-@kernel
+@leaf_kernel
 def observe_stops(
     terminals: Records,
     stops: Array,
@@ -109,7 +109,7 @@ def observe_stops(
             blend_drift(observation, own.real, own.imag)
 
 
-@kernel
+@leaf_kernel
 def deal_rows(observations: Records, owners: Array, cursors: Array, rows: Records) -> None:
     """Append each observation to its owner's part of `rows`, which `cursors` points into."""
     for n in range(len(owners)):

@@ -7,7 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hepta_dask.arrays import Array, Floats, Records
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, solve, surrounds_zero
 from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell
 
@@ -66,14 +66,14 @@ def cell_face(u: Floats, v: Floats, epsilon: float, row: int, column: int) -> Fa
     )
 
 
-@kernel
+@leaf_kernel
 def _mark_nodes(u: Floats, v: Floats, epsilon: float, marks: Array) -> None:
     for i in range(len(u)):
         signs = (1 if u[i] > epsilon else 2) | (4 if v[i] > SKEW * epsilon else 8)
         marks[i] = signs if abs(u[i]) + abs(v[i]) < math.inf else MISSING
 
 
-@kernel
+@leaf_kernel
 def _mark_cells(below: Array, above: Array, signs: Array) -> None:
     for i in range(len(signs)):
         signs[i] = below[i] | below[i + 1] | above[i] | above[i + 1]
@@ -120,7 +120,7 @@ def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
     return cells
 
 
-@kernel
+@leaf_kernel
 def _solve_cells(
     u: Floats, v: Floats, epsilon: float, cells: Array, signs: Array, zeros: Records
 ) -> int:

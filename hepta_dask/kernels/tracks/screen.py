@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats
-from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, scale, surrounds_zero
 from hepta_dask.kernels.tracks.folds import discriminant, jacobian_keeps_sign, most_sign_changes
 from hepta_dask.kernels.tracks.points import HAS_ZERO, Layer, cell_face
@@ -44,7 +44,7 @@ def stored_face(corners: Floats, n: int, top: int) -> Face:
     )
 
 
-@kernel
+@leaf_kernel
 def _gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
     """Store the bottoms or tops of a batch. `cells` holds a row and a column for each cube."""
     for n in range(len(cells)):
@@ -54,7 +54,7 @@ def _gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
             corners[at], corners[at + np.uint64(BATCH)] = face[corner].real, face[corner].imag
 
 
-@kernel
+@leaf_kernel
 def _sift(corners: Floats, verdicts: Array) -> None:
     """For each cube: the sides that may be punctured, TWO_FOLDS if it may have, and INCOMPLETE."""
     for n in range(BATCH):
@@ -70,7 +70,7 @@ def _sift(corners: Floats, verdicts: Array) -> None:
         )
 
 
-@kernel
+@leaf_kernel
 def screen(
     lower: Layer, upper: Layer, cells: Array, corners: Floats, verdicts: Array, busy: Array
 ) -> int:
