@@ -11,6 +11,7 @@ from hepta_dask.kernels.tracks.face import face_between, velocity
 from hepta_dask.kernels.tracks.keys import Origin, snapshot_key
 from hepta_dask.kernels.tracks.observe import AT_FOLD, BETWEEN, blend_drift, drift, observe
 from hepta_dask.kernels.tracks.points import Layer, cell_face
+from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell, prefetch_row
 from hepta_dask.kernels.tracks.terminals import at_fold, on_snapshot
 
 PIECE = np.dtype([("start_key", "i8"), ("end_key", "i8"), ("rows", "i4"), ("kind", "i4")])
@@ -95,6 +96,9 @@ def observe_stops(
 ) -> None:
     """Describe the chosen terminals. A fold has no drift, since its points move infinitely fast."""
     for n in range(len(stops)):
+        ahead = terminals[stops[min(n + LOOK_AHEAD, len(stops) - 1)]]
+        prefetch_cell(lower.u, lower.v, ahead["row"], ahead["column"])
+        prefetch_cell(upper.u, upper.v, ahead["row"], ahead["column"])
         terminal, observation = terminals[stops[n]], observations[n]
         row, column, x, y = terminal["row"], terminal["column"], terminal["x"], terminal["y"]
         bottom = cell_face(lower.u, lower.v, lower.epsilon, row, column)
@@ -113,5 +117,6 @@ def observe_stops(
 def deal_rows(observations: Records, owners: Array, cursors: Array, rows: Records) -> None:
     """Append each observation to its owner's part of `rows`, which `cursors` points into."""
     for n in range(len(owners)):
+        prefetch_row(rows, cursors[owners[min(n + 2 * LOOK_AHEAD, len(owners) - 1)]])
         rows[cursors[owners[n]]] = observations[n]
         cursors[owners[n]] += 1

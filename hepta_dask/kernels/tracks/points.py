@@ -89,35 +89,37 @@ def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> None:
         _mark_cells(marks[0], marks[1], signs[row - 1])
 
 
-@kernel
 def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
-    """The row and column of each cell whose `tested` bits, in two layers together, are ALL_SIGNS.
-
-    Eight verdicts are read as one word, and eight words packed into one, to skip what is empty.
-    """
+    """The row and column of each cell whose `tested` bits, in both layers together, are ALL_SIGNS."""
     rows, columns = lower.shape
-    chosen = np.zeros((rows, (columns + 63) // 64 * 64), np.uint8)
-    total = 0
-    for row in range(rows):
-        for column in range(columns):
-            passes = (lower[row, column] | upper[row, column]) & np.uint8(tested) == np.uint8(
-                ALL_SIGNS
-            )
-            chosen[row, column] = passes
-            total += passes
-    words, cells, count = chosen.view(np.uint64), np.empty((total, 2), np.int32), 0
-    for row in range(rows):
-        for block in range(0, words.shape[1], 8):
+    verdicts = np.zeros(-(-columns // 64) * 64, np.uint8)
+    cells = np.empty((rows * columns, 2), np.int32)  # Only the pages that are filled are touched.
+    return cells[: _list_cells(lower, upper, tested, verdicts, verdicts.view(np.uint64), cells)]
+
+
+@leaf_kernel
+def _test_row(lower: Array, upper: Array, tested: int, verdicts: Array) -> None:
+    for i in range(len(lower)):
+        verdicts[i] = np.uint8((lower[i] | upper[i]) & tested) == np.uint8(ALL_SIGNS)
+
+
+@leaf_kernel
+def _list_cells(
+    lower: Array, upper: Array, tested: int, verdicts: Array, words: Array, cells: Array
+) -> int:
+    """Eight verdicts are read as one word, and eight words packed in one, to skip what is empty."""
+    count = 0
+    for row in range(len(lower)):
+        _test_row(lower[row], upper[row], tested, verdicts)
+        for block in range(0, len(words), 8):
             bits = np.uint64(0)
             for word in range(8):
-                bits |= (words[row, block + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(
-                    8 * word
-                )
+                bits |= (words[block + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(8 * word)
             while bits:
                 cells[count, 0], cells[count, 1] = row, 8 * block + trailing_zeros(bits)
                 bits &= bits - np.uint64(1)
                 count += 1
-    return cells
+    return count
 
 
 @leaf_kernel

@@ -11,10 +11,10 @@ from llvmlite import ir
 from numba import void
 from numba.extending import intrinsic
 
-from hepta_dask.arrays import Floats
+from hepta_dask.arrays import Floats, Records
 from hepta_dask.kernels.jit import inline_kernel
 
-LOOK_AHEAD = 6
+LOOK_AHEAD = 12
 """Cells between a hint and its use."""
 
 
@@ -29,6 +29,14 @@ def _prefetch(_: Any, address: Any) -> Any:
         return context.get_dummy_value()
 
     return void(address), generate
+
+
+@inline_kernel
+def prefetch_row(rows: Records, row: int) -> None:
+    """Start to load a record, which may lie across two lines of the cache."""
+    start = np.int64(rows.ctypes.data) + row * rows.strides[0]
+    _prefetch(start)
+    _prefetch(start + rows.strides[0] - 1)
 
 
 @inline_kernel
