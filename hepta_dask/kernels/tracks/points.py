@@ -90,7 +90,7 @@ def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> None:
 
 
 def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
-    """The row and column of each cell whose `tested` bits, in both layers together, are ALL_SIGNS."""
+    """The row and column of each cell whose `tested` bits, over two layers, are ALL_SIGNS."""
     rows, columns = lower.shape
     verdicts = np.zeros(-(-columns // 64) * 64, np.uint8)
     cells = np.empty((rows * columns, 2), np.int32)  # Only the pages that are filled are touched.
