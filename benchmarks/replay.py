@@ -23,6 +23,7 @@ from hepta_dask.engine.graph import Needs
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
 from hepta_dask.field.series.scan import indexing_with
+from hepta_dask.reporting import Reporter
 from hepta_dask.run import planning
 from hepta_dask.run.adoption import adopt
 from hepta_dask.run.dispatch import run_on_dask
@@ -137,7 +138,7 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
         folder, began = RunFolder(name), time.process_time()
         with indexing_with(index):
             job = planning.request(paths, folder.path, parse_settings({"eddies": eddies}))
-        job = adopt(planning.planned(job, Capacity(1, _MEMORY)), folder, _MEMORY, print)
+        job = adopt(planning.planned(job, Capacity(1, _MEMORY)), folder, _MEMORY, Reporter())
         results = TaskResults.begin(job.graph, folder.path)
         needs = job.graph.remaining(job.graph.needs, set())
         TaskResults(Job.load(folder).graph, results.scratch)

@@ -11,7 +11,6 @@ import xarray as xr
 from hepta_dask import analysis, keywords
 from hepta_dask.arrays import Array
 from hepta_dask.cluster import Capacity, ClusterSettings
-from hepta_dask.engine.results import run_here
 from hepta_dask.engine.stage import Window
 from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
@@ -20,11 +19,12 @@ from hepta_dask.products import PRODUCTS
 from hepta_dask.reporting import default_reporter
 from hepta_dask.result import Result, stored
 from hepta_dask.results import format as layout
-from hepta_dask.run import actions, planning
+from hepta_dask.run import actions, changes, planning
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.settings import Settings, parse_only, parse_settings
 from hepta_dask.run.status import read_status
+from hepta_dask.run.workers import cluster_for
 from hepta_dask.signatures import with_keywords
 from hepta_dask.tracking.assemble import observation_columns
 from hepta_dask.tracking.plan import tracked_level
@@ -290,7 +290,7 @@ def extend(
     >>> int(hepta.extend(early, "ocean.nc").tracks.step.max()) + 1 == ocean.sizes["time"]
     True
     """
-    return _resume(run, client, options, actions.extending(inputs))
+    return _resume(run, client, options, changes.extending(inputs))
 
 
 @with_keywords
@@ -443,11 +443,9 @@ def _start(
             job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
         else:
             job = planning.request(inputs, Path(scratch), settings)
-            actions.announce(job, reporter)
+            changes.announce(job, reporter)
             job = planning.planned(job, Capacity(1, 2**62))
-            results = run_here(job.graph.stages.values(), job.folder)
-            for work in job.work.values():
-                work.output.publish(results)
+            job.run_here()
         result = Result(job.folder, job.field).load()
     result.path = None
     return result
@@ -461,19 +459,19 @@ def _add(
     options: Mapping[str, Any],
 ) -> Result:
     options = dict(options)
-    change = actions.adding(PRODUCTS[name], options)
+    change = changes.adding(PRODUCTS[name], options)
     if output is not None:
-        run = actions.variant(
+        run = changes.variant(
             _folder(run, whole=True), RunFolder(output), PRODUCTS[name], change
         ).path
     return _resume(run, client, options, change)
 
 
 def _resume(
-    run: Run, client: "Client | None", options: Mapping[str, Any], change: actions.Change
+    run: Run, client: "Client | None", options: Mapping[str, Any], change: changes.Change
 ) -> Result:
     folder = _folder(run, whole=True)
-    settings = actions.cluster_for(folder, options, client)
+    settings = cluster_for(folder, options, client)
     job = actions.resume(folder, settings, client, default_reporter(), change)
     return Result(job.folder, job.field)
 

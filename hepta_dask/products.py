@@ -36,6 +36,8 @@ class Product(NamedTuple):
     """If given, the help of `hepta NAME RUN`, which adds the product to a run."""
     trial: Mapping[str, Any] = {}
     """Settings with which three days of the demo's ocean reach all its kernels."""
+    new_method: bool = False
+    """Whether release 1 made it in another way, so that its files are kept if it is rebuilt."""
 
     @property
     def files(self) -> list[str]:
@@ -74,6 +76,7 @@ _DECLARED = [
         needs=("tracks",),
         settings="hepta_dask.eddies.settings:EddySettings",
         command="Build eddies on a run: their size, identity, merges and splits.",
+        new_method=True,
     ),
     Product(
         "manifolds",

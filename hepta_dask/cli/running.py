@@ -25,7 +25,7 @@ from hepta_dask.run.folder import DEMO_INPUT, RunFolder
 from hepta_dask.run.settings import Settings, TrackSettings, parse_settings
 
 if TYPE_CHECKING:
-    from hepta_dask.run.actions import Change
+    from hepta_dask.run.changes import Change
 
 
 @with_options(*ALL_SETTINGS)
@@ -73,9 +73,9 @@ def rerun(run: Run, submit: Submit = False, **options: Any) -> None:
 @with_options(ClusterSettings)
 def extend(run: Run, inputs: Inputs, submit: Submit = False, **options: Any) -> None:
     """Add later snapshots to a run. Its ids stay, and only the new intervals are tracked."""
-    from hepta_dask.run import actions
+    from hepta_dask.run import changes
 
-    _resume(RunFolder(run), options, actions.extending(inputs), submit)
+    _resume(RunFolder(run), options, changes.extending(inputs), submit)
 
 
 def product_command(product: Product) -> Callable[..., None]:
@@ -83,11 +83,11 @@ def product_command(product: Product) -> Callable[..., None]:
 
     @with_options(product.model, ClusterSettings)
     def command(run: Run, output: Variant = None, submit: Submit = False, **options: Any) -> None:
-        from hepta_dask.run import actions
+        from hepta_dask.run import changes
 
-        folder, change = RunFolder(run), actions.adding(product, options)
+        folder, change = RunFolder(run), changes.adding(product, options)
         if output is not None:
-            folder = actions.variant(folder, RunFolder(output), product, change)
+            folder = changes.variant(folder, RunFolder(output), product, change)
         _resume(folder, options, change, submit)
 
     command.__doc__ = product.command
@@ -120,9 +120,10 @@ def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bo
 def _resume(folder: RunFolder, options: dict[str, Any], change: "Change", submit: bool) -> None:
     from hepta_dask.cli.console import ConsoleReporter, reporting
     from hepta_dask.run import actions
+    from hepta_dask.run.workers import cluster_for
 
     folder.read_manifest()
-    settings = actions.cluster_for(folder, options)
+    settings = cluster_for(folder, options)
     if submit:
         _require_cluster(settings)
         _submitted(actions.submit_rerun(folder, settings, ConsoleReporter(), change), folder)

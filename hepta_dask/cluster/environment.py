@@ -16,11 +16,14 @@ _LIBRARIES = {
 # Tasks return small receipts, so there is nothing to spill, and a worker that paused for want
 # of memory would never go on. One that outgrows its limit is replaced instead.
 _NEVER_PAUSE = {f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")}
+SLOW_TICK: dict[str, Any] = {"distributed.admin.tick.interval": "250ms"}
+"""Dask's default wakes each process 50 times a second, only to see that it is not stuck."""
 
 
 def worker_environment(dask_config: Mapping[str, Any], *, profile: bool) -> dict[str, str]:
     """Variables that carry the cluster file's Dask settings, and ours, to a worker."""
-    config = {"distributed.worker.profile.enabled": profile, **dict(flattened(dask_config))}
+    config = {"distributed.worker.profile.enabled": profile, **SLOW_TICK}
+    config |= dict(flattened(dask_config))
     return _LIBRARIES | {
         "DASK_" + re.sub(r"\W", "_", key.upper().replace(".", "__")): repr(value)
         for key, value in (config | _NEVER_PAUSE).items()

@@ -12,7 +12,7 @@ from distributed import Client, Scheduler, SchedulerPlugin, SpecCluster
 from distributed.diagnostics.task_stream import TaskStreamPlugin
 from tornado import web
 
-from hepta_dask.cluster.environment import flattened
+from hepta_dask.cluster.environment import SLOW_TICK, flattened
 from hepta_dask.cluster.keys import security
 from hepta_dask.cluster.launcher import Activity
 from hepta_dask.cluster.settings import listening_address
@@ -113,7 +113,7 @@ def own_scheduler(
     ours = {_ROUTES: routes, "distributed.worker.profile.enabled": False}
     with ExitStack() as stack:
         stack.enter_context(_logging_to(log))
-        stack.enter_context(dask.config.set(dict(flattened(config)) | ours))
+        stack.enter_context(dask.config.set(SLOW_TICK | dict(flattened(config)) | ours))
         cluster = stack.enter_context(_start(options))
         yield stack.enter_context(
             Client(cluster, security=options["security"], set_as_default=False)

@@ -6,19 +6,24 @@ from collections.abc import Callable
 from hepta_dask import store
 from hepta_dask._version import FORMAT_VERSION
 from hepta_dask.products import PRODUCTS
+from hepta_dask.reporting import Reporter
 from hepta_dask.run import planning, release_1
 from hepta_dask.run.folder import INDEX, Manifest, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
 
 
-def adopt(job: Job, folder: RunFolder, memory: float, say: Callable[[str], None]) -> Job:
+def adopt(job: Job, folder: RunFolder, memory: float, reporter: Reporter) -> Job:
     """Store a job whose fields are in memory. The caller holds the lock.
 
     Products that are new, or have new settings, must fit a worker with `memory` bytes.
     """
     old = Job(folder.path, folder.read_manifest()) if folder.plan_file.exists() else None
     fingerprint, from_release_1 = job.fingerprint(), job.manifest.format_version == 1
-    stored = old.fingerprint() if old and from_release_1 and old.manifest.index else None
+    indexed = old if old and from_release_1 and old.manifest.index else None
+    if old:
+        for text in job.field().doubts_since(indexed.field() if indexed else None):
+            reporter.warn(text)
+    stored = indexed.fingerprint() if indexed else None
     unchanged = fingerprint == (stored or job.manifest.fingerprint)
     finished = folder.finished(old.manifest) if old else {}
     job = _frozen_where_possible(job, set(finished) if unchanged else set(), from_release_1)
@@ -32,7 +37,7 @@ def adopt(job: Job, folder: RunFolder, memory: float, say: Callable[[str], None]
         settings = job.settings(name).model_dump(mode="json")
         products[name] = ProductRecord(settings=settings, stamp=stamp, files=PRODUCTS[name].files)
     if old:
-        _keep_earlier_outputs(old, job, list(finished), say)
+        _keep_earlier_outputs(old, job, list(finished), reporter.say)
     if old and from_release_1:
         release_1.hand_over_results(old, job)
     job = planning.amended(
@@ -66,7 +71,8 @@ def _keep_earlier_outputs(
     """Those that the new plan would make in another way, and not only from more input."""
     records, folder = old.manifest.products, RunFolder(old.folder)
     for name in filter(new.work.__contains__, finished):
-        if name == "eddies" and (old.manifest.format_version == 1 or records[name].frozen):
+        by_release_1 = old.manifest.format_version == 1 or records[name].frozen
+        if by_release_1 and PRODUCTS[name].new_method:
             why = "an earlier release made them by another method, so their ids will change"
         elif old.settings(name) != new.settings(name):
             why = "their settings have changed"

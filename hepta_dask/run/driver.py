@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from contextlib import closing
 
 from hepta_dask import cluster
@@ -9,7 +10,7 @@ from hepta_dask.engine.graph import Needs
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import KEPT, Task
 from hepta_dask.errors import DamagedResultError, IncompleteRunError
-from hepta_dask.reporting import Reporter
+from hepta_dask.field.series.scan import indexing_with
 from hepta_dask.run.dispatch import Outcomes, run_in_process, run_on_dask
 from hepta_dask.run.failures import (
     MORE_SPACE,
@@ -34,13 +35,19 @@ PASSES = 3
 """How often the graph is run, if results turn out damaged or nodes cannot read the input."""
 
 
-class Driver:
-    """Runs one job. Its caller holds the lock."""
+def drive(plan: Callable[[], Job], workers: Workers) -> Job:
+    """Plan a job, with the workers' help in indexing, and run it. The caller holds the lock."""
+    with indexing_with(workers.share):
+        job = plan()
+    _Driver(job, workers).run()
+    return job
 
-    def __init__(self, job: Job, workers: Workers, reporter: Reporter) -> None:
-        self._job, self._workers, self._reporter = job, workers, reporter
+
+class _Driver:
+    def __init__(self, job: Job, workers: Workers) -> None:
+        self._job, self._workers, self._reporter = job, workers, workers.reporter
         self._folder = RunFolder(job.folder)
-        self._progress = Progress(self._folder, reporter)
+        self._progress = Progress(self._folder, workers.reporter)
 
     def run(self) -> None:
         self._folder.sweep()

@@ -11,6 +11,7 @@ import numpy as np
 
 from hepta_dask.engine.graph import Graph
 from hepta_dask.engine.outputs import Work
+from hepta_dask.engine.results import TaskResults, run_here
 from hepta_dask.errors import InputError
 from hepta_dask.field import load_field
 from hepta_dask.field.axis import Axis
@@ -101,3 +102,10 @@ class Job:
     @cached_property
     def graph(self) -> Graph:
         return Graph(it for stages, output in self.work.values() for it in stages + output.stages())
+
+    def run_here(self) -> TaskResults:
+        """Make every output in this thread, in a scratch folder that nobody will resume."""
+        results = run_here(self.graph.stages.values(), self.folder)
+        for work in self.work.values():
+            work.output.publish(results)
+        return results

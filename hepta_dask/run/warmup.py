@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hepta_dask.cluster import Capacity
-from hepta_dask.engine.results import run_here
 from hepta_dask.kernels.jit import cache_marker
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run import planning
@@ -27,6 +26,6 @@ def compile_kernels(products: Iterable[str], say: Callable[[str], None]) -> None
         for name, product in PRODUCTS.items():
             if name in wanted:
                 job = planning.with_product(job, name, product.model(**product.trial))
-        run_here(planning.planned(job, Capacity(1, 2**40)).graph.stages.values(), Path(folder))
+        planning.planned(job, Capacity(1, 2**40)).run_here()
     for name in missing:
         cache_marker(name).touch()

@@ -1,17 +1,18 @@
 """The cluster of one command, which starts only when there is work for it."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import IncompleteRunError
+from hepta_dask.files import read_json, write_json
 from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import lost_lock
-from hepta_dask.run.tasks import warm_up
+from hepta_dask.run.settings import parse_only
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -20,6 +21,8 @@ SMALL_SECONDS = 4.0
 """One process does this much work before a local cluster has started and caught up with it."""
 _QUEUE_SECONDS = 60.0
 """The same for workers that SLURM has yet to start."""
+_REMEMBERED = {"workers", "memory", "cluster", "jobs"}
+_NEW_PLACE = ("workers", "scheduler", "allocation", "cluster")
 
 
 class Workers:
@@ -32,7 +35,8 @@ class Workers:
         folder: RunFolder,
         reporter: Reporter,
     ) -> None:
-        self.settings, self._client, self._folder = settings, client, folder
+        self.settings, self.folder, self.reporter = settings, folder, reporter
+        self._client = client
         self.capacity = cluster.capacity(settings, client)
         self.external = client is not None or bool(settings.scheduler)
         """Whether somebody else started the workers."""
@@ -45,17 +49,23 @@ class Workers:
 
     def __enter__(self) -> Self:
         if self.asked_for and self._local is None:
-            start = cluster.head_start(self.settings, self._folder.path, self._client)
+            start = cluster.head_start(self.settings, self.folder.path, self._client)
             self._local = self._resources.enter_context(start)
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._resources.__exit__(*error)
 
+    def remember(self) -> None:
+        """For `cluster_for`. An allocation or a scheduler is gone by the time of a rerun."""
+        values = self.settings.model_dump(include=_REMEMBERED, exclude_none=True)
+        passing = self.settings.allocation or self.settings.scheduler
+        write_json(self.folder.options_file, {} if passing else values)
+
     def connect(self) -> cluster.Session:
         if self._session is None:
             connection = cluster.connect(
-                self.settings, self._folder.path, self._say, self._client, self._local
+                self.settings, self.folder.path, self._say, self._client, self._local
             )
             self._session = session = self._resources.enter_context(connection)
             if session.dashboard:
@@ -68,10 +78,10 @@ class Workers:
         """Call this while waiting. It raises if the run should stop."""
         if time.monotonic() - self._checked < 1.0:
             return
-        if self._folder.cancel_file.exists():
+        if self.folder.cancel_file.exists():
             raise KeyboardInterrupt
-        if lost_lock(self._folder):
-            raise IncompleteRunError(f"{self._folder} was removed, or another driver has taken it.")
+        if lost_lock(self.folder):
+            raise IncompleteRunError(f"{self.folder} was removed, or another driver has taken it.")
         if self._session:
             self._session.check()
         self._checked = time.monotonic()
@@ -91,6 +101,8 @@ class Workers:
         if seconds < least:
             return [None] * len(shares)
         futures = self.connect().client.map(function, shares, pure=False)
+        from hepta_dask.run.tasks import warm_up
+
         warm_up()  # The driver would otherwise do this next, with every worker idle.
         for future in futures:
             while not future.done():
@@ -99,3 +111,16 @@ class Workers:
         good = [future for future in futures if future.status != "error"]
         found = dict(zip(good, self.connect().client.gather(good), strict=True))
         return [found.get(future) for future in futures]
+
+
+def cluster_for(
+    folder: RunFolder, options: Mapping[str, Any], client: "Client | None" = None
+) -> ClusterSettings:
+    """The cluster that the run last used, unless the options name another."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if client is None and not any(name in given for name in _NEW_PLACE):
+        last = read_json(folder.options_file) or {}
+        if "memory" in given:  # As many workers as before may no longer fit.
+            last.pop("workers", None)
+        given = last | given
+    return parse_only(ClusterSettings, given)

@@ -7,7 +7,6 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from hepta_dask.cluster import Capacity
-from hepta_dask.engine.results import run_here
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
@@ -36,9 +35,7 @@ def build(inputs, folder, tile=None, reading=None, **settings):
     options = {"zero_is_land": False, "tile": tile, "eddies": True} | (reading or {}) | settings
     job = planning.request(inputs, folder, parse_settings(options))
     job = planning.planned(job, Capacity(1, 2**60))
-    results = run_here(job.graph.stages.values(), folder)
-    for work in job.work.values():
-        work.output.publish(results)
+    results = job.run_here()
     files = (folder / name for name in ("eddies.nc", "eddy_events.nc"))
     options = {"decode_times": False, "decode_timedelta": False}
     return Built(*(xr.load_dataset(path, **options) for path in files), job.plan, results)

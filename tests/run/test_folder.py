@@ -13,10 +13,11 @@ from hepta_dask.engine.graph import Graph
 from hepta_dask.engine.stage import Stage
 from hepta_dask.errors import InputError
 from hepta_dask.reporting import Reporter
-from hepta_dask.run import actions, lock
+from hepta_dask.run import lock
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.progress import Progress
 from hepta_dask.run.rerun_options import rerun_options
+from hepta_dask.run.workers import cluster_for
 
 
 def held_by(tmp_path, host, pid=1):
@@ -105,8 +106,8 @@ def test_the_time_left_leaves_out_the_wait_in_the_queue(tmp_path, monkeypatch):
 def test_more_memory_frees_the_number_of_workers_that_was_remembered(tmp_path):
     folder = RunFolder(tmp_path)
     folder.options_file.write_text('{"workers": 8, "memory": "1GB"}')
-    assert actions.cluster_for(folder, {}) == ClusterSettings(workers=8, memory="1GB")
-    assert actions.cluster_for(folder, {"memory": "9GB"}) == ClusterSettings(memory="9GB")
+    assert cluster_for(folder, {}) == ClusterSettings(workers=8, memory="1GB")
+    assert cluster_for(folder, {"memory": "9GB"}) == ClusterSettings(memory="9GB")
 
 
 @pytest.mark.parametrize(
