@@ -10,10 +10,11 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+from hepta_dask.eddies import surface
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.snapshot import find_contours, read_whole
-from hepta_dask.eddies.surface import SurfaceBuilder
 from hepta_dask.field import Field, InputSettings, open_field
 from hepta_dask.samples import fetch
 from hepta_dask.tracking.plan import tracked_level
@@ -26,7 +27,7 @@ def _read(field: Field, height: bool) -> object:
     return next(read_whole(field, range(1), height))
 
 
-def _contour(field: Field, terrain: SurfaceBuilder, height: bool, release_1: bool) -> None:
+def _contour(field: Field, terrain: Any, height: bool, release_1: bool) -> None:
     """Read the day and contour it, as the contour stage does."""
     step = [0] if release_1 else []
     find_contours(terrain, _read(field, height), *step, tracked_level(field), EddySettings())
@@ -43,7 +44,8 @@ def _least_seconds(work: Callable[[], object]) -> float:
 
 def _time_here(release_1: bool) -> dict[str, float]:
     field = open_field(fetch("global-day"), InputSettings())
-    terrain, figures = SurfaceBuilder(field.grid), {}
+    builder = surface.Terrain if release_1 else surface.SurfaceBuilder
+    terrain, figures = builder(field.grid), {}
     for name, height in _SOURCES.items():
         figures[f"{name}_read_seconds"] = _least_seconds(partial(_read, field, height))
         figures[f"{name}_seconds"] = _least_seconds(
