@@ -1,5 +1,6 @@
 """A cluster that somebody else started. It is used and watched, and left running."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -30,8 +31,20 @@ def client_of(scheduler: str) -> Iterator[Client]:
             f"Cannot use the scheduler {scheduler}: {str(error).rstrip('.')}. Check that it is "
             "running, and that Dask's configuration names its keys if it uses TLS."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        _close_quietly(client)
+
+
+def _close_quietly(client: Client) -> None:
+    """One that has lost its scheduler is trying to reconnect, and logs a traceback if stopped."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = was_disabled
 
 
 def client_capacity(client: Client) -> Capacity:

@@ -34,6 +34,12 @@ def lone_eddy(time=None, latitude=30.0, amplitude=0.2):
     return ocean.assign_coords(time=("time", *time)) if time else ocean
 
 
+def on_a_plane(ocean):
+    """The same fields on nodes 10 km apart. Track it with a `coriolis`."""
+    axes = {it: (it, 1e4 * np.arange(40), {"units": "m"}) for it in "xy"}
+    return ocean.rename(lon="x", lat="y").assign_coords(axes)
+
+
 def leaning_vortices():
     """A cyclone and an anticyclone on three levels, at two times."""
     x, y = np.meshgrid(np.arange(20.0), np.arange(10.0))

@@ -1,27 +1,25 @@
 """The way out that a refusal of a run, a selection or an export gives does lead out."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.errors import IncompleteRunError, InputError
+from hepta_dask.cli.exporting import export
+from hepta_dask.errors import IncompleteRunError
 from hepta_dask.run import planning
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.tracking import planner
-from tests.results.runs import leaning_vortices, lone_eddy
+from tests.results.runs import leaning_vortices, lone_eddy, on_a_plane
+from tests.support import offered, refused
 
 OCEAN = lone_eddy()
 NOLEAP = (np.arange(4.0), {"units": "days since 2020-01-01", "calendar": "noleap"})
 PLAIN_FORMATS = ["netcdf", "zarr", "parquet", "csv"]
-
-
-def refused(advice, error=InputError):
-    """The refusal must give this advice, which the lines after it follow."""
-    return pytest.raises(error, check=lambda it: advice in str(it))
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +141,7 @@ def test_axes_are_no_tracks(here):
         values = {"kind": "elliptic", "polarity": "cyclonic", "region": (0, 2, 30, 31)}
         values |= {"start": "2020", "end": "2020", "axis_id": 0}
         values["polygon"] = "POLYGON ((0 30, 2 30, 2 31, 0 31, 0 30))"
-        for name in str(error.value).rpartition(": ")[2].rstrip(".").split(", "):
+        for name in offered(error):
             assert result.select(**{name: values[name]}).axes.sizes["trajectory"]
     with refused("This needs a run of tracks"):
         hepta.find_eddies("axes")
@@ -239,11 +237,34 @@ def test_formats_that_are_offered_hold_what_another_cannot(kind, tmp_path):
     if kind == "calendar":
         result = hepta.track(lone_eddy(NOLEAP), eddies=True)
     else:
-        metres = {it: (it, 1e4 * np.arange(40), {"units": "m"}) for it in "xy"}
-        plane = OCEAN.rename(lon="x", lat="y").assign_coords(metres)
-        result = hepta.track(plane, eddies=True, coriolis=1e-4)
+        result = hepta.track(on_a_plane(OCEAN), eddies=True, coriolis=1e-4)
     with refused("Export as netcdf, zarr, parquet or csv"):
         result.export("pet", tmp_path / "atlas")
     for name in PLAIN_FORMATS:
         assert result.export(name, tmp_path / f"a.{name}", dataset="eddies")
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 1 + result.eddies.sizes["obs"]
+
+
+def test_result_of_outputs_that_were_written_again(here, whole):
+    with hepta.open_run("bare") as stale:
+        stale.tracks.sizes  # noqa: B018
+        stale.close()
+        (here / "bare" / "tracks.nc").unlink()
+        hepta.rerun("bare").close()
+        with refused("Open the run again with `open_run`", hepta.HeptaError):
+            stale.tracks.load()
+    assert_same(hepta.open_run("bare"), whole)
+
+
+def test_ids_that_are_offered_exist(whole):
+    with refused("Ids are whole numbers from 0"):
+        whole.eddy(-1)
+    assert whole.eddy(0).sizes["time"] == 4
+
+
+def test_export_with_no_format(here):
+    with refused("Give --format for out.table") as error:
+        export(Path("run"), output=Path("out.table"))
+    for name in offered(error):
+        export(Path("run"), output=Path(f"{name}.table"), format=name)
+        assert list(here.glob(f"{name}*"))

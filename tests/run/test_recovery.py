@@ -3,14 +3,19 @@
 import json
 import shlex
 import shutil
+import signal
 import subprocess
 
 import pytest
+from distributed import LocalCluster
 
 import hepta_dask as hepta
+from hepta_dask.errors import ClusterError
+from hepta_dask.run import cancel
+from hepta_dask.run.folder import RunFolder
 from tests.commands import hepta_command
 from tests.run.harness import QUIET, TILED, TILES, assert_same_outputs, state
-from tests.support import unavailable
+from tests.support import refused, unavailable
 from tests.waiting import has_ended, wait_until
 
 pytestmark = pytest.mark.slow
@@ -130,4 +135,32 @@ def test_a_tile_too_big_for_its_worker_fails_alone_and_the_command_shown_fixes_i
     faults.forget()
     hepta_command(*shlex.split(status["mend"])[1:], *QUIET)
     assert faults.computed() == ["5-1-0"]
+    assert_same_outputs(run, undisturbed)
+
+
+def test_a_driver_that_does_not_answer_is_ended_as_advised(
+    ocean, undisturbed, faults, background, tmp_path, monkeypatch
+):
+    run = tmp_path / "run"
+    faults.set("hold", "tiles/track/6-")
+    driver = background("run", ocean, "-o", run, *TILED, *ONE_WORKER)
+    faults.wait_for_held(1, driver.is_alive)
+    driver.process.send_signal(signal.SIGSTOP)
+    assert f"`hepta cancel {run}`" in hepta_command("rerun", run, status=2).stderr
+    monkeypatch.setattr(cancel, "SILENCE", 0.5)
+    with refused(f"End process {driver.process.pid} on", ClusterError):
+        cancel.cancel(RunFolder(run))
+    driver.kill()
+    faults.clear("hold")
+    hepta_command("rerun", run, *QUIET)
+    assert_same_outputs(run, undisturbed)
+
+
+def test_a_run_whose_scheduler_is_lost_goes_on_as_advised(ocean, undisturbed, background, tmp_path):
+    run = tmp_path / "run"
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        driver = background("run", ocean, "-o", run, "--scheduler", cluster.scheduler_address)
+        wait_until(lambda: cluster.scheduler.tasks, "the graph", meanwhile=driver.is_alive)
+    assert "`hepta rerun`" in driver.finish(1)
+    hepta_command("rerun", run)
     assert_same_outputs(run, undisturbed)
