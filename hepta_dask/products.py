@@ -61,10 +61,9 @@ _DECLARED = [
         datasets=("tracks", "events"),
         made_by="`hepta run`",
         summary=(
-            "{tracks:,} tracks, with {elliptic_points:,} elliptic and {hyperbolic_points:,} "
-            "hyperbolic points on snapshots",
-            "{births:,} births and {deaths:,} deaths of pairs; {ruled_cubes:,} cubes with ties "
-            "were joined by rule",
+            "{tracks:,} tracks, with {elliptic_points:,} centres and {hyperbolic_points:,} "
+            "saddles on snapshots",
+            "{births:,} births and {deaths:,} deaths, each of a centre with a saddle",
         ),
     ),
     Product(
