@@ -13,7 +13,7 @@ from hepta_dask.products import PRODUCTS
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
 
-REPEATS = 3
+REPEATS = 5
 IONIAN = Path(__file__).resolve().parents[2] / "shared" / "data" / "duacs-ionian-2024"
 
 
@@ -44,7 +44,7 @@ def small(_: Path) -> dict[str, float]:
         jobs["Ionian sample"] = ([IONIAN],)
     figures = {}
     for name, job in jobs.items():
-        runs = [[hepta_run(*job, release_1=old) for old in (True, False)] for _ in range(5)]
+        runs = [[hepta_run(*job, release_1=old) for old in (True, False)] for _ in range(REPEATS)]
         before, now = (statistics.median(pair[n][0].seconds for pair in runs) for n in (0, 1))
         figures |= {
             f"{name}, s": now,

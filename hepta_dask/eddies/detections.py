@@ -55,11 +55,18 @@ def read_detections(
     blocks: ContourBlocks, results: TaskResults, steps: range
 ) -> Iterator[Detections]:
     """Each of some snapshots in turn, for a task that needs the `slabs_between` them numbered."""
-    plan, slabs, last = blocks.plan, iter(slabs_between(blocks.plan, steps)), -1
+    start = steps.start
+    for slab in slabs_between(blocks.plan, steps):
+        stop = min(blocks.plan.slabs[slab].stop, steps.stop)
+        yield from _read_in_slab(blocks, results, slab, range(start, stop))
+        start = stop
+
+
+def _read_in_slab(
+    blocks: ContourBlocks, results: TaskResults, slab: int, steps: range
+) -> Iterator[Detections]:
+    plan, history = blocks.plan, read_history(blocks.plan, results, slab)
     for step, (first_row, contours) in zip(steps, blocks.read(results, steps), strict=True):
-        if step > last:
-            slab = next(slabs)
-            history, last = read_history(plan, results, slab), plan.slabs[slab][-1]
         points = between(history.points, "step", step, step + 1)
         elliptic, tracked = points["kind"] == Kind.ELLIPTIC, contours.centres["tracked"]
         centres, saddles = points.compress(elliptic), points.compress(~elliptic)

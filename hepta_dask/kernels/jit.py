@@ -26,7 +26,7 @@ _KERNELS = Path(__file__).parent
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    return _compile(function, _nrt=True)
+    return _compile(function, _nrt=True)  # Or it would take after a `leaf_kernel` that calls it.
 
 
 def leaf_kernel(function: Function) -> Function:
