@@ -18,7 +18,7 @@ from rich.progress import (
 from hepta_dask.products import PRODUCTS
 from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
-from hepta_dask.run.rerun_options import stored_options
+from hepta_dask.run.rerun_options import rerun_command
 from hepta_dask.run.status import read_status
 
 _LOG_INTERVAL = 30.0
@@ -86,7 +86,7 @@ def reporting(folder: RunFolder) -> Iterator[Reporter]:
         with nullcontext() if reporter.bars.disable else reporter.bars:
             yield reporter
     except KeyboardInterrupt:
-        rerun = folder.command("rerun", *stored_options(folder))
+        rerun = rerun_command(folder)
         kept = (
             f" Finished tiles are kept: go on with `{rerun}`." if folder.plan_file.exists() else ""
         )

@@ -51,13 +51,13 @@ def status(
 def cancel(run: Run) -> None:
     """Stop a run and its own SLURM jobs. Finished tiles are kept."""
     from hepta_dask.run.cancel import cancel as cancel_run
-    from hepta_dask.run.rerun_options import stored_options
+    from hepta_dask.run.rerun_options import rerun_command
 
     folder = RunFolder(run)
     driver, jobs = cancel_run(folder)
     stopped = ["the driver"] * driver + [f"job {job}" for job in jobs]
     if stopped:
-        rerun = folder.command("rerun", *stored_options(folder))
+        rerun = rerun_command(folder)
         typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{rerun}`.")
     else:
         typer.echo(f"Nothing is running in {folder}.")

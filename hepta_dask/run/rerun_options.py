@@ -10,10 +10,10 @@ from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.settings import as_flags
 
 
-def stored_options(folder: RunFolder) -> list[str]:
-    """The options that the latest driver, or else its submission, left for a rerun."""
+def rerun_command(folder: RunFolder) -> str:
+    """With the options that the latest driver, or else its submission, left for a rerun."""
     record = read_json(folder.progress_file) or read_json(folder.submission_file) or {}
-    return list(record.get("mend", []))
+    return folder.command("rerun", *record.get("mend", []))
 
 
 def rerun_options(

@@ -11,7 +11,7 @@ from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
-from hepta_dask.run.rerun_options import stored_options
+from hepta_dask.run.rerun_options import rerun_command
 
 _OF_A_JOB = ("id", "role", "state", "reason", "nodes")
 
@@ -114,7 +114,7 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
         progress = _ending(folder, progress, submission)
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
     stopped_short = state in ("failed", "incomplete")
-    rerun = folder.command("rerun", *stored_options(folder)) if stopped_short else None
+    rerun = rerun_command(folder) if stopped_short else None
     if not running:
         progress = {"message": progress.get("message")} if stopped_short else {}
     warnings = [*queue.obstacles, *(cluster.read_trouble(folder.path) if running else ())]

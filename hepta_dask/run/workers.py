@@ -42,7 +42,7 @@ class Workers:
         """Whether somebody else started the workers."""
         given = settings.model_dump(exclude_none=True)
         self.asked_for = client is not None or given not in ({}, {"dashboard": "off"})
-        self._say, self._resources = reporter.say, ExitStack()
+        self._resources = ExitStack()
         self._local: Any = None
         self._session: cluster.Session | None = None
         self._checked = 0.0
@@ -65,13 +65,13 @@ class Workers:
     def connect(self) -> cluster.Session:
         if self._session is None:
             connection = cluster.connect(
-                self.settings, self.folder.path, self._say, self._client, self._local
+                self.settings, self.folder.path, self.reporter.say, self._client, self._local
             )
             self._session = session = self._resources.enter_context(connection)
             if session.dashboard:
-                self._say(f"Dashboard: {session.dashboard}")
+                self.reporter.say(f"Dashboard: {session.dashboard}")
             if session.tunnel:
-                self._say(f"From your own computer, first: {session.tunnel}")
+                self.reporter.say(f"From your own computer, first: {session.tunnel}")
         return self._session
 
     def supervise(self) -> None:

@@ -123,8 +123,7 @@ def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     """The lifetime, distance and displacement of each trajectory in ragged columns."""
     grid, sizes, time = field.grid, columns["rowsize"], columns["time"]
     x, y = (columns[name] for name in grid.names)
-    periods = float(grid.period_x), float(grid.period_y)
-    distance, displacement = path_lengths(x, y, sizes, grid.geographic, periods)
+    distance, displacement = path_lengths(x, y, sizes, grid.geographic, grid.periods)
     starts = starts_of(sizes)
     days_per_unit = field.axis.si_per_unit / DAY
     lifetime = (time[starts + sizes - 1] - time[starts]) * days_per_unit
