@@ -265,6 +265,7 @@ def extend(
     run: Run,
     inputs: Inputs,
     *,
+    prefer: str | None = None,
     client: "Client | None" = None,
     **options: Unpack[keywords.ClusterOptions],
 ) -> Result:
@@ -276,6 +277,8 @@ def extend(
         A run folder, or a `Result` that has one.
     inputs
         Files, folders, globs or a Zarr store. Snapshots that the run has are passed over.
+    prefer
+        Which of the new files win where their times overlap, as for `track`.
     client
         A Dask client to use and leave open. By default the run's last cluster is started again.
 
@@ -290,7 +293,7 @@ def extend(
     >>> int(hepta.extend(early, "ocean.nc").tracks.step.max()) + 1 == ocean.sizes["time"]
     True
     """
-    return _resume(run, client, options, changes.extending(inputs))
+    return _resume(run, client, options, changes.extending(inputs, prefer))
 
 
 @with_keywords

@@ -80,6 +80,8 @@ class InputOptions(TypedDict, total=False):
     """Variable that tells land from sea, as NAME or NAME=VALUE_ON_LAND, or 'none'."""
     zero_is_land: bool | None
     """Whether a velocity of exactly zero marks land."""
+    valid_range: bool | None
+    """Whether values outside a variable's valid range are missing. By default they are."""
     components: Literal["east-north", "grid"] | None
     """Whether u and v point east and north, or along the axes of a curvilinear grid."""
     stagger: Literal["none", "east-north", "west-south"] | None
@@ -135,6 +137,8 @@ class ManifoldsOptions(ClusterOptions, total=False):
     """Last snapshot. By default the last that --days allows, also if extended."""
     every: int | None
     """Take one in so many snapshots, counted from --start or step 0. Default: 1."""
+    filtered_flow: bool | None
+    """After --high-pass, move water with the filtered flow, not the whole."""
     reach: float | None
     """Greatest length on each side of the saddle, in cells. Default: 24.0."""
 
@@ -150,6 +154,8 @@ class FtleOptions(ClusterOptions, total=False):
     """Last snapshot. By default the last that --days allows, also if extended."""
     every: int | None
     """Take one in so many snapshots, counted from --start or step 0. Default: 1."""
+    filtered_flow: bool | None
+    """After --high-pass, move water with the filtered flow, not the whole."""
     refine: int | None
     """Particles to a cell, along each axis. Default: 4."""
     direction: Literal["forward", "backward", "both"] | None
@@ -171,6 +177,8 @@ class RetentionOptions(ClusterOptions, total=False):
     """Last snapshot. By default the last that --days allows, also if extended."""
     every: int | None
     """Take one in so many snapshots, counted from --start or step 0. Default: 1."""
+    filtered_flow: bool | None
+    """After --high-pass, move water with the filtered flow, not the whole."""
     particles: int | None
     """About how many fill each speed contour. Default: 200."""
 
@@ -234,11 +242,13 @@ class PointOptions(TypedDict, total=False):
     lat: str | None
     """Column of latitude (y on a Cartesian grid)."""
     time: str | None
-    """Column of time, in UTC. Join a date's and a clock's with +."""
+    """Column of time. Join a date's and a clock's with +."""
     date_order: Literal["dmy", "mdy", "ymd"] | None
     """How to read a date such as 01/02/05."""
     time_units: str | None
     """What times that are numbers count, as 'days since 1950-01-01'."""
+    time_zone: str | None
+    """Zone of times that give none, as UTC, -10:00 or Asia/Tokyo."""
     encoding: str | None
     """Encoding of a CSV file that is not Unicode, such as cp1252."""
 
@@ -254,14 +264,44 @@ class CompositeOptions(ClusterOptions, total=False):
     """How far the maps reach, in speed radii. Default: 3.0."""
     spacing: float | None
     """Distance between their nodes, in speed radii. Default: 0.2."""
+    period: str | timedelta | None
+    """What each map stands for, as 8d or 3months, if it does not say."""
+    stamp: Literal["start", "middle", "end"] | None
+    """Where in that period each map is dated."""
+    climatology: bool | None
+    """Whether each map holds for its time of year in every year."""
+    low_pass: float | None
+    """Remove the scalar's wavelengths shorter than this, in km."""
+    u: str | None
+    """Variable that holds the eastward (or x) velocity."""
+    v: str | None
+    """Variable that holds the northward (or y) velocity."""
+    ssh: str | None
+    """Height variable. Without u and v, velocity is derived from it."""
     level: float | None
     """Depth (m) or pressure (hPa) to read: the nearest, or interpolated between sigma levels."""
     level_index: int | None
     """Position of the level to read: 0 is first, -1 last."""
+    member: str | int | None
+    """Ensemble member to read, by its number or label."""
+    region: Sequence[float] | None
+    """West, east, south and north limits, in degrees (metres on a Cartesian grid)."""
+    start: str | float | date | datetime64 | None
+    """First date to read, as 2005, 2005-04-01 or 2005-04-01T06:00."""
+    end: str | float | date | datetime64 | None
+    """Last date to read. A day, month or year is included whole."""
     grid: str | Path | None
     """File with the coordinates and masks of a model grid."""
+    grid_mapping: str | None
+    """Projection of x and y: a variable, an EPSG code, a PROJ string, or 'none' for a plane."""
     time_step: str | timedelta | None
     """Time between snapshots, as 6h or 5d, for files whose own times are absent or wrong."""
+    time_units: str | None
+    """Units of time where the files' own are absent or wrong, as 'days since 2000-01-01'."""
+    calendar: str | None
+    """CF calendar, where the files' own is absent or wrong."""
+    prefer: str | None
+    """Which files win where times overlap: a part of their paths, 'later' or 'earlier'."""
     max_gap: str | timedelta | None
     """Longest interval to interpolate over, as 3d. By default, 3.5 usual steps."""
     x: str | None
@@ -274,9 +314,25 @@ class CompositeOptions(ClusterOptions, total=False):
     """Variable or dimension that holds the levels."""
     mask: str | None
     """Variable that tells land from sea, as NAME or NAME=VALUE_ON_LAND, or 'none'."""
+    zero_is_land: bool | None
+    """Whether a velocity of exactly zero marks land."""
+    valid_range: bool | None
+    """Whether values outside a variable's valid range are missing. By default they are."""
+    components: Literal["east-north", "grid"] | None
+    """Whether u and v point east and north, or along the axes of a curvilinear grid."""
+    stagger: Literal["none", "east-north", "west-south"] | None
+    """The faces of its cell on which u and v lie: east-north (NEMO) or west-south (MITgcm)."""
     periodic: Literal["none", "x", "y", "xy"] | None
     """The directions in which the domain wraps. A full circle of longitude is found unaided."""
+    units: str | None
+    """Units of velocity (or of height, if it is read alone), as cm/s."""
+    ssh_units: str | None
+    """Units of height, as cm."""
     coordinate_units: Literal["degrees", "m", "km"] | None
     """Units of the horizontal coordinates."""
+    coriolis: float | None
+    """Coriolis parameter (1/s) for height on a Cartesian grid."""
+    hemisphere: Literal["north", "south"] | None
+    """Where a Cartesian grid lies, which decides polarity. By default, north."""
     high_pass: float | None
     """Remove wavelengths longer than this, in km."""

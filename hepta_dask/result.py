@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 import xarray as xr
 
 from hepta_dask import analysis, keywords
+from hepta_dask.analysis.settings import SELECTING_OPTIONS
 from hepta_dask.errors import InputError
 from hepta_dask.products import DATASETS
 from hepta_dask.results import exports, overview, period, ragged, single
 from hepta_dask.results.criteria import Criteria
-from hepta_dask.results.stored import StoredResult
+from hepta_dask.results.stored import RunOutputs, StoredResult
 from hepta_dask.signatures import with_keywords
 from hepta_dask.yamlfile import refuse_unknown_keys, validated
 
@@ -30,7 +31,7 @@ class Result:
     """
 
     def __init__(self, folder: Path | None, field: "Callable[[], Field]") -> None:
-        self._stored = StoredResult(folder, field)
+        self._stored = StoredResult(RunOutputs(folder, field))
         self._datasets: dict[str, xr.Dataset] = {}
 
     @property
@@ -40,7 +41,7 @@ class Result:
 
     @path.setter
     def path(self, folder: Path | None) -> None:
-        self._stored.path = folder
+        self._stored.outputs.path = folder
 
     @property
     def tracks(self) -> xr.Dataset:
@@ -173,7 +174,7 @@ class Result:
         >>> result.track(0).lon.dims
         ('time',)
         """
-        return single.along_time(single.find(self._stored.catalogue("tracks"), "track", id))
+        return single.along_time(self._stored.track(id))
 
     def eddy(
         self, id: int, *, contours: bool = False, fill: bool = False, smooth: float | None = None
@@ -223,8 +224,8 @@ class Result:
         >>> all(0 in result.children(parent) for parent in result.parents(0))
         True
         """
-        eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
-        return single.relatives(events, eddy, "child_id", "parent_id")
+        events = self._stored.holding("eddies", id).dataset("eddy_events")
+        return single.relatives(events, self._stored.eddy(id), "child_id", "parent_id")
 
     def children(self, id: int) -> list[int]:
         """The eddies that split from an eddy, and the one that it merged into.
@@ -244,8 +245,8 @@ class Result:
         >>> all(0 in result.parents(child) for child in result.children(0))
         True
         """
-        eddy, events = self._stored.eddy(id), self._stored.whole.dataset("eddy_events")
-        return single.relatives(events, eddy, "parent_id", "child_id")
+        events = self._stored.holding("eddies", id).dataset("eddy_events")
+        return single.relatives(events, self._stored.eddy(id), "parent_id", "child_id")
 
     def saddles(self, id: int) -> xr.Dataset:
         """The saddle that bounds an eddy, at each snapshot on which one does.
@@ -265,13 +266,15 @@ class Result:
         >>> result.saddles(0).lon.dims
         ('time',)
         """
-        run = self._stored.whole
+        stored = self._stored
         found = single.bounding_saddles(
-            run.eddy(id), run.dataset("tracks"), run.catalogue("tracks")
+            stored.eddy(id), stored.whole.dataset("tracks"), stored.track
         )
         return single.along_time(found)
 
-    def advect(self, lon: Any, lat: Any, start: Any, days: Any) -> xr.Dataset:
+    def advect(
+        self, lon: Any, lat: Any, start: Any, days: Any, *, filtered_flow: bool = False
+    ) -> xr.Dataset:
         """Carry particles through the run's input, in this process.
 
         Parameters
@@ -282,6 +285,8 @@ class Result:
             When. A day, month or year that has snapshots stands for the first of them.
         days : float or timedelta
             For how long they travel. Negative days go back.
+        filtered_flow
+            In a run with `high_pass`, carry them in the filtered flow, and not in the whole one.
 
         Returns
         -------
@@ -298,7 +303,8 @@ class Result:
         """
         from hepta_dask.transport.advection import advect
 
-        return advect(self._stored.field(), lon, lat, start, days)
+        field = self._stored.outputs.field
+        return advect(field if filtered_flow else field.without_high_pass(), lon, lat, start, days)
 
     def census(
         self,
@@ -348,8 +354,8 @@ class Result:
         Parameters
         ----------
         points : DataFrame, Dataset or path
-            With a longitude, a latitude and a time. A file is CSV, Parquet or netCDF. Where it
-            leaves something open, an error names the option that settles it.
+            With a longitude, a latitude and a time. A path is CSV, Parquet, netCDF or Zarr. Where
+            it leaves something open, an error names the option that settles it.
         fill, smooth
             As for `eddy`.
 
@@ -392,7 +398,7 @@ class Result:
         ----------
         field, variable
             A DataArray, or any input of `track` and the name of the scalar in it. It has a grid
-            and times of its own, and may have gaps.
+            and times of its own, and may have gaps. `region`, `start` and `end` select eddies.
         output, overwrite
             A netCDF file to write, from which the result is then read lazily.
         fill, smooth
@@ -410,8 +416,10 @@ class Result:
         >>> result.composite(ocean.adt, anomaly=True)["mean"].dims
         ('polarity', 'north', 'east')
         """
-        atlas = analysis.Atlas(self._stored, fill, smooth)
-        return analysis.composite_of(atlas, field, variable, output, overwrite, client, options)
+        others: dict[str, Any] = dict(options)
+        selected = self.select(**{name: others.pop(name, None) for name in SELECTING_OPTIONS})
+        atlas = analysis.Atlas(selected._stored, fill, smooth)
+        return analysis.composite_of(atlas, field, variable, output, overwrite, client, others)
 
     def compare(self, other: "Result") -> "Comparison":
         """Score these eddies against another result's, on the snapshots that both have.
@@ -487,6 +495,8 @@ class Result:
     def load(self) -> Self:
         """Read every dataset into memory, so that the run folder is no longer needed.
 
+        A selection then still needs the folder for the tracks and eddies that it leaves out.
+
         Returns
         -------
         Result
@@ -497,8 +507,8 @@ class Result:
         >>> "tracks" in hepta.open_run(result).load()
         True
         """
+        self._stored.load()
         for name in self._stored.names:
-            self._stored.dataset(name).load()
             self._datasets.pop(name, None)
             self._dataset(name).load()
         self.close()
@@ -511,7 +521,7 @@ class Result:
         --------
         >>> result.close()
         """
-        self._stored.close()
+        self._stored.outputs.close()
 
     def __enter__(self) -> Self:
         return self
@@ -533,7 +543,7 @@ class Result:
 
 def result_of(behind: StoredResult) -> Result:
     """The public face of a stored result. It is no part of the public API."""
-    result = Result(behind.path, behind.field)
+    result = Result(behind.path, lambda: behind.outputs.field)
     result._stored = behind
     return result
 

@@ -50,7 +50,7 @@ _GROUPS: dict[str, tuple[dict[str, FieldInfo], tuple[str, ...]]] = {
 
 _ALSO_TAKEN = {
     **dict.fromkeys(["start", "end"], "str | float | date | datetime64"),
-    **dict.fromkeys(["time_step", "max_gap"], "str | timedelta"),
+    **dict.fromkeys(["time_step", "max_gap", "period"], "str | timedelta"),
     **dict.fromkeys(["days", "min_lifetime", "max_lifetime"], "float | timedelta"),
     **dict.fromkeys(["grid", "cluster", "performance_report"], "str | Path"),
     **dict.fromkeys(["member", "memory", "dashboard"], "str | int"),

@@ -1,6 +1,5 @@
 """Settings files in YAML, read as their authors meant them, whichever editor wrote them."""
 
-import codecs
 import difflib
 import re
 from collections.abc import Iterable, Mapping
@@ -12,18 +11,12 @@ import pydantic
 import yaml
 
 from hepta_dask.errors import InputError
+from hepta_dask.files import marked_encoding
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 
 LARGEST_FILE = 1_000_000
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # Indentation, and the gap after a key. Text copied from a web page has no-break spaces there.
 _LAYOUT = re.compile(r"^[ \xa0]+|(?<=:)[ \xa0]+", re.MULTILINE)
 
@@ -89,18 +82,9 @@ def _read_text(path: Path) -> str:
     if len(data) > LARGEST_FILE:
         raise InputError(f"{path} is larger than 1 MB, so it is no settings file. Check the path.")
     try:
-        return data.decode(_encoding(data))
+        return data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         raise InputError(f"{path} is neither UTF-8 nor UTF-16 text. Save it as UTF-8.") from None
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if 0 in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def refuse_unknown_keys(given: Iterable[object], known: Iterable[str], where: str) -> None:

@@ -1,5 +1,7 @@
 """Fixtures for everything that a user's machine may lack."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -40,3 +42,20 @@ def sample():
             unavailable(str(error))
 
     return fetch
+
+
+@pytest.fixture(scope="session")
+def shared_cases(shared_data):
+    """The folder of small inputs that a release got wrong."""
+    return shared_data.with_name("cases")
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        unavailable("a small file system cannot be mounted")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)

@@ -13,7 +13,7 @@ MAY_IMPORT = {
     "kernels": set(),
     "cluster": set(),
     "field": {"kernels"},
-    "results": {"field"},
+    "results": {"kernels", "field"},
     "engine": {"results"},
     "tracking": {"kernels", "field", "results", "engine"},
     "eddies": {"kernels", "field", "results", "engine", "tracking"},

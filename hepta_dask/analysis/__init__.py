@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hepta_dask.analysis.atlas import Atlas
+    from hepta_dask.analysis.atlases.importing import import_atlas
     from hepta_dask.analysis.comparison import compare
     from hepta_dask.analysis.counting import census
-    from hepta_dask.analysis.importing import import_atlas
     from hepta_dask.analysis.requests import answer, composite_of
     from hepta_dask.analysis.tables import completed, observations, one_eddy
 
@@ -30,7 +30,7 @@ _MODULES = {
     "Atlas": "atlas",
     "census": "counting",
     "compare": "comparison",
-    "import_atlas": "importing",
+    "import_atlas": "atlases.importing",
     **dict.fromkeys(["answer", "composite_of"], "requests"),
     **dict.fromkeys(["completed", "observations", "one_eddy"], "tables"),
 }

@@ -1,6 +1,7 @@
 """The eddies of a result, as every analysis walks through them."""
 
 import bisect
+import logging
 import math
 import numbers
 from collections.abc import Iterator
@@ -15,9 +16,12 @@ from hepta_dask.analysis.surface import Geometry
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.results import ragged
+from hepta_dask.results.domain import Coverage
 from hepta_dask.results.format import OBS, TRAJECTORY
 from hepta_dask.results.lazy import lazy_variable
 from hepta_dask.results.stored import StoredResult
+
+logger = logging.getLogger("hepta_dask")
 
 CHUNK_ROWS = 2**15
 """Observations that are held at once. With their contours they take about 25 MB."""
@@ -40,8 +44,7 @@ class Atlas:
             )
         self.stored, self.fill, self.smooth = stored, bool(fill), smooth or None
         self.dataset = stored.dataset("eddies") if eddies is None else eddies
-        field = stored.known_field
-        self.surface = Geometry("lon" in self.dataset.variables, field.grid if field else None)
+        self.surface = Geometry("lon" in self.dataset.variables, stored.outputs.domain.grid)
         time = self.dataset.variables["time"].attrs
         self.units: str = time["units"]
         self.calendar: str | None = time.get("calendar")
@@ -55,26 +58,23 @@ class Atlas:
 
     @cached_property
     def snapshots(self) -> Snapshots:
-        """All those of the run. Without its input, they are those that have an observation."""
-        if field := self.stored.known_field:
-            return Snapshots.of(field.axis)
-        return Snapshots(self.in_days(self.stored.whole.timeline.times), self.calendar)
+        """All those of the run, by step."""
+        return Snapshots.of(self.stored.outputs.domain.axis)
 
     @cached_property
-    def places(self) -> Integers:
-        """For each step, its place in `snapshots`, or -1 if it is not in the selected period."""
-        every, chosen = self.stored.whole.timeline.steps, self.stored.timeline.steps
-        places = np.full(every.max(initial=-1) + 1, -1)
-        places[chosen] = np.searchsorted(every, chosen)
-        return places
+    def coverage(self) -> Coverage:
+        coverage = self.stored.coverage
+        if coverage.doubt:
+            logger.warning(coverage.doubt)
+        return coverage
 
-    @cached_property
+    @property
     def chosen(self) -> Integers:
-        """The places of the snapshots in the selected period."""
-        return self.places[self.places >= 0]
+        """The steps in the selected period."""
+        return self.stored.timeline.steps
 
     def snapshot_at(self, days: Floats) -> Integers:
-        """The place of the snapshot that stands for each time, or -1 if it is not selected."""
+        """The step that stands for each time, or -1 if none in the selected period does."""
         selected = np.full(len(self.snapshots.days) + 1, -1)
         selected[self.chosen] = self.chosen
         return selected[self.snapshots.nearest(days)]
@@ -83,8 +83,7 @@ class Atlas:
         return in_days(times, self.units, self.calendar)
 
     def time_of(self, steps: Integers) -> Floats:
-        timeline = self.stored.whole.timeline
-        return np.interp(steps, timeline.steps, timeline.times) if len(steps) else np.zeros(0)
+        return self.stored.outputs.domain.axis.values[steps]
 
     def series(self, first: float = 0, last: float = math.inf) -> Iterator[Series]:
         """Runs of whole eddies. Those that have no row between two steps may be passed over."""

@@ -5,20 +5,22 @@ regrouped by the points' order. So time is linear in both, and memory is bounded
 """
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from hepta_dask.analysis import point_index
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.point_index import POINT, SortedPoints
-from hepta_dask.analysis.points.base import PointPositions, Points
+from hepta_dask.analysis.points.base import Points
 from hepta_dask.analysis.series import Series
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.arrays import Array, Booleans, Integers, Records, starts_of
-from hepta_dask.field.locator import Locator
+from hepta_dask.arrays import Array, Integers, Records, starts_of
 from hepta_dask.kernels.analysis.search import Centres, ContourPair, find_inside
+from hepta_dask.results.domain import Coverage
 from hepta_dask.wording import counted
 
 logger = logging.getLogger("hepta_dask")
@@ -28,6 +30,8 @@ MAPPED_POINTS = 2**19
 MOST_HITS = 2**16
 """So many pairs of a point and an eddy are described at once."""
 
+_POINT_COLUMNS = POINT.names or ()
+_LOCATED = [*POINT.descr, ("cell", "i8")]
 _MEASURES = ("east", "north", "age")
 _ANSWER = [("row", "i8"), ("eddy_id", "i8"), ("polarity", "i1"), ("zone", "i1")] + [
     (name, "f4") for name in _MEASURES
@@ -36,60 +40,71 @@ _ANSWER = [("row", "i8"), ("eddy_id", "i8"), ("polarity", "i1"), ("zone", "i1")]
 
 def colocate(atlas: Atlas, points: Points) -> Iterator[pd.DataFrame]:
     """For each batch of the points, the columns that are added to it."""
-    edges, covered, missed = [0], [], np.zeros(3, np.int64)
-    locator = Locator(atlas.surface.grid) if atlas.surface.grid else None
-    with Spill(POINT) as by_time, Spill(_ANSWER) as by_batch:
-        for given in points.positions():
-            snapshots, reasons = _cover(atlas, locator, given)
-            missed += [np.count_nonzero(reason) for reason in reasons]
-            edges.append(edges[-1] + len(snapshots))
-            covered.append(np.packbits(snapshots >= 0))
-            if np.any(snapshots >= 0):
-                x, y = (
-                    it % n if n else it
-                    for it, n in zip(given[:2], atlas.surface.periods, strict=True)
-                )
-                lag, rows = given.days - atlas.snapshots.days[snapshots], np.arange(*edges[-2:])
-                by_time.add(snapshots, x=x, y=y, lag=lag, row=rows, snapshot=snapshots)
-        _warn(atlas, edges[-1], missed)
+    with Spill(_LOCATED) as located, Spill(POINT) as by_time, Spill(_ANSWER) as by_batch:
+        edges, missed = _locate(atlas, points, located)
+        covered = np.zeros(edges[-1], bool)
+        for group in _observed(atlas.coverage, located):
+            covered[group["row"]] = True
+            by_time.add(group["snapshot"], **{name: group[name] for name in _POINT_COLUMNS})
+        unseen = "far from every eddy" if atlas.coverage.estimated else "on land or in a data gap"
+        missed[unseen] += located.counts.sum() - by_time.counts.sum()
+        _warn(edges[-1], missed)
         for found in _search(atlas, by_time) if by_time.counts.any() else ():
             by_batch.add(np.searchsorted(edges, found["row"], side="right") - 1, **found)
         for batch, (first, stop) in enumerate(pairwise(edges)):
             table = _best(by_batch.read(range(batch, batch + 1)), range(first, stop))
-            yield table.assign(covered=np.unpackbits(covered[batch], count=stop - first) > 0)
+            yield table.assign(covered=covered[first:stop])
 
 
-def _cover(
-    atlas: Atlas, locator: Locator | None, given: PointPositions
-) -> tuple[Integers, list[Booleans]]:
-    """Each point's snapshot or -1, and which points have none for each of the three reasons."""
-    unknown = ~np.isfinite(given.x + given.y + given.days)
-    snapshots = np.where(unknown, -1, atlas.snapshot_at(given.days))
-    untimely, abroad = ~unknown & (snapshots < 0), np.zeros(len(unknown), bool)
-    if locator:
-        abroad = (snapshots >= 0) & np.isnan(locator.locate(given.x, given.y)[0])
-    return np.where(abroad, -1, snapshots), [unknown, untimely, abroad]
+def _locate(atlas: Atlas, points: Points, located: Spill) -> tuple[list[int], Counter[str]]:
+    """Store each point that has a snapshot and a cell, by snapshot.
+
+    Returns the rows at which the batches begin and end, and how many points lack either, and why.
+    """
+    edges, missed = [0], Counter[str]()
+    untimely = f"at a time with no snapshot (the snapshots run from {atlas.stored.timeline.span()})"
+    abroad = "far from every eddy" if atlas.coverage.estimated else "outside the domain"
+    for x, y, days in points.positions():
+        rows = np.arange(edges[-1], edges[-1] + len(days))
+        edges.append(edges[-1] + len(days))
+        known = np.isfinite(x + y + days)
+        x, y, days, rows = x[known], y[known], days[known], rows[known]
+        steps, cells = atlas.snapshot_at(days), atlas.coverage.cells_of(x, y)
+        missed["without a time or a position"] += int(np.sum(~known))
+        missed[untimely] += int(np.sum(steps < 0))
+        missed[abroad] += int(np.sum((steps >= 0) & (cells < 0)))
+        x, y = (it % n if n else it for it, n in zip((x, y), atlas.surface.periods, strict=True))
+        lag = days - atlas.snapshots.days[steps]
+        keys = np.where(cells < 0, -1, steps)
+        located.add(keys, x=x, y=y, lag=lag, row=rows, snapshot=steps, cell=cells)
+    return edges, missed
 
 
-def _warn(atlas: Atlas, total: int, missed: Integers) -> None:
-    reasons = (
-        "without a time or a position",
-        f"at a time with no snapshot (the snapshots run from {atlas.stored.timeline.span()})",
-        "outside the domain",
-    )
-    if missed.any():
-        parts = ", ".join(f"{n:,} {why}" for n, why in zip(missed, reasons, strict=True) if n)
+def _observed(coverage: Coverage, located: Spill) -> Iterator[Records]:
+    """Yield, in groups, the points whose cells were observed on their snapshots."""
+    for group in located.groups(point_index.GROUP_POINTS):
+        group = group[np.argsort(group["snapshot"], kind="stable")]
+        snapshots = np.ascontiguousarray(group["snapshot"])
+        seen = np.zeros(len(group), bool)
+        for steps, cells in coverage.maps(np.unique(snapshots).tolist()):
+            rows = slice(*np.searchsorted(snapshots, [steps[0], steps[-1] + 1]))
+            seen[rows] = cells[group["cell"][rows]]
+        yield group[seen]
+
+
+def _warn(total: int, missed: Counter[str]) -> None:
+    if parts := ", ".join(f"{count:,} {why}" for why, count in missed.items() if count):
         logger.warning("Of %s, some have `covered` false: %s.", counted(total, "point"), parts)
 
 
 def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
     """The columns of an answer for every pair of a point and an eddy that holds it."""
-    has_points = np.isin(atlas.places, np.flatnonzero(by_time.counts))
+    has_points = np.isin(np.arange(len(atlas.snapshots.days)), np.flatnonzero(by_time.counts))
     steps, hits = np.flatnonzero(has_points), np.empty((MOST_HITS, 3), np.int64)
     block_of, topology = np.cumsum(by_time.counts) // MAPPED_POINTS, atlas.surface.topology
     with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
-            rows, centres = np.flatnonzero(has_points[series["step"]]), _centres(series, atlas)
+            rows, centres = np.flatnonzero(has_points[series["step"]]), _centres(series)
             contours = ContourPair(
                 rows, *(series.contours(it, rows) for it in ("speed", "effective"))
             )
@@ -109,12 +124,12 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
                     hits, pending = np.empty((count, 3), np.int64), [*pending, chosen]
 
 
-def _centres(series: Series, atlas: Atlas) -> Centres:
+def _centres(series: Series) -> Centres:
     """At either end of its life, an eddy goes on as it moves on the other side."""
     (before, after), own = series.neighbours, np.arange(len(series))
     before, after = np.where(before == own, after, before), np.where(after == own, before, after)
     x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
-    return Centres(x, y, days, atlas.places[series["step"]], before, after)
+    return Centres(x, y, days, series["step"].astype(np.int64), before, after)
 
 
 def _describe(

@@ -96,7 +96,7 @@ def compare(ours: Atlas, other: Atlas) -> Comparison:
 
 
 def _shared_snapshots(ours: Atlas, other: Atlas) -> tuple[Integers, Integers]:
-    """The places, in each atlas, of the selected snapshots that stand for each other."""
+    """The steps, in each atlas, of the selected snapshots that stand for each other."""
     ours.snapshots.require_calendar(other.calendar, "the other result")
     there = other.snapshot_at(ours.snapshots.days[ours.chosen])
     here, there = ours.chosen[there >= 0], there[there >= 0]
@@ -107,10 +107,9 @@ def _shared_snapshots(ours: Atlas, other: Atlas) -> tuple[Integers, Integers]:
     return here[mutual], there[mutual]
 
 
-def _gather(atlas: Atlas, places: Integers, spill: Spill) -> pd.Series:
+def _gather(atlas: Atlas, steps: Integers, spill: Spill) -> pd.Series:
     """Regroup the observations by shared snapshot, and count those of each eddy."""
-    steps = np.flatnonzero(np.isin(atlas.places, places))
-    snapshot_of, seen = np.full(len(atlas.places), -1), [pd.Series([], dtype=int)]
+    snapshot_of, seen = np.full(len(atlas.snapshots.days), -1), [pd.Series([], dtype=int)]
     snapshot_of[steps] = np.arange(len(steps))
     for series in atlas.series(steps[0], steps[-1]):
         keys = np.where(series["filled"], -1, snapshot_of[series["step"]])

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.periods import choose_maps
 from hepta_dask.analysis.products import polarity_coordinate, product_notes
 from hepta_dask.analysis.sampler import MEASURES, SURROUNDINGS, Moments, Sampler
 from hepta_dask.analysis.settings import CompositeSettings
-from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.analysis.tasks import Workplace, in_order
 from hepta_dask.arrays import Integers, Records
@@ -21,12 +21,13 @@ from hepta_dask.field.scalar import Scalar
 from hepta_dask.locks import NETCDF_LOCK
 from hepta_dask.results.eddy_format import VERTEX
 from hepta_dask.results.format import OBS, column
-from hepta_dask.results.netcdf import Variable, creating
+from hepta_dask.results.netcdf import Variable, creating, opened_to_write
 
 logger = logging.getLogger("hepta_dask")
 
 TASK_ROWS = 4096
 _SECONDS_A_SAMPLE = 2e-7
+_LEAST_CODE = 99
 _CARRIED = {
     "id": "i8",
     "polarity": "i1",
@@ -38,9 +39,17 @@ _CARRIED = {
 
 
 def write_composite(
-    atlas: Atlas, scalar: Scalar, settings: CompositeSettings, place: Workplace, path: Path
+    atlas: Atlas,
+    scalar: Scalar,
+    settings: CompositeSettings,
+    bridging: bool,
+    place: Workplace,
+    path: Path,
 ) -> None:
-    """Observations are regrouped by the scalar's snapshots, so that few tasks read each."""
+    """Observations are regrouped by the scalar's snapshots, so that few tasks read each.
+
+    `bridging` is as for `choose_maps`.
+    """
     if scalar.grid.geographic != atlas.surface.geographic:
         raise InputError(
             f"Of the eddies and '{scalar.name}', one is in degrees and the other in metres. Give "
@@ -51,7 +60,7 @@ def write_composite(
     with Spill(
         [*record, ("contour_x", "f4", vertices), ("contour_y", "f4", vertices)], path.parent
     ) as eddies:
-        _gather(atlas, _sources(atlas, scalar), eddies)
+        _gather(atlas, _sources(atlas, scalar, settings, bridging), eddies)
         count, total, done = int(eddies.counts.sum()), sampler.nothing, 0
         variables = _variables(atlas, scalar)
         with creating(path, variables, {OBS: count}, {}):
@@ -59,12 +68,15 @@ def write_composite(
         seconds = count * sampler.samples * _SECONDS_A_SAMPLE
         shares, tasks = _shares(eddies), -(-count // TASK_ROWS)
         results = in_order(Sampler.measure, sampler, shares, place, seconds)
-        for number, (share, (moments, measures)) in enumerate(results, 1):
+        out_of_range: list[float] = []
+        for number, (share, (moments, measures, cut)) in enumerate(results, 1):
+            out_of_range += cut
             total = total.joined(moments)
             columns = [*(share[name] for name in ("id", "polarity", "time", "x", "y")), *measures]
             _append(path, dict(zip((it.name for it in variables), columns, strict=True)), done)
             done += len(share)
             place.reporter.advance("composite", number, tasks)
+    _warn_of_range(scalar, out_of_range)
     if not total.samples.any():
         logger.warning("The composite is empty: %s", _why_empty(count, scalar, settings))
     _maps(total, sampler, atlas).to_netcdf(path, mode="a")
@@ -82,28 +94,41 @@ def _shares(eddies: Spill) -> Iterator[Records]:
         yield left
 
 
-def _sources(atlas: Atlas, scalar: Scalar) -> Integers:
+def _sources(atlas: Atlas, scalar: Scalar, settings: CompositeSettings, bridging: bool) -> Integers:
     """For each step of the run, the scalar's snapshot that stands for it, or -1."""
-    theirs, chosen = Snapshots.of(scalar.axis), atlas.places >= 0
-    if len(theirs.days) == 1 and theirs.calendar is None:  # Such as a depth, or a long mean.
-        return np.where(chosen, 0, -1)
-    atlas.snapshots.require_calendar(theirs.calendar, f"'{scalar.name}'")
-    sources = np.where(chosen, theirs.nearest(atlas.snapshots.days)[atlas.places], -1)
+    chosen = atlas.chosen
+    sources = np.full(len(atlas.snapshots.days), -1)
+    sources[chosen] = choose_maps(scalar, atlas.snapshots, settings, bridging)[chosen]
     matched = np.count_nonzero(sources >= 0)
-    if not matched:
+    if len(chosen) and not matched:
         raise InputError(
             f"'{scalar.name}' is known from {scalar.axis.label(0)} to {scalar.axis.label(-1)}, and "
             f"on none of the eddies' snapshots ({atlas.stored.timeline.span()}). Give its files "
-            "for that period."
+            "for that period, or --climatology if it holds for every year."
         )
-    if matched < chosen.sum():
+    if matched < len(chosen):
         logger.warning(
-            "'%s' is known on %d of %d snapshots. The others are left out.",
+            "'%s' is known on %d of %d snapshots, and the others are left out. If its maps stand "
+            "for longer, say so with --period.",
             scalar.name,
             matched,
-            chosen.sum(),
+            len(chosen),
         )
     return sources
+
+
+def _warn_of_range(scalar: Scalar, out_of_range: list[float]) -> None:
+    """Say what the valid range has cut, unless that is one number such as -999."""
+    least, most = min(out_of_range, default=0), max(out_of_range, default=0)
+    if out_of_range and (least < most or abs(least) < _LEAST_CODE):
+        logger.warning(
+            "'%s' has values from %.4g to %.4g that are outside its valid range, and were left "
+            "out. xarray keeps that range through arithmetic: if it is stale, give "
+            "--no-valid-range.",
+            scalar.name,
+            least,
+            most,
+        )
 
 
 def _gather(atlas: Atlas, sources: Integers, eddies: Spill) -> None:
@@ -142,10 +167,8 @@ def _variables(atlas: Atlas, scalar: Scalar) -> list[Variable]:
 
 
 def _append(path: Path, columns: dict[str, Any], first: int) -> None:
-    """The file is not held open, since workers in this process need the library's lock too."""
-    import netCDF4
-
-    with NETCDF_LOCK, netCDF4.Dataset(path, "a") as file:
+    """Write the next rows of the observations."""
+    with opened_to_write(path, "a") as file, NETCDF_LOCK:
         for name, values in columns.items():
             file[name][first : first + len(values)] = values
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
-from hepta_dask.analysis.bins import Bins, bins_for, observed_areas
+from hepta_dask.analysis.bins import Bins, bins_for
 from hepta_dask.analysis.products import (
     POLARITIES,
     polarity_coordinate,
@@ -16,6 +16,7 @@ from hepta_dask.analysis.products import (
     product_notes,
 )
 from hepta_dask.analysis.series import Series
+from hepta_dask.analysis.sightings import Sightings, count_sightings
 from hepta_dask.arrays import Array, Booleans, Integers, starts_of
 from hepta_dask.categories import UNSEEN
 from hepta_dask.errors import InputError
@@ -32,21 +33,22 @@ def census(atlas: Atlas, width: float, by: Period | None) -> xr.Dataset:
     """Only the snapshots of the selected period count, and a selected region frames the map."""
     labels, periods = _periods(atlas, by)
     bins = bins_for(atlas, width, len(POLARITIES) * len(labels))
-    tally = _Tally(atlas, bins, periods, len(labels))
+    steps_of_periods = [np.flatnonzero(periods == n) for n in range(len(labels))]
+    sightings = count_sightings(atlas.coverage, bins, steps_of_periods)
+    tally = _Tally(atlas, bins, periods, sightings)
     steps = atlas.stored.timeline.steps
     for series in atlas.series(steps[0], steps[-1]):
         tally.add(series)
 
     snapshots = np.bincount(periods[atlas.chosen])
     days = np.bincount(periods[atlas.chosen], _days_watched(atlas)[atlas.chosen])
-    area = observed_areas(atlas, bins, [np.flatnonzero(periods == n) for n in range(len(labels))])
     period, (x, y) = by or "period", atlas.surface.names
     maps = ("polarity", period, y, x)
     variables: dict[str, Any] = {
         name: (maps, values, {"long_name": text, "units": units})
-        for name, values, text, units in _maps(tally, area, snapshots, days)
+        for name, values, text, units in _maps(tally, sightings, snapshots, days)
     }
-    variables["area"] = maps[1:], area, {"long_name": "area observed", "units": "m2"}
+    variables["area"] = maps[1:], sightings.area, {"long_name": "area observed", "units": "m2"}
     variables["snapshots"] = period, snapshots, {"long_name": "snapshots counted"}
     variables["days"] = (
         period,
@@ -64,10 +66,13 @@ def census(atlas: Atlas, width: float, by: Period | None) -> xr.Dataset:
 class _Tally:
     """Sums on (polarity, period, y, x)."""
 
-    def __init__(self, atlas: Atlas, bins: Bins, periods: Integers, count: int) -> None:
-        self.atlas, self._bins, self._count = atlas, bins, count
-        self._period_of_step = np.where(atlas.places >= 0, periods[atlas.places], -1)
-        shape = (len(POLARITIES), count, *bins.shape)
+    def __init__(self, atlas: Atlas, bins: Bins, periods: Integers, sightings: Sightings) -> None:
+        self.atlas = atlas
+        self._bins = bins
+        self._period_of_step = periods
+        self._count = len(sightings.area)
+        self._gaps = sightings.gaps
+        shape = (len(POLARITIES), self._count, *bins.shape)
         counted = ("count", "inside", "births", "deaths", *_AVERAGED)
         self.counts = {name: np.zeros(shape, np.int32) for name in counted}
         self.sums = {name: np.zeros(shape) for name in _AVERAGED}
@@ -89,18 +94,22 @@ class _Tally:
             in_sight: Booleans = seen[rows] & ~np.isin(series.stored(cause), UNSEEN)
             self._count_in(name, cells[rows[in_sight]])
         rows = np.flatnonzero(period >= 0)
-        inside, contours = (
+        add_cover(
             self.counts["inside"].reshape(-1, *self._bins.shape),
+            layers[rows],
+            series["step"][rows].astype(np.int64),
             series.contours("speed", rows),
+            self._bins.middles,
+            self.atlas.surface.topology,
+            self._gaps,
         )
-        add_cover(inside, layers[rows], contours, *self._bins.middles, self.atlas.surface.topology)
 
     def _count_in(self, name: str, cells: Integers) -> None:
         np.add.at(self.counts[name].ravel(), cells, np.int32(1))
 
 
 def _maps(
-    tally: _Tally, area: Array, snapshots: Array, days: Array
+    tally: _Tally, sightings: Sightings, snapshots: Array, days: Array
 ) -> Iterator[tuple[str, Array, str, str]]:
     """The name, values, description and units of each map."""
 
@@ -108,11 +117,11 @@ def _maps(
         return (top / np.where(bottom > 0, bottom, np.nan)).astype(np.float32)
 
     counts, snapshots, days = tally.counts, snapshots[:, None, None], days[:, None, None]
+    area = sightings.area
     yield "count", counts["count"], "centres seen, over all snapshots", "1"
     yield "density", ratio(counts["count"], area * snapshots), "centres on a snapshot", "m-2"
-    watched = snapshots * ((area > 0) | (counts["inside"] > 0))
-    text = "share of snapshots on which the middle of the bin is inside a speed contour"
-    yield "occupancy", ratio(counts["inside"], watched), text, "1"
+    text = "share of snapshots on which the middle of the bin, if observed, is in a speed contour"
+    yield "occupancy", ratio(counts["inside"], sightings.snapshots), text, "1"
     for name in _AVERAGED:
         units = "m s-1" if name.startswith("drift") else tally.atlas.dataset[name].attrs["units"]
         yield name, ratio(tally.sums[name], counts[name]), f"mean {name} of the centres seen", units

@@ -1,12 +1,14 @@
 """Points in the order in which contours look for them, on disk."""
 
 import tempfile
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.arrays import Records
+from hepta_dask.files import explaining_full_disk
 from hepta_dask.kernels.analysis.polygons import Bounds
 from hepta_dask.kernels.analysis.search import PointIndex
 
@@ -37,7 +39,8 @@ class SortedPoints:
         for group in points.groups(GROUP_POINTS):
             band = ((group["y"] - south) * (bands / (self._box.north - south))).astype(np.int64)
             keys, order = group["snapshot"] * (bands + 1) + band, np.argsort(group["x"])
-            self._file.write(group.take(order[np.argsort(keys[order], kind="stable")]).data)
+            with explaining_full_disk(Path(tempfile.gettempdir())):
+                self._file.write(group.take(order[np.argsort(keys[order], kind="stable")]).data)
             np.add.at(sizes, keys, 1)
         self._file.flush()
         self._starts = (np.cumsum(sizes) - sizes).reshape(snapshots, -1)

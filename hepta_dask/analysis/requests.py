@@ -10,7 +10,12 @@ import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.products import writing
-from hepta_dask.analysis.settings import SCALAR_OPTIONS, CompositeSettings, PointSettings
+from hepta_dask.analysis.settings import (
+    SCALAR_OPTIONS,
+    VELOCITY_OPTIONS,
+    CompositeSettings,
+    PointSettings,
+)
 from hepta_dask.errors import InputError
 from hepta_dask.reporting import Reporter, default_reporter
 from hepta_dask.yamlfile import Model, refuse_unknown_keys, validated
@@ -52,18 +57,25 @@ def composite_of(
     known = [*CompositeSettings.model_fields, *ClusterSettings.model_fields, *SCALAR_OPTIONS]
     refuse_unknown_keys(options, known, "Options")
     settings, workers = _part(CompositeSettings, options), _part(ClusterSettings, options)
+    for name in VELOCITY_OPTIONS:
+        if options.get(name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} is about a velocity, and a composite is of a scalar. "
+                "Leave it out, and name the scalar with --variable."
+            )
+    reading = _part(InputSettings, {**options, "smooth": settings.low_pass})
 
     def write(path: Path, folder: Path | None) -> None:
-        scalar = open_scalar(field, variable, _part(InputSettings, options))
+        try:
+            scalar = open_scalar(field, variable, reading)
+        except InputError as error:  # Here, --smooth is that of the eddies.
+            if "--smooth" in str(error):
+                raise InputError(str(error).replace("--smooth", "--low-pass")) from None
+            raise
         for note in scalar.notes:
             logger.log(logging.WARNING if note.warning else logging.DEBUG, "%s", note.text)
-        write_composite(
-            atlas,
-            scalar,
-            settings,
-            Workplace(workers, client, folder, reporter or default_reporter()),
-            path,
-        )
+        place = Workplace(workers, client, folder, reporter or default_reporter())
+        write_composite(atlas, scalar, settings, reading.max_gap is not None, place, path)
 
     if output is not None:
         refuse_to_replace(field, output)

@@ -72,8 +72,13 @@ class Sampler:
         shape = (len(POLARITIES), len(self.axis) ** 2)
         return Moments(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
 
-    def measure(self, eddies: Records) -> tuple[Moments, Array]:
-        """The moments on (polarity, node), and the `MEASURES` of each observation."""
+    def measure(self, eddies: Records) -> tuple[Moments, Array, list[float]]:
+        """Sample round some observations.
+
+        Returns the moments on (polarity, node), the `MEASURES` of each observation, and the least
+        and greatest value that the scalar's valid range has cut, if it has cut any.
+        """
+        cut: list[float] = []
         total, measures = self.nothing, np.empty((len(MEASURES), len(eddies)), np.float32)
         rows, columns = np.nan_to_num(self._locator.locate(eddies["x"], eddies["y"]))
         reads = np.array([columns // _TILE, rows // _TILE, eddies["source"]])
@@ -81,15 +86,19 @@ class Sampler:
         for shared in np.split(order, np.flatnonzero(np.diff(reads[:, order]).any(axis=0)) + 1):
             for first in range(0, len(shared), size):
                 batch = shared[first : first + size]
-                moments, measures[:, batch] = self._measure_batch(eddies[batch], columns[batch])
+                moments, measures[:, batch] = self._measure_batch(
+                    eddies[batch], columns[batch], cut
+                )
                 total = total.joined(moments)
-        return total, measures
+        return total, measures, [min(cut), max(cut)] if cut else []
 
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.scalar.grid)
 
-    def _measure_batch(self, eddies: Records, columns: Floats) -> tuple[Moments, list[Floats]]:
+    def _measure_batch(
+        self, eddies: Records, columns: Floats, cut: list[float]
+    ) -> tuple[Moments, list[Floats]]:
         x, y, radii = (eddies[name][:, None].astype(float) for name in ("x", "y", "speed_radius"))
         heading = (eddies["drift_u"] + 1j * eddies["drift_v"]).astype(complex)[:, None]
         turned = np.abs(heading) > 0
@@ -100,7 +109,7 @@ class Sampler:
         disc, ring = reach * _spread(0.0, 1.0, _DISC), radii * _spread(*SURROUNDINGS, _RING)
         metres = np.hstack([disc, ring, turn * radii * lattice])
         places = self._locator.locate(*self.surface.displaced(x, y, metres.real, metres.imag))
-        values = self._sample(int(eddies["source"][0]), *places, columns)
+        values = self._sample(int(eddies["source"][0]), *places, columns, cut)
 
         in_disc, in_ring, values = np.hsplit(values, [_DISC, _DISC + _RING])
         within, inside_share = _mean(in_disc, _inside(contours, disc))
@@ -114,7 +123,9 @@ class Sampler:
         moments = Moments(*map(np.array, zip(*each, strict=True)))
         return moments, [within, within - around, inside_share, ring_share]
 
-    def _sample(self, step: int, rows: Floats, columns: Floats, centres: Floats) -> Floats:
+    def _sample(
+        self, step: int, rows: Floats, columns: Floats, centres: Floats, cut: list[float]
+    ) -> Floats:
         """Read only the window that holds these places. It may lie across a seam."""
         grid = self.scalar.grid
         if np.isnan(rows).all():
@@ -132,7 +143,7 @@ class Sampler:
             places -= first
             start = first % cells if period else first
             window.append(range(start, start + last - first + 1))
-        (nodes,) = self.scalar.read(range(step, step + 1), *window)
+        (nodes,) = self.scalar.read(range(step, step + 1), window[0], window[1], cut)
         return interpolate(np.ascontiguousarray(nodes), rows.ravel(), columns.ravel()).reshape(
             rows.shape
         )

@@ -2,7 +2,10 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.units import DAY, duration_seconds
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -17,13 +20,16 @@ class PointSettings(BaseModel):
     )
     lat: str | None = Field(default=None, description="Column of latitude (y on a Cartesian grid).")
     time: str | None = Field(
-        default=None, description="Column of time, in UTC. Join a date's and a clock's with +."
+        default=None, description="Column of time. Join a date's and a clock's with +."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="How to read a date such as 01/02/05."
     )
     time_units: str | None = Field(
         default=None, description="What times that are numbers count, as 'days since 1950-01-01'."
+    )
+    time_zone: str | None = Field(
+        default=None, description="Zone of times that give none, as UTC, -10:00 or Asia/Tokyo."
     )
     encoding: str | None = Field(
         default=None, description="Encoding of a CSV file that is not Unicode, such as cp1252."
@@ -45,10 +51,33 @@ class CompositeSettings(BaseModel):
     spacing: float = Field(
         default=0.2, ge=0.02, le=1, description="Distance between their nodes, in speed radii."
     )
+    period: str | None = Field(
+        default=None, description="What each map stands for, as 8d or 3months, if it does not say."
+    )
+    stamp: Literal["start", "middle", "end"] | None = Field(
+        default=None, description="Where in that period each map is dated."
+    )
+    climatology: bool | None = Field(
+        default=None, description="Whether each map holds for its time of year in every year."
+    )
+    low_pass: float | None = Field(
+        default=None, gt=0, description="Remove the scalar's wavelengths shorter than this, in km."
+    )
+
+    @field_validator("period", mode="before")
+    @classmethod
+    def _duration_as_text(cls, value: object) -> str | None:
+        text = InputSettings.duration_as_text(value)
+        if text and duration_seconds(text) > 1000 * 366 * DAY:
+            raise ValueError("Give the length of one map's period, such as 8d or 1month")
+        return text
 
 
-SCALAR_OPTIONS = (
-    *("level", "level_index", "grid", "time_step", "max_gap", "x", "y", "time", "depth", "mask"),
-    *("periodic", "coordinate_units", "high_pass"),
+VELOCITY_OPTIONS = ("u", "v", "ssh", "ssh_units", "components", "stagger", "coriolis", "hemisphere")
+"""The input options of a run that mean nothing for a scalar."""
+SELECTING_OPTIONS = ("region", "start", "end")
+"""Those that select the eddies of a composite. Only the maps round those are read anyway."""
+SCALAR_OPTIONS = tuple(
+    name for name in InputSettings.model_fields if name not in ("smooth", "along")
 )
-"""The options of `hepta run` that also say how a composite's scalar is read."""
+"""All that a composite takes. Its `smooth` is that of the eddies, and `low_pass` the scalar's."""

@@ -9,9 +9,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.conventions.times import DEFAULT_UNITS, Times, calendar_family, convert
 
-_LONGEST_INTERVAL = 3.5
-"""In usual steps, as for an input that is given no `max_gap`."""
-_SLACK = 1e-6
+SLACK = 1e-6
 """Days. It is about a tenth of a second, and absorbs rounding."""
 
 
@@ -28,8 +26,8 @@ class Snapshots:
     days: Floats
     """As `in_days` gives them, in order."""
     calendar: str | None
-    broken: Booleans | None = None
-    """Which intervals are gaps, if that is known."""
+    gaps: Booleans
+    """Which intervals are gaps in the record."""
 
     @classmethod
     def of(cls, axis: Axis) -> "Snapshots":
@@ -37,14 +35,9 @@ class Snapshots:
 
     @property
     def usual_step(self) -> float:
-        """A lone snapshot is taken for a daily one."""
-        return float(np.median(np.diff(self.days))) if len(self.days) > 1 else 1.0
-
-    @property
-    def gaps(self) -> Booleans:
-        if self.broken is not None:
-            return self.broken
-        return np.diff(self.days) > _LONGEST_INTERVAL * self.usual_step
+        """The lower median of the intervals. A lone snapshot is taken for a daily one."""
+        intervals = np.diff(self.days) if len(self.days) > 1 else np.ones(1)
+        return float(np.quantile(intervals, 0.5, method="lower"))
 
     @property
     def reach(self) -> tuple[Floats, Floats]:
@@ -65,11 +58,11 @@ class Snapshots:
         later = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
         earlier = (later - 1).clip(min=0)
         nearer = (days - self.days[earlier]) - (self.days[later] - days)
-        same_date = np.floor(self.days[earlier] + _SLACK) == np.floor(days + _SLACK)
-        places = np.where(nearer > np.where(same_date, _SLACK, -_SLACK), later, earlier)
+        same_date = np.floor(self.days[earlier] + SLACK) == np.floor(days + SLACK)
+        places = np.where(nearer > np.where(same_date, SLACK, -SLACK), later, earlier)
         (before, after), lag = self.reach, days - self.days[places]
         return np.where(
-            (lag >= -before[places] - _SLACK) & (lag <= after[places] + _SLACK), places, -1
+            (lag >= -before[places] - SLACK) & (lag <= after[places] + SLACK), places, -1
         )
 
     def require_calendar(self, calendar: str | None, whose: str) -> None:

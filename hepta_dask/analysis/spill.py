@@ -2,12 +2,14 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from hepta_dask.arrays import Array, Integers, Records, batches_of
+from hepta_dask.files import explaining_full_disk
 
 _IN_MEMORY = 2**23
 """Bytes. Beyond this, records go to a file that has no name, and so is never left behind."""
@@ -23,7 +25,8 @@ class Spill:
         self.dtype = np.dtype(dtype)
         self.counts: Integers = np.zeros(0, np.int64)
         """The number of records with each key."""
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=str(folder) if folder else None)  # noqa: SIM115
+        self._folder = folder or Path(tempfile.gettempdir())
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=str(self._folder))  # noqa: SIM115
         self._runs: list[tuple[Array, Integers]] = []
         """For each call of `add`: its keys, and where their records begin and end in the file."""
 
@@ -31,7 +34,8 @@ class Spill:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        with suppress(OSError):  # On a full disk, it would try again to write what is not wanted.
+            self._file.close()
 
     def add(self, keys: Array, **columns: Any) -> None:
         """Add a record for each key. Those with a negative key are left out."""
@@ -45,8 +49,9 @@ class Spill:
         counts, written = np.bincount(keys[order], minlength=len(self.counts)), self.counts.sum()
         present = np.flatnonzero(counts)
         self._runs.append((present, written + np.r_[0, np.cumsum(counts[present])]))
-        self._file.seek(written * self.dtype.itemsize)
-        self._file.write(records.take(order[np.argsort(small, kind="stable")]).data)
+        with explaining_full_disk(self._folder):
+            self._file.seek(written * self.dtype.itemsize)
+            self._file.write(records.take(order[np.argsort(small, kind="stable")]).data)
         counts[: len(self.counts)] += self.counts
         self.counts = counts
 

@@ -120,6 +120,9 @@ def main() -> None:
         advice = "Check that the place exists, is writable and has room, then try again."
         print(f"Error: {error.strerror or error}{where}. {advice}", file=sys.stderr)
         sys.exit(2 if isinstance(error, PermissionError | NotADirectoryError) else 1)
+    except MemoryError:
+        print("Error: This needs more memory than there is. Ask for less at once.", file=sys.stderr)
+        sys.exit(1)
     except Exception:
         if not interrupted:  # Within the compiler, an interruption turns into other errors.
             raise

@@ -12,7 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from pydantic import create_model
 
-from hepta_dask.analysis.settings import SCALAR_OPTIONS, CompositeSettings, PointSettings
+from hepta_dask.analysis.settings import (
+    SCALAR_OPTIONS,
+    SELECTING_OPTIONS,
+    VELOCITY_OPTIONS,
+    CompositeSettings,
+    PointSettings,
+)
 from hepta_dask.cli.options import Fill, Inputs, Overwrite, Run, Smooth, with_options
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.field.settings import InputSettings
@@ -25,7 +31,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 _SCALAR_FIELDS: dict[str, Any] = {
     name: (it.annotation, it)
     for name, it in InputSettings.model_fields.items()
-    if name in SCALAR_OPTIONS
+    if name in SCALAR_OPTIONS and name not in SELECTING_OPTIONS
 }
 _ScalarSettings = create_model("ScalarSettings", **_SCALAR_FIELDS)
 
@@ -83,7 +89,8 @@ def census(
 def colocate(
     run: Run,
     points: Annotated[
-        Path, typer.Argument(metavar="POINTS", help="A CSV, Parquet or netCDF file.")
+        Path,
+        typer.Argument(metavar="POINTS", help="A CSV, Parquet or netCDF file, or a Zarr store."),
     ],
     output: Annotated[Path, _output("A .csv, .parquet or .nc file.")],
     fill: Fill = False,
@@ -118,7 +125,9 @@ def colocate(
     )
 
 
-@with_options(CompositeSettings, _ScalarSettings, Criteria, ClusterSettings)
+@with_options(
+    CompositeSettings, _ScalarSettings, Criteria, ClusterSettings, hidden=VELOCITY_OPTIONS
+)
 def composite(
     run: Run,
     inputs: Inputs,

@@ -65,16 +65,24 @@ _TYPE_METAVARS: dict[Any, str] = {bool: " ", int: "N", float: "NUMBER", str: "TE
 
 
 def with_options(
-    *models: type[BaseModel], without: tuple[str, ...] = ()
+    *models: type[BaseModel], without: tuple[str, ...] = (), hidden: tuple[str, ...] = ()
 ) -> Callable[[Command], Command]:
-    """Give a command a flag for each setting. They arrive in its `**options`, as None if unset."""
+    """Give a command a flag for each setting. They arrive in its `**options`, as None if unset.
+
+    Those that are `hidden` are left out of the help: they are there to be refused with a reason.
+    """
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         common = _MOST_USED if TrackSettings in models else ()
         flags = [
-            _parameter(name, info, COMMON if name in common else _PANELS.get(model, "Settings"))
+            _parameter(
+                name,
+                info,
+                COMMON if name in common else _PANELS.get(model, "Settings"),
+                name in hidden,
+            )
             for model in models
             for name, info in model.model_fields.items()
             if name not in (*without, "along")
@@ -87,7 +95,7 @@ def with_options(
     return decorate
 
 
-def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Parameter:
+def _parameter(name: str, info: FieldInfo, panel: str | None, hidden: bool) -> inspect.Parameter:
     kind: Any = str if name == "tile" else plain_type(info.annotation)
     flag = name.replace("_", "-")
     text, metavar = info.description or "", _METAVARS.get(name, _TYPE_METAVARS.get(kind))
@@ -98,6 +106,7 @@ def _parameter(name: str, info: FieldInfo, panel: str | None) -> inspect.Paramet
         help=text.replace("[", r"\["),
         metavar=metavar,
         rich_help_panel=panel,
+        hidden=hidden,
         show_default=False if info.default in (None, False) else str(info.default),
     )
     annotation = Annotated[kind | None, option]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -71,11 +71,20 @@ def rerun(run: Run, submit: Submit = False, **options: Any) -> None:
 
 
 @with_options(ClusterSettings)
-def extend(run: Run, inputs: Inputs, submit: Submit = False, **options: Any) -> None:
+def extend(
+    run: Run,
+    inputs: Inputs,
+    prefer: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help=InputSettings.model_fields["prefer"].description),
+    ] = None,
+    submit: Submit = False,
+    **options: Any,
+) -> None:
     """Add later snapshots to a run. Its ids stay, and only the new intervals are tracked."""
     from hepta_dask.run import changes
 
-    _resume(RunFolder(run), options, changes.extending(inputs), submit)
+    _resume(RunFolder(run), options, changes.extending(inputs, prefer), submit)
 
 
 def product_command(product: Product) -> Callable[..., None]:

@@ -130,6 +130,6 @@ def _share_out(cores: int, total: int, workers: int | None, memory: int | None) 
     if memory and workers * memory > total:
         raise InputError(
             f"{workers} × {memory / 1e9:.3g}GB of workers do not fit in the {total / 1e9:.3g}GB "
-            "of memory that this run may use on a machine. Lower --workers or --memory."
+            "of memory that this run may use on a machine. Use fewer workers, or less --memory."
         )
     return Capacity(workers, memory or usable // workers)

@@ -1,6 +1,7 @@
 """The contour stage: blocks of whole snapshots, whose results depend on the input alone."""
 
 import bisect
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from hepta_dask import store
-from hepta_dask.arrays import Integers
+from hepta_dask.arrays import Array, Integers
 from hepta_dask.eddies.lookup import joined
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.snapshot import Contours, find_contours, read_whole
@@ -18,6 +19,7 @@ from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Stage, Task, Window
 from hepta_dask.kernels.eddies.measure import Candidates
 from hepta_dask.kernels.eddies.overlap import Periods
+from hepta_dask.results.domain import observed_cells
 from hepta_dask.tracking.plan import Plan
 
 CONTOUR = "contour"
@@ -91,6 +93,21 @@ class ContourBlocks:
         arrays = results.view(CONTOUR, block).arrays
         return Candidates(*(arrays[name] for name in Contours._fields[1:]))
 
+    def have_coverage(self, results: TaskResults) -> bool:
+        """Whether every block has its observed cells. Those that release 2 stored have not."""
+        blocks = range(len(self.edges) - 1)
+        return all("observed" in results.view(CONTOUR, block).arrays for block in blocks)
+
+    def coverage(self, results: TaskResults, steps: range) -> Iterator[Array]:
+        """Yield the `observed_cells` of some steps, a block at a time, where they were stored."""
+        for block in self.blocks(steps):
+            if (packed := results.view(CONTOUR, block).arrays.get("observed")) is not None:
+                first, stop = self.edges[block : block + 2]
+                cells = np.frombuffer(zlib.decompress(packed.data), np.uint8).reshape(
+                    stop - first, -1
+                )
+                yield cells[max(steps.start - first, 0) : steps.stop - first]
+
     @cached_property
     def _surfaces(self) -> SurfaceBuilder:
         return SurfaceBuilder(self.plan.field.grid)
@@ -110,10 +127,12 @@ class ContourBlocks:
 
     def _compute(self, _: TaskResults, block: int) -> store.Stored:
         snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
-        parts = [
-            find_contours(self._surfaces, it, self.plan.epsilon, self.settings) for it in snapshots
-        ]
+        parts, cells = [], []
+        for snapshot in snapshots:
+            cells.append(observed_cells(snapshot))
+            parts.append(find_contours(self._surfaces, snapshot, self.plan.epsilon, self.settings))
+        observed = np.frombuffer(zlib.compress(np.stack(cells).tobytes(), 1), np.uint8)
         sizes = [(0, 0), *((len(part.centres), len(part.candidates)) for part in parts)]
         edges: Integers = np.cumsum(sizes, axis=0)
         whole = Contours(*map(joined, zip(*parts, strict=True)))
-        return store.Stored(whole._asdict() | {"edges": edges}, {})
+        return store.Stored(whole._asdict() | {"edges": edges, "observed": observed}, {})

@@ -17,6 +17,7 @@ from hepta_dask.field.base import Field
 from hepta_dask.field.layout.metric import EARTH_ROTATION
 from hepta_dask.field.units import DAY
 from hepta_dask.kernels.eddies.columns import OF_CONTOUR, OF_EDDY, EddyColumns, copy_candidates
+from hepta_dask.results.domain import OBSERVED
 from hepta_dask.results.eddy_format import (
     CONTOURS,
     EDDIES_FILE,
@@ -48,6 +49,8 @@ def gather_slab(blocks: ContourBlocks, results: TaskResults, slab: int) -> Itera
     events = results.load(ASSEMBLE, slab).arrays["events"]
     for block in blocks.blocks(own_steps(blocks.plan, slab)):
         results.load(CONTOUR, block)  # Each part tests the checksums of its own slab.
+    for cells in blocks.coverage(results, own_steps(blocks.plan, slab)):
+        yield Batch(EDDIES_FILE, {OBSERVED: cells})
     for columns, rows in whole_eddies(blocks, results, slab):
         columns |= {name: rows[name] for name in ("step", "track_id", "saddle_id")}
         columns |= dict(zip(field.grid.names, (rows["x"].copy(), rows["y"].copy()), strict=True))

@@ -8,7 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from hepta_dask.arrays import Integers
 from hepta_dask.eddies.contours import ContourBlocks
+from hepta_dask.eddies.detections import own_steps
 from hepta_dask.eddies.gather import gather_slab
 from hepta_dask.eddies.identity import identity_stage, read_totals
 from hepta_dask.eddies.linking import linking_stage
@@ -17,7 +19,7 @@ from hepta_dask.engine.outputs import Output, Work
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import PROCESS_BYTES, Estimate
-from hepta_dask.results import eddy_format
+from hepta_dask.results import domain, eddy_format
 from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY, global_attributes
 from hepta_dask.tracking.plan import Setup
 
@@ -53,7 +55,10 @@ def estimate(setup: Setup) -> Estimate:
     rows = setup.plan.observations * EDDIES_PER_OBSERVATION
     points = setup.settings("eddies").contour_points
     output, kept = (round(rows * (row + points * it)) for row, it in (_OUTPUT_BYTES, _KEPT_BYTES))
-    advice = f"choose a smaller --region: eddies are measured on whole snapshots of {nodes:,} nodes"
+    advice = (
+        "choose a smaller box with `hepta run --region`: eddies are measured on whole snapshots of "
+        f"{nodes:,} nodes"
+    )
     return Estimate(round(PROCESS_BYTES + _PER_NODE * nodes), output, kept, advice)
 
 
@@ -66,13 +71,18 @@ def _layouts(setup: Setup, blocks: ContourBlocks, results: TaskResults) -> dict[
         "contoured": "height" if blocks.from_height else "streamfunction",
         **setup.attributes(),
     }
+    rows: dict[tuple[str, ...], Integers] = {(TRAJECTORY,): totals.eddies, (OBS,): totals.rows}
+    group = domain.domain_group(grid, axis)
+    if blocks.have_coverage(results):
+        group = domain.with_coverage(group, grid)
+        rows[(domain.SNAPSHOT,)] = np.array([len(own_steps(setup.plan, slab)) for slab in slabs])
     return {
         eddy_format.EDDIES_FILE: Layout(
             eddy_format.eddy_variables(grid, axis, blocks.from_height),
-            {(TRAJECTORY,): totals.eddies, (OBS,): totals.rows},
+            rows,
             global_attributes("Eddies", "trajectory") | notes,
             {eddy_format.VERTEX: blocks.settings.contour_points},
-        ),
+        ).with_group(group),
         eddy_format.EDDY_EVENTS_FILE: Layout(
             eddy_format.eddy_event_variables(grid, axis),
             {(EVENTS,): events},

@@ -16,7 +16,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Integers
 from hepta_dask.locks import NETCDF_LOCK
-from hepta_dask.results.netcdf import Variable, creating
+from hepta_dask.results.netcdf import Group, Variable, creating
 
 PAGE = 2**16
 """The largest page of memory that Linux commonly uses."""
@@ -42,6 +42,13 @@ class Layout(NamedTuple):
     def shared(self) -> list[Variable]:
         return [variable for variable in self.variables if variable.name not in self.constants]
 
+    def with_group(self, group: Group) -> "Layout":
+        return self._replace(
+            variables=[*self.variables, *group.variables],
+            sizes={**self.sizes, **group.sizes},
+            constants={**self.constants, **group.values},
+        )
+
 
 def create(path: Path, layout: Layout) -> Integers:
     """Make the file, with holes for its values. Returns `edges[variable, part]`, in bytes."""
@@ -50,7 +57,7 @@ def create(path: Path, layout: Layout) -> Integers:
     sizes = {key[0]: int(rows.sum()) for key, rows in layout.rows.items() if len(key) == 1}
     sizes |= layout.sizes
     used = {name: sizes[name] for variable in layout.variables for name in variable.dimensions}
-    with creating(path, layout.variables, used, layout.attributes) as file:
+    with creating(path, layout.variables, used, layout.attributes) as file, NETCDF_LOCK:
         for name, values in layout.constants.items():
             file[name][...] = values
         for variable in layout.shared:

@@ -66,6 +66,10 @@ class Field(ABC):
         """
 
     @abstractmethod
+    def without_high_pass(self) -> "Field":
+        """The flow with its long wavelengths, which is what carries the water."""
+
+    @abstractmethod
     def sources(self, steps: range) -> list[str]:
         """The absolute paths of the files that these steps are read from."""
 
@@ -114,9 +118,10 @@ class Field(ABC):
         return []
 
     @abstractmethod
-    def extended(self, inputs: object) -> "Field":
+    def extended(self, inputs: object, prefer: str | None = None) -> "Field":
         """The field followed by the later snapshots of `inputs`, read with the same decisions.
 
         Files that are already part of the field are ignored, or followed if they have moved.
-        Earlier steps keep their values, their fingerprints and `typical_speed`.
+        Earlier steps keep their values, their fingerprints and `typical_speed`. `prefer` replaces
+        the rule for which files win where the new ones overlap.
         """

@@ -9,7 +9,7 @@ import numpy as np
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.base import Note
-from hepta_dask.field.containers.base import Container, StoredVariable
+from hepta_dask.field.containers.base import Container, Selection, StoredVariable
 from hepta_dask.field.containers.sources import Datasets, name_family, open_source
 from hepta_dask.field.conventions.dating import Dater, TimeRule
 from hepta_dask.field.conventions.dimensions import (
@@ -19,6 +19,7 @@ from hepta_dask.field.conventions.dimensions import (
 )
 from hepta_dask.field.conventions.names import FlowKind, sign_of
 from hepta_dask.field.conventions.packing import range_cuts_data, si_factor
+from hepta_dask.field.conventions.periods import StatedPeriods
 from hepta_dask.field.conventions.times import Times
 from hepta_dask.field.conventions.variables import VariableChoice
 from hepta_dask.field.layout.positions import own_coordinates
@@ -52,6 +53,8 @@ class FileSeries:
     spare: list[str]
     """The sources that hold none of the variables."""
     notes: list[Note]
+    periods: dict[str, StatedPeriods]
+    """Of a scalar's maps, by source."""
 
 
 def discover(
@@ -67,7 +70,7 @@ def discover(
         if settings.along == "depth" and "u" in choice.variables:
             choice.variables.pop("height", None)
         schemas = {
-            role: schema_of(samples[variable.source], variable, settings, samples.values())
+            role: schema_of(samples[variable.source], variable, settings, role, samples.values())
             for role, variable in choice.variables.items()
         }
     request = ScanRequest(dict(schemas), date_parts(settings.start), date_parts(settings.end))
@@ -89,7 +92,8 @@ def discover(
         with closing(open_source(schemas["v"].reference, datasets)) as first:
             if problem := GridCheck(first).other_label(schemas["u"]):
                 raise ReadError(first.source, problem)
-    return FileSeries(schemas, choice.kind, index, clock, spare, notes)
+    periods = {entry.source: entry.periods for entry in entries if entry.periods}
+    return FileSeries(schemas, choice.kind, index, clock, spare, notes, periods)
 
 
 def one_of_each_family(sources: Sequence[str]) -> list[str]:
@@ -110,6 +114,7 @@ def schema_of(
     container: Container,
     variable: StoredVariable,
     settings: InputSettings,
+    role: str,
     others: Iterable[Container] = (),
 ) -> FileSchema:
     """What other files must share with this one. Those given help to choose the time variable."""
@@ -119,7 +124,9 @@ def schema_of(
     labels = [*coordinates, find_levels(container, dimensions, settings)]
     labels += [container.variables.get(name) for name, _ in dimensions.picks]
     along = dimensions.of_snapshots(variable.sizes)
-    rule = TimeRule(settings.time, settings.time_units, settings.calendar, search=True)
+    rule = TimeRule(
+        settings.time, settings.time_units, settings.calendar, True, periods=role == SCALAR
+    )
 
     def dater(it: Container) -> Dater:
         held = it.variables[variable.name]
@@ -163,13 +170,20 @@ def part_of(
     variable, is_speed = container.variables[name], role != "height"
     dimensions = find_dimensions(container, variable, settings)
     shape = variable.sizes[dimensions.y], variable.sizes[dimensions.x]
-    if range_cuts_data(
-        variable, {**dict(dimensions.picks), dimensions.y: shape[0] // 2, dimensions.x: slice(None)}
-    ):
-        text = f"'{name}' has values outside its valid range, which are left out: is it stale?"
+    part = Part(name, role, dimensions, shape, any_value=settings.valid_range is False)
+    if role == SCALAR:  # What its range cuts is counted as it is read.
+        return part._replace(units_given=True, units=None if settings.units else variable.units)
+    middle_row: Selection = {
+        **dict(dimensions.picks),
+        dimensions.y: shape[0] // 2,
+        dimensions.x: slice(None),
+    }
+    if not part.any_value and range_cuts_data(variable, middle_row):
+        text = (
+            f"'{name}' has values outside its valid range, which are left out: is it stale? "
+            "(--no-valid-range keeps them)"
+        )
         notes.append(Note("mask", text, warning=True))
-    if role == SCALAR:
-        return Part(name, role, dimensions, shape, units_given=True, units=variable.units)
     subject, usual, flag = (
         ("velocity", "m/s", "--units") if is_speed else ("height", "m", "--ssh-units")
     )
@@ -186,7 +200,7 @@ def part_of(
         text = f"'{name}' is said to be positive westward or southward, so its sign is reversed"
         notes.append(Note("velocity", text, warning=True))
         factor = -factor
-    return Part(name, role, dimensions, shape, factor=factor, units_given=bool(given))
+    return part._replace(factor=factor, units_given=bool(given))
 
 
 def _always_beside(entries: Sequence[FileMetadata]) -> bool:
@@ -244,7 +258,7 @@ def _from_earliest(
         renewed[role] = old
         if (source := index.source(role, 0)) != old.reference:
             with closing(open_source(source, datasets)) as first:
-                new = schema_of(first, first.variables[old.name], settings)
+                new = schema_of(first, first.variables[old.name], settings, role)
                 chosen = (
                     old.time_variable if old.time_variable in first.variables else new.time_variable
                 )

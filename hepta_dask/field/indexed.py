@@ -95,6 +95,11 @@ class IndexedField(Field):
                 raise IndexError(f"{nodes} is not a run of nodes on an axis of {count}")
         return rows, columns
 
+    def without_high_pass(self) -> Field:
+        if not self.recipe.high_pass:
+            return self
+        return replace(self, recipe=self.recipe._replace(high_pass=None), reading="")
+
     def sources(self, steps: range) -> list[str]:
         numbers = dict.fromkeys(self.index.files[:, steps].T.ravel().tolist())
         sources = dict.fromkeys(self.index.stamps[number].source for number in numbers)
@@ -181,12 +186,14 @@ class IndexedField(Field):
         index = self.index._replace(stamps=renewed)
         return replace(self, index=index, clock=self.clock.moved(moves), schemas=schemas)
 
-    def extended(self, inputs: object) -> Field:
+    def extended(self, inputs: object, prefer: str | None = None) -> Field:
         if self.axis.name != "time":
             raise InputError("Vertical axes cannot be extended. Start a new run for later dates.")
         sources, datasets = list_sources(inputs, self.datasets)
         guesses = namesakes(self.sources(range(len(self.axis))), set(sources) - set(datasets))
         found = self.restamped(confirmed(self.index, self.schemas, guesses))
+        if prefer:
+            found = replace(found, clock=found.clock._replace(prefer=prefer))
         notes = list(self.decisions)
         later, clock = later_snapshots(found, sources, datasets, notes)
         if later is None:

@@ -15,6 +15,7 @@ from hepta_dask.field.containers.sources import Datasets, list_sources, open_sou
 from hepta_dask.field.conventions.masks import Mask, find_masks
 from hepta_dask.field.conventions.names import is_in_air
 from hepta_dask.field.conventions.packing import encoding_of
+from hepta_dask.field.conventions.periods import CYCLE, StatedPeriods
 from hepta_dask.field.conventions.variables import choose_scalar, choose_variables
 from hepta_dask.field.discovery import Chooser, FileSeries, discover, one_of_each_family, part_of
 from hepta_dask.field.extension import ignored_note, trim_datasets
@@ -58,7 +59,7 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     settings = (settings or InputSettings()).model_copy(update={"along": "depth"})
     if settings.level is not None or settings.level_index is not None:
         raise InputError("Vertical axes run through every level. Leave out --level.")
-    field, vertical = _open(inputs, settings, partial(choose_variables, settings=settings))
+    field, vertical, _ = _open(inputs, settings, partial(choose_variables, settings=settings))
     axis, order, notes = vertical.axis, vertical.levels, list(field.decisions)
     assert axis
     notes.append(Note("level", f"{len(axis)} levels from {axis.label(0)} to {axis.label(-1)}"))
@@ -77,16 +78,47 @@ def open_scalar(
     inputs: object, variable: str | None = None, settings: InputSettings | None = None
 ) -> Scalar:
     """Index one gridded quantity, as `open_field` does a flow. A lone variable needs no name."""
-    field = _open(inputs, settings or InputSettings(), partial(choose_scalar, name=variable))[0]
+    settings = settings or InputSettings()
+    choose = partial(choose_scalar, name=variable)
+    field, _, series = _open(inputs, _with_cycle_as_time(inputs, settings, choose), choose)
     name = field.recipe.parts[SCALAR].name
     with closing(open_source(field.index.source(SCALAR, 0), field.datasets)) as first:
         found = first.variables[name]
-        return Scalar(name, found.units, found.text("long_name") or name, field)
+        units, long_name = settings.units or found.units, found.text("long_name") or name
+    return Scalar(name, units, long_name, _periods_by_step(series), field)
+
+
+def _with_cycle_as_time(inputs: object, settings: InputSettings, choose: Chooser) -> InputSettings:
+    """Name a climatology's month, season or day as the time, unless the user picks one of them."""
+    sources, datasets = list_sources(inputs, {})
+    with ExitStack() as stack:
+        samples = [
+            stack.enter_context(closing(open_source(source, datasets)))
+            for source in one_of_each_family(sources)
+        ]
+        sizes = choose(samples).variables[SCALAR].sizes
+    cycles = [name for name in sizes if CYCLE.fullmatch(name.lower())]
+    others = [name for name, size in sizes.items() if size > 1 and name not in cycles]
+    picked = len(others) <= 2 and (settings.level, settings.level_index) != (None, None)
+    if settings.time or picked or not cycles:
+        return settings
+    return settings.model_copy(update={"time": cycles[0]})
+
+
+def _periods_by_step(series: FileSeries) -> StatedPeriods:
+    index = series.index
+    files = [series.periods[index.source(SCALAR, step)] for step in range(len(index.times))]
+    places = list(zip(files, index.positions[0], strict=True))
+    spans = np.array([[it.bounds[n], it.coverage[n], it.named[n]] for it, n in places])
+    if series.clock.counted:  # The user has overruled the files' own times.
+        spans[:] = np.nan
+    bounds, coverage, named = spans.swapaxes(0, 1)
+    return StatedPeriods(bounds, coverage, named, files[0].cycle, files[0].instant)
 
 
 def _open(
     inputs: object, settings: InputSettings, choose: Chooser
-) -> tuple[IndexedField, Vertical]:
+) -> tuple[IndexedField, Vertical, FileSeries]:
     """A field in time, decided from its earliest files. For columns, that of the top level."""
     sources, datasets = list_sources(inputs, {})
     grid_file = _grid_file(settings)
@@ -141,7 +173,7 @@ def _open(
         coriolis=settings.coriolis,
         datasets=trim_datasets(datasets, index, schemas),
     )
-    return field, vertical
+    return field, vertical, series
 
 
 def _grid_file(settings: InputSettings) -> str | None:

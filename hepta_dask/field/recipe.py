@@ -58,6 +58,8 @@ class Part(NamedTuple):
     """Values from this one outward, in SI, are a fill value that the files do not declare."""
     units: str | None = None
     """For a scalar, those that every file must state."""
+    any_value: bool = False
+    """Whether values outside the valid range are kept."""
 
 
 class Line(NamedTuple):

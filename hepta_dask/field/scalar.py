@@ -1,14 +1,16 @@
 """One gridded quantity, such as temperature, read with the same care as velocity."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hepta_dask.arrays import Floats
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.base import Note
+from hepta_dask.field.conventions.periods import StatedPeriods
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.indexed import IndexedField
 from hepta_dask.field.recipe import SCALAR
+from hepta_dask.field.series.index import describe_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class Scalar:
     name: str
     units: str
     long_name: str
+    periods: StatedPeriods
+    """By step."""
     _field: IndexedField
 
     @property
@@ -30,14 +34,29 @@ class Scalar:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self._field.notes
+        """What was decided of it, but for what concerns the gaps in a run's tracks."""
+        of_gaps = [note for note in describe_times(self.axis) if note.warning]
+        return tuple(note for note in self._field.notes if note not in of_gaps)
+
+    @property
+    def has_own_times(self) -> bool:
+        """Whether a variable dates it, and not the name or the attributes of its files."""
+        return not self._field.clock.from_names
 
     def read(
-        self, steps: range, rows: range | None = None, columns: range | None = None
+        self,
+        steps: range,
+        rows: range | None = None,
+        columns: range | None = None,
+        out_of_range: list[float] | None = None,
     ) -> Iterator[Floats]:
-        """Yield a window at each step, as `Field.read` does, in `units` and with NaN in gaps."""
+        """Yield a window at each step, as `Field.read` does, in `units` and with NaN in gaps.
+
+        `out_of_range` gains the least and greatest of the values that its valid range cuts.
+        """
         window = self._field.window(rows, columns)
-        return (values[SCALAR] for values in self._field.reader.values([SCALAR], steps, *window))
+        reader = replace(self._field.reader, out_of_range=out_of_range)
+        return (values[SCALAR] for values in reader.values([SCALAR], steps, *window))
 
     def fingerprint(self, steps: range) -> str:
         """As `Field.fingerprint`."""

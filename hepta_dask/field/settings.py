@@ -16,6 +16,7 @@ _DIGITS = re.compile(r"^(\d{4})(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T(\d\d)(\d
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 """For times that are not dates."""
 _EQUATOR_KM = 40_075
+_LONGEST_STEP = duration_seconds("1000 years")
 
 
 def date_parts(text: str | None) -> tuple[int, ...]:
@@ -73,6 +74,9 @@ class InputSettings(BaseModel):
         "Variable that tells land from sea, as NAME or NAME=VALUE_ON_LAND, or 'none'."
     )
     zero_is_land: bool | None = _option("Whether a velocity of exactly zero marks land.")
+    valid_range: bool | None = _option(
+        "Whether values outside a variable's valid range are missing. By default they are."
+    )
     components: Literal["east-north", "grid"] | None = _option(
         "Whether u and v point east and north, or along the axes of a curvilinear grid."
     )
@@ -120,7 +124,7 @@ class InputSettings(BaseModel):
 
     @field_validator("time_step", "max_gap", mode="before")
     @classmethod
-    def _duration_as_text(cls, value: object) -> str | None:
+    def duration_as_text(cls, value: object) -> str | None:
         if value is None:
             return None
         text = f"{value.total_seconds()}s" if isinstance(value, datetime.timedelta) else str(value)
@@ -143,6 +147,8 @@ class InputSettings(BaseModel):
             raise ValueError("region is west, east, south, north, with south below north")
         if self.smooth and self.high_pass and self.smooth >= self.high_pass:
             raise ValueError("smooth must be shorter than high_pass, or nothing is left")
+        if self.time_step and duration_seconds(self.time_step) > _LONGEST_STEP:
+            raise ValueError("time_step is over a thousand years: give one such as 6h or 5d")
         if self.coriolis == 0:
             raise ValueError("coriolis must not be zero")
         if (

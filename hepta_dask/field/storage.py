@@ -39,7 +39,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "part": (
         Part,
         "name holder dimensions shape row_shifts column_shifts factor units_given land "
-        "reversed_along weight limit units",
+        "reversed_along weight limit units any_value",
     ),
     "terrain": (Terrain, "form order s stretching critical_depth surface floor reaches targets"),
     "dimensions": (Dimensions, "x y time level picks"),
@@ -53,7 +53,7 @@ _RECORDS: dict[str, tuple[type, str]] = {
         FileSchema,
         "name reference sizes samples time_dimension time_variable beside time_rule picks labels",
     ),
-    "time_rule": (TimeRule, "named units calendar search forecast"),
+    "time_rule": (TimeRule, "named units calendar search forecast periods"),
     "sample": (CoordinateSample, "name along at values tolerance"),
 }
 """The stored name of each class and of its members, in their order. Code may rename either.

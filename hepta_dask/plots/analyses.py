@@ -86,7 +86,7 @@ def census_map(
     census = result.census(bin=_bin_for(source, variable)) if census is None else census
     (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
     maps = census[variable] * factor
-    if source.field is None:  # The domain is not known, so leave blank where no eddy ever is.
+    if source.grid is None:  # The domain is not known, so leave blank where no eddy ever is.
         met = (census["count"] > 0) | (census["occupancy"] > 0)
         maps = maps.where(met.any([name for name in met.dims if name not in (x, y)]))
     by = next((name for name in ("month", "season", "year") if name in maps.dims), None)
@@ -99,12 +99,10 @@ def census_map(
         np.r_[np.floor(it / width), np.floor(it[-1] / width) + 1] * width
         for it in (census[x].values, census[y].values)
     )
-    bins = Bins(
-        Geometry(source.geographic, source.field.grid if source.field else None), width, *edges
-    )
+    bins = Bins(Geometry(source.geographic, source.grid), width, *edges)
     chart = (
         source.chart
-        if source.field
+        if source.grid
         else chart_of_region(
             (*bins.x[[0, -1]], *bins.y[[0, -1]]), source.geographic, source.periods
         )

@@ -68,7 +68,9 @@ def barriers(
     scene.draw_no_data()
     lines = manifolds is not False and "manifolds" in result
     if lines and not (lines := bool(len(lagrangian.lines_on(source, step)["step"]))):
-        logger.warning("There are no manifolds on this snapshot. See --start of `hepta manifolds`.")
+        logger.warning(
+            "There are no manifolds on this snapshot. `hepta manifolds --start` sets their first."
+        )
     saddles = scene.on_map(_saddles(source, step)) if lines else []
     crowded = manifolds is None and len(saddles) > scene.room(_SADDLE_SPACING)
     notes = []

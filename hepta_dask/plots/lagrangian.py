@@ -60,7 +60,7 @@ def quantity_of(maps: xr.Dataset, background: str) -> Quantity:
     variables = [name for name in _VARIABLES[background] if name in maps]
     if not variables:
         way = "backward" if background == "backward" else "forward"
-        raise InputError(f"This run has no {way} maps. Run `hepta ftle` with --direction both.")
+        raise InputError(f"This run has no {way} maps. `hepta ftle --direction both` makes them.")
     span = duration_text(maps.attrs["days"] * DAY)
     if background == "lavd":
         return Quantity(variables, 1.0, f"LAVD over {span} (rad)")

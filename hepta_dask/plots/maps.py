@@ -30,6 +30,7 @@ _INK = 0.08
 """The most length of path, in points, to a square point of sea."""
 _FEWEST_PATHS = 20
 _KEY_LINE: style.Properties = {"linestyle": "-", "linewidth": 1.0}
+_MOST_BINS = 4000
 
 
 def track_map(
@@ -158,8 +159,10 @@ def density(
     """
     if event not in ("birth", "death"):
         raise InputError(f"A density is of the event 'birth' or 'death', not of {event!r}.")
-    if bins is not None and bins < 2:
-        raise InputError(f"A density needs two bins or more along the map, not {bins}.")
+    if bins is not None and not 2 <= bins <= _MOST_BINS:
+        raise InputError(
+            f"A density needs two bins or more along the map, up to {_MOST_BINS:,}, not {bins}."
+        )
     source = Source(result)
     name, chart, timeline = source.subject(of), source.chart, source.timeline
     dataset = source.dataset("eddies" if name == "eddies" else "events")

@@ -10,6 +10,7 @@ from hepta_dask.arrays import Booleans
 from hepta_dask.eddies.snapshot import read_whole
 from hepta_dask.errors import InputError
 from hepta_dask.field.base import Field, Snapshot
+from hepta_dask.field.grid import Grid
 from hepta_dask.plots import chart, shoreline
 from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.result import Result, stored
@@ -49,10 +50,16 @@ class Source:
         if self.stored.main == "eddies":  # An imported atlas never had one.
             return None
         try:
-            return self.stored.field()
+            return self.stored.outputs.field
         except InputError as error:
             self._go_without(error)
             return None
+
+    @property
+    def grid(self) -> Grid | None:
+        if self.stored.main == "axes":
+            return self.field.grid if self.field else None
+        return self.stored.outputs.domain.grid
 
     def snapshot(self, step: int) -> Snapshot | None:
         """The input, with its seams closed. A run of axes has only its first snapshot's levels."""
@@ -96,7 +103,7 @@ class Source:
 
     @property
     def periods(self) -> chart.Periods:
-        return chart.periods_of(self.field.grid if self.field else None, self.geographic)
+        return chart.periods_of(self.grid, self.geographic)
 
     @property
     def region(self) -> chart.Region | None:
@@ -109,8 +116,8 @@ class Source:
         """The selected region, or else the domain, or else wherever there are observations."""
         if self.region:
             return chart.chart_of_region(self.region, self.geographic, self.periods)
-        if self.field:
-            return chart.chart_of_grid(self.field.grid)
+        if self.grid:
+            return chart.chart_of_grid(self.grid)
         sample = self._main.isel(
             {OBS: slice(None, None, self._main.sizes[OBS] // _SAMPLE_ROWS + 1)}
         )

@@ -101,7 +101,7 @@ def life_story(
     places = np.hstack([(x, y), np.reshape(rims, (2, -1))])
     chart = chart_of_points(places[0], places[1], source.geographic, source.periods)
     chart = chart.widened(_MARGIN * float(life["speed_radius"].quantile(0.9)))
-    chart = chart.cropped(source.chart) if source.field else chart
+    chart = chart.cropped(source.chart) if source.grid else chart
 
     shape = (2, 2) if len(moments) == 4 else (1, len(moments))
     height = 7.9 * shape[0] / shape[1] * min(chart.slenderness, 1.1)

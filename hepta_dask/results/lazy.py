@@ -41,13 +41,25 @@ class File:
     def __reduce__(self) -> tuple[Any, ...]:
         return File, (self.path, self._identity)
 
-    def dataset(self) -> xr.Dataset:
-        """The whole file, with times as they are stored."""
+    def dataset(self, group: str = "") -> xr.Dataset:
+        """The file's own variables or those of a group, with times as they are stored."""
         with NETCDF_LOCK:
-            file = self._open()
-            variables = {name: self._variable(name, it) for name, it in file.variables.items()}
-            dataset = xr.Dataset(variables, attrs=vars(file))
+            place = self._open()[group] if group else self._open()
+            variables = {
+                name: self._variable(f"{group}/{name}".lstrip("/"), it)
+                for name, it in place.variables.items()
+            }
+            attributes = vars(place)
+        dataset = xr.Dataset(variables, attrs=attributes)
         return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
+
+    def groups(self) -> list[str]:
+        with NETCDF_LOCK:
+            return list(self._open().groups)
+
+    def is_replaced(self) -> bool:
+        """Whether the file at this path is another than that which was opened."""
+        return not self.path.exists() or self._identity != _identity_of(self.path)
 
     def close(self) -> None:
         if self._handle is not None:
@@ -66,19 +78,20 @@ class File:
 
     def _read_box(self, name: str, box: tuple[int | slice, ...]) -> Array:
         with NETCDF_LOCK:
-            return np.asarray(self._open().variables[name][box])
+            return np.asarray(self._open()[name][box])
 
     def _open(self) -> Any:
         import netCDF4
 
         if self._handle is None:
-            status = self.path.stat()
-            identity = status.st_size, status.st_mtime_ns
-            if self._identity not in (None, identity):
+            if not self.path.exists():
                 raise InputError(
-                    f"{self.path} was written anew after this result was opened. Open the run "
-                    "again with `open_run`."
+                    f"This needs {self.path}, which is gone. Open the run where it is now, or "
+                    "`load` the whole of it, and not a selection, while its folder is there."
                 )
+            identity = _identity_of(self.path)
+            if self._identity not in (None, identity):
+                raise replaced_error(self.path)
             try:
                 self._handle = netCDF4.Dataset(os.fspath(self.path))
             except OSError as error:
@@ -90,6 +103,19 @@ class File:
             self._identity = identity
             weakref.finalize(self, _close_without_waiting, self._handle).atexit = False
         return self._handle
+
+
+def replaced_error(path: Path) -> InputError:
+    """Say that a file is not that which a result has read from."""
+    return InputError(
+        f"{path} was written anew after this result was opened. Open the run again with "
+        "`open_run`, or use the result that the call returned."
+    )
+
+
+def _identity_of(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def _close(handle: Any) -> None:
@@ -136,7 +162,7 @@ class Rows:
             (origin, bits), before = self._blocks[block], self._counts[block]
             rows = np.flatnonzero(np.unpackbits(bits).view(bool))[done - before : stop - before]
             target = values[done - first : done - first + len(rows)]
-            _pick(lambda a, b: source[a:b].values, rows + origin, target)
+            pick_rows(lambda a, b: source[a:b].values, rows + origin, target)
             done += len(rows)
         return values
 
@@ -183,7 +209,7 @@ class _Column(BackendArray):
             if np.any((rows < 0) | (rows >= self.shape[0])):
                 raise IndexError(f"index out of bounds for a dimension of {self.shape[0]} rows")
             values = np.empty((len(rows), *self.shape[1:]), self.dtype)
-            _pick(self.read, rows, values)
+            pick_rows(self.read, rows, values)
         values = values[(slice(None), *others)]
         return values[0, ...] if isinstance(wanted, int | np.integer) else values
 
@@ -199,7 +225,7 @@ class _Maps(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
 
 
-def _pick(read: Read, rows: Integers, target: Array) -> None:
+def pick_rows(read: Read, rows: Integers, target: Array) -> None:
     """Fill `target` with some rows. Those that follow each other in a page are read together."""
     if not len(rows):
         return

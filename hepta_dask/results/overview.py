@@ -20,7 +20,7 @@ def as_html(result: StoredResult) -> str:
     """Each dataset of the whole run, which unfolds to a table of its variables."""
     whole = result.whole
     parts = [f"<b>hepta_dask.Result</b> in <code>{escape(str(result.path or 'memory'))}</code>"]
-    if field := whole.known_field:
+    if field := result.outputs.known_field:
         shown = (note for note in field.notes if note.topic in ("velocity", "grid", "time"))
         parts += [f"<div>{note.topic.capitalize()}: {escape(note.text)}</div>" for note in shown]
     if result.selections:

@@ -13,6 +13,7 @@ from hepta_dask.arrays import Array, Booleans
 from hepta_dask.errors import InputError
 
 _CIRCLE = 360.0
+_LARGEST_FILE = 10**8
 
 
 def as_wkt(given: Any) -> str:
@@ -32,6 +33,10 @@ def as_wkt(given: Any) -> str:
         parts = list(_polygons(getattr(given, "__geo_interface__", given)))
     except (shapely.errors.ShapelyError, KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(f"It is not a polygon in GeoJSON, WKT or shapely ({error})") from None
+    except RecursionError:
+        raise ValueError(
+            "It is nested too deeply. Give one FeatureCollection of polygons"
+        ) from None
     if not parts:
         raise ValueError("It holds no polygon")
     for part in parts:
@@ -66,7 +71,10 @@ class Area:
 def _read(path: Path) -> Any:
     """Only names and notes can hold odd characters, so a code page does no harm."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+        if len(data) > _LARGEST_FILE:
+            raise ValueError("It is larger than 100 MB. Simplify its outline")
         text = data.decode(json.detect_encoding(data), "replace").strip("\ufeff\x1a")
         return json.loads(text, object_pairs_hook=_once_each, strict=False)
     except OSError as error:

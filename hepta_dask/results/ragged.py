@@ -67,14 +67,18 @@ class Catalogue:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def find(self, wanted: int) -> xr.Dataset | None:
-        """One trajectory, lazily, with its own variables as scalars."""
-        ids = self._dataset["id"].variable
+    def place_of(self, wanted: int) -> int | None:
+        """The place of an id among the trajectories, if it is there."""
         origin = self.BLOCK * max(bisect.bisect_right(self._first_ids, wanted) - 1, 0)
-        places = np.flatnonzero(ids[origin : origin + self.BLOCK].values == wanted)
-        if not len(places):
-            return None
-        place = origin + int(places[0])
+        ids = self._dataset["id"].variable[origin : origin + self.BLOCK].values
+        places = np.flatnonzero(ids == wanted)
+        return origin + int(places[0]) if len(places) else None
+
+    def find(self, wanted: int) -> xr.Dataset:
+        """One trajectory that is there, lazily, with its own variables as scalars."""
+        place = self.place_of(wanted)
+        assert place is not None
+        origin = place - place % self.BLOCK
         sizes = self._dataset["rowsize"].variable[origin : place + 1].values
         stop = int(self._offsets[origin // self.BLOCK] + sizes.sum())
         return self._dataset.isel({TRAJECTORY: place, OBS: slice(stop - int(sizes[-1]), stop)})

@@ -83,7 +83,7 @@ class Selection:
         """The cheap ones come first, since a chunk is left as soon as nothing in it remains."""
         criteria = self.criteria
         if name == "eddies":
-            yield from self._eddy_tests()
+            yield from self._eddy_tests(self.source)
             if criteria.kind == "hyperbolic":
                 yield lambda chunk: np.zeros(ragged.length(chunk), bool)
             if criteria.polarity:
@@ -95,7 +95,7 @@ class Selection:
                 yield _among("id", [ids])
             if criteria.kind:
                 yield _equal("kind", Kind[criteria.kind.upper()])
-            if tests := list(self._eddy_tests()):
+            if tests := list(self._eddy_tests(self.whole)):
                 eddies = _passing(self.whole("eddies"), tests)
                 yield _among("id", _pieces(eddies, "track_id"))
         if (criteria.min_lifetime, criteria.max_lifetime) != (None, None):
@@ -104,17 +104,17 @@ class Selection:
         if tests := list(self._observation_tests(dataset)):
             yield _at_some_time(tests)
 
-    def _eddy_tests(self) -> Iterator[Test]:
-        """Of what only eddies have."""
+    def _eddy_tests(self, datasets: Datasets) -> Iterator[Test]:
+        """Of what only eddies have, for the eddies among some datasets."""
         criteria = self.criteria
         if criteria.eddy_id is not None:
             yield _among("id", [criteria.eddy_id])
         if (least := criteria.min_amplitude) is not None:
             yield lambda chunk: _between(_mean(chunk, "amplitude"), least, None, slack=1e-6)
         if (share := criteria.min_retention) is not None:
-            means = _pieces(self.whole("retention"), "mean_retention")
-            enough = np.concatenate([[], *(_between(it, share, None, slack=1e-6) for it in means)])
-            yield _among("id", [np.flatnonzero(enough)])
+            retention = datasets("retention")
+            parts = zip(_pieces(retention, "id"), _pieces(retention, "mean_retention"), strict=True)
+            yield _among("id", (ids[_between(it, share, None, slack=1e-6)] for ids, it in parts))
         if (criteria.min_radius, criteria.max_radius) != (None, None):
             limits = criteria.min_radius, criteria.max_radius
             yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)
@@ -143,9 +143,10 @@ class IdSet:
                 self._held = np.pad(
                     self._held, (0, max(size, 2 * len(self._held)) - len(self._held))
                 )
-            self._held[ids] = True
+            self._held[ids[ids >= 0]] = True
 
     def holds(self, ids: Array) -> Booleans:
+        """The last place is never set. It answers for -1, and for ids beyond the greatest."""
         return self._held[np.minimum(ids, len(self._held) - 1)]
 
 

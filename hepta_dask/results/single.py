@@ -1,5 +1,7 @@
 """One track or eddy along time, and what surrounds an eddy."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -9,15 +11,19 @@ from hepta_dask.results.format import OBS, TRAJECTORY
 from hepta_dask.results.ragged import Catalogue
 
 
+def has(catalogue: Catalogue, wanted: int) -> bool:
+    """Whether a value is the id of one of the trajectories."""
+    is_id = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
+    return is_id and catalogue.place_of(np.asarray(wanted).item()) is not None
+
+
 def find(catalogue: Catalogue, what: str, wanted: int) -> xr.Dataset:
     """One trajectory, lazily."""
-    is_id = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
-    found = catalogue.find(np.asarray(wanted).item()) if is_id else None
-    if found is None:
+    if not has(catalogue, wanted):
         raise InputError(
             f"This run has no {what} with id {wanted!r}. Ids are whole numbers from 0."
         )
-    return found
+    return catalogue.find(np.asarray(wanted).item())
 
 
 def along_time(observations: xr.Dataset) -> xr.Dataset:
@@ -36,13 +42,15 @@ def relatives(events: xr.Dataset, eddy: xr.Dataset, role: str, other: str) -> li
     return list(dict.fromkeys(relative for _, relative in sorted(found)))
 
 
-def bounding_saddles(eddy: xr.Dataset, tracks: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
+def bounding_saddles(
+    eddy: xr.Dataset, tracks: xr.Dataset, track_of: Callable[[int], xr.Dataset]
+) -> xr.Dataset:
     """The observation of the saddle on an eddy's outermost contour, at each step that has one."""
     saddles, steps = eddy["saddle_id"].values, eddy["step"].values
     parts = [tracks.drop_dims(TRAJECTORY).isel({OBS: slice(0)})]
     ids = []
     for saddle in np.unique(saddles[saddles >= 0]):
-        track = find(catalogue, "track", int(saddle))
+        track = track_of(int(saddle))
         rows = np.flatnonzero(np.isin(track["step"].values, steps[saddles == saddle]))
         parts.append(track[list(parts[0].data_vars)].isel({OBS: rows}))
         ids.extend([saddle] * len(rows))

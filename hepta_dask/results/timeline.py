@@ -10,6 +10,8 @@ from hepta_dask.arrays import Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field import units
 from hepta_dask.field.axis import Axis
+from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.series.index import default_gap, time_axis
 from hepta_dask.results import period, ragged
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.format import OBS
@@ -92,6 +94,21 @@ def timeline_of(dataset: xr.Dataset, axis: Axis | None) -> Timeline:
         found.update(zip(steps.tolist(), chunk["time"].variable[rows].values.tolist(), strict=True))
     steps = np.array(sorted(found), np.int64)
     return Timeline(steps, np.array([found[step] for step in steps.tolist()]), attributes)
+
+
+def axis_of_observations(dataset: xr.Dataset) -> Axis:
+    """Estimate the input's axis from the snapshots that have an observation.
+
+    The steps that have none are spread evenly between those, or go before them at the usual pace.
+    """
+    known = timeline_of(dataset, None)
+    times = known.times
+    if len(known):
+        usual = np.median(np.diff(times) / np.diff(known.steps)) if len(known) > 1 else 1.0
+        steps = np.arange(known.steps[-1] + 1)
+        times = np.interp(steps, known.steps, times) + usual * np.minimum(steps - known.steps[0], 0)
+    clock = Clock(known.attributes["units"], known.attributes.get("calendar"))
+    return time_axis(times, clock, default_gap(times, clock))
 
 
 def _as_text(time: Any) -> str | None:

@@ -34,9 +34,9 @@ def changed(change: Change, workers: Workers) -> Job:
     return _stored(change(Job.load(workers.folder)), workers)
 
 
-def extending(inputs: Any) -> Change:
+def extending(inputs: Any, prefer: str | None = None) -> Change:
     """The change that adds later snapshots."""
-    return lambda job: planning.extended(job, inputs)
+    return lambda job: planning.extended(job, inputs, prefer)
 
 
 def adding(product: Product, options: dict[str, Any]) -> Change:
@@ -57,7 +57,20 @@ def variant(folder: RunFolder, output: RunFolder, product: Product, change: Chan
         folder.branch(output, product.needs)
     elif planning.refreshed(Job.load(output)).fingerprint() != job.fingerprint():
         raise InputError(f"{output} holds a run of other input. Give a new folder with -o.")
+    elif need := _first_difference(job, Job.load(output), product.needs):
+        raise InputError(
+            f"{output} does not hold the {need} that {folder} has now. Give a new folder with -o, "
+            f"or build on what it holds with `{output.command(product.name)}`."
+        )
     return output
+
+
+def _first_difference(job: Job, other: Job, products: tuple[str, ...]) -> str | None:
+    """Name a product that the other job lacks, or has made in another way."""
+    for name in products:
+        if name not in other.manifest.products or job.settings(name) != other.settings(name):
+            return name
+    return "tracks" if job.crossings != other.crossings else None
 
 
 def announce(job: Job, reporter: Reporter) -> None:

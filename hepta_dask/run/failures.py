@@ -12,6 +12,7 @@ from hepta_dask.engine.stage import Index, Task
 from hepta_dask.errors import DamagedResultError, HeptaError, ReadError
 from hepta_dask.files import read_json, write_json
 from hepta_dask.run.folder import RunFolder
+from hepta_dask.run.settings import for_stored_run
 
 # The remedies that the driver acts on.
 MORE_MEMORY = "Give each worker more memory."
@@ -49,7 +50,7 @@ def failure_of(task: Task, error: Exception) -> Failure:
 def _diagnose(error: Exception) -> tuple[str, str, str | None]:
     """The cause, the remedy, and the file at fault."""
     if isinstance(error, ReadError):
-        return str(error), "Restore or replace that file.", error.path
+        return for_stored_run(str(error)), "Restore or replace that file.", error.path
     if isinstance(error, DamagedResultError):
         return str(error), REDO, str(error.path)
     if isinstance(error, HeptaError):

@@ -16,7 +16,7 @@ from hepta_dask.products import PRODUCTS
 from hepta_dask.run import release_1
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.run.settings import Settings, as_flags
+from hepta_dask.run.settings import Settings, as_flags, reading_as_stored
 from hepta_dask.tracking.plan import tracked_level
 from hepta_dask.tracking.planner import make_plan
 
@@ -74,7 +74,7 @@ def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
         if estimate.worker_memory > memory:
             raise InputError(
                 f"For {name} a worker needs about {estimate.worker_memory / 1e9:.2f} GB of memory, "
-                f"and has {memory / 1e9:.2f} GB. Give it more with --memory or fewer --workers, or "
+                f"and has {memory / 1e9:.2f} GB. Give it more with --memory or fewer workers, or "
                 f"{estimate.advice}."
             )
 
@@ -97,15 +97,18 @@ def resumed(job: Job, folder: RunFolder) -> Job:
 
 def refreshed(job: Job) -> Job:
     """The job after a look at which of its input files have changed."""
-    found = tuple(job.field(number).refreshed() for number in range(job.field_count))
+    with reading_as_stored():
+        found = tuple(job.field(number).refreshed() for number in range(job.field_count))
     return replace(job, fields=found)
 
 
-def extended(job: Job, inputs: Any) -> Job:
+def extended(job: Job, inputs: Any, prefer: str | None) -> Job:
     """The job with later snapshots. Its tiles stay as they are, and new ones follow."""
-    tiling, field = job.plan.tiling, job.plan.field.refreshed().extended(inputs)
+    tiling = job.plan.tiling
+    with reading_as_stored(but="prefer"):
+        field = job.plan.field.refreshed().extended(inputs, prefer)
     names = list(dict.fromkeys([*job.manifest.inputs, *_names(inputs)]))
-    settings = dict(job.manifest.input_settings)
+    settings = job.manifest.input_settings | ({"prefer": prefer} if prefer else {})
     if len(field.axis) > len(job.plan.field.axis):
         settings.pop("end", None)  # The run now goes past it.
     return amended(

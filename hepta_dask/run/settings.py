@@ -1,7 +1,8 @@
 """All the options of a run, from flags, keyword arguments and a YAML file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
-from hepta_dask.errors import InputError
+from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.yamlfile import Model, read_yaml, refuse_unknown_keys, validated
 
@@ -97,6 +98,27 @@ def as_flags(values: Mapping[str, Any]) -> list[str]:
         elif value is not None:
             words += [f"--{flag}", str(value)]
     return words
+
+
+def for_stored_run(message: str, but: str = "") -> str:
+    """Add to a message about a stored run's input that its input options need a new run."""
+    named = {flag.replace("-", "_") for flag in re.findall(r"--(?:no-)?([a-z][a-z-]*)", message)}
+    if not named & InputSettings.model_fields.keys() - {but}:
+        return message
+    return (
+        f"{message} A run keeps its way of reading, so give that to `hepta run`, in a new folder."
+    )
+
+
+@contextmanager
+def reading_as_stored(but: str = "") -> Iterator[None]:
+    """Apply `for_stored_run` to what is refused in this block. `but` names an option that works."""
+    try:
+        yield
+    except ReadError as error:
+        raise ReadError(error.path, for_stored_run(error.problem, but)) from error
+    except InputError as error:
+        raise InputError(for_stored_run(str(error), but)) from error
 
 
 def _clean(options: Mapping[str, Any], base: Path) -> dict[str, Any]:

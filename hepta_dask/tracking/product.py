@@ -11,6 +11,7 @@ from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import Estimate, Stage, Task
 from hepta_dask.results import format as layout
+from hepta_dask.results.domain import domain_group
 from hepta_dask.tracking.assemble import assemble_slab
 from hepta_dask.tracking.numbering import numbered, numbering_stage, read_totals
 from hepta_dask.tracking.plan import Plan, Setup
@@ -98,7 +99,7 @@ def _layouts(setup: Setup, results: TaskResults) -> dict[str, Layout]:
             layout.track_variables(grid, axis),
             {(layout.TRAJECTORY,): totals.tracks, (layout.OBS,): totals.rows},
             layout.global_attributes("Tracks of stationary points", "trajectory") | notes,
-        ),
+        ).with_group(domain_group(grid, axis)),
         layout.EVENTS_FILE: Layout(
             layout.event_variables(grid, axis),
             {(layout.EVENTS,): totals.events},

@@ -19,7 +19,7 @@ from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.format import position_variables, time_variable
 from hepta_dask.results.netcdf import flags
 from hepta_dask.transport.currents import Currents, release
-from hepta_dask.transport.journey import Journey, days_left, fits, rounded_down
+from hepta_dask.transport.journey import Journey, days_left, fits, require_measurable, rounded_down
 from hepta_dask.transport.lattice import coordinates, positions
 
 
@@ -92,6 +92,7 @@ def _journey(axis: Axis, start: Any, days: Any) -> Journey:
             f"Give start as a date such as 2005-04-01, and days as a number that is not 0. You "
             f"gave {start!r} and {days!r}."
         )
+    require_measurable(axis, days, "days")
     low, high = period.limits({"units": axis.units, "calendar": axis.calendar}, text, text)
     named = axis.values[(axis.values >= low) & (axis.values < high)]
     slack = Clock(axis.units, axis.calendar).tolerance if axis.calendar else 0.0

@@ -19,6 +19,8 @@ FORWARD, BACKWARD = 1, -1
 
 _SLACK = 1e-5
 """The share of a journey by which rounding in the times may put its end beyond a snapshot."""
+_SHORTEST = 1e-4
+"""Of a journey, as a share of the interval between snapshots."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,11 @@ class Journey:
         return store.make_stamp(facts, field.fingerprint(self.span))
 
 
+def carrying_flow(field: Field, settings: TravelSettings) -> Field:
+    """Choose the flow that moves the water: eddies are found in a filtered one, but ride on all."""
+    return field if settings.filtered_flow else field.without_high_pass()
+
+
 def days_left(axis: Axis, times: Floats, direction: int) -> Floats:
     """From some times to the end of the record, or back to its start."""
     end = axis.values[-1 if direction == FORWARD else 0]
@@ -88,6 +95,16 @@ def nearest_step(axis: Axis, step: int, days: float) -> int:
     return max(nearest, step + 1) if days > 0 else min(nearest, step - 1)
 
 
+def require_measurable(axis: Axis, days: float, option: str) -> None:
+    """Refuse a journey so short that rounding in the times would swallow it."""
+    step = np.diff(axis.values).min(initial=np.inf) * axis.si_per_unit / DAY
+    if abs(days) < _SHORTEST * step < np.inf:
+        raise InputError(
+            f"In {abs(days):g} days, particles go nowhere: snapshots are {step:g} days apart. "
+            f"Give {option} as {_SHORTEST * step:g} or more."
+        )
+
+
 def choose_steps(axis: Axis, settings: TravelSettings, left: Floats, advice: str = "") -> Integers:
     """The snapshots that the settings ask for, given the days that can be travelled from each.
 
@@ -96,6 +113,7 @@ def choose_steps(axis: Axis, settings: TravelSettings, left: Floats, advice: str
     """
     if len(axis) < 2:
         raise InputError("Particles need two snapshots or more, and this run has one. Extend it.")
+    require_measurable(axis, settings.days, "--days")
     time = {"units": axis.units, "calendar": axis.calendar}
     low, high = period.limits(time, settings.start, settings.end)
     asked = np.flatnonzero((axis.values >= low) & (axis.values < high))

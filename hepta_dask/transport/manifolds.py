@@ -27,7 +27,14 @@ from hepta_dask.results.format import OBS, TRAJECTORY
 from hepta_dask.tracking import product as tracking
 from hepta_dask.tracking.plan import Setup
 from hepta_dask.transport import currents, growth
-from hepta_dask.transport.journey import Journey, choose_steps, days_left, fits, nearest_step
+from hepta_dask.transport.journey import (
+    Journey,
+    carrying_flow,
+    choose_steps,
+    days_left,
+    fits,
+    nearest_step,
+)
 from hepta_dask.transport.lattice import cell_boxes
 from hepta_dask.transport.saddles import Saddles
 
@@ -52,7 +59,7 @@ def work(setup: Setup) -> Work:
         layouts=manifolds.layouts,
         batches=manifolds.batches,
         seconds=5e-8 * manifolds.vertices * len(manifolds.chosen),
-        inputs=manifolds.settings.model_dump(),
+        inputs=manifolds.settings.for_stamp(),
     )
     return Work(stages, output)
 
@@ -73,7 +80,8 @@ class _Manifolds:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.settings = setup, setup.settings("manifolds")
-        self.saddles, self.field = Saddles(setup.plan), setup.plan.field
+        self.saddles = Saddles(setup.plan)
+        self.field = carrying_flow(setup.plan.field, self.settings)
         axis = setup.snapshots
         left = {it: days_left(axis, axis.values, -it) for it in reversed(Stability)}
         self.chosen = choose_steps(axis, self.settings, np.maximum(*left.values()))

@@ -7,7 +7,7 @@ mean_vorticity[layer] ─► ftle_forward[map, tile] ─► write_ftle[map, row 
 import math
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import KEPT, PROCESS_BYTES, Estimate, Stage, Task, Window
 from hepta_dask.errors import InputError
+from hepta_dask.field.base import Field
 from hepta_dask.field.layout.region import nodes_in
 from hepta_dask.field.units import DAY
 from hepta_dask.results import transport_format as layout
@@ -26,7 +27,14 @@ from hepta_dask.tracking.plan import Setup
 from hepta_dask.tracking.planner import MOST_TILES
 from hepta_dask.transport import currents
 from hepta_dask.transport.flow_map import flow_maps, lattice_coordinates, refined
-from hepta_dask.transport.journey import BACKWARD, FORWARD, Journey, choose_steps, days_left
+from hepta_dask.transport.journey import (
+    BACKWARD,
+    FORWARD,
+    Journey,
+    carrying_flow,
+    choose_steps,
+    days_left,
+)
 from hepta_dask.transport.lattice import boxes
 from hepta_dask.transport.settings import MapSettings
 from hepta_dask.transport.vorticity import MeanVorticity
@@ -51,7 +59,7 @@ def work(setup: Setup) -> Work:
         layouts=lambda _: {layout.MAPS_FILE: maps.layout()},
         batches=maps.batches,
         seconds=2e-9 * maps.size,
-        inputs=maps.settings.model_dump(),
+        inputs=maps.settings.for_stamp(),
     )
     first = [maps.vorticity.stage()] if "forward" in maps.directions else []
     return Work(first + stages, output)
@@ -75,6 +83,10 @@ class _Maps:
 
     setup: Setup
     settings: MapSettings
+
+    @cached_property
+    def field(self) -> Field:
+        return carrying_flow(self.setup.plan.field, self.settings)
 
     @property
     def directions(self) -> list[str]:
@@ -113,10 +125,10 @@ class _Maps:
     @cached_property
     def vorticity(self) -> MeanVorticity:
         spans = [self._journey("forward", number).span for number in range(len(self.steps))]
-        return MeanVorticity(self.setup.plan, spans)
+        return MeanVorticity(replace(self.setup.plan, field=self.field), spans)
 
     def stage(self, way: str) -> Stage:
-        field, refine = self.setup.plan.field, self.settings.refine
+        field, refine = self.field, self.settings.refine
 
         def needs(number: int, *_: int) -> list[Task]:
             return self.vorticity.tasks(self._journey(way, number).span) if way == "forward" else []
@@ -188,9 +200,9 @@ class _Maps:
         return self.tiles[0][place[0]], self.tiles[1][place[1]]
 
     def _compute(self, way: str, results: TaskResults, number: int, *place: int) -> store.Stored:
-        journey, field = self._journey(way, number), self.setup.plan.field
+        journey = self._journey(way, number)
         means = self.vorticity.read(results, journey.span) if way == "forward" else None
-        maps = flow_maps(field, journey, self._tile(*place), self.settings.refine, means)
+        maps = flow_maps(self.field, journey, self._tile(*place), self.settings.refine, means)
         return store.Stored(maps, {})
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from hepta_dask import store
 from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.categories import UNSEEN
 from hepta_dask.eddies import product as eddies
 from hepta_dask.eddies.history import EddyHistory
 from hepta_dask.engine.outputs import Batch, Output, Work
@@ -24,12 +25,18 @@ from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Stage, Window
 from hepta_dask.field.units import DAY
 from hepta_dask.results import transport_format as layout
-from hepta_dask.results.eddy_format import EddyEnd
 from hepta_dask.results.format import OBS, TRAJECTORY, global_attributes
 from hepta_dask.tracking import product as tracking
 from hepta_dask.tracking.plan import Setup
 from hepta_dask.transport import currents, water
-from hepta_dask.transport.journey import FORWARD, Journey, choose_steps, days_left, nearest_step
+from hepta_dask.transport.journey import (
+    FORWARD,
+    Journey,
+    carrying_flow,
+    choose_steps,
+    days_left,
+    nearest_step,
+)
 from hepta_dask.transport.lattice import cell_boxes
 
 RETAIN = "retain"
@@ -51,7 +58,8 @@ def work(setup: Setup) -> Work:
         layouts=retention.layouts,
         batches=retention.batches,
         seconds=2e-7 * setup.plan.observations,
-        inputs=retention.settings.model_dump(),
+        inputs=retention.settings.for_stamp(),
+        revision=2,
     )
     return Work([stage], output)
 
@@ -73,7 +81,8 @@ class _Retention:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.settings = setup, setup.settings("retention")
-        self.history, self.field = EddyHistory(setup), setup.plan.field
+        self.history = EddyHistory(setup)
+        self.field = carrying_flow(setup.plan.field, self.settings)
         axis = self.field.axis
         self.steps = choose_steps(axis, self.settings, days_left(axis, axis.values, FORWARD))
         self.tiles = cell_boxes(self.field.grid)
@@ -116,7 +125,7 @@ class _Retention:
         for columns, rows in self.history.part_rows(results, part):
             sizes, steps = columns["rowsize"], rows["step"]
             owners = np.repeat(np.arange(len(sizes)), sizes)
-            unsure = np.isin(columns["end_cause"], (EddyEnd.RECORD, EddyEnd.GAP))
+            unsure = np.isin(columns["end_cause"], UNSEEN)
             lasts = np.where(unsure, len(self.field.axis), steps[np.cumsum(sizes) - 1])
             shares = self._shares(results, columns["id"][owners], steps, lasts[owners])
             known = np.isfinite(shares)
@@ -181,6 +190,5 @@ class _Retention:
         return stamps
 
     def _stamp_after(self, earlier: str, first: int, last: int) -> str:
-        return store.make_stamp(
-            earlier, Journey.between(self.field.axis, first, last).stamp(self.field)
-        )
+        field = self.setup.plan.field
+        return store.make_stamp(earlier, Journey.between(field.axis, first, last).stamp(field))

@@ -24,7 +24,13 @@ class TravelSettings(BaseModel):
         None, description="Last snapshot. By default the last that --days allows, also if extended."
     )
     every: int = Field(
-        1, ge=1, description="Take one in so many snapshots, counted from --start or step 0."
+        1,
+        ge=1,
+        le=10**9,
+        description="Take one in so many snapshots, counted from --start or step 0.",
+    )
+    filtered_flow: bool = Field(
+        False, description="After --high-pass, move water with the filtered flow, not the whole."
     )
 
     @field_validator("days", mode="before")
@@ -36,6 +42,10 @@ class TravelSettings(BaseModel):
     @classmethod
     def _as_text(cls, value: Any) -> str | None:
         return Criteria.as_text(value)
+
+    def for_stamp(self) -> dict[str, Any]:
+        """The settings that an output's stamp covers. The flow is in those of its tasks."""
+        return self.model_dump(exclude={"filtered_flow"})
 
 
 class ManifoldSettings(TravelSettings):

@@ -6,14 +6,13 @@ import pytest
 import hepta_dask as hepta
 from hepta_dask.analysis import (
     atlas,
-    atlas_survey,
     colocation,
     comparison,
     composite,
-    importing,
     point_index,
     spill,
 )
+from hepta_dask.analysis.atlases import importing, survey
 from hepta_dask.analysis.points import base
 from tests.analysis.atlases import PLACES, imported, wandering
 
@@ -47,7 +46,7 @@ def made(request, make, small_pieces):
 def small_pieces(monkeypatch):
     """So that a small atlas takes many chunks, groups and tasks, as a huge one does."""
     monkeypatch.setattr(atlas, "CHUNK_ROWS", 90)
-    monkeypatch.setattr(atlas_survey, "SURVEY_ROWS", 128)
+    monkeypatch.setattr(survey, "SURVEY_ROWS", 128)
     monkeypatch.setattr(base, "BATCH_ROWS", 400)
     monkeypatch.setattr(colocation, "MOST_HITS", 4)
     monkeypatch.setattr(colocation, "MAPPED_POINTS", 300)

@@ -40,7 +40,7 @@ def test_occupancy_is_the_share_of_snapshots_inside_a_contour(made):
             counts[int(row.sign < 0)] += shapely.contains_xy(
                 shape.buffer(margin), places.real, places.imag
             )
-    counts = (census.occupancy.values * 20).round()
+    counts = (census.occupancy.fillna(0).values * 20).round()
     assert ((least <= counts) & (counts <= most)).all()
     assert least.sum() > 0.95 * most.sum() > 100
 

@@ -112,7 +112,5 @@ def test_no_points_and_no_eddies_are_no_trouble(make):
     ],
 )
 def test_a_time_belongs_to_the_nearest_snapshot_and_a_tie_to_the_same_date(snapshots, days, places):
-    assert (
-        Snapshots(np.array(snapshots, float), "standard").nearest(np.array(days, float)).tolist()
-        == places
-    )
+    snapshots = Snapshots(np.array(snapshots, float), "standard", np.diff(snapshots) > 10)
+    assert snapshots.nearest(np.array(days, float)).tolist() == places

@@ -142,7 +142,7 @@ def test_a_comparison_is_that_of_matching_by_hand(made, tmp_path):
     scores, pairs = imported(ours, tmp_path).compare(made.result)
     ours["id"], theirs, matches = (
         ours.track.rank(method="dense").astype(int) - 1,
-        theirs[theirs.day.isin(ours.day)],
+        theirs[theirs.day.between(ours.day.min(), ours.day.max())],
         [],
     )
     for row in theirs.itertuples():

@@ -4,6 +4,8 @@ import csv
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 
@@ -12,6 +14,7 @@ from hepta_dask.analysis.points import base
 from hepta_dask.cli.analysing import colocate
 from tests.analysis.atlases import drifting
 from tests.results.runs import lone_eddy
+from tests.support import refused
 
 POINTS = pd.DataFrame(
     {
@@ -74,6 +77,25 @@ SAME = {
     "two columns": times("2020/02/03;18:30", "2020/01/14;", "Date;Time (UTC)"),
     "patterns": times("2020-02-03;1830", "2020-01-14;0", "yyyy-mm-dd;HHMM"),
     "parts": times("2020;2;3;18,5", "2020;1;14;0", "Year;Month;Day;Hour"),
+    "clock first": times("18:30:00 03-Feb-2020", "00:00:00 14-Jan-2020"),
+    "clock within": times("Mon Feb  3 18:30:00 UTC 2020", "Tue Jan 14 00:00:00 UTC 2020"),
+    "clock under GMT": times("2020-02-03;18:30", "2020-01-14;00:00", "Date;GMT"),
+    "hhmmss": times("20200203;183000", "20200114;0", "Date;Time (hhmmss)"),
+    "zone in heading": times("2020-02-03 08:30", "2020-01-13 14:00", "Date Time, GMT-10:00"),
+    "zone of the clock": times("2020-02-04;00:00", "2020-01-14;05:30", "date;time (UTC+5:30)"),
+    "zone by place": times("2020-02-04 03:30", "2020-01-14 09:00", "Time [Asia/Tokyo]"),
+    "zone above": "# Time zone: UTC+01\n" + times("2020-02-03 19:30", "2020-01-14 01:00"),
+    "own zone wins": times("2020-02-03 18:30Z", "2020-01-13 21:00", "time (UTC-3)"),
+    "local beside UTC": times(
+        "2020-02-03 18:30;2020-02-03 08:30", "2020-01-14;2020-01-13 14:00", "time;time (local)"
+    ),
+    "westward by units": "lon,lat,time\ndegrees_west,degrees_north,UTC\n"
+    "179.75,30.25,2020-02-03 18:30\n-180.1,30.0,2020-01-14\n",
+    "westward in a word": positions("179.75;30.25", "179.9;30", "lon_degW;lat_degN"),
+    "west twice": positions("179.75W;30.25", "179.9;30", "Longitude (W);Latitude"),
+    "long preamble": "//<Variable>lon, lat</Variable>\n" * 3000 + CLEAN,
+    "title far above": "lat,lon\n" + "remark\n" * 300 + CLEAN,
+    "comments among rows": CLEAN.replace("\n180", '\n//<History>"a,b</History>\n# b\n%c,,\n180'),
     "counted": times("33.7708333333", "13", "time (days since 2020-01-01)"),
 }
 
@@ -104,6 +126,21 @@ DOUBTFUL = [
         "No column is time",
         {"time": "Tag+Wann"},
     ),
+    *(
+        (times("2020-02-03 13:30", "2020-01-13 19:00", it), "--time-zone", {"time_zone": zone})
+        for it, zone in (("Time (local)", "-5"), ("time_EST", "America/New_York"))
+    ),
+    (
+        times("2020-02-03;18:30", "2020-01-14;0:00", "date;Launch"),
+        "'Launch' may be the time of day",
+        {"time": "date+Launch"},
+    ),
+    (
+        times("2020-02-03;18.5", "2020-01-14;0", "time;hour"),
+        "'hour' may be the time of day",
+        {"time": "time+hour"},
+    ),
+    (times("2020-02-03 6:30;PM", "2020-01-14 12:00;AM", "time;AM/PM"), "'AM/PM' may be", None),
     (times("14/01/2020", "01/14/2020"), "line 3: .*not in the order dmy", None),
     (times("2020-02-30", "2020-01-14"), "line 2: There is no 2020-02-30", None),
     (times("2020-02-03 18:30 CET", "2020-01-14"), "line 2: .* in UTC", None),
@@ -236,3 +273,47 @@ def test_dates_are_taken_in_the_calendar_of_the_run():
 def test_a_grid_is_no_list_of_points():
     with pytest.raises(hepta.InputError, match="make a composite"):
         drifting("seam").colocate(lone_eddy())
+
+
+@pytest.mark.parametrize("name", ["Ship's latitude", "Ship’s lat", "float_lat"])
+def test_a_stray_letter_is_no_direction(result, name):
+    found = result.colocate(POINTS.rename(columns={"lat": name}), lat=name)
+    pd.testing.assert_frame_equal(found[ADDED], result.colocate(POINTS)[ADDED])
+    with refused("may count southward"):
+        result.colocate(POINTS.rename(columns={"lat": "S. Agulhas lat"}), lat="S. Agulhas lat")
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        *(f"{it},30,2020-01-14" for it in ("-999.999", "1e35", "9.96921e+36", "99999", "NaN")),
+        *(f"180,{it},2020-01-14" for it in ("-99.999", "-99", "91", "-32767")),
+        *(f"180,30,{it}" for it in ("NaT", "-999", "0000-00-00 00:00:00", "9999-99-99")),
+    ],
+)
+def test_an_unknown_value_makes_one_point_uncovered(read, row):
+    assert read(f"{CLEAN}{row}\n").covered.tolist() == [True, True, False]
+
+
+def test_a_parquet_file_keeps_its_own_schema(result, tmp_path):
+    table = pa.table(
+        {
+            "lon": pa.array(-POINTS.lon, pa.float32()),
+            "lat": pa.array([30.25, 30.0]),
+            "time": pa.array(POINTS.time).cast(pa.timestamp("ms", "UTC")),
+            "good": pa.array([True, None]),
+            "profile": pa.array([None, [1.5, 2.5]], pa.list_(pa.float32())),
+            "price": pa.array([1, None]).cast(pa.decimal128(22, 2)),
+            "age": pa.array([None, 3], pa.int8()),
+        },
+        metadata={"geo": "{}"},
+    )
+    west = table.schema.field("lon").with_metadata({"units": "degrees_west"})
+    pq.write_table(table.cast(table.schema.set(0, west)), tmp_path / "in.parquet")
+    colocate(result.path, tmp_path / "in.parquet", tmp_path / "out.parquet")
+    given, written = (pq.read_table(tmp_path / f"{it}.parquet") for it in ("in", "out"))
+    own = written.drop_columns(ADDED).rename_columns(given.column_names)
+    assert own.equals(given)
+    assert written.schema.metadata[b"geo"] == b"{}"
+    assert written.schema.field("lon").metadata[b"units"] == b"degrees_west"
+    assert written["eddy_id"].to_pylist() == result.colocate(POINTS).eddy_id.tolist()

@@ -46,7 +46,7 @@ def test_file_in_another_encoding(tmp_path):
 
 def test_workers_that_do_not_fit():
     memory = f"{int(0.6 * capacity(ClusterSettings(workers=1)).memory)}B"
-    with refused("Lower --workers or --memory"):
+    with refused("Use fewer workers, or less --memory"):
         capacity(ClusterSettings(workers=2, memory=memory))
     assert capacity(ClusterSettings(workers=1, memory=memory)).workers == 1
     assert capacity(ClusterSettings(workers=2, memory="500MB")) == Capacity(2, 5e8)

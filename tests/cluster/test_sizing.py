@@ -38,7 +38,7 @@ def test_this_machine_is_sized_without_importing_dask():
 
 def test_workers_that_cannot_fit_on_the_machine_are_refused():
     assert capacity(ClusterSettings(workers=3, memory="200MB")) == Capacity(3, 200_000_000)
-    with pytest.raises(InputError, match="Lower --workers or --memory"):
+    with pytest.raises(InputError, match="Use fewer workers, or less --memory"):
         capacity(ClusterSettings(memory="900TB"))
 
 

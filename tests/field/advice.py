@@ -370,6 +370,12 @@ CASES = {
     "water at rest": Case(
         CLEAN.fillna(0), "--no-zero-is-land", CLEAN.fillna(0), expected_with="--no-zero-is-land"
     ),
+    "a stale valid range": Case(
+        with_velocity(CLEAN, np.copy, valid_min=0.0), "--no-valid-range", CLEAN
+    ),
+    "a valid range of nothing": Case(
+        with_velocity(CLEAN, np.copy, valid_min=50.0), "--no-valid-range", CLEAN
+    ),
     "a true jet": Case(
         CLEAN.fillna(40), "--mask none", CLEAN.fillna(40), expected_with="--mask none"
     ),

@@ -15,7 +15,7 @@ from tests.field.ocean import clean_reading, cube, labels, opened, write
 
 PROSE = "and|as|both|changes|gives?|if|in|is|keeps|or|picks|says|takes|that|to"
 VALUE = rf"'[^']+'|(?!(?:{PROSE})\b)[-+\w][-+\w.:=/]*(?<![.:])"
-SUGGESTION = re.compile(rf"--region(?: -?[\d.]*\d){{4}}|(?:--[a-z-]+ (?!--)(?:{VALUE}) ?)+")
+SUGGESTION = re.compile(rf"--region(?: -?[\d.]*\d){{4}}|(?:--(?!no-)[a-z-]+ (?!--)(?:{VALUE}) ?)+")
 
 TESTED_ELSEWHERE = {
     " in all. Choose a part with --region.",  # test_bad_input: it takes a grid of 10^10 nodes.

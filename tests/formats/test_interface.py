@@ -1,6 +1,6 @@
 """Programs written against a release keep working.
 
-release-1-interface.json lists what that release offered. It is never written again.
+release-N-interface.json lists what a release offered. It is never written again.
 """
 
 import inspect
@@ -16,10 +16,21 @@ from hepta_dask.cli import make_app
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.run.settings import parse_settings
 
-RELEASED = json.loads(Path(__file__).with_name("release-1-interface.json").read_text())
+RELEASES = {
+    path.name.removesuffix("-interface.json"): json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("release-*-interface.json"))
+}
 
 
-@pytest.mark.parametrize(("name", "signature"), RELEASED["python"].items(), ids=RELEASED["python"])
+def released(kind):
+    return [
+        pytest.param(name, it, id=f"{release} {name}")
+        for release, interface in RELEASES.items()
+        for name, it in interface[kind].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "signature"), released("python"))
 def test_a_function_takes_its_released_arguments(name, signature):
     function = resolve_name(name)
     if signature is None:
@@ -40,7 +51,7 @@ def test_a_function_takes_its_released_arguments(name, signature):
     now.bind(**required)
 
 
-@pytest.mark.parametrize(("name", "words"), RELEASED["commands"].items(), ids=RELEASED["commands"])
+@pytest.mark.parametrize(("name", "words"), released("commands"))
 def test_a_command_takes_its_released_flags(name, words):
     parameters = typer.main.get_command(make_app([name])).commands[name].params
     now = [word for it in parameters for word in (*it.opts, *it.secondary_opts)]
@@ -48,10 +59,11 @@ def test_a_command_takes_its_released_flags(name, words):
     assert words.count("ARGUMENT") == sum(not word.startswith("-") for word in now)
 
 
-def test_the_keywords_of_runs_and_selections_are_still_known():
-    flags = [it[2:] for it in RELEASED["commands"]["run"].split() if it.startswith("--")]
+@pytest.mark.parametrize("interface", RELEASES.values(), ids=RELEASES)
+def test_the_keywords_of_runs_and_selections_are_still_known(interface):
+    flags = [it[2:] for it in interface["commands"]["run"].split() if it.startswith("--")]
     own = ("output", "config", "dry-run")
     keywords = [it.replace("-", "_") for it in flags if not it.startswith("no-") and it not in own]
     assert parse_settings(dict.fromkeys(keywords)) == parse_settings({})
     inspect.signature(hepta.track).bind("input", **dict.fromkeys(keywords))
-    assert set(RELEASED["criteria"].split()) <= set(Criteria.model_fields)
+    assert set(interface["criteria"].split()) <= set(Criteria.model_fields)

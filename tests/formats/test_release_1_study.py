@@ -3,17 +3,15 @@
 version-1-study holds five days of `stored_flow`, and release 1's run of the first four.
 """
 
-import json
 import logging
-import os
 import shutil
-from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import hepta_dask as hepta
 from hepta_dask.tracking import product
+from tests.formats.studies import unpacked_study
 from tests.run.harness import ALL_FILES, assert_same_outputs, state
 
 OPTIONS = {"eddies": True, "tile": (2, 8, 24)}
@@ -21,14 +19,7 @@ OPTIONS = {"eddies": True, "tile": (2, 8, 24)}
 
 @pytest.fixture
 def study(tmp_path):
-    """As if it had been made here, where it was made in /study."""
-    study = shutil.copytree(Path(__file__).with_name("version-1-study"), tmp_path / "study")
-    for path in study.glob("run/**/*.json"):
-        path.write_text(path.read_text().replace('"/study', json.dumps(str(study))[:-1]))
-    for path in study.glob("data/*"):
-        os.utime(path, ns=(10**18, 10**18))
-    (study / "run" / "cluster-options.json").write_text("{}")
-    return study
+    return unpacked_study(1, tmp_path)
 
 
 @pytest.fixture

@@ -173,7 +173,7 @@ def test_each_way_to_need_less_memory_does(here):
     hepta.track("in.nc", "tiles", tile=(1, 20, 20)).close()
     for product, advice, folders in [
         ("tracks", "a smaller --region, or a smaller --tile", ["region", "tiles"]),
-        ("eddies", "a smaller --region", ["region"]),
+        ("eddies", "`hepta run --region`", ["region"]),
     ]:
         job, memory = need("run", product)
         with refused(advice):

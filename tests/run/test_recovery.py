@@ -4,7 +4,6 @@ import json
 import shlex
 import shutil
 import signal
-import subprocess
 
 import pytest
 from distributed import LocalCluster
@@ -15,7 +14,7 @@ from hepta_dask.run import cancel
 from hepta_dask.run.folder import RunFolder
 from tests.commands import hepta_command
 from tests.run.harness import QUIET, TILED, TILES, assert_same_outputs, state
-from tests.support import refused, unavailable
+from tests.support import refused
 from tests.waiting import has_ended, wait_until
 
 pytestmark = pytest.mark.slow
@@ -84,17 +83,6 @@ def test_a_live_run_is_watched_and_cancelled_and_its_damaged_results_are_redone(
 
     (run / "tracks.nc").write_bytes((run / "tracks.nc").read_bytes()[:-1])
     assert state(run) == "incomplete"
-
-
-@pytest.fixture
-def small_disk(tmp_path):
-    disk = tmp_path / "disk"
-    disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk]
-    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
-        unavailable("a small file system cannot be mounted")
-    yield disk
-    subprocess.run(["umount", "--lazy", disk], check=True)
 
 
 def test_a_full_disk_or_quota_stops_the_run_with_a_clear_message(

@@ -13,6 +13,7 @@ from hepta_dask.analysis.points.frames import FramePoints, ParquetPoints
 from hepta_dask.analysis.points.text import TextPoints
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.errors import InputError, ReadError
+from hepta_dask.field.containers.stores import is_zarr_store
 
 _NOT_TEXT = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "It is a workbook or an archive. Save the table as CSV.",
@@ -28,10 +29,12 @@ def open_points(points: Any, settings: PointSettings, atlas: Atlas) -> Points:
         return ArrayPoints(points, settings, atlas)
     if not isinstance(points, str | Path):
         raise InputError(
-            "Points are a DataFrame, a Dataset, or a CSV, Parquet or netCDF file. They cannot be "
-            f"a {type(points).__name__}."
+            "Points are a DataFrame, a Dataset, a CSV, Parquet or netCDF file, or a Zarr store. "
+            f"They cannot be a {type(points).__name__}."
         )
     path = Path(points).expanduser()
+    if is_zarr_store(path):
+        return ArrayPoints.from_path(path, settings, atlas)
     try:
         with path.open("rb") as file:
             start = file.read(4)
@@ -40,7 +43,7 @@ def open_points(points: Any, settings: PointSettings, atlas: Atlas) -> Points:
     if start == b"PAR1":
         return ParquetPoints(path, settings, atlas)
     if start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
-        return ArrayPoints.from_file(path, settings, atlas)
+        return ArrayPoints.from_path(path, settings, atlas)
     for marks, problem in _NOT_TEXT.items():
         if start.startswith(marks):
             raise ReadError(str(path), problem)

@@ -1,100 +1,119 @@
 """Longitudes, latitudes and metres as people write them."""
 
 import re
-import unicodedata
 
 import numpy as np
-import pandas as pd
 
-from hepta_dask.analysis.points.names import BadValueError, words_of
-from hepta_dask.arrays import Floats
+from hepta_dask.analysis.points import cells
+from hepta_dask.analysis.points.cells import BadValueError, Column
+from hepta_dask.analysis.points.headings import role_of, words_of
+from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.errors import InputError
+from hepta_dask.field.units import metres
 
-MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
-_FILL_VALUES = (
-    -99999,
-    -9999.99,
-    -9999.9,
-    -9999,
-    -999.99,
-    -999.9,
-    -999,
-    999,
-    999.9,
-    999.99,
-    9999,
-    99999,
-)
 _AXES = ("longitude", "latitude")
+_LIMITS = (720, 90)
+_FORWARD = ({"e", "east", "eastward"}, {"n", "north", "northward"})
+_BACKWARD = ({"w", "west", "westward"}, {"s", "south", "southward"})
+_HUGE = 1e19
+_FILL_VALUE = re.compile(r"9+(\.9*)?|9{3,}\.\d+|3276[78]|91")
+"""Without its sign. Ships' transponders send 91 for no latitude."""
 _PART = r"(\d+(?:\.\d*)?|\.\d+)"
 _ANGLE = re.compile(
     rf"([nsew]?) ?([+-]?) ?{_PART}(?:[°d: ]+{_PART}(?:['′: ]+{_PART})?)?[°'′\" ]*([nsew]?)"
 )
 
 
-def plain_text(cell: object) -> str:
-    """A cell without what spreadsheets and word processors add to it."""
-    text = str(cell)
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
-        text = re.sub("[\u200b-\u200f\ufeff]", "", re.sub("[−‐-—]", "-", text))
-        text = text.replace("’", "'").replace("”", '"')
-    text = " ".join(text.split()).lower().removeprefix("'")
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+def read_position(column: Column, axis: int, geographic: bool, lenient: bool) -> Floats:
+    """Read degrees east (axis 0) or north (axis 1), or metres. An unknown value gives NaN.
 
-
-def read_coordinate(column: pd.Series, axis: int, geographic: bool) -> Floats:
-    """Degrees east (axis 0) or north (axis 1), or metres. Missing values give NaN."""
-    try:
-        values = np.array(column.to_numpy(na_value=np.nan), float)
-    except (TypeError, ValueError):
-        values = np.array(
-            [_number(it, row, axis, geographic) for row, it in enumerate(column)], float
-        )
-    if (
-        column.dtype.kind == "O"
-        and (odd := column.astype(str).str.contains("_").to_numpy(bool)).any()
-    ):
-        _number(
-            column.iloc[odd.argmax()], odd.argmax(), axis, geographic
-        )  # Python reads 1_0 as 10.
-    words = set(words_of(column.name))
+    With `lenient`, a few impossible values are unknown too. Otherwise only fill values are.
+    """
+    values, has_side = read_written(column, axis, geographic)
     if not geographic:
-        return values * (1000.0 if "km" in words else 1.0)
-    values[np.isin(values.round(2), _FILL_VALUES)] = np.nan
-    if (wild := np.abs(values) > (720, 90)[axis]).any():
+        return values * (metres(column.units) or (1000 if "km" in words_of(column.name) else 1))
+    if {"rad", "radian", "radians"} & {*words_of(column.units), *words_of(column.name)}:
+        values = np.degrees(values)
+    wild = np.abs(values) > _LIMITS[axis]
+    if wild.any() and not (lenient and 2 * wild.sum() <= np.isfinite(values).sum()):
         raise BadValueError(
             wild.argmax(),
             f"'{column.name}' is {values[wild][0]:g}, which is no {_AXES[axis]}. "
             "Check that the columns are not exchanged, and leave unknown positions empty.",
         )
-    if words & ({"w", "west"}, {"s", "south"})[axis] and not words & {"e", "east", "n", "north"}:
-        if (negative := values < 0).any():
-            raise BadValueError(
-                negative.argmax(),
-                f"'{column.name}' counts {('west', 'south')[axis]}ward and is negative, which "
-                "could mean either side. Give degrees east and north, under plain headings.",
-            )
-        return -values
+    values[wild] = np.nan
+    if _counts_backward(column, axis, np.where(has_side, np.nan, values)):
+        return np.where(has_side, values, -values)
     return values
 
 
-def _number(cell: object, row: int, axis: int, geographic: bool) -> float:
-    text = "" if pd.isna(cell) else plain_text(cell)
-    if text in MISSING:
-        return np.nan
-    if not geographic and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-        raise BadValueError(
-            row, f"The comma in {cell!r} could mark decimals or thousands. Use 1234.5."
-        )
-    text = text.replace(",", ".")
-    if re.fullmatch(rf"[+-]?{_PART}(e[+-]?\d+)?", text):
-        return float(text)
-    if geographic and (match := _ANGLE.fullmatch(text)):
-        side, parts = match[1] + match[6], [float(it) for it in match.groups()[2:5] if it]
-        sides = ("", "e", "w") if axis == 0 else ("", "n", "s")
-        whole = all(it.is_integer() for it in parts[:-1]) and all(it < 60 for it in parts[1:])
-        if side in sides and whole and not (side and match[2] == "-"):
-            size = sum(part / 60**n for n, part in enumerate(parts))
-            return -size if side == sides[2] or match[2] == "-" else size
+def read_written(column: Column, axis: int, geographic: bool) -> tuple[Floats, Booleans]:
+    """Read the numbers as they stand, with NaN for fill. Also mark those that name their side."""
+    has_side = np.zeros(len(column.values), bool)
+    if column.values.dtype.kind in "iuf":
+        values = cells.read_numbers(column)
+    else:
+        text = cells.as_plain_text(column.values)
+        if not geographic and (odd := cells.matches(text, r"^[+-]?[1-9]\d{0,2},\d{3}$")).any():
+            problem = f"The comma in {cells.shown(column, odd.argmax())} could mark decimals"
+            raise BadValueError(odd.argmax(), f"{problem} or thousands. Use 1234.5.")
+        values = cells.parse_numbers(text)
+        rows = np.flatnonzero(np.isnan(values) & cells.is_given(text))
+        for row, cell in zip(rows.tolist(), text.take(rows).to_pylist(), strict=True):
+            angle = _angle(cell, axis) if geographic else None
+            if angle is None:
+                raise _no_position(column, row, axis, geographic)
+            values[row], has_side[row] = angle
+    values[np.abs(values) > _HUGE] = np.nan
+    for size in np.unique(np.abs(values[np.abs(values) > _LIMITS[axis]])) if geographic else ():
+        if size > 1e9 or _FILL_VALUE.fullmatch(f"{size:.7g}"):
+            values[np.abs(values) == size] = np.nan
+    return values, has_side
+
+
+def _counts_backward(column: Column, axis: int, values: Floats) -> bool:
+    """Whether degrees count westward or southward, by the units or else by the heading."""
+    forward, backward = _FORWARD[axis], _BACKWARD[axis]
+    if (units := set(_direction_words(column.units))) & (forward | backward):
+        return not units & forward
+    words = _direction_words(column.name)
+    if not backward & set(words) or forward & set(words):
+        return False
+    way = ("westward", "southward")[axis]
+    plain = "Give degrees east and north, under plain headings."
+    if words[-1] not in backward and not role_of(column.name):
+        if np.any(values < 0):  # So the word is part of a name, as in "South Atlantic lat".
+            return False
+        raise InputError(f"'{column.name}' may count {way}, or only be named so. {plain}")
+    if (negative := values < 0).any():
+        problem = f"'{column.name}' counts {way} and is negative, which could mean either side."
+        raise BadValueError(negative.argmax(), f"{problem} {plain}")
+    return True
+
+
+def _direction_words(text: str) -> list[str]:
+    """Split a heading into words, and "degW" into two."""
+    return words_of(
+        re.sub(r"(?i)(deg(?:rees?)?)(?=([nsew]|north|south|east|west)\b)", r"\1 ", text)
+    )
+
+
+def _angle(text: str, axis: int) -> tuple[float, bool] | None:
+    """Read degrees with minutes, seconds or a side. Also say whether there was a side."""
+    match = _ANGLE.fullmatch(text.replace(",", "."))
+    if not match:
+        return None
+    side, minus = match[1] + match[6], match[2] == "-"
+    parts = [float(part) for part in match.groups()[2:5] if part]
+    sides = ("", "e", "w") if axis == 0 else ("", "n", "s")
+    whole = all(part.is_integer() for part in parts[:-1]) and all(part < 60 for part in parts[1:])
+    if side not in sides or not whole or (side and minus):
+        return None
+    size = sum(part / 60**n for n, part in enumerate(parts))
+    return -size if side == sides[2] or minus else size, bool(side)
+
+
+def _no_position(column: Column, row: int, axis: int, geographic: bool) -> BadValueError:
     example = ("-12.5 or 12°30'W", "-35.5 or 35°30'S")[axis] if geographic else "1234.5"
-    raise BadValueError(row, f"{cell!r} is not a position such as {example}. Correct or empty it.")
+    problem = f"{cells.shown(column, row)} is not a position such as {example}."
+    return BadValueError(row, f"{problem} Correct or empty it.")

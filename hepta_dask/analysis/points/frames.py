@@ -1,7 +1,8 @@
 """Points in a DataFrame or a Parquet file."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -52,14 +53,28 @@ class ParquetPoints(base.Points):
     def __init__(self, path: Path, settings: PointSettings, atlas: Atlas) -> None:
         super().__init__(settings, atlas)
         self.name = str(path)
+        self._schema = next(self.arrow_tables()).schema
 
-    def tables(self) -> Iterator[pd.DataFrame]:
+    def arrow_tables(self) -> Iterator[pa.Table]:
         try:
             with pyarrow.parquet.ParquetFile(self.name) as file:
-                batches = file.iter_batches(base.BATCH_ROWS)
-                first = 0
-                for batch in batches if file.metadata.num_rows else [file.read()]:
-                    table = batch.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get)
-                    yield table.set_axis(pd.RangeIndex(first, first := first + len(table)))
-        except pa.ArrowException as error:
+                if not file.metadata.num_rows:
+                    yield file.read()
+                for batch in file.iter_batches(base.BATCH_ROWS):
+                    yield pa.Table.from_batches([batch])
+        except (pa.ArrowException, OSError) as error:
             raise ReadError(self.name, f"It is damaged ({error}). Write it again.") from None
+
+    def tables(self) -> Iterator[pd.DataFrame]:
+        first = 0
+        for batch in self.arrow_tables():
+            table = batch.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get)
+            yield table.set_axis(pd.RangeIndex(first, first + len(table)))
+            first += len(table)
+
+    def _attributes(self, name: Hashable) -> Mapping[str, Any]:
+        metadata = self._schema.field(name).metadata or {}
+        return {
+            key.decode(errors="replace"): it.decode(errors="replace")
+            for key, it in metadata.items()
+        }

@@ -3,7 +3,6 @@
 import datetime
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from hepta_dask.field.containers.stores import files_in
 from hepta_dask.field.containers.versions import SAMPLED, Stamp, stamp_files, status_of
 from hepta_dask.field.conventions.packing import unpacked_attributes
 from hepta_dask.field.conventions.times import Times, convert, times_from_numbers
-from hepta_dask.locks import NETCDF_LOCK
 
 _EPOCH = "seconds since 1970-01-01"
 _MOST_LOADED_BYTES = 8 * 2**20
@@ -56,10 +54,8 @@ class _DatasetVariable(StoredVariable):
         part = self._stored[index].to_base_variable()
         if part.chunks and _is_on_workers(part.data):
             return _gather(part.data)
-        from_zarr = "chunks" in part.encoding  # Zarr waits on threads of its own: hold no lock.
-        with nullcontext() if from_zarr else NETCDF_LOCK:
-            # In this thread, so that a task never waits for a free worker.
-            return part.compute(scheduler="synchronous").values
+        # In this thread, so that a task never waits for a free worker. xarray takes the lock.
+        return part.compute(scheduler="synchronous").values
 
 
 def _is_on_workers(array: Any) -> bool:

@@ -24,6 +24,11 @@ from hepta_dask.field.containers.versions import (
 _MOST_TAIL_BYTES = 256 * 2**20
 
 
+def is_zarr_store(path: Path) -> bool:
+    """Whether a path is the folder of a Zarr group, of format 2 or 3."""
+    return (path / ".zgroup").exists() or (path / "zarr.json").exists()
+
+
 def files_in(source: str, names: Iterable[str]) -> list[str]:
     """The chunks and metadata of some arrays of a store."""
     walks = (found for name in names for found in os.walk(Path(source, name)))

@@ -19,7 +19,7 @@ _CALENDARS = {
     "360_day": "360(d|days?)?|thirtydaymonths|uniform30day",
 }
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
+MONTH_NUMBERS = {
     spelling: number
     for number, name in enumerate(_MONTHS.split(), 1)
     for spelling in (name, name[:3], name[:4])
@@ -86,7 +86,7 @@ def parse_date(text: str, calendar: str) -> Any:
     try:
         if hour > 24 or minute > 59 or second >= 61 or ahead > 14 * 60:
             raise ValueError(text)
-        number = _MONTH_NUMBERS.get(month) or int(month)
+        number = MONTH_NUMBERS.get(month) or int(month)
         date = cftime.datetime(
             int(parts["year"]), number, int(parts.get("day", 1)), calendar=calendar
         )

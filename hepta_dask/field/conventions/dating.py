@@ -13,12 +13,15 @@ from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.dimensions import is_lead, is_run_start, long_dimensions, meaning
 from hepta_dask.field.conventions.packing import read_text, read_values
+from hepta_dask.field.conventions.periods import CYCLE, StatedPeriods, cycle_bounds, stated_periods
 from hepta_dask.field.conventions.stated import part_of_date, times_from_parts
 from hepta_dask.field.conventions.times import (
+    DEFAULT_UNITS,
     Times,
     convert,
     times_from_numbers,
     times_from_text,
+    times_in_name,
     unit_seconds,
 )
 from hepta_dask.field.units import DAY, seconds
@@ -39,6 +42,8 @@ class TimeRule(NamedTuple):
     """Whether a file may be dated by other variables than the first was, and by bounds."""
     forecast: bool = False
     """Whether the first file tells of leads or runs, so that every file has to be searched."""
+    periods: bool = False
+    """Whether the period of each map is wanted, and a climatology's months are times."""
 
 
 class Dater:
@@ -66,6 +71,38 @@ class Dater:
             if self._is_written(times) and not (rule.forecast or is_run_start(first)):
                 return times
         return next(iter(self.options(dimension).values()), times) if rule.search else times
+
+    def with_periods(self, times: Times, usual: str | None) -> tuple[Times, StatedPeriods]:
+        """Find what the file says of each map's period. A climatology's are then its times."""
+        container, instant = self._container, self._is_instant()
+        if not times.dated and (cycle := self._cycle()):
+            kind, spans = cycle
+            middles = Times(spans.mean(axis=1), DEFAULT_UNITS)
+            return middles, stated_periods(container, self.count, spans, kind, instant)
+        time = container.variables.get(usual or "")
+        if not (time and times.dated and self._fits(time)):
+            return times, stated_periods(container, self.count, None, "", instant)
+        bounds = None
+        if (edges := self._edges(time, dated=True)) and all(edge.dated for edge in edges):
+            own = (edge._replace(calendar=times.calendar) for edge in edges)
+            bounds = np.sort([convert(edge, DEFAULT_UNITS, times.calendar) for edge in own], 0).T
+        kind = "date" if time.attributes.keys() & {"climatology", "modulo"} else ""
+        return times, stated_periods(container, self.count, bounds, kind, instant)
+
+    def _cycle(self) -> tuple[str, Floats] | None:
+        """Date the maps by a month, a season or a day of the year that goes with no year."""
+        if self.count == 1 and next(times_in_name(self._container.source), None):
+            return None
+        for name in filter(lambda it: CYCLE.fullmatch(it.lower()), self._container.variables):
+            if self._fits(label := self._container.variables[name]) and self._spans(label):
+                read = read_values if label.numeric else read_text
+                spans = cycle_bounds(name, self._spread(read(label, self._selection(label)), label))
+                if spans is not None:
+                    return "day" if name.lower().startswith("d") else "date", spans
+        for name in self._sizes.keys() - self._container.variables.keys():
+            if self.count == 12 and (spans := cycle_bounds(name, np.arange(12.0))) is not None:
+                return "date", spans
+        return None
 
     def is_forecast(self) -> bool:
         others = (it for it in self._container.variables.values() if self._fits(it))
@@ -183,6 +220,8 @@ class Dater:
             return self._decoded(edge if own else time, self._numbers(edge, **end))
 
         find, names = self._container.variables.get, [time.text("bounds"), time.text("edges")]
+        if self._rule.periods:
+            names.append(time.text("climatology"))
         if ": mean" in self._variable.text("cell_methods"):  # Tools drop the link to the bounds.
             names += [f"{time.name}_{ending}" for ending in ("bnds", "bounds", "bound")]
         bounds = next(filter(None, map(find, names)), None)

@@ -35,9 +35,20 @@ class Encoding(NamedTuple):
         """Stored numbers as kernels take them: contiguous, in native order, and rightly signed."""
         return np.ascontiguousarray(stored, self.dtype)
 
+    def out_of_range(self, stored: Array) -> Floats:
+        """Unpack the values that the valid range alone makes missing."""
+        if (self.low, self.high) == (-_HUGE, _HUGE):
+            return np.empty(0)
+        numbers = self.native(stored)
+        cut = numbers[(numbers < self.low) | (numbers > self.high)].astype(np.float64)
+        return cut[(np.abs(cut) <= _HUGE) & ~np.isin(cut, self.codes)] * self.scale + self.offset
 
-def encoding_of(variable: StoredVariable) -> Encoding:
-    """Read the attributes. Those that are not numbers, or that the type cannot hold, are void."""
+
+def encoding_of(variable: StoredVariable, any_value: bool = False) -> Encoding:
+    """Read the attributes. Those that are not numbers, or that the type cannot hold, are void.
+
+    With `any_value`, so is the valid range.
+    """
     attributes, stored = variable.attributes, variable.dtype.newbyteorder("=")
     dtype = _signed_as_meant(stored, attributes)
     if stored.kind == "b":
@@ -48,7 +59,7 @@ def encoding_of(variable: StoredVariable) -> Encoding:
     codes = [*_numbers(attributes.get("_fillvalue", _DEFAULT_FILL.get(stored.str[1:])))]
     codes += [code for name in _MISSING_ATTRIBUTES for code in _numbers(attributes.get(name))]
     codes = [_as_stored(code, dtype, scale, offset) for code in codes]
-    low, high = _valid_range(attributes, dtype, scale, offset)
+    low, high = _valid_range({} if any_value else attributes, dtype, scale, offset)
     resolution = float(attributes.get(_RESOLUTION, 0.0)) if dtype.kind == "f" else abs(scale)
     return Encoding(dtype, scale, offset, low, high, _storable(codes, dtype), resolution)
 

@@ -47,6 +47,8 @@ class FlowReader:
     recipe: Recipe
     index: Index
     datasets: Datasets
+    out_of_range: list[float] | None = None
+    """As for `PartReader`, of all but the masks."""
 
     def read(self, steps: range, rows: range, columns: range, height: bool) -> Iterator[Snapshot]:
         """Yield velocity, and height if it is wanted and there is one."""
@@ -99,10 +101,10 @@ class FlowReader:
     ) -> Iterator[Values]:
         recipe = self.recipe
 
-        def stream(part: Part) -> Iterator[list[Floats]]:
-            return PartReader(part, recipe, *window).stream(index, steps, files)
+        def stream(part: Part, out_of_range: list[float] | None = None) -> Iterator[list[Floats]]:
+            return PartReader(part, recipe, *window, out_of_range).stream(index, steps, files)
 
-        parts = {role: stream(recipe.parts[role]) for role in roles}
+        parts = {role: stream(recipe.parts[role], self.out_of_range) for role in roles}
         masks = [(mask, stream(mask)) for mask in recipe.masks]
         unplaced = [] if recipe.unplaced is None else [window.of(recipe.unplaced)]
         for _ in steps:

@@ -157,7 +157,12 @@ def _all_missing(reader: FlowReader, tried: int) -> ReadError:
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
     extent = counted(steps, "snapshot") if tried == steps else f"{tried} of {steps:,} snapshots"
-    causes = ["the file", "any --region or --level"]
+    causes = [
+        "the file",
+        "the level",
+        "any --region",
+        "its valid range (--no-valid-range ignores it)",
+    ]
     causes += [f"the mask '{mask.name}' (--mask none ignores it)" for mask in recipe.masks[:1]]
     if recipe.gravity_over_f is not None and np.isnan(recipe.gravity_over_f).any():
         causes.append("the equatorial band, where geostrophy is not used")

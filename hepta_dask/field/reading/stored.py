@@ -45,8 +45,17 @@ def _cut(stored: list[Integers], chunk: int) -> _Cut:
 class PartReader:
     """Reads one part at the nodes of one window."""
 
-    def __init__(self, part: Part, recipe: Recipe, rows: Integers, columns: Integers) -> None:
+    def __init__(
+        self,
+        part: Part,
+        recipe: Recipe,
+        rows: Integers,
+        columns: Integers,
+        out_of_range: list[float] | None = None,
+    ) -> None:
+        """`out_of_range` gains the least and greatest of the values that a valid range cuts."""
         self._part = part
+        self._out_of_range = out_of_range
         self._snap_zero = recipe.zero_is_land
         self._rows = [recipe.rows.stored(rows, shift) for shift in part.row_shifts]
         self._columns = [recipe.columns.stored(columns, shift) for shift in part.column_shifts]
@@ -74,9 +83,11 @@ class PartReader:
             rows, columns = self._cuts = self._cut_for(variable)
             place = self._place(variable, index, row, step)
             along, count = self._block_extent(variable, index, row, steps[done:])
-            encoding = encoding_of(variable)
+            encoding = encoding_of(variable, self._part.any_value)
             packing = self._packing(variable, encoding)
             block = self._read_block(variable, place, along, count)
+            if self._out_of_range is not None and len(cut := encoding.out_of_range(block)):
+                self._out_of_range += [cut.min(), cut.max()]
             for k in range(count):
                 stored = _with_two_codes(encoding, block[k] if along else block)
                 yield [decode(stored, j, i, packing) for j in rows.picks for i in columns.picks]

@@ -16,6 +16,7 @@ from hepta_dask.field.containers.versions import Stamp
 from hepta_dask.field.conventions.dating import Dater
 from hepta_dask.field.conventions.dimensions import role_of
 from hepta_dask.field.conventions.packing import read_values
+from hepta_dask.field.conventions.periods import StatedPeriods
 from hepta_dask.field.conventions.stated import coverage_of
 from hepta_dask.field.conventions.times import Times, may_reach
 from hepta_dask.field.limits import check_declared_size
@@ -43,6 +44,8 @@ class FileMetadata(NamedTuple):
     mismatch: str | None = None
     """How its grid differs from the expected one."""
     digests: tuple[str, ...] = ()
+    periods: StatedPeriods | None = None
+    """Of a scalar's maps, by their stored positions."""
 
     @property
     def source(self) -> str:
@@ -54,7 +57,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
     times: dict[str, Times] = {}
     shared: dict[object, Times] = {}
     digests: tuple[str, ...] = ()
-    mismatch, time, bytes_read = None, None, 0
+    mismatch, time, periods, bytes_read = None, None, None, 0
     with closing(open_source(source, datasets)) as container:
         grid = GridCheck(container)
         for role, expected in request.schemas.items():
@@ -68,6 +71,8 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
                 found = dater.times(
                     expected.time_variable, next(iter(along), expected.time_dimension)
                 )
+                if expected.time_rule.periods:
+                    found, periods = dater.with_periods(found, expected.time_variable)
                 if not found.dated:
                     found = found._replace(coverage=coverage_of(container))
                 shared[key] = dater.without_empty_versions(found)
@@ -84,7 +89,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
     if wanted and not request.snapshots:
         stamp = stamp_of(source, names_read(request.schemas), time, bytes_read, datasets)
     stamp = stamp._replace(reversed_along=grid.reversed_along, headers=headers)
-    return FileMetadata(stamp, times, mismatch, digests)
+    return FileMetadata(stamp, times, mismatch, digests, periods)
 
 
 def _headers(container: Container, names: list[str]) -> str:

@@ -1,5 +1,7 @@
 """Counting, for each node of a lattice, the contours that hold it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats, Integers
@@ -16,13 +18,33 @@ from hepta_dask.kernels.analysis.polygons import (
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 
+class Gaps(NamedTuple):
+    """On which steps the nodes were observed that were so only part of the time."""
+
+    slots: Integers
+    """On (y, x): the number of each such node, and -1 for the others."""
+    bits: Array
+    """On (step, byte): a bit for each number, from the lowest of a byte, that is 1 if observed."""
+
+
 @kernel
 def add_cover(
-    counts: Array, layers: Integers, outlines: Outlines, x: Floats, y: Floats, topology: Topology
+    counts: Array,
+    layers: Integers,
+    steps: Integers,
+    outlines: Outlines,
+    lattice: tuple[Floats, Floats],
+    topology: Topology,
+    gaps: Gaps,
 ) -> None:
-    """Add each contour to its layer of `counts`, on (layer, y, x). Both axes ascend."""
+    """Add each contour to its layer of `counts`, on (layer, y, x), but for gaps that it encloses.
+
+    Both axes of the lattice ascend.
+    """
+    x, y = lattice
     crossings = np.empty(outlines.x.shape[1])
     for contour, layer in enumerate(layers):
+        step = steps[contour]
         box = box_of(outlines, contour)
         pole = pole_of(box, topology)
         if pole != 0:
@@ -30,7 +52,8 @@ def add_cover(
                 if pole * y[row] >= min(pole * box.south, pole * box.north):
                     for column in range(len(x)):
                         across, up = flatten(x[column], y[row], pole)
-                        counts[layer, row, column] += contains(outlines, contour, across, up, pole)
+                        if contains(outlines, contour, across, up, pole):
+                            counts[layer, row, column] += _observed(gaps, step, row, column)
             continue
         first, stop = images(box.south, box.north, y[0], y[-1], topology.period_y)
         for image in range(first, stop):
@@ -43,9 +66,16 @@ def add_cover(
                     for lap in range(turn, turns):
                         column = first_from(x, 0, len(x), west - lap * topology.period_x)
                         while column < len(x) and x[column] + lap * topology.period_x < east:
-                            counts[layer, row, column] += 1
+                            counts[layer, row, column] += _observed(gaps, step, row, column)
                             column += 1
                 row += 1
+
+
+@inline_kernel
+def _observed(gaps: Gaps, step: int, row: int, column: int) -> int:
+    """Give 0 if a node is in a gap on this step, and else 1."""
+    slot = gaps.slots[row, column]
+    return 1 if slot < 0 else (gaps.bits[step, slot // 8] >> (slot % 8)) & 1
 
 
 @inline_kernel

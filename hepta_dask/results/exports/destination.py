@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hepta_dask.errors import InputError
-from hepta_dask.files import PARTIAL, read_json
+from hepta_dask.files import PARTIAL, explaining_full_disk, read_json
 
 EXPORTS = "exports"
 """The subfolder of a run that is left to exports."""
@@ -33,7 +33,8 @@ def publishing(paths: list[Path], overwrite: bool) -> Iterator[list[Path]]:
     nearest = next(folder for folder in paths[0].parents if folder.exists())
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=nearest) as scratch:
         drafts = [Path(scratch, path.name) for path in paths]
-        yield drafts
+        with explaining_full_disk(nearest):
+            yield drafts
         for path in paths:
             _require_free(path, overwrite)
             path.parent.mkdir(parents=True, exist_ok=True)

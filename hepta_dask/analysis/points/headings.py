@@ -3,8 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple, SupportsInt
+from functools import lru_cache
+from typing import NamedTuple
 
+from hepta_dask.analysis.points import zones
+from hepta_dask.analysis.points.cells import LONGEST_CELL
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.errors import InputError
 from hepta_dask.wording import listing
@@ -24,25 +27,18 @@ _NAMES = {
     "second": "second sec ss",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute", "second")
 _REMARKS = re.compile(
-    r"deg(rees?)?|dec(imal)?|[ewnsmz]|east|west|north|south|km|utc|gmt|ut|iso|wgs|\d+|"
+    r"deg(rees?)?[ewns]?|dec(imal)?|[ewnsmz]|east|west|north|south|km|utc|gmt|ut|iso|wgs|\d+|"
 )
-_DATE_PATTERN = re.compile(r"\b(yy(yy)?|m{2,3}|mon|dd|ddthh|hh|ss|sss|ssz|yyyymmdd|hhmm(ss)?)\b")
 """Words of a heading that say nothing of what the column is."""
+_DATE_PATTERN = re.compile(r"\b(yy(yy)?|m{2,3}|mon|dd|ddthh|hh|ss|sss|ssz|yyyymmdd|hhmm(ss)?)\b")
 _PART_OF_POSITION = re.compile(
     r"(lat|latitude|lon|long|longitude) ?(min(utes?)?|sec(onds?)?|hemi?|hemisphere|dir|n ?s|e ?w)"
     r"|n ?s|e ?w|hemisphere"
 )
 _ZONE = re.compile(r"tz|time ?zone|(utc|gmt) offset")
 _ANY_CLOCK = re.compile(r".*\b(time|hour)\b.*")
-
-
-class BadValueError(InputError):
-    """One cell cannot be read. `row` is its place in the batch."""
-
-    def __init__(self, row: SupportsInt, problem: str) -> None:
-        super().__init__(problem)
-        self.row = int(row)
 
 
 class ColumnNames(NamedTuple):
@@ -55,15 +51,28 @@ class ColumnNames(NamedTuple):
 
 def words_of(name: object) -> list[str]:
     """A heading without case, accents and punctuation."""
-    plain = re.sub(
-        "[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(name).replace("º", "°"))
-    )
-    return re.findall(r"[^\W_]+", re.sub("(?<=decimal)(?=l)", " ", plain.casefold()))
+    text = unicodedata.normalize("NFKD", str(name)[:LONGEST_CELL].replace("º", "°"))
+    text = re.sub("[\u0300-\u036f]", "", text).casefold()
+    text = re.sub(r"(?<=[a-z])['’]s\b", "", text)  # That of "Ship's latitude" is not south.
+    return re.findall(r"[^\W_]+", re.sub("(?<=decimal)(?=l)", " ", text))
 
 
 def role_of(name: object) -> str | None:
     """What a heading such as "Longitude [°E]" stands for. "lon_error" stands for nothing."""
-    words = words_of(re.sub(r"(?i)\w+ since .*", "", str(name)))
+    return _role_of(str(name)) if len(str(name)) <= LONGEST_CELL else None
+
+
+@lru_cache(maxsize=2**12)
+def _role_of(heading: str) -> str | None:
+    heading = re.sub(r"(?i)\b\w+ since .*", "", heading)
+    if words_of(heading) in (["utc"], ["gmt"], ["ut"]):
+        return "time"
+    role = _role_of_words(words_of(heading))
+    zoned = _role_of_words(words_of(zones.without_zone(heading)))
+    return role or (zoned if zoned in _TIME_ROLES else None)
+
+
+def _role_of_words(words: list[str]) -> str | None:
     words = [word for word in words if not _REMARKS.fullmatch(word)]
     bare = "".join(_DATE_PATTERN.sub("", " ".join(words)).split())
     if not bare and {"dd", "ddthh", "yyyymmdd"} & set(words) and words != ["dd"]:
@@ -99,10 +108,20 @@ def find_columns(
 def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Hashable]:
     if given:
         parts = [given] if _called(names, given) else given.split("+")
-        roles = ("date", "time") if len(parts) < 3 else list(_NAMES)[-6:]
+        roles: Sequence[str] = _TIME_ROLES[2:]
+        if len(parts) < 3 or role_of(parts[1]) == "hour":
+            roles = (
+                ("date", *_TIME_ROLES[5:])
+                if role_of(parts[-1]) in _TIME_ROLES[5:]
+                else ("date", "time")
+            )
+        elif len(parts) == 4 and role_of(parts[3]) != "hour":
+            roles = ("year", "month", "day", "time")
         pairs = zip(roles, parts, strict=False)
         return {role: _one(_called(names, it), names, repr(it), "time") for role, it in pairs}
-    found = {role: [it for it in names if role_of(it) == role] for role in list(_NAMES)[4:]}
+    found = {
+        role: _in_clear_zone([it for it in names if role_of(it) == role]) for role in _TIME_ROLES
+    }
     _refuse_any(names, _ZONE, "time", "--time NAME")
     if not (found["time"] or found["hour"]) and (found["date"] or found["day"]):
         _refuse_any(names, _ANY_CLOCK, "time", "--time NAME, or DATE+CLOCK")
@@ -116,6 +135,11 @@ def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Has
     if "hour" in roles and not found["hour"]:  # Alone, "min" is more likely a minimum.
         roles = roles[: roles.index("hour")]
     return {role: _one(found[role], names, "time", "time") for role in roles if found[role]}
+
+
+def _in_clear_zone(names: list[Hashable]) -> list[Hashable]:
+    """Pass over local times where there are others."""
+    return [name for name in names if not zones.is_unclear(str(name))] or names
 
 
 def _refuse_any(names: Sequence[Hashable], pattern: re.Pattern[str], what: str, fix: str) -> None:
@@ -140,5 +164,6 @@ def _one(found: list[Hashable], names: Sequence[Hashable], what: str, option: st
     if found:
         raise InputError(f"{listing(map(repr, found))} could each be {what}. Choose with {flag}.")
     raise InputError(
-        f"No column is {what}. Name one of {listing(map(repr, names), 20)} with {flag}."
+        f"No column is {what}. Name one of {listing((repr(str(it)[:40]) for it in names), 20)} "
+        f"with {flag}."
     )

@@ -1,0 +1,4 @@
+"""Importing the atlases of py-eddy-tracker and AVISO.
+
+files ─► survey (pieces of tracks) ─► joining (whole eddies, and their causes) ─► importing
+"""

@@ -1,0 +1,238 @@
+"""Which map of a scalar stands for each moment.
+
+The evidence is taken in this order: the user's options, CF bounds, the attributes of coverage, two
+dates in a file's name, and last the stamps themselves. A moment in no map's period has no map.
+"""
+
+import logging
+from typing import Any, NamedTuple
+
+import cftime
+import numpy as np
+
+from hepta_dask.analysis.settings import CompositeSettings
+from hepta_dask.analysis.snapshots import SLACK, Snapshots
+from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.errors import InputError
+from hepta_dask.field.conventions.times import DEFAULT_UNITS, calendar_family
+from hepta_dask.field.scalar import Scalar
+from hepta_dask.field.units import DAY, duration_seconds, duration_text
+
+logger = logging.getLogger("hepta_dask")
+
+_YEAR = 366
+_MONTH = 365.25 / 12
+_CYCLE = 12 * 31
+"""A climatology's year has months of 31 days, so that a date has one place in every calendar."""
+_MID_MONTH = range(14, 18)
+
+
+class _Periods(NamedTuple):
+    """From the start of each map up to its end, in days since 1950."""
+
+    starts: Floats
+    ends: Floats
+    evidence: str
+    cycle: str = ""
+    """As in `StatedPeriods`."""
+
+
+def choose_maps(
+    scalar: Scalar, run: Snapshots, settings: CompositeSettings, bridging: bool
+) -> Integers:
+    """Find the step of the scalar for each snapshot of a run, or -1.
+
+    With `bridging`, the user has said which intervals between stamps are gaps.
+    """
+    stamps = Snapshots.of(scalar.axis)
+    if len(stamps.days) == 1 and stamps.calendar is None:  # Such as a depth, or a long mean.
+        return np.zeros(len(run.days), np.int64)
+    periods = _given(stamps, settings) or _stated(scalar, stamps) or _months(scalar, stamps)
+    cycle = (periods.cycle if periods else "") or scalar.periods.cycle
+    if settings.climatology is not None:
+        cycle = (cycle or "date") if settings.climatology else ""
+    if not (cycle and run.calendar and stamps.calendar):
+        run.require_calendar(stamps.calendar, f"'{scalar.name}'")
+        if periods is None:
+            return _nearest(scalar.name, stamps, run.days, bridging)
+        cycle = ""
+    periods = periods or _around(stamps.days, stamps.usual_step, "middle", "its stamp")
+    year = ", in any year" * bool(cycle)
+    logger.info("Each map stands for a period, by %s%s.", periods.evidence, year)
+    if not cycle:
+        return _containing(periods.starts, periods.ends, run.days)
+    starts, ends = (_in_cycle(days, stamps.calendar, cycle) for days in periods[:2])
+    ends = np.where(ends <= starts, ends + _CYCLE, ends)
+    if len(np.unique(starts.round(3))) < len(starts):
+        raise InputError(
+            f"'{scalar.name}' has several maps for one time of year, so it is no climatology. "
+            "Give --no-climatology, or the maps of one year."
+        )
+    moments = _in_cycle(run.days, run.calendar, cycle)
+    found = _containing(starts, ends, moments)
+    return np.where(found < 0, _containing(starts, ends, moments + _CYCLE), found)
+
+
+def _given(stamps: Snapshots, settings: CompositeSettings) -> _Periods | None:
+    """Follow `period` and `stamp`. A length in months is one of calendar months."""
+    if settings.period is None and settings.stamp is None:
+        return None
+    usual = _MONTH if _are_monthly(stamps) else stamps.usual_step
+    length = duration_seconds(settings.period) / DAY if settings.period else usual
+    months, evidence = round(length / _MONTH), "--period and --stamp"
+    if stamps.calendar and months and abs(length / _MONTH - months) < 1e-6:
+        return _whole_months(stamps, months, settings.stamp, evidence)
+    if settings.stamp is None:
+        raise InputError(
+            "Say where in its period each map is dated, with --stamp start, middle or end."
+        )
+    return _around(stamps.days, length, settings.stamp, evidence)
+
+
+def _stated(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
+    """Take the best that every file says, unless it has gone stale."""
+    stated = scalar.periods
+    if stated.instant or stamps.calendar is None:
+        return None
+    choices = [(stated.bounds, "its bounds")]
+    if calendar_family(stamps.calendar) == "standard":
+        choices.append((_to_midnight(stated.coverage), "time_coverage_start and time_coverage_end"))
+        choices.append((stated.named, "the two dates in its name"))
+    for spans, evidence in choices:
+        starts, ends = spans.T
+        if not np.isfinite(spans).all() or np.median(ends - starts) < 0.9:
+            continue
+        ends = _to_end_of_month(starts, ends, stamps.calendar)
+        if len(np.unique(starts)) < len(starts):  # As when the days of one file were parted.
+            continue
+        order = np.argsort(starts)
+        overlap = bool(np.any(ends[order][:-1] > starts[order][1:] + 1))
+        long = bool(np.all(ends - starts > _YEAR))
+        if stated.cycle or (long and overlap and np.ptp(starts) < 2 * _YEAR):
+            return _Periods(starts, ends, evidence, stated.cycle or "date")
+        inside = np.all((stamps.days >= starts - 1) & (stamps.days <= ends + 1))
+        if spans is stated.bounds:
+            trusted = True
+        elif spans is stated.named:  # The second date may be that on which the file was made.
+            trusted = not overlap and (len(starts) > 1 or not scalar.has_own_times)
+        else:  # A day that was cut from a long record keeps the attributes of the whole.
+            trusted = not (long and scalar.has_own_times)
+        if inside and trusted:
+            return _Periods(starts, ends, evidence)
+    return None
+
+
+def _months(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
+    """Let maps that are months apart, on the first, middle or last day, stand for their months."""
+    if scalar.periods.instant or not _are_monthly(stamps):
+        return None
+    if _dates(stamps.days, stamps.calendar)[0].day not in _MID_MONTH:
+        logger.warning(
+            "'%s' does not say what period its maps stand for. Each is taken for the month of its "
+            "date. If not, give --stamp end or middle, or a --period such as 3months.",
+            scalar.name,
+        )
+    return _whole_months(stamps, 1, None, "the month of its date")
+
+
+def _nearest(name: str, stamps: Snapshots, days: Floats, bridging: bool) -> Integers:
+    """Let each map reach halfway to its neighbours, but only half a step towards an absent one."""
+    usual = stamps.usual_step
+    if not bridging:
+        stamps = Snapshots(stamps.days, stamps.calendar, np.diff(stamps.days) > 1.5 * usual)
+    found = stamps.nearest(days)
+    lag = days - stamps.days[found]
+    other_date = np.floor(days + SLACK) != np.floor(stamps.days[found] + SLACK)
+    if abs(usual - 1) < 0.01 and not bridging:  # The very midnight is not the day before's.
+        found[other_date & (np.abs(np.abs(lag) - 0.5) < SLACK)] = -1
+    if usual > 1.5 and np.any(np.abs(lag[found >= 0]) > 0.5):
+        logger.warning(
+            "'%s' does not say what period its maps stand for. Each is taken for the %s round its "
+            "date. If the date is that of a mean's start or end, give --stamp start or end.",
+            name,
+            duration_text(usual * DAY),
+        )
+    return found
+
+
+def _containing(starts: Floats, ends: Floats, days: Floats) -> Integers:
+    """Find the period that holds each moment, or of several that whose middle is nearest."""
+    found = np.full(len(days), -1)
+    order = np.argsort(days)
+    least = np.full(len(days), np.inf)
+    spans = np.searchsorted(days[order] + SLACK, [starts, ends]).T
+    for step, (first, stop) in enumerate(spans.tolist()):
+        inside = order[first:stop]
+        distance = np.abs(days[inside] - (starts[step] + ends[step]) / 2)
+        nearer = distance <= least[inside]
+        found[inside[nearer]] = step
+        least[inside[nearer]] = distance[nearer]
+    return found
+
+
+def _around(days: Floats, length: float, stamp: str, evidence: str) -> _Periods:
+    """Lay periods of one length at the stamps. One that would overlap the next is cut short."""
+    if stamp == "start":
+        return _Periods(days, np.minimum(days + length, np.append(days[1:], np.inf)), evidence)
+    if stamp == "end":
+        return _Periods(np.maximum(days - length, np.append(-np.inf, days[:-1])), days, evidence)
+    return _Periods(days - length / 2, days + length / 2, evidence)
+
+
+def _whole_months(stamps: Snapshots, months: int, stamp: str | None, evidence: str) -> _Periods:
+    """Lay periods of calendar months at the stamps. By default, the day says where a stamp is."""
+    dates = _dates(stamps.days, stamps.calendar)
+    if stamp == "middle" and dates[0].day not in _MID_MONTH:
+        return _around(stamps.days, months * _MONTH, stamp, evidence)
+    if stamp is None:
+        stamp = "middle" if dates[0].day in _MID_MONTH else "end" if dates[0].day > 27 else "start"
+    starts, ends = [], []
+    for date in dates:
+        # A mean that is stamped on the 1st, at its end, has no part in that month.
+        back = {"start": 0, "middle": months // 2, "end": months - (date.day > 1)}[stamp]
+        starts.append(_month_start(date, -back))
+        ends.append(_month_start(date, months - back))
+    return _Periods(np.array(starts), np.array(ends), evidence)
+
+
+def _are_monthly(stamps: Snapshots) -> bool:
+    if not stamps.calendar or len(stamps.days) < 2 or np.diff(stamps.days).min() < 27:
+        return False
+    days = {date.day for date in _dates(stamps.days, stamps.calendar)}
+    return any(days <= set(usual) for usual in ([1], _MID_MONTH, range(28, 32)))
+
+
+def _to_midnight(spans: Floats) -> Floats:
+    """Round off the hours by which a satellite's orbits overrun the days of a map."""
+    near = np.all(np.abs(spans - spans.round()) <= 0.25, axis=1, keepdims=True)
+    return np.where(near, spans.round(), spans)
+
+
+def _to_end_of_month(starts: Floats, ends: Floats, calendar: str) -> Floats:
+    """Include the last day of a period of months that is said to end as that day begins."""
+    pairs = zip(_dates(starts, calendar), _dates(ends, calendar), ends, strict=True)
+    return np.array(
+        [
+            _month_start(last, 1) if first.day == 1 and last.day >= last.daysinmonth else end
+            for first, last, end in pairs
+        ]
+    )
+
+
+def _in_cycle(days: Floats, calendar: str | None, cycle: str) -> Floats:
+    """Give the place of each time in a climatology's year."""
+    whole_days = [
+        date.dayofyr - 1 if cycle == "day" else 31 * (date.month - 1) + date.day - 1
+        for date in _dates(days, calendar)
+    ]
+    return np.array(whole_days) + (days + SLACK) % 1
+
+
+def _dates(days: Floats, calendar: str | None) -> Array:
+    return cftime.num2date(days + SLACK, DEFAULT_UNITS, calendar)
+
+
+def _month_start(date: Any, months_later: int) -> float:
+    years, month = divmod(date.month - 1 + months_later, 12)
+    start = cftime.datetime(date.year + years, month + 1, 1, calendar=date.calendar)
+    return float(cftime.date2num(start, DEFAULT_UNITS))
