@@ -22,7 +22,7 @@ _WIDEST_METRES = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Squares with edges at multiples of `width`. A seam or a pole may cut the outermost short."""
+    """Squares with edges at multiples of `width`. A region, seam or pole may cut some short."""
 
     surface: Geometry
     width: float
@@ -68,7 +68,8 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
         raise InputError(
             f"`bin` is a width in {unit}, above 0 and up to {widest:g}. It cannot be {width!r}."
         )
-    west, east, south, north = map(float, _extent(atlas))
+    region = _selected_region(atlas)
+    west, east, south, north = map(float, region or _observed_extent(atlas))
     columns, rows = max((east - west) / width, 1), max((north - south) / width, 1)
     if columns * rows * layers > _MOST_BINS:
         raise InputError(
@@ -77,6 +78,8 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
         )
     x = _edges(west, east, width, surface.periods[0])
     y = _edges(south, north, width, surface.periods[1])
+    if region:  # Beyond it, only some of the eddies are selected.
+        x, y = np.unique(x.clip(west, east)), np.unique(y.clip(south, north))
     return Bins(surface, float(width), x, np.unique(y.clip(-90, 90)) if surface.geographic else y)
 
 
@@ -88,13 +91,26 @@ def _edges(low: float, high: float, width: float, period: float) -> Floats:
     return np.unique(edges.clip(max=edges[0] + period)) if period else edges
 
 
-def _extent(atlas: Atlas) -> Extent:
-    surface = atlas.surface
-    if regions := [it.criteria.region for it in atlas.stored.selections if it.criteria.region]:
-        west, east, south, north = regions[-1]
-        if east <= west and not surface.periods[0]:
+def _selected_region(atlas: Atlas) -> Extent | None:
+    """Find the box that all the selected regions share, with its east beyond its west."""
+    period = atlas.surface.periods[0]
+    shared = None
+    for region in filter(None, (it.criteria.region for it in atlas.stored.selections)):
+        west, east, south, north = region
+        if east <= west and not period:
             raise InputError("A census needs a region whose west is less than its east.")
-        return west, east if east > west else east + surface.periods[0], south, north
+        east = east if east > west else east + period
+        if shared:
+            laps = period and period * round((shared[0] + shared[1] - west - east) / 2 / period)
+            west, east = max(west + laps, shared[0]), min(east + laps, shared[1])
+            south, north = max(south, shared[2]), min(north, shared[3])
+            if west >= east or south >= north:
+                raise InputError("The selected regions share no area to map. Select only one.")
+        shared = west, east, south, north
+    return shared
+
+
+def _observed_extent(atlas: Atlas) -> Extent:
     grid = atlas.coverage.grid
     x, y = grid.mesh.x, grid.mesh.y
     if not (grid.geographic and (grid.curvilinear or grid.period_x)):

@@ -104,7 +104,8 @@ def _sources(atlas: Atlas, scalar: Scalar, settings: CompositeSettings, bridging
         raise InputError(
             f"'{scalar.name}' is known from {scalar.axis.label(0)} to {scalar.axis.label(-1)}, and "
             f"on none of the eddies' snapshots ({atlas.stored.timeline.span()}). Give its files "
-            "for that period, or --climatology if it holds for every year."
+            "for that period, --period if its maps stand for longer, or --climatology if it holds "
+            "for every year."
         )
     if matched < len(chosen):
         logger.warning(

@@ -20,7 +20,7 @@ from hepta_dask.field.units import DAY, duration_seconds, duration_text
 
 logger = logging.getLogger("hepta_dask")
 
-_YEAR = 366
+_SEASON, _YEAR = 93, 366
 _MONTH = 365.25 / 12
 _CYCLE = 12 * 31
 """A climatology's year has months of 31 days, so that a date has one place in every calendar."""
@@ -46,6 +46,14 @@ def choose_maps(
     """
     stamps = Snapshots.of(scalar.axis)
     if len(stamps.days) == 1 and stamps.calendar is None:  # Such as a depth, or a long mean.
+        logger.warning("'%s' has no time, so its one map is used on every snapshot.", scalar.name)
+        return np.zeros(len(run.days), np.int64)
+    if len(stamps.days) == 1 and scalar.periods.cycle and not settings.climatology:
+        logger.warning(
+            "'%s' is one map of a climatology, and is used at every time of year. To keep it to "
+            "its own, give --climatology.",
+            scalar.name,
+        )
         return np.zeros(len(run.days), np.int64)
     periods = _given(stamps, settings) or _stated(scalar, stamps) or _months(scalar, stamps)
     cycle = (periods.cycle if periods else "") or scalar.periods.cycle
@@ -102,13 +110,19 @@ def _stated(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
         starts, ends = spans.T
         if not np.isfinite(spans).all() or np.median(ends - starts) < 0.9:
             continue
+        steps = np.diff(np.sort(starts))
+        overrun = np.sort(ends)[:-1] - np.sort(starts)[:-1] - steps
+        if spans is not stated.bounds and len(steps) and overrun.max() == 1:
+            ends = ends - 1  # Each last day is the next one's first, and so is not included.
         ends = _to_end_of_month(starts, ends, stamps.calendar)
         if len(np.unique(starts)) < len(starts):  # As when the days of one file were parted.
             continue
         order = np.argsort(starts)
         overlap = bool(np.any(ends[order][:-1] > starts[order][1:] + 1))
         long = bool(np.all(ends - starts > _YEAR))
-        if stated.cycle or (long and overlap and np.ptp(starts) < 2 * _YEAR):
+        whole_months = all(date.day == 1 for date in _dates(np.r_[starts, ends], stamps.calendar))
+        same_years = overlap and np.ptp(starts) < 2 * _YEAR if len(starts) > 1 else whole_months
+        if stated.cycle or (long and same_years and (overlap or not scalar.has_own_times)):
             return _Periods(starts, ends, evidence, stated.cycle or "date")
         inside = np.all((stamps.days >= starts - 1) & (stamps.days <= ends + 1))
         if spans is stated.bounds:
@@ -116,23 +130,43 @@ def _stated(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
         elif spans is stated.named:  # The second date may be that on which the file was made.
             trusted = not overlap and (len(starts) > 1 or not scalar.has_own_times)
         else:  # A day that was cut from a long record keeps the attributes of the whole.
-            trusted = not (long and scalar.has_own_times)
+            length = float(np.median(ends - starts))
+            doubtful = scalar.has_own_times and length > 1.5 and (overlap or len(starts) == 1)
+            trusted = not (doubtful and length > _SEASON)
+            if inside and trusted and doubtful:
+                logger.warning(
+                    "'%s' has a date of its own, but each map is used for the %s that its file "
+                    "says it covers. If that is stale, give --period 1d --stamp middle.",
+                    scalar.name,
+                    duration_text(length * DAY),
+                )
         if inside and trusted:
             return _Periods(starts, ends, evidence)
     return None
 
 
 def _months(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
-    """Let maps that are months apart, on the first, middle or last day, stand for their months."""
+    """Let maps that are months apart, on the first, middle or last day, stand for whole months.
+
+    Three or more that are evenly spaced stand for that many months, and yearly ones for their year.
+    """
     if scalar.periods.instant or not _are_monthly(stamps):
         return None
-    if _dates(stamps.days, stamps.calendar)[0].day not in _MID_MONTH:
+    dates = _dates(stamps.days, stamps.calendar)
+    apart = set(np.diff([12 * date.year + date.month for date in dates]).tolist())
+    months = min(apart) if len(apart) == 1 and (len(dates) > 2 or apart == {12}) else 1
+    taken = {1: "the month", 12: "the year"}.get(months, f"the {months} months") + " of its date"
+    if months > 1 or dates[0].day not in _MID_MONTH:
         logger.warning(
-            "'%s' does not say what period its maps stand for. Each is taken for the month of its "
-            "date. If not, give --stamp end or middle, or a --period such as 3months.",
+            "'%s' does not say what period its maps stand for. Each is taken for %s. If that is "
+            "wrong, give --stamp start, middle or end, and a --period such as 3months.",
             scalar.name,
+            taken,
         )
-    return _whole_months(stamps, 1, None, "the month of its date")
+    if months == 12:
+        years = [[_month_start(date, n - date.month) for date in dates] for n in (1, 13)]
+        return _Periods(np.array(years[0]), np.array(years[1]), taken)
+    return _whole_months(stamps, months, None, taken)
 
 
 def _nearest(name: str, stamps: Snapshots, days: Floats, bridging: bool) -> Integers:
@@ -190,8 +224,10 @@ def _whole_months(stamps: Snapshots, months: int, stamp: str | None, evidence: s
     for date in dates:
         # A mean that is stamped on the 1st, at its end, has no part in that month.
         back = {"start": 0, "middle": months // 2, "end": months - (date.day > 1)}[stamp]
-        starts.append(_month_start(date, -back))
-        ends.append(_month_start(date, months - back))
+        within_month = stamp != "middle" and 1 < date.day < (28 if stamp == "end" else 32)
+        back, offset = (back + (stamp == "end"), date.day - 1) if within_month else (back, 0)
+        starts.append(_month_start(date, -back) + offset)
+        ends.append(_month_start(date, months - back) + offset)
     return _Periods(np.array(starts), np.array(ends), evidence)
 
 

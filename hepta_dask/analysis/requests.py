@@ -1,8 +1,10 @@
 """From the arguments of `Result`'s methods to the analyses, and from those to memory or a file."""
 
 import logging
+import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,17 +65,16 @@ def composite_of(
                 f"--{name.replace('_', '-')} is about a velocity, and a composite is of a scalar. "
                 "Leave it out, and name the scalar with --variable."
             )
-    reading = _part(InputSettings, {**options, "smooth": settings.low_pass})
+    with _naming_low_pass():
+        reading = _part(InputSettings, {**options, "smooth": settings.low_pass})
 
     def write(path: Path, folder: Path | None) -> None:
-        try:
+        with _naming_low_pass():
             scalar = open_scalar(field, variable, reading)
-        except InputError as error:  # Here, --smooth is that of the eddies.
-            if "--smooth" in str(error):
-                raise InputError(str(error).replace("--smooth", "--low-pass")) from None
-            raise
         for note in scalar.notes:
-            logger.log(logging.WARNING if note.warning else logging.DEBUG, "%s", note.text)
+            logger.log(
+                logging.WARNING if note.warning else logging.DEBUG, "%s", _with_low_pass(note.text)
+            )
         place = Workplace(workers, client, folder, reporter or default_reporter())
         write_composite(atlas, scalar, settings, reading.max_gap is not None, place, path)
 
@@ -85,6 +86,21 @@ def composite_of(
     with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
         write(Path(scratch, "composite.nc"), None)
         return xr.load_dataset(Path(scratch, "composite.nc"), decode_timedelta=False)
+
+
+def _with_low_pass(message: str) -> str:
+    """Give the input's filter the name that it has in a composite, whose `smooth` is another."""
+    return re.sub(r"(?<=: )smooth\b", "low_pass", message.replace("--smooth", "--low-pass"))
+
+
+@contextmanager
+def _naming_low_pass() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if _with_low_pass(str(error)) == str(error):
+            raise
+        raise InputError(_with_low_pass(str(error))) from None
 
 
 def refuse_to_replace(inputs: Any, output: str | Path) -> None:

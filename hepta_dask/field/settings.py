@@ -162,7 +162,7 @@ class InputSettings(BaseModel):
             )
         for name in ("smooth", "high_pass"):
             if (length := getattr(self, name) or 0) > _EQUATOR_KM:
-                way = f"--{name.replace('_', '-')} {length / 1000:g}"
+                way = f"--{name.replace('_', '-')} {min(length / 1000, 5000):g}"
                 raise ValueError(
                     f"{name} is in km, and this is more than round the Earth: give {way}"
                 )

@@ -16,6 +16,7 @@ from hepta_dask.results.format import OBS
 REACH = 5.0
 """A place is covered within so many median speed radii of a centre, or two of that eddy's own."""
 
+_CLASS_RATIO = 1.2
 _MOST_CELLS = 2**20
 _SAMPLED_RADII = 100_000
 _WIDEST_GAP = 30
@@ -42,10 +43,14 @@ def estimate_coverage(eddies: xr.Dataset) -> Coverage:
 
     x, y = np.meshgrid(*((nodes[1:] + nodes[:-1]) / 2 for nodes in (grid.x, grid.y)))
     middles = as_vectors(x.ravel(), y.ravel(), geographic).T * (EARTH_RADIUS if geographic else 1)
+    near = np.zeros(len(reach), bool)
     met = np.flatnonzero(reach)
-    tree = KDTree(middles[met], balanced_tree=False)
-    distance, nearest = tree.query(middles, distance_upper_bound=reach.max())
-    near = distance <= reach[met].take(nearest, mode="clip")
+    # The nearest centre need not be the one that reaches furthest, so go by classes of size.
+    classes = np.ceil(np.log(reach[met] / usual_reach).round(4) / np.log(_CLASS_RATIO))
+    for size in np.unique(classes):
+        tree = KDTree(middles[met[classes == size]], balanced_tree=False)
+        bound = usual_reach * _CLASS_RATIO**size
+        near[~near] = np.isfinite(tree.query(middles[~near], distance_upper_bound=bound)[0])
     packed = np.packbits(near.reshape(grid.cells), axis=1)
     return Coverage(grid, lambda _: packed, estimated=True)
 

@@ -177,3 +177,16 @@ def test_a_point_far_from_the_atlas_is_not_covered(tmp_path, caplog):
     assert "2 far from every eddy" in caplog.text
     assert "has no cyclonic eddy" in caplog.text
     assert result.select(region=(0, 40, 20, 50)).census().occupancy.sel(lon=30.5).isnull().all()
+
+
+def test_a_large_eddy_among_small_ones_is_covered_all_over(tmp_path):
+    rows = lives({n: (0, 3, lon, 0, 0) for n, lon in enumerate([10, 12.2, 14, 16])})
+    rows["speed_radius"] = np.where(rows.track == 0, 150e3, 15e3)
+    point = pd.DataFrame({"lon": [11.2], "lat": 0.0, "time": "2020-01-02"})
+    assert imported(rows, tmp_path).colocate(point).zone[0] == "core"
+
+
+@pytest.mark.parametrize("days", [[*range(30), *range(366, 396)], [0, 7, 14, 21, 22]])
+def test_a_long_stretch_or_an_odd_day_adds_no_snapshots(days, tmp_path):
+    rows = lives({0: (0, 400, 10, 0, 30)}).query("day in @days")
+    assert imported(rows, tmp_path).census().snapshots == len(days)

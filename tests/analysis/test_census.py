@@ -100,3 +100,15 @@ def test_a_region_frames_the_map_across_the_seam(make):
 def test_bad_requests_are_refused(make, options, message):
     with pytest.raises(hepta.InputError, match=message):
         make("seam").result.census(**options)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_bins_end_where_the_selected_regions_do(make, order):
+    result, table = make("seam").result, make("seam").result.observations()
+    for region in [(179.3, -178, 29.4, 33), (170, 180.6, 20, 30.5)][::order]:
+        result = result.select(region=region)
+    census = result.census()
+    inside = (table.lon % 360).between(179.3, 180.6) & table.lat.between(29.4, 30.5)
+    assert census["count"].sum() == inside.sum() > 0
+    box = shapely.box(179.3, 29.4, 180.6, 30.5)
+    assert census.area.sum() == pytest.approx(SPHERE.geometry_area_perimeter(box)[0], rel=1e-3)

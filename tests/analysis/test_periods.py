@@ -79,6 +79,10 @@ MONTHLY = {
     "two dates in the name": lambda at: files(at, by_name),
     "the next month's 1st in the name": lambda at: files(at, "c_{:%Y-%m-%d}_{:%Y-%m-%d}.nc".format),
     "a month in the name": lambda at: files(at, "chl_{:%Y-%m}.nc".format),
+    "a month in six digits": lambda at: files(at, "chl_{:%Y%m}.nc".format),
+    "days of the year in the name": lambda at: files(
+        at, lambda a, b: f"A{a:%Y%j}{b - ONE_DAY:%Y%j}.L3m_MO.nc"
+    ),
     "coverage in days": lambda at: files(
         at, "{:%B}.nc".format, lambda a, b: coverage(a.date(), (b - ONE_DAY).date())
     ),
@@ -193,3 +197,46 @@ def test_input_options_are_obeyed_or_refused():
     assert result().composite(maps(DAYS), units="mg m-3")["mean"].units == "mg m-3"
     with refused("name the scalar with --variable"):
         met(maps(DAYS), ssh="chl")
+
+
+@pytest.mark.parametrize("attributes", [dict, lambda a, b: coverage(a.date(), b.date())])
+def test_a_last_day_that_is_the_next_ones_first_is_not_included(attributes, tmp_path):
+    days = DAYS[[0, 1, 2, 4]]
+    files(tmp_path, "a_{:%Y%m%d}_{:%Y%m%d}.nc".format, attributes, days, days + ONE_DAY)
+    assert met(tmp_path) == [1, 2, 3, 0, 4] + [0] * 116
+
+
+def test_a_day_that_was_cut_from_a_year_is_a_day():
+    field = maps(DAYS[4:5]).assign_attrs(coverage("2020-01-01", "2020-12-31"))
+    assert met(field) == [0] * 4 + [1] + [0] * 116
+
+
+@pytest.mark.parametrize(
+    ("stamps", "options", "changes"),
+    [
+        (
+            ["2019-12-10", "2020-01-10", "2020-02-10"],
+            {"stamp": "start"},
+            ["01-10", "02-10", "03-10"],
+        ),
+        (["2020-01-10", "2020-02-10", "2020-03-10"], {"stamp": "end"}, ["01-10", "02-10", "03-10"]),
+        (["2020-01-15", "2020-04-15", "2020-07-15"], {}, ["03-01"]),
+        (["2019-07-01", "2020-07-01"], {}, []),
+    ],
+)
+def test_periods_of_months_change_on_the_right_days(stamps, options, changes):
+    found = met(maps(pd.to_datetime(stamps)), **options, period="1month" if options else None)
+    assert found[0]
+    assert DAYS[1:][np.diff(found) != 0].strftime("%m-%d").tolist() == changes
+
+
+def test_a_map_that_was_picked_from_a_climatology_holds_at_all_times():
+    february = maps(np.arange(1, 13), dimension="month").sel(month=2)
+    assert set(met(february)) == {2}
+    assert met(february, climatology=True) == np.where(DAYS.month == 2, 2, 0).tolist()
+
+
+@pytest.mark.parametrize("name", ["A20200322020060.nc", "c_202002.nc", "MC.20030201_20220228.nc"])
+def test_a_lone_map_keeps_to_the_month_in_its_name(name, tmp_path):
+    maps(DAYS[:1]).isel(time=0, drop=True).to_netcdf(tmp_path / name)
+    assert met(tmp_path) == np.where(DAYS.month == 2, 1, 0).tolist()

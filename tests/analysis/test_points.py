@@ -74,7 +74,7 @@ SAME = {
     "Excel's": times("03-Feb-20 18:30", "14-Jan-20"),
     "zones": times("2020-02-03T20:30+02:00", "2020-01-13T19:00:00-0500"),
     "compact": times("20200203T1830", "20200114"),
-    "two columns": times("2020/02/03;18:30", "2020/01/14;", "Date;Time (UTC)"),
+    "two columns": times("2020/02/03;18:30", "2020/01/14;0:00", "Date;Time (UTC)"),
     "patterns": times("2020-02-03;1830", "2020-01-14;0", "yyyy-mm-dd;HHMM"),
     "parts": times("2020;2;3;18,5", "2020;1;14;0", "Year;Month;Day;Hour"),
     "clock first": times("18:30:00 03-Feb-2020", "00:00:00 14-Jan-2020"),
@@ -84,6 +84,8 @@ SAME = {
     "zone in heading": times("2020-02-03 08:30", "2020-01-13 14:00", "Date Time, GMT-10:00"),
     "zone of the clock": times("2020-02-04;00:00", "2020-01-14;05:30", "date;time (UTC+5:30)"),
     "zone by place": times("2020-02-04 03:30", "2020-01-14 09:00", "Time [Asia/Tokyo]"),
+    "zone of the tz database": times("2020-02-03 15:30", "2020-01-13 21:00", "time (Etc/GMT+3)"),
+    "Ocean Data View's": times("02/03/2020;18:30", "01/14/2020;00:00", "mon/day/yr;hh:mm"),
     "zone above": "# Time zone: UTC+01\n" + times("2020-02-03 19:30", "2020-01-14 01:00"),
     "own zone wins": times("2020-02-03 18:30Z", "2020-01-13 21:00", "time (UTC-3)"),
     "local beside UTC": times(
@@ -91,6 +93,8 @@ SAME = {
     ),
     "westward by units": "lon,lat,time\ndegrees_west,degrees_north,UTC\n"
     "179.75,30.25,2020-02-03 18:30\n-180.1,30.0,2020-01-14\n",
+    "plain degrees": positions("180.25;30.25", "180.1;30", "Longitude (degrees);LAT_DEGREES"),
+    "local zone beside UTC": "# Local time zone: UTC-10\n" + CLEAN.replace("time", "time (UTC)"),
     "westward in a word": positions("179.75;30.25", "179.9;30", "lon_degW;lat_degN"),
     "west twice": positions("179.75W;30.25", "179.9;30", "Longitude (W);Latitude"),
     "long preamble": "//<Variable>lon, lat</Variable>\n" * 3000 + CLEAN,
@@ -140,6 +144,15 @@ DOUBTFUL = [
         "'hour' may be the time of day",
         {"time": "time+hour"},
     ),
+    *(
+        (it + CLEAN, "leaves the zone", {"time_zone": "UTC"})
+        for it in (
+            "# UTC offset: -10\n",
+            "# Time Zone: -10\n",
+            "# Times in Pacific Standard Time\n",
+        )
+    ),
+    ("# All times are UTC (local is UTC-10)\n" + CLEAN, "zone .* in doubt", {"time_zone": "UTC"}),
     (times("2020-02-03 6:30;PM", "2020-01-14 12:00;AM", "time;AM/PM"), "'AM/PM' may be", None),
     (times("14/01/2020", "01/14/2020"), "line 3: .*not in the order dmy", None),
     (times("2020-02-30", "2020-01-14"), "line 2: There is no 2020-02-30", None),
@@ -301,6 +314,7 @@ def test_a_parquet_file_keeps_its_own_schema(result, tmp_path):
             "lon": pa.array(-POINTS.lon, pa.float32()),
             "lat": pa.array([30.25, 30.0]),
             "time": pa.array(POINTS.time).cast(pa.timestamp("ms", "UTC")),
+            "geometry": pa.array([b"\x01\xff\x9a", None]),
             "good": pa.array([True, None]),
             "profile": pa.array([None, [1.5, 2.5]], pa.list_(pa.float32())),
             "price": pa.array([1, None]).cast(pa.decimal128(22, 2)),
@@ -317,3 +331,9 @@ def test_a_parquet_file_keeps_its_own_schema(result, tmp_path):
     assert written.schema.metadata[b"geo"] == b"{}"
     assert written.schema.field("lon").metadata[b"units"] == b"degrees_west"
     assert written["eddy_id"].to_pylist() == result.colocate(POINTS).eddy_id.tolist()
+
+
+@pytest.mark.parametrize("clock", ["", "NaN", "-999"])
+def test_an_unknown_clock_is_not_midnight(read, clock):
+    found = read(times("2020-02-03;18:30", f"2020-01-14;{clock}", "date;time"))
+    assert found.covered.tolist() == [True, False]

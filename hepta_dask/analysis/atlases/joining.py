@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from hepta_dask.analysis.atlases.files import open_atlas
 from hepta_dask.analysis.atlases.survey import UNTRACKED, Survey, batches
+from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.surface import CIRCLE, Geometry
 from hepta_dask.arrays import Array, Booleans, Floats, Integers, Records, starts_of
 from hepta_dask.categories import Cause
@@ -32,6 +33,8 @@ logger = logging.getLogger("hepta_dask")
 _SPHERE = Geometry(geographic=True)
 _CROWD = 5
 """So many eddies do not all end on one day. If none follows them, the record has a gap."""
+_LONGEST_QUIET = 90
+"""Days. A longer stretch with no eddy is a gap too, as when a season was cut out."""
 _LONGEST_STEP = 150e3
 """Metres from one snapshot to the next, for an eddy that goes on in another file."""
 _DAILY_STEP = 12e3
@@ -54,16 +57,20 @@ def find_snapshots(surveys: Sequence[Survey]) -> Axis:
     """List the days on which the atlas looked, which include those on which it found no eddy."""
     daily_rows = pd.concat([survey.daily_rows for survey in surveys]).groupby(level=0).sum()
     days, rows = daily_rows.index.to_numpy(float), daily_rows.to_numpy()
-    step = np.diff(days).min(initial=np.inf)
+    step = Snapshots(days, "standard", np.zeros(0, bool)).usual_step
     counts = (days - days[0]) / step
-    if np.abs(counts - counts.round()).max() < 1e-3 and counts[-1] < 100 * len(days):
+    if np.abs(counts - counts.round()).max() < 1e-3:
         spanned = np.zeros(len(days) - 1, bool)
         for own in (survey.daily_rows.index for survey in surveys if len(survey.pieces)):
             spanned[slice(*np.searchsorted(days, [own[0], own[-1]]))] = True
         quiet = spanned & (np.minimum(rows[:-1], rows[1:]) < _CROWD)
         skipped = np.diff(counts.round()).astype(int) - 1
+        quiet &= (skipped > 0) & (skipped * step <= _LONGEST_QUIET)
         empty = [days[n] + step * np.arange(1, skipped[n] + 1) for n in np.flatnonzero(quiet)]
         days = np.sort(np.concatenate([days, *empty]))
+        if empty:
+            text = "The atlas has no eddy on %s, which count as observed."
+            logger.warning(text, counted(int(skipped[quiet].sum()), "snapshot"))
     clock = Clock(DEFAULT_UNITS, "standard")
     return time_axis(days, clock, default_gap(days, clock))
 

@@ -113,7 +113,9 @@ class Points(ABC):
 
     def _column(self, table: pd.DataFrame, name: Hashable) -> Column:
         said = {key.lower(): str(value).strip() for key, value in self._attributes(name).items()}
-        remarks = " ".join(said.get(key, "") for key in ("long_name", "time_zone", "timezone"))
+        remarks = f"{said.get('long_name', '')} {said.get('preamble', '')}"
+        if zone := said.get("time_zone") or said.get("timezone"):
+            remarks += f" time zone: {zone}"
         return Column(table[name], said.get("units", ""), remarks.strip(), said.get("calendar", ""))
 
     def _read_positions(self, table: pd.DataFrame, dates: DateReader) -> PointPositions:

@@ -33,10 +33,6 @@ class Column(NamedTuple):
     def name(self) -> str:
         return str(self.values.name)
 
-    @property
-    def descriptions(self) -> tuple[str, str, str]:
-        return self.name[:LONGEST_CELL], self.units, self.remarks
-
 
 class BadValueError(InputError):
     """One cell cannot be read. `row` is its place in the batch."""
@@ -59,9 +55,13 @@ def plain_text(cell: str) -> str:
 def as_strings(values: pd.Series) -> pa.Array:
     """Give any column as Arrow's text, with nulls where it has none."""
     if not isinstance(values.dtype, pd.StringDtype):
-        values = values.astype(str).astype(object).where(values.notna(), None)
+        values = _spelled(values).astype(object).where(values.notna(), None)
     strings = pa.array(values, from_pandas=True).cast(pa.string())
     return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
+
+
+def _spelled(values: pd.Series) -> pd.Series:
+    return values.map(str) if values.dtype == object else values.astype(str)
 
 
 def as_plain_text(values: pd.Series) -> pa.Array:

@@ -92,10 +92,9 @@ def _counts_backward(column: Column, axis: int, values: Floats) -> bool:
 
 
 def _direction_words(text: str) -> list[str]:
-    """Split a heading into words, and "degW" into two."""
-    return words_of(
-        re.sub(r"(?i)(deg(?:rees?)?)(?=([nsew]|north|south|east|west)\b)", r"\1 ", text)
-    )
+    """Split a heading into words, and "degW" into two. A plural's "s" is no direction."""
+    joined = r"(?i)(deg(?:rees?)?+)(?=([new]|(?-i:(?<=[a-z])S)|north|south|east|west)\b)"
+    return words_of(re.sub(joined, r"\1 ", text))
 
 
 def _angle(text: str, axis: int) -> tuple[float, bool] | None:

@@ -63,7 +63,9 @@ class DateReader:
         elif np.all(zoned | np.isnan(days)):
             return days
         else:
-            zone = zones.zone_in([text for it in columns.values() for text in it.descriptions])
+            headings = [text for it in columns.values() for text in (it.name, it.units)]
+            remarks = [column.remarks for column in columns.values()]
+            zone = zones.zone_in([text[: cells.LONGEST_CELL] for text in headings], remarks)
         return np.where(zoned, days, zones.to_utc(days, zone)) if zone else days
 
     def dates(self, column: Column) -> _Times:
@@ -112,7 +114,7 @@ class DateReader:
             problem = f"Both the date and '{name}' hold a time of day. Choose with --time NAME."
             raise BadValueError(timed.argmax(), problem)
         clocks = [_clock(columns[part], part) for part in parts]
-        seconds = sum(np.nan_to_num(clock.values) for clock in clocks)
+        seconds = clocks[0].values + sum(np.nan_to_num(clock.values) for clock in clocks[1:])
         return _Times(date.values + seconds / DAY, clocks[0].zoned)
 
     def _of_parts(self, columns: Mapping[str, Column]) -> _Times:
@@ -155,10 +157,10 @@ class DateReader:
         found = {}
         for cell, row in zip(texts, first_rows.tolist(), strict=True):
             if (date := spelled(cell)) is None:
-                raise _no_date(column, row, cell)
+                raise _no_date(column, row)
             found[row] = date
         if (wrong := np.isinf(clocks.seconds)).any():
-            raise _no_date(column, int(wrong.argmax()), "")
+            raise _no_date(column, int(wrong.argmax()))
         order = self._order(column, {row: it for row, it in found.items() if not it.plain})
         dates = [it.date(min(it.orders) if it.plain else order) for it in found.values()]
         days = self._in_calendar(np.array([*dates, np.nan])[codes])
@@ -238,11 +240,12 @@ def _iso_dates(text: pa.Array) -> _Times | None:
     return None
 
 
-def _no_date(column: Column, row: int, text: str) -> BadValueError:
-    if re.fullmatch(cells.NUMBER, text):
+def _no_date(column: Column, row: int) -> BadValueError:
+    cell = cells.plain_text(str(column.values.iloc[row])[: cells.LONGEST_CELL])
+    if re.fullmatch(cells.NUMBER, cell):
         return BadValueError(
             row,
-            f"'{column.name}' is the number {text}, which could count anything. Say what with "
+            f"'{column.name}' is the number {cell}, which could count anything. Say what with "
             "--time-units: 'days since 1899-12-30' for Excel, 'seconds since 1970-01-01' for Unix.",
         )
     problem = f"{cells.shown(column, row)} is not a date such as 2005-04-01 06:00, in UTC"
@@ -261,8 +264,9 @@ def _clock(column: Column, part: str) -> _Times:
     if column.values.dtype.kind == "m":
         return _Times(column.values.dt.total_seconds().to_numpy(float))
     text = cells.as_plain_text(column.values)
+    text = cells.without(text, unknown := cells.matches(text, _NO_DATE))
     if part != "time" and not cells.matches(text, ":").any():
-        values = cells.read_numbers(column)
+        values = np.where(unknown, np.nan, cells.read_numbers(column))
         if (wrong := (values < 0) | (values > (24 if part == "hour" else 60))).any():
             raise BadValueError(wrong.argmax(), f"There is no {part} {values[wrong][0]:g}.")
         return _Times(values * _SECONDS[part])
@@ -276,5 +280,7 @@ def _clock(column: Column, part: str) -> _Times:
     clocks = split_clocks(text)
     if (wrong := cells.matches(clocks.rest, ".") | np.isinf(clocks.seconds)).any():
         problem = f"{cells.shown(column, wrong.argmax())} is not a time of day such as 06:30."
-        raise BadValueError(wrong.argmax(), f"{problem} If it is 0630, put HHMM in the heading.")
+        raise BadValueError(
+            wrong.argmax(), f"{problem} If it is 0630, put HHMM in the heading (or HHMMSS)."
+        )
     return _Times(clocks.seconds, clocks.zoned)

@@ -18,7 +18,7 @@ _NAMES = {
     "x": "x easting",
     "y": "y northing",
     "time": "time datetime timestamp juld isodatetime zeit heure hora ora uhrzeit timeofday hhmm",
-    "date": "date datum fecha",
+    "date": "date datum fecha mondayyr",
     "year": "year yr yyyy",
     "month": "month mon",
     "day": "day dd",

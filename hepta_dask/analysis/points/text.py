@@ -29,7 +29,9 @@ _KINDS = {
     "comma": rf"{_INTEGER}(?:,{_FRACTION})?",
     "date": r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?",
 }
-_OF_ZONE = re.compile(r"time[ _-]?zone|times? (are|is|in)\b|local time", re.IGNORECASE)
+_OF_ZONE = re.compile(
+    r"time[ _-]?zone|times? (are|is|in)\b|local time|(utc|gmt)[ _]offset", re.IGNORECASE
+)
 
 
 class TextPoints(base.Points):
@@ -83,7 +85,7 @@ class TextPoints(base.Points):
     def _attributes(self, name: Hashable) -> Mapping[str, Any]:
         """What the lines above the headings say of a zone holds for every column."""
         zone = " ".join(line.strip()[:200] for line in self._file.preamble if _OF_ZONE.search(line))
-        return {"units": self._file.units[self._names.index(str(name))], "time_zone": zone}
+        return {"units": self._file.units[self._names.index(str(name))], "preamble": zone}
 
     def _find_positions(self, headings: list[str]) -> tuple[int, int] | None:
         x, y = position_candidates(headings, self.settings, self.atlas.surface.geographic)

@@ -14,12 +14,12 @@ from hepta_dask.field.units import DAY
 ORIGIN = np.datetime64("1950-01-01", "us")
 
 _OFFSET = re.compile(
-    r"(?:(?<![a-z])(?:utc|gmt|ut|z) ?|(?:^|(?<=[ (\[]))(?=.\d\d:?\d\d(?!\d)))"
+    r"(?:(?<![a-z/])(?:utc|gmt|ut|z) ?|(?:^|(?<=[ (\[]))(?=.\d\d:?\d\d(?!\d)))"
     r"([+\-−]) ?(\d\d?)(?::?(\d\d)|([.,]\d+))?(?: ?h\b)?",
     re.IGNORECASE,
 )
 _PLACE = re.compile(
-    r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+"
+    r"\b(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
 )
 _ABBREVIATIONS = (
     "acdt acst adt aedt aest akdt akst ast awst brt bst cdt cest cet chst clt cst edt eest eet est "
@@ -27,10 +27,13 @@ _ABBREVIATIONS = (
 )
 _UNCLEAR = re.compile(
     rf"(?<![a-z])(local\w*|lokal\w*|ortszeit|solar|lt|lst|ldt|{_ABBREVIATIONS.replace(' ', '|')})"
-    r"(?![a-z])",
+    r"(?![a-z])|(\w+ )?(standard|daylight( savings?)?|summer|eastern|central|mountain|pacific) time"
+    r"|(utc|gmt)[ _]offset",
     re.IGNORECASE,
 )
 """Words that say that times are not in UTC, but not what they are in: CST is three zones."""
+_PLAIN_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])", re.IGNORECASE)
+_OF_ZONE = re.compile(r"time[ _-]?zone", re.IGNORECASE)
 _SINCE = re.compile(r"\bsince [^)\]]*", re.IGNORECASE)
 """The zone of an origin is part of the units."""
 
@@ -63,19 +66,24 @@ def zone_named(text: str) -> datetime.tzinfo:
         ) from None
 
 
-def zone_in(descriptions: list[str]) -> datetime.tzinfo | None:
-    """Find the zone that the headings or units of a time give. Ask if they leave it in doubt."""
-    texts = [_SINCE.sub("", text) for text in descriptions]
-    zones = {_fixed(match) for text in texts for match in _OFFSET.finditer(text)}
-    zones |= {zone_named(name) for text in texts for name in _PLACE.findall(text)}
-    unclear = next(filter(_UNCLEAR.search, texts), None)
-    if len(zones) > 1 or (unclear and not zones):
-        said = unclear or " and ".join(filter(None, texts))
-        raise InputError(
-            f"{said[:100]!r} leaves the zone of the times in doubt. Give --time-zone as UTC, as an "
-            "offset such as UTC-10, or as a name such as Pacific/Honolulu."
-        )
-    return next(iter(zones), None)
+def zone_in(headings: list[str], remarks: list[str]) -> datetime.tzinfo | None:
+    """Find the zone in the headings and units of a time, or else in remarks. Ask if in doubt."""
+    for texts in (headings, remarks):
+        said = " ".join(dict.fromkeys(_SINCE.sub("", text) for text in texts if text))
+        zones = {_fixed(match) for match in _OFFSET.finditer(said)}
+        zones |= {zone_named(name) for name in _PLACE.findall(said)}
+        # A remark may only be saying what the local time is, and not that it is used.
+        unclear = _UNCLEAR.search(said) and (texts is remarks or not zones)
+        if _PLAIN_UTC.search(_OFFSET.sub("", _PLACE.sub("", said))):
+            zones.add(datetime.UTC)
+        if unclear or len(zones) > 1 or (not zones and _OF_ZONE.search(said)):
+            raise InputError(
+                f"{said[:100]!r} leaves the zone of the times in doubt. Give --time-zone as UTC, "
+                "as an offset such as UTC-10, or as a name such as Pacific/Honolulu."
+            )
+        if zones:
+            return zones.pop()
+    return None
 
 
 def to_utc(days: Floats, zone: datetime.tzinfo) -> Floats:

@@ -13,7 +13,13 @@ from hepta_dask.field.containers.base import Container, StoredVariable
 from hepta_dask.field.conventions.dates import calendar_family
 from hepta_dask.field.conventions.dimensions import is_lead, is_run_start, long_dimensions, meaning
 from hepta_dask.field.conventions.packing import read_text, read_values
-from hepta_dask.field.conventions.periods import CYCLE, StatedPeriods, cycle_bounds, stated_periods
+from hepta_dask.field.conventions.periods import (
+    CYCLE,
+    StatedPeriods,
+    compact_period,
+    cycle_bounds,
+    stated_periods,
+)
 from hepta_dask.field.conventions.stated import part_of_date, times_from_parts
 from hepta_dask.field.conventions.times import (
     DEFAULT_UNITS,
@@ -79,6 +85,10 @@ class Dater:
             kind, spans = cycle
             middles = Times(spans.mean(axis=1), DEFAULT_UNITS)
             return middles, stated_periods(container, self.count, spans, kind, instant)
+        if not times.dated and self.count == 1 and (span := compact_period(container.source)):
+            spans = np.array([span])
+            middle = Times(spans.mean(axis=1), DEFAULT_UNITS)
+            return middle, stated_periods(container, 1, spans, "", instant)
         time = container.variables.get(usual or "")
         if not (time and times.dated and self._fits(time)):
             return times, stated_periods(container, self.count, None, "", instant)

@@ -1,5 +1,6 @@
 """What files say of the period that each of their maps stands for."""
 
+import os
 import re
 from typing import NamedTuple
 
@@ -9,11 +10,18 @@ import numpy as np
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.field.containers.base import Container
 from hepta_dask.field.conventions.dates import MONTH_NUMBERS
-from hepta_dask.field.conventions.times import DEFAULT_UNITS, times_from_text, times_in_name
+from hepta_dask.field.conventions.times import (
+    DEFAULT_UNITS,
+    times_from_numbers,
+    times_from_text,
+    times_in_name,
+)
 
 CYCLE = re.compile(r"(?P<month>months?|mon)|(?P<season>seasons?)|(?P<day>doy|day_?of_?year)")
 """The names of a climatology's dimension."""
 
+_DAYS_OF_YEARS = re.compile(r"(?<!\d)((?:19|20)\d\d[0-3]\d\d)((?:19|20)\d\d[0-3]\d\d)(?!\d)")
+_MONTH = re.compile(r"(?<!\d)((?:19|20)\d\d)_?(0[1-9]|1[0-2])(?![\d-])")
 _INITIALS = "jfmamjjasond"
 _LEAP_YEAR = 2000
 """The maps of a climatology that has no dates are put in this year."""
@@ -62,6 +70,18 @@ def cycle_bounds(name: str, labels: Array) -> Floats | None:
     if not all(first in range(1, 13) for first, _ in spans):
         return None
     return np.array([[_month_start(first), _month_start(first + count)] for first, count in spans])
+
+
+def compact_period(source: str) -> tuple[float, float] | None:
+    """Read a period from a name that has no plain date: A20050012005008, or chl_200503."""
+    name = source.rpartition(os.sep)[2]
+    if days := _DAYS_OF_YEARS.search(name):
+        first, last = times_from_numbers(np.array(days.groups(), float), "yyyyddd", "").values
+        return (first, last + 1) if first <= last else None
+    if (month := _MONTH.search(name)) and not next(times_in_name(source), None):
+        number = 12 * (int(month[1]) - _LEAP_YEAR) + int(month[2])
+        return _month_start(number), _month_start(number + 1)
+    return None
 
 
 def _months_named(label: str) -> tuple[int, int]:
