@@ -22,7 +22,7 @@ from benchmarks.series import global_series
 from hepta_dask.arrays import Floats
 from hepta_dask.categories import Fate, Stability
 from hepta_dask.field import Field, InputSettings, open_field
-from hepta_dask.field.layout.positions import as_vectors
+from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import particles as kernel
 from hepta_dask.samples import fetch

@@ -15,6 +15,7 @@ from hepta_dask.engine.stage import Window
 from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.sources.addresses import keeping_chunks
 from hepta_dask.products import PRODUCTS
 from hepta_dask.reporting import default_reporter
 from hepta_dask.result import Result, stored
@@ -140,7 +141,7 @@ def find_points(snapshot: Inputs, **options: Unpack[keywords.InputOptions]) -> x
         )
     for note in field.notes:
         if note.warning:
-            default_reporter().warn(note.text)
+            default_reporter().warn(note.advice)
     window = Window(range(1), *(range(cells + 1) for cells in field.grid.cells))
     found = follow_window(field, window, tracked_level(field), crossings=False)
     columns: dict[str, Array] = {"kind": found.pieces["kind"].astype(np.int8)}
@@ -445,10 +446,13 @@ def _start(
         if client is not None or settings.cluster != ClusterSettings():
             job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
         else:
-            job = planning.request(inputs, Path(scratch), settings)
-            changes.announce(job, reporter)
-            job = planning.planned(job, Capacity(1, 2**62))
-            job.run_here()
+            with keeping_chunks():
+                job = planning.request(inputs, Path(scratch), settings)
+                changes.announce(job, reporter)
+                job = planning.planned(job, Capacity(1, 2**62))
+                results = job.run_here()
+            for text in {text for task in job.graph.needs for text in results.warnings(task)}:
+                reporter.warn(text)
         result = Result(job.folder, job.field).load()
     result.path = None
     return result

@@ -84,6 +84,8 @@ class InputOptions(TypedDict, total=False):
     """Whether values outside a variable's valid range are missing. By default they are."""
     components: Literal["east-north", "grid"] | None
     """Whether u and v point east and north, or along the axes of a curvilinear grid."""
+    positive: Literal["east-north", "west-south", "east-south", "west-north"] | None
+    """The directions in which u and v are positive, where the files' words mislead."""
     stagger: Literal["none", "east-north", "west-south"] | None
     """The faces of its cell on which u and v lie: east-north (NEMO) or west-south (MITgcm)."""
     periodic: Literal["none", "x", "y", "xy"] | None
@@ -320,6 +322,8 @@ class CompositeOptions(ClusterOptions, total=False):
     """Whether values outside a variable's valid range are missing. By default they are."""
     components: Literal["east-north", "grid"] | None
     """Whether u and v point east and north, or along the axes of a curvilinear grid."""
+    positive: Literal["east-north", "west-south", "east-south", "west-north"] | None
+    """The directions in which u and v are positive, where the files' words mislead."""
     stagger: Literal["none", "east-north", "west-south"] | None
     """The faces of its cell on which u and v lie: east-north (NEMO) or west-south (MITgcm)."""
     periodic: Literal["none", "x", "y", "xy"] | None

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from hepta_dask.analysis.comparison import Comparison
-    from hepta_dask.field.base import Field
+    from hepta_dask.field.field import Field
 
 
 class Result:

@@ -1,6 +1,7 @@
 """Imports run one way, as docs/architecture.md draws them."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -45,3 +46,36 @@ def test_a_layer_imports_only_those_below_it(layer):
 
 def test_every_layer_is_placed():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LAYERS - MODULES
+
+
+FIELD_ORDER = [
+    *("notes", "units", "dates", "settings", "grid", "axis", "locator", "recipe"),
+    *("sources", "describe", "time", "series", "geometry", "read", "probe", "land"),
+    *("extension", "storage", "field", "scalar", "migration", "opening"),
+]
+
+
+def field_imports():
+    """Each module of `field`, with those that it imports anywhere, even for annotations."""
+    names = {
+        ".".join(source.relative_to(PACKAGE / "field").with_suffix("").parts): source
+        for source in (PACKAGE / "field").rglob("[!_]*.py")
+    }
+    graph = {}
+    for name, source in names.items():
+        nodes = ast.walk(ast.parse(source.read_text()))
+        statements = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        paths = {it.module for it in statements}
+        paths |= {f"{it.module}.{alias.name}" for it in statements for alias in it.names}
+        graph[name] = {path.removeprefix("hepta_dask.field.") for path in paths} & set(names)
+    return graph
+
+
+def test_the_modules_of_field_import_one_way():
+    graph = field_imports()
+    assert "sources.packing" in graph["read.stored"]
+    TopologicalSorter(graph).prepare()  # Raises if there is a cycle.
+    for name, others in graph.items():
+        place = FIELD_ORDER.index(name.partition(".")[0])
+        above = [it for it in others if FIELD_ORDER.index(it.partition(".")[0]) > place]
+        assert not above, name

@@ -20,7 +20,7 @@ from hepta_dask.analysis.sightings import Sightings, count_sightings
 from hepta_dask.arrays import Array, Booleans, Integers, starts_of
 from hepta_dask.categories import UNSEEN
 from hepta_dask.errors import InputError
-from hepta_dask.field.conventions.times import DEFAULT_UNITS
+from hepta_dask.field.dates import DEFAULT_UNITS
 from hepta_dask.kernels.analysis.cover import add_cover
 
 Period = Literal["month", "season", "year"]

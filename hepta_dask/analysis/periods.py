@@ -14,7 +14,7 @@ from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.snapshots import SLACK, Snapshots
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
-from hepta_dask.field.conventions.times import DEFAULT_UNITS, calendar_family
+from hepta_dask.field.dates import DEFAULT_UNITS, calendar_family
 from hepta_dask.field.scalar import Scalar
 from hepta_dask.field.units import DAY, duration_seconds, duration_text
 

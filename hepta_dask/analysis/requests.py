@@ -73,7 +73,9 @@ def composite_of(
             scalar = open_scalar(field, variable, reading)
         for note in scalar.notes:
             logger.log(
-                logging.WARNING if note.warning else logging.DEBUG, "%s", _with_low_pass(note.text)
+                logging.WARNING if note.warning else logging.DEBUG,
+                "%s",
+                _with_low_pass(note.advice),
             )
         place = Workplace(workers, client, folder, reporter or default_reporter())
         write_composite(atlas, scalar, settings, reading.max_gap is not None, place, path)

@@ -73,7 +73,10 @@ class CompositeSettings(BaseModel):
         return text
 
 
-VELOCITY_OPTIONS = ("u", "v", "ssh", "ssh_units", "components", "stagger", "coriolis", "hemisphere")
+VELOCITY_OPTIONS = (
+    *("u", "v", "ssh", "ssh_units", "components", "positive", "stagger"),
+    *("coriolis", "hemisphere"),
+)
 """The input options of a run that mean nothing for a scalar."""
 SELECTING_OPTIONS = ("region", "start", "end")
 """Those that select the eddies of a composite. Only the maps round those are read anyway."""

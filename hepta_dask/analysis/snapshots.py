@@ -7,7 +7,7 @@ import numpy as np
 from hepta_dask.arrays import Booleans, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.conventions.times import DEFAULT_UNITS, Times, calendar_family, convert
+from hepta_dask.field.dates import DEFAULT_UNITS, Times, calendar_family, convert
 
 SLACK = 1e-6
 """Days. It is about a tenth of a second, and absorbs rounding."""

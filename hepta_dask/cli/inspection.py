@@ -29,9 +29,11 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
-    for topic, text, warning in job.field().notes:
-        shown = Text(f"Warning: {text}", "yellow") if warning else Text(text)
-        table.add_row(topic.capitalize(), shown)
+    for note in job.field().notes:
+        shown = Text(f"Warning: {note.text}", "yellow") if note.warning else Text(note.text)
+        if note.evidence:
+            shown.append(f"\n  {note.grounds}", "dim")
+        table.add_row(note.topic.capitalize(), shown)
     try:
         job = planning.planned(job, capacity)
         plan, shape = job.plan, job.plan.tiling.shape

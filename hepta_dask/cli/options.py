@@ -20,7 +20,8 @@ from hepta_dask.yamlfile import plain_type
 Command = TypeVar("Command", bound=Callable[..., None])
 
 Inputs = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help="Files, folders, globs or a Zarr store.")
+    list[str],
+    typer.Argument(metavar="INPUT...", help="Files, folders, globs, Zarr stores or addresses."),
 ]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="The run folder.")]

@@ -13,8 +13,8 @@ from hepta_dask.eddies.lookup import between
 from hepta_dask.eddies.observations import ASSEMBLE, OBSERVATION, SlabEddies
 from hepta_dask.engine.outputs import Batch
 from hepta_dask.engine.results import TaskResults
-from hepta_dask.field.base import Field
-from hepta_dask.field.layout.metric import EARTH_ROTATION
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.metric import EARTH_ROTATION
 from hepta_dask.field.units import DAY
 from hepta_dask.kernels.eddies.columns import OF_CONTOUR, OF_EDDY, EddyColumns, copy_candidates
 from hepta_dask.results.domain import OBSERVED

@@ -7,8 +7,7 @@ import numpy as np
 
 from hepta_dask.arrays import Floats
 from hepta_dask.categories import Kind
-from hepta_dask.field.base import Snapshot
-from hepta_dask.field.grid import Grid
+from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.kernels.eddies.streamline import flow_at, streamline
 from hepta_dask.kernels.tracks.points import find_zeros
 

@@ -10,8 +10,8 @@ from hepta_dask.arrays import Array, Booleans, Records
 from hepta_dask.categories import Kind
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.eddies.surface import SurfaceBuilder
-from hepta_dask.field.base import Field, Snapshot
-from hepta_dask.field.grid import Grid
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.kernels.eddies.detect import detect
 from hepta_dask.kernels.eddies.flood import Tolerance
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, Candidates

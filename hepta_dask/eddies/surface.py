@@ -6,8 +6,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from hepta_dask.arrays import Array, Floats, Integers, Records
-from hepta_dask.field.base import Snapshot
-from hepta_dask.field.grid import Grid
+from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.kernels.eddies.islands import fill_islands, find_islands
 from hepta_dask.kernels.eddies.neighbours import StationaryPoints
 from hepta_dask.kernels.eddies.patch import (

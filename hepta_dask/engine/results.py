@@ -3,11 +3,13 @@
 import secrets
 import socket
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask import store
 from hepta_dask.engine.graph import Graph
-from hepta_dask.engine.stage import KEPT, SCRATCH, Stage, Task
+from hepta_dask.engine.stage import KEPT, SCRATCH, WARNINGS, Stage, Task
+from hepta_dask.errors import DamagedResultError
 
 _STAMPS = "stamps.bin"
 
@@ -50,6 +52,13 @@ class TaskResults:
         """As `load`, for a reader of a few rows: the checksum is left to the other readers."""
         task = Task(stage, index)
         return store.view(self.path(task), self.stamp(task))
+
+    def warnings(self, task: Task) -> list[str]:
+        """List what a finished task that reads the input has to tell the user."""
+        if self.graph.stages[task.stage].window:
+            with suppress(DamagedResultError):  # Whoever needs the result will find that.
+                return list(self.view(task.stage, *task.at).facts.get(WARNINGS, []))
+        return []
 
     def run(self, task: Task) -> None:
         """Compute and store a result, unless it is there: Dask repeats what lost workers did."""

@@ -14,6 +14,8 @@ KEPT = "tiles"
 """The part of a run folder that is kept between runs."""
 SCRATCH = "scratch"
 """The part that a driver empties when it starts and when it has finished."""
+WARNINGS = "warnings"
+"""The fact under which a task that reads the input lists what the user should hear of."""
 
 
 class Task(NamedTuple):

@@ -1,6 +1,9 @@
 """Users' files, whatever their conventions, as one field of velocity.
 
-    discovery ─► conventions, series ─► layout ─► recipe and index ─► reading
+    sources ─► describe ─┬─► time ─► series ──┬─► Field ─► read ─► Snapshot
+                         └─► geometry, land ──┘
+
+`opening` lists the steps, and `notes` the order of evidence.
 
 Names are imported on first use, so that the command line starts quickly and workers stay small.
 """
@@ -10,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hepta_dask.field.axis import Axis
-    from hepta_dask.field.base import Field, Note, Snapshot
-    from hepta_dask.field.grid import Grid
-    from hepta_dask.field.indexed import load_field
+    from hepta_dask.field.field import Field, load_field
+    from hepta_dask.field.grid import Grid, Snapshot
+    from hepta_dask.field.notes import Note
     from hepta_dask.field.opening import open_columns, open_field, open_scalar
     from hepta_dask.field.scalar import Scalar
     from hepta_dask.field.settings import InputSettings
@@ -35,8 +38,9 @@ _MODULES = {
     "Axis": "axis",
     "Grid": "grid",
     "InputSettings": "settings",
-    "load_field": "indexed",
-    **dict.fromkeys(["Field", "Note", "Snapshot"], "base"),
+    "Note": "notes",
+    "Snapshot": "grid",
+    **dict.fromkeys(["Field", "load_field"], "field"),
     **dict.fromkeys(["open_columns", "open_field", "open_scalar"], "opening"),
     "Scalar": "scalar",
 }

@@ -1,8 +1,8 @@
-"""The normalised horizontal grid."""
+"""The normalised horizontal grid, and the flow on it at one step."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -84,3 +84,16 @@ class Grid:
 def _wrap(values: Floats, start: float, period: float) -> Floats:
     """Values already in range keep every bit."""
     return values - period * np.floor((values - start) / period) if period else values
+
+
+class Snapshot(NamedTuple):
+    """One window at one step: C-contiguous, writable float64 (rows, columns), NaN where missing.
+
+    On a rectilinear grid u points east (or along x) and v north. On a curvilinear grid u points
+    the way that columns advance, and v a quarter turn to its left. Both are in m/s.
+    """
+
+    u: Floats
+    v: Floats
+    height: Floats | None = None
+    """Sea surface height in metres, if it was asked for and the field has one."""

@@ -1,42 +1,15 @@
-"""What release 1 stored: an index in the names of its classes, and fingerprints of file times."""
+"""The fingerprints of release 1, which knew files by their sizes and times."""
 
 import hashlib
 from contextlib import closing, suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from hepta_dask.errors import ReadError
-from hepta_dask.field.base import Field
-from hepta_dask.field.containers.sources import open_source
-from hepta_dask.field.containers.versions import Stamp
-
-if TYPE_CHECKING:
-    from hepta_dask.field.indexed import IndexedField
-
-_RECORDS = {"IndexedField": "dict", "Expectation": "schema", "Landmark": "sample"}
-"""Other records have their class's name in lower case."""
-_MEMBERS = {("IndexedField", "survey"): "schemas", ("Expectation", "landmarks"): "samples"}
-
-
-def from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
-    """The content of field.json in format 2."""
-    tree = _renamed(saved["tree"])
-    del tree["dict"]["datasets"]
-    for stamp in tree["dict"]["index"]["index"]["stamps"]:
-        stamp["stamp"]["status"] = stamp["stamp"]["version"]  # Its size and time of modification.
-    return {"places": [], "tree": tree}
-
-
-def _renamed(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_renamed(item) for item in value]
-    if not isinstance(value, dict) or "array" in value:
-        return value
-    ((kind, content),) = value.items()
-    members = {_MEMBERS.get((kind, key), key): _renamed(item) for key, item in content.items()}
-    return {_RECORDS.get(kind, kind.lower()): members}
+from hepta_dask.field.field import Field
+from hepta_dask.field.sources.listing import open_source
+from hepta_dask.field.sources.versions import Stamp
 
 
 def release_1_fingerprint(field: Field, steps: range) -> str:
@@ -45,17 +18,16 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     For a field from its index this holds through `save`, `refreshed`, `extended` and `continuing`,
     while files keep their content. It is empty if release 1 may have unpacked them wrongly.
     """
-    indexed = cast("IndexedField", field)
-    if _may_decode_otherwise(indexed):
+    if _may_decode_otherwise(field):
         return ""
-    index, numbers = indexed.index, indexed.index.files[:, steps].ravel().tolist()
-    of_file = {number: _version(indexed, index.stamps[number]) for number in set(numbers)}
+    index, numbers = field.index, field.index.files[:, steps].ravel().tolist()
+    of_file = {number: _version(field, index.stamps[number]) for number in set(numbers)}
     versions = [of_file[number] for number in numbers]
     places = index.positions[:, steps].tolist(), index.levels[steps].tolist()
     return hashlib.sha256(repr((versions, places)).encode()).hexdigest()[:32]
 
 
-def _version(field: "IndexedField", stamp: Stamp) -> str:
+def _version(field: Field, stamp: Stamp) -> str:
     if stamp.source not in field.datasets:
         inherited = stamp.version[:1].isdigit()
         return stamp.version if inherited else ":".join(stamp.status.split(":")[:2])
@@ -70,7 +42,7 @@ def _version(field: "IndexedField", stamp: Stamp) -> str:
 
 
 @lru_cache(maxsize=1)
-def _may_decode_otherwise(field: "IndexedField") -> bool:
+def _may_decode_otherwise(field: Field) -> bool:
     """Whether the last file has a sign or a valid range of a kind that release 1 could misread."""
     for role, part in field.recipe.parts.items() if field.on_disk else ():
         with (

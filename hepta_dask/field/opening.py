@@ -1,4 +1,4 @@
-"""From inputs and settings to a field."""
+"""From inputs and settings to a field. `_open` lists the steps."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -9,31 +9,43 @@ import numpy as np
 
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field, Note
-from hepta_dask.field.containers.base import Container
-from hepta_dask.field.containers.sources import Datasets, list_sources, open_source
-from hepta_dask.field.conventions.masks import Mask, find_masks
-from hepta_dask.field.conventions.names import is_in_air
-from hepta_dask.field.conventions.packing import encoding_of
-from hepta_dask.field.conventions.periods import CYCLE, StatedPeriods
-from hepta_dask.field.conventions.variables import choose_scalar, choose_variables
-from hepta_dask.field.discovery import Chooser, FileSeries, discover, one_of_each_family, part_of
-from hepta_dask.field.extension import ignored_note, trim_datasets
-from hepta_dask.field.indexed import IndexedField
-from hepta_dask.field.layout.arrange import arrange
-from hepta_dask.field.layout.intent import check_order
-from hepta_dask.field.layout.nodes import Nodes, on_nodes, place_nodes
-from hepta_dask.field.reading.flow import FlowReader
-from hepta_dask.field.reading.probe import probe
+from hepta_dask.field.dates import calendar_family, calendar_named
+from hepta_dask.field.describe.description import Description, describe, parts_of
+from hepta_dask.field.describe.variables import choose_scalar, choose_variables
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.arrange import arrange, check_order
+from hepta_dask.field.geometry.stagger import Nodes, place_nodes
+from hepta_dask.field.geometry.vertical import Vertical, choose_vertical
+from hepta_dask.field.grid import Grid
+from hepta_dask.field.land import mark_land, survey_land
+from hepta_dask.field.notes import Note
+from hepta_dask.field.read.flow import FlowReader
 from hepta_dask.field.recipe import SCALAR, Part
 from hepta_dask.field.scalar import Scalar
-from hepta_dask.field.series.file_metadata import ScanRequest, read_metadata
-from hepta_dask.field.series.index import Index, default_gap, time_axis
+from hepta_dask.field.series.discovery import Chooser, FileSeries, discover, one_of_each_family
+from hepta_dask.field.series.index import (
+    Index,
+    default_gap,
+    time_axis,
+    trim_datasets,
+)
+from hepta_dask.field.series.scan import (
+    ScanRequest,
+    ignored_note,
+    read_metadata,
+)
 from hepta_dask.field.series.schema import FileSchema, sample_coordinates
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.sources.addresses import keeping_chunks
+from hepta_dask.field.sources.base import Container
+from hepta_dask.field.sources.listing import Datasets, list_sources, open_source
+from hepta_dask.field.time.clock import Clock
+from hepta_dask.field.time.periods import CYCLE, StatedPeriods
 from hepta_dask.field.units import duration_seconds
-from hepta_dask.field.vertical import Vertical, choose_vertical
 from hepta_dask.wording import file_names
+
+_FASTEST = 130.0
+"""In m/s: beyond the strongest jet stream."""
 
 
 def open_field(inputs: object, settings: InputSettings | None = None) -> Field:
@@ -59,6 +71,8 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     settings = (settings or InputSettings()).model_copy(update={"along": "depth"})
     if settings.level is not None or settings.level_index is not None:
         raise InputError("Vertical axes run through every level. Leave out --level.")
+    if settings.ssh and settings.u:
+        raise InputError("Vertical axes use no height. Leave out --ssh.")
     field, vertical, _ = _open(inputs, settings, partial(choose_variables, settings=settings))
     axis, order, notes = vertical.axis, vertical.levels, list(field.decisions)
     assert axis
@@ -116,54 +130,51 @@ def _periods_by_step(series: FileSeries) -> StatedPeriods:
     return StatedPeriods(bounds, coverage, named, files[0].cycle, files[0].instant)
 
 
+@keeping_chunks()
 def _open(
     inputs: object, settings: InputSettings, choose: Chooser
-) -> tuple[IndexedField, Vertical, FileSeries]:
-    """A field in time, decided from its earliest files. For columns, that of the top level."""
+) -> tuple[Field, Vertical, FileSeries]:
+    """Open a field in time, as its earliest files decide. For columns, that of the top level."""
     sources, datasets = list_sources(inputs, {})
     grid_file = _grid_file(settings)
-    series = discover(
-        [it for it in sources if it != grid_file] or sources, datasets, settings, choose
-    )
-    notes, alone = series.notes, len(series.schemas) == 1
+    sources = [it for it in sources if it != grid_file] or sources
+    series = discover(sources, datasets, settings, choose)
+    notes = series.notes
     with ExitStack() as stack:
         files = _open_files(series, grid_file, datasets, stack)
-        parts = {
-            role: part_of(files[role], role, schema.name, settings, notes, alone=alone)
+        described = {
+            role: describe(files[role], schema.name, settings)
             for role, schema in series.schemas.items()
         }
-        lead = next(iter(parts.values()))
-        variable = files[lead.holder].variables[lead.name]
-        settings = _after_picks(lead, files[lead.holder], settings, notes)
-        check_order(files[lead.holder], settings, notes)
-        nodes = place_nodes(parts, files, settings, notes)
-        grid, recipe = arrange(nodes, files, settings, notes)
-        vertical = choose_vertical(nodes, recipe, files, settings, notes)
-        in_air = vertical.in_air or is_in_air(variable, series.kind)
-        masks = [] if in_air and not settings.mask else _masks(nodes, files, settings)
-        beside = [
-            *(it.part for it in masks),
-            vertical.floor,
-            vertical.terrain and vertical.terrain.surface,
-        ]
-        schemas = _schemas(series, nodes, [it for it in beside if it], files)
-        index = _finished_index(series, schemas, int(vertical.levels[0]), datasets, notes)
-        x, y, time, depth, _ = lead.dimensions
-        along, chunks = depth if settings.along == "depth" else time, variable.chunks
-        extents = chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, variable.sizes[x])
-        packed = encoding_of(variable).resolution > 0
+        lead = next(iter(described.values()))
+        settings = _after_picks(lead, settings, notes)
+        check_order(lead.container, settings, notes)
+        parts = parts_of(described, settings, notes)
+        nodes = place_nodes(parts, described, files, settings, notes)
+        grid, recipe = arrange(nodes, described, settings, notes)
+        _refuse_idle_options(settings, nodes, grid, series.clock)
+        vertical = choose_vertical(nodes, recipe, described, files, settings, notes)
+        surroundings = survey_land(nodes, files, settings, vertical.in_air)
+        beside = [mask.part for mask in surroundings.masks] + vertical.parts
+        schemas = _schemas(series, nodes, beside, files)
+        chunks = _chunks(lead, settings)
+    index = _finished_index(series, schemas, int(vertical.levels[0]), datasets, notes)
     reader = FlowReader(recipe._replace(terrain=vertical.terrain), index, datasets)
     levels = vertical.levels[: 1 if vertical.terrain else None].tolist()
-    reader, speed = probe(
-        reader, grid.shape, masks, settings, notes, packed=packed, in_air=in_air, levels=levels
-    )
+    reader, flow = mark_land(reader, grid.shape, surroundings, levels, settings, notes)
+    if flow and flow.peak > _FASTEST and SCALAR not in parts:
+        text = (
+            f"speeds reach {flow.peak:.3g} m/s: check --units, and that land is not marked by a "
+            "number that the file does not declare as its _FillValue"
+        )
+        notes.append(Note("velocity", text, warning=True))
     max_gap = default_gap(index.times, series.clock)
     max_gap = duration_seconds(settings.max_gap) if settings.max_gap else max_gap
-    field = IndexedField(
+    field = Field(
         grid=grid,
         axis=time_axis(index.times, series.clock, max_gap),
-        typical_speed=speed,
-        chunks=extents,
+        typical_speed=flow.speed if flow else 1.0,
+        chunks=chunks,
         recipe=reader.recipe,
         index=index,
         clock=series.clock,
@@ -174,6 +185,35 @@ def _open(
         datasets=trim_datasets(datasets, index, schemas),
     )
     return field, vertical, series
+
+
+def _chunks(lead: Description, settings: InputSettings) -> tuple[int, int, int]:
+    """Find the steps, rows and columns of one chunk."""
+    x, y, time, level, _ = lead.dimensions
+    along, chunks = level if settings.along == "depth" else time, lead.variable.chunks
+    return chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, lead.shape[1])
+
+
+def _refuse_idle_options(settings: InputSettings, nodes: Nodes, grid: Grid, clock: Clock) -> None:
+    """Refuse an option that has nothing to act on, since its user expects an effect."""
+    causes: dict[str, str] = {}
+    if "u" not in nodes.parts:
+        causes |= dict.fromkeys(("stagger", "components", "positive"), "no components are read")
+    if "height" not in nodes.parts:
+        causes["ssh_units"] = "no height is read"
+    if settings.grid_mapping != "none" and not nodes.positions.projected:
+        causes["grid_mapping"] = f"{nodes.positions.names} are not the x and y of a projection"
+    if grid.geographic and grid.y.min() <= 0 <= grid.y.max():
+        causes["hemisphere"] = "latitude decides polarity"
+    if clock.from_names or (clock.counted and not clock.calendar):
+        causes["time_units"] = "no variable dates the snapshots"
+    wanted = calendar_named(settings.calendar or "") or ""
+    if calendar_family(wanted) != calendar_family(clock.calendar or ""):
+        causes["calendar"] = "no variable holds dates"
+    for name, cause in causes.items():
+        if getattr(settings, name):
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} can do nothing here, since {cause}. Leave it out.")
 
 
 def _grid_file(settings: InputSettings) -> str | None:
@@ -199,35 +239,20 @@ def _open_files(
     return {holder: opened[source] for holder, source in holders.items()}
 
 
-def _after_picks(
-    part: Part, container: Container, settings: InputSettings, notes: list[Note]
-) -> InputSettings:
+def _after_picks(lead: Description, settings: InputSettings, notes: list[Note]) -> InputSettings:
     """The settings without a --level-index that picked something other than a level."""
-    if settings.member is not None and not part.dimensions.picks:
+    if settings.member is not None and not lead.dimensions.picks:
         raise ReadError(
-            container.source, f"'{part.name}' has no ensemble members. Leave out --member."
+            lead.container.source,
+            f"'{lead.variable.name}' has no ensemble members. Leave out --member.",
         )
-    for name, position in part.dimensions.picks:
+    for name, position in lead.dimensions.picks:
         if settings.member is None:
             text = f"--level-index picks position {position} along '{name}', which is not a depth"
             notes.append(Note("level", text, warning=True))
             return settings.model_copy(update={"level_index": None})
         notes.append(Note("level", f"member {settings.member} of '{name}'"))
     return settings
-
-
-def _masks(nodes: Nodes, files: Mapping[str, Container], settings: InputSettings) -> list[Mask]:
-    if settings.mask == "none":
-        return []
-    faces = {role: nodes.parts[role] for role in ("u", "v")} if nodes.staggered else {}
-    masks = find_masks(nodes.plain_part, faces, files, settings.mask)
-    return [
-        mask
-        if mask.part.holder in nodes.parts
-        or nodes.positions.source == files[mask.part.holder].source
-        else mask._replace(part=on_nodes(mask.part, files[mask.part.holder], nodes, settings))
-        for mask in masks
-    ]
 
 
 def _schemas(

@@ -60,6 +60,10 @@ class Part(NamedTuple):
     """For a scalar, those that every file must state."""
     any_value: bool = False
     """Whether values outside the valid range are kept."""
+    sign_given: bool = False
+    """Whether the sign of `factor` holds for every file, whatever each says."""
+    slack: float | None = None
+    """For a mask, how far from `land` a value may be. By default, as suits a mask of 0 and 1."""
 
 
 class Line(NamedTuple):
@@ -152,6 +156,11 @@ class Recipe(NamedTuple):
     unplaced: Booleans | None = None
     """The nodes for which the files give no position."""
     terrain: Terrain | None = None
+    fixed_zeros: Integers | None = None
+    """If given, zero is land only at these nodes: the starts and stops of their runs, in turn.
+
+    Nodes are numbered through columns, then rows, and then the levels of the index.
+    """
 
     @property
     def flow_roles(self) -> list[str]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from hepta_dask.arrays import Floats
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Note
-from hepta_dask.field.conventions.periods import StatedPeriods
+from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.indexed import IndexedField
+from hepta_dask.field.notes import Note
 from hepta_dask.field.recipe import SCALAR
 from hepta_dask.field.series.index import describe_times
+from hepta_dask.field.time.periods import StatedPeriods
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Scalar:
     long_name: str
     periods: StatedPeriods
     """By step."""
-    _field: IndexedField
+    _field: Field
 
     @property
     def grid(self) -> Grid:

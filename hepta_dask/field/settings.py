@@ -80,6 +80,9 @@ class InputSettings(BaseModel):
     components: Literal["east-north", "grid"] | None = _option(
         "Whether u and v point east and north, or along the axes of a curvilinear grid."
     )
+    positive: Literal["east-north", "west-south", "east-south", "west-north"] | None = _option(
+        "The directions in which u and v are positive, where the files' words mislead."
+    )
     stagger: Literal["none", "east-north", "west-south"] | None = _option(
         "The faces of its cell on which u and v lie: east-north (NEMO) or west-south (MITgcm)."
     )
@@ -166,6 +169,6 @@ class InputSettings(BaseModel):
                 raise ValueError(
                     f"{name} is in km, and this is more than round the Earth: give {way}"
                 )
-        if self.mask and not re.fullmatch(r"[^=]+(=-?\d+\.?\d*)?", self.mask):
+        if self.mask and not re.fullmatch(r"[^=]+(=-?\d+\.?\d*(e[+-]?\d+)?)?", self.mask):
             raise ValueError("mask is a variable's name, or that and its value on land, as mask=1")
         return self

@@ -13,16 +13,15 @@ import numpy as np
 
 from hepta_dask.arrays import Array
 from hepta_dask.errors import InputError
-from hepta_dask.field import migration
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Note
-from hepta_dask.field.containers.versions import Stamp, digest
-from hepta_dask.field.conventions.dating import TimeRule
 from hepta_dask.field.grid import Grid
+from hepta_dask.field.notes import Note
 from hepta_dask.field.recipe import Dimensions, Line, Metric, Part, Recipe, Terrain
-from hepta_dask.field.series.clock import Clock, Count
 from hepta_dask.field.series.index import Index
 from hepta_dask.field.series.schema import CoordinateSample, FileSchema
+from hepta_dask.field.sources.versions import Stamp, digest
+from hepta_dask.field.time.clock import Clock, Count
+from hepta_dask.field.time.dating import TimeRule
 
 _FORMAT = 2
 _TREE, _ARRAYS = "field.json", "field.npz"
@@ -30,16 +29,16 @@ _TREE, _ARRAYS = "field.json", "field.npz"
 _RECORDS: dict[str, tuple[type, str]] = {
     "grid": (Grid, "x y geographic period_x period_y west hemisphere"),
     "axis": (Axis, "values units calendar si_per_unit broken name pressures"),
-    "note": (Note, "topic text warning"),
+    "note": (Note, "topic text warning evidence option"),
     "recipe": (
         Recipe,
         "parts masks rows columns zero_is_land turn mirrored metric gravity_over_f smooth "
-        "high_pass unplaced terrain",
+        "high_pass unplaced terrain fixed_zeros",
     ),
     "part": (
         Part,
         "name holder dimensions shape row_shifts column_shifts factor units_given land "
-        "reversed_along weight limit units any_value",
+        "reversed_along weight limit units any_value sign_given slack",
     ),
     "terrain": (Terrain, "form order s stretching critical_depth surface floor reaches targets"),
     "dimensions": (Dimensions, "x y time level picks"),
@@ -51,7 +50,8 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "count": (Count, "first step numbers"),
     "schema": (
         FileSchema,
-        "name reference sizes samples time_dimension time_variable beside time_rule picks labels",
+        "name reference sizes samples time_dimension time_variable beside time_rule picks "
+        "labels declared",
     ),
     "time_rule": (TimeRule, "named units calendar search forecast periods"),
     "sample": (CoordinateSample, "name along at values tolerance"),
@@ -61,6 +61,13 @@ _RECORDS: dict[str, tuple[type, str]] = {
 A member at its default is not stored, so a new member needs no new format if its default means
 what was done before.
 """
+
+
+_FORMAT_1_RECORDS = {"IndexedField": "dict", "Expectation": "schema", "Landmark": "sample"}
+"""Other records have their class's name in lower case."""
+
+
+_FORMAT_1_MEMBERS = {("IndexedField", "survey"): "schemas", ("Expectation", "landmarks"): "samples"}
 
 
 class _Record:
@@ -111,7 +118,7 @@ def load_members(folder: Path) -> tuple[dict[str, Any], list[str]]:
     try:
         saved = json.loads((folder / _TREE).read_text(encoding="utf-8"))
         if saved["format"] == 1:
-            saved = migration.from_format_1(saved)
+            saved = _from_format_1(saved)
         elif saved["format"] != _FORMAT:
             raise ValueError(f"it has format {saved['format']}, and this version reads {_FORMAT}")
         with (folder / _ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -157,3 +164,24 @@ def _decode(value: Any, arrays: Any) -> Any:
         return arrays[content]
     members = {key: _decode(item, arrays) for key, item in content.items()}
     return members if kind == "dict" else _BY_NAME[kind].build(members)
+
+
+def _from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
+    """Restate the field.json of release 1, which used the names of its classes."""
+    tree = _renamed(saved["tree"])
+    del tree["dict"]["datasets"]
+    for stamp in tree["dict"]["index"]["index"]["stamps"]:
+        stamp["stamp"]["status"] = stamp["stamp"]["version"]  # Its size and time of modification.
+    return {"places": [], "tree": tree}
+
+
+def _renamed(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_renamed(item) for item in value]
+    if not isinstance(value, dict) or "array" in value:
+        return value
+    ((kind, content),) = value.items()
+    members = {
+        _FORMAT_1_MEMBERS.get((kind, key), key): _renamed(item) for key, item in content.items()
+    }
+    return {_FORMAT_1_RECORDS.get(kind, kind.lower()): members}

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from hepta_dask.arrays import Array
 from hepta_dask.categories import Polarity
 from hepta_dask.eddies.separatrices import separatrices
-from hepta_dask.field.base import Snapshot
+from hepta_dask.field.grid import Snapshot
 from hepta_dask.plots import arrows as arrowing
 from hepta_dask.plots import style
 from hepta_dask.plots.basemap import PIXELS_PER_POINT, Basemap

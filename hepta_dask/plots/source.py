@@ -9,8 +9,8 @@ import xarray as xr
 from hepta_dask.arrays import Booleans
 from hepta_dask.eddies.snapshot import read_whole
 from hepta_dask.errors import InputError
-from hepta_dask.field.base import Field, Snapshot
-from hepta_dask.field.grid import Grid
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.plots import chart, shoreline
 from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.result import Result, stored

@@ -14,8 +14,8 @@ import numpy as np
 from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.field import units
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field, Snapshot
-from hepta_dask.field.grid import Grid
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.field.locator import Locator
 from hepta_dask.results.format import time_variable
 from hepta_dask.results.netcdf import Group, Variable

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Array, Booleans, Floats
+from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.positions import as_vectors
 from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 from hepta_dask.results import ragged
 from hepta_dask.results.domain import Coverage

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.errors import InputError
-from hepta_dask.field.conventions.dates import calendar_family
-from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.dates import calendar_family
+from hepta_dask.field.time.clock import Clock
 
 
 def with_dates(dataset: xr.Dataset) -> xr.Dataset:

@@ -22,7 +22,7 @@ from hepta_dask.results.selection import Selection
 from hepta_dask.results.timeline import Timeline, axis_of_observations, timeline_of
 
 if TYPE_CHECKING:
-    from hepta_dask.field.base import Field
+    from hepta_dask.field.field import Field
 
 logger = logging.getLogger("hepta_dask")
 

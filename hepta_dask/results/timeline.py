@@ -10,8 +10,8 @@ from hepta_dask.arrays import Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field import units
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.series.clock import Clock
 from hepta_dask.field.series.index import default_gap, time_axis
+from hepta_dask.field.time.clock import Clock
 from hepta_dask.results import period, ragged
 from hepta_dask.results.criteria import Criteria
 from hepta_dask.results.format import OBS

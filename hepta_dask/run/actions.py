@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.errors import InputError
+from hepta_dask.field.sources.addresses import keeping_chunks
 from hepta_dask.files import write_json
 from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
@@ -121,7 +122,8 @@ def _sole_driver(folder: RunFolder, reporter: Reporter) -> Iterator[None]:
             if not cluster.in_driver_job(folder.path):
                 _refuse_if_queued(folder)
             folder.cancel_file.unlink(missing_ok=True)
-            yield
+            with keeping_chunks(folder.chunks):
+                yield
     except (InputError, KeyboardInterrupt):
         if made and not (folder.plan_file.exists() or folder.lock_file.exists()):
             shutil.rmtree(folder.path, ignore_errors=True)

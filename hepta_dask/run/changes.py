@@ -77,7 +77,7 @@ def announce(job: Job, reporter: Reporter) -> None:
     """Say what is read, and what was assumed or left out."""
     for note in job.field().notes:
         if note.warning:
-            reporter.warn(note.text)
+            reporter.warn(note.advice)
         elif note.topic in ("velocity", "grid", "level", "filter", "time"):
             reporter.say(f"{note.topic.capitalize()}: {note.text}")
 

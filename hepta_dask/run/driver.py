@@ -48,6 +48,7 @@ class _Driver:
         self._job, self._workers, self._reporter = job, workers, workers.reporter
         self._folder = RunFolder(job.folder)
         self._progress = Progress(self._folder, workers.reporter)
+        self._warned: set[str] = set()
 
     def run(self) -> None:
         self._folder.sweep()
@@ -107,9 +108,16 @@ class _Driver:
                     record_failure(self._folder, failures[-1])
                     if failure.remedy == MORE_SPACE:  # Every other task would fail too.
                         break
+                elif task:
+                    self._pass_on(results.warnings(task))
                 self._progress.advance(None if failure else task)
                 self._workers.supervise()
         return failures
+
+    def _pass_on(self, warnings: list[str]) -> None:
+        for text in sorted(set(warnings) - self._warned):
+            self._reporter.warn(text)
+        self._warned.update(warnings)
 
     def _remaining(self, results: TaskResults, goals: set[Task]) -> Needs:
         """The goals with all that they need, and any kept result that was lost."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hepta_dask.engine.stage import Index, Task
 from hepta_dask.errors import DamagedResultError, HeptaError, ReadError
+from hepta_dask.field.sources.addresses import is_address
 from hepta_dask.files import read_json, write_json
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.settings import for_stored_run
@@ -50,7 +51,8 @@ def failure_of(task: Task, error: Exception) -> Failure:
 def _diagnose(error: Exception) -> tuple[str, str, str | None]:
     """The cause, the remedy, and the file at fault."""
     if isinstance(error, ReadError):
-        return for_stored_run(str(error)), "Restore or replace that file.", error.path
+        remedy = "" if is_address(error.path) else "Restore or replace that file."
+        return for_stored_run(str(error)), remedy, error.path
     if isinstance(error, DamagedResultError):
         return str(error), REDO, str(error.path)
     if isinstance(error, HeptaError):

@@ -72,6 +72,8 @@ class RunFolder:
         self.lock_file = self.path / "driver.lock"
         self.cancel_file = self.path / "cancel"
         self.failures = self.path / "failures"
+        self.chunks = self.path / ".chunks"
+        """Those that were fetched from a server, while a driver runs."""
         self.previous = self.path / "previous"
         """Outdated outputs, until the new ones are there."""
         self.earlier = self.path / "earlier"

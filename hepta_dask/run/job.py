@@ -15,7 +15,7 @@ from hepta_dask.engine.results import TaskResults, run_here
 from hepta_dask.errors import InputError
 from hepta_dask.field import load_field
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run.folder import Manifest, RunFolder
 from hepta_dask.store import make_stamp

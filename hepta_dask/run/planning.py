@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from hepta_dask import field as fields
 from hepta_dask.cluster import Capacity
 from hepta_dask.errors import InputError
+from hepta_dask.field.sources.addresses import is_address
 from hepta_dask.products import PRODUCTS
 from hepta_dask.run import release_1
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
@@ -82,6 +83,8 @@ def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
 def resumed(job: Job, folder: RunFolder) -> Job:
     """The folder's plan with the freshly indexed input, if the request is for the same run."""
     old = Job(folder.path, folder.read_manifest())
+    if not old.manifest.index and job.fingerprint() != old.manifest.fingerprint:
+        job = replace(job, fields=tuple(field.with_reading_of_release_2() for field in job.fields))
     if difference := _settings_difference(old, job) or _input_difference(old, job):
         raise InputError(
             f"{folder} holds a run that was made {difference}. Nothing was changed. Give a new "
@@ -126,7 +129,8 @@ def amended(job: Job, **changes: Any) -> Job:
 
 def _names(inputs: Any) -> list[str]:
     items = inputs if isinstance(inputs, list | tuple) else [inputs]
-    return [str(Path(item).absolute()) for item in items if isinstance(item, str | os.PathLike)]
+    names = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    return [name if is_address(name) else str(Path(name).absolute()) for name in names]
 
 
 def _settings_difference(old_job: Job, new_job: Job) -> str | None:

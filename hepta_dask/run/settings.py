@@ -12,6 +12,7 @@ from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.eddies.settings import EddySettings
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.sources.addresses import checked_address, is_address
 from hepta_dask.yamlfile import Model, read_yaml, refuse_unknown_keys, validated
 
 _PATH_OPTIONS = ("grid", "cluster", "performance_report")
@@ -124,7 +125,11 @@ def reading_as_stored(but: str = "") -> Iterator[None]:
 def _clean(options: Mapping[str, Any], base: Path) -> dict[str, Any]:
     """Drop what is unset, and make paths absolute so that they hold from any folder."""
     return {
-        name: str(base / Path(str(value)).expanduser()) if name in _PATH_OPTIONS else value
+        name: _absolute(str(value), base) if name in _PATH_OPTIONS else value
         for name, value in options.items()
         if value is not None
     }
+
+
+def _absolute(path: str, base: Path) -> str:
+    return checked_address(path) if is_address(path) else str(base / Path(path).expanduser())

@@ -9,6 +9,7 @@ import numpy as np
 from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
 from hepta_dask.errors import InputError
+from hepta_dask.field.sources.addresses import sharing_chunks
 from hepta_dask.kernels.fields.shuffle import unshuffle
 from hepta_dask.run.failures import Failure, failure_of
 from hepta_dask.run.folder import RunFolder
@@ -43,7 +44,8 @@ def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: 
         if suspect:
             with _marks(results, task).open("ab") as tally:
                 tally.write(b".")
-        results.run(task)
+        with sharing_chunks(RunFolder(results.folder).chunks):
+            results.run(task)
     except Exception as error:
         raise TaskError(failure_of(task, error)) from None
 

@@ -9,7 +9,7 @@ from hepta_dask.arrays import Array, Integers, Records, batches_of, starts_of
 from hepta_dask.categories import Cause, Event, Kind
 from hepta_dask.engine.outputs import Batch
 from hepta_dask.engine.results import TaskResults
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.field.units import DAY
 from hepta_dask.kernels.tracks.classify import describe, path_lengths
 from hepta_dask.kernels.tracks.observe import OBSERVATION

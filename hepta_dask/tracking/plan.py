@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.tracking.tiling import Tiling
 
 

@@ -4,7 +4,7 @@ import math
 
 from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Window
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.tracking.assemble import BATCH_ROWS
 from hepta_dask.tracking.plan import Plan, tracked_level
 from hepta_dask.tracking.tile import follow_window

@@ -51,7 +51,9 @@ def tracking_stages(plan: Plan) -> list[Stage]:
     def track(results: TaskResults, *index: int) -> store.Stored:
         found = take_over_tile(results, Task(TRACK, index))
         window = tiling.window(*index)
-        return as_stored(found or follow_window(plan.field, window, plan.epsilon, plan.crossings))
+        warnings: set[str] = set()
+        found = found or follow_window(plan.field, window, plan.epsilon, plan.crossings, warnings)
+        return as_stored(found, warnings)
 
     @cache
     def layer_inputs(layer: int) -> str:

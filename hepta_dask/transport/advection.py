@@ -10,9 +10,9 @@ from hepta_dask.arrays import Floats
 from hepta_dask.categories import Fate
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field
-from hepta_dask.field.layout.region import extent
-from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.region import extent
+from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import DAY
 from hepta_dask.results import period
 from hepta_dask.results.criteria import Criteria

@@ -8,7 +8,8 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.categories import Fate
-from hepta_dask.field.base import Field, Snapshot
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Snapshot
 from hepta_dask.kernels.transport import particles as kernel
 from hepta_dask.kernels.transport.nodes import find_vorticity, push_velocity
 from hepta_dask.kernels.transport.particles import Particles

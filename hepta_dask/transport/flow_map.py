@@ -6,9 +6,9 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.categories import Fate
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.positions import as_vectors
 from hepta_dask.kernels.transport.stretching import log_stretch
 from hepta_dask.results.transport_format import PLACE_OF
 from hepta_dask.transport.currents import Currents, release

@@ -10,9 +10,9 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Booleans, Floats, Integers, starts_of
 from hepta_dask.categories import Fate
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.positions import as_vectors
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import lines as kernel
 from hepta_dask.kernels.transport.patch import Patch

@@ -9,7 +9,7 @@ from hepta_dask import store
 from hepta_dask.arrays import Booleans, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.field.units import DAY
 from hepta_dask.kernels.transport.particles import Leg
 from hepta_dask.results import period

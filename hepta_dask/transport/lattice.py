@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats
+from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.field.layout.positions import as_vectors
 from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 from hepta_dask.kernels.transport.nodes import Steps
 from hepta_dask.kernels.transport.positions import home_in, to_coordinates

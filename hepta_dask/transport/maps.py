@@ -19,8 +19,8 @@ from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import KEPT, PROCESS_BYTES, Estimate, Stage, Task, Window
 from hepta_dask.errors import InputError
-from hepta_dask.field.base import Field
-from hepta_dask.field.layout.region import nodes_in
+from hepta_dask.field.field import Field
+from hepta_dask.field.geometry.region import nodes_in
 from hepta_dask.field.units import DAY
 from hepta_dask.results import transport_format as layout
 from hepta_dask.tracking.plan import Setup

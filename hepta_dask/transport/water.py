@@ -4,7 +4,7 @@ import numpy as np
 
 from hepta_dask.arrays import Array, Floats
 from hepta_dask.categories import Fate
-from hepta_dask.field.base import Field
+from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.transport import polygons
 from hepta_dask.transport.currents import Currents, release

@@ -102,6 +102,18 @@ CASES = {
     "units of no height": Case(
         HEIGHT.assign(adt=HEIGHT.adt.assign_attrs(units="psu")), "--ssh-units m", HEIGHT
     ),
+    "prose that misleads": Case(
+        with_velocity(BARE, np.copy, long_name="flow of the westward drifters"),
+        "--positive east-north",
+    ),
+    "an unused height": Case(CLEAN.assign(adt=HEIGHT.adt), "--u uo --v vo --ssh adt", CLEAN),
+    "a height for axes": Case(
+        DEEP.assign(adt=HEIGHT.adt),
+        "no --ssh",
+        DEEP,
+        f"{ONE_DAY} --along depth --u uo --v vo --ssh adt",
+        f"{ONE_DAY} --along depth",
+    ),
     # Time
     "time_centered is wrong": Case(
         CLEAN.assign(time_centered=("time", STEPS + 0.5, DAYS)).rename(time="time_counter"),
@@ -203,6 +215,9 @@ CASES = {
     "level out of range": Case(DEEP, "--level 50", given="--level 5000"),
     "pressure in Pa": Case(
         stacked("plev", [5e4, 8.5e4], units="Pa"), "--level 850", given="--level 85000"
+    ),
+    "the surface among pressures": Case(
+        stacked("plev", [5e4, 8.5e4], units="Pa"), "--level 850", given="--level 0"
     ),
     "level of a surface": Case(CLEAN, "no --level", given="--level 100"),
     "layer numbers": Case(stacked("lev", [1, 2]), "--level-index {1}"),
@@ -326,6 +341,15 @@ CASES = {
         ROTATED.assign(pole=((), 0, {"proj4": POLE})),
     ),
     "a map that wraps": Case(POLAR, "--grid-mapping none", PLANE, "--periodic xy", "--periodic xy"),
+    "faces that do not meet": Case(
+        ROMS, "no --periodic", ROMS, "--level 0 --periodic x", "--level 0"
+    ),
+    "a mask that is inside out": Case(
+        with_velocity(CLEAN, np.nan_to_num).assign(
+            mask=(MAP, ~LAND, {"standard_name": "land_binary_mask"})
+        ),
+        "--mask mask=0",
+    ),
     "latitude that wraps": Case(CLEAN, "no --periodic", given="--periodic xy"),
     "a region that wraps": Case(PART, "no --periodic", PART, "--periodic x"),
     "a bent grid that wraps": Case(BENT, "no --periodic", BENT, "--periodic x"),

@@ -75,7 +75,7 @@ def cube(field, height=False):
 
 
 def warnings_of(field):
-    return " | ".join(note.text for note in field.notes if note.warning)
+    return " | ".join(note.advice for note in field.notes if note.warning)
 
 
 def track_table(inputs, **settings):

@@ -48,7 +48,7 @@ def inputs_of(case):
 
 
 def said(field):
-    return " | ".join(note.text for note in field.notes)
+    return " | ".join(f"{note.text} ({note.option})" for note in field.notes)
 
 
 def follow(name):

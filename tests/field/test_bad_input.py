@@ -30,7 +30,7 @@ BARE = with_velocity(CLEAN, lambda it: it, standard_name=None)
         (b"", "is empty"),
         (b"lon,lat,u,v\n" * 99, "not a netCDF file"),
         (b"<html>Please log in</html>", "a web page"),
-        (b"GRIB" + bytes(99), "a GRIB file"),
+        (b"GRIB" + bytes(99), "the GRIB file cannot be read"),
         (b"CDF\x01\x00\x00", "header is cut short"),
     ],
 )
@@ -95,7 +95,7 @@ def test_all_missing_is_refused_but_an_empty_start_or_still_water_is_not(tmp_pat
         (CLEAN[["uo"]], {}, "'uo' is one component"),
         (BARE.rename(uo="salt", vo="temp"), {}, "no velocity.*--u and --v.*salt, temp"),
         (BARE.rename(uo="u_error", vo="v_error"), {}, "no velocity"),
-        (CLEAN.rename(vo="w"), {}, "'uo' is one component"),
+        (BARE.rename(vo="w"), {}, "'uo' is one component"),
         (
             BARE.rename(uo="u10", vo="v10").assign(u100=BARE.uo, v100=BARE.vo),
             {},

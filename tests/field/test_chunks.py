@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from hepta_dask.errors import ReadError
-from hepta_dask.field.containers.chunks import ChunkReader
-from hepta_dask.field.containers.netcdf import open_netcdf
+from hepta_dask.field.sources.chunks import ChunkReader
+from hepta_dask.field.sources.netcdf import open_netcdf
 
 SHAPE, NAMES = (5, 230, 310), ("time", "y", "x")
 INDICES = [

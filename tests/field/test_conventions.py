@@ -378,7 +378,7 @@ def test_mask_over_live_water_is_read_as_it_is_described(text, land):
         with_velocity(CLEAN, lambda it: np.where(LAND, it[:, ::-1, ::-1], it)).assign(mask=mask)
     )
     assert_reads_as(field, CLEAN)
-    assert not warnings_of(field)
+    assert f"land is taken to be where 'mask' is {land} (--mask none" in warnings_of(field)
 
 
 @pytest.mark.parametrize(

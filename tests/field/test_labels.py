@@ -36,6 +36,9 @@ NOON = with_coordinate(CLEAN, "time", STEPS + 0.5)
         ("long_name", "Zonal flow, positive to the west", "v (southward positive)", (-1, -1)),
         ("long_name", "u (negative westward)", "northward or southward flow", (1, 1)),
         ("long_name", "eastward (positive) or westward", "v, southward negative", (1, 1)),
+        ("long_name", "u, positive west to east", "v, positive south-to-north", (1, 1)),
+        ("long_name", "u, positive east to west", "v (positive from north to south)", (-1, -1)),
+        ("long_name", "u, positive from the west", "v, positive when from the north", (1, -1)),
     ],
 )
 def test_westward_and_southward_are_negated(key, u, v, signs):
@@ -45,7 +48,7 @@ def test_westward_and_southward_are_negated(key, u, v, signs):
     )
     field = opened(given)
     assert_reads_as(field, CLEAN)
-    assert ("sign is reversed" in warnings_of(field)) == (-1 in signs)
+    assert ("sign is reversed" in warnings_of(field)) == (-1 in signs and key == "long_name")
     assert_reads_as(opened([given.isel(time=[0, 1]), CLEAN.isel(time=[2, 3])]), CLEAN)
 
 

@@ -1,10 +1,7 @@
 """Lazy Datasets stay lazy, Zarr stores grow, and a server that fails is never taken for a gap."""
 
 import pickle
-import threading
 import tracemalloc
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -13,7 +10,7 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.errors import HeptaError, ReadError
 from hepta_dask.field import load_field
-from hepta_dask.field.containers import datasets, versions
+from hepta_dask.field.sources import datasets, versions
 from tests.field.ocean import cube, ocean, opened, with_velocity, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -28,29 +25,6 @@ def prints(field, count):
 def stored(dataset, path, chunks, **options):
     dataset.to_zarr(path, encoding={name: {"chunks": chunks} for name in dataset}, **options)
     return path
-
-
-@pytest.fixture
-def server(tmp_path):
-    """Serves tmp_path on loopback. `faults` gives the status for paths, or None to hang up."""
-
-    class Handler(SimpleHTTPRequestHandler):
-        def send_head(self):
-            if self.path not in running.faults:
-                return super().send_head()
-            if status := running.faults[self.path]:
-                self.send_error(status)
-            return None
-
-        def log_message(self, *_):
-            pass
-
-    running = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path))
-    running.faults, running.url = {}, f"http://127.0.0.1:{running.server_port}"
-    threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
-    yield running
-    running.shutdown()
-    running.server_close()
 
 
 @pytest.mark.parametrize("sampled", [False, pytest.param(True, marks=pytest.mark.slow)])

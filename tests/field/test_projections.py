@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from tests.field.ocean import write
+from tests.field.advice import mapped
+from tests.field.ocean import ocean, opened, write
 from tests.field.vortex import EARTH, SPEED, SPIN, normalised, unit
 
 SPHERE = {"earth_radius": EARTH}
@@ -151,3 +152,52 @@ def test_rotated_pole_in_the_terms_of_grib():
         "grid_south_pole_longitude": attributes["grid_north_pole_longitude"] + 180,
     }
     assert_is_the_cyclone(hepta.find_points(cyclone(southern, *rest, True)), rest[1])
+
+
+CONE = {
+    "standard_parallel": 50.0,
+    "latitude_of_projection_origin": 40.0,
+    "longitude_of_central_meridian": 10.0,
+}
+
+
+@pytest.mark.parametrize(
+    ("attributes", "meant"),
+    [
+        (
+            {"grid_mapping_name": "lambert_conformal_conic", **CONE},
+            "+proj=lcc +lat_1=50 +lat_2=50 +lat_0=40 +lon_0=10 +ellps=WGS84",
+        ),
+        (
+            {"grid_mapping_name": "albers_conical_equal_area", **CONE},
+            "+proj=aea +lat_1=50 +lat_2=50 +lat_0=40 +lon_0=10 +ellps=WGS84",
+        ),
+        (
+            {
+                "grid_mapping_name": "sinusoidal",
+                "longitude_of_central_meridian": 30.0,
+                "semi_major_axis": 6e6,
+            },
+            "+proj=sinu +lon_0=30 +R=6e6",
+        ),
+        (
+            {
+                "grid_mapping_name": "mercator",
+                "semi_major_axis": 6e6,
+                "inverse_flattening": 0.0,
+                "longitude_of_prime_meridian": 2.5,
+            },
+            "+proj=merc +lon_0=2.5 +R=6e6",
+        ),
+        (
+            {"epsg_code": "EPSG:27572"},  # In grads from Paris.
+            "+proj=lcc +lat_1=46.8 +lat_0=46.8 +lon_0=2.33722917 +k_0=0.99987742 +x_0=600000 "
+            "+y_0=2200000 +ellps=clrk80ign",
+        ),
+    ],
+)
+def test_projection_follows_the_text_of_cf(attributes, meant):
+    grid = opened(mapped(ocean(), **attributes)).grid
+    x, y = np.meshgrid(1e5 * np.arange(36), 1e5 * np.arange(12))
+    found = np.broadcast_arrays(grid.mesh.x, grid.mesh.y)
+    np.testing.assert_allclose(found, pyproj.Proj(meant)(x, y, inverse=True), atol=1e-6)

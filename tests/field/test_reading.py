@@ -13,9 +13,9 @@ from scipy.ndimage import binary_erosion
 
 from hepta_dask.errors import InputError
 from hepta_dask.field import InputSettings, load_field, open_columns, open_field
-from hepta_dask.field.containers import netcdf
 from hepta_dask.field.series import scan
-from hepta_dask.field.series.file_metadata import ScanRequest
+from hepta_dask.field.series.scan import ScanRequest
+from hepta_dask.field.sources import netcdf
 from tests.field.ocean import cube, ocean, opened, warnings_of, write, write_days
 
 CLEAN = ocean(steps=7)
@@ -69,7 +69,7 @@ def test_each_file_is_opened_once_and_each_chunk_read_once(tmp_path, monkeypatch
     chunked = {name: {"chunksizes": (3, 12, 36)} for name in CLEAN}
     field = opened(write(CLEAN, tmp_path / "chunked.nc", encoding=chunked))
     reads, read = [], netcdf._NetcdfVariable._read
-    monkeypatch.setattr("hepta_dask.field.reading.stored._LEAST_BLOCK_BYTES", 0)
+    monkeypatch.setattr("hepta_dask.field.read.stored._LEAST_BLOCK_BYTES", 0)
     monkeypatch.setattr(
         netcdf._NetcdfVariable, "_read", lambda it, at: reads.append((it, at[0])) or read(it, at)
     )

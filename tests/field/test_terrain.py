@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import hepta_dask as hepta
 from hepta_dask.field import InputSettings, load_field, open_columns
-from hepta_dask.field.reading import flow as reading
+from hepta_dask.field.read import flow as reading
 from tests.field import sigma
 from tests.field.ocean import cube, opened, warnings_of, write
 from tests.field.sigma import CRITICAL, NEW_CURVE, THETA_B, THETA_S, centre, model, roms
@@ -25,6 +25,7 @@ FORMS = {
     )
     .assign(curve=("s_rho", sigma.OLD_CURVE), dc=CRITICAL)
     .rename(zeta="el", h="bottom"),
+    "g2 in centimetres": roms(2).assign(hc=((), 100 * CRITICAL, {"units": "cm"})),
     "sigma": model(
         "sigma",
         standard_name="ocean_sigma_coordinate",
@@ -58,6 +59,23 @@ def test_level_is_a_depth(form, tmp_path):
     for depth in (100, 400):
         points = hepta.find_points(path, level=depth)
         assert_allclose([points.x.item(), points.y.item()], centre(depth), atol=0.5)
+
+
+def test_floor_is_a_depth_however_much_is_dry():
+    dry = roms(2).assign(h=roms(2).h.where(roms(2).xi_rho < 8, -5.0))
+    found, whole = (cube(opened(it, level=20)) for it in (dry, roms(2)))
+    assert np.isfinite(whole[..., :7]).any()
+    np.testing.assert_array_equal(found[..., :7], whole[..., :7])
+    assert np.isnan(found[..., 7:]).all()
+
+
+def test_term_that_the_formula_omits_is_zero():
+    flat = roms(2).assign(zeta=0 * roms(2).zeta)
+    omitted = roms(2).copy(deep=True)
+    omitted.s_rho.attrs["formula_terms"] = "s: s_rho C: Cs_r depth: h depth_c: hc"
+    field = opened(omitted, level=100)
+    np.testing.assert_array_equal(cube(field), cube(opened(flat, level=100)))
+    assert not warnings_of(field)
 
 
 def test_levels_that_may_be_a_selection_are_warned_of():

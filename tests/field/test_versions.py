@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from hepta_dask.errors import InputError
-from hepta_dask.field import indexed, load_field
-from hepta_dask.field.containers import versions
+from hepta_dask.field import field as field_module
+from hepta_dask.field import load_field
+from hepta_dask.field.sources import versions
 from tests.field.ocean import cube, ocean, opened, with_velocity, write, write_days
 
 SERIES = ocean(steps=6)
@@ -68,7 +69,7 @@ def test_new_way_of_marking_land_in_the_first_file_changes_every_step(tmp_path):
 def test_reading_revision_changes_every_step(monkeypatch):
     field = opened(SERIES)
     before = prints(field)
-    monkeypatch.setattr(indexed, "READING_REVISION", indexed.READING_REVISION + 1)
+    monkeypatch.setattr(field_module, "READING_REVISION", field_module.READING_REVISION + 1)
     assert set(before).isdisjoint(prints(field))
 
 

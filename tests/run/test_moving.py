@@ -66,3 +66,18 @@ def test_extension_needs_only_the_last_snapshot_on_disk(moved):
     for day in range(6):
         (moved / "data" / f"day_{day}.nc").unlink()
     assert_is_the_whole(hepta.extend(moved / "run", moved / "later"))
+
+
+@pytest.mark.parametrize("original", ["kept", "deleted"])
+@pytest.mark.parametrize("shared_days", [0, 7])
+@pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
+def test_run_beside_another_experiment_never_reads_it(move, shared_days, original, tmp_path):
+    other = SERIES.where(SERIES.time < shared_days, -SERIES)
+    for name, flow in (("a", SERIES), ("b", other)):
+        (tmp_path / name).mkdir()
+        write_days(flow, tmp_path / name / "data")
+    hepta.track(tmp_path / "a" / "data", tmp_path / "a" / "run", tile=TILE).close()
+    move(tmp_path / "a" / "run", tmp_path / "b" / "run")
+    if original == "deleted":
+        shutil.rmtree(tmp_path / "a")
+    assert_is_the_whole(hepta.rerun(tmp_path / "b" / "run"))

@@ -13,10 +13,10 @@ from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import ReadError
 from hepta_dask.field import units
-from hepta_dask.field.containers.base import StoredVariable
-from hepta_dask.field.containers.sources import open_source
-from hepta_dask.field.containers.stores import dimensions_of, is_zarr_store
-from hepta_dask.field.conventions.times import calendar_family, times_from_numbers
+from hepta_dask.field.dates import calendar_family, times_from_numbers
+from hepta_dask.field.sources.base import StoredVariable
+from hepta_dask.field.sources.listing import open_source
+from hepta_dask.field.sources.stores import dimensions_of, is_zarr_store
 from hepta_dask.results.lazy import pick_rows
 
 REQUIRED = ("time", "longitude", "latitude", "speed_radius")

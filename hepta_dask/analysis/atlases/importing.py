@@ -24,8 +24,8 @@ from hepta_dask.arrays import Array, Integers, Records, batches_of, segment_indi
 from hepta_dask.categories import Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.containers.sources import list_sources
 from hepta_dask.field.grid import Grid
+from hepta_dask.field.sources.listing import list_sources
 from hepta_dask.field.units import DAY
 from hepta_dask.files import PARTIAL
 from hepta_dask.kernels.tracks.classify import path_lengths

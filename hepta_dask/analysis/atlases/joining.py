@@ -22,9 +22,9 @@ from hepta_dask.arrays import Array, Booleans, Floats, Integers, Records, starts
 from hepta_dask.categories import Cause
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.conventions.times import DEFAULT_UNITS
-from hepta_dask.field.series.clock import Clock
+from hepta_dask.field.dates import DEFAULT_UNITS
 from hepta_dask.field.series.index import default_gap, time_axis
+from hepta_dask.field.time.clock import Clock
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 from hepta_dask.wording import counted
 

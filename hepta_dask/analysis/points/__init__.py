@@ -13,7 +13,7 @@ from hepta_dask.analysis.points.frames import FramePoints, ParquetPoints
 from hepta_dask.analysis.points.text import TextPoints
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.field.containers.stores import is_zarr_store
+from hepta_dask.field.sources.stores import is_zarr_store
 
 _NOT_TEXT = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "It is a workbook or an archive. Save the table as CSV.",

@@ -17,7 +17,7 @@ from hepta_dask.analysis.points.headings import ColumnNames, find_columns, role_
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.arrays import Array, Integers
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.field.containers.netcdf import open_netcdf
+from hepta_dask.field.sources.netcdf import open_netcdf
 from hepta_dask.locks import NETCDF_LOCK
 from hepta_dask.results.netcdf import opened_to_write
 

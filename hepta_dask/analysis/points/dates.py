@@ -21,12 +21,7 @@ from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.analysis.snapshots import in_days
 from hepta_dask.arrays import Booleans, Floats
 from hepta_dask.errors import InputError
-from hepta_dask.field.conventions.times import (
-    DEFAULT_UNITS,
-    calendar_family,
-    times_from_numbers,
-    unit_seconds,
-)
+from hepta_dask.field.dates import DEFAULT_UNITS, calendar_family, times_from_numbers, unit_seconds
 from hepta_dask.field.units import DAY
 
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hepta_dask.analysis.points import cells
 from hepta_dask.arrays import Booleans, Floats
-from hepta_dask.field.conventions.dates import MONTH_NUMBERS
+from hepta_dask.field.dates import MONTH_NUMBERS
 
 _CLOCK = (
     r"^(?P<before>(?:.*?[ _,])??)(?:at )?"

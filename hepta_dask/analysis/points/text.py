@@ -18,7 +18,7 @@ from hepta_dask.analysis.points.dates import DateReader
 from hepta_dask.analysis.points.headings import position_candidates
 from hepta_dask.analysis.points.zones import as_timestamps
 from hepta_dask.analysis.settings import PointSettings
-from hepta_dask.field.conventions.times import calendar_family
+from hepta_dask.field.dates import calendar_family
 
 _INTEGER = r"-?(?:0|[1-9]\d{0,14})"
 """Not 007, +44 or 1E5, which are more likely labels than numbers."""

@@ -3,21 +3,20 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Note
-from hepta_dask.field.containers.sources import Datasets
-from hepta_dask.field.containers.versions import Stamp, carried_over
-from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileMetadata, ScanRequest
+from hepta_dask.field.notes import Note
 from hepta_dask.field.series.overlaps import Overlaps, RoleSnapshots
-from hepta_dask.field.series.scan import scan
-from hepta_dask.field.series.schema import Schemas
+from hepta_dask.field.series.scan import FileMetadata, ScanRequest, scan
+from hepta_dask.field.series.schema import Schemas, names_read
+from hepta_dask.field.sources.listing import Datasets
+from hepta_dask.field.sources.versions import Stamp, carried_over
+from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import duration_text
 from hepta_dask.wording import counted, file_names, listing
 
@@ -204,3 +203,13 @@ def describe_times(axis: Axis) -> list[Note]:
             text = f"{counted(len(steps), 'gap')} {outcome}: {listing(spans)}"
             notes.append(Note("time", text + (", ..." if len(steps) > 3 else ""), warning=True))
     return notes
+
+
+def trim_datasets(datasets: Datasets, index: Index, schemas: Schemas) -> dict[str, Any]:
+    """Keep only what is read, since Datasets travel to every worker."""
+    names, used = set(names_read(schemas)), {stamp.source for stamp in index.stamps}
+    return {
+        label: dataset.drop_vars(set(dataset.variables) - names)
+        for label, dataset in datasets.items()
+        if label in used
+    }

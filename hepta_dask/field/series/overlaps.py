@@ -14,11 +14,11 @@ import numpy as np
 from hepta_dask.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.base import Note
-from hepta_dask.field.containers.sources import name_family
-from hepta_dask.field.conventions.times import unit_seconds
-from hepta_dask.field.series.clock import Clock
-from hepta_dask.field.series.file_metadata import FileMetadata
+from hepta_dask.field.dates import unit_seconds
+from hepta_dask.field.notes import Note
+from hepta_dask.field.series.scan import FileMetadata
+from hepta_dask.field.sources.listing import name_family
+from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.wording import counted, file_names, listing
 
@@ -28,6 +28,10 @@ _ROUNDING = 0.01
 """Identical snapshots that are closer than this many steps are one, whose time was rounded."""
 _MOST_PRODUCTS = 4
 _UNLIKE_LENGTHS = 1.5
+_VERSION = re.compile(
+    r"(?<![a-z])(?:[vre]|(?:ver|version|rev|release|run|expt?|experiment|case|sim|mem|member)[-_.]?)"
+    r"\d{1,4}(?:[._]\d\d?(?!\d))?(?!\d)"
+)
 
 Digests = Callable[[str, list[tuple[str, int]]], list[str]]
 """For a role, a digest of the snapshot at each file and position. Empty if it is all missing."""
@@ -87,7 +91,9 @@ class Overlaps:
         if len(self._repeats(found)):
             raise self._refusal(found)
         if not self.clock.prefer:
-            self._check_interleaving(found, notes)
+            doubts = (self._interleaving(found, key) for key in (name_family, _versioned_family))
+            if doubt := next(filter(None, doubts), None):
+                notes.append(Note("time", doubt, warning=True))
         return found
 
     def _repeats(self, found: RoleSnapshots, share: float = 0.0) -> Integers:
@@ -105,8 +111,7 @@ class Overlaps:
     def _names(self) -> list[str]:
         """The paths from the last folder that all of them share."""
         sources = [entry.source for entry in self.entries]
-        ends = [min(sources).rpartition(os.sep)[0], max(sources).rpartition(os.sep)[0]]
-        shared = len(os.path.commonpath(ends).rstrip(os.sep)) + 1 if all(ends) else 0
+        shared = os.path.commonprefix(sources).rfind(os.sep) + 1  # noqa: RUF071 (also addresses)
         return [source[shared:] for source in sources]
 
     def _matches(self, word: str) -> Booleans:
@@ -248,16 +253,16 @@ class Overlaps:
             f"overlap, with {ways}.",
         )
 
-    def _check_interleaving(self, found: RoleSnapshots, notes: list[Note]) -> None:
-        """Warn where two products are closer to each other than either is to itself."""
+    def _interleaving(self, found: RoleSnapshots, product_of: Callable[[str], str]) -> str | None:
+        """Say where two products are closer to each other than either is to itself."""
         families: dict[str, int] = {}
         of_file = np.arange(len(self.entries))
         if len(self.entries) > 2:
-            names = (name_family(it.source) if self.role in it.times else "" for it in self.entries)
+            names = (product_of(it.source) if self.role in it.times else "" for it in self.entries)
             of_file = np.array([families.setdefault(name, len(families)) for name in names])
         products = of_file[found.files]
         if not 1 < len(numbers := np.unique(products)) <= _MOST_PRODUCTS:
-            return
+            return None
         steps = np.zeros(numbers[-1] + 1)
         steps[numbers] = [_usual_step(found.times[products == it]) or np.inf for it in numbers]
 
@@ -272,7 +277,13 @@ class Overlaps:
             ways = self._advice(found, pair, lambda kept: not len(close_pairs(kept)))
             names_ = " and ".join(self._names[number] for number in pair)
             text = f"{names_} overlap at {self._label(found.times[close[0]])}, and both are read"
-            notes.append(Note("time", f"{text} ({ways} takes one)", warning=True))
+            return f"{text} ({ways} takes one)"
+        return None
+
+
+def _versioned_family(source: str) -> str:
+    """As `name_family`, but for the numbers of versions and experiments."""
+    return " ".join([name_family(source), *_VERSION.findall(source.lower())])
 
 
 def _usual_step(times: Floats) -> float:

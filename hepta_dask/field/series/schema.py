@@ -1,18 +1,28 @@
 """What the files of one series must share, and how one differs from it."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hepta_dask.arrays import Floats
-from hepta_dask.field.containers.base import Container, StoredVariable
-from hepta_dask.field.conventions.dating import TimeRule
-from hepta_dask.field.conventions.dimensions import long_dimensions, meaning
-from hepta_dask.field.conventions.packing import read_text, read_values
+from hepta_dask.field.describe.description import Description, formula_terms
+from hepta_dask.field.describe.dimensions import long_dimensions, meaning
+from hepta_dask.field.describe.levels import levels_of
+from hepta_dask.field.describe.names import follows_grid
+from hepta_dask.field.describe.producers import every
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.sources.base import Container, StoredVariable
+from hepta_dask.field.sources.packing import read_text, read_values
+from hepta_dask.field.time.dating import TimeRule
 from hepta_dask.field.units import hectopascals, metres
+from hepta_dask.wording import listing
+
+_LABEL = re.compile(r"z|depth[tuvw]?|[op]?lev(el)?|ens(emble)?|member|number|realization")
+_DIRECTION = "direction"
 
 
 class CoordinateSample(NamedTuple):
@@ -42,6 +52,8 @@ class FileSchema(NamedTuple):
     picks: tuple[tuple[str, int], ...] = ()
     labels: tuple[tuple[str, float | str], ...] = ()
     """Its one ensemble member and its one level, by the variables that hold them."""
+    declared: tuple[tuple[str, str, Any], ...] = ()
+    """Its `declarations`: a variable, its attribute or "" for its numbers, and the value."""
 
 
 Schemas = Mapping[str, FileSchema]
@@ -69,12 +81,20 @@ def single_labels(
     container: Container, variable: StoredVariable
 ) -> tuple[tuple[str, float | str], ...]:
     """The member and the level of a variable that has only one, where the file states them."""
-    listed = variable.text("coordinates").split()
+    linked = {*variable.text("coordinates").split(), *variable.sizes}
+
+    def is_label(other: StoredVariable) -> bool:
+        """One that the variable does not link to may be a diagnostic, as a storm's pressure is."""
+        if other.name in linked:
+            return True
+        is_declared = other.standard_name in ("depth", "realization") and not other.sizes
+        return is_declared or bool(_LABEL.fullmatch(other.name.lower()))
+
     return tuple(
         (name, value)
         for name, it in container.variables.items()
         if it.sizes.keys() <= variable.sizes.keys()
-        and (name in listed or name in variable.sizes or "_" not in name or it.standard_name)
+        and is_label(it)
         and meaning(it) in ("member", "level")
         and (value := _label(it)) is not None
     )
@@ -89,6 +109,43 @@ def _label(variable: StoredVariable | None) -> float | str | None:
     scale = metres(variable.units) or hectopascals(variable.units) or 1
     value = read_values(variable).item() * scale
     return None if math.isnan(value) else value
+
+
+def declarations(
+    described: Description, settings: InputSettings
+) -> tuple[tuple[str, str, Any], ...]:
+    """List what places the nodes and turns the components, and is read from one file alone."""
+    container, variable, _, coordinates, mapping, levels = described
+    found: list[tuple[str, str, Any]] = []
+    is_projected = mapping and coordinates and meaning(coordinates.x) != "lon"
+    if mapping and is_projected and mapping.name in container.variables:
+        found += [(mapping.name, name, it) for name, it in mapping.parameters.items()]
+    may_bend = is_projected or not coordinates or len(long_dimensions(coordinates.x)) > 1
+    if may_bend and not settings.components and (direction := _stated(variable, _DIRECTION)):
+        found.append((variable.name, _DIRECTION, direction))
+    if levels and settings.level_index is None and levels_of(described).follow_terrain:
+        names = [*formula_terms(levels).values(), "Vtransform"]
+        names += [name for _, name in every("terms")]
+        for term in filter(None, map(container.variables.get, dict.fromkeys(names))):
+            if term.numeric and set(long_dimensions(term)) <= set(levels.sizes):
+                found.append((term.name, "", _stated(term, "")))
+    return tuple(found)
+
+
+def _stated(variable: StoredVariable, attribute: str) -> Any:
+    """Read an attribute, the direction of a component, or for "" the variable's numbers."""
+    if attribute == _DIRECTION:
+        said = follows_grid(variable)
+        return said and ("along the grid" if said[0] else "east or north")
+    return variable.attributes.get(attribute) if attribute else read_values(variable).tolist()
+
+
+def _agree(one: Any, other: Any) -> bool:
+    try:
+        ours, theirs = (np.ravel(it).astype(float) for it in (one, other))
+    except ValueError:
+        return str(one).strip() == str(other).strip()
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-5, 1e-7, equal_nan=True)
 
 
 def names_read(schemas: Schemas) -> list[str]:
@@ -122,7 +179,7 @@ class GridCheck:
         elif absent := [name for name in needed if name not in self._container.variables]:
             difference = f"it has no '{absent[0]}'"
         elif not (difference := self._departure_any_way_round(expected)):
-            return self.other_label(expected)
+            return self.other_label(expected) or self._other_declaration(expected)
         return (
             f"its grid differs from that of {expected.reference}: {difference}. "
             "Give the files of one product at a time."
@@ -141,6 +198,18 @@ class GridCheck:
                 f"its '{name}' is {value}, and that of {expected.reference} is {usual}. "
                 f"Give the files of one {kind} at a time."
             )
+        return None
+
+    def _other_declaration(self, expected: FileSchema) -> str | None:
+        for name, attribute, usual in expected.declared:
+            variable = self._container.variables.get(name)
+            value = _stated(variable, attribute) if variable else None
+            if value is not None and not _agree(value, usual):
+                what = f"the {attribute} of its '{name}'" if attribute else f"its '{name}'"
+                return (
+                    f"{what} is {_shown(value)}, and in {expected.reference} it is "
+                    f"{_shown(usual)}. Give the files of one product at a time."
+                )
         return None
 
     def _departure_any_way_round(self, expected: FileSchema) -> str:
@@ -178,6 +247,10 @@ def _are_one_level(one: object, other: object) -> bool:
     if not (isinstance(one, float) and isinstance(other, float)):
         return False
     return math.isclose(abs(one), abs(other), rel_tol=0.01, abs_tol=0.02)
+
+
+def _shown(value: Any) -> str:
+    return listing((str(it)[:60] for it in np.ravel(value)), 3)
 
 
 def _shape(sizes: Mapping[str, int]) -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hepta_dask.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
-from hepta_dask.field.conventions.times import Times, calendar_family, convert
+from hepta_dask.field.dates import Times, calendar_family, convert
 
 _UNIX = "milliseconds since 1970-01-01"
 _MILLISECONDS_PER_DAY = 86_400_000

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.arrays import Array, Floats, Integers, segment_indices, starts_of
-from hepta_dask.field.layout.metric import EARTH_ROTATION, GRAVITY
+from hepta_dask.field.geometry.metric import EARTH_ROTATION, GRAVITY
 from hepta_dask.results import ragged
 from hepta_dask.results.eddy_format import CONTOURS, VERTEX
 from hepta_dask.results.exports.dates import Dates

@@ -1,1 +1,0 @@
-"""How producers name, pack and place their variables."""

@@ -1,0 +1,1 @@
+"""Where the nodes are, and which way the components point."""

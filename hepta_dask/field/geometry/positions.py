@@ -1,0 +1,334 @@
+"""The positions of nodes in their stored order, and how two sets of them compare."""
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.arrays import Array, Booleans, Floats
+from hepta_dask.errors import ReadError
+from hepta_dask.field.describe.dimensions import (
+    Coordinates,
+    horizontal_dimensions,
+    long_dimensions,
+    meaning,
+)
+from hepta_dask.field.describe.producers import every
+from hepta_dask.field.describe.projections import GridMapping
+from hepta_dask.field.notes import Evidence
+from hepta_dask.field.recipe import Dimensions, Part
+from hepta_dask.field.settings import InputSettings
+from hepta_dask.field.sources.base import Container, StoredVariable, check_coordinates_fit
+from hepta_dask.field.sources.packing import read_values
+from hepta_dask.field.units import metres
+
+SLACK = 0.2
+"""In cells: how far a position may be from where a convention puts it."""
+
+
+class Positions(NamedTuple):
+    """Degrees or metres, in 2-D arrays that broadcast to the stored (rows, columns)."""
+
+    x: Floats
+    y: Floats
+    geographic: bool
+    coordinates: Coordinates
+    assumed: bool
+    """Whether the file left the units unsaid."""
+    projected: GridMapping | None = None
+    """The grid mapping from which they come, if any."""
+    unused_pole: str = ""
+    """The name of a rotated pole in the file, if they are taken for true in spite of it."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.x.shape, self.y.shape)
+
+    @property
+    def source(self) -> str:
+        return self.coordinates.x.source
+
+    @property
+    def names(self) -> str:
+        return f"'{self.coordinates.x.name}' and '{self.coordinates.y.name}'"
+
+    @property
+    def nominal(self) -> bool:
+        """Whether they only label the rows and columns of a grid that bends, as MOM's do."""
+        x = self.coordinates.x
+        return "nominal" in x.text("long_name").lower() and x.standard_name != "longitude"
+
+    @property
+    def may_be_counts(self) -> bool:
+        return self.assumed and not self.geographic
+
+    def zeros(self) -> int:
+        """How many nodes have no true position, but what models leave over land."""
+        if 1 in self.x.shape + self.y.shape:
+            return 0
+        unset = np.count_nonzero(are_unset(self.x, self.y))
+        return int(unset * (unset > 2))
+
+
+def are_unset(x: Floats, y: Floats) -> Booleans:
+    """Where both coordinates are the 0 or the -1 that models leave over land."""
+    return (x == y) & ((x == 0) | (x == -1))
+
+
+def topologies(container: Container) -> list[StoredVariable]:
+    """List the variables that describe a staggered grid in the SGRID convention."""
+    return [it for it in container.variables.values() if it.text("cf_role") == "grid_topology"]
+
+
+def model_coordinates(
+    container: Container, dimensions: Dimensions, shape: tuple[int, int], *, corners: bool
+) -> Coordinates | None:
+    """Find coordinates of this shape that SGRID, or a model's names, give to cell centres."""
+    listed = (it.text("face_coordinates").split() for it in topologies(container))
+    declared = [names for names in listed if len(names) == 2 and not corners]
+    for x_name, y_name in declared + every("corners") * corners + every("centres"):
+        x, y = container.find(x_name), container.find(y_name)
+        if x and y and _fits(Coordinates(x, y), dimensions, shape):
+            return Coordinates(x, y)
+    return None
+
+
+def grid_file_coordinates(
+    container: Container, dimensions: Dimensions, shape: tuple[int, int], settings: InputSettings
+) -> Coordinates | None:
+    """The coordinates that the user named, or any longitude and latitude, of this shape."""
+    if settings.x and settings.y:
+        xs, ys = ([it] if (it := container.find(name)) else [] for name in (settings.x, settings.y))
+    else:
+        variables = [it for it in container.variables.values() if it.numeric]
+        xs = [it for it in variables if meaning(it) == "lon"]
+        ys = [it for it in variables if meaning(it) == "lat"]
+    pairs = [Coordinates(x, y) for x in xs for y in ys]
+    pairs.sort(key=lambda pair: any(not {dimensions.x, dimensions.y} <= {*it.sizes} for it in pair))
+    return next((pair for pair in pairs if _fits(pair, dimensions, shape)), None)
+
+
+def _fits(coordinates: Coordinates, dimensions: Dimensions, shape: tuple[int, int]) -> bool:
+    x, y = (
+        tuple(it.sizes[name] for name in horizontal_dimensions(it, dimensions))
+        for it in coordinates
+    )
+    return (y + x == shape and len(x) == 1) or x == y == shape
+
+
+def read_positions(
+    coordinates: Coordinates,
+    dimensions: Dimensions,
+    settings: InputSettings,
+    mapping: GridMapping | None = None,
+) -> Positions:
+    """Read coordinates, settle whether they are degrees or a length, and undo a projection."""
+    arrays = []
+    for variable, flat_shape in zip(coordinates, [(1, -1), (-1, 1)], strict=True):
+        spanned = horizontal_dimensions(variable, dimensions)
+        if len(spanned) == 2:
+            check_coordinates_fit(variable.source, tuple(variable.sizes[name] for name in spanned))
+        values = read_values(variable, dict.fromkeys(spanned, slice(None)))
+        _check_fixed(variable, spanned, values)
+        if _is_in_radians(variable):
+            values = np.degrees(values).round(10)
+        if _counts_backward(variable, values) and not settings.coordinate_units:
+            values = -values
+        arrays.append(values if values.ndim == 2 else values.reshape(flat_shape))
+    x, y = _without_fill(*arrays) if meaning(coordinates.x) == "lon" else arrays
+    on_globe = not ((np.abs(y) > 90.01).any() or (np.abs(x) > 1080).any())
+    units = settings.coordinate_units or _stated_units(coordinates.x)
+    assumed = not units
+    if assumed:
+        units = "degrees" if on_globe and meaning(coordinates.x) == "lon" else "m"
+    positions, scale = Positions(x, y, units == "degrees", coordinates, assumed), metres(units)
+    if scale:
+        y_scale = settings.coordinate_units is None and metres(coordinates.y.units)
+        positions = positions._replace(x=x * scale, y=y * (y_scale or scale))
+    if mapping and _is_mapped(positions, mapping, units):
+        unit = None if mapping.rotated else scale
+        lon, lat = mapping.lon_lat(x, positions.y / scale if unit and scale else y, unit)
+        return Positions(lon, lat, True, coordinates, assumed and not mapping.rotated, mapping)
+    if scale or (units == "degrees" and on_globe):
+        unsure = 1 in x.shape and not coordinates.x.standard_name
+        if mapping and mapping.rotated and unsure:
+            return positions._replace(unused_pole=mapping.name)
+        return positions
+    way = "Give --coordinate-units, other coordinates with --x and --y, or a file with --grid"
+    if units == "rotated degrees":
+        way = "Give the pole with --grid-mapping, or a file of true ones with --grid"
+    raise ReadError(
+        positions.source,
+        f"{positions.names} (units '{coordinates.x.units}', from {np.nanmin(y):g} to "
+        f"{np.nanmax(y):g} in y) are neither true longitude and latitude nor lengths. {way}.",
+    )
+
+
+def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
+    """Whether coordinates are those of a grid mapping, and neither true ones nor mere counts."""
+    x, given = positions.coordinates.x, mapping.evidence == Evidence.USER
+    if mapping.rotated:
+        return 1 in positions.x.shape and (given or not _is_called_true(x))
+    if mapping.attributes.get("grid_mapping_name") == "latitude_longitude":
+        return positions.assumed and meaning(x) != "lon" and np.abs(positions.y).max() <= 90
+    counts = positions.assumed and not x.standard_name and np.ptp(positions.x) < positions.shape[1]
+    return bool(metres(units) or units.startswith("rad")) and meaning(x) != "lon" and not counts
+
+
+def _is_called_true(x: StoredVariable) -> bool:
+    """Whether a coordinate says, in CF's words, that it is longitude itself."""
+    return meaning(x) == "lon" and (x.standard_name == "longitude" or "east" in x.units.lower())
+
+
+def _without_fill(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """NaN for a number such as -999 that stands, undeclared, beside true degrees."""
+    off_lon, off_lat = np.abs(lon) >= 999, np.abs(lat) > 90.01
+    if (
+        all(len(np.unique(it)) <= 1 for it in (lon[off_lon], lat[off_lat]))
+        and off_lat.mean() < 0.99
+    ):
+        return np.where(off_lon, np.nan, lon), np.where(off_lat & (np.abs(lat) >= 99), np.nan, lat)
+    return lon, lat
+
+
+def _check_fixed(variable: StoredVariable, spanned: list[str], first: Floats) -> None:
+    """Refuse a coordinate that has moved by its last snapshot, as in a nest that tracks a storm."""
+    last = {name: -1 for name in long_dimensions(variable) if name not in spanned}
+    if not last:
+        return
+    moved = np.abs(read_values(variable, {**last, **dict.fromkeys(spanned, slice(None))}) - first)
+    if np.mean(moved > 1e-5 * np.abs(first) + 1e-4) > 0.5:
+        raise ReadError(
+            variable.source,
+            f"'{variable.name}' changes from one snapshot to another, and the grid must stay "
+            "still. Interpolate the flow to a fixed grid first.",
+        )
+
+
+def _counts_backward(variable: StoredVariable, values: Floats) -> bool:
+    """Whether it is in degrees west or south. Negative ones are only labelled so."""
+    backward = re.fullmatch(r"degrees?[_ ]?(w|west|south)", variable.units.lower())
+    return bool(backward) and not (values < 0).any()
+
+
+def _is_in_radians(variable: StoredVariable) -> bool:
+    return meaning(variable) in ("lon", "lat") and variable.units.lower().startswith("rad")
+
+
+def _stated_units(variable: StoredVariable) -> str:
+    units = variable.units.lower()
+    is_rlon = variable.name.lower() == "rlon" and meaning(variable) == "x" and not metres(units)
+    if variable.standard_name == "grid_longitude" or is_rlon:
+        return "rotated degrees"
+    named = variable.standard_name == "longitude" or variable.name.lower().startswith("glam")
+    if re.match("deg|°", units) or _is_in_radians(variable) or (named and not units):
+        return "degrees"
+    return "" if units == "1" else units
+
+
+def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:
+    """Positions in three dimensions, on the unit sphere or a plane: shape (3, rows, columns)."""
+    if not geographic:
+        return np.array(np.broadcast_arrays(x, y, 0.0))
+    lon, lat = np.radians(x), np.radians(y)
+    east, north = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
+    return np.array(np.broadcast_arrays(east, north, np.sin(lat)))
+
+
+def from_vectors(vectors: Floats, like: Positions) -> Positions:
+    """The reverse of `as_vectors`, with longitudes in the range that other positions use."""
+    x, y, z = vectors
+    if not like.geographic:
+        return like._replace(x=x, y=y)
+    lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return like._replace(x=lon % 360 if np.nanmax(like.x) > 180 else lon, y=lat)
+
+
+def without_holes(positions: Positions) -> tuple[Positions, Booleans | None]:
+    """The positions with none missing, and the nodes that were."""
+    x, y = positions.x, positions.y
+    if not (np.isnan(x).any() or np.isnan(y).any()):
+        return positions, None
+    unplaced = np.isnan(x) | np.isnan(y)
+    if (~unplaced).sum(axis=1).max() < 2 or (~unplaced).sum(axis=0).max() < 2:
+        problem = f"{positions.names} are missing at almost every node."
+        raise ReadError(positions.source, f"{problem} Give the model's own grid file with --grid.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # For rows that are all missing.
+        along, up = np.nanmax(x, axis=0, keepdims=True), np.nanmax(y, axis=1, keepdims=True)
+    if not ((x < along).any() or (y < up).any()):
+        return positions._replace(x=_continued(along), y=_continued(up.T).T), unplaced
+    vectors = np.where(unplaced, np.nan, as_vectors(x, y, positions.geographic))
+    filled = from_vectors(np.array([_continued(_continued(it).T).T for it in vectors]), positions)
+    return positions._replace(
+        x=np.where(unplaced, filled.x, x), y=np.where(unplaced, filled.y, y)
+    ), unplaced
+
+
+def _continued(values: Floats) -> Floats:
+    """Each row of two values or more, with straight lines through its gaps and past its ends."""
+    values, places = values.copy(), np.arange(values.shape[1])
+    for row in values:
+        known = np.flatnonzero(~np.isnan(row))
+        if 2 <= len(known) < len(row):
+            after = np.clip(np.searchsorted(known, places), 1, len(known) - 1)
+            low, high = known[after - 1], known[after]
+            line = row[low] + (row[high] - row[low]) * (places - low) / (high - low)
+            row[:] = np.where(np.isnan(row), line, row)
+    return values
+
+
+class Offset(NamedTuple):
+    """The shift between like-numbered nodes, in cells. All are NaN if it cannot be known."""
+
+    column: float = np.nan
+    row: float = np.nan
+    spread: float = np.nan
+    """How far most nodes are from that median. It is small only for grids of one pattern."""
+
+
+def offset_in_cells(moved: Positions | None, reference: Positions | None) -> Offset:
+    """Where one set lies, seen from another."""
+    if not (moved and reference and moved.geographic == reference.geographic):
+        return Offset()
+    rows, columns = (
+        np.unique(np.linspace(0, min(a, b) - 2, 40).astype(int))
+        for a, b in zip(moved.shape, reference.shape, strict=True)
+    )
+
+    def at(positions: Positions, up: int, right: int) -> Array:
+        picked = np.ix_(rows + up, columns + right)
+        x, y = (np.broadcast_to(it, positions.shape)[picked] for it in positions[:2])
+        return np.where(are_unset(x, y), np.nan, [x, y])
+
+    def from_reference(there: Array) -> Array:
+        x, y = there - at(reference, 0, 0)
+        return ((x + 180) % 360 - 180 if reference.geographic else x) + 1j * y
+
+    across, up = from_reference(at(reference, 0, 1)), from_reference(at(reference, 1, 0))
+    shift = from_reference(at(moved, 0, 0))
+    area = (across.conj() * up).imag
+    usable = np.isfinite(shift) & (np.abs(area) > 0)
+    if not usable.any():
+        return Offset()
+    cells = (
+        np.array([(shift.conj() * up).imag, (across.conj() * shift).imag])[:, usable] / area[usable]
+    )
+    middle = np.median(cells, axis=1)
+    spread = np.quantile(np.abs(cells - middle[:, None]).max(axis=0), 0.75)
+    return Offset(float(middle[0]), float(middle[1]), float(spread))
+
+
+def turned_to(
+    part: Part, own: Positions | None, reference: Positions | None
+) -> tuple[Part, Positions | None]:
+    """A part and its positions, reversed along any axis that runs against the reference."""
+    if not (own and offset_in_cells(own, reference).spread > SLACK):
+        return part, own
+    for axes in ((0,), (1,), (0, 1)):
+        turned = own._replace(x=np.flip(own.x, axes), y=np.flip(own.y, axes))
+        if offset_in_cells(turned, reference).spread <= SLACK:
+            names = tuple((part.dimensions.y, part.dimensions.x)[axis] for axis in axes)
+            return part._replace(reversed_along=names), turned
+    return part, own

@@ -1,1 +1,0 @@
-"""From stored coordinates to a right-handed grid with no repeated node."""

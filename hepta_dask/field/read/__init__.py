@@ -1,0 +1,1 @@
+"""Reading windows of a field, as its recipe says."""

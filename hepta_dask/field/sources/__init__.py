@@ -1,0 +1,1 @@
+"""Fetching stored numbers. A source can be listed, opened and identified, and no more."""

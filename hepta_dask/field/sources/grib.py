@@ -1,0 +1,67 @@
+"""GRIB files, by way of cfgrib."""
+
+from functools import lru_cache
+from itertools import chain, count
+from tempfile import TemporaryDirectory
+
+import xarray as xr
+
+from hepta_dask.errors import ReadError
+from hepta_dask.field.sources.addresses import needs_extra
+from hepta_dask.field.sources.base import reading
+from hepta_dask.field.sources.versions import status_of
+
+
+def open_grib(path: str) -> xr.Dataset:
+    """Open every message of a file lazily, as one Dataset."""
+    return _scan_messages(path, status_of([path]))
+
+
+@lru_cache(maxsize=8)
+def _scan_messages(path: str, _status: str) -> xr.Dataset:
+    """The result is kept, since the whole file is read to find its messages."""
+    try:
+        from cfgrib.xarray_store import open_variable_datasets
+    except (ImportError, RuntimeError) as error:  # The latter if ecCodes itself is not found.
+        raise needs_extra(path, "grib", error) from error
+    with reading(path, "the GRIB file"), TemporaryDirectory() as folder:
+        # cfgrib would otherwise leave its index beside the user's file.
+        options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
+        groups = open_variable_datasets(path, options, decode_cf=False, cache=False)
+    if not groups:
+        raise ReadError(path, "this GRIB file holds no message. Replace it with a good copy.")
+    variables: dict[str, xr.Variable] = {}
+    for group in sorted(groups, key=_precedence):
+        variables |= _fitted_in(group, variables)
+    return xr.Dataset(variables, attrs=groups[0].attrs)
+
+
+def _quantity(group: xr.Dataset) -> str:
+    """Name the one variable of a group that is no coordinate."""
+    return next(str(name) for name, it in group.variables.items() if "GRIB_paramId" in it.attrs)
+
+
+def _precedence(group: xr.Dataset) -> tuple[bool, bool]:
+    """Let components keep their names and those of their coordinates, on pressures above all."""
+    attributes = group[name := _quantity(group)].attrs
+    return not name.startswith(("u", "v")), attributes.get("GRIB_typeOfLevel") != "isobaricInhPa"
+
+
+def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """Rename what is known with other values: u_tropopause beside u, or step_2 beside step."""
+    quantity, names = _quantity(group), {}
+    labels = [str(name) for name in group.variables if name != quantity]
+    for name in sorted(labels, key=lambda it: it not in group.dims):
+        for candidate in chain([name], (f"{name}_{number}" for number in count(2))):
+            renamed = group.rename({name: candidate}) if candidate != name else group
+            if candidate not in known or known[candidate].equals(renamed.variables[candidate]):
+                group, names[name] = renamed, candidate
+                break
+    variables = {str(name): variable for name, variable in group.variables.items()}
+    attributes = variables[quantity].attrs
+    linked = attributes.get("coordinates", "").split()
+    attributes["coordinates"] = " ".join(names.get(name, name) for name in linked)
+    suffixes = chain([attributes.get("GRIB_typeOfLevel")], count(2))
+    candidates = chain([quantity], (f"{quantity}_{suffix}" for suffix in suffixes))
+    variables[next(it for it in candidates if it not in known)] = variables.pop(quantity)
+    return variables
