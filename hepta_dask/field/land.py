@@ -34,7 +34,7 @@ _USUAL_MASKS = (
     "ocean_mask",
 )
 _STANDARD_NAMES = ("land_binary_mask", "sea_binary_mask")
-_ABOUT_LAND = re.compile(r"(land|sea|ocean)_\w*mask\w*|(land|sea)_area_fraction|area_type")
+_ABOUT_LAND = re.compile(r"(land|sea|ocean)_\w*mask\w*|(land|sea)_area_fraction|area_type|cell_\w+")
 """The standard names that a variable with a usual name may have, and still be a mask of land."""
 _LAND, _SEA = "land|dry|masked|invalid|bad", "sea|ocean|water|wet|valid|good"
 _LINK = r"(?: ?[=:-] ?| (?:for|if|on|over|is) | )"
@@ -151,7 +151,7 @@ def _usual_masks(nodes: Nodes, files: Mapping[str, Container]) -> list[Mask]:
     declared.sort(
         key=lambda name: named.index(name.lower()) if name.lower() in named else len(named)
     )
-    of_centres = _matching(every("centre_masks"), node, files)
+    of_centres = _matching((it for it in every("centre_masks") if it not in others), node, files)
     return of_centres or _matching(declared, node, files)[:1] or _matching(named, node, files)[:1]
 
 
@@ -174,11 +174,11 @@ def _stated_land(mask: StoredVariable) -> tuple[float, Evidence]:
     flagged = dict(zip(meanings, values, strict=True)) if len(values) == len(meanings) else {}
     if (land := _land_among(flagged)) is not None:
         return land, Evidence.PRODUCER if of_model else Evidence.CF
-    if mask.standard_name in _STANDARD_NAMES and not of_model:
-        return float(mask.standard_name.startswith("land")), Evidence.CF
-    options = {mask.text(f"option_{it}").lower(): it for it in (0, 1)}  # As ROMS writes flags.
+    options = {mask.text(f"option_{it}").lower(): it for it in (0, 1)}
     if (land := _land_among(options)) is not None:
-        return land, Evidence.PRODUCER
+        return land, Evidence.PRODUCER  # CROCO's flags, which belie its land_binary_mask.
+    if mask.standard_name in _STANDARD_NAMES:
+        return float(mask.standard_name.startswith("land")), Evidence.CF
     text = " ; ".join(map(mask.text, ("long_name", "description", "comment", "units"))).lower()
     value_first = re.findall(rf"\b([01])\.?{_LINK}({_LAND}|{_SEA})\b", text)
     word_first = re.findall(rf"\b({_LAND}|{_SEA})(?: ?[=:(] ?| is )([01])\b", text)

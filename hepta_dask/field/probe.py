@@ -21,8 +21,8 @@ _BAND_NODES = 4_000_000
 _LEAST_RIM_NODES = 8
 _PATCH_OVER_FLOW, _SPECK_OVER_FLOW = 3.0, 10.0
 """A number that marks land is so many times any other: more, if it could be a jet or an inflow."""
-_LEAST_NET_FLOW = 0.4
-"""Round a centre or a saddle the flow cancels. Past an island, this share of it remains."""
+_LEAST_NET_FLOW = 0.15
+"""Round a centre the flow cancels, but for rounding. Past an island, this share more remains."""
 
 
 class Flow(NamedTuple):
@@ -155,15 +155,18 @@ class Slice:
         return still | missing, missing
 
     def flow_round(self, rings: Integers, count: int) -> Floats:
-        """For each numbered ring of nodes, find the size of its summed flow and its summed size."""
-        net, gross = np.zeros((len(self._roles), count)), np.zeros(count)
+        """For each numbered ring of nodes, find its net flow, and the most that a centre leaves."""
+        net, allowed = np.zeros((len(self._roles), count)), np.zeros(count)
         for rows, values in self._read_with_margins():
             on_ring = rings[rows] > 0
             numbers = rings[rows][on_ring]
             flow = np.nan_to_num([it[on_ring] for it in values.values()])
             net += [np.bincount(numbers, it, count) for it in flow]
-            gross += np.bincount(numbers, np.linalg.norm(flow, axis=0), count)
-        return np.array([np.linalg.norm(net, axis=0), gross])
+            sizes = np.abs(values[self._roles[0]])
+            rounding = np.min(sizes, where=sizes > 0, initial=np.abs(flow).max(initial=0)) / 2
+            shares = _LEAST_NET_FLOW * np.linalg.norm(flow, axis=0) + rounding
+            allowed += np.bincount(numbers, shares, count)
+        return np.array([np.linalg.norm(net, axis=0), allowed])
 
     def has_patches_of_zeros(self, besides: Booleans) -> bool:
         """Tell whether zeros fill patches away from some nodes, while other water moves."""
@@ -277,8 +280,8 @@ def fixed_zeros(slices: list[Slice], periodic: tuple[bool, bool]) -> Booleans:
     loose = np.where(is_land[groups], 0, groups)
     if loose.any():
         around = np.where(fixed, 0, ndimage.maximum_filter(loose, 3))
-        net, gross = np.sum([it.flow_round(around, count + 1) for it in slices], axis=0)
-        is_land |= net > _LEAST_NET_FLOW * gross
+        net, allowed = np.sum([it.flow_round(around, count + 1) for it in slices], axis=0)
+        is_land |= net > allowed
     return fixed & is_land[groups]
 
 

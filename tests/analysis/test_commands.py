@@ -37,7 +37,7 @@ def test_a_study_from_the_command_line(make, tmp_path, monkeypatch):
 
     warm_core("seam").to_netcdf("sst.nc")
     said = run("composite", "run", "sst.nc", "--anomaly", "-o", "m.nc", "--figure", "m.pdf")
-    assert "known on 8 of 70 snapshots" in said
+    assert "known on 7 of 70 snapshots" in said
     xr.testing.assert_equal(xr.load_dataset("m.nc"), result.composite("sst.nc", anomaly=True))
 
     run("export", "run", "--smooth", 5, "-o", "centres.csv", *flags)

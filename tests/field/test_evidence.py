@@ -19,6 +19,7 @@ from tests.field.advice import (
     HEIGHT,
     LAND,
     MAP,
+    OTHER,
     PLACES,
     POLAR,
     bent,
@@ -158,8 +159,8 @@ def grounds(field):
 
 
 def test_each_choice_has_its_evidence_and_its_option():
-    declared = grounds(opened(BENT))
-    assert {declared[it] for it in ("--u", "--x", "--time", "--stagger", "--components")} == {
+    found = grounds(opened(BENT))
+    assert {found[it] for it in ("--u", "--x", "--time", "--stagger", "--components")} == {
         Evidence.CF
     }
     assert grounds(opened(BARE))["--u"] == Evidence.NAMES
@@ -386,3 +387,52 @@ def test_scalar_keeps_its_values_on_land_unless_it_is_of_the_sea(attributes, on_
     }
     (values,) = open_scalar(xr.Dataset(variables, CLEAN.coords), "q").read(range(1))
     np.testing.assert_array_equal(np.isnan(values), LAND & masked)
+
+
+def declared(dataset, name):
+    """With standard names that have `name` for their direction."""
+    ways = {"uo": "eastward", "vo": "northward"}
+    return dataset.assign(
+        {it: dataset[it].assign_attrs(standard_name=name.format(way)) for it, way in ways.items()}
+    )
+
+
+SURFACE = declared(CLEAN, "surface_{}_sea_water_velocity").rename(uo="p", vo="q")
+DEEP = xr.concat([CLEAN, CLEAN], "p")
+BYSTANDERS = {
+    "weights of latitude": CLEAN.assign_coords(lat_weights=("lat", np.linspace(1, 0.1, 12))),
+    "longitudes of a coast": xr.merge(
+        [CLEAN.lon.rename("coast_lon").copy(data=CLEAN.lon + 3), CLEAN],
+        combine_attrs="drop_conflicts",
+    ),
+    "flow at the floor": SURFACE.merge(declared(OTHER, "{}_sea_water_velocity_at_sea_floor")),
+    "baroclinic flow": SURFACE.merge(declared(OTHER, "baroclinic_{}_sea_water_velocity")),
+    "clouds as tmask": CLEAN.assign(tmask=(MAP, LAND, {"standard_name": "cloud_binary_mask"})),
+    "land as wet": CLEAN.fillna(1).assign(wet=(MAP, LAND, {"standard_name": "land_binary_mask"})),
+}
+
+
+@pytest.mark.parametrize("name", BYSTANDERS)
+def test_bystander_does_not_replace_what_is_declared(name):
+    field = opened(BYSTANDERS[name])
+    assert_reads_as(field, CLEAN)
+    assert not warnings_of(field)
+
+
+def test_linked_positions_say_which_dimensions_are_horizontal(tmp_path):
+    given = BENT.assign(sill=("i", np.arange(36.0), {"standard_name": "depth"})).rename(j="k")
+    assert_reads_as(opened(write(given, tmp_path / "a.nc")), BENT)
+
+
+def test_grib_components_point_up_the_axes_however_the_grid_is_scanned():
+    along = with_velocity(BENT, np.copy, GRIB_uvRelativeToGrid=1, GRIB_jScansPositively=1)
+    from_north = with_velocity(
+        along.isel(j=slice(None, None, -1)), np.copy, GRIB_jScansPositively=0
+    )
+    assert_reads_as(opened(from_north), along)
+
+
+def test_pressure_of_sea_water_is_a_depth_in_any_unit():
+    label = {"standard_name": "sea_water_pressure", "units": "Pa"}
+    column = DEEP.assign_coords(p=("p", [1e5, 1e7], label)).isel(time=[0])
+    np.testing.assert_allclose(opened(column, along="depth").axis.values, [9.9, 989.2], atol=0.1)

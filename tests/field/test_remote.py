@@ -131,13 +131,19 @@ def test_times_that_do_not_come_are_no_gap(server, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "address", ["http://me:hush@127.0.0.1:1/a.zarr", "http://127.0.0.1:1/a.zarr?token=hush"]
+    "address",
+    [
+        "http://me:hu/sh@127.0.0.1:1/a.zarr",
+        "http://me:hush@127.0.0.1:1/a.zarr",
+        "http://127.0.0.1:1/a.zarr?token=hush",
+    ],
 )
 @pytest.mark.parametrize("as_grid", [False, True])
 def test_address_with_a_credential_is_refused_and_not_repeated(address, as_grid, tmp_path):
     inputs, options = (SERIES, {"grid": address}) if as_grid else (address, {})
     with pytest.raises(InputError, match=r"127\.0\.0\.1:1/a\.zarr holds a password") as refusal:
         hepta.track(inputs, tmp_path / "run", **options)
+    assert "sh@" not in str(refusal.value)
     assert "hush" not in str(refusal.value)
     assert not (tmp_path / "run").exists()
 

@@ -26,6 +26,7 @@ FORMS = {
     .assign(curve=("s_rho", sigma.OLD_CURVE), dc=CRITICAL)
     .rename(zeta="el", h="bottom"),
     "g2 in centimetres": roms(2).assign(hc=((), 100 * CRITICAL, {"units": "cm"})),
+    "g2 beside densities": roms(2).assign(sigma=("s_rho", sigma.S**2)),
     "sigma": model(
         "sigma",
         standard_name="ocean_sigma_coordinate",

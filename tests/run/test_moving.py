@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
+from hepta_dask.field import load_field
 from tests.field.ocean import ocean, write_days
 
 SERIES, TILE = ocean(steps=9), (2, 12, 36)
@@ -81,3 +82,22 @@ def test_run_beside_another_experiment_never_reads_it(move, shared_days, origina
     if original == "deleted":
         shutil.rmtree(tmp_path / "a")
     assert_is_the_whole(hepta.rerun(tmp_path / "b" / "run"))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("steps_in_chunk", [1, 4])
+def test_store_is_a_copy_if_it_has_grown_and_not_if_it_only_starts_alike(steps_in_chunk, tmp_path):
+    chunks = {name: {"chunks": (steps_in_chunk, 12, 36)} for name in SERIES}
+    SERIES.isel(time=slice(6)).to_zarr(tmp_path / "a" / "flow.zarr", encoding=chunks)
+    hepta.track(tmp_path / "a" / "flow.zarr", tmp_path / "a" / "run").close()
+    for name in "bc":
+        shutil.copytree(tmp_path / "a", tmp_path / name)
+    SERIES.isel(time=slice(6, None)).to_zarr(tmp_path / "b" / "flow.zarr", append_dim="time")
+    other = SERIES.where(
+        SERIES.time < 4,
+        SERIES.roll(lon=3),
+    ).isel(time=slice(6))
+    other.to_zarr(tmp_path / "c" / "flow.zarr", encoding=chunks, mode="w")
+    for name, read in ("bb", "ca"):
+        (index,) = (tmp_path / name / "run").glob("index*")
+        assert load_field(index / "0").sources(range(6)) == [str(tmp_path / read / "flow.zarr")]

@@ -88,6 +88,8 @@ def _find_coordinates(
             and _spans_only(other, along, dimensions)
             and (other.name.lower() == named.lower() if named else _is_kind(other, along, kind))
         ]
+        if any(other.name == along and declared_meaning(other) for other in found):
+            found = [it for it in found if it.name == along or len(long_dimensions(it)) > 1]
         return min(found, key=rank, default=None)
 
     def rank(other: StoredVariable) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """Which dimension of a variable is which, and the variables that label them."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -159,7 +160,12 @@ def find_dimensions(
 ) -> Dimensions:
     """Go by the user's word, then by coordinates and names, and last by position."""
     refuse_mesh(container, variable, certain=True)
-    roles = {name: role_of(container, name, settings.x, settings.y) for name in variable.sizes}
+    linked = variable.text("coordinates").split()
+    roles = {it: role_of(container, it, settings.x, settings.y, linked) for it in variable.sizes}
+    for other in filter(None, map(container.variables.get, linked)):
+        if len(other.sizes) == 2 and declared_meaning(other) == "lon":
+            bare = [it for it in other.sizes if it not in container.variables]
+            roles |= {it: None for it in bare if roles.get(it) in ("level", "member")}
     for role, flag, name in (
         ("time", "--time", settings.time and settings.time.partition("+")[0]),
         ("level", "--depth", settings.depth),
@@ -214,15 +220,22 @@ def _picks(
 
 
 def role_of(
-    container: Container, dimension: str, x: str | None = None, y: str | None = None
+    container: Container,
+    dimension: str,
+    x: str | None = None,
+    y: str | None = None,
+    linked: Collection[str] = (),
 ) -> str | None:
-    """What a dimension runs along, given any variables that the user named for x and y."""
+    """Tell what a dimension runs along, by the user's x and y, its coordinates, or its name.
+
+    `linked` are the auxiliary coordinates of the variable that has it.
+    """
     along = labels(container, dimension)
     for role, name in (("x", x), ("y", y)):
         if name and any(label.name.lower() == name.lower() for label in along):
             return role
     own = [meaning(label) for label in along if label.name == dimension]
-    declared = {meaning(label) for label in along if declared_meaning(label)}
+    declared = {meaning(it) for it in along if it.name in linked and declared_meaning(it)}
     agreed = declared if len(declared) == 1 else set()
     named = meaning_of_name(dimension)
     if named == "time" and not agreed <= {"lon", "lat", "x", "y"}:

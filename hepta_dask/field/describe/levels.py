@@ -99,7 +99,8 @@ def levels_of(described: Description) -> Levels:
     if scale := metres(units):
         values, units = values * scale, "m"
     elif scale := hectopascals(units):
-        values, units = values * scale, "hPa"
+        at_sea = label and label.standard_name.startswith("sea_water_pressure")
+        values, units = (values * scale / 100, "dbar") if at_sea else (values * scale, "hPa")
     elif usable and not units and label and re.match("plev|pres|isobaric", label.name.lower()):
         values, units = values / (100 if values.max() > 2000 else 1), "hPa"
     return Levels(variable, dimension, count, label, values if usable else None, units)

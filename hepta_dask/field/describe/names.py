@@ -93,7 +93,7 @@ _KIND_WORDS = {
     FlowKind.BAROTROPIC: "barotropic",
     FlowKind.ANOMALY: "assuming_(mean_)?sea_level",
     FlowKind.GEOSTROPHIC: "geostrophic",
-    FlowKind.SURFACE: "surface",
+    FlowKind.SURFACE: "surface|baroclinic",
 }
 _NOT_FLOW_NAME = re.compile(
     r"err|std|uncert|variance|flag|stress|gust|shear|(^|_)(qc|sd|rms)($|_)|(^|_)var($|_\D)|^w(o|vel)?$"
@@ -118,7 +118,7 @@ _OF_A_FLOW = re.compile(r"vel|current|wind|momentum|flow|drift")
 _NOT_A_COMPONENT = re.compile(
     r"stress|tendency|derivative|square|product|flux|upward|downward|direction|shear|gust| "
 )
-_PART_OF_FLOW = re.compile(r"_due_to_|stokes|ice_|drift|ekman|tid[ae]|bolus")
+_PART_OF_FLOW = re.compile(r"_due_to_|stokes|ice_|drift|ekman|tid[ae]|bolus|sea_floor")
 _OF_SEA = re.compile(r"sea.water|sea.surface|sea.floor|current|ocean|wind.driven")
 _OF_AIR = re.compile(r"wind|\bair[ _]|_air_|atmospher|precipitation|\brain|cloud|geopotential")
 
@@ -273,7 +273,11 @@ def height_of(variable: StoredVariable) -> Height | None:
         if re.fullmatch(standard_names, variable.standard_name):
             return Height(variable, kind, Evidence.CF)
     is_other = declared and not re.search("surface|sea_level|topography|elevation", declared)
-    if is_other or re.search(" |temperature|salinity|wave", declared) or seems_no_flow(variable):
+    if (
+        is_other
+        or re.search(" |temperature|salinity|wave|floor|below", declared)
+        or seems_no_flow(variable)
+    ):
         return None
     if name in every("heights"):
         return Height(variable, FlowKind.TOTAL, Evidence.PRODUCER)

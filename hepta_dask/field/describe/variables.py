@@ -140,6 +140,7 @@ def _rank_of_pair(pair: tuple[Component, Component]) -> tuple[int, ...]:
     is_wind = u.kind == FlowKind.WIND  # Winds at two heights are equally good, however described.
     return (
         u.kind,
+        sum("baroclinic" in it.variable.standard_name for it in pair),
         -sign_of(u.variable)[0],
         not is_wind and u.evidence != Evidence.CF,
         not is_wind and not u.spelled_out,

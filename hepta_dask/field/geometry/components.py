@@ -12,9 +12,9 @@ from hepta_dask.field.grid import Grid
 from hepta_dask.field.notes import Evidence, Note, choice
 from hepta_dask.field.recipe import Recipe
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.sources.base import Container
 from hepta_dask.field.sources.packing import read_values
 
+_GRIB_SCANS = {"x": ("grib_iscansnegatively", "1"), "y": ("grib_jscanspositively", "0")}
 _ALIGNED = 0.9999
 """The least cosine of the angle from east to columns at which the direction hardly matters."""
 
@@ -33,7 +33,7 @@ def aligned(
     along_grid, evidence = _direction(nodes, grid, u, settings)
     if along_grid:
         text, option = "along the axes of the grid", "--components east-north"
-        recipe = _up_the_axes(recipe._replace(mirrored=rows_reversed), nodes, u.container)
+        recipe = _up_the_axes(recipe._replace(mirrored=rows_reversed), nodes, u)
     else:
         text, option = "east and north, and are turned to the grid", "--components grid"
         recipe = recipe._replace(turn=column_direction(grid))
@@ -66,14 +66,17 @@ def _direction(
     )
 
 
-def _up_the_axes(recipe: Recipe, nodes: Nodes, container: Container) -> Recipe:
+def _up_the_axes(recipe: Recipe, nodes: Nodes, u: Description) -> Recipe:
     """Components point up a projection's own axes, even where those are stored descending."""
 
     def descends(dimension: str, kind: str) -> bool:
-        along = labels(container, dimension)
+        along = labels(u.container, dimension)
         axes = [it for it in along if it.name == dimension or meaning(it) == kind]
         axes.sort(key=lambda it: not it.standard_name)  # Before one that only counts the nodes.
-        return bool(axes and np.diff(read_values(axes[0])[:2])[0] < 0)
+        if not axes:  # cfgrib gives only the order in which a projected grid is scanned.
+            flag, backward = _GRIB_SCANS[kind]
+            return u.variable.text(flag) == backward
+        return bool(np.diff(read_values(axes[0])[:2])[0] < 0)
 
     recipe = recipe._replace(mirrored=recipe.mirrored != descends(nodes.dimensions.y, "y"))
     if descends(nodes.dimensions.x, "x"):

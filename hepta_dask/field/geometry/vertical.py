@@ -71,7 +71,10 @@ class TerrainFinder:
         """With no targets yet. Raises `ReadError` if a term is lacking."""
         if self._standard_name.startswith("atmosphere_"):
             return self._of_atmosphere()
-        form, s = self._form(notes), self._numbers("sigma", "s")
+        form, s = (
+            self._form(notes),
+            self._numbers(*(["s"] if "s" in self._terms else ["sigma", "s"])),
+        )
         size = self._levels.size
         s = -np.abs(self._sized("s", s if s is not None else self._own_fractions(notes)))
         stretching, critical = s, 0.0
@@ -103,7 +106,8 @@ class TerrainFinder:
         transform = self._croco_transform() if number is None else int(number[0])
         of_model = _ROMS_FORMS.get(transform or 0)
         declared = self._standard_name if self._standard_name in _OCEAN_FORMS else None
-        if declared in _ROMS_FORMS.values() and of_model not in (None, declared):
+        is_sure = declared in _ROMS_FORMS.values() or "sigma" in self._terms
+        if declared and is_sure and of_model not in (None, declared):
             text = (
                 f"the levels are read as {declared}, though the model's parameters say {of_model}"
             )
@@ -311,7 +315,7 @@ def _is_depth(level: float | None, levels: Levels) -> bool:
     if level is None or levels.values is None:
         return level is not None
     return (
-        abs(level) > 1
+        (abs(level) >= 1 and level not in levels.values)
         or (level > 0 and levels.values.max() <= 0)
         or np.abs(levels.values).max() > 1
     )

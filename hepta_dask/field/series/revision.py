@@ -204,9 +204,15 @@ def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:
         new = examine(index, schemas, {number: place}, {})[number].stamp
     except ReadError:
         return False
-    if old.steps and new.steps:  # A store may have grown.
-        return old.steps[0].content == new.steps[0].content or is_same(old, new)
-    return is_same(old, new)
+    if is_same(old, new) or not 0 < len(old.steps) <= len(new.steps):
+        return is_same(old, new)
+    holders = [it for it, files in zip(index.holders, index.files, strict=True) if number in files]
+    names, time = (
+        names_read({it: schemas[it] for it in holders}),
+        schemas[holders[0]].time_dimension,
+    )
+    grown = with_rewritten_steps(old, carried_over(old, new), names, time)
+    return all(a.version == b.version for a, b in zip(old.steps, grown.steps, strict=False))
 
 
 def _changed_at(path: str) -> float:

@@ -21,7 +21,7 @@ PAUSES = (0.5, 1.0, 2.0)
 MOST_KEPT_BYTES = 8 * 2**30
 
 _ADDRESS = re.compile(r"[a-z][a-z0-9+]*(::\w+)*://", re.IGNORECASE)
-_SECRETS = re.compile(r"(?<=://)[^/\s]*@|[?#][^\s'\"]*=[^\s'\"]*")
+_SECRETS = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]+:(?!\d+/)\S*)@|[?#][^\s'\"]*=[^\s'\"]*")
 """A user and a password, or parameters such as a token or a signature."""
 _BYTES_BETWEEN_TRIMS = 2**28
 

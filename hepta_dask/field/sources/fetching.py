@@ -122,7 +122,8 @@ class _StrictStore(WrapperStore[Any]):
         if fill != 0 and not np.isnan(fill):
             return True
         if (axis := await self._time_axis(array)) is None:
-            return False
+            titles = f"{path} {array.attrs.get('standard_name')} {array.attrs.get('units')}"
+            return self._remote and bool(np.isnan(fill) and re.search("mask|degrees?_", titles))
         own = list(re.finditer(r"\d+", chunk["numbers"]))[axis]
         start, stop = (chunk.start("numbers") + at for at in own.span())
         place, step = f"{chunk.string[:start]}{{}}{chunk.string[stop:]}", numbers[axis]

@@ -50,6 +50,9 @@ def _precedence(group: xr.Dataset) -> tuple[bool, bool]:
 def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
     """Rename what is known with other values: u_tropopause beside u, or step_2 beside step."""
     quantity, names = _quantity(group), {}
+    sizes = {name: size for variable in known.values() for name, size in variable.sizes.items()}
+    bare = (it for it in group.sizes.items() if it[0] not in group.variables)
+    group = group.rename_dims({it: f"{it}_{n}" for it, n in bare if sizes.get(it, n) != n})
     labels = [str(name) for name in group.variables if name != quantity]
     for name in sorted(labels, key=lambda it: it not in group.dims):
         for candidate in chain([name], (f"{name}_{number}" for number in count(2))):
