@@ -331,7 +331,14 @@ class Field:
             raise InputError("Vertical axes cannot be extended. Start a new run for later dates.")
         sources, datasets = list_sources(inputs, self.datasets)
         guesses = namesakes(self.sources(range(len(self.axis))), set(sources) - set(datasets))
-        found = self.restamped(confirmed(self.index, self.schemas, guesses))
+        copies = confirmed(self.index, self.schemas, guesses)
+        if 2 * len(copies) < len(guesses) > 1:
+            other = min(guesses.keys() - copies.keys())
+            raise InputError(
+                f"{guesses[other]} is not a copy of {other}, which the run was made from, and nor "
+                "are most of the files beside it. If they continue the run, name only the new ones."
+            )
+        found = self.restamped(copies)
         if prefer:
             found = replace(found, clock=found.clock._replace(prefer=prefer))
         notes = list(self.decisions)

@@ -31,7 +31,12 @@ def requested(inputs: Any, settings: Settings, workers: Workers) -> Job:
 
 def changed(change: Change, workers: Workers) -> Job:
     """Store the folder's plan again, after a change."""
-    return _stored(change(Job.load(workers.folder)), workers)
+    before = Job.load(workers.folder)
+    job, known = change(before), before.field().notes
+    for note in job.field().notes:
+        if note.warning and note not in known:
+            workers.reporter.warn(note.advice)
+    return _stored(job, workers)
 
 
 def extending(inputs: Any, prefer: str | None = None) -> Change:

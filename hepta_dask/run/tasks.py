@@ -47,7 +47,10 @@ def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: 
         with sharing_chunks(RunFolder(results.folder).chunks):
             results.run(task)
     except Exception as error:
-        raise TaskError(failure_of(task, error)) from None
+        failure = failure_of(task, error)
+    else:
+        return
+    raise TaskError(failure)  # Outside the handler, since Dask would pickle the error behind it.
 
 
 def count_starts(results: TaskResults, task: Task) -> int:

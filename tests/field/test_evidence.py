@@ -7,7 +7,7 @@ import xarray as xr
 from hepta_dask.errors import InputError
 from hepta_dask.field import open_scalar
 from hepta_dask.field.describe import dimensions, producers
-from hepta_dask.field.describe.description import cell_methods
+from hepta_dask.field.describe.names import cell_methods
 from hepta_dask.field.notes import Evidence
 from hepta_dask.field.sources.datasets import wrap_dataset
 from tests.field import sigma
@@ -231,6 +231,15 @@ def test_projection_that_the_user_gives_outranks_stored_positions():
     assert not opened(both, grid_mapping="none").grid.geographic
 
 
+def test_linked_projection_outranks_positions_of_something_else():
+    linked = with_velocity(POLAR, np.copy, grid_mapping="crs")
+    linked = linked.assign_coords({it: linked[it].assign_attrs(axis=it.upper()) for it in "xy"})
+    stations = {
+        f"{it}_station": (("y", "x"), PLACES[it].values, PLACES[it].attrs) for it in ("lon", "lat")
+    }
+    assert_reads_as(opened(linked.assign(stations)), POLAR)
+
+
 def test_user_says_which_way_components_are_positive():
     found = cube(opened(CLEAN, positive="west-north"))
     np.testing.assert_array_equal(found, cube(opened(CLEAN)) * np.reshape([-1, 1], (2, 1, 1)))
@@ -242,7 +251,7 @@ def test_user_says_which_way_components_are_positive():
         ("depth: point time: mean", {"depth": "point", "time": "mean"}),
         ("area: time: mean where sea", {"area": "mean", "time": "mean"}),
         ("time: mean (comment: from time: point values)", {"time": "mean"}),
-        ("time: minimum within days time: mean over days", {"time": "minimum"}),
+        ("time: median within days time: mean over days", {"time": "median"}),
         ("lat:lon:mean Time:point", {"lat": "mean", "lon": "mean", "time": "point"}),
     ],
 )
@@ -407,6 +416,7 @@ BYSTANDERS = {
     ),
     "flow at the floor": SURFACE.merge(declared(OTHER, "{}_sea_water_velocity_at_sea_floor")),
     "baroclinic flow": SURFACE.merge(declared(OTHER, "baroclinic_{}_sea_water_velocity")),
+    "a spread": SURFACE.merge(with_velocity(OTHER, np.abs, cell_methods="time: variance")),
     "clouds as tmask": CLEAN.assign(tmask=(MAP, LAND, {"standard_name": "cloud_binary_mask"})),
     "land as wet": CLEAN.fillna(1).assign(wet=(MAP, LAND, {"standard_name": "land_binary_mask"})),
 }

@@ -186,7 +186,7 @@ def test_failed_read_from_opendap_is_tried_again_and_is_then_an_error(fault, ope
         cube(field)
 
 
-def write_grib(path, dataset, steps, others=()):
+def write_grib(path, dataset, steps, others=(), **changes):
     """Write winds at 10 m, and copies of them on any `others` levels of pressure."""
     import eccodes
 
@@ -212,7 +212,7 @@ def write_grib(path, dataset, steps, others=()):
                         "bitmapPresent": 1,
                     }
                     keys |= {"typeOfLevel": "isobaricInhPa", "level": level} if level else {}
-                    for key, value in keys.items():
+                    for key, value in (keys | changes).items():
                         eccodes.codes_set(message, key, value)
                     values = dataset[name].values[step, ::-1] * (level or 100) / 100
                     eccodes.codes_set_values(message, np.nan_to_num(values, nan=9999).ravel())
@@ -240,6 +240,38 @@ def test_grib_file_that_is_cut_short_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-500])
     with pytest.raises(ReadError, match="the GRIB file cannot be read"):
         opened(path)
+
+
+@pytest.mark.parametrize(
+    ("steps", "changes", "message"),
+    [
+        ([1], {"iScansNegatively": 1}, "from the east"),
+        ([1], {"jPointsAreConsecutive": 1}, "by column"),
+        (
+            [1],
+            {"latitudeOfFirstGridPointInDegrees": 70, "latitudeOfLastGridPointInDegrees": 15},
+            "more than one grid",
+        ),
+        ([1], {"step": 0}, "other values for one time"),
+    ],
+)
+def test_grib_file_that_cfgrib_would_misread_is_refused(steps, changes, message, tmp_path):
+    parts = (
+        write_grib(tmp_path / "a", SERIES, [0]),
+        write_grib(tmp_path / "b", SERIES, steps, **changes),
+    )
+    (tmp_path / "both.grib").write_bytes(b"".join(it.read_bytes() for it in parts))
+    with pytest.raises(ReadError, match=message):
+        opened(tmp_path / "both.grib")
+
+
+@pytest.mark.slow
+def test_worker_reports_a_server_that_fails(server, tmp_path):
+    stored(SERIES, tmp_path / "a.zarr", (1, 12, 36))
+    server.faults["/a.zarr/uo/c/5/0/0"] = 503
+    with pytest.raises(hepta.IncompleteRunError, match=r"cannot be fetched.*download") as failure:
+        hepta.track(f"{server.url}/a.zarr", tmp_path / "run", workers=1)
+    assert "Traceback" not in str(failure.value)
 
 
 def test_lacking_library_is_named_with_its_extra(tmp_path, monkeypatch):

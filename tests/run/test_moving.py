@@ -82,6 +82,9 @@ def test_run_beside_another_experiment_never_reads_it(move, shared_days, origina
     if original == "deleted":
         shutil.rmtree(tmp_path / "a")
     assert_is_the_whole(hepta.rerun(tmp_path / "b" / "run"))
+    if not shared_days:
+        with pytest.raises(hepta.InputError, match="is not a copy of"):
+            hepta.extend(tmp_path / "b" / "run", tmp_path / "b" / "data")
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

@@ -23,7 +23,7 @@ from hepta_dask.field.describe.projections import GridMapping, find_grid_mapping
 from hepta_dask.field.notes import Evidence, Note, choice
 from hepta_dask.field.recipe import SCALAR, Dimensions, Part
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.field.sources.base import Container, Selection, StoredVariable, check_declared_size
+from hepta_dask.field.sources.base import Container, Selection, StoredVariable, check_readable
 from hepta_dask.field.sources.packing import range_cuts_data, read_values, si_factor
 
 REVERSED = "is said to be positive westward or southward, so its sign is reversed"
@@ -55,7 +55,7 @@ def describe(
 ) -> Description:
     """Follow the links from a variable to its dimensions, coordinates, projection and levels."""
     variable = container.variables[name]
-    check_declared_size(variable)
+    check_readable(variable)
     dimensions = dimensions or find_dimensions(container, variable, settings)
     return Description(
         container,
@@ -108,8 +108,10 @@ def _find_coordinates(
             found.append(Coordinates(x, y))
     if len(found) == 2 and settings.grid_mapping and found[1].x.units not in ("", "1"):
         return found[1]
-    if len(found) == 2 and is_linked(found[1]) and not all(it.units for it in found[0]):
-        return found[1] if variable.text("grid_mapping") else found[0]
+    if len(found) == 2 and variable.text("grid_mapping") and is_linked(found[1]):
+        name = found[0].x.name.lower()
+        is_usual = name in (*usual, "lon", "longitude", "nav_lon") and found[0].x.units
+        return found[0] if is_usual or found[0].x.name in listed else found[1]
     return found[0] if found else None
 
 
@@ -126,16 +128,6 @@ def formula_terms(levels: StoredVariable | None) -> dict[str, str]:
     """Map each term of a vertical coordinate's formula to the variable that holds it."""
     formula = levels.text("formula_terms") if levels else ""
     return {term.lower(): name for term, name in re.findall(r"(\w+):\s*(\S+)", formula)}
-
-
-def cell_methods(variable: StoredVariable) -> dict[str, str]:
-    """Map each name in `cell_methods` to its first method: "lat: lon: mean" gives two."""
-    text = re.sub(r"\([^)]*\)", " ", variable.text("cell_methods").lower())
-    methods: dict[str, str] = {}
-    for names, method in re.findall(r"((?:\w+ ?: *)+)(\w+)\b(?! ?:)", text):
-        for name in re.findall(r"\w+", names):
-            methods.setdefault(name, method)
-    return methods
 
 
 def parts_of(

@@ -119,6 +119,7 @@ _NOT_A_COMPONENT = re.compile(
     r"stress|tendency|derivative|square|product|flux|upward|downward|direction|shear|gust| "
 )
 _PART_OF_FLOW = re.compile(r"_due_to_|stokes|ice_|drift|ekman|tid[ae]|bolus|sea_floor")
+_STATISTIC = re.compile(r"deviation|variance|square|^range|absolute|maximum|minimum")
 _OF_SEA = re.compile(r"sea.water|sea.surface|sea.floor|current|ocean|wind.driven")
 _OF_AIR = re.compile(r"wind|\bair[ _]|_air_|atmospher|precipitation|\brain|cloud|geopotential")
 
@@ -137,6 +138,21 @@ def declared_name(variable: StoredVariable) -> str:
     return name if _LIKE_CF.fullmatch(name) and name != variable.name.lower() else ""
 
 
+def cell_methods(variable: StoredVariable) -> dict[str, str]:
+    """Map each name in `cell_methods` to its first method: "lat: lon: mean" gives two."""
+    text = re.sub(r"\([^)]*\)", " ", variable.text("cell_methods").lower())
+    methods: dict[str, str] = {}
+    for names, method in re.findall(r"((?:\w+ ?: *)+)(\w+)\b(?! ?:)", text):
+        for name in re.findall(r"\w+", names):
+            methods.setdefault(name, method)
+    return methods
+
+
+def _is_statistic(variable: StoredVariable) -> bool:
+    """Tell whether its cell methods make a spread or an extreme of its quantity."""
+    return any(map(_STATISTIC.search, cell_methods(variable).values()))
+
+
 def seems_no_flow(variable: StoredVariable) -> bool:
     """Tell whether the name or the long name speaks of an error, a stress or the like."""
     title = variable.text("long_name").lower()
@@ -145,6 +161,8 @@ def seems_no_flow(variable: StoredVariable) -> bool:
 
 def component_of(variable: StoredVariable) -> Component | None:
     """Go by the standard name, then by a model's name, a usual name, and last by prose."""
+    if _is_statistic(variable):
+        return None
     if match := _STANDARD_NAME.fullmatch(variable.standard_name):
         return Component(variable, _ROLES.get(match[1], "v"), _kind(match[0]), Evidence.CF, True)
     declared = declared_name(variable)
@@ -268,6 +286,8 @@ class Height(NamedTuple):
 
 def height_of(variable: StoredVariable) -> Height | None:
     """Go by the standard name, then by a model's name, and last by a usual name."""
+    if _is_statistic(variable):
+        return None
     name, declared = variable.name.lower(), declared_name(variable)
     for kind, (_, standard_names) in _HEIGHTS.items():
         if re.fullmatch(standard_names, variable.standard_name):

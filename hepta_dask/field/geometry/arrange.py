@@ -192,6 +192,9 @@ def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
         if is_map := is_map and not settings.grid_mapping:
             text = f"no projection is given (--grid-mapping gives one), so {text}"
         notes.append(Note("grid", text, warning=is_map))
+    if settings.coriolis:
+        text = f"the Coriolis parameter is {settings.coriolis:g} 1/s everywhere"
+        notes.append(choice("grid", text, Evidence.USER, "--coriolis"))
     if grid.curvilinear and settings.region:
         notes.append(Note("grid", "the region is widened to whole rows and columns of the grid"))
     for length, side in ((settings.smooth, "shorter"), (settings.high_pass, "longer")):

@@ -185,9 +185,9 @@ def _are_copies(index: Index, schemas: Schemas, places: Mapping[int, str], arriv
     picks = np.linspace(0, len(numbers) - 1, min(len(numbers), _MOST_FILES_COMPARED))
     sample = [numbers[int(pick)] for pick in picks]
     others = [it for it in sample if not _is_copy(index, schemas, it, places[it])]
-    return 2 * len(others) < len(sample) and all(
-        _changed_at(places[it]) >= arrived for it in others
-    )
+    has_originals = all(Path(index.stamps[it].source).exists() for it in others)
+    most = len(sample) // 5 if has_originals else (len(sample) - 1) // 2
+    return len(others) <= most and all(_changed_at(places[it]) >= arrived for it in others)
 
 
 def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:

@@ -28,7 +28,7 @@ from hepta_dask.field.series.schema import FileSchema, GridCheck, Schemas, names
 from hepta_dask.field.sources.base import (
     Container,
     StoredVariable,
-    check_declared_size,
+    check_readable,
     digest_of_headers,
     headers_of,
 )
@@ -195,7 +195,7 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
         for role, expected in request.schemas.items():
             if not (variable := container.variables.get(expected.name)):
                 continue
-            check_declared_size(variable)
+            check_readable(variable)
             along = _snapshot_dimensions(container, variable, expected)
             key = expected.time_variable, tuple(along), variable.text("cell_methods")
             if key not in shared:

@@ -16,6 +16,9 @@ from hepta_dask.field.sources.versions import SAMPLED, Stamp, digest
 
 Selection = Mapping[str, int | slice]
 
+UNREADABLE = "hepta_unreadable"
+"""The attribute in which a source says why one of its variables must not be read."""
+
 MOST_ALONG_AXIS = 10_000_000
 MOST_NODES = 500_000_000
 MOST_CHUNK_BYTES = 4 * 2**30
@@ -166,8 +169,10 @@ def stamp_by_samples(container: Container, names: Iterable[str], time: str | Non
     return Stamp(container.source, f"address:{version}", f"{SAMPLED}:{version}", version)
 
 
-def check_declared_size(variable: StoredVariable) -> None:
-    """Refuse a variable with an absurd dimension, or a chunk that is too large to inflate."""
+def check_readable(variable: StoredVariable) -> None:
+    """Refuse a variable that would be misread, has an absurd dimension, or too large a chunk."""
+    if problem := variable.text(UNREADABLE):
+        raise ReadError(variable.source, f"'{variable.name}' {problem}.")
     for dimension, size in variable.sizes.items():
         if size > MOST_ALONG_AXIS:
             raise ReadError(

@@ -1,15 +1,19 @@
 """GRIB files, by way of cfgrib."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import chain, count
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import xarray as xr
 
 from hepta_dask.errors import ReadError
 from hepta_dask.field.sources.addresses import needs_extra
-from hepta_dask.field.sources.base import reading
+from hepta_dask.field.sources.base import UNREADABLE, reading
 from hepta_dask.field.sources.versions import status_of
+
+_PLACE_KEYS = ("dataDate", "dataTime", "stepRange", "stepType", "dataType", "level:float", "number")
 
 
 def open_grib(path: str) -> xr.Dataset:
@@ -21,10 +25,12 @@ def open_grib(path: str) -> xr.Dataset:
 def _scan_messages(path: str, _status: str) -> xr.Dataset:
     """The result is kept, since the whole file is read to find its messages."""
     try:
+        from cfgrib.messages import FileStream
         from cfgrib.xarray_store import open_variable_datasets
     except (ImportError, RuntimeError) as error:  # The latter if ecCodes itself is not found.
         raise needs_extra(path, "grib", error) from error
     with reading(path, "the GRIB file"), TemporaryDirectory() as folder:
+        problems = _misreadings(message for _, message in FileStream(path, errors="raise").items())
         # cfgrib would otherwise leave its index beside the user's file.
         options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
         groups = open_variable_datasets(path, options, decode_cf=False, cache=False)
@@ -32,8 +38,32 @@ def _scan_messages(path: str, _status: str) -> xr.Dataset:
         raise ReadError(path, "this GRIB file holds no message. Replace it with a good copy.")
     variables: dict[str, xr.Variable] = {}
     for group in sorted(groups, key=_precedence):
+        attributes = group[_quantity(group)].attrs
+        if problem := problems.get(
+            (attributes["GRIB_paramId"], attributes.get("GRIB_typeOfLevel"))
+        ):
+            attributes[UNREADABLE] = problem
         variables |= _fitted_in(group, variables)
     return xr.Dataset(variables, attrs=groups[0].attrs)
+
+
+def _misreadings(messages: Iterable[Any]) -> dict[tuple[int, str | None], str]:
+    """Say what cfgrib would misread in silence, for each parameter and kind of level."""
+    problems: dict[tuple[int, str | None], str] = {}
+    grids: dict[object, str] = {}
+    contents: dict[object, str] = {}
+    for message in messages:
+        quantity = message["paramId"], message.get("typeOfLevel")
+        place = quantity, *(str(message.get(key)) for key in _PLACE_KEYS)
+        grid, content = message.get("md5GridSection"), message.get("md5DataSection")
+        is_mirrored = message.get("iScansNegatively") and message["gridType"].startswith("regular")
+        if is_mirrored or message.get("jPointsAreConsecutive"):
+            problems[quantity] = "is stored by column or from the east. Convert it to netCDF first"
+        elif grids.setdefault(quantity, grid) != grid:
+            problems[quantity] = "is on more than one grid. Split the file, as grib_copy does"
+        elif contents.setdefault(place, content) != content:
+            problems[quantity] = "has other values for one time. Split the file, as grib_copy does"
+    return problems
 
 
 def _quantity(group: xr.Dataset) -> str:

@@ -19,7 +19,6 @@ from hepta_dask.field.dates import (
     times_in_name,
     unit_seconds,
 )
-from hepta_dask.field.describe.description import cell_methods
 from hepta_dask.field.describe.dimensions import (
     is_lead,
     is_run_start,
@@ -27,7 +26,7 @@ from hepta_dask.field.describe.dimensions import (
     meaning,
     meaning_of_name,
 )
-from hepta_dask.field.describe.names import declared_name
+from hepta_dask.field.describe.names import cell_methods, declared_name
 from hepta_dask.field.sources.base import Container, StoredVariable
 from hepta_dask.field.sources.packing import read_text, read_values
 from hepta_dask.field.time.periods import (
