@@ -20,7 +20,7 @@ from benchmarks import (
     transport,
     workers,
 )
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
 BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {

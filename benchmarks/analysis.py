@@ -21,9 +21,9 @@ import psutil
 
 import hepta_dask as hepta
 from benchmarks.process import peak_memory
-from hepta_dask.arrays import segment_indices
 from hepta_dask.cli import analysing
-from hepta_dask.results.netcdf import Variable, appending
+from hepta_dask.core.arrays import segment_indices
+from hepta_dask.outputs.netcdf import Variable, appending
 from hepta_dask.samples import fetch
 
 SIZES = ((36, 100_000), (360, 1_000_000))

@@ -17,10 +17,10 @@ import xarray as xr
 import hepta_dask
 from benchmarks import water
 from benchmarks.process import hepta
-from hepta_dask.eddies.snapshot import read_whole
 from hepta_dask.field import InputSettings, open_field
 from hepta_dask.field.units import DAY
-from hepta_dask.results.eddy_format import EddyEvent
+from hepta_dask.outputs.eddy_format import EddyEvent
+from hepta_dask.products.eddies.snapshot import read_whole
 from hepta_dask.samples import fetch
 from workflows.atlas_comparison import run as atlas_comparison
 

@@ -21,8 +21,8 @@ import xarray as xr
 import hepta_dask as hepta
 from benchmarks.selection import write_seasons
 from hepta_dask import plots
+from hepta_dask.api.result import view_of
 from hepta_dask.report import write_report
-from hepta_dask.result import stored
 from hepta_dask.samples import fetch
 
 TRACKS = 1_000_000
@@ -43,7 +43,7 @@ _JOBS: dict[str, Callable[[hepta.Result], object]] = {
 
 def _write(folder: Path, season: hepta.Result, repeats: int) -> None:
     """Each season has later snapshots and events than the one before. Snapshots are daily."""
-    tracks, events = stored(season).dataset("tracks"), stored(season).dataset("events")
+    tracks, events = view_of(season).dataset("tracks"), view_of(season).dataset("events")
     steps = tracks["step"].values
     shifts = np.arange(repeats) * (steps.max() + 1)
     write_seasons(folder, tracks, repeats * len(steps))

@@ -11,7 +11,7 @@ from hepta_dask import samples
 from hepta_dask.field import Field, InputSettings, open_field
 from hepta_dask.kernels.tracks.follower import Frame, Pieces, follow
 from hepta_dask.kernels.tracks.keys import Origin
-from hepta_dask.tracking.plan import tracked_level
+from hepta_dask.products.tracks.plan import tracked_level
 
 DAYS = 41
 REPEATS = 7

@@ -19,13 +19,13 @@ import numpy as np
 from benchmarks.series import global_series
 from hepta_dask import cluster
 from hepta_dask.cluster import Capacity, ClusterSettings
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.engine.graph import Needs
-from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
+from hepta_dask.engine.workspace import Workspace
 from hepta_dask.field.series.scan import indexing_with
-from hepta_dask.reporting import Reporter
 from hepta_dask.run import planning
-from hepta_dask.run.adoption import adopt
+from hepta_dask.run.changes import adopt
 from hepta_dask.run.dispatch import run_on_dask
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
@@ -139,9 +139,9 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
         with indexing_with(index):
             job = planning.request(paths, folder.path, parse_settings({"eddies": eddies}))
         job = adopt(planning.planned(job, Capacity(1, _MEMORY)), folder, _MEMORY, Reporter())
-        results = TaskResults.begin(job.graph, folder.path)
+        results = Workspace.begin(job.graph, folder.path)
         needs = job.graph.remaining(job.graph.needs, set())
-        TaskResults(Job.load(folder).graph, results.scratch)
+        Workspace(Job.load(folder).graph, results.scratch)
         for task in needs:
             _timed(tasks, task, results.run, task)
         for work in job.work.values():
@@ -200,7 +200,7 @@ def _after_indexing(tasks: dict[Task, float], needs: Needs) -> Needs:
     return {task: [] for task in indexing} | {task: it or indexing for task, it in needs.items()}
 
 
-def _scheduler_costs(job: Job, results: TaskResults, needs: Needs) -> tuple[float, float]:
+def _scheduler_costs(job: Job, results: Workspace, needs: Needs) -> tuple[float, float]:
     """CPU time for each task of the graph, and wall time for each when they form one line."""
     order = list(needs)
     line = {task: order[n - 1 : n] for n, task in enumerate(order)}

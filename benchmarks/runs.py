@@ -9,7 +9,7 @@ from benchmarks.process import Sizes, Usage, hepta, hepta_run, sizes_of
 from benchmarks.series import global_series
 from hepta_dask import samples
 from hepta_dask.cluster import ClusterSettings, capacity
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
 

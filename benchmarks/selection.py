@@ -18,8 +18,8 @@ import xarray as xr
 
 import hepta_dask as hepta
 from benchmarks.process import peak_memory
-from hepta_dask.result import stored
-from hepta_dask.results.netcdf import Variable, appending
+from hepta_dask.api.result import view_of
+from hepta_dask.outputs.netcdf import Variable, appending
 from hepta_dask.samples import fetch
 
 OBSERVATIONS = (2_000_000, 20_000_000)
@@ -93,7 +93,7 @@ def _in_new_process(job: str, folder: Path) -> tuple[float, float]:
 
 def measure() -> dict[str, float]:
     """At the larger size, with the growth of memory from the smaller."""
-    season, usages = stored(hepta.track(fetch("mediterranean"))).dataset("tracks"), []
+    season, usages = view_of(hepta.track(fetch("mediterranean"))).dataset("tracks"), []
     for observations in OBSERVATIONS:
         with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as folder:
             write_seasons(Path(folder), season, observations)

@@ -12,8 +12,8 @@ import netCDF4
 import numpy as np
 
 from hepta_dask import samples
-from hepta_dask.arrays import Array
-from hepta_dask.files import replacing
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.files import replacing
 
 VARIABLES = ("ugos", "vgos")
 

@@ -19,16 +19,16 @@ import xarray as xr
 import hepta_dask as hepta
 from benchmarks import process
 from benchmarks.series import global_series
-from hepta_dask.arrays import Floats
-from hepta_dask.categories import Fate, Stability
+from hepta_dask.core.arrays import Floats
+from hepta_dask.core.categories import Fate, Stability
 from hepta_dask.field import Field, InputSettings, open_field
 from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import particles as kernel
+from hepta_dask.products.transport.currents import Currents, release
+from hepta_dask.products.transport.journey import Journey
+from hepta_dask.products.transport.lattice import coordinates
 from hepta_dask.samples import fetch
-from hepta_dask.transport.currents import Currents, release
-from hepta_dask.transport.journey import Journey
-from hepta_dask.transport.lattice import coordinates
 
 DAYS = 30
 TIGHT_CELLS = 0.02

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import pandas as pd
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 
 DAYS = 14

@@ -4,14 +4,13 @@ The names here are the public API. They are imported on first use, so that the c
 the workers start quickly.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hepta_dask._version import __version__
 from hepta_dask.errors import ClusterError, HeptaError, IncompleteRunError, InputError
 
 if TYPE_CHECKING:
-    from hepta_dask.api import (
+    from hepta_dask.api.functions import (
         Result,
         extend,
         find_axes,
@@ -51,7 +50,9 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        return getattr(import_module("hepta_dask.api"), name)
+        from hepta_dask.api import functions
+
+        return getattr(functions, name)
     raise AttributeError(f"module 'hepta_dask' has no attribute '{name}'")
 
 

@@ -1,13 +1,10 @@
 """A small made-up ocean: eddies that drift west past a gap in the data, north of a jet."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
-from hepta_dask.files import replacing
-from hepta_dask.locks import NETCDF_LOCK
+from hepta_dask.core.arrays import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,16 +52,3 @@ def _eddies(day: Floats, y: Floats, x: Floats, random: np.random.Generator) -> F
         distance = np.hypot(x - start_x - drift_x * day, y - start_y - drift_y * day)
         height += amplitude * np.exp(-0.5 * (distance / radius) ** 2 - ((day - peak_day) / 45) ** 2)
     return height
-
-
-def write_ocean(path: Path) -> Path:
-    """Store the ocean, without what lies on Japan. A file that is there is kept, for resuming."""
-    from hepta_dask.plots.shoreline import on_land
-
-    if not path.exists():
-        ocean = make_ocean()
-        lon, lat = np.meshgrid(ocean["lon"], ocean["lat"])
-        ocean["adt"].values[:, on_land(lon.ravel(), lat.ravel()).reshape(lon.shape)] = np.nan
-        with replacing(path) as partial, NETCDF_LOCK:
-            ocean.to_netcdf(partial, encoding={"adt": {"dtype": "f4"}})
-    return path

@@ -1,4 +1,4 @@
-"""Imports run one way, as docs/architecture.md draws them."""
+"""Imports run one way, as docs/architecture.md draws them. Those inside functions count too."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -11,71 +11,85 @@ import hepta_dask
 PACKAGE = Path(hepta_dask.__file__).parent
 
 MAY_IMPORT = {
-    "kernels": set(),
-    "cluster": set(),
-    "field": {"kernels"},
-    "results": {"kernels", "field"},
-    "engine": {"results"},
-    "tracking": {"kernels", "field", "results", "engine"},
-    "eddies": {"kernels", "field", "results", "engine", "tracking"},
-    "transport": {"kernels", "field", "results", "engine", "tracking", "eddies"},
-    "analysis": {"kernels", "field", "results", "cluster"},
-    "result": {"field", "results", "analysis", "transport"},
-    "plots": {"result", "analysis", "kernels", "field", "tracking", "results", "eddies"},
-    "report": {"result", "kernels", "field", "results", "plots"},
-    "run": {"kernels", "field", "results", "engine", "tracking", "eddies", "cluster"},
+    "errors": [],
+    "_version": ["errors"],
+    "core": ["_version"],
+    "samples": ["core"],
+    "demo": ["core"],
+    "kernels": ["core"],
+    "cluster": ["core"],
+    "field": ["kernels"],
+    "outputs": ["field"],
+    "engine": ["outputs"],
+    "products": ["engine"],
+    "analysis": ["outputs", "cluster"],
+    "run": ["products", "cluster", "demo"],
+    "api": ["run", "analysis"],
+    "__init__": ["api"],
+    "plots": ["api"],
+    "report": ["plots"],
+    "cli": ["report", "samples"],
+    "__main__": ["cli"],
 }
-MODULES = {"result", "api"}
-LAYERS = {*MAY_IMPORT, "api", "cli"}
+"""A layer may also import whatever these may."""
+
+INNER_ORDER = {
+    "field": [
+        *("notes", "units", "dates", "settings", "grid", "axis", "locator", "recipe"),
+        *("sources", "describe", "time", "series", "geometry", "read", "probe", "land"),
+        *("extension", "storage", "field", "scalar", "migration", "opening", "__init__"),
+    ],
+    "products": ["__init__", "tracks", "eddies", "transport", "registry"],
+}
+"""Within these layers, each part imports only those before it."""
+
+SOURCES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 
-def imported_by(layer):
-    for source in [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]:
-        for node in ast.walk(ast.parse(source.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+def module_at(dotted):
+    """The module that a dotted name is, or is in. None if that is outside the package."""
+    top, *parts = dotted.split(".")
+    candidates = [(*parts,), (*parts, "__init__"), (*parts[:-1],), (*parts[:-1], "__init__")]
+    return next(it for it in candidates if it in SOURCES) if top == "hepta_dask" else None
+
+
+def imported_by(module):
+    names = []
+    for node in ast.walk(ast.parse(SOURCES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "Imports are absolute."
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return set(filter(None, map(module_at, names))) - {module}
+
+
+GRAPH = {module: imported_by(module) for module in SOURCES}
+
+
+def below(layer):
+    return {layer}.union(*map(below, MAY_IMPORT[layer]))
+
+
+def test_every_module_is_in_a_layer():
+    assert {module[0] for module in SOURCES} == set(MAY_IMPORT)
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
-    used = {parts[1] for parts in imported_by(layer) if parts[0] == "hepta_dask" and parts[1:]}
-    assert used & LAYERS <= MAY_IMPORT[layer] | {layer}
+    allowed = below(layer)
+    for module in (it for it in SOURCES if it[0] == layer):
+        assert not [it for it in GRAPH[module] if it[0] not in allowed], module
 
 
-def test_every_layer_is_placed():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LAYERS - MODULES
+@pytest.mark.parametrize("layer", INNER_ORDER)
+def test_the_parts_of_a_layer_import_one_way(layer):
+    place = INNER_ORDER[layer].index
+    for module in (it for it in SOURCES if it[0] == layer):
+        inner = [it for it in GRAPH[module] if it[0] == layer]
+        assert not [it for it in inner if place(it[1]) > place(module[1])], module
 
 
-FIELD_ORDER = [
-    *("notes", "units", "dates", "settings", "grid", "axis", "locator", "recipe"),
-    *("sources", "describe", "time", "series", "geometry", "read", "probe", "land"),
-    *("extension", "storage", "field", "scalar", "migration", "opening"),
-]
-
-
-def field_imports():
-    """Each module of `field`, with those that it imports anywhere, even for annotations."""
-    names = {
-        ".".join(source.relative_to(PACKAGE / "field").with_suffix("").parts): source
-        for source in (PACKAGE / "field").rglob("[!_]*.py")
-    }
-    graph = {}
-    for name, source in names.items():
-        nodes = ast.walk(ast.parse(source.read_text()))
-        statements = [node for node in nodes if isinstance(node, ast.ImportFrom)]
-        paths = {it.module for it in statements}
-        paths |= {f"{it.module}.{alias.name}" for it in statements for alias in it.names}
-        graph[name] = {path.removeprefix("hepta_dask.field.") for path in paths} & set(names)
-    return graph
-
-
-def test_the_modules_of_field_import_one_way():
-    graph = field_imports()
-    assert "sources.packing" in graph["read.stored"]
-    TopologicalSorter(graph).prepare()  # Raises if there is a cycle.
-    for name, others in graph.items():
-        place = FIELD_ORDER.index(name.partition(".")[0])
-        above = [it for it in others if FIELD_ORDER.index(it.partition(".")[0]) > place]
-        assert not above, name
+def test_no_modules_import_each_other_in_a_cycle():
+    assert ("field", "sources", "packing") in GRAPH["field", "read", "parts"]
+    TopologicalSorter(GRAPH).prepare()  # Raises if there is one.

@@ -12,7 +12,8 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask import keywords, plots, report, signatures
+from hepta_dask import plots, report
+from hepta_dask.api import keywords, signatures
 from hepta_dask.demo import make_ocean
 
 PUBLIC = {
@@ -67,7 +68,7 @@ def test_a_public_function_names_its_parameters_and_its_example_runs(name, names
 
 def test_the_keywords_for_editors_are_those_of_the_settings():
     stored = Path(keywords.__file__).read_text(encoding="utf-8")
-    assert stored == signatures.keywords_source(), "Run `python -m hepta_dask.signatures`."
+    assert stored == signatures.keywords_source(), "Run `python -m hepta_dask.api.signatures`."
     shown = inspect.signature(hepta.track).parameters
     assert keywords.TrackOptions.__annotations__.keys() <= shown.keys()
 

@@ -1,6 +1,6 @@
 """Compile the kernels once, so that the test processes do not all do it at the same time."""
 
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.run.warmup import compile_kernels
 
 if __name__ == "__main__":

@@ -1,30 +1,229 @@
-"""The eddies of a result, as every analysis walks through them."""
+"""The eddies of a result, as every analysis walks through them.
+
+They come in series of whole eddies, filled and smoothed on request, and with their drift.
+"""
 
 import bisect
-import logging
 import math
 import numbers
 from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hepta_dask.analysis.series import DERIVED, Series
 from hepta_dask.analysis.snapshots import Snapshots, in_days
-from hepta_dask.analysis.surface import Geometry
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.analysis.surface import Geometry, shortest
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, segment_indices, starts_of
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
-from hepta_dask.results import ragged
-from hepta_dask.results.domain import Coverage
-from hepta_dask.results.format import OBS, TRAJECTORY
-from hepta_dask.results.lazy import lazy_variable
-from hepta_dask.results.stored import StoredResult
+from hepta_dask.field.units import DAY
+from hepta_dask.kernels.analysis.polygons import Outlines
+from hepta_dask.kernels.analysis.smoothing import smooth
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.domain import Coverage
+from hepta_dask.outputs.format import OBS, TRAJECTORY
+from hepta_dask.outputs.lazy import lazy_variable
+from hepta_dask.outputs.reader import OutputView
 
-logger = logging.getLogger("hepta_dask")
+DERIVED = {
+    "drift_u": ("f4", {"long_name": "eastward velocity of the centre", "units": "m s-1"}),
+    "drift_v": ("f4", {"long_name": "northward velocity of the centre", "units": "m s-1"}),
+    "filled": ("i1", {"long_name": "1 if the row is interpolated, and 0 if it is observed"}),
+}
+"""The type and attributes of the columns that a series adds to those in the file."""
 
 CHUNK_ROWS = 2**15
 """Observations that are held at once. With their contours they take about 25 MB."""
+
+
+class _Filling(NamedTuple):
+    """For each row of the result: the observations round it, and how far it is between them."""
+
+    steps: Integers
+    before: Integers
+    after: Integers
+    fraction: Floats
+
+    @property
+    def nearest(self) -> Integers:
+        return np.where(self.fraction > 0.5, self.after, self.before)
+
+    def interpolate(self, values: Array) -> Array:
+        low = values[..., self.before]
+        return low + self.fraction * (values[..., self.after] - low)
+
+
+class Series:
+    """Columns with a value for each row, each computed when it is first asked for.
+
+    Observations are smoothed first, so that they have the same values with and without filling.
+    """
+
+    def __init__(self, atlas: "Atlas", eddies: slice, rows: slice) -> None:
+        self._atlas, self._eddies, self._rows = atlas, eddies, rows
+        self._variables = atlas.dataset.variables
+        self._columns: dict[str, Array] = {}
+        self._stored_columns: dict[str, Array] = {}
+
+    def __len__(self) -> int:
+        return int(self.sizes.sum())
+
+    def __getitem__(self, name: str) -> Array:
+        """Any variable but the contours. That of an eddy is repeated on each of its rows."""
+        if name not in self._columns:
+            self._columns[name] = self._column(name)
+        return self._columns[name]
+
+    def stored(self, name: str) -> Array:
+        """A variable as it is in the file."""
+        if name not in self._stored_columns:
+            variable = self._variables[name]
+            part = self._eddies if TRAJECTORY in variable.dims else self._rows
+            self._stored_columns[name] = variable[part].values
+        return self._stored_columns[name]
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """The rows of each eddy."""
+        sizes = self.stored("rowsize").astype(np.int64)
+        if not self._atlas.fill:
+            return sizes
+        steps, first = self.stored("step").astype(np.int64), starts_of(sizes)
+        return steps[first + sizes - 1] - steps[first] + 1
+
+    @cached_property
+    def neighbours(self) -> tuple[Integers, Integers]:
+        """The eddy's previous and next row. At its ends, the row itself stands in."""
+        before, after, first = (
+            np.arange(len(self)) - 1,
+            np.arange(len(self)) + 1,
+            starts_of(self.sizes),
+        )
+        before[first] += 1
+        after[first + self.sizes - 1] -= 1
+        return before, after
+
+    @cached_property
+    def days(self) -> Floats:
+        return self._atlas.in_days(self["time"])
+
+    @cached_property
+    def centres(self) -> tuple[Floats, Floats]:
+        """Observed positions keep every bit, unless they are smoothed."""
+        surface = self._atlas.surface
+        x, y = map(self.stored, surface.names)
+        if not (self._atlas.smooth or self._atlas.fill):
+            return x, y
+        found = surface.positions(self._path, like=x)
+        if not self._atlas.smooth:
+            observed = self["filled"] == 0
+            for new, old in zip(found, (x, y), strict=True):
+                new[observed] = old[self._filling.before[observed]]
+        return found
+
+    def contours(self, name: str, rows: Integers) -> Outlines:
+        """The "speed" or "effective" contour of some rows, which ascend.
+
+        Contours are never smoothed. A filled row has the nearest one, moved with the centre.
+        """
+        surface, fill = self._atlas.surface, self._atlas.fill
+        sources = self._filling.nearest[rows] if fill else rows
+        x, y = (self._take(f"{name}_contour_{axis}", sources) for axis in surface.names)
+        if not (fill or self._atlas.smooth):
+            return Outlines(x, y)
+        x, y, (own_x, own_y) = x.copy(), y.copy(), (it[rows, None] for it in self.centres)
+        if fill:
+            made, places = self["filled"][rows] == 1, self._filling
+            step = places.steps[rows[made]] - self.stored("step")[sources[made]]
+            origins = (it[rows[made] - step, None] for it in self.centres)
+            offsets = surface.offsets(x[made], y[made], *origins)
+            x[made], y[made] = surface.displaced(own_x[made], own_y[made], *offsets)
+        for values, centre, period in zip((x, y), (own_x, own_y), surface.periods, strict=True):
+            away = values[:, :1] - centre
+            values -= away - shortest(away, period)
+        return Outlines(x, y)
+
+    def _take(self, name: str, rows: Integers) -> Array:
+        """The rows of a variable. A range is read whole, since picking from a file is slow."""
+        first, stop = (rows[0], rows[-1] + 1) if len(rows) else (0, 0)
+        values = self._variables[name][self._rows.start + first : self._rows.start + stop].values
+        every_row = len(rows) == len(values) and not self._atlas.fill
+        return np.ascontiguousarray(
+            values if every_row else values.take(rows - first, 0), np.float32
+        )
+
+    def _column(self, name: str) -> Array:
+        atlas = self._atlas
+        if name in atlas.surface.names:
+            return self.centres[atlas.surface.names.index(name)]
+        if name in ("drift_u", "drift_v"):
+            return self._drift[name == "drift_v"]
+        if name == "filled":
+            return (self._filling.fraction > 0 if atlas.fill else self._marked).astype(np.int8)
+        values = self.stored(name)
+        if TRAJECTORY in self._variables[name].dims:
+            return np.repeat(values, self.sizes)
+        is_angle = str(self._variables[name].attrs.get("units")).startswith(("degree", "radian"))
+        measured = values.dtype.kind == "f" and values.ndim == 1 and name != "time" and not is_angle
+        if atlas.smooth and measured:
+            values = self._smoothed(values, bounded=True).astype(values.dtype)
+        if not atlas.fill:
+            return values
+        filling = self._filling
+        if measured:
+            return filling.interpolate(values).astype(values.dtype)
+        if name == "step":
+            return filling.steps.astype(values.dtype)
+        if name == "time":
+            return np.where(self["filled"], atlas.time_of(filling.steps), values[filling.before])
+        nearest = values[filling.nearest]
+        return np.where(self["filled"], -1, nearest) if name.endswith("_id") else nearest
+
+    @cached_property
+    def _marked(self) -> Booleans:
+        """The rows that an imported atlas had interpolated itself."""
+        if "filled" in self._variables:
+            return self.stored("filled") != 0
+        return np.zeros(self._rows.stop - self._rows.start, bool)
+
+    @cached_property
+    def _filling(self) -> _Filling:
+        sizes, steps = self.stored("rowsize"), self.stored("step").astype(np.int64)
+        observed, last = ~self._marked, np.zeros(len(steps), bool)
+        observed[starts_of(sizes)] = last[np.cumsum(sizes) - 1] = True
+        rows = np.flatnonzero(observed | last)
+        following = np.where(last[rows], rows, np.roll(rows, -1))
+        spans = np.maximum(steps[following] - steps[rows], 1)
+        before, skipped = np.repeat(rows, spans), segment_indices(np.zeros_like(spans), spans)
+        after, own = np.where(skipped, np.repeat(following, spans), before), steps[before] + skipped
+        start, now, end = map(self._atlas.time_of, (steps[before], own, steps[after]))
+        return _Filling(own, before, after, (now - start) / np.where(skipped, end - start, 1.0))
+
+    @cached_property
+    def _path(self) -> Floats:
+        surface = self._atlas.surface
+        path = surface.embed(*map(self.stored, surface.names))
+        if self._atlas.smooth:
+            path = np.array([self._smoothed(values, bounded=False) for values in path])
+        return self._filling.interpolate(path) if self._atlas.fill else path
+
+    @cached_property
+    def _drift(self) -> list[Array]:
+        """From the previous row to the next. It is NaN for an eddy that is seen once."""
+        (before, after), path = self.neighbours, self._path
+        with np.errstate(invalid="ignore", divide="ignore"):
+            seconds = (self.days[after] - self.days[before]) * DAY
+            way = self._atlas.surface.components(path.take(after, 1) - path.take(before, 1), path)
+            return [(metres / seconds).astype(np.float32) for metres in way]
+
+    def _smoothed(self, values: Array, bounded: bool) -> Floats:
+        days, sizes = self._atlas.in_days(self.stored("time")), self.stored("rowsize")
+        width = float(self._atlas.smooth or 0.0)
+        return smooth(
+            days.astype(float), values.astype(float), sizes.astype(np.int64), width, bounded
+        )
 
 
 class Atlas:
@@ -32,7 +231,7 @@ class Atlas:
 
     def __init__(
         self,
-        stored: StoredResult,
+        stored: OutputView,
         fill: bool = False,
         smooth: float | None = None,
         eddies: xr.Dataset | None = None,

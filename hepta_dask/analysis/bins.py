@@ -8,10 +8,10 @@ import numpy as np
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.surface import CIRCLE, Geometry
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.kernels.geometry import EARTH_RADIUS
-from hepta_dask.results.footprint import degrees_met, longitude_range
+from hepta_dask.outputs.footprint import degrees_met, longitude_range
 
 Extent = tuple[float, float, float, float]
 

@@ -4,7 +4,6 @@ The points are sorted by time and place on disk, the eddies pass by once, and wh
 regrouped by the points' order. So time is linear in both, and memory is bounded.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,17 +12,15 @@ import numpy as np
 import pandas as pd
 
 from hepta_dask.analysis import point_index
-from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.atlas import Atlas, Series
 from hepta_dask.analysis.point_index import POINT, SortedPoints
 from hepta_dask.analysis.points.base import Points
-from hepta_dask.analysis.series import Series
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.arrays import Array, Integers, Records, starts_of
+from hepta_dask.core.arrays import Array, Integers, Records, starts_of
+from hepta_dask.core.reporting import logger
+from hepta_dask.core.wording import counted
 from hepta_dask.kernels.analysis.search import Centres, ContourPair, find_inside
-from hepta_dask.results.domain import Coverage
-from hepta_dask.wording import counted
-
-logger = logging.getLogger("hepta_dask")
+from hepta_dask.outputs.domain import Coverage
 
 MAPPED_POINTS = 2**19
 """Eddies meet the snapshots of about so many points at a time, since each takes memory."""

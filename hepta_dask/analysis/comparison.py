@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.analysis.surface import Geometry
-from hepta_dask.arrays import Array, Floats, Integers, Records, batches_of
+from hepta_dask.core.arrays import Array, Floats, Integers, Records, batches_of
 from hepta_dask.errors import InputError
 
 LONG = 30

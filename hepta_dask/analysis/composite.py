@@ -1,6 +1,5 @@
 """The mean picture of a gridded scalar round eddies, and its value in each of them."""
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,15 +14,14 @@ from hepta_dask.analysis.sampler import MEASURES, SURROUNDINGS, Moments, Sampler
 from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.analysis.tasks import Workplace, in_order
-from hepta_dask.arrays import Integers, Records
+from hepta_dask.core.arrays import Integers, Records
+from hepta_dask.core.locks import NETCDF_LOCK
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.field.scalar import Scalar
-from hepta_dask.locks import NETCDF_LOCK
-from hepta_dask.results.eddy_format import VERTEX
-from hepta_dask.results.format import OBS, column
-from hepta_dask.results.netcdf import Variable, creating, opened_to_write
-
-logger = logging.getLogger("hepta_dask")
+from hepta_dask.outputs.eddy_format import VERTEX
+from hepta_dask.outputs.format import OBS, column
+from hepta_dask.outputs.netcdf import Variable, creating, opened_to_write
 
 TASK_ROWS = 4096
 _SECONDS_A_SAMPLE = 2e-7

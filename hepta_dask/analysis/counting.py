@@ -7,7 +7,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.atlas import Atlas, Series
 from hepta_dask.analysis.bins import Bins, bins_for
 from hepta_dask.analysis.products import (
     POLARITIES,
@@ -15,10 +15,9 @@ from hepta_dask.analysis.products import (
     polarity_layer,
     product_notes,
 )
-from hepta_dask.analysis.series import Series
 from hepta_dask.analysis.sightings import Sightings, count_sightings
-from hepta_dask.arrays import Array, Booleans, Integers, starts_of
-from hepta_dask.categories import UNSEEN
+from hepta_dask.core.arrays import Array, Booleans, Integers, starts_of
+from hepta_dask.core.categories import UNSEEN
 from hepta_dask.errors import InputError
 from hepta_dask.field.dates import DEFAULT_UNITS
 from hepta_dask.kernels.analysis.cover import add_cover

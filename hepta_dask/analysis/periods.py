@@ -4,7 +4,6 @@ The evidence is taken in this order: the user's options, CF bounds, the attribut
 dates in a file's name, and last the stamps themselves. A moment in no map's period has no map.
 """
 
-import logging
 from typing import Any, NamedTuple
 
 import cftime
@@ -12,13 +11,12 @@ import numpy as np
 
 from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.snapshots import SLACK, Snapshots
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.field.dates import DEFAULT_UNITS, calendar_family
 from hepta_dask.field.scalar import Scalar
 from hepta_dask.field.units import DAY, duration_seconds, duration_text
-
-logger = logging.getLogger("hepta_dask")
 
 _SEASON, _YEAR = 93, 366
 _MONTH = 365.25 / 12

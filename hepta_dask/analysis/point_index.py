@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.arrays import Records
-from hepta_dask.files import explaining_full_disk
+from hepta_dask.core.arrays import Records
+from hepta_dask.core.files import explaining_full_disk
 from hepta_dask.kernels.analysis.polygons import Bounds
 from hepta_dask.kernels.analysis.search import PointIndex
 

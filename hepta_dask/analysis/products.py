@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hepta_dask._version import __version__
-from hepta_dask.arrays import Array, Integers
-from hepta_dask.categories import Polarity
+from hepta_dask.core.arrays import Array, Integers
+from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import InputError
-from hepta_dask.results.exports import destination
-from hepta_dask.results.stored import StoredResult
+from hepta_dask.outputs.exports import destination
+from hepta_dask.outputs.reader import OutputView
 
 if TYPE_CHECKING:
     from hepta_dask.analysis.atlas import Atlas
@@ -38,7 +38,7 @@ def product_notes(title: str, atlas: "Atlas") -> dict[str, Any]:
 
 @contextmanager
 def writing(
-    stored: StoredResult, output: str | Path, endings: tuple[str, ...], overwrite: bool
+    stored: OutputView, output: str | Path, endings: tuple[str, ...], overwrite: bool
 ) -> Iterator[Path]:
     """A draft that becomes `output` on success. The rules are those of an export."""
     path = Path(output).expanduser()

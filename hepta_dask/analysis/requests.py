@@ -18,20 +18,20 @@ from hepta_dask.analysis.settings import (
     CompositeSettings,
     PointSettings,
 )
+from hepta_dask.core.reporting import Reporter, default_reporter, logger
+from hepta_dask.core.yamlfile import Model, refuse_unknown_keys, validated
 from hepta_dask.errors import InputError
-from hepta_dask.reporting import Reporter, default_reporter
-from hepta_dask.yamlfile import Model, refuse_unknown_keys, validated
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from hepta_dask.analysis.points.base import Answers, Points
 
-logger = logging.getLogger("hepta_dask")
 
-
-def answer(atlas: Atlas, given: Any, options: Mapping[str, Any]) -> "tuple[Points, Answers]":
-    """Some points, and which eddies they are in. The work is done as the answers are taken."""
+def colocate_points(
+    atlas: Atlas, given: Any, options: Mapping[str, Any]
+) -> "tuple[Points, Answers]":
+    """Open the points, and return them with a lazy stream of the eddies that hold each batch."""
     from hepta_dask.analysis.colocation import colocate
     from hepta_dask.analysis.points import open_points
 

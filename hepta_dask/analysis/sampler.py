@@ -9,7 +9,7 @@ import numpy as np
 from hepta_dask.analysis.products import POLARITIES, polarity_layer
 from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.surface import Geometry, shortest
-from hepta_dask.arrays import Array, Booleans, Floats, Records
+from hepta_dask.core.arrays import Array, Booleans, Floats, Records
 from hepta_dask.field.locator import Locator
 from hepta_dask.field.scalar import Scalar
 from hepta_dask.kernels.analysis.polygons import Outlines, inside_each

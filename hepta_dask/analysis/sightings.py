@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.analysis.bins import Bins
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.kernels.analysis.cover import Gaps
-from hepta_dask.results.domain import Coverage
+from hepta_dask.outputs.domain import Coverage
 
 _PROBES = 1_000_000
 """About so many places, over all the bins, stand for their areas."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.core.arrays import Booleans, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.dates import DEFAULT_UNITS, Times, calendar_family, convert

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers, Records, batches_of
-from hepta_dask.files import explaining_full_disk
+from hepta_dask.core.arrays import Array, Integers, Records, batches_of
+from hepta_dask.core.files import explaining_full_disk
 
 _IN_MEMORY = 2**23
 """Bytes. Beyond this, records go to a file that has no name, and so is never left behind."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.analysis.polygons import Topology
 from hepta_dask.kernels.geometry import EARTH_RADIUS

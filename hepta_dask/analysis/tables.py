@@ -8,15 +8,15 @@ import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.errors import InputError
-from hepta_dask.results import period, ragged
-from hepta_dask.results.exports.columns import categories
-from hepta_dask.results.format import EVENTS, OBS, TRAJECTORY
-from hepta_dask.results.stored import StoredResult
+from hepta_dask.outputs import period, ragged
+from hepta_dask.outputs.exports.columns import categories
+from hepta_dask.outputs.format import EVENTS, OBS, TRAJECTORY
+from hepta_dask.outputs.reader import OutputView
 
 _TABLES = ("eddies", "tracks", "axes", "events", "eddy_events")
 
 
-def completed(stored: StoredResult, name: str, fill: bool, smooth: float | None) -> xr.Dataset:
+def completed(stored: OutputView, name: str, fill: bool, smooth: float | None) -> xr.Dataset:
     """A stored dataset, filled and smoothed if that is asked for."""
     if not fill and smooth is None:
         return stored.dataset(name)
@@ -26,7 +26,7 @@ def completed(stored: StoredResult, name: str, fill: bool, smooth: float | None)
 
 
 def observations(
-    stored: StoredResult, name: str, time: Any, fill: bool, smooth: float | None
+    stored: OutputView, name: str, time: Any, fill: bool, smooth: float | None
 ) -> pd.DataFrame:
     """A row for each observation or event, or for those of one snapshot."""
     if name not in _TABLES:
@@ -55,9 +55,7 @@ def observations(
     return pd.concat([it for it in tables if len(it)] or tables, ignore_index=True)
 
 
-def one_eddy(
-    stored: StoredResult, eddy: xr.Dataset, fill: bool, smooth: float | None
-) -> xr.Dataset:
+def one_eddy(stored: OutputView, eddy: xr.Dataset, fill: bool, smooth: float | None) -> xr.Dataset:
     """The whole series of an eddy whose own variables are scalars."""
     own = {name: it.set_dims(TRAJECTORY) for name, it in eddy.variables.items() if not it.ndim}
     whole = Atlas(stored.whole, fill, smooth, eddy.assign(own)).completed().isel({TRAJECTORY: 0})

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.errors import ClusterError
-from hepta_dask.reporting import Reporter
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -14,7 +14,7 @@ import typer
 from hepta_dask._version import __version__
 from hepta_dask.cli.brief_help import BriefCommand
 from hepta_dask.errors import HeptaError
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
 
 _COMMANDS = {
     "Try it": {

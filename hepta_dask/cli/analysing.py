@@ -21,11 +21,12 @@ from hepta_dask.analysis.settings import (
 )
 from hepta_dask.cli.options import Fill, Inputs, Overwrite, Run, Smooth, with_options
 from hepta_dask.cluster.settings import ClusterSettings
+from hepta_dask.core.reporting import logger
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.results.criteria import Criteria
+from hepta_dask.outputs.criteria import Criteria
 
 if TYPE_CHECKING:
-    from hepta_dask.result import Result
+    from hepta_dask.api.result import Result
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 _SCALAR_FIELDS: dict[str, Any] = {
@@ -66,11 +67,11 @@ def census(
 ) -> None:
     """Map how often eddies are seen, how large they are, and where they are born and die."""
     from hepta_dask.analysis.products import writing
-    from hepta_dask.result import stored
+    from hepta_dask.api.result import view_of
 
     with (
         _selected(run, criteria) as result,
-        writing(stored(result), output, (".nc",), overwrite) as draft,
+        writing(view_of(result), output, (".nc",), overwrite) as draft,
         _drawing(result, figure, overwrite) as picture,
     ):
         maps = result.census(bin, by, fill=fill, smooth=smooth)
@@ -103,7 +104,7 @@ def colocate(
     from hepta_dask.analysis.atlas import Atlas
     from hepta_dask.analysis.points.writing import ENDINGS, write_points
     from hepta_dask.analysis.products import writing
-    from hepta_dask.result import stored
+    from hepta_dask.api.result import view_of
 
     zones: Counter[str] = Counter()
 
@@ -115,9 +116,11 @@ def colocate(
     requests.refuse_to_replace(points, output)
     with (
         _selected(run, options) as result,
-        writing(stored(result), output, ENDINGS, overwrite) as draft,
+        writing(view_of(result), output, ENDINGS, overwrite) as draft,
     ):
-        source, answers = requests.answer(Atlas(stored(result), fill, smooth), points, options)
+        source, answers = requests.colocate_points(
+            Atlas(view_of(result), fill, smooth), points, options
+        )
         write_points(source, map(counted, answers), draft)
     typer.echo(
         f"Wrote {zones['all']:,} points to {output}: {zones['core']:,} in a core, "
@@ -142,14 +145,15 @@ def composite(
     **options: Any,
 ) -> None:
     """Average a gridded scalar, such as temperature or chlorophyll, round the eddies."""
-    from hepta_dask import analysis
+    from hepta_dask.analysis.atlas import Atlas
+    from hepta_dask.analysis.requests import composite_of
+    from hepta_dask.api.result import view_of
     from hepta_dask.cli.console import ConsoleReporter
-    from hepta_dask.result import stored
 
     with _selected(run, options) as result, _drawing(result, figure, overwrite) as picture:
-        atlas, reporter = analysis.Atlas(stored(result), fill, smooth), ConsoleReporter()
+        atlas, reporter = Atlas(view_of(result), fill, smooth), ConsoleReporter()
         with nullcontext() if reporter.bars.disable else reporter.bars:
-            found = analysis.composite_of(
+            found = composite_of(
                 atlas, inputs, variable, output, overwrite, None, options, reporter
             )
         with found:
@@ -167,7 +171,7 @@ def import_(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="A new folder.")],
 ) -> None:
     """Turn an atlas of py-eddy-tracker or AVISO into a result that has eddies only."""
-    from hepta_dask.api import import_atlas
+    from hepta_dask.api.functions import import_atlas
 
     with _messages(), import_atlas(atlas, output) as result:
         sizes = result.eddies.sizes
@@ -191,13 +195,13 @@ def compare(
 ) -> None:
     """Score the eddies of a run against another's. Both are selected from, but by id only RUN."""
     from hepta_dask.analysis.products import writing
-    from hepta_dask.result import stored
+    from hepta_dask.api.result import view_of
 
     shared = {name: value for name, value in criteria.items() if not name.endswith("_id")}
     with (
         _selected(run, criteria) as ours,
         _selected(other, shared) as theirs,
-        writing(stored(ours), output, (".csv",), overwrite) if output else nullcontext() as draft,
+        writing(view_of(ours), output, (".csv",), overwrite) if output else nullcontext() as draft,
     ):
         scores, pairs = ours.compare(theirs)
         if draft:
@@ -217,7 +221,7 @@ def compare(
 @contextmanager
 def _selected(run: Path, options: dict[str, Any]) -> "Iterator[Result]":
     """The run, narrowed by the criteria, which are taken out of the options."""
-    from hepta_dask.api import open_run
+    from hepta_dask.api.functions import open_run
 
     criteria = {name: options.pop(name) for name in Criteria.model_fields if name in options}
     with _messages(), open_run(run) as result:
@@ -233,10 +237,10 @@ def _drawing(result: "Result", figure: Path | None, overwrite: bool) -> Iterator
     import matplotlib
 
     from hepta_dask.analysis.products import writing
-    from hepta_dask.result import stored
+    from hepta_dask.api.result import view_of
 
     matplotlib.use("agg")
-    with writing(stored(result), figure, _PICTURES, overwrite) as draft:
+    with writing(view_of(result), figure, _PICTURES, overwrite) as draft:
         yield draft
 
 
@@ -249,7 +253,6 @@ class _Printer(logging.Handler):
 @contextmanager
 def _messages() -> Iterator[None]:
     """Print what the analyses log."""
-    logger = logging.getLogger("hepta_dask")
     before = logger.handlers, logger.level
     logger.handlers = [_Printer()]
     logger.setLevel(logging.INFO)

@@ -15,8 +15,8 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from hepta_dask.products import PRODUCTS
-from hepta_dask.reporting import Reporter
+from hepta_dask.core.reporting import Reporter
+from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.rerun_options import rerun_command
 from hepta_dask.run.status import read_status

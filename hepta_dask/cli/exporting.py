@@ -2,14 +2,20 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
 from hepta_dask.cli.options import Fill, Overwrite, Run, Smooth, with_options
 from hepta_dask.errors import InputError
-from hepta_dask.results.criteria import Criteria
-from hepta_dask.results.exports import DatasetName, FormatName, choose_dataset
+from hepta_dask.outputs.criteria import Criteria
+from hepta_dask.outputs.exports import FormatName, choose_dataset
+from hepta_dask.products.registry import DATASETS
+
+if TYPE_CHECKING:
+    DatasetName = str
+else:  # typer lists the choices of a Literal.
+    DatasetName = Literal[tuple(name for name, it in DATASETS.items() if it.kind.is_table)]
 
 _FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf. By default, from PATH."
 _DATASET = "What to export. By default tracks (or axes), and eddies for pet, --fill and --smooth."
@@ -36,10 +42,10 @@ def export(
     **options: Any,
 ) -> None:
     """Write a run, or a selection from it, in the format of another tool."""
-    from hepta_dask.api import open_run
+    from hepta_dask.api.functions import open_run
+    from hepta_dask.api.result import view_of
     from hepta_dask.cli.console import make_console
-    from hepta_dask.result import stored
-    from hepta_dask.results.ragged import length
+    from hepta_dask.outputs.ragged import length
 
     format = format or _ENDINGS.get(output.suffix.lower())
     if format is None:
@@ -49,8 +55,8 @@ def export(
         paths = result.export(
             format, output, dataset=dataset, overwrite=overwrite, fill=fill, smooth=smooth
         )
-        name = choose_dataset(format, dataset, stored(result).names)
-        count, total = (length(it.dataset(name)) for it in (stored(result), stored(result).whole))
+        name = choose_dataset(format, dataset, view_of(result).main, DATASETS)
+        count, total = (length(it.dataset(name)) for it in (view_of(result), view_of(result).whole))
         unasked = dataset is None and name == "tracks" and "eddies" in result
     messages = [str(note.message) for note in notes]
     if total and not count:

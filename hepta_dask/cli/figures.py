@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hepta_dask.cli.options import Run, with_options
+from hepta_dask.core.files import replacing
 from hepta_dask.errors import InputError
-from hepta_dask.files import replacing
-from hepta_dask.results.criteria import Criteria
+from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.run.folder import RunFolder
 
 if TYPE_CHECKING:
-    from hepta_dask.result import Result
+    from hepta_dask.api.result import Result
 
 
 class Figure(StrEnum):
@@ -108,7 +108,7 @@ def plot(
     import matplotlib
 
     matplotlib.use("agg")
-    from hepta_dask.api import open_run
+    from hepta_dask.api.functions import open_run
 
     given = {"time": time, "step": step, "trail": trail, "arrows": arrows, "contours": contours}
     given |= {"separatrices": separatrices, "of": of, "most": most, "bins": bins, "every": every}
@@ -135,7 +135,7 @@ def report(
     **criteria: Any,
 ) -> None:
     """Write one HTML file with a map to explore, the census, and the run's settings and health."""
-    from hepta_dask.api import open_run
+    from hepta_dask.api.functions import open_run
     from hepta_dask.report import write_report
 
     with open_run(run) as result:
@@ -145,10 +145,10 @@ def report(
 
 def _worth_drawing(result: "Result") -> list[Figure]:
     """One snapshot has no lives, and its map of paths would only repeat the snapshot."""
-    from hepta_dask.result import stored
+    from hepta_dask.api.result import view_of
 
     figures = _allowed(result)
-    if "axes" in result or len(stored(result).whole.timeline) > 1:
+    if "axes" in result or len(view_of(result).whole.timeline) > 1:
         return figures
     empty = [
         it for it in figures if it in _OF_LIVES or (it is Figure.TRACKS and "tracks" in result)

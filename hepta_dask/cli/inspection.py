@@ -17,7 +17,7 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
 
     from hepta_dask import cluster
     from hepta_dask.cli.console import make_console
-    from hepta_dask.products import PRODUCTS
+    from hepta_dask.products.registry import PRODUCTS
     from hepta_dask.run import planning
     from hepta_dask.run.warmup import compile_kernels
 

@@ -11,11 +11,11 @@ from pydantic.fields import FieldInfo
 
 from hepta_dask.cli.brief_help import COMMON
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.eddies.settings import EddySettings
+from hepta_dask.core.yamlfile import plain_type
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.results.criteria import Criteria
-from hepta_dask.run.settings import TrackSettings
-from hepta_dask.yamlfile import plain_type
+from hepta_dask.outputs.criteria import Criteria
+from hepta_dask.products.eddies.settings import EddySettings
+from hepta_dask.products.tracks.settings import TrackSettings
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

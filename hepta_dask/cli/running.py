@@ -20,9 +20,10 @@ from hepta_dask.cli.options import (
 from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.errors import InputError
 from hepta_dask.field.settings import InputSettings
-from hepta_dask.products import Product
+from hepta_dask.products.registry import Product
+from hepta_dask.products.tracks.settings import TrackSettings
 from hepta_dask.run.folder import DEMO_INPUT, RunFolder
-from hepta_dask.run.settings import Settings, TrackSettings, parse_settings
+from hepta_dask.run.settings import Settings, parse_settings
 
 if TYPE_CHECKING:
     from hepta_dask.run.changes import Change
@@ -107,7 +108,7 @@ def product_command(product: Product) -> Callable[..., None]:
 def demo(output: Output = Path("hepta-demo"), **options: Any) -> None:
     """Do the whole job on a made-up ocean, and map it. It needs no data and no network."""
     from hepta_dask.cli.figures import Figure, plot
-    from hepta_dask.demo import write_ocean
+    from hepta_dask.cli.sampling import write_ocean
 
     folder, settings = RunFolder(output), parse_settings(options | {"eddies": True})
     folder.require_ours()

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from hepta_dask.cluster.settings import Dashboard, Memory
+from hepta_dask.core.yamlfile import read_yaml, refuse_unknown_keys, validated
 from hepta_dask.errors import InputError
-from hepta_dask.yamlfile import read_yaml, refuse_unknown_keys, validated
 
 RESUBMISSIONS = 5
 

@@ -19,7 +19,7 @@ from typing import Literal, NamedTuple, Self
 
 from hepta_dask.cluster import slurm
 from hepta_dask.cluster.slurm import NoAnswerError
-from hepta_dask.files import read_json, write_json
+from hepta_dask.core.files import read_json, write_json
 
 Role = Literal["driver", "worker"]
 ROLES: tuple[Role, ...] = ("driver", "worker")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from hepta_dask.cluster.launcher import Activity
 from hepta_dask.cluster.supervisor import Supervisor
-from hepta_dask.files import read_json
+from hepta_dask.core.files import read_json
 
 if TYPE_CHECKING:
     from distributed import Client

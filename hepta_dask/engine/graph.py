@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.engine.stage import Stage, Task
-from hepta_dask.store import make_stamp
+from hepta_dask.engine.store import make_stamp
 
 Needs = dict[Task, list[Task]]
 """Tasks with those that they wait for, in an order in which they can be run."""

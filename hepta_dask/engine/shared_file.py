@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers
-from hepta_dask.locks import NETCDF_LOCK
-from hepta_dask.results.netcdf import Group, Variable, creating
+from hepta_dask.core.arrays import Array, Integers
+from hepta_dask.core.locks import NETCDF_LOCK
+from hepta_dask.outputs.netcdf import Group, Variable, creating
 
 PAGE = 2**16
 """The largest page of memory that Linux commonly uses."""

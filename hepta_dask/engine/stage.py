@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from hepta_dask.store import Stored
+    from hepta_dask.engine.store import Stored
 
 Index = tuple[int, ...]
 
@@ -58,7 +58,7 @@ class Stage:
     shape: tuple[int, ...]
     """There is a task for each index of an array of this shape."""
     compute: "Callable[..., Stored]"
-    """Takes `TaskResults` before the index, and returns what is to be stored. It may read the
+    """Takes `Workspace` before the index, and returns what is to be stored. It may read the
     result of any task that it needs, directly or through others."""
     needs: Callable[..., Iterable[Task]] = _nothing
     """Tasks of earlier stages, or earlier ones of this stage."""

@@ -8,7 +8,6 @@
 Names are imported on first use, so that the command line starts quickly and workers stay small.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -34,19 +33,11 @@ __all__ = [
     "open_scalar",
 ]
 
-_MODULES = {
-    "Axis": "axis",
-    "Grid": "grid",
-    "InputSettings": "settings",
-    "Note": "notes",
-    "Snapshot": "grid",
-    **dict.fromkeys(["Field", "load_field"], "field"),
-    **dict.fromkeys(["open_columns", "open_field", "open_scalar"], "opening"),
-    "Scalar": "scalar",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    from hepta_dask.field import axis, field, grid, notes, opening, scalar, settings
+
+    homes = axis, field, grid, notes, opening, scalar, settings
+    return next(getattr(home, name) for home in homes if hasattr(home, name))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.core.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import cftime
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.field.units import DAY, seconds
 
 _CALENDARS = {

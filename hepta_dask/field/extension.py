@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.land import check_later_land
@@ -23,7 +24,6 @@ from hepta_dask.field.series.schema import Schemas
 from hepta_dask.field.sources.listing import Datasets, name_family
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import duration_text
-from hepta_dask.wording import file_names
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hepta_dask.core.wording import counted, file_names, listing
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.describe.description import CUT_BY_RANGE, REVERSED
@@ -33,7 +34,6 @@ from hepta_dask.field.sources.listing import list_sources, open_source
 from hepta_dask.field.sources.versions import Stamp, carried_over, is_same
 from hepta_dask.field.storage import digest_of, load_members, places_of, save_members
 from hepta_dask.field.time.clock import Clock
-from hepta_dask.wording import counted, file_names, listing
 
 READING_REVISION = 1
 """Raise this when the same files and recipe give other values, so that results are made again."""

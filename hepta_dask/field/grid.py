@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 
 if TYPE_CHECKING:
     from hepta_dask.kernels.geometry import Mesh

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.describe.description import matching_part
 from hepta_dask.field.describe.names import declared_name, medium_of
@@ -21,7 +22,6 @@ from hepta_dask.field.recipe import SCALAR, Part
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.sources.base import Container, StoredVariable
 from hepta_dask.field.sources.packing import encoding_of
-from hepta_dask.wording import file_names
 
 _USUAL_MASKS = (
     "mask",

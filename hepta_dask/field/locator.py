@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.field.grid import Grid
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.dates import calendar_family, calendar_named
@@ -42,7 +43,6 @@ from hepta_dask.field.sources.listing import Datasets, list_sources, open_source
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.time.periods import CYCLE, StatedPeriods
 from hepta_dask.field.units import duration_seconds
-from hepta_dask.wording import file_names
 
 _FASTEST = 130.0
 """In m/s: beyond the strongest jet stream."""

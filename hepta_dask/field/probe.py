@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.core.arrays import Booleans, Floats, Integers
+from hepta_dask.core.wording import counted
 from hepta_dask.errors import ReadError
 from hepta_dask.field.read.flow import FlowReader, NodeWindow, Values, is_still
 from hepta_dask.field.recipe import SCALAR, Part
-from hepta_dask.wording import counted
 
 _STEPS_IN_A_ROW = 64
 _SPREAD_STEPS = 8

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.core.arrays import Booleans, Floats, Integers
 
 SCALAR = "scalar"
 """The role of a quantity that is read for itself, and is no flow."""

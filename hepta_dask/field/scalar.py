@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.grid import Grid

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 EARTH_RADIUS = 6_371_000.0

@@ -12,14 +12,14 @@ from matplotlib.patches import Circle
 
 from hepta_dask.analysis.bins import Bins
 from hepta_dask.analysis.surface import Geometry
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Polarity
+from hepta_dask.api.result import Result
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import basemap, style
 from hepta_dask.plots.chart import chart_of_region
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import coordinate_names
-from hepta_dask.result import Result
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection

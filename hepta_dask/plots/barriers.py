@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from hepta_dask.categories import Polarity
+from hepta_dask.api.result import Result
+from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import crowd, lagrangian, style
 from hepta_dask.plots.lagrangian import GREYS, MANIFOLD_LINES, UNKNOWN, Background
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source, logger
 from hepta_dask.plots.tables import observations
-from hepta_dask.result import Result
 
 _DETAIL = 3.0
 """Pixels to a point. Ridges are thin."""

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from hepta_dask.arrays import Array, Floats, starts_of
+from hepta_dask.core.arrays import Array, Floats, starts_of
 from hepta_dask.plots import graticule, projected, shoreline, style
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster

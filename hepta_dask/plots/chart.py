@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Kind, Polarity
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Kind, Polarity
 from hepta_dask.plots import style
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
@@ -15,7 +15,6 @@ from hepta_dask.plots.tables import PerChunk, observations
 
 _SPACING_OF_ALL, _SPACING_OF_EDDIES, _SPACING_OF_CENTRES = 26.0, 14.0, 18.0
 """The least mean distance between marks, in points."""
-_NO_OTHERS = "; other points are left out"
 _EDDY_COLUMNS = ("step", "time", "polarity", "amplitude", "track_id")
 
 
@@ -37,11 +36,8 @@ class Chosen(NamedTuple):
     everything: bool
     note: str = ""
     """What is left out."""
-
-    @property
-    def thinned(self) -> bool:
-        """Whether even some of the eddies, or of the centres in their place, are left out."""
-        return not self.everything and not self.note.endswith(_NO_OTHERS)
+    thinned: bool = False
+    """Whether even some of the eddies, or of the centres in their place, are left out."""
 
 
 def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> SnapshotRows:
@@ -86,14 +82,15 @@ def choose(
             scene.room(_SPACING_OF_EDDIES) if most is None else most, "amplitude"
         )
         note = _note(len(kept), len(eddies), "strongest", "eddies")
-        return Chosen(kept, points[:0], saddles, False, note)
+        return Chosen(kept, points[:0], saddles, False, note, thinned=len(kept) < len(eddies))
     name = "centres" if len(points) > len(saddles) else "saddles"
     points = points.drop(saddles.index) if name == "centres" else saddles
     ranked = points.assign(strength=points["vorticity"].abs())
     room = scene.room(_SPACING_OF_CENTRES) if most is None else most
     kept = ranked.nlargest(room, ["lifetime", "strength"])
     quality = "longest-lived" if points["lifetime"].any() else "strongest"
-    return Chosen(eddies, kept, saddles, False, _note(len(kept), len(points), quality, name))
+    note = _note(len(kept), len(points), quality, name)
+    return Chosen(eddies, kept, saddles, False, note, thinned=len(kept) < len(points))
 
 
 def draw(scene: Scene, chosen: Chosen, all_saddles: bool = False, shade: bool = True) -> None:
@@ -116,5 +113,7 @@ def explain_later_frames(scene: Scene, everything: bool) -> None:
 
 
 def _note(count: int, total: int, quality: str, name: str) -> str:
-    some = f"The {count:,} {quality} of " if count < total else ""
-    return f"{some}{style.counted(total, name)}{'' if some else _NO_OTHERS}"
+    whole = style.counted(total, name)
+    if count < total:
+        return f"The {count:,} {quality} of {whole}"
+    return f"{whole}; other points are left out"

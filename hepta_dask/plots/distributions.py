@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from hepta_dask.arrays import Array, Floats
-from hepta_dask.categories import Kind
+from hepta_dask.api.result import Result
+from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.categories import Kind
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import DAY, natural_unit
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.selection import mean_radius
 from hepta_dask.plots import style
 from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.maps import Subject
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import PerChunk, lifetimes
-from hepta_dask.result import Result
-from hepta_dask.results import ragged
-from hepta_dask.results.selection import mean_radius
 
 _GROUPS: dict[str, tuple[str, dict[int, style.Look]]] = {
     "eddies": ("polarity", {p: style.LOOKS[p] for p in style.EDDY_POLARITIES}),

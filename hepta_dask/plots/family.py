@@ -8,14 +8,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from hepta_dask.categories import Polarity
+from hepta_dask.api.result import Result
+from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import InputError
+from hepta_dask.outputs.eddy_format import EddyEvent
+from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import lineage, style
 from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.source import Source
-from hepta_dask.result import Result
-from hepta_dask.results.eddy_format import EddyEvent
-from hepta_dask.results.timeline import Timeline
 
 _LINKS: dict[EddyEvent, style.Properties] = {
     EddyEvent.SPLIT: {"color": style.INK, "linestyle": "-", "linewidth": 1.1},

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.plots import style
 from hepta_dask.plots.chart import Chart
 

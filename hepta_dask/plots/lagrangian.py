@@ -9,19 +9,19 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from hepta_dask.arrays import Floats, Integers
-from hepta_dask.categories import Stability
+from hepta_dask.core.arrays import Floats, Integers
+from hepta_dask.core.categories import Stability
 from hepta_dask.errors import InputError
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.units import DAY, duration_text
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.format import OBS, TRAJECTORY
 from hepta_dask.plots import chart as charts
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.style import Properties, top_of_scale
 from hepta_dask.plots.tables import coordinate_names, observations
-from hepta_dask.results import ragged
-from hepta_dask.results.format import OBS, TRAJECTORY
 
 Background = Literal["ftle", "forward", "backward", "lavd"]
 

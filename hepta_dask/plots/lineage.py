@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import UNSEEN
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import UNSEEN
 from hepta_dask.errors import InputError
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.eddy_format import EddyEvent
 from hepta_dask.plots import tables
 from hepta_dask.plots.source import Source
-from hepta_dask.results import ragged
-from hepta_dask.results.eddy_format import EddyEvent
 
 _EVENT_COLUMNS = ("event", "parent_id", "child_id", "time")
 _FLAW = 0.3

@@ -10,16 +10,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from hepta_dask import analysis
-from hepta_dask.arrays import Array, Floats
-from hepta_dask.categories import UNSEEN, Event, Polarity
+from hepta_dask.api.result import Result
+from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.categories import UNSEEN, Event, Polarity
 from hepta_dask.errors import InputError
+from hepta_dask.outputs import ragged
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.basemap import Basemap
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.source import Source
-from hepta_dask.result import Result
-from hepta_dask.results import ragged
 
 Subject = Literal["eddies", "tracks"] | None
 
@@ -70,6 +69,8 @@ def track_map(
     >>> ax.get_title("left").startswith("The 5 longest-lived of")
     True
     """
+    from hepta_dask.analysis.atlas import Atlas
+
     if most is not None and most < 1:
         raise InputError(f"A track map needs at least one path, so `most` cannot be {most}.")
     source = Source(result)
@@ -84,7 +85,7 @@ def track_map(
         drawn = _untangled(drawn, base)
     quality = "longest-lived" if drawn["lifetime"].values.any() else "strongest"
     if smooth is not None:
-        drawn = analysis.Atlas(source.stored, True, smooth, drawn).completed()
+        drawn = Atlas(source.stored, True, smooth, drawn).completed()
     table = tables.observations(drawn, ["polarity"])
     table["polarity"] = tables.path_polarity(table)
     ends = table.drop_duplicates("id", keep="last")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.errors import InputError
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.plots.chart import Chart

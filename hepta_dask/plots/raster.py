@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_dilation, map_coordinates
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.field.locator import Locator
 from hepta_dask.plots.chart import Chart

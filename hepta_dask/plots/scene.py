@@ -15,9 +15,8 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Polarity
-from hepta_dask.eddies.separatrices import separatrices
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Polarity
 from hepta_dask.field.grid import Snapshot
 from hepta_dask.plots import arrows as arrowing
 from hepta_dask.plots import style
@@ -26,7 +25,8 @@ from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.style import Properties
 from hepta_dask.plots.tables import contours_of
-from hepta_dask.tracking.plan import tracked_level
+from hepta_dask.products.eddies.separatrices import separatrices
+from hepta_dask.products.tracks.plan import tracked_level
 
 SPEED_LABEL = "Speed (m s$^{-1}$)"
 TRAIL_LINE: Properties = {"color": style.TRAIL, "linewidth": 0.9}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from hepta_dask.arrays import Array, Booleans, Floats, Integers, segment_indices
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, segment_indices
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 from hepta_dask.plots.chart import Chart, Region
 

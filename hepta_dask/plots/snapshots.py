@@ -10,13 +10,13 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from hepta_dask.arrays import Array, Integers
+from hepta_dask.api.result import Result
+from hepta_dask.core.arrays import Array, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.plots import crowd, style
 from hepta_dask.plots.scene import SPEED_LABEL, TRAIL_LINE, Scene
 from hepta_dask.plots.source import Source
-from hepta_dask.result import Result
 
 _FRAMES_PER_READ = 32
 _FRAME_MILLISECONDS = 120

@@ -1,24 +1,22 @@
 """What a figure draws from: a result, its selection, and its input if that can still be read."""
 
-import logging
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from hepta_dask.arrays import Booleans
-from hepta_dask.eddies.snapshot import read_whole
+from hepta_dask.api.result import Result, view_of
+from hepta_dask.core.arrays import Booleans
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid, Snapshot
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.format import OBS
+from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import chart, shoreline
 from hepta_dask.plots.tables import coordinate_names
-from hepta_dask.result import Result, stored
-from hepta_dask.results import ragged
-from hepta_dask.results.format import OBS
-from hepta_dask.results.timeline import Timeline
-
-logger = logging.getLogger("hepta_dask")
+from hepta_dask.products.eddies.snapshot import read_whole
 
 _SAMPLE_ROWS = 200_000
 _SAMPLE_NODES = 2500
@@ -29,7 +27,7 @@ class Source:
     """Datasets here have their times as numbers, which is the same in every calendar."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.stored = result, stored(result)
+        self.result, self.stored = result, view_of(result)
         self._main = self.stored.whole.dataset(self.stored.main)
         self.geographic = coordinate_names(self._main)[0] == "lon"
         self.problem: str | None = None

@@ -8,17 +8,17 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Polarity
+from hepta_dask.api.result import Result, result_of, view_of
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Polarity
 from hepta_dask.field.units import DAY, duration_text
+from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
 from hepta_dask.plots import basemap, crowd, lineage, style
 from hepta_dask.plots import scene as scenery
 from hepta_dask.plots.chart import chart_of_points
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import contours_of, coordinate_names
-from hepta_dask.result import Result, result_of, stored
-from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -91,7 +91,7 @@ def life_story(
     True
     """
     eddy = lineage.chosen_eddy(Source(result), eddy)
-    source = Source(result_of(stored(result).whole))
+    source = Source(result_of(view_of(result).whole))
     life = lineage.read_eddy(source, eddy)
     moments = _moments(source, life)
     x, y = (life[name].values for name in coordinate_names(life))

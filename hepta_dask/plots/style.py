@@ -16,8 +16,8 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Polarity
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Polarity
 
 AnyFigure = Figure | SubFigure
 Properties = dict[str, Any]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hepta_dask.arrays import Array, Integers, segment_indices, starts_of
-from hepta_dask.results import ragged
-from hepta_dask.results.format import OBS, TRAJECTORY
+from hepta_dask.core.arrays import Array, Integers, segment_indices, starts_of
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.format import OBS, TRAJECTORY
 
 PerChunk = Callable[[xr.Dataset], Array]
 

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Kind, Polarity
+from hepta_dask.api.result import Result
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Kind, Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.basemap import Basemap
@@ -18,7 +19,6 @@ from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.projected import projection_of
 from hepta_dask.plots.source import Source
-from hepta_dask.result import Result
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection

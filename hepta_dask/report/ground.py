@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
+from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import graticule, shoreline, style
 from hepta_dask.plots.basemap import LAND_UNDER_WIND
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
 from hepta_dask.report.packing import packed, packed_places, picture
-from hepta_dask.results.timeline import Timeline
 
 SHORE_PIXELS = 12_000_000
 """The coast has the detail of a map of so many pixels, so that it bears zooming in."""

@@ -13,15 +13,15 @@ from typing import Literal
 
 from matplotlib.figure import Figure
 
+from hepta_dask.api.result import Result
+from hepta_dask.core.files import replacing
 from hepta_dask.errors import InputError
-from hepta_dask.files import replacing
 from hepta_dask.plots import distribution
 from hepta_dask.plots.shoreline import CREDIT
 from hepta_dask.plots.source import Source
 from hepta_dask.report import summary
 from hepta_dask.report.packing import data_address
 from hepta_dask.report.payload import Limits, make_payload
-from hepta_dask.result import Result
 
 LIMITS = Limits()
 

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Kind
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Kind
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.outputs.selection import mean_radius
+from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import lineage, style, tables
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.source import Source
 from hepta_dask.report.ground import make_ground
 from hepta_dask.report.packing import on_page, packed, packed_places
 from hepta_dask.report.transport import make_layers
-from hepta_dask.results import ragged
-from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
-from hepta_dask.results.selection import mean_radius
-from hepta_dask.results.timeline import Timeline
 
 
 class Limits(NamedTuple):

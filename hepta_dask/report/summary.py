@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hepta_dask.categories import Cause, Event, Kind, Polarity
+from hepta_dask.core.categories import Cause, Event, Kind, Polarity
+from hepta_dask.core.wording import listing
 from hepta_dask.field.units import DAY, duration_text
+from hepta_dask.outputs import ragged
+from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.outputs.selection import mean_radius
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.graticule import length_unit
 from hepta_dask.plots.source import Source
-from hepta_dask.results import ragged
-from hepta_dask.results.eddy_format import EddyEnd, EddyEvent, EddyStart
-from hepta_dask.results.selection import mean_radius
-from hepta_dask.wording import listing
 
 _LONGEST = 15
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from hepta_dask.arrays import Array, Integers
+from hepta_dask.core.arrays import Array, Integers
 from hepta_dask.plots import lagrangian
 from hepta_dask.plots.source import Source
 from hepta_dask.report.packing import on_page, packed, picture

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.core.files import write_json
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.errors import InputError
 from hepta_dask.field.sources.addresses import keeping_chunks
-from hepta_dask.files import write_json
-from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import already_running, driver_lock
 from hepta_dask.run.rerun_options import rerun_options

@@ -11,8 +11,8 @@ from collections.abc import Container, Generator
 from typing import TYPE_CHECKING, Any
 
 from hepta_dask.engine.graph import Needs
-from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
+from hepta_dask.engine.workspace import Workspace
 from hepta_dask.errors import ClusterError
 from hepta_dask.run.failures import MORE_MEMORY, Failure, failure_of
 from hepta_dask.run.job import Job
@@ -33,13 +33,13 @@ Outcomes = Generator[tuple[Task, Failure | None] | None, None, None]
 """None comes whenever half a second passes without an outcome."""
 
 
-def run_in_process(results: TaskResults, needs: Needs) -> Outcomes:
+def run_in_process(workspace: Workspace, needs: Needs) -> Outcomes:
     """For work that is too small to repay the start of a cluster."""
     done: set[Task] = set()
     for task, earlier in needs.items():
         if done.issuperset(earlier):
             try:
-                results.run(task)
+                workspace.run(task)
             except Exception as error:
                 yield task, failure_of(task, error)
             else:
@@ -47,14 +47,14 @@ def run_in_process(results: TaskResults, needs: Needs) -> Outcomes:
                 yield task, None
 
 
-def run_on_dask(client: "Client", job: Job, results: TaskResults, needs: Needs) -> Outcomes:
+def run_on_dask(client: "Client", job: Job, workspace: Workspace, needs: Needs) -> Outcomes:
     """Submit the whole graph, and then again what was held up by the death of workers."""
     from distributed import KilledWorker
 
     suspects: set[Task] = set()
     for rounds_left in reversed(range(MOST_ROUNDS)):
         errors: dict[Task, BaseException] = {}
-        yield from _collect(_submit(client, job, results, needs, suspects), errors)
+        yield from _collect(_submit(client, job, workspace, needs, suspects), errors)
         again: Needs = {}
         for task in filter(errors.__contains__, needs):
             error, waits_for = errors[task], [need for need in needs[task] if need in errors]
@@ -62,7 +62,7 @@ def run_on_dask(client: "Client", job: Job, results: TaskResults, needs: Needs) 
             if waits_for:
                 if all(need in again for need in waits_for):
                     again[task] = waits_for
-            elif blamed and count_starts(results, task) < FATAL_STARTS:
+            elif blamed and count_starts(workspace, task) < FATAL_STARTS:
                 again[task] = []
                 suspects.add(task)
             elif not _raised_by(task, error):
@@ -72,13 +72,13 @@ def run_on_dask(client: "Client", job: Job, results: TaskResults, needs: Needs) 
 
 
 def _submit(
-    client: "Client", job: Job, results: TaskResults, needs: Needs, suspects: Container[Task]
+    client: "Client", job: Job, workspace: Workspace, needs: Needs, suspects: Container[Task]
 ) -> "dict[Future, Task]":
     """Keys are never reused, because a client answers a known key with its old result."""
     import cloudpickle
     from dask import task_spec
 
-    token, scratch = secrets.token_hex(4), str(results.scratch)
+    token, scratch = secrets.token_hex(4), str(workspace.scratch)
     keys: dict[Task, Any] = {task: (task.stage, *task.at, token) for task in needs}
     graph: dict[Any, Any] = {}
     shipped = None
@@ -138,6 +138,6 @@ def _failure(task: Task, error: BaseException) -> Failure:
         return error.failure._replace(stage=task.stage, task=task.at)
     if isinstance(error, KilledWorker):
         cause = "Its worker died each time, most likely for lack of memory."
-        return Failure(*task, cause, MORE_MEMORY, error.last_worker.host)
+        return Failure(*task, cause, MORE_MEMORY, error.last_worker.host, kind="memory")
     remedy = "Check that the workers have the same version of hepta-dask as the driver."
     return Failure(*task, f"{type(error).__name__}: {error}", remedy, "", repr(error))

@@ -7,14 +7,13 @@ from contextlib import closing
 
 from hepta_dask import cluster
 from hepta_dask.engine.graph import Needs
-from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import KEPT, Task
+from hepta_dask.engine.workspace import Workspace
 from hepta_dask.errors import DamagedResultError, IncompleteRunError
 from hepta_dask.field.series.scan import indexing_with
+from hepta_dask.products.tracks import release_1
 from hepta_dask.run.dispatch import Outcomes, run_in_process, run_on_dask
 from hepta_dask.run.failures import (
-    MORE_SPACE,
-    REDO,
     Failure,
     failure_of,
     forget_failures,
@@ -26,10 +25,9 @@ from hepta_dask.run.job import Job
 from hepta_dask.run.lock import holds_lock
 from hepta_dask.run.progress import Progress
 from hepta_dask.run.rerun_options import rerun_options
-from hepta_dask.run.stored import valid_results
+from hepta_dask.run.reuse import valid_results
 from hepta_dask.run.warmup import compile_kernels
 from hepta_dask.run.workers import SMALL_SECONDS, Workers
-from hepta_dask.tracking import release_1
 
 PASSES = 3
 """How often the graph is run, if results turn out damaged or nodes cannot read the input."""
@@ -80,7 +78,7 @@ class _Driver:
                 return
             if not remaining:
                 raise self._incomplete(failures)
-            if all(failure.remedy == REDO for failure in failures):
+            if all(failure.kind == "damage" for failure in failures):
                 self._reporter.warn(f"{failures[0].file} was damaged, and is redone.")
             elif not self._workers.replace_blind([each.file for each in failures if each.file]):
                 raise self._incomplete(failures)
@@ -89,27 +87,27 @@ class _Driver:
     def _run_graph(self) -> list[Failure]:
         """Each product is published as soon as it is whole, whatever becomes of the others."""
         job, finished = self._job, self._folder.finished(self._job.manifest)
-        results = TaskResults.begin(job.graph, job.folder)
+        workspace = Workspace.begin(job.graph, job.folder)
         unfinished = {name: it.output for name, it in job.work.items() if name not in finished}
         goals = {name: set(output.goals) for name, output in unfinished.items()}
-        needs = self._remaining(results, set().union(*goals.values()))
+        needs = self._remaining(workspace, set().union(*goals.values()))
         if not needs:
             self._reporter.say("Nothing was left to compute.")
             return []
         failures = []
-        with closing(self._start(results, needs)) as outcomes:
+        with closing(self._start(workspace, needs)) as outcomes:
             for outcome in outcomes:
                 task, failure = outcome or (None, None)
                 for name in [name for name in goals if task in goals[name] and not failure]:
                     goals[name] -= {task}
-                    failure = None if goals[name] else self._publish(name, results)
+                    failure = None if goals[name] else self._publish(name, workspace)
                 if failure:
                     failures.append(self._located(failure))
                     record_failure(self._folder, failures[-1])
-                    if failure.remedy == MORE_SPACE:  # Every other task would fail too.
+                    if failure.kind == "space":  # Every other task would fail too.
                         break
                 elif task:
-                    self._pass_on(results.warnings(task))
+                    self._pass_on(workspace.warnings(task))
                 self._progress.advance(None if failure else task)
                 self._workers.supervise()
         return failures
@@ -119,26 +117,26 @@ class _Driver:
             self._reporter.warn(text)
         self._warned.update(warnings)
 
-    def _remaining(self, results: TaskResults, goals: set[Task]) -> Needs:
+    def _remaining(self, workspace: Workspace, goals: set[Task]) -> Needs:
         """The goals with all that they need, and any kept result that was lost."""
-        graph = results.graph
+        graph = workspace.graph
         kept = {task for task in graph.needs if graph.stages[task.stage].kept}
-        done = valid_results(results, self._workers if goals else None, self._reporter.say)
+        done = valid_results(workspace, self._workers if goals else None, self._reporter.say)
         return graph.remaining(goals | kept, done)
 
-    def _start(self, results: TaskResults, needs: Needs) -> Outcomes:
-        seconds = self._progress.begin(results.graph, needs)
+    def _start(self, workspace: Workspace, needs: Needs) -> Outcomes:
+        seconds = self._progress.begin(workspace.graph, needs)
         compile_kernels(self._job.work, self._reporter.say)
         if seconds < SMALL_SECONDS and not self._workers.asked_for:
-            return run_in_process(results, needs)
+            return run_in_process(workspace, needs)
         session = self._workers.connect()
         self._progress.update(dashboard=session.dashboard, tunnel=session.tunnel)
-        return run_on_dask(session.client, self._job, results, needs)
+        return run_on_dask(session.client, self._job, workspace, needs)
 
-    def _publish(self, name: str, results: TaskResults) -> Failure | None:
+    def _publish(self, name: str, workspace: Workspace) -> Failure | None:
         output = self._job.work[name].output
         try:
-            counts = output.publish(results)
+            counts = output.publish(workspace)
         except DamagedResultError as error:
             return failure_of(output.goals[0], error)
         self._folder.mark_finished(name, self._job.manifest.products[name], counts)

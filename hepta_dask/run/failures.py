@@ -6,19 +6,20 @@ import socket
 import traceback
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple
 
+from hepta_dask.core.files import read_json, write_json
 from hepta_dask.engine.stage import Index, Task
 from hepta_dask.errors import DamagedResultError, HeptaError, ReadError
 from hepta_dask.field.sources.addresses import is_address
-from hepta_dask.files import read_json, write_json
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.settings import for_stored_run
 
-# The remedies that the driver acts on.
 MORE_MEMORY = "Give each worker more memory."
-MORE_SPACE = "Free some space, or raise the quota."
-REDO = "A damaged result is computed again."
+
+Kind = Literal["memory", "space", "damage", "other"]
+"""A lack of memory or of disk, and a damaged result, are the failures that a driver acts on."""
 
 
 class Failure(NamedTuple):
@@ -39,29 +40,27 @@ class Failure(NamedTuple):
     period: str | None = None
     inputs: list[str] | None = None
     """The files that the task reads."""
+    kind: Kind = "other"
 
 
 def failure_of(task: Task, error: Exception) -> Failure:
     """Describe an error where it was raised, while its host and traceback are known."""
-    cause, remedy, file = _diagnose(error)
     trace = "".join(traceback.format_exception(error))
-    return Failure(*task, cause, remedy, socket.gethostname(), trace, file)
-
-
-def _diagnose(error: Exception) -> tuple[str, str, str | None]:
-    """The cause, the remedy, and the file at fault."""
+    failure = partial(Failure, *task, host=socket.gethostname(), traceback=trace)
     if isinstance(error, ReadError):
         remedy = "" if is_address(error.path) else "Restore or replace that file."
-        return for_stored_run(str(error)), remedy, error.path
+        return failure(for_stored_run(str(error)), remedy, file=error.path)
     if isinstance(error, DamagedResultError):
-        return str(error), REDO, str(error.path)
+        remedy = "A damaged result is computed again."
+        return failure(str(error), remedy, file=str(error.path), kind="damage")
     if isinstance(error, HeptaError):
-        return str(error), "", None
+        return failure(str(error), "")
     if isinstance(error, MemoryError):
-        return "The worker ran out of memory.", MORE_MEMORY, None
+        return failure("The worker ran out of memory.", MORE_MEMORY, kind="memory")
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The run folder is full: {error.strerror}.", MORE_SPACE, None
-    return f"{type(error).__name__}: {error}", "The traceback is in the failure's record.", None
+        cause = f"The run folder is full: {error.strerror}."
+        return failure(cause, "Free some space, or raise the quota.", kind="space")
+    return failure(f"{type(error).__name__}: {error}", "The traceback is in the failure's record.")
 
 
 def record_failure(folder: RunFolder, failure: Failure) -> None:

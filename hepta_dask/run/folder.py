@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hepta_dask._version import FORMAT_VERSION, __version__, require_known_format
+from hepta_dask.core.files import PARTIAL, link_or_copy, read_json, write_json
 from hepta_dask.engine.stage import KEPT, SCRATCH
 from hepta_dask.errors import InputError
-from hepta_dask.files import PARTIAL, link_or_copy, read_json, write_json
-from hepta_dask.tracking.tiling import Tiling
+from hepta_dask.products.tracks.tiling import Tiling
 
 INDEX = "index-"
 _INDEX_NAME = re.compile(INDEX + "[0-9a-f]{8}")

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from hepta_dask.engine.graph import Graph
-from hepta_dask.engine.outputs import Work
-from hepta_dask.engine.results import TaskResults, run_here
+from hepta_dask.engine.store import make_stamp
+from hepta_dask.engine.workspace import Workspace, run_here
+from hepta_dask.engine.writer import Work
 from hepta_dask.errors import InputError
-from hepta_dask.field import load_field
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.field import Field
-from hepta_dask.products import PRODUCTS
+from hepta_dask.field.field import Field, load_field
+from hepta_dask.products.registry import PRODUCTS
+from hepta_dask.products.tracks.plan import Plan
+from hepta_dask.products.tracks.planner import USUAL_DENSITY
 from hepta_dask.run.folder import Manifest, RunFolder
-from hepta_dask.store import make_stamp
-from hepta_dask.tracking.plan import Plan
-from hepta_dask.tracking.planner import USUAL_DENSITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +102,9 @@ class Job:
     def graph(self) -> Graph:
         return Graph(it for stages, output in self.work.values() for it in stages + output.stages())
 
-    def run_here(self) -> TaskResults:
+    def run_here(self) -> Workspace:
         """Make every output in this thread, in a scratch folder that nobody will resume."""
-        results = run_here(self.graph.stages.values(), self.folder)
+        workspace = run_here(self.graph.stages.values(), self.folder)
         for work in self.work.values():
-            work.output.publish(results)
-        return results
+            work.output.publish(workspace)
+        return workspace

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import psutil
 
+from hepta_dask.core.files import PARTIAL, read_json
 from hepta_dask.errors import InputError
-from hepta_dask.files import PARTIAL, read_json
 from hepta_dask.run.folder import RunFolder
 
 HEARTBEAT = 2.0

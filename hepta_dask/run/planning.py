@@ -13,13 +13,13 @@ from hepta_dask import field as fields
 from hepta_dask.cluster import Capacity
 from hepta_dask.errors import InputError
 from hepta_dask.field.sources.addresses import is_address
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
+from hepta_dask.products.tracks.plan import tracked_level
+from hepta_dask.products.tracks.planner import make_plan
 from hepta_dask.run import release_1
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
 from hepta_dask.run.settings import Settings, as_flags, reading_as_stored
-from hepta_dask.tracking.plan import tracked_level
-from hepta_dask.tracking.planner import make_plan
 
 
 def request(inputs: Any, folder: Path, settings: Settings) -> Job:

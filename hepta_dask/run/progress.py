@@ -6,9 +6,9 @@ from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from hepta_dask.core.files import write_json
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.engine.stage import Task
-from hepta_dask.files import write_json
-from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 
 if TYPE_CHECKING:

@@ -3,15 +3,15 @@
 import shutil
 from collections.abc import Iterator
 
-from hepta_dask import store
+from hepta_dask.engine import store
 from hepta_dask.engine.stage import KEPT, Task
 from hepta_dask.field.migration import release_1_fingerprint
+from hepta_dask.products.tracks.axes import DESCEND
+from hepta_dask.products.tracks.release_1 import inherited_path
+from hepta_dask.products.tracks.tile import TRACK
 from hepta_dask.run.failures import read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.tracking.axes import DESCEND
-from hepta_dask.tracking.release_1 import inherited_path
-from hepta_dask.tracking.tile import TRACK
 
 
 def fingerprint(job: Job) -> str:
@@ -26,7 +26,8 @@ def hand_over_results(old: Job, new: Job) -> None:
     """
     shutil.rmtree(old.folder / KEPT / "contour", ignore_errors=True)
     failures = read_failures(RunFolder(old.folder))
-    if not old.manifest.index or any("no continuation" in it.cause for it in failures):
+    disagreed = any("no continuation" in it.cause for it in failures)  # It stored only these words.
+    if disagreed or not old.manifest.index:
         return
     for task, stamp in _old_stamps(old):
         path = old.folder / KEPT / task.stage / f"{task}.bin"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from hepta_dask.cluster import ClusterSettings
-from hepta_dask.files import read_json
-from hepta_dask.run.failures import MORE_MEMORY, Failure
+from hepta_dask.core.files import read_json
+from hepta_dask.run.failures import Failure
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.settings import as_flags
 
@@ -27,6 +27,6 @@ def rerun_options(
     options = {"scheduler": settings.scheduler}
     if settings.allocation:
         options = settings.model_dump(include={"allocation", "cluster", "jobs", "memory"})
-    if memory and any(failure.remedy == MORE_MEMORY for failure in failures):
+    if memory and any(failure.kind == "memory" for failure in failures):
         options["memory"] = f"{math.ceil(2 * memory / 1e8) / 10:g}GB"
     return [*["--submit"] * submitted, *as_flags(options)]

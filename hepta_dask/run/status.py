@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hepta_dask import cluster
+from hepta_dask.core.files import read_json
 from hepta_dask.engine.stage import KEPT, Index, Task
-from hepta_dask.files import read_json
 from hepta_dask.run.failures import Failure, read_failures
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver

@@ -1,13 +1,12 @@
 """What runs on a worker. A task is given the run folder and an index, and returns nothing."""
 
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from hepta_dask.engine.results import TaskResults
 from hepta_dask.engine.stage import Task
+from hepta_dask.engine.workspace import Workspace
 from hepta_dask.errors import InputError
 from hepta_dask.field.sources.addresses import sharing_chunks
 from hepta_dask.kernels.fields.shuffle import unshuffle
@@ -29,8 +28,11 @@ class TaskError(Exception):
 
 def warm_up() -> None:
     """Load what every process of a run needs. The local pool calls this once, before it forks."""
-    for module in ("h5py", "netCDF4", "hepta_dask.tracking.product"):
-        import_module(module)
+    import h5py  # noqa: F401
+    import netCDF4  # noqa: F401
+
+    from hepta_dask.products.tracks import product  # noqa: F401
+
     unshuffle(np.zeros((2, 1), np.uint8), 0, 1)  # The first kernel loads the whole compiler.
 
 
@@ -40,12 +42,12 @@ def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: 
     A `suspect` has been blamed for the death of workers, and leaves a mark each time it starts.
     """
     try:
-        results = _results(scratch, job)
+        workspace = _workspace(scratch, job)
         if suspect:
-            with _marks(results, task).open("ab") as tally:
+            with _marks(workspace, task).open("ab") as tally:
                 tally.write(b".")
-        with sharing_chunks(RunFolder(results.folder).chunks):
-            results.run(task)
+        with sharing_chunks(RunFolder(workspace.folder).chunks):
+            workspace.run(task)
     except Exception as error:
         failure = failure_of(task, error)
     else:
@@ -53,20 +55,20 @@ def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: 
     raise TaskError(failure)  # Outside the handler, since Dask would pickle the error behind it.
 
 
-def count_starts(results: TaskResults, task: Task) -> int:
+def count_starts(workspace: Workspace, task: Task) -> int:
     """How often a task has started since it became a suspect."""
     try:
-        return len(_marks(results, task).read_bytes())
+        return len(_marks(workspace, task).read_bytes())
     except FileNotFoundError:
         return 0
 
 
-def _marks(results: TaskResults, task: Task) -> Path:
-    return results.scratch / f"{task.stage}-{task}.starts"
+def _marks(workspace: Workspace, task: Task) -> Path:
+    return workspace.scratch / f"{task.stage}-{task}.starts"
 
 
 @lru_cache(maxsize=1)
-def _results(scratch: str, job: Job | None) -> TaskResults:
+def _workspace(scratch: str, job: Job | None) -> Workspace:
     """Each driver has its own scratch folder, so a long-lived worker never uses an old plan."""
     folder = RunFolder(Path(scratch).parents[1])
     if not folder.plan_file.exists():
@@ -74,4 +76,4 @@ def _results(scratch: str, job: Job | None) -> TaskResults:
             f"The workers cannot see {folder.path}. Put the output on a file system that they "
             "share with the driver."
         )
-    return TaskResults((job or Job.load(folder)).graph, Path(scratch))
+    return Workspace((job or Job.load(folder)).graph, Path(scratch))

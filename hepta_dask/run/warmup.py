@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hepta_dask.cluster import Capacity
 from hepta_dask.kernels.jit import cache_marker
-from hepta_dask.products import PRODUCTS
+from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.run import planning
 from hepta_dask.run.settings import parse_settings
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.core.files import read_json, write_json
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.errors import IncompleteRunError
-from hepta_dask.files import read_json, write_json
-from hepta_dask.reporting import Reporter
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import lost_lock
 from hepta_dask.run.settings import parse_only

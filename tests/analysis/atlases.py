@@ -10,7 +10,7 @@ import xarray as xr
 
 import hepta_dask as hepta
 from hepta_dask.kernels.geometry import EARTH_RADIUS
-from tests.eddies.oceans import dataset, from_centre
+from tests.products.eddies.oceans import dataset, from_centre
 
 SPHERE = pyproj.Geod(a=EARTH_RADIUS, b=EARTH_RADIUS)
 FIRST_DAY = np.datetime64("2020-01-01")

@@ -11,7 +11,7 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.cli.analysing import census, colocate
 from tests.analysis.atlases import as_atlas, imported, wandering
-from tests.results.runs import lone_eddy, on_a_plane
+from tests.outputs.runs import lone_eddy, on_a_plane
 from tests.support import offered, refused
 
 OCEAN = lone_eddy()

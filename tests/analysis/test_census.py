@@ -6,7 +6,7 @@ import shapely
 
 import hepta_dask as hepta
 from tests.analysis.atlases import PLACES, SPHERE, drifting, offsets, outline
-from tests.eddies.oceans import dataset, hill, story
+from tests.products.eddies.oceans import dataset, hill, story
 
 
 def test_counts_and_means_are_those_of_the_table(made):

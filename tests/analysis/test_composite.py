@@ -21,7 +21,7 @@ from tests.analysis.atlases import (
     temperature,
     warm_core,
 )
-from tests.eddies.oceans import turbulence
+from tests.products.eddies.oceans import turbulence
 
 
 def test_maps_and_means_are_those_of_plain_interpolation(made, monkeypatch):

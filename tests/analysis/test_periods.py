@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from tests.eddies.oceans import dataset, hill, story
+from tests.products.eddies.oceans import dataset, hill, story
 from tests.support import refused
 
 DAYS = pd.date_range("2020-01-01", "2020-04-30")

@@ -13,7 +13,7 @@ import hepta_dask as hepta
 from hepta_dask.analysis.points import base
 from hepta_dask.cli.analysing import colocate
 from tests.analysis.atlases import drifting
-from tests.results.runs import lone_eddy
+from tests.outputs.runs import lone_eddy
 from tests.support import refused
 
 POINTS = pd.DataFrame(

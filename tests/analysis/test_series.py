@@ -21,7 +21,7 @@ from tests.analysis.atlases import (
     offsets,
     wandering,
 )
-from tests.eddies.oceans import CELL, CORIOLIS, hill, plane, story
+from tests.products.eddies.oceans import CELL, CORIOLIS, hill, plane, story
 
 
 def test_a_table_has_a_row_for_each_observation(made):

@@ -8,7 +8,7 @@ import pytest
 
 import hepta_dask as hepta
 from tests.commands import hepta_command
-from tests.results.runs import lone_eddy
+from tests.outputs.runs import lone_eddy
 
 resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.slow

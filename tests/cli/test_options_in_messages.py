@@ -17,7 +17,7 @@ from hepta_dask.cli import command_names, make_app
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.run.settings import for_stored_run
 from tests.commands import hepta_command
-from tests.results.runs import lone_eddy
+from tests.outputs.runs import lone_eddy
 
 PACKAGE = Path(hepta.__file__).parent
 FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*[a-z]|--[a-z]|-o)(?![\w=-])")
@@ -40,16 +40,16 @@ PRINTED_BY = {
     "cli/": tuple(command_names()),
     "cluster/": (*CLUSTERED, "submit"),
     "field/": READING,
-    "results/exports/": WRITING,
+    "outputs/exports/": WRITING,
     "run/changes.py": PRODUCTS,
     "run/folder.py": ("run", "submit", "axes", "demo"),
     "run/planning.py": ("run", "submit", "axes", *PRODUCTS),
     "run/settings.py": STARTING,
-    "tracking/planner.py": STARTING,
-    "transport/manifolds.py": ("manifolds",),
-    "transport/maps.py": ("ftle",),
-    "transport/retention.py": ("retention",),
-    "transport/": TRAVELLING,
+    "products/tracks/planner.py": STARTING,
+    "products/transport/manifolds.py": ("manifolds",),
+    "products/transport/maps.py": ("ftle",),
+    "products/transport/retention.py": ("retention",),
+    "products/transport/": TRAVELLING,
     "": tuple(command_names()),
 }
 """By the start of a module's path. The first that fits counts."""

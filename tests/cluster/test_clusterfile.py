@@ -9,8 +9,8 @@ import pytest
 
 from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, job_scripts
 from hepta_dask.cluster.directives import options_of
+from hepta_dask.core.yamlfile import validated
 from hepta_dask.errors import InputError
-from hepta_dask.yamlfile import validated
 from tests.slurm import cluster_file
 
 EXAMPLES = Path(__file__).parents[2] / "cluster_configs"

@@ -2,8 +2,8 @@ import codecs
 
 import pytest
 
+from hepta_dask.core.yamlfile import read_yaml, refuse_unknown_keys
 from hepta_dask.errors import InputError
-from hepta_dask.yamlfile import read_yaml, refuse_unknown_keys
 
 TEXT = "# Gruß\nname: océan\nlines: |\n  one\n  two\n"
 

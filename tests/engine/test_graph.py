@@ -1,9 +1,9 @@
 """Stamps, and what is left to do."""
 
 from hepta_dask.engine.graph import Graph
-from hepta_dask.engine.results import run_here
 from hepta_dask.engine.stage import Stage, Task
-from hepta_dask.store import Stored
+from hepta_dask.engine.store import Stored
+from hepta_dask.engine.workspace import run_here
 
 
 def graph(versions=(0, 0, 0), revision=1, log=None):

@@ -9,14 +9,14 @@ import xarray as xr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from hepta_dask.arrays import starts_of
+from hepta_dask.core.arrays import starts_of
 from hepta_dask.engine import shared_file
 from hepta_dask.engine.graph import Graph
-from hepta_dask.engine.outputs import Batch, Output
-from hepta_dask.engine.results import TaskResults, run_here
 from hepta_dask.engine.shared_file import PAGE, Layout
+from hepta_dask.engine.workspace import Workspace, run_here
+from hepta_dask.engine.writer import Batch, Output
 from hepta_dask.errors import DamagedResultError
-from hepta_dask.results.netcdf import Variable
+from hepta_dask.outputs.netcdf import Variable
 
 VARIABLES = [
     Variable("flag", ("obs",), "i1", {}),
@@ -49,7 +49,7 @@ def table(sizes):
 @example([PAGE] * 3)
 def test_the_parts_follow_each_other_and_no_two_tasks_share_a_page(tmp_path_factory, sizes):
     (output, columns), folder = table(sizes), tmp_path_factory.mktemp("run")
-    results, writers = TaskResults.begin(Graph(output.stages()), folder), defaultdict(set)
+    results, writers = Workspace.begin(Graph(output.stages()), folder), defaultdict(set)
     write = shared_file.write
 
     def noting(descriptor, piece):
@@ -102,7 +102,7 @@ def test_a_part_must_give_the_rows_that_it_declared(tmp_path, rows, word):
 @pytest.mark.parametrize("moment", [2, 5])
 def test_a_file_that_a_late_worker_created_again_is_never_published(tmp_path, moment):
     output, _ = table([30_000, 30_000])
-    results = TaskResults.begin(Graph(output.stages()), tmp_path)
+    results = Workspace.begin(Graph(output.stages()), tmp_path)
     tasks = list(results.graph.needs)
 
     def finish():

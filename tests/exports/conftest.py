@@ -1,3 +1,3 @@
-from tests.results.conftest import folder, result
+from tests.outputs.conftest import folder, result
 
 __all__ = ["folder", "result"]

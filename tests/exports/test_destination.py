@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.results import lazy
-from hepta_dask.results.exports import FORMATS
+from hepta_dask.outputs import lazy
+from hepta_dask.outputs.exports import FORMATS
 from tests.commands import hepta_command
 
 

@@ -9,11 +9,11 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.results.exports import FORMATS
-from hepta_dask.results.exports.geojson import geometry
+from hepta_dask.outputs.exports import FORMATS
+from hepta_dask.outputs.exports.geojson import geometry
 from tests.conventions import cf_complaints
 from tests.flows import random_flow
-from tests.results.runs import flat, leaning_vortices, lone_eddy, whole
+from tests.outputs.runs import flat, leaning_vortices, lone_eddy, whole
 
 DATASETS = ["tracks", "eddies", "events", "eddy_events"]
 READERS = {"parquet": pd.read_parquet, "csv": pd.read_csv}

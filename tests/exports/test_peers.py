@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.results.exports import pet
+from hepta_dask.outputs.exports import pet
 from tests.exports.peers import run_peer
-from tests.results.runs import flat, lone_eddy, whole
+from tests.outputs.runs import flat, lone_eddy, whole
 
 pytestmark = pytest.mark.slow
 POLARITIES = {"Cyclonic": 1, "Anticyclonic": -1}

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.results.criteria import Criteria
+from hepta_dask.outputs.criteria import Criteria
 from tests.field.ocean import (
     assert_reads_as,
     cube,

@@ -69,7 +69,7 @@ def test_each_file_is_opened_once_and_each_chunk_read_once(tmp_path, monkeypatch
     chunked = {name: {"chunksizes": (3, 12, 36)} for name in CLEAN}
     field = opened(write(CLEAN, tmp_path / "chunked.nc", encoding=chunked))
     reads, read = [], netcdf._NetcdfVariable._read
-    monkeypatch.setattr("hepta_dask.field.read.stored._LEAST_BLOCK_BYTES", 0)
+    monkeypatch.setattr("hepta_dask.field.read.parts._LEAST_BLOCK_BYTES", 0)
     monkeypatch.setattr(
         netcdf._NetcdfVariable, "_read", lambda it, at: reads.append((it, at[0])) or read(it, at)
     )

@@ -13,7 +13,7 @@ import typer
 
 import hepta_dask as hepta
 from hepta_dask.cli import make_app
-from hepta_dask.results.criteria import Criteria
+from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.run.settings import parse_settings
 
 RELEASES = {

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.tracking import product
+from hepta_dask.products.tracks import product
 from tests.formats.studies import unpacked_study
 from tests.run.harness import ALL_FILES, assert_same_outputs, state
 

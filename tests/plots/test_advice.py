@@ -13,7 +13,7 @@ import hepta_dask as hepta
 from hepta_dask import plots
 from hepta_dask.cli.figures import Figure, plot
 from hepta_dask.report import write_report
-from tests.results.runs import leaning_vortices, lone_eddy, on_a_plane
+from tests.outputs.runs import leaning_vortices, lone_eddy, on_a_plane
 from tests.support import offered, refused
 
 OCEAN = lone_eddy()

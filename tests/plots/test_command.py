@@ -6,16 +6,16 @@ from typer.testing import CliRunner
 
 import hepta_dask as hepta
 from hepta_dask import plots
+from hepta_dask.api.result import view_of
 from hepta_dask.cli import make_app
 from hepta_dask.demo import make_ocean
-from hepta_dask.result import stored
 from tests.plots.oceans import lines, splitting
 
 
 @pytest.fixture
 def run(tmp_path):
     for name in ("tracks", "events", "eddies", "eddy_events"):
-        stored(splitting()).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
+        view_of(splitting()).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
     return tmp_path
 
 
@@ -44,7 +44,7 @@ def test_by_default_every_still_figure_is_written(run):
 def test_a_run_of_one_snapshot_gets_no_empty_figures(tmp_path):
     result = hepta.track(make_ocean(1).thin(lat=2, lon=2), eddies=True)
     for name in ("tracks", "events", "eddies", "eddy_events"):
-        stored(result).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
+        view_of(result).dataset(name).to_netcdf(tmp_path / f"{name}.nc")
     said = plot(tmp_path, "--dpi", 30).output
     assert "left out: tracks, births, deaths, lifetime, story, family" in said
     assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"snapshot", "radius"}

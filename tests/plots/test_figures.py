@@ -10,9 +10,9 @@ from PIL import Image
 
 import hepta_dask as hepta
 from hepta_dask import plots
-from hepta_dask.categories import Event
+from hepta_dask.api.result import view_of
+from hepta_dask.core.categories import Event
 from hepta_dask.demo import make_ocean
-from hepta_dask.result import stored
 from tests.flows import analytic
 from tests.plots.oceans import demo, heights, legend, lines, over_the_seam, small_axes, splitting
 
@@ -230,7 +230,7 @@ def test_a_family_tree_points_from_the_parent_to_the_child():
     names = [label.get_text() for label in ax.get_yticklabels()]
     (arrow,) = ax.texts
     assert (names[arrow.xyann[1]], names[arrow.xy[1]]) == ("E0", "E1")
-    assert arrow.xy[0] == stored(splitting()).dataset("eddy_events").time[0]
+    assert arrow.xy[0] == view_of(splitting()).dataset("eddy_events").time[0]
     assert "nearest" in title(plots.family_tree(splitting(), 1, most=1))
 
 

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
+from hepta_dask.api.result import view_of
+from hepta_dask.outputs import ragged
 from hepta_dask.plots import tables
-from hepta_dask.result import stored
-from hepta_dask.results import ragged
 from tests.plots.oceans import demo
 
 
 @pytest.fixture(params=[97, 10**6], ids=["chunks", "whole"])
 def tracks(request, monkeypatch):
     monkeypatch.setattr(ragged, "CHUNK_ROWS", request.param)
-    return stored(demo()).dataset("tracks")
+    return view_of(demo()).dataset("tracks")
 
 
 def test_observations_know_their_trajectory_and_their_row(tracks):

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from hepta_dask.api.result import view_of
 from hepta_dask.report import ground, payload, write_report
 from hepta_dask.report import page as report_page
-from hepta_dask.result import stored
 from tests.browser import open_page
 from tests.flows import analytic
 from tests.plots.oceans import demo, polar, splitting
@@ -123,8 +123,8 @@ def test_the_tables_lead_to_an_eddy_and_on_to_its_child(show):
 def test_text_from_the_input_stays_text(show, monkeypatch):
     result = analytic(lambda t, y, x: (3.6 - y, x - 4.3), 3, 8, 10).track()
     attributes = {"hepta_inputs": json.dumps([MARKUP]), "hepta_reading": f"{MARKUP}: {MARKUP}"}
-    stored(result).dataset("tracks").attrs |= attributes
-    monkeypatch.setattr("hepta_dask.results.timeline.Timeline.label", lambda *_: MARKUP)
+    view_of(result).dataset("tracks").attrs |= attributes
+    monkeypatch.setattr("hepta_dask.outputs.timeline.Timeline.label", lambda *_: MARKUP)
     page = show(result, health={MARKUP: MARKUP})
     page.click("#longest button")
     for part in ("#settings", "#health", "#date", "#history", "#longest", "header"):

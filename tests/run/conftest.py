@@ -6,6 +6,7 @@ from tests.commands import hepta_command
 from tests.run.harness import QUIET, Background, Faults, merging_ocean
 from tests.run.nodes import login, login_pid  # noqa: F401
 from tests.run.study import study  # noqa: F401
+from tests.servers import impatient, server  # noqa: F401
 from tests.slurm import slurm, slurm_daemons  # noqa: F401
 
 

@@ -10,11 +10,11 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.cli.exporting import export
 from hepta_dask.errors import IncompleteRunError
+from hepta_dask.products.tracks import planner
 from hepta_dask.run import planning
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.tracking import planner
-from tests.results.runs import leaning_vortices, lone_eddy, on_a_plane
+from tests.outputs.runs import leaning_vortices, lone_eddy, on_a_plane
 from tests.support import offered, refused
 
 OCEAN = lone_eddy()

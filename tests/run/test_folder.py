@@ -9,10 +9,10 @@ import time
 import pytest
 
 from hepta_dask.cluster import ClusterSettings
+from hepta_dask.core.reporting import Reporter
 from hepta_dask.engine.graph import Graph
 from hepta_dask.engine.stage import Stage
 from hepta_dask.errors import InputError
-from hepta_dask.reporting import Reporter
 from hepta_dask.run import lock
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.progress import Progress

@@ -9,11 +9,11 @@ import pytest
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask import store
 from hepta_dask.demo import make_ocean
-from hepta_dask.engine.results import TaskResults
+from hepta_dask.engine import store
+from hepta_dask.engine.workspace import Workspace
+from hepta_dask.products.tracks import product
 from hepta_dask.run.warmup import compile_kernels
-from hepta_dask.tracking import product
 from tests.flows import random_flow
 from tests.run.harness import ALL_FILES, assert_same_outputs, state
 
@@ -24,10 +24,8 @@ TILE = (4, 40, 40)
 def computed(monkeypatch):
     """A function that gives the tasks run in this process since it was last called, by stage."""
     compile_kernels(["eddies"], print)
-    tasks, run = [], TaskResults.run
-    monkeypatch.setattr(
-        TaskResults, "run", lambda self, task: tasks.append(task) or run(self, task)
-    )
+    tasks, run = [], Workspace.run
+    monkeypatch.setattr(Workspace, "run", lambda self, task: tasks.append(task) or run(self, task))
 
     def take():
         stages = {task.stage: [str(it) for it in tasks if it.stage == task.stage] for task in tasks}
@@ -82,7 +80,7 @@ def test_a_new_first_file_may_change_how_all_are_read(tmp_path, change):
 def test_an_extension_keeps_the_slabs_and_goes_on_from_the_last_numbering(
     tmp_path, computed, monkeypatch
 ):
-    monkeypatch.setattr("hepta_dask.tracking.planner._MOST_INTERVALS", 2)
+    monkeypatch.setattr("hepta_dask.products.tracks.planner._MOST_INTERVALS", 2)
     flow = random_flow(5, "smooth", (39, 12, 12)).dataset()
     flow.isel(time=slice(37)).to_netcdf(tmp_path / "early.nc")
     flow.isel(time=slice(37, None)).to_netcdf(tmp_path / "late.nc")
@@ -97,7 +95,7 @@ def test_an_extension_keeps_the_slabs_and_goes_on_from_the_last_numbering(
 
 @pytest.mark.parametrize("broken", ["track", "contour"])
 def test_a_failed_task_holds_up_only_what_needs_it(days, tmp_path, computed, monkeypatch, broken):
-    monkeypatch.setattr("hepta_dask.tracking.planner._MOST_INTERVALS", 4)
+    monkeypatch.setattr("hepta_dask.products.tracks.planner._MOST_INTERVALS", 4)
     name = {"track": "1-0-0.bin", "contour": "0.bin"}[broken]
     hepta.track(days, tmp_path, tile=TILE, eddies=True).close()
     for path in [*tmp_path.glob("tiles/*/*"), *tmp_path.glob("*.nc")]:

@@ -11,12 +11,14 @@ from pathlib import Path
 
 import psutil
 import pytest
+import xarray as xr
 from distributed import Client
 
 import hepta_dask as hepta
 from hepta_dask.cluster.keys import security, write_key
 from tests.browser import find_chromium, open_page
 from tests.commands import hepta_command
+from tests.field.ocean import ocean as made_up_flow
 from tests.run.harness import ALL_FILES, QUIET, TILED, TILES, assert_same_outputs, state
 from tests.slurm import cluster_file
 from tests.waiting import wait_until
@@ -183,3 +185,13 @@ def test_a_driver_that_could_never_start_is_withdrawn(slurm, ocean, tmp_path):
     assert "PartitionTimeLimit" in refusal.stderr
     assert "driver-walltime" in refusal.stderr
     assert not slurm.queue()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_store_on_a_server_is_tracked_by_a_submitted_run(slurm, server, tmp_path):
+    flow, run = made_up_flow(steps=12), tmp_path / "run"
+    flow.to_zarr(tmp_path / "a.zarr", encoding={name: {"chunks": (1, 12, 36)} for name in flow})
+    options = ("--tile", "3,6,18", "--cluster", cluster_file(tmp_path), "--dashboard", "off")
+    hepta_command("submit", f"{server.url}/a.zarr", "-o", run, *options)
+    slurm.wait_until_empty()
+    xr.testing.assert_equal(hepta.open_run(run).tracks, hepta.track(flow).tracks)

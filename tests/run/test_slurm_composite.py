@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from tests.analysis.atlases import imported, nodes_round, temperature, wandering
-from tests.eddies.oceans import turbulence
+from tests.products.eddies.oceans import turbulence
 from tests.slurm import cluster_file
 
 pytestmark = pytest.mark.slow

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepta_dask.analysis.snapshots import in_days
-from hepta_dask.arrays import Array, Booleans, Floats, Integers
-from hepta_dask.categories import Polarity
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers
+from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import ReadError
 from hepta_dask.field import units
 from hepta_dask.field.dates import calendar_family, times_from_numbers
 from hepta_dask.field.sources.base import StoredVariable
 from hepta_dask.field.sources.listing import open_source
 from hepta_dask.field.sources.stores import dimensions_of, is_zarr_store
-from hepta_dask.results.lazy import pick_rows
+from hepta_dask.outputs.lazy import pick_rows
 
 REQUIRED = ("time", "longitude", "latitude", "speed_radius")
 

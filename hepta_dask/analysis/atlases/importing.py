@@ -1,7 +1,6 @@
 """Another tool's atlas, written as the eddies.nc of a result that has nothing else."""
 
 import json
-import logging
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hepta_dask.analysis.atlas import DERIVED
 from hepta_dask.analysis.atlases.files import REQUIRED, AtlasFile, Rows, open_atlas
 from hepta_dask.analysis.atlases.joining import (
     JoinedEddies,
@@ -18,26 +18,24 @@ from hepta_dask.analysis.atlases.joining import (
     refuse_overlaps,
 )
 from hepta_dask.analysis.atlases.survey import Survey, survey_file
-from hepta_dask.analysis.series import DERIVED
 from hepta_dask.analysis.surface import CIRCLE, Geometry, shortest
-from hepta_dask.arrays import Array, Integers, Records, batches_of, segment_indices, starts_of
-from hepta_dask.categories import Polarity
+from hepta_dask.core.arrays import Array, Integers, Records, batches_of, segment_indices, starts_of
+from hepta_dask.core.categories import Polarity
+from hepta_dask.core.files import PARTIAL
+from hepta_dask.core.reporting import logger
+from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.sources.listing import list_sources
 from hepta_dask.field.units import DAY
-from hepta_dask.files import PARTIAL
 from hepta_dask.kernels.tracks.classify import path_lengths
-from hepta_dask.results.domain import domain_group, with_coverage
-from hepta_dask.results.eddy_format import CONTOURS, EDDIES_FILE, VERTEX, eddy_variables
-from hepta_dask.results.footprint import estimate_coverage
-from hepta_dask.results.format import OBS, TRAJECTORY, column, global_attributes
-from hepta_dask.results.lazy import File
-from hepta_dask.results.netcdf import Variable, add_group, appending
-from hepta_dask.wording import file_names
-
-logger = logging.getLogger("hepta_dask")
+from hepta_dask.outputs.domain import domain_group, with_coverage
+from hepta_dask.outputs.eddy_format import CONTOURS, EDDIES_FILE, VERTEX, eddy_variables
+from hepta_dask.outputs.footprint import estimate_coverage
+from hepta_dask.outputs.format import OBS, TRAJECTORY, column, global_attributes
+from hepta_dask.outputs.lazy import File
+from hepta_dask.outputs.netcdf import Variable, add_group, appending
 
 BATCH_ROWS = 2**16
 _CIRCLE_VERTICES = 25

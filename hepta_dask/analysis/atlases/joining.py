@@ -4,7 +4,6 @@ An atlas is often a part that was cut from a larger one, by a box or by months. 
 crosses such a cut is one eddy, and is neither born nor dead there.
 """
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,17 +17,16 @@ from hepta_dask.analysis.atlases.files import open_atlas
 from hepta_dask.analysis.atlases.survey import UNTRACKED, Survey, batches
 from hepta_dask.analysis.snapshots import Snapshots
 from hepta_dask.analysis.surface import CIRCLE, Geometry
-from hepta_dask.arrays import Array, Booleans, Floats, Integers, Records, starts_of
-from hepta_dask.categories import Cause
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, Records, starts_of
+from hepta_dask.core.categories import Cause
+from hepta_dask.core.reporting import logger
+from hepta_dask.core.wording import counted
 from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.dates import DEFAULT_UNITS
 from hepta_dask.field.series.index import default_gap, time_axis
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.kernels.geometry import METRES_PER_DEGREE
-from hepta_dask.wording import counted
-
-logger = logging.getLogger("hepta_dask")
 
 _SPHERE = Geometry(geographic=True)
 _CROWD = 5

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hepta_dask.analysis.atlases.files import AtlasFile
-from hepta_dask.arrays import Array, Booleans, Records
+from hepta_dask.core.arrays import Array, Booleans, Records
 from hepta_dask.errors import ReadError
-from hepta_dask.results.eddy_format import CONTOURS
+from hepta_dask.outputs.eddy_format import CONTOURS
 
 SURVEY_ROWS = 2**20
 

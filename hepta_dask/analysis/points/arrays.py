@@ -15,11 +15,11 @@ from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
 from hepta_dask.analysis.points.headings import ColumnNames, find_columns, role_of
 from hepta_dask.analysis.settings import PointSettings
-from hepta_dask.arrays import Array, Integers
+from hepta_dask.core.arrays import Array, Integers
+from hepta_dask.core.locks import NETCDF_LOCK
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.sources.netcdf import open_netcdf
-from hepta_dask.locks import NETCDF_LOCK
-from hepta_dask.results.netcdf import opened_to_write
+from hepta_dask.outputs.netcdf import opened_to_write
 
 _DECLARED = {
     "lon": ("longitude", "X", ("degreeeast", "degreewest", "degreee", "degreew")),

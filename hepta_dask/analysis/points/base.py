@@ -1,6 +1,5 @@
 """What every kind of points offers, and how a table's columns become positions and times."""
 
-import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
@@ -17,10 +16,9 @@ from hepta_dask.analysis.points.coordinates import read_position
 from hepta_dask.analysis.points.dates import DateReader, holds_clocks
 from hepta_dask.analysis.points.headings import ColumnNames, find_columns, role_of
 from hepta_dask.analysis.settings import PointSettings
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
-
-logger = logging.getLogger("hepta_dask")
 
 BATCH_ROWS = 2**16
 ADDED = {

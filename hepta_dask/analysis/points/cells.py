@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.core.arrays import Booleans, Floats
 from hepta_dask.errors import InputError
 
 MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none")

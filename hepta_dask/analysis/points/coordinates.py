@@ -7,7 +7,7 @@ import numpy as np
 from hepta_dask.analysis.points import cells
 from hepta_dask.analysis.points.cells import BadValueError, Column
 from hepta_dask.analysis.points.headings import role_of, words_of
-from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.core.arrays import Booleans, Floats
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import metres
 

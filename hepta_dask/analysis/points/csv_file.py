@@ -18,9 +18,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from hepta_dask.analysis.points.cells import LONGEST_CELL, matches, plain_text
-from hepta_dask.arrays import Integers
+from hepta_dask.core.arrays import Integers
+from hepta_dask.core.files import marked_encoding
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.files import marked_encoding
 
 LONGEST_LINE = 2**20
 """Characters."""

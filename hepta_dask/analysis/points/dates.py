@@ -19,7 +19,7 @@ from hepta_dask.analysis.points.headings import words_of
 from hepta_dask.analysis.points.spelling import Spelled, spelled, split_clocks
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.analysis.snapshots import in_days
-from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.core.arrays import Booleans, Floats
 from hepta_dask.errors import InputError
 from hepta_dask.field.dates import DEFAULT_UNITS, calendar_family, times_from_numbers, unit_seconds
 from hepta_dask.field.units import DAY

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from hepta_dask.analysis.points import zones
 from hepta_dask.analysis.points.cells import LONGEST_CELL
 from hepta_dask.analysis.settings import PointSettings
+from hepta_dask.core.wording import listing
 from hepta_dask.errors import InputError
-from hepta_dask.wording import listing
 
 _NAMES = {
     "lon": "lon long lng longitude longitud longitudine lange laenge langengrad",

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hepta_dask.analysis.points import cells
-from hepta_dask.arrays import Booleans, Floats
+from hepta_dask.core.arrays import Booleans, Floats
 from hepta_dask.field.dates import MONTH_NUMBERS
 
 _CLOCK = (

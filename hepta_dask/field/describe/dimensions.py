@@ -5,6 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
+from hepta_dask.core.wording import counted, listing
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.names import declared_name
 from hepta_dask.field.describe.producers import producer_of
@@ -13,7 +14,6 @@ from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.sources.base import Container, StoredVariable
 from hepta_dask.field.sources.packing import read_text, read_values
 from hepta_dask.field.units import seconds
-from hepta_dask.wording import counted, listing
 
 _LEAD = (
     r"steps?|lead(_?time)?\w*|(forecast|fcst)_?(time|period|hour|step|offset)\d*"

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
+from hepta_dask.core.wording import counted, listing
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.description import Description
 from hepta_dask.field.describe.dimensions import meaning, meaning_of_name
@@ -14,7 +15,6 @@ from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.sources.base import StoredVariable
 from hepta_dask.field.sources.packing import read_values
 from hepta_dask.field.units import hectopascals, metres
-from hepta_dask.wording import counted, listing
 
 _DECIBARS = ("dbar", "dbars", "decibar", "decibars", "db")
 _FIXED_LEVELS = ("depth", "height", "altitude", "air_pressure", "sea_water_pressure")

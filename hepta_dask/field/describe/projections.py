@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.notes import Evidence
 from hepta_dask.field.sources.base import Container, StoredVariable

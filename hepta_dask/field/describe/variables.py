@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hepta_dask.core.wording import file_names, listing
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.describe.dimensions import meaning, refuse_mesh
 from hepta_dask.field.describe.names import (
@@ -21,7 +22,6 @@ from hepta_dask.field.notes import Evidence, Note, choice
 from hepta_dask.field.recipe import SCALAR
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.sources.base import Container, StoredVariable
-from hepta_dask.wording import file_names, listing
 
 
 class VariableChoice(NamedTuple):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.describe.description import Description
 from hepta_dask.field.describe.dimensions import declared_meaning, meaning

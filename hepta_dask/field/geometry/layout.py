@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
+from hepta_dask.core.wording import counted
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.geometry.positions import Positions, as_vectors
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.notes import Note
 from hepta_dask.field.recipe import Line
 from hepta_dask.field.sources.base import StoredVariable
-from hepta_dask.wording import counted
 
 _ROUNDING = 0.02
 """The fraction of a cell within which two coordinates are one."""

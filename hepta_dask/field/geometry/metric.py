@@ -5,7 +5,7 @@ They are stored with the plan, since sines and cosines differ in their last bit 
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.errors import InputError
 from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Floats
+from hepta_dask.core.arrays import Array, Booleans, Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.dimensions import (
     Coordinates,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.core.arrays import Booleans, Floats, Integers
 from hepta_dask.errors import InputError
 from hepta_dask.field.geometry.layout import GridLayout
 from hepta_dask.field.grid import Grid

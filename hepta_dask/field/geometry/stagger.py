@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans
+from hepta_dask.core.arrays import Booleans
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.description import Description, describe
 from hepta_dask.field.describe.dimensions import refuse_mesh, required

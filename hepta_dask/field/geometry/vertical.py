@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.describe.description import Description, formula_terms, matching_part

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Floats, Integers
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers
 from hepta_dask.field.grid import Snapshot
-from hepta_dask.field.read.stored import OpenFiles, PartReader
+from hepta_dask.field.read.parts import OpenFiles, PartReader
 from hepta_dask.field.recipe import Metric, Part, Recipe, Terrain
 from hepta_dask.field.series.index import Index
 from hepta_dask.field.sources.listing import Datasets

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
+from hepta_dask.core.wording import counted, file_names, listing
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.notes import Note
@@ -18,7 +19,6 @@ from hepta_dask.field.sources.listing import Datasets
 from hepta_dask.field.sources.versions import Stamp, carried_over
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import duration_text
-from hepta_dask.wording import counted, file_names, listing
 
 USUAL_STEPS_PER_GAP = 3.5
 _INTERVALS_FOR_USUAL = 31

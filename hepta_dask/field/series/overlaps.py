@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Floats, Integers
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers
+from hepta_dask.core.wording import counted, file_names, listing
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.dates import unit_seconds
@@ -20,7 +21,6 @@ from hepta_dask.field.series.scan import FileMetadata
 from hepta_dask.field.sources.listing import name_family
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import DAY, duration_text
-from hepta_dask.wording import counted, file_names, listing
 
 SAME_STEP = 0.75
 """Snapshots of two products that are closer than this many steps stand for the same one."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hepta_dask.arrays import Integers
+from hepta_dask.core.arrays import Integers
 from hepta_dask.errors import ReadError
 from hepta_dask.field.series.index import (
     Index,

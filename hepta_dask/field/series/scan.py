@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hepta_dask.core.wording import counted, file_names
 from hepta_dask.errors import ReadError
 from hepta_dask.field.dates import Times, may_reach
 from hepta_dask.field.describe.dimensions import role_of
@@ -38,7 +39,6 @@ from hepta_dask.field.sources.packing import read_values
 from hepta_dask.field.sources.versions import Stamp
 from hepta_dask.field.time.dating import Dater, coverage_of
 from hepta_dask.field.time.periods import StatedPeriods
-from hepta_dask.wording import counted, file_names
 
 _TRIAL_FILES = 16
 _SECONDS_PER_PROCESS = 1.0

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
+from hepta_dask.core.wording import listing
 from hepta_dask.field.describe.description import Description, formula_terms
 from hepta_dask.field.describe.dimensions import long_dimensions, meaning
 from hepta_dask.field.describe.levels import levels_of
@@ -19,7 +20,6 @@ from hepta_dask.field.sources.base import Container, StoredVariable
 from hepta_dask.field.sources.packing import read_text, read_values
 from hepta_dask.field.time.dating import TimeRule
 from hepta_dask.field.units import hectopascals, metres
-from hepta_dask.wording import listing
 
 _LABEL = re.compile(r"z|depth[tuvw]?|[op]?lev(el)?|ens(emble)?|member|number|realization")
 _DIRECTION = "direction"

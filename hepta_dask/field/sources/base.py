@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.errors import HeptaError, ReadError
 from hepta_dask.field.sources.addresses import is_address, server_failure, without_secrets
 from hepta_dask.field.sources.versions import SAMPLED, Stamp, digest

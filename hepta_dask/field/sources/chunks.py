@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import deflate
 import numpy as np
 
-from hepta_dask.arrays import Array
-from hepta_dask.locks import NETCDF_LOCK
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.locks import NETCDF_LOCK
 
 LEAST_CHUNK_BYTES = 2**14
 LEAST_READ_BYTES = 2**18

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.field.dates import Times, convert, times_from_numbers
 from hepta_dask.field.sources.addresses import needs_extra, retried
 from hepta_dask.field.sources.base import Container, StoredVariable, reading

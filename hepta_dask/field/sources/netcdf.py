@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.locks import NETCDF_LOCK
 from hepta_dask.errors import ReadError
 from hepta_dask.field.sources.base import Container, Header, Headers, StoredVariable, reading
 from hepta_dask.field.sources.chunks import ChunkReader, is_worth_it
-from hepta_dask.locks import NETCDF_LOCK
 
 _HDF5 = b"\x89HDF"
 _OTHER_FORMATS = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.errors import ReadError
 from hepta_dask.field.sources.base import Selection, StoredVariable
 from hepta_dask.field.units import metres, metres_per_second

@@ -12,7 +12,8 @@ from typing import NamedTuple, Protocol
 import cftime
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
+from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.dates import (
     DAY_NUMBERS,
@@ -28,7 +29,6 @@ from hepta_dask.field.notes import Evidence, Note, choice
 from hepta_dask.field.settings import date_parts
 from hepta_dask.field.sources.listing import name_family
 from hepta_dask.field.units import DAY, duration_text, natural_unit
-from hepta_dask.wording import file_names
 
 BY_COVERAGE = 3
 """The `from_names` of files that are dated by their global attributes instead."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.errors import ReadError
 from hepta_dask.field.dates import (
     DEFAULT_UNITS,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cftime
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.field.dates import (
     DEFAULT_UNITS,
     MONTH_NUMBERS,

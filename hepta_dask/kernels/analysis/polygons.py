@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Floats
+from hepta_dask.core.arrays import Array, Booleans, Floats
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 _POLAR_WIDTH = 30.0

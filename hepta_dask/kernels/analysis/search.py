@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.kernels.analysis.polygons import (
     Bounds,
     Outlines,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers
+from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.kernels.jit import kernel
 
 

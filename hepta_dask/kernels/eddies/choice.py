@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Integers, Records
+from hepta_dask.core.arrays import Array, Booleans, Integers, Records
 from hepta_dask.kernels.eddies.patch import at, put
 from hepta_dask.kernels.jit import inline_kernel, kernel
 

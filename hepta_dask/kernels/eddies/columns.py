@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.core.arrays import Array, Integers, Records
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, PROFILE_UNIT, SPEED, Candidates
 from hepta_dask.kernels.eddies.outline import unpack
 from hepta_dask.kernels.eddies.overlap import Periods

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.eddies.fill import fill_levels, fill_places
 from hepta_dask.kernels.eddies.flood import MOST_RIMS, RIM, Limit, Tolerance, flood
 from hepta_dask.kernels.eddies.measure import CANDIDATE, CONTOUR, Candidates, measure

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from hepta_dask.arrays import Records
+from hepta_dask.core.arrays import Records
 from hepta_dask.kernels.eddies.fill import fill_levels, lowest_rim
 from hepta_dask.kernels.eddies.heap import pop, push
 from hepta_dask.kernels.eddies.patch import (

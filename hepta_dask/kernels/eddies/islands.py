@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.kernels.eddies.patch import wrapped
 from hepta_dask.kernels.jit import kernel
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.eddies.outline import pack, unproject
 from hepta_dask.kernels.eddies.patch import FIT_POINTS, PROFILE_POINTS, WIDTH, at, cell_area
 from hepta_dask.kernels.eddies.shape import (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Integers, Records
+from hepta_dask.core.arrays import Array, Integers, Records
 from hepta_dask.kernels.eddies.patch import (
     HAS_CENTRE,
     HAS_SADDLE,

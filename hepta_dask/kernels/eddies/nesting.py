@@ -6,7 +6,7 @@ centre, so a few cross, and these are left out.
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Integers, Records
+from hepta_dask.core.arrays import Array, Booleans, Integers, Records
 from hepta_dask.kernels.jit import kernel
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.eddies.patch import put
 from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Booleans, Integers
+from hepta_dask.core.arrays import Array, Booleans, Integers
 from hepta_dask.kernels.eddies.shape import encloses
 from hepta_dask.kernels.geometry import nearest_image
 from hepta_dask.kernels.jit import inline_kernel, kernel

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.kernels.eddies.patch import at
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 

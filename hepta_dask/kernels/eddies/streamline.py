@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.kernels.geometry import Mesh, locate
 from hepta_dask.kernels.jit import kernel
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Integers
+from hepta_dask.core.arrays import Array, Floats, Integers
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 

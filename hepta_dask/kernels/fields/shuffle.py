@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hepta_dask.arrays import Array
+from hepta_dask.core.arrays import Array
 from hepta_dask.kernels.jit import leaf_kernel
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.kernels.jit import kernel
 
 RADIUS_PER_WAVELENGTH = 0.54387

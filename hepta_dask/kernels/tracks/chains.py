@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Floats, Integers, Records
+from hepta_dask.core.arrays import Floats, Integers, Records
 from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.observe import OBSERVATION, blend_drift
 

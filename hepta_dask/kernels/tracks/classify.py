@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Records
-from hepta_dask.categories import PointType
+from hepta_dask.core.arrays import Array, Floats, Records
+from hepta_dask.core.categories import PointType
 from hepta_dask.kernels.geometry import great_circle, nearest_image
 from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.observe import AT_FOLD, BETWEEN

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from hepta_dask.arrays import Floats, Records
+from hepta_dask.core.arrays import Floats, Records
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import (
     Face,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, Zero, equations, face_between, is_zero, wedge
 

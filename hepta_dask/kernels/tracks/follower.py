@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Records, starts_of
+from hepta_dask.core.arrays import Array, Floats, Records, starts_of
 from hepta_dask.kernels.geometry import Mesh
 from hepta_dask.kernels.tracks.interval import WALL, link_interval
 from hepta_dask.kernels.tracks.keys import Origin

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, link_cube
 from hepta_dask.kernels.tracks.face import speed

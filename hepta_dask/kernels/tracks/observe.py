@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hepta_dask.arrays import Records
+from hepta_dask.core.arrays import Records
 from hepta_dask.kernels.geometry import Mesh, Place, locate
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, gradient, velocity, wedge

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Records
+from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.geometry import Mesh
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import face_between, velocity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from hepta_dask.arrays import Array, Floats, Records
+from hepta_dask.core.arrays import Array, Floats, Records
 from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, solve, surrounds_zero
 from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import void
 from numba.extending import intrinsic
 
-from hepta_dask.arrays import Floats, Records
+from hepta_dask.core.arrays import Floats, Records
 from hepta_dask.kernels.jit import inline_kernel
 
 LOOK_AHEAD = 12

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 from hepta_dask.kernels.tracks.face import Face, scale, surrounds_zero
 from hepta_dask.kernels.tracks.folds import discriminant, jacobian_keeps_sign, most_sign_changes

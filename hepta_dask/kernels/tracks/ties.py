@@ -7,7 +7,7 @@ So every entering puncture can be joined to a leaving one, and no end is left lo
 import math
 from typing import Any
 
-from hepta_dask.arrays import Records
+from hepta_dask.core.arrays import Records
 from hepta_dask.kernels.jit import kernel
 from hepta_dask.kernels.tracks.terminals import Spot, at_fold, set_terminal
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Booleans, Floats, Integers
+from hepta_dask.core.arrays import Booleans, Floats, Integers
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 _MOST_PIECES = 8

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
+from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 

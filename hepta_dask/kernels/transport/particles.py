@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats, Records
-from hepta_dask.categories import Fate
+from hepta_dask.core.arrays import Array, Floats, Records
+from hepta_dask.core.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 from hepta_dask.kernels.transport.corners import VALUES, greatest, interpolate
 from hepta_dask.kernels.transport.patch import BEYOND_PATCH, CellRange, Patch, cell_of, fate_at

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.arrays import Array
-from hepta_dask.categories import Fate
+from hepta_dask.core.arrays import Array
+from hepta_dask.core.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 BEYOND_PATCH = -1

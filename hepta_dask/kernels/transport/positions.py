@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Floats
+from hepta_dask.core.arrays import Floats
 from hepta_dask.kernels.geometry import EARTH_RADIUS, Mesh, Place, locate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hepta_dask.arrays import Array, Floats
-from hepta_dask.categories import Fate
+from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 

@@ -1,0 +1,1 @@
+"""What every layer uses: types, categories, files and messages."""

@@ -1,0 +1,40 @@
+"""What the writers share: chunks of bounded size, and categories by name."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hepta_dask.core.arrays import Array
+from hepta_dask.errors import InputError
+from hepta_dask.outputs import ragged
+
+CHUNK_BYTES = 2**24
+
+
+def chunk_rows(dataset: xr.Dataset) -> int:
+    """The rows of all variables that fill `CHUNK_BYTES`."""
+    variables = dataset.variables.values()
+    return CHUNK_BYTES // sum(v.dtype.itemsize * math.prod(v.shape[1:]) for v in variables)
+
+
+def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Runs of whole trajectories, or of events, of about `CHUNK_BYTES`."""
+    return ragged.chunks(dataset, chunk_rows(dataset))
+
+
+def require_geographic(dataset: xr.Dataset, tool: str) -> None:
+    """Refuse positions in metres, which a tool would take for degrees."""
+    if "lon" not in dataset.variables:
+        raise InputError(
+            f"An export for {tool} holds longitudes and latitudes, and this run is on a Cartesian "
+            "grid. Export as netcdf, zarr, parquet or csv."
+        )
+
+
+def categories(variable: xr.Variable) -> tuple[list[str], Array]:
+    """The names of a variable's categories, and the place among them of each of its values."""
+    places = np.zeros(256, np.int8)
+    places[variable.attrs["flag_values"]] = np.arange(len(variable.attrs["flag_values"]))
+    return variable.attrs["flag_meanings"].split(), places[variable.values]

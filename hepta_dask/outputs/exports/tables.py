@@ -1,0 +1,86 @@
+"""Parquet and CSV: one row for each observation or event."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import xarray as xr
+
+from hepta_dask.outputs.exports.columns import categories, chunks
+from hepta_dask.outputs.exports.dates import Dates
+from hepta_dask.outputs.format import TRAJECTORY
+from hepta_dask.outputs.ragged import without_contours
+
+
+def write_parquet(dataset: xr.Dataset, path: Path) -> None:
+    """Contours are lists. Times are timestamps where the calendar allows."""
+    schema, tables = _with_schema(_tables(dataset, timestamps=True))
+    few_values = [
+        f.name for f in schema if not pa.types.is_floating(f.type) and not f.type.num_fields
+    ]
+    options = {"compression": "zstd", "use_dictionary": few_values}
+    with pyarrow.parquet.ParquetWriter(path, schema, **options) as writer:
+        for table in tables:
+            writer.write_table(table)
+
+
+def write_csv(dataset: xr.Dataset, path: Path) -> None:
+    """Without contours. A name that ends in .gz, .bz2 or .zst is compressed so."""
+    schema, tables = _with_schema(_tables(without_contours(dataset), timestamps=False))
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    with pa.output_stream(path) as file:
+        file.write(f"{','.join(schema.names)}\n".encode())
+        for table in tables:
+            pyarrow.csv.write_csv(table, file, options)
+
+
+def _with_schema(tables: Iterator[pa.Table]) -> tuple[pa.Schema, Iterator[pa.Table]]:
+    first = next(tables)
+    return first.schema, chain([first], tables)
+
+
+def _tables(dataset: xr.Dataset, timestamps: bool) -> Iterator[pa.Table]:
+    """A trajectory's own variables are repeated on each of its rows."""
+    dates = Dates(dataset)
+    leading = [name for name in ("id", "time", *dataset.coords) if name in dataset.variables]
+    names = [name for name in dict.fromkeys([*leading, *dataset.data_vars]) if name != "rowsize"]
+    for chunk in chunks(dataset):
+        if TRAJECTORY in chunk.dims:
+            owners = np.repeat(np.arange(chunk.sizes[TRAJECTORY]), chunk["rowsize"].values)
+        fields, columns = [], []
+        for name in names:
+            variable = chunk.variables[name]
+            notes = _text(variable.attrs, ("long_name", "units", "calendar"))
+            if name == "time" and dates.calendar:
+                column = _times(variable, dates, timestamps)
+                del notes["units"]
+            else:
+                column = _column(variable)
+            columns.append(column.take(owners) if TRAJECTORY in variable.dims else column)
+            fields.append(pa.field(name, column.type, metadata=notes))
+        schema = pa.schema(fields, _text(dataset.attrs, tuple(dataset.attrs)))
+        yield pa.Table.from_arrays(columns, schema=schema)
+
+
+def _times(variable: xr.Variable, dates: Dates, timestamps: bool) -> pa.Array:
+    if timestamps and dates.gregorian:
+        return pa.array(dates.timestamps(variable.values))
+    return pa.array(dates.text(variable.values), pa.string())
+
+
+def _column(variable: xr.Variable) -> pa.Array:
+    if "flag_meanings" in variable.attrs:
+        names, places = categories(variable)
+        return pa.DictionaryArray.from_arrays(places, names)
+    if variable.ndim == 2:
+        return pa.FixedSizeListArray.from_arrays(variable.values.ravel(), variable.shape[1])
+    return pa.array(variable.values, from_pandas=True)  # NaN becomes null.
+
+
+def _text(attributes: Mapping[Any, Any], names: tuple[Any, ...]) -> dict[str, str]:
+    return {name: str(attributes[name]) for name in names if name in attributes}

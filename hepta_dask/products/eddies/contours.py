@@ -1,0 +1,138 @@
+"""The contour stage: blocks of whole snapshots, whose results depend on the input alone."""
+
+import bisect
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Integers
+from hepta_dask.engine import store
+from hepta_dask.engine.stage import Stage, Task, Window
+from hepta_dask.engine.workspace import Workspace
+from hepta_dask.kernels.eddies.measure import Candidates
+from hepta_dask.kernels.eddies.overlap import Periods
+from hepta_dask.outputs.domain import observed_cells
+from hepta_dask.products.eddies.lookup import joined
+from hepta_dask.products.eddies.settings import EddySettings
+from hepta_dask.products.eddies.snapshot import Contours, find_contours, read_whole
+from hepta_dask.products.eddies.surface import SurfaceBuilder
+from hepta_dask.products.tracks.plan import Plan
+
+CONTOUR = "contour"
+
+REVISION = 3
+"""Raise this with any change to what a block stores, so that older results are computed again."""
+BLOCK_NODES = 2**23
+"""A block has at most about this many nodes, which take a second, and BLOCK_STEPS steps."""
+BLOCK_STEPS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class ContourBlocks:
+    """The contours of a run. Blocks end where tiles do, so an extension keeps every one."""
+
+    plan: Plan
+    settings: EddySettings
+
+    @property
+    def from_height(self) -> bool:
+        return self.plan.field.has_height and not self.settings.streamfunction
+
+    @property
+    def periods(self) -> Periods:
+        """Of the coordinates in which contours are stored."""
+        return self.plan.field.grid.periods
+
+    @cached_property
+    def edges(self) -> list[int]:
+        """The first step of each block, and the number of steps."""
+        rows, columns = self.plan.field.grid.shape
+        longest, edges = min(max(BLOCK_NODES // (rows * columns), 1), BLOCK_STEPS), [0]
+        for last in self.plan.tiling.edges[1:]:
+            first, size = edges[-1], last + 1 - edges[-1]
+            parts = -(-size // longest)
+            edges += [first + size * (part + 1) // parts for part in range(parts)]
+        return edges
+
+    def stage(self) -> Stage:
+        return Stage(
+            CONTOUR,
+            (len(self.edges) - 1,),
+            self._compute,
+            inputs=self._inputs,
+            revision=REVISION,
+            seconds=1.5e-7 * self.plan.nodes + 0.002 * len(self.plan.field.axis),
+            shown=True,
+            window=self._window,
+        )
+
+    def blocks(self, steps: range) -> range:
+        """The blocks that hold some steps."""
+        first, last = (bisect.bisect_right(self.edges, step) - 1 for step in (steps[0], steps[-1]))
+        return range(first, last + 1)
+
+    def tasks(self, steps: range) -> list[Task]:
+        return [Task(CONTOUR, (block,)) for block in self.blocks(steps)]
+
+    def read(self, workspace: Workspace, steps: range) -> Iterator[tuple[int, Contours]]:
+        """The contours of each step, with the row in their block at which its candidates begin."""
+        for block in self.blocks(steps):
+            arrays = workspace.load(CONTOUR, block).arrays
+            for step, ends in enumerate(pairwise(arrays["edges"].tolist()), self.edges[block]):
+                if step in steps:
+                    centres, rows = map(slice, *ends)
+                    found = (arrays[name][rows] for name in Contours._fields[1:])
+                    yield rows.start, Contours(arrays["centres"][centres], *found)
+
+    def view(self, workspace: Workspace, block: int) -> Candidates:
+        """The candidates of a whole block, mapped into memory."""
+        arrays = workspace.view(CONTOUR, block).arrays
+        return Candidates(*(arrays[name] for name in Contours._fields[1:]))
+
+    def have_coverage(self, workspace: Workspace) -> bool:
+        """Whether every block has its observed cells. Those that release 2 stored have not."""
+        blocks = range(len(self.edges) - 1)
+        return all("observed" in workspace.view(CONTOUR, block).arrays for block in blocks)
+
+    def coverage(self, workspace: Workspace, steps: range) -> Iterator[Array]:
+        """Yield the `observed_cells` of some steps, a block at a time, where they were stored."""
+        for block in self.blocks(steps):
+            if (packed := workspace.view(CONTOUR, block).arrays.get("observed")) is not None:
+                first, stop = self.edges[block : block + 2]
+                cells = np.frombuffer(zlib.decompress(packed.data), np.uint8).reshape(
+                    stop - first, -1
+                )
+                yield cells[max(steps.start - first, 0) : steps.stop - first]
+
+    @cached_property
+    def _surfaces(self) -> SurfaceBuilder:
+        return SurfaceBuilder(self.plan.field.grid)
+
+    def _window(self, block: int) -> Window:
+        nodes = (range(cells + 1) for cells in self.plan.field.grid.cells)
+        return Window(range(*self.edges[block : block + 2]), *nodes)
+
+    def _inputs(self, block: int) -> object:
+        steps = self._window(block).steps
+        return (
+            self.plan.epsilon,
+            self.settings.model_dump(exclude={"max_absence"}),
+            (steps.start, steps.stop),
+            self.plan.field.fingerprint(steps),
+        )
+
+    def _compute(self, _: Workspace, block: int) -> store.Stored:
+        snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
+        parts, cells = [], []
+        for snapshot in snapshots:
+            cells.append(observed_cells(snapshot))
+            parts.append(find_contours(self._surfaces, snapshot, self.plan.epsilon, self.settings))
+        observed = np.frombuffer(zlib.compress(np.stack(cells).tobytes(), 1), np.uint8)
+        sizes = [(0, 0), *((len(part.centres), len(part.candidates)) for part in parts)]
+        edges: Integers = np.cumsum(sizes, axis=0)
+        whole = Contours(*map(joined, zip(*parts, strict=True)))
+        return store.Stored(whole._asdict() | {"edges": edges, "observed": observed}, {})

@@ -1,0 +1,119 @@
+"""The centres of one snapshot, and the nested contours among which its eddies are chosen."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Booleans, Records
+from hepta_dask.core.categories import Kind
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Grid, Snapshot
+from hepta_dask.kernels.eddies.detect import detect
+from hepta_dask.kernels.eddies.flood import Tolerance
+from hepta_dask.kernels.eddies.measure import EFFECTIVE, Candidates
+from hepta_dask.kernels.eddies.nesting import nest
+from hepta_dask.kernels.eddies.patch import PATCH
+from hepta_dask.kernels.tracks.keys import Origin
+from hepta_dask.kernels.tracks.observe import OBSERVATION, observe_snapshot
+from hepta_dask.kernels.tracks.points import make_layer
+from hepta_dask.products.eddies.settings import EddySettings
+from hepta_dask.products.eddies.surface import SurfaceBuilder
+
+CORE_DEPTH = 0.5
+"""An eddy's core is the upper half of its amplitude. A Gaussian's fastest contour is at 0.39."""
+PARTING_DEPTH = 0.8
+"""Cores have clearly parted once their saddle is further down than this part of the amplitude."""
+
+CORE = np.dtype(
+    [
+        ("position", "c8"),
+        ("cell", "i4"),
+        ("candidate", "i4"),  # The innermost that holds it, or -1.
+        ("polarity", "i1"),
+        ("tracked", "?"),
+    ]
+)
+"""A centre. It has no track if it is beside a missing node, where the velocity is filled in."""
+
+
+class Contours(NamedTuple):
+    """What is found on one snapshot. Firm candidates come first, and each before its parent."""
+
+    centres: Records
+    """CORE records, in order of cell."""
+    candidates: Records
+    contours: Records
+    steps: Array
+    """These three are the arrays of `detect.Candidates`."""
+
+
+def read_whole(field: Field, steps: range, height: bool = False) -> Iterator[Snapshot]:
+    """Snapshots of all the cells, so with the first nodes again at the end of a periodic axis."""
+    rows, columns = (range(cells + 1) for cells in field.grid.cells)
+    return field.read(steps, rows, columns, height=height)
+
+
+def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Records, Records]:
+    """The ZERO and OBSERVATION records of the points that tracking finds on a snapshot."""
+    layer = make_layer(snapshot.u, snapshot.v, epsilon)
+    points, unknown = np.empty(len(layer.zeros), OBSERVATION), (math.nan, math.nan)
+    origin = Origin(0, 0, 0, *grid.shape)
+    observe_snapshot(layer, grid.mesh, origin, 0.0, (layer, layer), unknown, points)
+    return layer.zeros, points
+
+
+def find_contours(
+    terrain: SurfaceBuilder, snapshot: Snapshot, epsilon: float, settings: EddySettings
+) -> Contours:
+    """Contour the snapshot's height, or its streamfunction if it has none. This fills its holes."""
+    grid, nodes = terrain.grid, terrain.nodes(snapshot)
+    islands = terrain.fill_islands(snapshot, nodes.speed, settings.max_island)
+    zeros, observed = observe_points(grid, snapshot, epsilon)
+    elliptic = zeros["kind"] == Kind.ELLIPTIC
+    centres, saddles = observed.compress(elliptic), zeros.compress(~elliptic)
+    turning = np.sign(centres["vorticity"])
+    polarity = turning * (
+        np.where(centres["y"] >= 0, 1, -1) if grid.geographic else grid.hemisphere
+    )
+    signs = -turning if snapshot.height is None else -polarity
+    points = terrain.points(zeros.compress(elliptic), centres["x"], centres["y"], signs, saddles)
+    surface = terrain.surface(snapshot, points, islands)
+    joined = Tolerance(settings.core_prominence, CORE_DEPTH)
+    parted = Tolerance(settings.parting_prominence, PARTING_DEPTH)
+    tolerances = joined, parted if parted.prominence > joined.prominence else joined
+    patch = np.empty(1, PATCH)
+    found, members = detect(
+        surface, nodes, points, patch, tolerances, settings.min_cells, settings.contour_points
+    )
+    found.records["saddle"] = np.append(observed["cell"][~elliptic], -1)[found.records["saddle"]]
+
+    cores = np.empty(len(centres), CORE)
+    cores["cell"], cores["polarity"] = centres["cell"], polarity
+    cores["position"] = points.centres["position"]
+    cores["tracked"] = _measured(nodes.speed, points.centres)
+    found, cores["candidate"] = _nested(found, members, len(centres))
+    return Contours(cores, *found)
+
+
+def _measured(speed: Array, centres: Records) -> Booleans:
+    """Whether the input has a velocity at all four corners of each centre's cell."""
+    corners = (speed[centres["row"] + j, centres["column"] + i] for j, i in np.ndindex(2, 2))
+    return ~np.isnan(sum(corners))
+
+
+def _nested(found: Candidates, members: Array, centres: int) -> tuple[Candidates, Array]:
+    """The candidates that make up a tree, in order, and the innermost around each centre."""
+    records, area = found.records, found.contours["area"][:, EFFECTIVE]
+    firm = records["firm"]
+    order = np.lexsort((area, ~firm))
+    edges = np.searchsorted(members[:, 0], np.arange(len(records) + 1))
+    kept, innermost = nest(records, order, members[:, 1].copy(), edges, centres)
+    by_cell = np.flatnonzero(kept & firm)
+    by_cell = by_cell[np.argsort(records["centre"][by_cell], kind="stable")]
+    order = np.append(by_cell, order[(kept & ~firm)[order]])
+    numbers = np.full(len(records) + 1, -1)
+    numbers[order] = np.arange(len(order))
+    records["parent"] = numbers[records["parent"]]
+    return Candidates(*(array.take(order, axis=0) for array in found)), numbers[innermost]

@@ -1,0 +1,155 @@
+"""The snapshots that particles pass, and those from which they can start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hepta_dask.core.arrays import Booleans, Floats, Integers
+from hepta_dask.engine import store
+from hepta_dask.errors import InputError
+from hepta_dask.field.axis import Axis
+from hepta_dask.field.field import Field
+from hepta_dask.field.units import DAY
+from hepta_dask.kernels.transport.particles import Leg
+from hepta_dask.outputs import period
+from hepta_dask.products.transport.settings import TravelSettings
+
+FORWARD, BACKWARD = 1, -1
+
+_SLACK = 1e-5
+"""The share of a journey by which rounding in the times may put its end beyond a snapshot."""
+_SHORTEST = 1e-4
+"""Of a journey, as a share of the interval between snapshots."""
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """From a time on an axis, forward or back. All of it must be within the record."""
+
+    axis: Axis
+    start: float
+    """In the units of the axis."""
+    seconds: float
+    """Negative to go back."""
+
+    @classmethod
+    def between(cls, axis: Axis, first: int, last: int) -> "Journey":
+        """From one snapshot to another."""
+        start, end = axis.values[[first, last]].tolist()
+        return cls(axis, start, (end - start) * axis.si_per_unit)
+
+    @cached_property
+    def steps(self) -> range:
+        """The snapshots that are read, in the order of travel."""
+        values, length = self.axis.values, self.seconds / self.axis.si_per_unit
+        low, high = sorted((self.start, self.start + length * (1 - _SLACK)))
+        first, last = np.searchsorted(values, low, "right") - 1, np.searchsorted(values, high)
+        return range(first, last + 1)[:: FORWARD if length > 0 else BACKWARD]
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        """One for each interval."""
+        elapsed = (self.axis.values[self.steps] - self.start) * self.axis.si_per_unit
+        times = (elapsed * self.steps.step).tolist()
+        ends = [*times[1:-1], min(times[-1], abs(self.seconds))]
+        return [Leg(*leg) for leg in zip(times, times[1:], ends, strict=False)]
+
+    @property
+    def span(self) -> range:
+        """The snapshots that are read, in the order of time."""
+        return self.steps[:: self.steps.step]
+
+    @cached_property
+    def broken(self) -> Booleans:
+        """For each leg, whether it is a gap in the record."""
+        return self.axis.broken[self.span[0] : self.span[-1]][:: self.steps.step]
+
+    def stamp(self, field: Field) -> str:
+        """Of all that the paths of particles depend on, but for where they start."""
+        facts = self.start, self.seconds, self.steps[0], self.broken.tolist()
+        return store.make_stamp(facts, field.fingerprint(self.span))
+
+
+def carrying_flow(field: Field, settings: TravelSettings) -> Field:
+    """Choose the flow that moves the water: eddies are found in a filtered one, but ride on all."""
+    return field if settings.filtered_flow else field.without_high_pass()
+
+
+def days_left(axis: Axis, times: Floats, direction: int) -> Floats:
+    """From some times to the end of the record, or back to its start."""
+    end = axis.values[-1 if direction == FORWARD else 0]
+    return direction * (end - times) * axis.si_per_unit / DAY
+
+
+def fits(days: float, left: Floats) -> Booleans:
+    """Whether a journey is no longer than the days that are left."""
+    return days * (1 - _SLACK / 2) <= left
+
+
+def nearest_step(axis: Axis, step: int, days: float) -> int:
+    """The other snapshot that is nearest to so many days after one, or before it if negative."""
+    wanted = axis.values[step] + days * DAY / axis.si_per_unit
+    after = min(max(int(np.searchsorted(axis.values, wanted)), 1), len(axis) - 1)
+    nearest = after - int(wanted - axis.values[after - 1] < axis.values[after] - wanted)
+    return max(nearest, step + 1) if days > 0 else min(nearest, step - 1)
+
+
+def require_measurable(axis: Axis, days: float, option: str) -> None:
+    """Refuse a journey so short that rounding in the times would swallow it."""
+    step = np.diff(axis.values).min(initial=np.inf) * axis.si_per_unit / DAY
+    if abs(days) < _SHORTEST * step < np.inf:
+        raise InputError(
+            f"In {abs(days):g} days, particles go nowhere: snapshots are {step:g} days apart. "
+            f"Give {option} as {_SHORTEST * step:g} or more."
+        )
+
+
+def choose_steps(axis: Axis, settings: TravelSettings, left: Floats, advice: str = "") -> Integers:
+    """The snapshots that the settings ask for, given the days that can be travelled from each.
+
+    An end of the period that is left open is as far as the record allows, so that an extension
+    only adds snapshots. `advice` is one more way out of a refusal.
+    """
+    if len(axis) < 2:
+        raise InputError("Particles need two snapshots or more, and this run has one. Extend it.")
+    require_measurable(axis, settings.days, "--days")
+    time = {"units": axis.units, "calendar": axis.calendar}
+    low, high = period.limits(time, settings.start, settings.end)
+    asked = np.flatnonzero((axis.values >= low) & (axis.values < high))
+    record = f"the record, which is from {axis.label(0)} to {axis.label(-1)}"
+    if not len(asked):
+        raise InputError(f"No snapshot lies between --start and --end. Choose them in {record}.")
+    possible = np.flatnonzero(fits(settings.days, left))
+    steps = asked
+    if len(possible):
+        steps = steps[(steps >= possible[0]) | (settings.start is not None)]
+        steps = steps[(steps <= possible[-1]) | (settings.end is not None)]
+    # Products with other days then share their snapshots.
+    multiples = steps[steps % settings.every == 0] if settings.start is None else steps[:0]
+    steps = multiples if len(multiples) else steps[:: settings.every]
+    fitting = np.isin(steps, possible)
+    ends = [end for end, date in ((0, settings.start), (-1, settings.end)) if date is not None]
+    if fitting.any() and fitting[ends].all():
+        return steps[fitting]
+    dated = settings.start is not None and settings.end is not None
+    named = asked[:: settings.every] if dated else asked[:1] if settings.start else asked[-1:]
+    most = left[named].min() if settings.start or settings.end else left.max()
+    ways = [f"give --days {rounded_down(most)} or less"] if most > 0 else []
+    if len(possible):
+        pieces = np.split(possible, np.flatnonzero(np.diff(possible) > 1) + 1)
+        periods = (f"from {axis.label(it[0])} to {axis.label(it[-1])}" for it in pieces)
+        ways.insert(0, f"choose --start and --end {' or '.join(periods)}")
+    worst = named[left[named].argmin()]
+    origin = f" from {axis.label(worst)}" if settings.start or settings.end else ""
+    ways = [*ways, *filter(None, [advice])] or ["extend the run"]
+    raise InputError(
+        f"Particles that travel for {settings.days:g} days{origin} would run past {record}. "
+        f"Nothing was computed. To make them fit, {', or '.join(ways)}."
+    )
+
+
+def rounded_down(days: float) -> str:
+    """To four figures, as a number of days that fits."""
+    unit = 10 ** (np.floor(np.log10(days)) - 3)
+    return f"{np.floor(days / unit * (1 + _SLACK / 4)) * unit:g}"

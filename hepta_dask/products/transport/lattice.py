@@ -1,0 +1,135 @@
+"""The geometry of the grid as particles need it. Their positions are columns and rows."""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.field.geometry.positions import as_vectors
+from hepta_dask.field.grid import Grid
+from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
+from hepta_dask.kernels.transport.nodes import Steps
+from hepta_dask.kernels.transport.positions import home_in, to_coordinates
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+TILE_CELLS = 2**21
+"""A task follows the saddles, or the eddies, that start in this many cells."""
+
+
+def coordinates(grid: Grid, columns: Array, rows: Array) -> tuple[Floats, Floats]:
+    """Those of positions of any shape. They are not wrapped."""
+    flat = (np.array(part, np.float64).ravel() for part in (columns, rows))
+    x, y = to_coordinates(grid.mesh, _periods(grid), *flat)
+    return x.reshape(columns.shape), y.reshape(columns.shape)
+
+
+def positions(
+    grid: Grid, x: Array, y: Array, cells: Array | None = None, slack: float = 1e-6
+) -> tuple[Floats, Floats]:
+    """The columns and rows of coordinates, or NaN more than `slack` cells outside the grid.
+
+    The numbers of cells in or near which they lie spare a curvilinear grid the search.
+    """
+    x, y = np.array(x, np.float64), np.array(y, np.float64)
+    if not grid.curvilinear:
+        columns = _along(grid.mesh.x[0], x, grid.periods[0])
+        rows = _along(grid.mesh.y[:, 0], y, grid.period_y)
+    else:
+        if cells is None:
+            points = np.nan_to_num(as_vectors(x, y, grid.geographic).T)
+            near = np.divmod(_node_tree(grid).query(points)[1], grid.shape[1])
+        else:
+            near = np.divmod(cells, grid.cells[1])
+        rows, columns = (part + (0.0 if cells is None else 0.5) for part in near)
+        home_in(grid.mesh, _periods(grid), x, y, columns, rows)
+    for part, count, period in zip((columns, rows), grid.cells[::-1], _periods(grid), strict=True):
+        if not period:
+            part[(part < -slack) | (part > count + slack)] = np.nan
+            part.clip(0, count, out=part)
+    return columns, rows
+
+
+def cell_sizes(grid: Grid, rows: range, columns: range) -> tuple[Array, Array, Array]:
+    """The `widths`, `shrinkage` and `heights` of a `Patch` with these cells.
+
+    They are 1 on a curvilinear grid, whose velocities are put in cells a second at the nodes.
+    """
+    widths, shrinkage, heights = np.ones(len(columns)), np.ones(len(rows) + 1), np.ones(len(rows))
+    if not grid.curvilinear:
+        unit = METRES_PER_DEGREE if grid.geographic else 1.0
+        widths = unit * np.diff(grid.mesh.x[0]).take(columns, mode="wrap")
+        heights = unit * np.diff(grid.mesh.y[:, 0]).take(rows, mode="wrap")
+        if grid.geographic:
+            shrinkage = np.cos(np.radians(grid.y.take(range(rows[0], rows[-1] + 2), mode="wrap")))
+    return widths.astype("f4"), shrinkage.astype("f4"), heights.astype("f4")
+
+
+def node_steps(grid: Grid, rows: range, columns: range) -> Steps:
+    """By centred differences on the whole grid, so they are the same in every window."""
+    j, laps_y, rows_apart = _neighbours(rows, grid.shape[0], grid.period_y)
+    i, laps_x, columns_apart = _neighbours(columns, grid.shape[1], grid.period_x)
+    if grid.curvilinear:
+        x, y = grid.x[np.ix_(j, i)] + laps_x, grid.y[np.ix_(j, i)] + laps_y[:, None]
+        nodes = as_vectors(x, y, grid.geographic) * (EARTH_RADIUS if grid.geographic else 1.0)
+        across = (nodes[:, 1:-1, 2:] - nodes[:, 1:-1, :-2]) / columns_apart
+        up = (nodes[:, 2:, 1:-1] - nodes[:, :-2, 1:-1]) / rows_apart[:, None]
+        width = np.sqrt((across * across).sum(0))
+        with np.errstate(invalid="ignore", divide="ignore"):  # Nodes on land may coincide.
+            shear = (across * up).sum(0) / width
+            height = np.sqrt((up * up).sum(0) - shear**2)
+    else:
+        x, y, unit = grid.x[i] + laps_x, grid.y[j] + laps_y, METRES_PER_DEGREE**grid.geographic
+        width, shear = unit * (x[2:] - x[:-2]) / columns_apart, np.zeros(1)
+        height = (unit * (y[2:] - y[:-2]) / rows_apart)[:, None]
+        if grid.geographic:
+            width = width * np.cos(np.radians(y[1:-1, None]))
+    full = np.broadcast_arrays(width, shear, height)
+    return Steps(*(np.array(part, np.float32, order="C") for part in full))
+
+
+def boxes(rows: range, columns: range, most: int) -> tuple[list[range], list[range]]:
+    """Cut rows and columns into equal parts, for boxes that have up to `most` points."""
+    width = min(len(columns), max(math.isqrt(2 * most), most // len(rows)))
+    parts = _parts(columns, width)
+    return _parts(rows, max(most // len(parts[0]), 1)), parts
+
+
+def cell_boxes(grid: Grid) -> tuple[list[range], list[range]]:
+    """The rows and the columns of cells of each tile."""
+    return boxes(range(grid.cells[0]), range(grid.cells[1]), TILE_CELLS)
+
+
+def _parts(whole: range, longest: int) -> list[range]:
+    size = math.ceil(len(whole) / math.ceil(len(whole) / longest))
+    return [whole[first : first + size] for first in range(0, len(whole), size)]
+
+
+def _periods(grid: Grid) -> tuple[float, float]:
+    return float(grid.period_x), float(grid.period_y)
+
+
+def _along(nodes: Floats, values: Floats, period: float) -> Floats:
+    """Positions on one axis, which go on beyond its ends."""
+    if period:
+        values = values - period * np.floor((values - (nodes[0] + nodes[-1]) / 2) / period + 0.5)
+    cell = (np.searchsorted(nodes, values, "right") - 1).clip(0, len(nodes) - 2)
+    return cell + (values - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+
+
+def _neighbours(nodes: range, count: int, period: float) -> tuple[Array, Array, Array]:
+    """These nodes and one more at each end, the periods to add, and each one's reach in steps."""
+    wider = np.arange(nodes.start - 1, nodes.stop + 1)
+    wider = wider if period else wider.clip(0, count - 1)
+    return wider % count, wider // count * float(period), wider[2:] - wider[:-2]
+
+
+@lru_cache(maxsize=1)
+def _node_tree(grid: Grid) -> "KDTree":
+    from scipy.spatial import KDTree
+
+    nodes = as_vectors(grid.x, grid.y, grid.geographic).reshape(3, -1).T
+    return KDTree(nodes, balanced_tree=False)

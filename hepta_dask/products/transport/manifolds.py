@@ -1,0 +1,173 @@
+"""The stages that end in manifolds.nc.
+
+    number[slabs] ┄► unstable[snapshot, tile] ─► write_manifolds[snapshots]
+                  ┄► stable[snapshot, tile]  ─┘
+
+A stored line knows its saddle by the cell that it is in, and gets the track's id only when it is
+written. So it depends on nothing but the snapshots through which it grew.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby, product
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Records, segment_indices, starts_of
+from hepta_dask.core.categories import Stability
+from hepta_dask.engine import store
+from hepta_dask.engine.shared_file import Layout
+from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Stage, Task, Window
+from hepta_dask.engine.workspace import Workspace
+from hepta_dask.engine.writer import Batch, Output, Work
+from hepta_dask.field.units import DAY
+from hepta_dask.outputs import transport_format as layout
+from hepta_dask.outputs.format import OBS, TRAJECTORY
+from hepta_dask.products.tracks import product as tracking
+from hepta_dask.products.tracks.plan import Setup
+from hepta_dask.products.transport import currents, growth
+from hepta_dask.products.transport.journey import (
+    Journey,
+    carrying_flow,
+    choose_steps,
+    days_left,
+    fits,
+    nearest_step,
+)
+from hepta_dask.products.transport.lattice import cell_boxes
+from hepta_dask.products.transport.saddles import Saddles
+
+REVISION = 1
+
+_LINES_PER_OBSERVATION = 0.2
+"""Of one stability: half of the points are saddles, and at most 40% of those last ten days."""
+_SNAPSHOTS_IN_PART = 16
+_PER_VERTEX, _PER_SLAB_ROW = 400, 250
+"""Bytes of memory. A line may have several times its last number of vertices while it grows."""
+
+
+def work(setup: Setup) -> Work:
+    """The stages and the output."""
+    manifolds = _Manifolds(setup)
+    stages = [manifolds.stage(stability) for stability in manifolds.steps]
+    numbered = manifolds.saddles.ready(len(setup.snapshots) - 1)
+    output = Output(
+        "manifolds",
+        parts=len(manifolds.parts),
+        needs=lambda: [numbered, *(task for stage in stages for task in stage.tasks())],
+        layouts=manifolds.layouts,
+        batches=manifolds.batches,
+        seconds=5e-8 * manifolds.vertices * len(manifolds.chosen),
+        inputs=manifolds.settings.for_stamp(),
+    )
+    return Work(stages, output)
+
+
+def estimate(setup: Setup) -> Estimate:
+    """What they need."""
+    manifolds, plan = _Manifolds(setup), setup.plan
+    rows, columns = (len(parts[0]) for parts in manifolds.tiles)
+    flow = currents.memory_for(plan.field, (rows, columns), manifolds.settings.days * DAY)
+    lines = _PER_VERTEX * manifolds.vertices * rows * columns / math.prod(plan.field.grid.cells)
+    tracks = _PER_SLAB_ROW * plan.rows_per_step * max(map(len, plan.slabs))
+    size = round(16 * manifolds.vertices * sum(map(len, manifolds.steps.values())))
+    return Estimate(round(PROCESS_BYTES + flow + lines + tracks), size, size, "lower --reach")
+
+
+class _Manifolds:
+    """The lines that a run's settings ask for. Near an end of the record only one kind fits."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.settings = setup, setup.settings("manifolds")
+        self.saddles = Saddles(setup.plan)
+        self.field = carrying_flow(setup.plan.field, self.settings)
+        axis = setup.snapshots
+        left = {it: days_left(axis, axis.values, -it) for it in reversed(Stability)}
+        self.chosen = choose_steps(axis, self.settings, np.maximum(*left.values()))
+        steps = {it: self.chosen[fits(self.settings.days, left[it][self.chosen])] for it in left}
+        self.steps = {stability: own for stability, own in steps.items() if len(own)}
+        self.tiles = cell_boxes(self.field.grid)
+        slabs = (list(own) for _, own in groupby(self.chosen.tolist(), self.saddles.slab_of))
+        size = _SNAPSHOTS_IN_PART
+        self.parts = [own[at : at + size] for own in slabs for at in range(0, len(own), size)]
+        lines = _LINES_PER_OBSERVATION * setup.plan.rows_per_step
+        self.vertices: float = lines * 2 * self.settings.reach / growth.SPACING
+        """To expect on one snapshot, of one stability."""
+
+    def stage(self, stability: Stability) -> Stage:
+        journey, count = partial(self._journey, stability), len(self.steps[stability])
+        fixed = self.setup.plan.epsilon, tracking.REVISION, self.settings.reach, repr(self.tiles)
+        daily = 1e-3 + 2e-7 * self.vertices + 3e-8 * math.prod(self.field.grid.shape)
+        rows, columns = self.tiles
+        return Stage(
+            stability.name.lower(),
+            (count, len(rows), len(columns)),
+            partial(self._compute, stability),
+            after=lambda number, *_: [self.saddles.ready(journey(number).span[-1])],
+            inputs=lambda number, *_: (journey(number).stamp(self.field), fixed),
+            revision=REVISION,
+            seconds=count * self.settings.days * daily,
+            shown=True,
+            window=lambda number, j, i: Window(journey(number).span, rows[j], columns[i]),
+        )
+
+    def layouts(self, workspace: Workspace) -> dict[str, Layout]:
+        lines, vertices = np.zeros((2, len(self.parts)), np.int64)
+        for part, steps in enumerate(self.parts):
+            tasks = (task for step in steps for it in self.steps for task in self._tasks(it, step))
+            for sizes in (workspace.view(name, *at).arrays["rowsize"] for name, at in tasks):
+                lines[part], vertices[part] = lines[part] + len(sizes), vertices[part] + sizes.sum()
+        notes = {"manifold_settings": self.settings.model_dump_json(), "days": self.settings.days}
+        title = layout.attributes_without_features("Stable and unstable manifolds of saddles")
+        variables = layout.manifold_variables(self.field.grid, self.field.axis)
+        rows: dict[tuple[str, ...], Array] = {(TRAJECTORY,): lines, (OBS,): vertices}
+        return {
+            layout.MANIFOLDS_FILE: Layout(variables, rows, title | notes | self.setup.attributes())
+        }
+
+    def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
+        """In order of snapshot, stability (unstable first) and track."""
+        yield Batch(layout.MANIFOLDS_FILE, {}, {"unstable": 0, "stable": 0})
+        for step, stability in product(self.parts[part], self.steps):
+            if tiles := [workspace.load(name, *at) for name, at in self._tasks(stability, step)]:
+                columns = self._by_track(tiles, self.saddles.on(workspace, step))
+                count = len(columns["rowsize"])
+                same = {"step": step, "time": self.field.axis.values[step], "stability": stability}
+                columns |= {name: np.full(count, value) for name, value in same.items()}
+                yield Batch(layout.MANIFOLDS_FILE, columns, {stability.name.lower(): count})
+
+    def _by_track(self, tiles: list[store.Stored], saddles: Records) -> dict[str, Array]:
+        """Join the lines of one snapshot, and give them the ids of the saddles in their cells."""
+        found = {key: np.concatenate([it.arrays[key] for it in tiles]) for key in tiles[0].arrays}
+        found["track_id"] = saddles["track"][np.searchsorted(saddles["cell"], found.pop("cell"))]
+        order, sizes = np.argsort(found["track_id"]), found["rowsize"]
+        vertices = segment_indices(starts_of(sizes)[order], sizes[order])
+        names = self.field.grid.names
+        return {key: values[vertices if key in names else order] for key, values in found.items()}
+
+    def _tasks(self, stability: Stability, step: int) -> list[Task]:
+        steps, name = self.steps[stability], stability.name.lower()
+        number = int(np.searchsorted(steps, step))
+        if step not in steps[number : number + 1]:
+            return []
+        return [Task(name, (number, *place)) for place in np.ndindex(*map(len, self.tiles))]
+
+    def _journey(self, stability: Stability, number: int) -> Journey:
+        axis, step = self.field.axis, int(self.steps[stability][number])
+        seeded = nearest_step(axis, step, -stability * self.settings.days)
+        return Journey.between(axis, seeded, step)
+
+    def _compute(
+        self, stability: Stability, workspace: Workspace, number: int, *place: int
+    ) -> store.Stored:
+        journey, grid = self._journey(stability, number), self.field.grid
+        seeds = self.saddles.on(workspace, journey.steps[0])
+        row, column = np.divmod(seeds["cell"], grid.cells[1])
+        ours = np.isin(row, self.tiles[0][place[0]]) & np.isin(column, self.tiles[1][place[1]])
+        points = self.saddles.follow(workspace, seeds[ours], journey.steps)
+        paths, cells = self.saddles.paths(points), points["cell"]
+        lines = growth.grow(self.field, journey, paths, cells[:, 0], self.settings.reach)
+        kept = lines.sizes > 0
+        columns = growth.describe(grid, lines._replace(sizes=lines.sizes[kept]), paths[kept, -1])
+        return store.Stored(columns | {"cell": cells[kept, -1]}, {})

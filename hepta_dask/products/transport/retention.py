@@ -1,0 +1,194 @@
+"""The stages that end in retention.nc.
+
+identify[slabs] ┄► retain[snapshot, tile] ─► write_retention[slab]
+
+Only the eddies that are there at both ends need particles. Whether the others have ended is
+settled when whole eddies are written.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Floats, Integers
+from hepta_dask.core.categories import UNSEEN
+from hepta_dask.engine import store
+from hepta_dask.engine.shared_file import Layout
+from hepta_dask.engine.stage import PROCESS_BYTES, Estimate, Stage, Window
+from hepta_dask.engine.workspace import Workspace
+from hepta_dask.engine.writer import Batch, Output, Work
+from hepta_dask.field.units import DAY
+from hepta_dask.outputs import transport_format as layout
+from hepta_dask.outputs.format import OBS, TRAJECTORY, global_attributes
+from hepta_dask.products.eddies import product as eddies
+from hepta_dask.products.eddies.history import EddyHistory
+from hepta_dask.products.tracks import product as tracking
+from hepta_dask.products.tracks.plan import Setup
+from hepta_dask.products.transport import currents, water
+from hepta_dask.products.transport.journey import (
+    FORWARD,
+    Journey,
+    carrying_flow,
+    choose_steps,
+    days_left,
+    nearest_step,
+)
+from hepta_dask.products.transport.lattice import cell_boxes
+
+RETAIN = "retain"
+REVISION = 1
+
+_PER_PARTICLE = 200
+"""Bytes of memory."""
+_PER_OUTPUT_ROW, _PER_KEPT_ROW = 34, 12
+
+
+def work(setup: Setup) -> Work:
+    """The stages and the output."""
+    retention = _Retention(setup)
+    stage = retention.stage()
+    output = Output(
+        "retention",
+        parts=len(setup.plan.slabs),
+        needs=lambda: [*retention.history.assembled(), *stage.tasks()],
+        layouts=retention.layouts,
+        batches=retention.batches,
+        seconds=2e-7 * setup.plan.observations,
+        inputs=retention.settings.for_stamp(),
+        revision=2,
+    )
+    return Work([stage], output)
+
+
+def estimate(setup: Setup) -> Estimate:
+    """What they need."""
+    retention, plan = _Retention(setup), setup.plan
+    rows, columns = (len(parts[0]) for parts in retention.tiles)
+    flow = currents.memory_for(plan.field, (rows, columns), retention.settings.days * DAY)
+    particles = retention.particles * rows * columns / math.prod(plan.field.grid.cells)
+    seen = eddies.EDDIES_PER_OBSERVATION * plan.observations
+    memory = PROCESS_BYTES + flow + _PER_PARTICLE * particles
+    output, kept = round(_PER_OUTPUT_ROW * seen), round(_PER_KEPT_ROW * seen)
+    return Estimate(round(memory), output, kept, "lower --particles")
+
+
+class _Retention:
+    """The measurements that a run's settings ask for."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.settings = setup, setup.settings("retention")
+        self.history = EddyHistory(setup)
+        self.field = carrying_flow(setup.plan.field, self.settings)
+        axis = self.field.axis
+        self.steps = choose_steps(axis, self.settings, days_left(axis, axis.values, FORWARD))
+        self.tiles = cell_boxes(self.field.grid)
+        count = eddies.EDDIES_PER_OBSERVATION * setup.plan.rows_per_step
+        self.particles: float = count * self.settings.particles
+        """To expect from one snapshot."""
+
+    def stage(self) -> Stage:
+        def inputs(number: int, *_: int) -> object:
+            journey = self._journey(number)
+            own = journey.stamp(self.field), self.settings.particles, repr(self.tiles)
+            return own, self._eddy_stamp(journey.steps[-1])
+
+        nodes = math.prod(self.field.grid.shape)
+        daily = 1e-3 + 4e-8 * self.particles + 3e-8 * nodes
+        return Stage(
+            RETAIN,
+            (len(self.steps), *map(len, self.tiles)),
+            self._compute,
+            after=lambda number, *_: [self.history.identified(self._journey(number).steps[-1])],
+            inputs=inputs,
+            revision=REVISION,
+            seconds=len(self.steps) * self.settings.days * daily,
+            shown=True,
+            window=lambda n, j, i: Window(
+                self._journey(n).span, self.tiles[0][j], self.tiles[1][i]
+            ),
+        )
+
+    def layouts(self, workspace: Workspace) -> dict[str, Layout]:
+        count, rows = self.history.part_sizes(workspace)
+        notes = {"retention_settings": self.settings.model_dump_json(), "days": self.settings.days}
+        notes |= global_attributes("Water that eddies keep", "trajectory") | self.setup.attributes()
+        variables = layout.retention_variables(self.field.grid, self.field.axis)
+        return {
+            layout.RETENTION_FILE: Layout(variables, {(TRAJECTORY,): count, (OBS,): rows}, notes)
+        }
+
+    def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
+        for columns, rows in self.history.part_rows(workspace, part):
+            sizes, steps = columns["rowsize"], rows["step"]
+            owners = np.repeat(np.arange(len(sizes)), sizes)
+            unsure = np.isin(columns["end_cause"], UNSEEN)
+            lasts = np.where(unsure, len(self.field.axis), steps[np.cumsum(sizes) - 1])
+            shares = self._shares(workspace, columns["id"][owners], steps, lasts[owners])
+            known = np.isfinite(shares)
+            totals, counts = (
+                np.bincount(owners[known], it, len(sizes)) for it in (shares[known], None)
+            )
+            columns |= {"step": steps, "time": self.field.axis.values[steps], "retention": shares}
+            columns |= dict(zip(self.field.grid.names, (rows["x"], rows["y"]), strict=True))
+            columns["mean_retention"] = totals / np.where(counts, counts, np.nan)
+            census = {"retentions": int(known.sum()), "mostly_kept": int((shares >= 0.5).sum())}
+            yield Batch(layout.RETENTION_FILE, columns, census)
+
+    def _shares(self, workspace: Workspace, ids: Integers, steps: Array, lasts: Array) -> Floats:
+        """For some observations, given the last step on which each one's eddy may be seen."""
+        shares, order = np.full(len(ids), np.nan), np.argsort(steps, kind="stable")
+        found, firsts = np.unique(steps[order], return_index=True)
+        for step, rows in zip(found, np.split(order, firsts[1:]), strict=False):
+            number = int(np.searchsorted(self.steps, step))
+            if step not in self.steps[number : number + 1]:
+                continue
+            shares[rows[lasts[rows] < self._journey(number).steps[-1]]] = 0.0
+            for place in np.ndindex(*map(len, self.tiles)):
+                stored = workspace.load(RETAIN, number, *place).arrays
+                _, ours, theirs = np.intersect1d(ids[rows], stored["id"], return_indices=True)
+                shares[rows[ours]] = stored["share"][theirs]
+        return shares
+
+    def _journey(self, number: int) -> Journey:
+        axis, step = self.field.axis, int(self.steps[number])
+        return Journey.between(axis, step, nearest_step(axis, step, self.settings.days))
+
+    def _compute(self, workspace: Workspace, number: int, j: int, i: int) -> store.Stored:
+        journey, grid = self._journey(number), self.field.grid
+        before, after = (
+            next(self.history.outlines(workspace, range(step, step + 1)))
+            for step in (journey.steps[0], journey.steps[-1])
+        )
+        ids, first, last = np.intersect1d(before.ids, after.ids, return_indices=True)
+        column, row = (
+            np.nan_to_num(it[:, 0]) // 1 for it in water.in_cells(grid, before.speed[first, :1])
+        )
+        ours = np.isin(row % grid.cells[0], self.tiles[0][j])
+        ours &= np.isin(column % grid.cells[1], self.tiles[1][i])
+        contours = before.speed[first[ours]], after.effective[last[ours]]
+        shares = water.share_kept(self.field, journey, *contours, self.settings.particles)
+        return store.Stored({"id": ids[ours], "share": shares.astype(np.float32)}, {})
+
+    def _eddy_stamp(self, step: int) -> str:
+        """Of all that the eddies up to a step depend on. Ids go back to the first snapshot."""
+        edges = self.setup.plan.tiling.edges
+        layer = bisect.bisect_left(edges, step) - 1
+        return self._stamp_after(self._layer_stamps[layer], edges[layer], step)
+
+    @cached_property
+    def _layer_stamps(self) -> list[str]:
+        """For each layer of tiles, the `_eddy_stamp` of what comes before it."""
+        plan, settings = self.setup.plan, self.setup.settings("eddies").model_dump()
+        stages = [*tracking.work(self.setup).stages, *eddies.work(self.setup).stages]
+        stamps = [store.make_stamp(plan.epsilon, settings, [it.revision for it in stages])]
+        for first, last in pairwise(plan.tiling.edges[:-1]):
+            stamps.append(self._stamp_after(stamps[-1], first, last))
+        return stamps
+
+    def _stamp_after(self, earlier: str, first: int, last: int) -> str:
+        field = self.setup.plan.field
+        return store.make_stamp(earlier, Journey.between(field.axis, first, last).stamp(field))

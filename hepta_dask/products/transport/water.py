@@ -1,0 +1,54 @@
+"""How much of the water in some contours is later within others."""
+
+import numpy as np
+
+from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.categories import Fate
+from hepta_dask.field.field import Field
+from hepta_dask.field.grid import Grid
+from hepta_dask.kernels.transport import polygons
+from hepta_dask.products.transport.currents import Currents, release
+from hepta_dask.products.transport.journey import Journey
+from hepta_dask.products.transport.lattice import positions
+
+_SLACK = 0.5
+"""Cells by which rounding may put a contour beyond the edge of the grid."""
+
+
+def in_cells(grid: Grid, contours: Array) -> tuple[Floats, Floats]:
+    """The columns and rows of contours x + iy, as (contour, vertex). Each is in one piece."""
+    flat = positions(grid, contours.real.ravel(), contours.imag.ravel(), slack=_SLACK)
+    x, y = (part.reshape(contours.shape) for part in flat)
+    return _near(grid, x, y, x[:, :1], y[:, :1])
+
+
+def share_kept(field: Field, journey: Journey, before: Array, after: Array, count: int) -> Floats:
+    """For pairs of contours, from about `count` particles in the first.
+
+    Water that reaches the coast or leaves the domain is lost. If any meets a gap, the share is NaN.
+    """
+    shares = np.full(len(before), np.nan)
+    x, y, owners = polygons.fill(*in_cells(field.grid, before), count)
+    if not len(owners):
+        return shares
+    particles = release(x, y)
+    Currents(field, journey).travel(particles)
+
+    end_x, end_y = in_cells(field.grid, after)
+    x, y = _near(field.grid, particles.x, particles.y, end_x[owners, 0], end_y[owners, 0])
+    kept = polygons.within(end_x, end_y, x, y, owners) & (particles.fate == Fate.AFLOAT)
+    inside, released, unknown = (
+        np.bincount(owners[chosen], minlength=len(before))
+        for chosen in (kept, particles.fate != Fate.NOT_RELEASED, particles.fate == Fate.GAP)
+    )
+    known = (released > 0) & (unknown == 0) & np.isfinite(end_x + end_y).all(1)
+    return np.divide(inside, released, out=shares, where=known)
+
+
+def _near(grid: Grid, x: Floats, y: Floats, to_x: Floats, to_y: Floats) -> tuple[Floats, Floats]:
+    """Of the periodic copies of positions, those nearest to some others."""
+    rows, columns = grid.cells
+    return (
+        x - columns * np.rint((x - to_x) / columns) if grid.period_x else x,
+        y - rows * np.rint((y - to_y) / rows) if grid.period_y else y,
+    )
