@@ -18,7 +18,6 @@ def write_ocean(path: Path) -> Path:
     import numpy as np
 
     from hepta_dask.core.files import replacing
-    from hepta_dask.core.locks import NETCDF_LOCK
     from hepta_dask.demo import make_ocean
     from hepta_dask.plots.shoreline import on_land
 
@@ -26,6 +25,6 @@ def write_ocean(path: Path) -> Path:
         ocean = make_ocean()
         lon, lat = np.meshgrid(ocean["lon"], ocean["lat"])
         ocean["adt"].values[:, on_land(lon.ravel(), lat.ravel()).reshape(lon.shape)] = np.nan
-        with replacing(path) as partial, NETCDF_LOCK:
+        with replacing(path) as partial:
             ocean.to_netcdf(partial, encoding={"adt": {"dtype": "f4"}})
     return path
