@@ -50,8 +50,11 @@ def test_workers_are_replaced_when_killed_or_too_large_and_end_with_the_session(
     ):
         assert session.dashboard is session.tunnel is None
         first = finish(session, os.getpid)
+        (address,) = session.client.nthreads()
         os.kill(psutil.Process(first).ppid(), signal.SIGKILL)
         wait_until(lambda: has_ended(first), "the orphan to end", meanwhile=session.check)
+        # Until the scheduler knows of that death, it would blame the next task for it.
+        wait_until(lambda: address not in session.client.nthreads(), "the scheduler to notice")
         with pytest.raises(KilledWorker):
             finish(session, grow)
         last = finish(session, os.getpid)
