@@ -17,7 +17,8 @@ def make_ocean(days: int = 60, seed: int = 7) -> "xr.Dataset":
     """Daily sea surface height on a grid of 1/8°, with the names that altimetry uses."""
     import xarray as xr
 
-    lon, lat = np.arange(140.0, 160.01, 0.125), np.arange(28.0, 40.01, 0.125)
+    lon = np.arange(140.0, 160.01, 0.125)
+    lat = np.arange(28.0, 40.01, 0.125)
     east = (lon - lon[0]) * _KM_PER_DEGREE * np.cos(np.radians(lat.mean()))
     north = (lat - lat[0]) * _KM_PER_DEGREE
     day, y, x = np.ix_(np.arange(float(days)), north, east)
@@ -45,9 +46,12 @@ def _eddies(day: Floats, y: Floats, x: Floats, random: np.random.Generator) -> F
     """Gaussian bumps, each of which swells and fades as it drifts. Lengths are in km."""
     height = np.zeros(np.broadcast_shapes(day.shape, y.shape, x.shape))
     for _ in range(_EDDIES):
-        start_x, start_y = random.uniform(150.0, x.max() + 150.0), random.uniform(380.0, y.max())
-        drift_x, drift_y = random.uniform(-6.0, -2.0), random.normal(0.0, 1.5)
-        radius, peak_day = random.uniform(45.0, 90.0), random.uniform(0.0, 60.0)
+        start_x = random.uniform(150.0, x.max() + 150.0)
+        start_y = random.uniform(380.0, y.max())
+        drift_x = random.uniform(-6.0, -2.0)
+        drift_y = random.normal(0.0, 1.5)
+        radius = random.uniform(45.0, 90.0)
+        peak_day = random.uniform(0.0, 60.0)
         amplitude = random.choice([-1.0, 1.0]) * random.uniform(0.1, 0.3)
         distance = np.hypot(x - start_x - drift_x * day, y - start_y - drift_y * day)
         height += amplitude * np.exp(-0.5 * (distance / radius) ** 2 - ((day - peak_day) / 45) ** 2)

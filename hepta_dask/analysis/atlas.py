@@ -62,7 +62,9 @@ class Series:
     """
 
     def __init__(self, atlas: "Atlas", eddies: slice, rows: slice) -> None:
-        self._atlas, self._eddies, self._rows = atlas, eddies, rows
+        self._atlas = atlas
+        self._eddies = eddies
+        self._rows = rows
         self._variables = atlas.dataset.variables
         self._columns: dict[str, Array] = {}
         self._stored_columns: dict[str, Array] = {}
@@ -90,17 +92,16 @@ class Series:
         sizes = self.stored("rowsize").astype(np.int64)
         if not self._atlas.fill:
             return sizes
-        steps, first = self.stored("step").astype(np.int64), starts_of(sizes)
+        steps = self.stored("step").astype(np.int64)
+        first = starts_of(sizes)
         return steps[first + sizes - 1] - steps[first] + 1
 
     @cached_property
     def neighbours(self) -> tuple[Integers, Integers]:
         """The eddy's previous and next row. At its ends, the row itself stands in."""
-        before, after, first = (
-            np.arange(len(self)) - 1,
-            np.arange(len(self)) + 1,
-            starts_of(self.sizes),
-        )
+        before = np.arange(len(self)) - 1
+        after = np.arange(len(self)) + 1
+        first = starts_of(self.sizes)
         before[first] += 1
         after[first + self.sizes - 1] -= 1
         return before, after
@@ -128,14 +129,18 @@ class Series:
 
         Contours are never smoothed. A filled row has the nearest one, moved with the centre.
         """
-        surface, fill = self._atlas.surface, self._atlas.fill
+        surface = self._atlas.surface
+        fill = self._atlas.fill
         sources = self._filling.nearest[rows] if fill else rows
         x, y = (self._take(f"{name}_contour_{axis}", sources) for axis in surface.names)
         if not (fill or self._atlas.smooth):
             return Outlines(x, y)
-        x, y, (own_x, own_y) = x.copy(), y.copy(), (it[rows, None] for it in self.centres)
+        x = x.copy()
+        y = y.copy()
+        (own_x, own_y) = (it[rows, None] for it in self.centres)
         if fill:
-            made, places = self["filled"][rows] == 1, self._filling
+            made = self["filled"][rows] == 1
+            places = self._filling
             step = places.steps[rows[made]] - self.stored("step")[sources[made]]
             origins = (it[rows[made] - step, None] for it in self.centres)
             offsets = surface.offsets(x[made], y[made], *origins)
@@ -190,14 +195,18 @@ class Series:
 
     @cached_property
     def _filling(self) -> _Filling:
-        sizes, steps = self.stored("rowsize"), self.stored("step").astype(np.int64)
-        observed, last = ~self._marked, np.zeros(len(steps), bool)
+        sizes = self.stored("rowsize")
+        steps = self.stored("step").astype(np.int64)
+        observed = ~self._marked
+        last = np.zeros(len(steps), bool)
         observed[starts_of(sizes)] = last[np.cumsum(sizes) - 1] = True
         rows = np.flatnonzero(observed | last)
         following = np.where(last[rows], rows, np.roll(rows, -1))
         spans = np.maximum(steps[following] - steps[rows], 1)
-        before, skipped = np.repeat(rows, spans), segment_indices(np.zeros_like(spans), spans)
-        after, own = np.where(skipped, np.repeat(following, spans), before), steps[before] + skipped
+        before = np.repeat(rows, spans)
+        skipped = segment_indices(np.zeros_like(spans), spans)
+        after = np.where(skipped, np.repeat(following, spans), before)
+        own = steps[before] + skipped
         start, now, end = map(self._atlas.time_of, (steps[before], own, steps[after]))
         return _Filling(own, before, after, (now - start) / np.where(skipped, end - start, 1.0))
 
@@ -212,14 +221,16 @@ class Series:
     @cached_property
     def _drift(self) -> list[Array]:
         """From the previous row to the next. It is NaN for an eddy that is seen once."""
-        (before, after), path = self.neighbours, self._path
+        (before, after) = self.neighbours
+        path = self._path
         with np.errstate(invalid="ignore", divide="ignore"):
             seconds = (self.days[after] - self.days[before]) * DAY
             way = self._atlas.surface.components(path.take(after, 1) - path.take(before, 1), path)
             return [(metres / seconds).astype(np.float32) for metres in way]
 
     def _smoothed(self, values: Array, bounded: bool) -> Floats:
-        days, sizes = self._atlas.in_days(self.stored("time")), self.stored("rowsize")
+        days = self._atlas.in_days(self.stored("time"))
+        sizes = self.stored("rowsize")
         width = float(self._atlas.smooth or 0.0)
         return smooth(
             days.astype(float), values.astype(float), sizes.astype(np.int64), width, bounded
@@ -241,7 +252,9 @@ class Atlas:
             raise InputError(
                 f"`smooth` is the width of a window in days, such as 10, not {smooth!r}."
             )
-        self.stored, self.fill, self.smooth = stored, bool(fill), smooth or None
+        self.stored = stored
+        self.fill = bool(fill)
+        self.smooth = smooth or None
         self.dataset = stored.dataset("eddies") if eddies is None else eddies
         self.surface = Geometry("lon" in self.dataset.variables, stored.outputs.domain.grid)
         time = self.dataset.variables["time"].attrs

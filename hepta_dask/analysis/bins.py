@@ -47,7 +47,8 @@ class Bins:
 
     def place(self, x: Array, y: Array) -> Integers:
         """The number of each position's bin, row by row, or -1 if it has none."""
-        places, inside = [], np.ones(np.shape(x), bool)
+        places = []
+        inside = np.ones(np.shape(x), bool)
         for values, edges, period in zip(
             (x, y), (self.x, self.y), self.surface.periods, strict=True
         ):
@@ -70,7 +71,8 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
         )
     region = _selected_region(atlas)
     west, east, south, north = map(float, region or _observed_extent(atlas))
-    columns, rows = max((east - west) / width, 1), max((north - south) / width, 1)
+    columns = max((east - west) / width, 1)
+    rows = max((north - south) / width, 1)
     if columns * rows * layers > _MOST_BINS:
         raise InputError(
             f"Bins of {width:g} {unit} are too many for this map. Give a wider `bin`, or select "
@@ -79,7 +81,8 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
     x = _edges(west, east, width, surface.periods[0])
     y = _edges(south, north, width, surface.periods[1])
     if region:  # Beyond it, only some of the eddies are selected.
-        x, y = np.unique(x.clip(west, east)), np.unique(y.clip(south, north))
+        x = np.unique(x.clip(west, east))
+        y = np.unique(y.clip(south, north))
     return Bins(surface, float(width), x, np.unique(y.clip(-90, 90)) if surface.geographic else y)
 
 
@@ -102,8 +105,10 @@ def _selected_region(atlas: Atlas) -> Extent | None:
         east = east if east > west else east + period
         if shared:
             laps = period and period * round((shared[0] + shared[1] - west - east) / 2 / period)
-            west, east = max(west + laps, shared[0]), min(east + laps, shared[1])
-            south, north = max(south, shared[2]), min(north, shared[3])
+            west = max(west + laps, shared[0])
+            east = min(east + laps, shared[1])
+            south = max(south, shared[2])
+            north = min(north, shared[3])
             if west >= east or south >= north:
                 raise InputError("The selected regions share no area to map. Select only one.")
         shared = west, east, south, north
@@ -112,7 +117,8 @@ def _selected_region(atlas: Atlas) -> Extent | None:
 
 def _observed_extent(atlas: Atlas) -> Extent:
     grid = atlas.coverage.grid
-    x, y = grid.mesh.x, grid.mesh.y
+    x = grid.mesh.x
+    y = grid.mesh.y
     if not (grid.geographic and (grid.curvilinear or grid.period_x)):
         return x.min(), x.max(), y.min(), y.max()
     west, east = longitude_range(degrees_met(x) | bool(grid.period_x), grid.west)

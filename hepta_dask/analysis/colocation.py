@@ -58,15 +58,20 @@ def _locate(atlas: Atlas, points: Points, located: Spill) -> tuple[list[int], Co
 
     Returns the rows at which the batches begin and end, and how many points lack either, and why.
     """
-    edges, missed = [0], Counter[str]()
+    edges = [0]
+    missed = Counter[str]()
     untimely = f"at a time with no snapshot (the snapshots run from {atlas.stored.timeline.span()})"
     abroad = "far from every eddy" if atlas.coverage.estimated else "outside the domain"
     for x, y, days in points.positions():
         rows = np.arange(edges[-1], edges[-1] + len(days))
         edges.append(edges[-1] + len(days))
         known = np.isfinite(x + y + days)
-        x, y, days, rows = x[known], y[known], days[known], rows[known]
-        steps, cells = atlas.snapshot_at(days), atlas.coverage.cells_of(x, y)
+        x = x[known]
+        y = y[known]
+        days = days[known]
+        rows = rows[known]
+        steps = atlas.snapshot_at(days)
+        cells = atlas.coverage.cells_of(x, y)
         missed["without a time or a position"] += int(np.sum(~known))
         missed[untimely] += int(np.sum(steps < 0))
         missed[abroad] += int(np.sum((steps >= 0) & (cells < 0)))
@@ -97,18 +102,22 @@ def _warn(total: int, missed: Counter[str]) -> None:
 def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
     """The columns of an answer for every pair of a point and an eddy that holds it."""
     has_points = np.isin(np.arange(len(atlas.snapshots.days)), np.flatnonzero(by_time.counts))
-    steps, hits = np.flatnonzero(has_points), np.empty((MOST_HITS, 3), np.int64)
-    block_of, topology = np.cumsum(by_time.counts) // MAPPED_POINTS, atlas.surface.topology
+    steps = np.flatnonzero(has_points)
+    hits = np.empty((MOST_HITS, 3), np.int64)
+    block_of = np.cumsum(by_time.counts) // MAPPED_POINTS
+    topology = atlas.surface.topology
     with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
-            rows, centres = np.flatnonzero(has_points[series["step"]]), _centres(series)
+            rows = np.flatnonzero(has_points[series["step"]])
+            centres = _centres(series)
             contours = ContourPair(
                 rows, *(series.contours(it, rows) for it in ("speed", "effective"))
             )
             blocks = block_of[centres.snapshot[rows]]
             pending = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
             while pending:
-                (points, index), chosen = on_disk.mapped(), pending.pop()
+                (points, index) = on_disk.mapped()
+                chosen = pending.pop()
                 count = find_inside(index, centres, contours, chosen, topology, hits)
                 if count <= len(hits):
                     which, rows, zones = hits[:count].T
@@ -118,12 +127,14 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
                 elif len(chosen) > 1:
                     pending += np.array_split(chosen, min(2 * count // len(hits), len(chosen)))
                 else:
-                    hits, pending = np.empty((count, 3), np.int64), [*pending, chosen]
+                    hits = np.empty((count, 3), np.int64)
+                    pending = [*pending, chosen]
 
 
 def _centres(series: Series) -> Centres:
     """At either end of its life, an eddy goes on as it moves on the other side."""
-    (before, after), own = series.neighbours, np.arange(len(series))
+    (before, after) = series.neighbours
+    own = np.arange(len(series))
     before, after = np.where(before == own, after, before), np.where(after == own, before, after)
     x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
     return Centres(x, y, days, series["step"].astype(np.int64), before, after)
@@ -132,7 +143,9 @@ def _centres(series: Series) -> Centres:
 def _describe(
     atlas: Atlas, series: Series, centres: Centres, points: Records, rows: Integers
 ) -> dict[str, Array]:
-    offsets, lag, (x, y, days, *_) = atlas.surface.offsets, points["lag"], centres
+    offsets = atlas.surface.offsets
+    lag = points["lag"]
+    (x, y, days, *_) = centres
     others = np.where(lag > 0, centres.after[rows], centres.before[rows])
     fraction = lag / np.where(others == rows, np.inf, days[others] - days[rows])
     away = np.array(offsets(points["x"], points["y"], x[rows], y[rows]))

@@ -37,7 +37,8 @@ class Comparison(NamedTuple):
 class _Median:
     """Of relative errors, to the nearest 0.00001, in fixed memory."""
 
-    _STEP, _LIMIT = 1e-5, 400_000
+    _STEP = 1e-5
+    _LIMIT = 400_000
 
     def __init__(self) -> None:
         self._counts = np.zeros(2 * self._LIMIT + 1, np.int64)
@@ -66,11 +67,13 @@ def compare(ours: Atlas, other: Atlas) -> Comparison:
     medians = {(name, kind): _Median() for name in sizes for kind in ("error", "bias")}
     with Spill(_RECORD) as mine, Spill(_RECORD) as theirs:
         seen = [_gather(*each) for each in zip((ours, other), shared, (mine, theirs), strict=True)]
-        tallies, used = [pd.DataFrame({"eddy_id": [], "other_id": []}, dtype=int).value_counts()], 0
+        tallies = [pd.DataFrame({"eddy_id": [], "other_id": []}, dtype=int).value_counts()]
+        used = 0
         for a, b in _together(mine, theirs):
             matches = _match(a, b, ours.surface)
             used += len(np.unique(matches[matches >= 0]))
-            a, b = a[matches[matches >= 0]], b[matches >= 0]
+            a = a[matches[matches >= 0]]
+            b = b[matches >= 0]
             for (name, kind), median in medians.items():
                 with np.errstate(invalid="ignore", divide="ignore"):
                     error = a[name].astype(float) / b[name] - 1
@@ -81,7 +84,8 @@ def compare(ours: Atlas, other: Atlas) -> Comparison:
         pairs["other_observations"] = seen[1][pairs["other_id"]].to_numpy()
         spanning = _spanning(pairs, theirs)
 
-    counts, both = [int(it.sum()) for it in seen], int(pairs["snapshots"].sum())
+    counts = [int(it.sum()) for it in seen]
+    both = int(pairs["snapshots"].sum())
     scores = {
         "snapshots": len(shared[0]),
         "observations": counts[0],
@@ -99,7 +103,8 @@ def _shared_snapshots(ours: Atlas, other: Atlas) -> tuple[Integers, Integers]:
     """The steps, in each atlas, of the selected snapshots that stand for each other."""
     ours.snapshots.require_calendar(other.calendar, "the other result")
     there = other.snapshot_at(ours.snapshots.days[ours.chosen])
-    here, there = ours.chosen[there >= 0], there[there >= 0]
+    here = ours.chosen[there >= 0]
+    there = there[there >= 0]
     mutual = ours.snapshot_at(other.snapshots.days[there]) == here
     if not mutual.any():
         spans = " and ".join(it.stored.timeline.span() or "none" for it in (ours, other))
@@ -109,7 +114,8 @@ def _shared_snapshots(ours: Atlas, other: Atlas) -> tuple[Integers, Integers]:
 
 def _gather(atlas: Atlas, steps: Integers, spill: Spill) -> pd.Series:
     """Regroup the observations by shared snapshot, and count those of each eddy."""
-    snapshot_of, seen = np.full(len(atlas.snapshots.days), -1), [pd.Series([], dtype=int)]
+    snapshot_of = np.full(len(atlas.snapshots.days), -1)
+    seen = [pd.Series([], dtype=int)]
     snapshot_of[steps] = np.arange(len(steps))
     for series in atlas.series(steps[0], steps[-1]):
         keys = np.where(series["filled"], -1, snapshot_of[series["step"]])
@@ -164,7 +170,8 @@ def _track_scores(pairs: pd.DataFrame, theirs: pd.Series, spanning: set[int]) ->
     long = theirs[theirs >= LONG]
     matches = pairs.groupby("other_id")["snapshots"].agg(["max", "sum"]).reindex(long.index)
     matched = pairs.drop_duplicates("eddy_id")
-    spans, lasting = matched["eddy_id"].isin(spanning), matched["observations"] >= LONG
+    spans = matched["eddy_id"].isin(spanning)
+    lasting = matched["observations"] >= LONG
     return {
         "long_tracks": len(long),
         "long_tracks_followed": _share(

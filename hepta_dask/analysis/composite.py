@@ -53,18 +53,22 @@ def write_composite(
             f"Of the eddies and '{scalar.name}', one is in degrees and the other in metres. Give "
             "a scalar with the coordinates of the run."
         )
-    sampler, vertices = Sampler(scalar, atlas.surface, settings), (atlas.dataset.sizes[VERTEX],)
+    sampler = Sampler(scalar, atlas.surface, settings)
+    vertices = (atlas.dataset.sizes[VERTEX],)
     record = [*_CARRIED.items(), ("source", "i4"), ("x", "f8"), ("y", "f8")]
     with Spill(
         [*record, ("contour_x", "f4", vertices), ("contour_y", "f4", vertices)], path.parent
     ) as eddies:
         _gather(atlas, _sources(atlas, scalar, settings, bridging), eddies)
-        count, total, done = int(eddies.counts.sum()), sampler.nothing, 0
+        count = int(eddies.counts.sum())
+        total = sampler.nothing
+        done = 0
         variables = _variables(atlas, scalar)
         with creating(path, variables, {OBS: count}, {}):
             pass
         seconds = count * sampler.samples * _SECONDS_A_SAMPLE
-        shares, tasks = _shares(eddies), -(-count // TASK_ROWS)
+        shares = _shares(eddies)
+        tasks = -(-count // TASK_ROWS)
         results = in_order(Sampler.measure, sampler, shares, place, seconds)
         out_of_range: list[float] = []
         for number, (share, (moments, measures, cut)) in enumerate(results, 1):
@@ -118,7 +122,8 @@ def _sources(atlas: Atlas, scalar: Scalar, settings: CompositeSettings, bridging
 
 def _warn_of_range(scalar: Scalar, out_of_range: list[float]) -> None:
     """Say what the valid range has cut, unless that is one number such as -999."""
-    least, most = min(out_of_range, default=0), max(out_of_range, default=0)
+    least = min(out_of_range, default=0)
+    most = max(out_of_range, default=0)
     if out_of_range and (least < most or abs(least) < _LEAST_CODE):
         logger.warning(
             "'%s' has values from %.4g to %.4g that are outside its valid range, and were left "
@@ -143,7 +148,8 @@ def _gather(atlas: Atlas, sources: Integers, eddies: Spill) -> None:
 
 def _variables(atlas: Atlas, scalar: Scalar) -> list[Variable]:
     """Those of the observations, in the order in which their columns are written."""
-    eddies, units = atlas.dataset, {"units": scalar.units} if scalar.units else {}
+    eddies = atlas.dataset
+    units = {"units": scalar.units} if scalar.units else {}
     ring = "from {:g} to {:g} speed radii".format(*SURROUNDINGS)
     texts = (
         f"mean {scalar.name} inside the speed contour",
@@ -173,7 +179,9 @@ def _append(path: Path, columns: dict[str, Any], first: int) -> None:
 
 
 def _maps(total: Moments, sampler: Sampler, atlas: Atlas) -> xr.Dataset:
-    scalar, settings, count = sampler.scalar, sampler.settings, total.samples
+    scalar = sampler.scalar
+    settings = sampler.settings
+    count = total.samples
     what = (scalar.long_name or scalar.name) + " anomaly" * settings.anomaly
     mean = np.where(count > 0, total.mean, np.nan)
     std = np.sqrt(total.squares / np.where(count > 1, count - 1, np.nan))

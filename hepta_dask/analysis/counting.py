@@ -41,7 +41,8 @@ def census(atlas: Atlas, width: float, by: Period | None) -> xr.Dataset:
 
     snapshots = np.bincount(periods[atlas.chosen])
     days = np.bincount(periods[atlas.chosen], _days_watched(atlas)[atlas.chosen])
-    period, (x, y) = by or "period", atlas.surface.names
+    period = by or "period"
+    (x, y) = atlas.surface.names
     maps = ("polarity", period, y, x)
     variables: dict[str, Any] = {
         name: (maps, values, {"long_name": text, "units": units})
@@ -77,9 +78,11 @@ class _Tally:
         self.sums = {name: np.zeros(shape) for name in _AVERAGED}
 
     def add(self, series: Series) -> None:
-        period, place = self._period_of_step[series["step"]], self._bins.place(*series.centres)
+        period = self._period_of_step[series["step"]]
+        place = self._bins.place(*series.centres)
         layers = polarity_layer(series["polarity"]) * self._count + period
-        cells, seen = layers * np.prod(self._bins.shape) + place, (period >= 0) & (place >= 0)
+        cells = layers * np.prod(self._bins.shape) + place
+        seen = (period >= 0) & (place >= 0)
         self._count_in("count", cells[seen])
         for name in _AVERAGED:
             known = seen & np.isfinite(series[name])
@@ -115,7 +118,9 @@ def _maps(
     def ratio(top: Array, bottom: Array) -> Array:
         return (top / np.where(bottom > 0, bottom, np.nan)).astype(np.float32)
 
-    counts, snapshots, days = tally.counts, snapshots[:, None, None], days[:, None, None]
+    counts = tally.counts
+    snapshots = snapshots[:, None, None]
+    days = days[:, None, None]
     area = sightings.area
     yield "count", counts["count"], "centres seen, over all snapshots", "1"
     yield "density", ratio(counts["count"], area * snapshots), "centres on a snapshot", "m-2"

@@ -18,7 +18,8 @@ from hepta_dask.field.dates import DEFAULT_UNITS, calendar_family
 from hepta_dask.field.scalar import Scalar
 from hepta_dask.field.units import DAY, duration_seconds, duration_text
 
-_SEASON, _YEAR = 93, 366
+_SEASON = 93
+_YEAR = 366
 _MONTH = 365.25 / 12
 _CYCLE = 12 * 31
 """A climatology's year has months of 31 days, so that a date has one place in every calendar."""
@@ -85,7 +86,8 @@ def _given(stamps: Snapshots, settings: CompositeSettings) -> _Periods | None:
         return None
     usual = _MONTH if _are_monthly(stamps) else stamps.usual_step
     length = duration_seconds(settings.period) / DAY if settings.period else usual
-    months, evidence = round(length / _MONTH), "--period and --stamp"
+    months = round(length / _MONTH)
+    evidence = "--period and --stamp"
     if stamps.calendar and months and abs(length / _MONTH - months) < 1e-6:
         return _whole_months(stamps, months, settings.stamp, evidence)
     if settings.stamp is None:
@@ -218,7 +220,8 @@ def _whole_months(stamps: Snapshots, months: int, stamp: str | None, evidence: s
         return _around(stamps.days, months * _MONTH, stamp, evidence)
     if stamp is None:
         stamp = "middle" if dates[0].day in _MID_MONTH else "end" if dates[0].day > 27 else "start"
-    starts, ends = [], []
+    starts = []
+    ends = []
     for date in dates:
         # A mean that is stamped on the 1st, at its end, has no part in that month.
         back = {"start": 0, "middle": months // 2, "end": months - (date.day > 1)}[stamp]

@@ -30,7 +30,8 @@ class SortedPoints:
                 for it in points.groups(GROUP_POINTS)
             ]
         )
-        (west, south, _), (east, north, _) = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
+        (west, south, _) = ranges[..., 0].min(axis=0)
+        (east, north, _) = ranges[..., 1].max(axis=0)
         self._box = Bounds(west, east, south, north + 1e-6 * (1 + north - south))
         self._longest_lag = float(np.abs(ranges[:, 2]).max())
         bands = int(np.clip(points.counts.sum() // np.count_nonzero(points.counts), 1, _MOST_BANDS))
@@ -38,7 +39,8 @@ class SortedPoints:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         for group in points.groups(GROUP_POINTS):
             band = ((group["y"] - south) * (bands / (self._box.north - south))).astype(np.int64)
-            keys, order = group["snapshot"] * (bands + 1) + band, np.argsort(group["x"])
+            keys = group["snapshot"] * (bands + 1) + band
+            order = np.argsort(group["x"])
             with explaining_full_disk(Path(tempfile.gettempdir())):
                 self._file.write(group.take(order[np.argsort(keys[order], kind="stable")]).data)
             np.add.at(sizes, keys, 1)

@@ -58,7 +58,8 @@ def composite_of(
 
     known = [*CompositeSettings.model_fields, *ClusterSettings.model_fields, *SCALAR_OPTIONS]
     refuse_unknown_keys(options, known, "Options")
-    settings, workers = _part(CompositeSettings, options), _part(ClusterSettings, options)
+    settings = _part(CompositeSettings, options)
+    workers = _part(ClusterSettings, options)
     for name in VELOCITY_OPTIONS:
         if options.get(name) is not None:
             raise InputError(

@@ -19,7 +19,8 @@ SURROUNDINGS = (2.0, 3.0)
 """The ring from which an anomaly is taken, in speed radii."""
 MEASURES = ("inside_mean", "anomaly", "inside_coverage", "surroundings_coverage")
 
-_DISC, _RING = 256, 128
+_DISC = 256
+_RING = 128
 """Samples in the least disc round a speed contour, and in the surroundings."""
 _BATCH_SAMPLES = 300_000
 _TILE = 2048
@@ -42,7 +43,8 @@ class Moments(NamedTuple):
 
     def joined(self, other: "Moments") -> "Moments":
         """Unlike a sum of squares, this loses no digits when the mean is far from zero."""
-        samples, step = self.samples + other.samples, other.mean - self.mean
+        samples = self.samples + other.samples
+        step = other.mean - self.mean
         share = other.samples / np.maximum(samples, 1)
         squares = self.squares + other.squares + step**2 * self.samples * share
         return Moments(samples, self.mean + step * share, squares)
@@ -79,10 +81,12 @@ class Sampler:
         and greatest value that the scalar's valid range has cut, if it has cut any.
         """
         cut: list[float] = []
-        total, measures = self.nothing, np.empty((len(MEASURES), len(eddies)), np.float32)
+        total = self.nothing
+        measures = np.empty((len(MEASURES), len(eddies)), np.float32)
         rows, columns = np.nan_to_num(self._locator.locate(eddies["x"], eddies["y"]))
         reads = np.array([columns // _TILE, rows // _TILE, eddies["source"]])
-        order, size = np.lexsort([rows, *reads]), max(_BATCH_SAMPLES // self.samples, 1)
+        order = np.lexsort([rows, *reads])
+        size = max(_BATCH_SAMPLES // self.samples, 1)
         for shared in np.split(order, np.flatnonzero(np.diff(reads[:, order]).any(axis=0)) + 1):
             for first in range(0, len(shared), size):
                 batch = shared[first : first + size]
@@ -106,7 +110,8 @@ class Sampler:
         contours = Outlines(*self.surface.offsets(eddies["contour_x"], eddies["contour_y"], x, y))
         reach = np.hypot(*contours).max(axis=1, keepdims=True)
         lattice = (self.axis + 1j * self.axis[:, None]).ravel()
-        disc, ring = reach * _spread(0.0, 1.0, _DISC), radii * _spread(*SURROUNDINGS, _RING)
+        disc = reach * _spread(0.0, 1.0, _DISC)
+        ring = radii * _spread(*SURROUNDINGS, _RING)
         metres = np.hstack([disc, ring, turn * radii * lattice])
         places = self._locator.locate(*self.surface.displaced(x, y, metres.real, metres.imag))
         values = self._sample(int(eddies["source"][0]), *places, columns, cut)
@@ -136,9 +141,11 @@ class Sampler:
         for places, cells, period in zip(
             (rows, columns), grid.cells, (grid.period_y, grid.period_x), strict=True
         ):
-            first, last = int(np.floor(np.nanmin(places))), int(np.ceil(np.nanmax(places)))
+            first = int(np.floor(np.nanmin(places)))
+            last = int(np.ceil(np.nanmax(places)))
             if period and last - first >= cells:
-                first, last = 0, cells
+                first = 0
+                last = cells
                 places %= cells
             places -= first
             start = first % cells if period else first

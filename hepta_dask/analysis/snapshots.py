@@ -42,7 +42,8 @@ class Snapshots:
     @property
     def reach(self) -> tuple[Floats, Floats]:
         """The days before and after each snapshot that it stands for."""
-        usual, intervals = self.usual_step, np.diff(self.days)
+        usual = self.usual_step
+        intervals = np.diff(self.days)
         halves = (
             np.r_[usual, np.where(self.gaps, np.minimum(usual, intervals), intervals), usual] / 2
         )
@@ -60,7 +61,8 @@ class Snapshots:
         nearer = (days - self.days[earlier]) - (self.days[later] - days)
         same_date = np.floor(self.days[earlier] + SLACK) == np.floor(days + SLACK)
         places = np.where(nearer > np.where(same_date, SLACK, -SLACK), later, earlier)
-        (before, after), lag = self.reach, days - self.days[places]
+        (before, after) = self.reach
+        lag = days - self.days[places]
         return np.where(
             (lag >= -before[places] - SLACK) & (lag <= after[places] + SLACK), places, -1
         )

@@ -46,7 +46,8 @@ class Spill:
         records = np.empty(len(keys), self.dtype)
         for name, values in columns.items():
             records[name] = values
-        counts, written = np.bincount(keys[order], minlength=len(self.counts)), self.counts.sum()
+        counts = np.bincount(keys[order], minlength=len(self.counts))
+        written = self.counts.sum()
         present = np.flatnonzero(counts)
         self._runs.append((present, written + np.r_[0, np.cumsum(counts[present])]))
         with explaining_full_disk(self._folder):
@@ -57,7 +58,8 @@ class Spill:
 
     def read(self, keys: range) -> Records:
         """The records of some keys. Those of one key are in the order in which they came."""
-        records, done = np.empty(self.counts[keys.start : keys.stop].sum(), self.dtype), 0
+        records = np.empty(self.counts[keys.start : keys.stop].sum(), self.dtype)
+        done = 0
         for present, edges in self._runs:
             first, stop = edges[np.searchsorted(present, [keys.start, keys.stop])]
             if stop > first:

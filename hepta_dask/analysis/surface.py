@@ -40,7 +40,8 @@ class Geometry:
             return np.array(
                 [np.unwrap(it, period=period) if period else it for it, period in paths]
             )
-        lon, lat = np.radians(x), np.radians(y)
+        lon = np.radians(x)
+        lat = np.radians(y)
         across = EARTH_RADIUS * np.cos(lat)
         return np.array([across * np.cos(lon), across * np.sin(lon), EARTH_RADIUS * np.sin(lat)])
 
@@ -64,12 +65,17 @@ class Geometry:
 
     def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
         """Metres east and north to some positions from others, true in distance and bearing."""
-        across, up = np.subtract(x, from_x, dtype=float), np.subtract(y, from_y, dtype=float)
+        across = np.subtract(x, from_x, dtype=float)
+        up = np.subtract(y, from_y, dtype=float)
         if not self.geographic:
             return shortest(across, self.periods[0]), shortest(up, self.periods[1])
-        turn, lat, origin = np.radians(across), np.radians(y, dtype=float), np.radians(from_y)
-        along, upward = np.cos(lat) * np.cos(turn), np.sin(lat)
-        east, north = np.cos(lat) * np.sin(turn), upward * np.cos(origin) - along * np.sin(origin)
+        turn = np.radians(across)
+        lat = np.radians(y, dtype=float)
+        origin = np.radians(from_y)
+        along = np.cos(lat) * np.cos(turn)
+        upward = np.sin(lat)
+        east = np.cos(lat) * np.sin(turn)
+        north = upward * np.cos(origin) - along * np.sin(origin)
         sine = np.hypot(east, north)
         angle = np.arctan2(sine, upward * np.sin(origin) + along * np.cos(origin))
         scale = EARTH_RADIUS * angle / np.maximum(sine, 1e-300)
@@ -79,8 +85,10 @@ class Geometry:
         """The reverse of `offsets`. Positions stay beside their origin, and are not wrapped."""
         if not self.geographic:
             return x + east, y + north
-        angle, lat = np.sqrt(east**2 + north**2) / EARTH_RADIUS, np.radians(y)
-        scale, cosine = np.sinc(angle / np.pi) / EARTH_RADIUS, np.cos(angle)
+        angle = np.sqrt(east**2 + north**2) / EARTH_RADIUS
+        lat = np.radians(y)
+        scale = np.sinc(angle / np.pi) / EARTH_RADIUS
+        cosine = np.cos(angle)
         upward = cosine * np.sin(lat) + scale * north * np.cos(lat)
         along = cosine * np.cos(lat) - scale * north * np.sin(lat)
         turn = np.degrees(np.arctan2(scale * east, along))

@@ -42,7 +42,8 @@ def in_order(
 
     The first is done here, so that kernels are compiled once, and bad input shows at once.
     """
-    workers, shares = cluster.capacity(place.settings, place.client).workers, iter(shares)
+    workers = cluster.capacity(place.settings, place.client).workers
+    shares = iter(shares)
     for share in shares:
         yield share, function(shared, share)
         if (
@@ -95,7 +96,8 @@ def _log_folder(place: Workplace) -> Iterator[Path]:
     """It stays only if the cluster fails, as the message then points into it."""
     on_slurm = place.settings.cluster or place.settings.allocation
     parent = (place.folder or Path.cwd()) if on_slurm else None
-    folder, failed = Path(tempfile.mkdtemp(prefix="hepta-workers-", dir=parent)), False
+    folder = Path(tempfile.mkdtemp(prefix="hepta-workers-", dir=parent))
+    failed = False
     try:
         yield folder
     except ClusterError:

@@ -151,7 +151,8 @@ def composite(
     from hepta_dask.cli.console import ConsoleReporter
 
     with _selected(run, options) as result, _drawing(result, figure, overwrite) as picture:
-        atlas, reporter = Atlas(view_of(result), fill, smooth), ConsoleReporter()
+        atlas = Atlas(view_of(result), fill, smooth)
+        reporter = ConsoleReporter()
         with nullcontext() if reporter.bars.disable else reporter.bars:
             found = composite_of(
                 atlas, inputs, variable, output, overwrite, None, options, reporter

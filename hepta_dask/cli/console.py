@@ -81,7 +81,8 @@ class ConsoleReporter(Reporter):
 @contextmanager
 def reporting(folder: RunFolder) -> Iterator[Reporter]:
     """Show a run's progress, and then its summary."""
-    reporter, began = ConsoleReporter(), time.monotonic()
+    reporter = ConsoleReporter()
+    began = time.monotonic()
     try:
         with nullcontext() if reporter.bars.disable else reporter.bars:
             yield reporter

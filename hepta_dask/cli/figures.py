@@ -179,7 +179,8 @@ def _paths(figures: list[Figure], output: Path) -> dict[Figure, Path]:
         return {figure: output / f"{figure}.{endings[0]}" for figure, endings in formats.items()}
     if len(figures) > 1:
         raise InputError(f"{output} is one file. Name one figure, or give a folder with -o.")
-    ending, endings = output.suffix[1:].lower(), formats[figures[0]]
+    ending = output.suffix[1:].lower()
+    endings = formats[figures[0]]
     if ending not in endings:
         raise InputError(f"{output}: the {figures[0]} is written as one of {', '.join(endings)}.")
     if ending == "mp4" and not writers.is_available("ffmpeg"):

@@ -36,10 +36,12 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         table.add_row(note.topic.capitalize(), shown)
     try:
         job = planning.planned(job, capacity)
-        plan, shape = job.plan, job.plan.tiling.shape
+        plan = job.plan
+        shape = job.plan.tiling.shape
         planning.require_memory(job, job.manifest.products, memory)
         needs = [PRODUCTS[name].estimate(job) for name in job.manifest.products]
-        most, output = max(it.worker_memory for it in needs), sum(it.output for it in needs)
+        most = max(it.worker_memory for it in needs)
+        output = sum(it.output for it in needs)
         table.add_row(
             "Tiles",
             f"{math.prod(shape):,} ({' × '.join(map(str, shape))} in time, y and x), "

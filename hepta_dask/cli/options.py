@@ -99,9 +99,11 @@ def with_options(
 def _parameter(name: str, info: FieldInfo, panel: str | None, hidden: bool) -> inspect.Parameter:
     kind: Any = str if name == "tile" else plain_type(info.annotation)
     flag = name.replace("_", "-")
-    text, metavar = info.description or "", _METAVARS.get(name, _TYPE_METAVARS.get(kind))
+    text = info.description or ""
+    metavar = _METAVARS.get(name, _TYPE_METAVARS.get(kind))
     if get_origin(kind) is Literal:  # As a metavar, the choices would crowd out the flags' names.
-        text, metavar = f"{text} One of: {', '.join(get_args(kind))}.", "CHOICE"
+        text = f"{text} One of: {', '.join(get_args(kind))}."
+        metavar = "CHOICE"
     option = typer.Option(
         f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
         help=text.replace("[", r"\["),

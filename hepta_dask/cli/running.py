@@ -55,7 +55,8 @@ def submit(
     from hepta_dask.cli.console import ConsoleReporter
     from hepta_dask.run import actions
 
-    folder, settings = RunFolder(output), parse_settings(options, config)
+    folder = RunFolder(output)
+    settings = parse_settings(options, config)
     _require_cluster(settings.cluster)
     if dry_run:
         _print_scripts(folder, settings.cluster, actions.driver_arguments(folder, settings.cluster))
@@ -95,7 +96,8 @@ def product_command(product: Product) -> Callable[..., None]:
     def command(run: Run, output: Variant = None, submit: Submit = False, **options: Any) -> None:
         from hepta_dask.run import changes
 
-        folder, change = RunFolder(run), changes.adding(product, options)
+        folder = RunFolder(run)
+        change = changes.adding(product, options)
         if output is not None:
             folder = changes.variant(folder, RunFolder(output), product, change)
         _resume(folder, options, change, submit)
@@ -110,7 +112,8 @@ def demo(output: Output = Path("hepta-demo"), **options: Any) -> None:
     from hepta_dask.cli.figures import Figure, plot
     from hepta_dask.cli.sampling import write_ocean
 
-    folder, settings = RunFolder(output), parse_settings(options | {"eddies": True})
+    folder = RunFolder(output)
+    settings = parse_settings(options | {"eddies": True})
     folder.require_ours()
     _start([str(write_ocean(folder.path / DEMO_INPUT))], folder, settings, dry_run=False)
     plot(folder.path, [Figure.SNAPSHOT], contours=True)

@@ -42,9 +42,11 @@ def status(
             while state.state in ("running", "queued"):
                 live.update(describe(state, folder, console.width), refresh=True)
                 time.sleep(_WATCH_INTERVAL)
-                before, state = state, read_status(folder, state.queue)
+                before = state
+                state = read_status(folder, state.queue)
                 if state.state != before.state or time.monotonic() > asked + _QUEUE_INTERVAL:
-                    state, asked = read_status(folder), time.monotonic()
+                    state = read_status(folder)
+                    asked = time.monotonic()
     console.print(describe(state, folder, console.width if watch else None))
 
 

@@ -12,7 +12,10 @@ from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.status import StageState, Status
 
 _STATE_STYLES = {"complete": "green", "failed": "red", "incomplete": "yellow"}
-_DONE, _PARTLY, _PENDING, _FAILED = ("█", "green"), ("▒", "green"), ("·", "dim"), ("X", "bold red")
+_DONE = ("█", "green")
+_PARTLY = ("▒", "green")
+_PENDING = ("·", "dim")
+_FAILED = ("X", "bold red")
 _MAP_ROWS = 12
 _EXAMPLES = 3
 
@@ -83,8 +86,10 @@ def _first_few(items: list[str], most: int) -> str:
 
 def _tile_map(stage: StageState, width: int) -> Iterator[Text]:
     """Time across and places down. Where there are too many, one character stands for several."""
-    layers, places = stage.shape[0], math.prod(stage.shape[1:])
-    across, down = math.ceil(layers / max(width, 1)), math.ceil(places / _MAP_ROWS)
+    layers = stage.shape[0]
+    places = math.prod(stage.shape[1:])
+    across = math.ceil(layers / max(width, 1))
+    down = math.ceil(places / _MAP_ROWS)
 
     def cell(index: tuple[int, ...]) -> tuple[int, int]:
         place = 0
@@ -92,7 +97,8 @@ def _tile_map(stage: StageState, width: int) -> Iterator[Text]:
             place = place * size + number
         return place // down, index[0] // across
 
-    done, failed = Counter(map(cell, stage.done)), set(map(cell, stage.failed))
+    done = Counter(map(cell, stage.done))
+    failed = set(map(cell, stage.failed))
     for row in range(math.ceil(places / down)):
         marks = []
         for column in range(math.ceil(layers / across)):

@@ -39,8 +39,11 @@ class StepLauncher(Launcher):
     """Starts workers with srun, and never calls sbatch."""
 
     def __init__(self, file: ClusterFile, settings: ClusterSettings, folder: Path) -> None:
-        self._file, self._settings, self._folder = file, settings, folder
-        cores, capacities = allocated_cores(), node_capacities(settings, file.job)
+        self._file = file
+        self._settings = settings
+        self._folder = folder
+        cores = allocated_cores()
+        capacities = node_capacities(settings, file.job)
         names = slurm.call("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"])
         nodes = map(_Node, names.split(), cores, capacities)
         self._free = [node for node in nodes if node.capacity.workers]

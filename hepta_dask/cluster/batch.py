@@ -27,7 +27,10 @@ class BatchLauncher(Launcher):
     def __init__(
         self, file: ClusterFile, settings: ClusterSettings, folder: Path, say: Callable[[str], None]
     ) -> None:
-        self._file, self._settings, self._folder, self._say = file, settings, folder, say
+        self._file = file
+        self._settings = settings
+        self._folder = folder
+        self._say = say
         self.size = settings.jobs or file.hepta.jobs
         self._logs = file.job.log_folder(folder)
         self._cleanup = Cleanup(file.job, folder)
@@ -113,7 +116,8 @@ class BatchLauncher(Launcher):
     def _submit(self, job: WorkerJob) -> str:
         job.put_on_record()
         self._leave_instructions()
-        was_in_doubt, self._in_doubt = self._in_doubt, True
+        was_in_doubt = self._in_doubt
+        self._in_doubt = True
         try:
             name = job.submit()
         except RefusedError:

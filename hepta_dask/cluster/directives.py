@@ -47,7 +47,8 @@ _SET_ASIDE = "HEPTA_SET_ASIDE_"
 
 def options_of(script: str) -> dict[str, str]:
     """The value of each option, by its long name. The last one counts, as for sbatch."""
-    options, name = {}, ""
+    options = {}
+    name = ""
     for line in re.findall(r"^#SBATCH\s(.*)$", script, re.MULTILINE):
         try:
             words = shlex.split(line, comments=True)
@@ -57,7 +58,8 @@ def options_of(script: str) -> dict[str, str]:
             if word.startswith("--"):
                 name, _, word = word[2:].partition("=")
             elif re.match(r"-[a-zA-Z]", word):
-                name, word = _SHORT_OPTIONS.get(word[1], word[:2]), word[2:]
+                name = _SHORT_OPTIONS.get(word[1], word[:2])
+                word = word[2:]
             options[name] = word
     return options
 
@@ -84,7 +86,8 @@ def describe_variables(script: str) -> list[str]:
 
 def clusters_of(script: str) -> list[str]:
     """The clusters to which sbatch may send a script. None are named if it stays on this one."""
-    options, variables = options_of(script), sbatch_environment(script)
+    options = options_of(script)
+    variables = sbatch_environment(script)
     text = options.get("clusters") or options.get("cluster")
     text = text or variables.get("SLURM_CLUSTERS") or variables.get("SBATCH_CLUSTERS", "")
     return [name for name in text.split(",") if name]

@@ -40,7 +40,8 @@ def client_of(scheduler: str) -> Iterator[Client]:
 def _close_quietly(client: Client) -> None:
     """One that has lost its scheduler is trying to reconnect, and logs a traceback if stopped."""
     logger = logging.getLogger("distributed.client")
-    was_disabled, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         client.close()
     finally:

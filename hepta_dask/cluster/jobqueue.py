@@ -31,12 +31,15 @@ from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
 
 # As it loads, dask-jobqueue writes a file to ~/.config, and sets a handler that makes Ctrl-C exit
 # with status 0. Restoring the handler would not do, since setting one fails off the main thread.
-_set_handler, _config_path = signal.signal, dask.config.PATH
-signal.signal, dask.config.PATH = (lambda *_: None), __file__
+_set_handler = signal.signal
+_config_path = dask.config.PATH
+signal.signal = lambda *_: None
+dask.config.PATH = __file__
 try:
     from dask_jobqueue.slurm import SLURMJob
 finally:
-    signal.signal, dask.config.PATH = _set_handler, _config_path
+    signal.signal = _set_handler
+    dask.config.PATH = _config_path
 
 
 class BatchJob(SLURMJob):
@@ -45,9 +48,11 @@ class BatchJob(SLURMJob):
     submit_command = "sbatch --parsable"
 
     def __init__(self, section: JobSection, jobs: JobSet, **arguments: Any) -> None:
-        self.jobs, self.cluster = jobs, ""
+        self.jobs = jobs
+        self.cluster = ""
         stem = str(section.log_folder(jobs.folder) / jobs.role)
-        output, redirection = f'"{stem}-%j.log"', []
+        output = f'"{stem}-%j.log"'
+        redirection = []
         if re.search(r'["%\\\n\r]', stem):
             # No directive can spell this path. The shell can, but SLURM's own remarks are lost.
             output = "/dev/null"
@@ -191,7 +196,8 @@ class DriverJob(BatchJob):
     def __init__(
         self, file: ClusterFile, settings: ClusterSettings, jobs: JobSet, arguments: list[str]
     ) -> None:
-        job, hepta = file.job, file.hepta
+        job = file.job
+        hepta = file.hepta
         command = f"{_python(job)} -u -m hepta_dask {shlex.join(arguments)}"
         changes: dict[str, Any] = {
             "walltime": hepta.driver_walltime or job.walltime,

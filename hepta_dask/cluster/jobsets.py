@@ -141,7 +141,8 @@ class JobSet:
                 silence = error
         if silence:
             raise silence
-        deadline, pause = time.monotonic() + LEAVING_SECONDS, 0.5
+        deadline = time.monotonic() + LEAVING_SECONDS
+        pause = 0.5
         while self.clusters and time.monotonic() < deadline:
             time.sleep(pause)
             pause *= 2
@@ -167,7 +168,8 @@ def job_sets(folder: Path, role: Role) -> list[JobSet]:
 def _set_of_release_1(folder: Path, role: Role) -> list[JobSet]:
     """Release 1 kept no record. It named jobs after the folder's path, as its scripts show."""
     name = f"hepta-{role}-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}"
-    script, cluster = folder / "cluster" / f"{role}.sh", folder / "cluster" / "name"
+    script = folder / "cluster" / f"{role}.sh"
+    cluster = folder / "cluster" / "name"
     if not (script.exists() and name.encode() in script.read_bytes() and shutil.which("squeue")):
         return []
     clusters = [cluster.read_text() if cluster.exists() else ""]
@@ -198,7 +200,8 @@ def jobs(folder: Path, roles: Iterable[Role] = ROLES) -> list[QueuedJob]:
 
 def cancel_jobs(folder: Path) -> list[str]:
     """End the run's own jobs and return their ids. The driver goes first, or it would resubmit."""
-    ids, silence = [], None
+    ids = []
+    silence = None
     with suppress(NoAnswerError):  # One cluster may be down, and another have jobs to cancel.
         ids = [job.id for job in jobs(folder)]
     for role in ROLES:

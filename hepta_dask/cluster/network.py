@@ -66,7 +66,9 @@ def unreachable(log: str, node: str, address: str) -> str | None:
     """What to tell the user, if a job's log shows that its workers never got through."""
     if "Start Nanny at" in log or not re.search("Timed out trying to connect|start timed out", log):
         return None
-    place, here, interfaces = address.rpartition("/")[2], socket.gethostname(), _interfaces()
+    place = address.rpartition("/")[2]
+    here = socket.gethostname()
+    interfaces = _interfaces()
     used = interfaces.pop(place.rpartition(":")[0], None)
     others = ", ".join(f"{name} ({ip})" for ip, name in interfaces.items() if not _is_loopback(ip))
     return (
@@ -80,7 +82,8 @@ def unreachable(log: str, node: str, address: str) -> str | None:
 
 def tunnel(host: str, port: int, login_host: str | None) -> str:
     """The command that brings a port of this machine to the same port on the user's own."""
-    user, here = getpass.getuser(), socket.gethostname()
+    user = getpass.getuser()
+    here = socket.gethostname()
     gateway = login_host or os.environ.get("SLURM_SUBMIT_HOST", here)
     if host != "localhost" and not host.startswith("127."):  # No ssh to this machine is needed.
         return f"ssh -N -L {port}:{here if host == EVERYWHERE else host}:{port} {user}@{gateway}"

@@ -24,10 +24,12 @@ class Streak:
     def add(self, message: str) -> None:
         self._latest = time.monotonic()
         self.began = self.began if self.count else self._latest
-        self.count, self.message = self.count + 1, message
+        self.count = self.count + 1
+        self.message = message
 
     def end(self) -> None:
-        self.count, self.message = 0, ""
+        self.count = 0
+        self.message = ""
 
     @property
     def spent(self) -> bool:

@@ -30,7 +30,8 @@ class _Witness(SchedulerPlugin):
         self._ended: set[Any] = set()
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        job, activity = str(scheduler.workers[worker].name).partition("-")[0], self._activity
+        job = str(scheduler.workers[worker].name).partition("-")[0]
+        activity = self._activity
         activity.arrivals += job not in activity.connected
         activity.connected.add(job)
         activity.workers[worker] = job
@@ -81,12 +82,14 @@ def _logging_to(path: Path) -> Iterator[None]:
     loggers = [logging.getLogger(name) for name in _LOGGERS]
     before = [(logger.handlers, logger.propagate) for logger in loggers]
     for logger in loggers:
-        logger.handlers, logger.propagate = [handler], False
+        logger.handlers = [handler]
+        logger.propagate = False
     try:
         yield
     finally:
         for logger, (handlers, propagate) in zip(loggers, before, strict=True):
-            logger.handlers, logger.propagate = handlers, propagate
+            logger.handlers = handlers
+            logger.propagate = propagate
         with suppress(OSError):
             handler.close()
 

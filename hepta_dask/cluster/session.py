@@ -125,7 +125,8 @@ def _own_cluster(
 
     from hepta_dask.cluster.scheduler import own_scheduler
 
-    activity, options = Activity(), _scheduler_options(settings, file, launcher, say)
+    activity = Activity()
+    options = _scheduler_options(settings, file, launcher, say)
     log = folder / "logs" / "scheduler.log"
     client = scheduler_stack.enter_context(
         own_scheduler(options, file.dask if file else {}, launcher.key, log, activity)
@@ -147,7 +148,8 @@ def _own_cluster(
         )
     if options["dashboard_address"] == "off":
         return session
-    host, port = scheduler.http_server.address, scheduler.http_server.port
+    host = scheduler.http_server.address
+    port = scheduler.http_server.port
     link = f"http://{socket.gethostname() if host == network.EVERYWHERE else host}:{port}/status"
     if not file and {"SSH_CONNECTION", "SLURM_JOB_ID"}.isdisjoint(os.environ):
         return session._replace(dashboard=link)  # The user sits at this machine.

@@ -78,7 +78,8 @@ def _cgroups(membership: str, root: Path, controller: str) -> Iterator[Path]:
 
 def job_capacity(job: JobSection, settings: ClusterSettings) -> Capacity:
     """The workers of one job. A larger ``--memory`` makes them fewer before it grows the job."""
-    workers, total = job.processes or job.cores, memory_bytes(job.memory)
+    workers = job.processes or job.cores
+    total = memory_bytes(job.memory)
     if memory := settings.worker_memory:
         return Capacity(max(1, min(workers, total // memory)), memory)
     return Capacity(workers, total // workers)
@@ -102,7 +103,8 @@ def node_capacities(settings: ClusterSettings, job: JobSection | None) -> list[C
     asked = [0] * len(cores)
     for _ in range(settings.workers or 0):
         asked[min(range(len(cores)), key=lambda node: (asked[node] + 1) / cores[node])] += 1
-    capacities, (per_node, per_core) = [], _allocated_memory()
+    capacities = []
+    (per_node, per_core) = _allocated_memory()
     for count, workers in zip(cores, asked, strict=True):
         usable = min(count, job.processes or count) if job else count
         if settings.workers and not workers:

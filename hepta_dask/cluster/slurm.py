@@ -36,7 +36,8 @@ class RefusedError(InputError):
 
     def __init__(self, complaint: str, advice: str = "", temporary: bool = False) -> None:
         super().__init__(f"{complaint}.\n{advice}")
-        self.complaint, self.temporary = complaint, temporary
+        self.complaint = complaint
+        self.temporary = temporary
 
 
 def command_environment() -> dict[str, str]:

@@ -35,10 +35,12 @@ def submit_driver(
     SLURM is first asked whether it would take the workers' jobs, while the user is still there
     to read the answer.
     """
-    file, folder = _required_file(settings), folder.absolute()
+    file = _required_file(settings)
+    folder = folder.absolute()
     for needed in (folder / "cluster", file.job.log_folder(folder)):
         needed.mkdir(parents=True, exist_ok=True)
-    own, deadline = JobSet.new(folder, "driver"), time.monotonic() + SUBMIT_SECONDS
+    own = JobSet.new(folder, "driver")
+    deadline = time.monotonic() + SUBMIT_SECONDS
     jobs = _jobs(file, settings, own, arguments)
     for line in describe_variables(jobs["driver"].job_header):
         say(line)
@@ -71,7 +73,9 @@ def _try_out(job: "BatchJob") -> None:
 
 def _submit_once(job: "BatchJob", deadline: float, say: Say) -> str:
     """A job whose sbatch failed may be in the queue all the same, so it is looked for first."""
-    said, pause, in_doubt = "", LOOK_SECONDS, False
+    said = ""
+    pause = LOOK_SECONDS
+    in_doubt = False
     while True:
         try:
             return job.submit()
@@ -105,7 +109,8 @@ def _first_look(job: "BatchJob", name: str, say: Say) -> str:
         alive = [each for each in job.jobs.look() if each.alive]
         if not alive:
             break
-        first, name = alive[0], alive[0].id
+        first = alive[0]
+        name = alive[0].id
         for double in alive[1:]:  # A request that had timed out was taken late.
             job.cancel(double)
         found = obstacles.obstacle(first)

@@ -47,7 +47,10 @@ class Supervisor:
         say: Callable[[str], None],
         resubmissions: int,
     ) -> None:
-        self._launcher, self._address, self._activity, self._say = launcher, address, activity, say
+        self._launcher = launcher
+        self._address = address
+        self._activity = activity
+        self._say = say
         self._jobs: dict[str, _Watched] = {}
         self._bad_nodes = BadNodes()
         self._failed_starts = Streak(launcher.longest_pause, launcher.size + SPARE_STARTS - 1)
@@ -130,14 +133,16 @@ class Supervisor:
         # These were taken although sbatch did not say so, or were requeued after they had ended.
         for job in (job for job in queue.values() if job.alive):
             if len(self._jobs) < self._launcher.size:
-                self._jobs[job.id], self._accepted = _Watched(job), True
+                self._jobs[job.id] = _Watched(job)
+                self._accepted = True
                 self._refusals.end()
             else:
                 self._withdraw(job)
         self._explain_waiting()
 
     def _review(self, watched: _Watched, job: QueuedJob) -> None:
-        before, watched.last_seen = watched.last_seen, job
+        before = watched.last_seen
+        watched.last_seen = job
         if job.ended or job.state == before.state == "COMPLETING":
             self._note_end(job._replace(nodes=job.nodes or before.nodes))
         elif job.failed_to_launch:
@@ -163,7 +168,8 @@ class Supervisor:
             self._launcher.withdraw(job)
 
     def _note_end(self, job: QueuedJob) -> None:
-        avoided, log = self._jobs[job.id].avoided, self._launcher.log(job.id)
+        avoided = self._jobs[job.id].avoided
+        log = self._launcher.log(job.id)
         del self._jobs[job.id]
         self._refusals.end()  # It has made room under a limit on jobs.
         cause = cause_of_end(job.state, log_text(log))
@@ -181,7 +187,8 @@ class Supervisor:
 
     def _blame(self, job: QueuedJob, what: str, avoided: frozenset[str] = frozenset()) -> None:
         """Jobs that were sent to a bad node before it was known as such count as one failure."""
-        log, news = self._launcher.log(job.id), job.nodes not in self._bad_nodes.avoided
+        log = self._launcher.log(job.id)
+        news = job.nodes not in self._bad_nodes.avoided
         why = job.nodes and unreachable(log_text(log) or "", job.nodes, self._address)
         message = f"Job {_named(job)} {what}. " + (
             f"{why} Its log is {log}" if why else end_of(log)
@@ -233,7 +240,9 @@ class Supervisor:
             try:
                 job = self._launcher.launch(self._address, avoid)
             except NoAnswerError as error:
-                self._must_look, self._looked = True, time.monotonic()  # It may have been taken.
+                # It may have been taken.
+                self._must_look = True
+                self._looked = time.monotonic()
                 self._note(self._refusals, f"SLURM did not say whether it took a job: {error}.")
             except RefusedError as error:
                 if not error.temporary and not self._accepted:
@@ -243,7 +252,8 @@ class Supervisor:
                 if job is None:
                     return
                 self._jobs[job] = _Watched(QueuedJob(job, "worker", "PENDING"), avoid)
-                self._accepted, self._looked = True, time.monotonic()
+                self._accepted = True
+                self._looked = time.monotonic()
                 self._pause = self._launcher.shortest_pause
                 self._refusals.end()
 

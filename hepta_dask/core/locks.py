@@ -51,7 +51,8 @@ class LibraryLock:
         locks = sys.modules.get("xarray.backends.locks")
         if not hasattr(locks, "NETCDFC_LOCK"):
             return True
-        first, second = vars(locks)["NETCDFC_LOCK"], vars(locks)["HDF5_LOCK"]
+        first = vars(locks)["NETCDFC_LOCK"]
+        second = vars(locks)["HDF5_LOCK"]
         # xarray takes the two in no fixed order, so waiting for one with the other held can hang.
         while first.acquire(blocking):
             if second.acquire(False):

@@ -54,7 +54,8 @@ class NotebookReporter(Reporter):
             f"<td>{done:,} of {total:,}</td></tr>"
             for stage, (done, total) in self._bars.items()
         )
-        content, self._drawn = HTML(f"{lines}<table>{bars}</table>"), time.monotonic()
+        content = HTML(f"{lines}<table>{bars}</table>")
+        self._drawn = time.monotonic()
         if self._output is None:
             self._output = display(content, display_id=True)
         else:

@@ -121,7 +121,8 @@ def _mapped(path: Path) -> mmap.mmap:
 
 
 def _checksum_holds(content: mmap.mmap) -> bool:
-    body, checksum = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    body = memoryview(content)[:-_CHECKSUM_BYTES]
+    checksum = content[-_CHECKSUM_BYTES:]
     return len(body) > 0 and deflate.crc32(body).to_bytes(_CHECKSUM_BYTES, "little") == checksum
 
 

@@ -62,7 +62,8 @@ class Workspace:
 
     def run(self, task: Task) -> None:
         """Compute and store a result, unless it is there: Dask repeats what lost workers did."""
-        path, stamp = self.path(task), self.stamp(task)
+        path = self.path(task)
+        stamp = self.stamp(task)
         if store.read_stamp(path) != stamp:
             arrays, facts = self.graph.stages[task.stage].compute(self, *task.at)
             store.save(path, arrays, facts, stamp)

@@ -119,7 +119,9 @@ class Output:
         return receipt
 
     def _create(self, workspace: Workspace, _: int) -> Stored:
-        edges, files, size = {}, {}, 0
+        edges = {}
+        files = {}
+        size = 0
         for name, layout in self.layouts(workspace).items():
             draft = workspace.scratch / f"{secrets.token_hex(4)}-{name}.draft"
             edges[name] = shared_file.create(draft, layout)
@@ -180,7 +182,8 @@ class _PartWriter:
     """Fills one part's range of each variable of one file."""
 
     def __init__(self, descriptor: int, dtypes: Mapping[str, str], ranges: Array) -> None:
-        self._descriptor, self._dtypes = descriptor, dtypes
+        self._descriptor = descriptor
+        self._dtypes = dtypes
         self._ranges = dict(zip(dtypes, ranges.tolist(), strict=True))
         self._next = {name: first for name, (first, _) in self._ranges.items()}
         self._margins: list[Piece] = []
@@ -188,7 +191,8 @@ class _PartWriter:
     def append(self, columns: Mapping[str, Array]) -> None:
         for name in self._dtypes.keys() & columns.keys():
             data = np.ascontiguousarray(columns[name], self._dtypes[name]).reshape(-1).view("u1")
-            at, (first, stop) = self._next[name], self._ranges[name]
+            at = self._next[name]
+            (first, stop) = self._ranges[name]
             if at + len(data) > stop:
                 raise RuntimeError(f"A part gave more rows of '{name}' than it had declared.")
             inner, margins = shared_file.split((at, data), first, stop)

@@ -135,7 +135,8 @@ def parse_date(text: str, calendar: str) -> Any:
 
 def _day_and_month(text: str, parts: dict[str, str], clock: str) -> dict[str, str]:
     """For a date that ends in its year. NCL's "03/01/2021 (00:00)" puts the month first."""
-    first, second = parts["first"].zfill(2), parts["second"].zfill(2)
+    first = parts["first"].zfill(2)
+    second = parts["second"].zfill(2)
     if int(second) > 12 or re.fullmatch(r" \(\d\d:\d\d\)", clock):
         return {"month": first, "day": second}
     if int(first) > 12 or first == second:
@@ -172,7 +173,8 @@ class Times(NamedTuple):
 
 def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "") -> Times:
     """Times in units that cftime reads rightly. `title` is whatever else describes them."""
-    known, text = calendar_named(calendar), " ".join(units.lower().split())
+    known = calendar_named(calendar)
+    text = " ".join(units.lower().split())
     if known is None:
         problem = f"the calendar '{calendar}' is not known. Give its CF name, as --calendar noleap"
         return Times(values, units, calendar, problem)
@@ -234,7 +236,8 @@ def _day_number_offset(units: str, title: str) -> float | None:
 def _counted_from(values: Floats, units: str, unit: str, origin: str, calendar: str) -> Times:
     if re.match(r"0+-", origin) and calendar_family(calendar) == "standard":
         calendar = "proleptic_gregorian"  # The only one of the three that has a year 0.
-    start, length = parse_date(origin, calendar), seconds(unit)
+    start = parse_date(origin, calendar)
+    length = seconds(unit)
     if not length:
         raise ValueError(f"'{unit}' is not a unit of time")
     if origin_of(units, calendar) == start:
@@ -269,7 +272,8 @@ def _from_digits(values: Floats, digits: int, calendar: str) -> Floats:
     """A fraction is one of the last part that is spelled."""
     days = np.full(len(values), np.nan)
     for k in np.flatnonzero(np.isfinite(values)):
-        text, fraction = str(int(values[k])).zfill(digits), values[k] % 1
+        text = str(int(values[k])).zfill(digits)
+        fraction = values[k] % 1
         if len(text) > digits:
             raise ValueError(f"{text} is not a date of {digits} digits")
         date = parse_date(text + "0101"[digits - 4 :], calendar)
@@ -336,7 +340,8 @@ def convert(times: Times, units: str, calendar: str | None) -> Floats:
         return times.values
     shift = 0.0
     if calendar is not None:
-        old, new = origin_of(times.units, times.calendar), origin_of(units, calendar)
+        old = origin_of(times.units, times.calendar)
+        new = origin_of(units, calendar)
         shift = (old.toordinal() - new.toordinal()) * DAY + _time_of_day(old) - _time_of_day(new)
     return (times.values * (unit_seconds(times.units) or 1) + shift) / (unit_seconds(units) or 1)
 

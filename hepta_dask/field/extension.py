@@ -60,7 +60,8 @@ class Extension:
 
     def _scan_new(self, sources: list[str]) -> list[FileMetadata]:
         """Index what may hold later snapshots: new files, and the last, which may have grown."""
-        index, parts = self.index, self.recipe.parts
+        index = self.index
+        parts = self.recipe.parts
         settled = {it.source for it in index.stamps} - {index.source(role, -1) for role in parts}
         unsettled = [source for source in sources if source not in settled]
         request = ScanRequest({role: self.schemas[role] for role in parts})
@@ -75,7 +76,8 @@ class Extension:
     def _index_later(self, entries: list[FileMetadata], clock: Clock) -> Index | None:
         if not entries:
             return None
-        index, roles = self.index, list(self.recipe.parts)
+        index = self.index
+        roles = list(self.recipe.parts)
         period = float(np.nextafter(index.times[-1] + clock.tolerance, np.inf)), np.inf
         later = build_index(
             entries, roles, clock, period, self.datasets, self.schemas, self.notes, whole=False
@@ -111,7 +113,8 @@ class Extension:
 
 def _missed(index: Index, entries: list[FileMetadata], clock: Clock) -> list[str]:
     """The new files with a snapshot that belongs between two of the index."""
-    role, known = index.holders[0], index.times
+    role = index.holders[0]
+    known = index.times
 
     def fills_gap(entry: FileMetadata) -> bool:
         times = clock.times(entry, role)

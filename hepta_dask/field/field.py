@@ -170,7 +170,9 @@ class Field:
         That is the content of their files, their times, the grid and how values are read. It is
         not where the files are, nor when they were written.
         """
-        index, axis, span = self.index, self.axis, slice(steps.start, steps.stop, steps.step)
+        index = self.index
+        axis = self.axis
+        span = slice(steps.start, steps.stop, steps.step)
         words = [str(READING_REVISION), self.reading, axis.units, axis.calendar or ""]
         places = zip(
             *(it[:, span].ravel().tolist() for it in (index.files, index.positions)), strict=True
@@ -209,7 +211,8 @@ class Field:
             return self  # Releases 1 and 2 recorded no evidence.
         parts = dict(self.recipe.parts)
         for role in ("u", "v"):
-            part, source = parts[role], self.index.source(role, 0)
+            part = parts[role]
+            source = self.index.source(role, 0)
             with suppress(ReadError, KeyError), closing(open_source(source, {})) as file:
                 sign, _ = sign_of(file.variables[part.name])
                 parts[role] = part._replace(factor=sign * abs(part.factor))
@@ -223,7 +226,8 @@ class Field:
 
         None if it is that input, though files may have moved and some may have been replaced.
         """
-        old, new = earlier.index, self.index
+        old = earlier.index
+        new = self.index
         before, now = ({stamp.source for stamp in it.stamps} for it in (old, new))
         if old.files.shape == new.files.shape:
             pairs = paired(old, new)

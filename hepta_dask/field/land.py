@@ -36,7 +36,8 @@ _USUAL_MASKS = (
 _STANDARD_NAMES = ("land_binary_mask", "sea_binary_mask")
 _ABOUT_LAND = re.compile(r"(land|sea|ocean)_\w*mask\w*|(land|sea)_area_fraction|area_type|cell_\w+")
 """The standard names that a variable with a usual name may have, and still be a mask of land."""
-_LAND, _SEA = "land|dry|masked|invalid|bad", "sea|ocean|water|wet|valid|good"
+_LAND = "land|dry|masked|invalid|bad"
+_SEA = "sea|ocean|water|wet|valid|good"
 _LINK = r"(?: ?[=:-] ?| (?:for|if|on|over|is) | )"
 
 
@@ -209,7 +210,8 @@ def _with_masks(
             text = f"land is where '{part.name}' is {part.land:g}"
             notes.append(choice("mask", text, evidence, "--mask none"))
         return reader.amended(masks=tuple(mask.part for mask in masks))
-    (part, evidence, doubtful), level = masks[0], int(reader.index.levels[0])
+    (part, evidence, doubtful) = masks[0]
+    level = int(reader.index.levels[0])
     sides = Slice(reader, shape, flow.step, level).sides(part)
     if evidence == Evidence.VALUES:
         part = part._replace(land=_land_by_flow(part, sides))
@@ -222,7 +224,8 @@ def _with_masks(
             text = f"there are values where '{part.name}' marks land, and they are kept"
             notes.append(choice("mask", text, Evidence.VALUES, f"--mask {part.name}={land:g}"))
             return reader
-    text, option = f"land is taken to be where '{part.name}' is {land:g}", "--mask none"
+    text = f"land is taken to be where '{part.name}' is {land:g}"
+    option = "--mask none"
     others = [value for value in sides if value != land]
     if evidence == Evidence.VALUES and not _is_dead(hidden) and len(others) == 1:
         option = f"--mask {part.name}={others[0]:g} or --mask none"
@@ -260,7 +263,8 @@ def _check_not_inside_out(reader: FlowReader, shape: tuple[int, int]) -> None:
     """Refuse a mask that leaves only still water, and hides all that moves."""
     masks = reader.recipe.masks
     if masks and first_flow(reader.amended(masks=()), shape):
-        name, land = masks[0].name, masks[0].land or 0
+        name = masks[0].name
+        land = masks[0].land or 0
         raise ReadError(
             reader.index.source(masks[0].holder, 0),
             f"land is said to be where '{name}' is {land:g}, and nothing moves anywhere else. If "
@@ -299,13 +303,15 @@ def _without_zeros(
     notes: list[Note],
 ) -> FlowReader:
     """Leave out zeros that stand for land. They are fixed in time, and an eddy's centre is not."""
-    recipe, files = reader.recipe, reader.index.files[0]
+    recipe = reader.recipe
+    files = reader.index.files[0]
     places = [(steps[0], level) for level in levels]
     if files[steps[-1]] != files[steps[0]]:
         places.append((steps[-1], levels[0]))
     if not any(Slice(reader, shape, *it).stores_land_as_zero(packed) for it in places):
         return reader
-    runs, shifting = [], False
+    runs = []
+    shifting = False
     for level in sorted(levels):
         slices = [Slice(reader, shape, step, level) for step in steps]
         land = fixed_zeros(slices, (recipe.rows.periodic, recipe.columns.periodic))

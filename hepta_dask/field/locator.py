@@ -31,12 +31,14 @@ class Locator:
         vectors = self._steps[1][nodes]
         level = vectors[..., 0] + 1j * vectors[..., 1]
         if self.grid.geographic:
-            turned, lat = level * np.exp(-1j * np.radians(x)), np.radians(y)
+            turned = level * np.exp(-1j * np.radians(x))
+            lat = np.radians(y)
             level = turned.imag + 1j * (vectors[..., 2] * np.cos(lat) - turned.real * np.sin(lat))
         return np.exp(1j * np.angle(level))
 
     def _rectilinear(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        across, up = self.grid.mesh.x[0], self.grid.mesh.y[:, 0]
+        across = self.grid.mesh.x[0]
+        up = self.grid.mesh.y[:, 0]
         if self.grid.geographic:
             x = x - 360 * np.floor((x - across[0]) / 360)
         rows = np.interp(y, up, np.arange(len(up)), left=np.nan, right=np.nan)
@@ -45,7 +47,8 @@ class Locator:
 
     def _curvilinear(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Go to the nearest node in space, and from there along its row and its column."""
-        grid, places = self.grid, self._in_space(x, y)
+        grid = self.grid
+        places = self._in_space(x, y)
         nearest: Integers
         distance, nearest = self._tree.query(
             np.nan_to_num(places), distance_upper_bound=self._reach
@@ -56,7 +59,8 @@ class Locator:
         rows[~np.isfinite(distance) | (np.maximum(abs(rows), abs(columns)) > 1.5)] = np.nan
 
         row, column = np.divmod(nearest, grid.mesh.x.shape[1])
-        rows, columns = row + rows, column + columns
+        rows = row + rows
+        columns = column + columns
         rows = rows % grid.cells[0] if grid.period_y else rows
         return rows, columns % grid.cells[1] if grid.period_x else columns
 
@@ -92,6 +96,8 @@ class Locator:
         """On the unit sphere there are no seams and no poles."""
         if not self.grid.geographic:
             return np.stack([x, y, np.zeros_like(x)], axis=-1)
-        lon, lat = np.radians(x), np.radians(y)
-        east, north = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
+        lon = np.radians(x)
+        lat = np.radians(y)
+        east = np.cos(lat) * np.cos(lon)
+        north = np.cos(lat) * np.sin(lon)
         return np.stack([east, north, np.sin(lat)], axis=-1)

@@ -20,7 +20,8 @@ def release_1_fingerprint(field: Field, steps: range) -> str:
     """
     if _may_decode_otherwise(field):
         return ""
-    index, numbers = field.index, field.index.files[:, steps].ravel().tolist()
+    index = field.index
+    numbers = field.index.files[:, steps].ravel().tolist()
     of_file = {number: _version(field, index.stamps[number]) for number in set(numbers)}
     versions = [of_file[number] for number in numbers]
     places = index.positions[:, steps].tolist(), index.levels[steps].tolist()
@@ -50,7 +51,8 @@ def _may_decode_otherwise(field: Field) -> bool:
             closing(open_source(field.index.source(role, -1), {})) as file,
         ):
             variable = file.variables[part.name]
-            attributes, dtype = variable.attributes, variable.dtype
+            attributes = variable.attributes
+            dtype = variable.dtype
             limits = [
                 np.ravel(attributes[it]) for it in ("valid_range", "valid_max") if it in attributes
             ]

@@ -74,7 +74,9 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     if settings.ssh and settings.u:
         raise InputError("Vertical axes use no height. Leave out --ssh.")
     field, vertical, _ = _open(inputs, settings, partial(choose_variables, settings=settings))
-    axis, order, notes = vertical.axis, vertical.levels, list(field.decisions)
+    axis = vertical.axis
+    order = vertical.levels
+    notes = list(field.decisions)
     assert axis
     notes.append(Note("level", f"{len(axis)} levels from {axis.label(0)} to {axis.label(-1)}"))
     return field.axis, [
@@ -98,7 +100,8 @@ def open_scalar(
     name = field.recipe.parts[SCALAR].name
     with closing(open_source(field.index.source(SCALAR, 0), field.datasets)) as first:
         found = first.variables[name]
-        units, long_name = settings.units or found.units, found.text("long_name") or name
+        units = settings.units or found.units
+        long_name = found.text("long_name") or name
     return Scalar(name, units, long_name, _periods_by_step(series), field)
 
 
@@ -190,7 +193,8 @@ def _open(
 def _chunks(lead: Description, settings: InputSettings) -> tuple[int, int, int]:
     """Find the steps, rows and columns of one chunk."""
     x, y, time, level, _ = lead.dimensions
-    along, chunks = level if settings.along == "depth" else time, lead.variable.chunks
+    along = level if settings.along == "depth" else time
+    chunks = lead.variable.chunks
     return chunks.get(along or "", 1), chunks.get(y, 1), chunks.get(x, lead.shape[1])
 
 

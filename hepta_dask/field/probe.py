@@ -19,7 +19,8 @@ _STEPS_IN_A_ROW = 64
 _SPREAD_STEPS = 8
 _BAND_NODES = 4_000_000
 _LEAST_RIM_NODES = 8
-_PATCH_OVER_FLOW, _SPECK_OVER_FLOW = 3.0, 10.0
+_PATCH_OVER_FLOW = 3.0
+_SPECK_OVER_FLOW = 10.0
 """A number that marks land is so many times any other: more, if it could be a jet or an inflow."""
 _LEAST_NET_FLOW = 0.15
 """Round a centre the flow cancels, but for rounding. Past an island, this share more remains."""
@@ -44,7 +45,9 @@ class Side(NamedTuple):
 
 def first_flow(reader: FlowReader, shape: tuple[int, int]) -> Flow | None:
     """Find the first snapshot that moves, if any. Raises `ReadError` if there is no sea at all."""
-    errors, tried, any_sea = [], 0, False
+    errors = []
+    tried = 0
+    any_sea = False
     for step in _steps_to_try(len(reader.index.times)):
         tried += 1
         try:
@@ -73,7 +76,9 @@ def _steps_to_try(count: int) -> Iterator[int]:
 
 def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[float, float]:
     """The root mean square, which is NaN if every node is missing, and the greatest."""
-    total, count, greatest = 0.0, 0, 0.0
+    total = 0.0
+    count = 0
+    greatest = 0.0
     for rows, columns in _bands(shape):
         steps = range(step, step + 1)
         if SCALAR in reader.recipe.parts:
@@ -82,13 +87,15 @@ def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[floa
             each = (u * u + v * v for u, v, _ in reader.read(steps, rows, columns, False))
         for squares in each:
             at_sea = squares[~np.isnan(squares)]
-            total, count = total + float(at_sea.sum()), count + at_sea.size
+            total = total + float(at_sea.sum())
+            count = count + at_sea.size
             greatest = float(at_sea.max(initial=greatest))
     return math.sqrt(total / count) if count else math.nan, math.sqrt(greatest)
 
 
 def _all_missing(reader: FlowReader, tried: int) -> ReadError:
-    recipe, index = reader.recipe, reader.index
+    recipe = reader.recipe
+    index = reader.index
     roles = recipe.flow_roles
     names = " or ".join(f"'{recipe.parts[role].name}'" for role in roles)
     steps = len(index.times)
@@ -126,7 +133,8 @@ class Slice:
 
     def __init__(self, reader: FlowReader, shape: tuple[int, int], step: int, level: int) -> None:
         index = reader.index.take(np.array([step]))._replace(levels=np.array([level]))
-        self._reader, self._shape = replace(reader, index=index), shape
+        self._reader = replace(reader, index=index)
+        self._shape = shape
         self._roles = reader.recipe.flow_roles
         self._nodes = len(reader.recipe.rows.stored_at), len(reader.recipe.columns.stored_at)
 
@@ -148,7 +156,8 @@ class Slice:
 
     def without_flow(self) -> tuple[Booleans, Booleans]:
         """Mark the nodes that are zero or missing, and those that are missing."""
-        still, missing = np.zeros(self._nodes, bool), np.ones(self._nodes, bool)
+        still = np.zeros(self._nodes, bool)
+        missing = np.ones(self._nodes, bool)
         for rows, values in self._read_with_margins():
             still[rows] = is_still(values)
             missing[rows] = np.isnan(list(values.values())).any(axis=0)
@@ -156,7 +165,8 @@ class Slice:
 
     def flow_round(self, rings: Integers, count: int) -> Floats:
         """For each numbered ring of nodes, find its net flow, and the most that a centre leaves."""
-        net, allowed = np.zeros((len(self._roles), count)), np.zeros(count)
+        net = np.zeros((len(self._roles), count))
+        allowed = np.zeros(count)
         for rows, values in self._read_with_margins():
             on_ring = rings[rows] > 0
             numbers = rings[rows][on_ring]
@@ -180,7 +190,8 @@ class Slice:
         """
         counts: Counter[str] = Counter()
         for values in self._read(self._reader.amended(zero_is_land=True), self._roles):
-            still, size = is_still(values), np.abs(list(values.values())).max(axis=0)
+            still = is_still(values)
+            size = np.abs(list(values.values())).max(axis=0)
             at_sea = np.isfinite(size)
             counts.update(
                 sea=int(at_sea.sum()), moving=int((size > 0).sum()), still=int(still.sum())
@@ -235,8 +246,10 @@ class Slice:
             apart = np.abs([it - it[tuple(node)] for it in values.values()]).max(axis=0)
             inside = apart == 0
             outside = np.where(inside, np.nan, first)
-            steps, leaps = np.abs(np.diff(outside)), apart[_beside(inside) & (apart > 0)]
-            steps, wide = steps[steps > 0], any(flow) and _patches(inside).sum() > 3
+            steps = np.abs(np.diff(outside))
+            leaps = apart[_beside(inside) & (apart > 0)]
+            steps = steps[steps > 0]
+            wide = any(flow) and _patches(inside).sum() > 3
             if wide and len(leaps) and len(steps) and np.median(leaps) > 10 * steps.mean():
                 return flow
         return None
@@ -287,8 +300,10 @@ def fixed_zeros(slices: list[Slice], periodic: tuple[bool, bool]) -> Booleans:
 
 def _is_rim(counts: Counter[str], line: str) -> bool:
     """Whether zeros lie along much of a line, and are rare off it."""
-    on, off = counts[f"still {line}"], counts["still"] - counts[f"still {line}"]
-    share, elsewhere = on / max(counts[line], 1), off / max(counts["sea"] - counts[line], 1)
+    on = counts[f"still {line}"]
+    off = counts["still"] - counts[f"still {line}"]
+    share = on / max(counts[line], 1)
+    elsewhere = off / max(counts["sea"] - counts[line], 1)
     return on >= _LEAST_RIM_NODES and share > max(0.2, 10 * elsewhere)
 
 
@@ -324,7 +339,8 @@ def _outliers(values: Floats) -> list[float]:
     found: list[float] = []
     ratio = _SPECK_OVER_FLOW
     for _ in range(3):
-        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        low = np.fmin.reduce(values, axis=None)
+        high = np.fmax.reduce(values, axis=None)
         extreme = float(low if -low > high else high)
         if found and abs(found[-1]) > ratio * abs(extreme):
             rest = values[np.isfinite(values)]

@@ -84,11 +84,14 @@ class Line(NamedTuple):
 
     def around(self, wanted: range, reach: int) -> tuple[Integers, slice]:
         """The nodes within reach of some nodes of the region, and where the latter lie in them."""
-        start, stop = wanted.start + self.margin, wanted.stop + self.margin
+        start = wanted.start + self.margin
+        stop = wanted.stop + self.margin
         count = len(self.stored_at)
-        low, high = start - reach, stop + reach
+        low = start - reach
+        high = stop + reach
         if not self.periodic:
-            low, high = max(low, 0), min(high, count)
+            low = max(low, 0)
+            high = min(high, count)
         return np.arange(low, high) % count, slice(start - low, stop - low)
 
 
@@ -122,7 +125,9 @@ class Terrain(NamedTuple):
 
     def depth(self, k: int, floor: Floats | float, surface: Floats | float) -> Floats:
         """Where the k-th level from the top lies, in the units of `targets`."""
-        s, stretching, critical = self.s[k], self.stretching[k], self.critical_depth
+        s = self.s[k]
+        stretching = self.stretching[k]
+        critical = self.critical_depth
         if self.form == "pressure":
             return s + stretching * surface
         if self.form == "ocean_s_coordinate_g2":

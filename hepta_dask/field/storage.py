@@ -24,7 +24,8 @@ from hepta_dask.field.time.clock import Clock, Count
 from hepta_dask.field.time.dating import TimeRule
 
 _FORMAT = 2
-_TREE, _ARRAYS = "field.json", "field.npz"
+_TREE = "field.json"
+_ARRAYS = "field.npz"
 
 _RECORDS: dict[str, tuple[type, str]] = {
     "grid": (Grid, "x y geographic period_x period_y west hemisphere"),
@@ -74,7 +75,8 @@ class _Record:
     """How one class is stored."""
 
     def __init__(self, name: str, kind: Any, stored: str) -> None:
-        self.name, self.kind = name, kind
+        self.name = name
+        self.kind = kind
         if dataclasses.is_dataclass(kind):
             self.defaults = {it.name: it.default for it in dataclasses.fields(kind)}
         else:

@@ -77,7 +77,8 @@ def metres_per_second(units: str) -> float | None:
     plain = units.strip(" []").rstrip(".").translate(str.maketrans("⁻−¹²³", "--123"))
     factor, text = _split_factor(plain[1:-1] if plain[:1] + plain[-1:] == "()" else plain)
     if match := _QUOTIENT.fullmatch(text) or _PRODUCT.fullmatch(text):
-        length, time = metres(match[1]), seconds(match[2] or match[3])
+        length = metres(match[1])
+        time = seconds(match[2] or match[3])
         return factor * length / time if length and time else None
     return factor * (_look_up(_SPEEDS, text) or 0) or None
 

@@ -37,9 +37,12 @@ def locate(mesh: Mesh, row: int, column: int, x: float, y: float) -> Place:
     """The place at fractions (x, y) of a cell. Longitudes are not wrapped into any range."""
     if mesh.curvilinear:
         return _locate_curvilinear(mesh.x, mesh.y, mesh.geographic, row, column, x, y)
-    west, south = mesh.x[0, column], mesh.y[row, 0]
-    width, height = mesh.x[0, column + 1] - west, mesh.y[row + 1, 0] - south
-    at_x, at_y = west + x * width, south + y * height
+    west = mesh.x[0, column]
+    south = mesh.y[row, 0]
+    width = mesh.x[0, column + 1] - west
+    height = mesh.y[row + 1, 0] - south
+    at_x = west + x * width
+    at_y = south + y * height
     if mesh.geographic:
         width *= METRES_PER_DEGREE * math.cos(math.radians(at_y))
         height *= METRES_PER_DEGREE
@@ -60,9 +63,13 @@ def _locate_curvilinear(
     if not geographic:
         return Place(p, q, p_x, p_y, q_x, q_y)
     r, r_x, r_y = _bilinear(a[2], b[2], c[2], d[2], x, y)
-    lon, lat = math.atan2(q, p), math.atan2(r, math.hypot(p, q))
+    lon = math.atan2(q, p)
+    lat = math.atan2(r, math.hypot(p, q))
     scale = EARTH_RADIUS / math.sqrt(p * p + q * q + r * r)
-    cos_lon, sin_lon, cos_lat, sin_lat = math.cos(lon), math.sin(lon), math.cos(lat), math.sin(lat)
+    cos_lon = math.cos(lon)
+    sin_lon = math.sin(lon)
+    cos_lat = math.cos(lat)
+    sin_lat = math.sin(lat)
     return Place(
         math.degrees(lon),
         math.degrees(lat),
@@ -77,7 +84,8 @@ def _locate_curvilinear(
 def _vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
     if not geographic:
         return x, y, 0.0
-    lon, lat = math.radians(x), math.radians(y)
+    lon = math.radians(x)
+    lat = math.radians(y)
     return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
 
 
@@ -87,7 +95,8 @@ def _bilinear(
 ) -> tuple[float, float, float]:
     """Value and both derivatives, for corners a, b on the lower row and c, d on the upper."""
     twist = (d - c) - (b - a)
-    along_x, along_y = b - a + twist * y, c - a + twist * x
+    along_x = b - a + twist * y
+    along_y = c - a + twist * x
     return a + (b - a) * x + along_y * y, along_x, along_y
 
 

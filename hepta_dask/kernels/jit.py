@@ -36,7 +36,8 @@ def leaf_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: bool) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
     try:
         compiler = numba.njit(
             cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options

@@ -93,7 +93,8 @@ class Criteria(BaseModel):
     @model_validator(mode="after")
     def _consistent(self) -> "Criteria":
         for name in ("lifetime", "radius"):
-            least, most = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
+            least = getattr(self, f"min_{name}")
+            most = getattr(self, f"max_{name}")
             if least is not None and most is not None and least > most:
                 raise ValueError(f"min_{name} is above max_{name}, so nothing can be kept")
         for name, most in (("min_radius", 5_000), ("max_radius", 20_000)):

@@ -113,7 +113,8 @@ def observed_cells(snapshot: Snapshot) -> Array:
 
 def domain_group(grid: Grid, axis: Axis) -> Group:
     """Declare the group, with the values of the grid and of the snapshots."""
-    row, column = f"{GROUP}/row", f"{GROUP}/column"
+    row = f"{GROUP}/row"
+    column = f"{GROUP}/column"
     sizes = {SNAPSHOT: len(axis), row: grid.shape[0], column: grid.shape[1]}
     time = time_variable(axis, SNAPSHOT)
     x_name, y_name = grid.names

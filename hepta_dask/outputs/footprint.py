@@ -74,7 +74,8 @@ def longitude_range(met: Booleans, west: float) -> tuple[float, float]:
 def _lattice_round(eddies: xr.Dataset, usual_reach: float) -> Grid:
     """Lay cells of about half a usual radius over all that any eddy reaches."""
     geographic = "lon" in eddies.variables
-    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    low = np.full(2, np.inf)
+    high = np.full(2, -np.inf)
     margin = usual_reach
     met = np.zeros(360, bool)
     for chunk in ragged.chunks(eddies):
@@ -88,7 +89,8 @@ def _lattice_round(eddies: xr.Dataset, usual_reach: float) -> Grid:
         return Grid(*_nodes(low - margin, high + margin, cell), geographic=False)
 
     margin = float(margin) / METRES_PER_DEGREE
-    south, north = max(low[1] - margin, -90.0), min(high[1] + margin, 90.0)
+    south = max(low[1] - margin, -90.0)
+    north = min(high[1] + margin, 90.0)
     degrees = math.ceil(min(margin / math.cos(math.radians(max(-south, north))), 180))
     met = np.any([np.roll(met, shift) for shift in range(-degrees, degrees + 1)], axis=0)
     convention = 0.0 if high[0] > 180 else -180.0

@@ -159,7 +159,8 @@ class Rows:
         done = first
         while done < stop:
             block = bisect.bisect_right(self._counts, done) - 1
-            (origin, bits), before = self._blocks[block], self._counts[block]
+            (origin, bits) = self._blocks[block]
+            before = self._counts[block]
             rows = np.flatnonzero(np.unpackbits(bits).view(bool))[done - before : stop - before]
             target = values[done - first : done - first + len(rows)]
             pick_rows(lambda a, b: source[a:b].values, rows + origin, target)
@@ -191,7 +192,9 @@ class _Column(BackendArray):
     """Serves any of xarray's indexers from ranges of rows."""
 
     def __init__(self, read: Read, shape: tuple[int, ...], dtype: Any) -> None:
-        self.read, self.shape, self.dtype = read, shape, np.dtype(dtype)
+        self.read = read
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
@@ -218,7 +221,9 @@ class _Maps(BackendArray):
     """Serves any of xarray's indexers from the box that holds what they want."""
 
     def __init__(self, read: Callable[..., Array], shape: tuple[int, ...], dtype: Any) -> None:
-        self.read, self.shape, self.dtype = read, shape, np.dtype(dtype)
+        self.read = read
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.BASIC

@@ -34,7 +34,8 @@ def as_html(result: OutputView) -> str:
 
 def _size(whole: OutputView, name: str) -> str:
     """Say how many rows or maps a dataset has."""
-    dataset, kind = whole.dataset(name), whole.outputs.known[name].kind
+    dataset = whole.dataset(name)
+    kind = whole.outputs.known[name].kind
     if kind.rows == "other":
         return name
     count = dataset.sizes["time"] if kind.rows == "maps" else ragged.length(dataset)

@@ -51,7 +51,8 @@ class Area:
     """A polygon in a run's coordinates. Its edges are straight in them, as in GeoJSON."""
 
     def __init__(self, wkt: str, geographic: bool) -> None:
-        parts, self._geographic = shapely.get_parts(shapely.from_wkt(wkt)), geographic
+        parts = shapely.get_parts(shapely.from_wkt(wkt))
+        self._geographic = geographic
         if geographic:
             _require_degrees(parts)
         self._shape = shapely.union_all(parts)
@@ -59,7 +60,8 @@ class Area:
 
     def holds(self, x: Array, y: Array) -> Booleans:
         """The outline is included, and longitudes may be in any convention."""
-        (west, south, east, north), inside = self._shape.bounds, np.zeros(len(x), bool)
+        (west, south, east, north) = self._shape.bounds
+        inside = np.zeros(len(x), bool)
         x = x - _CIRCLE * np.floor((x - west) / _CIRCLE) if self._geographic else x
         for turn in range(int((east - west) // _CIRCLE) + 1 if self._geographic else 1):
             lon = x + turn * _CIRCLE

@@ -31,7 +31,8 @@ def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]
 
 def spans(dataset: xr.Dataset, rows: int) -> Iterator[tuple[slice, slice]]:
     """The trajectories and the observations of each chunk. An empty dataset has none."""
-    offset, block = 0, max(rows, CHUNK_ROWS)
+    offset = 0
+    block = max(rows, CHUNK_ROWS)
     for origin in range(0, length(dataset), block):
         sizes = dataset["rowsize"].variable[origin : origin + block].values
         for batch in batches_of(sizes, rows):

@@ -34,7 +34,9 @@ class Selection:
     """
 
     def __init__(self, criteria: Criteria, source: Datasets, whole: Datasets) -> None:
-        self.criteria, self.source, self.whole = criteria, source, whole
+        self.criteria = criteria
+        self.source = source
+        self.whole = whole
 
     def __str__(self) -> str:
         given = self.criteria.model_dump(exclude_none=True)
@@ -165,7 +167,8 @@ def _require_ids(dataset: xr.Dataset, name: str, ids: list[int]) -> None:
 def _passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
     if not tests or not ragged.length(dataset):
         return dataset
-    trajectories, observations = Rows(), Rows()
+    trajectories = Rows()
+    observations = Rows()
     for chunk in ragged.chunks(dataset):
         keep = _all_of(tests, chunk, TRAJECTORY)
         trajectories.extend(keep)

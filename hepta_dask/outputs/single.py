@@ -46,7 +46,8 @@ def bounding_saddles(
     eddy: xr.Dataset, tracks: xr.Dataset, track_of: Callable[[int], xr.Dataset]
 ) -> xr.Dataset:
     """The observation of the saddle on an eddy's outermost contour, at each step that has one."""
-    saddles, steps = eddy["saddle_id"].values, eddy["step"].values
+    saddles = eddy["saddle_id"].values
+    steps = eddy["step"].values
     parts = [tracks.drop_dims(TRAJECTORY).isel({OBS: slice(0)})]
     ids = []
     for saddle in np.unique(saddles[saddles >= 0]):

@@ -35,7 +35,8 @@ class Timeline:
 
     def label(self, time: float) -> str:
         """A date, or the time elapsed where there are no dates."""
-        calendar, unit = self.attributes.get("calendar"), self.attributes["units"]
+        calendar = self.attributes.get("calendar")
+        unit = self.attributes["units"]
         if calendar is None:
             seconds = self.days_per_unit * units.DAY
             name, size = units.natural_unit(np.abs(self.times).max(initial=0.0) * seconds / 2)

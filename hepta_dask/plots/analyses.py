@@ -84,7 +84,8 @@ def census_map(
         raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
     source = Source(result)
     census = result.census(bin=_bin_for(source, variable)) if census is None else census
-    (label, factor), (x, y) = _SHOWN[variable], coordinate_names(census)
+    (label, factor) = _SHOWN[variable]
+    (x, y) = coordinate_names(census)
     maps = census[variable] * factor
     if source.grid is None:  # The domain is not known, so leave blank where no eddy ever is.
         met = (census["count"] > 0) | (census["occupancy"] > 0)
@@ -173,9 +174,11 @@ def composite_map(
     colours = _colours(maps.values, signed, "viridis", variable == "count", tails=0)
     fig = fig or style.new_figure(9.0, 4.3)
     panels = fig.subplots(1, 2, sharex=True, sharey=True, squeeze=False)[0]
-    east, north = composite["east"], composite["north"]
+    east = composite["east"]
+    north = composite["north"]
     for ax, polarity in zip(panels, maps["polarity"].values, strict=True):
-        values, count = maps.sel(polarity=polarity).values, int(most.sel(polarity=polarity))
+        values = maps.sel(polarity=polarity).values
+        count = int(most.sel(polarity=polarity))
         look: style.Properties = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
         ax.pcolormesh(east, north, values, shading="nearest", **look)
         ax.add_patch(Circle((0, 0), 1, fill=False, color=style.INK, linewidth=0.8))
@@ -185,7 +188,8 @@ def composite_map(
         if not count:
             style.say_nothing_found(ax, "No values")
     panels[0].set_ylabel(north.attrs["long_name"].capitalize())
-    name, units = composite[variable].attrs["long_name"], _units(composite[variable])
+    name = composite[variable].attrs["long_name"]
+    units = _units(composite[variable])
     label = f"{name[0].upper()}{name[1:]}" + (f" ({units})" if units else "")
     fig.colorbar(colours, ax=list(panels), label=label)
     return fig
@@ -201,7 +205,8 @@ def _bin_for(source: Source, variable: str) -> float:
 
 def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: ScalarMappable) -> None:
     x, y = base.chart.unproject(*base.chart.lattice(base.pixels))
-    shown, pixels = base.chart.covers(x, y), np.full(x.shape, np.nan)
+    shown = base.chart.covers(x, y)
+    pixels = np.full(x.shape, np.nan)
     pixels[shown] = np.append(values, np.nan)[bins.place(x[shown], y[shown])]
     base.draw_pixels(pixels, cmap=colours.cmap, norm=colours.norm)
     base.draw_no_data()

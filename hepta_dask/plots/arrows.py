@@ -16,7 +16,9 @@ _SPACING = 10.0
 """In points."""
 _LONGEST = 1.8 * _SPACING
 """The length of an arrow at the top of the scale of speed."""
-_WIDTH, _HEAD_WIDTH, _HEAD_LENGTH = 0.47, 5.0, 6.0
+_WIDTH = 0.47
+_HEAD_WIDTH = 5.0
+_HEAD_LENGTH = 6.0
 """Of the shaft in points, and of the head in widths of the shaft."""
 _LEAST_LIKENESS = 0.4
 _LOOK: style.Properties = {"color": "#22303c", "alpha": 0.65}
@@ -61,7 +63,8 @@ def key(fastest: float) -> Artist:
     speeds = 10.0 ** np.floor(np.log10(fastest)) * np.array([1, 2, 3, 5])
     speed = speeds[speeds <= fastest * (1 + 1e-9)][-1]
     length = _LONGEST * speed / fastest
-    tip, shaft = length / 2, _WIDTH / 2
+    tip = length / 2
+    shaft = _WIDTH / 2
     neck = tip - _HEAD_LENGTH * _WIDTH
     half = [(-tip, shaft), (neck, shaft), (neck, _HEAD_WIDTH * shaft), (tip, 0.0)]
     outline = Path([*half, *((x, -y) for x, y in half[-2::-1]), half[0]], closed=True)

@@ -75,7 +75,9 @@ def barriers(
     crowded = manifolds is None and len(saddles) > scene.room(_SADDLE_SPACING)
     notes = []
     if crowded and step in lagrangian.steps_of(source, "ftle"):
-        lines, saddles, notes = False, [], ["Manifolds are left out at this scale"]
+        lines = False
+        saddles = []
+        notes = ["Manifolds are left out at this scale"]
     chosen = crowd.choose(scene, crowd.read(source, np.array([step])), step, everything=False)
     eddies = chosen.eddies if contours else chosen.eddies[:0]
     scene.fit_marks(len(saddles) + len(eddies))

@@ -44,7 +44,8 @@ class Basemap:
             width = min(9.0, 6.0 / chart.slenderness)
             figure = style.new_figure(max(width, 4.5) + 1.8, width * chart.slenderness + 1.5)
             ax = figure.add_subplot(projection=projected.projection_of(chart))
-        self.source, self.ax = source, ax
+        self.source = source
+        self.ax = ax
         self.chart = projected.chart_on(ax, chart, source.region is not None)
         self.width, self.height = size = style.size_in_points(ax, self.chart.slenderness)
         self.pixels = detail * max(size)
@@ -69,7 +70,9 @@ class Basemap:
     @cached_property
     def sea_area(self) -> float:
         """Of the part of the map that has data, in square points."""
-        field, sea, share = self.source.field, self.source.sea, 1.0
+        field = self.source.field
+        sea = self.source.sea
+        share = 1.0
         if field and sea is not None:
             share = float(np.mean(Raster(self.chart, field.grid, 60).sample(sea) > 0.5))
         return max(share, 0.05) * self.width * self.height

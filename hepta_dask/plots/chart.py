@@ -61,7 +61,8 @@ class Chart:
 
     def project(self, x: Array, y: Array) -> tuple[Floats, Floats]:
         """Of a position's periodic copies, take the one nearest to the middle."""
-        x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+        x = np.asarray(x, np.float64)
+        y = np.asarray(y, np.float64)
         if self.pole:
             radius = 2 * EARTH_RADIUS * np.tan(np.radians(90 - self.pole * y) / 2)
             angle = np.radians(x - self.meridian)
@@ -93,8 +94,10 @@ class Chart:
 
     def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
         """The shortest way on the chart to some positions from others."""
-        (x, y), (from_x, from_y) = self.project(x, y), self.project(from_x, from_y)
-        across, up = x - from_x, y - from_y
+        (x, y) = self.project(x, y)
+        (from_x, from_y) = self.project(from_x, from_y)
+        across = x - from_x
+        up = y - from_y
         period_x, period_y = self.periods
         return across - _whole_periods(across, period_x), up - _whole_periods(up, period_y)
 
@@ -104,7 +107,8 @@ class Chart:
         A step over a seam is drawn twice, leaving one side and entering at the other.
         """
         steps = self.offsets(x[1:], y[1:], x[:-1], y[:-1])
-        points, step = np.column_stack(self.project(x, y)), np.column_stack(steps)
+        points = np.column_stack(self.project(x, y))
+        step = np.column_stack(steps)
         apart = path[1:] != path[:-1]
         seam = (np.abs(np.diff(points, axis=0) - step) > np.divide(self.periods, 2)).any(axis=1)
         cuts = np.flatnonzero(apart | seam)
@@ -130,8 +134,10 @@ class Chart:
             return self.left, self.right, self.bottom, self.top
         lon, lat = self.unproject(*self.padded(0.02).lattice(150))
         lon, lat = lon[np.isfinite(lon)], lat[np.isfinite(lon)]
-        (west, east), rim = _span(lon, _CIRCLE), 0.05 * np.ptp(lat)
-        south, north = max(lat.min() - rim, -90.0), min(lat.max() + rim, 90.0)
+        (west, east) = _span(lon, _CIRCLE)
+        rim = 0.05 * np.ptp(lat)
+        south = max(lat.min() - rim, -90.0)
+        north = min(lat.max() + rim, 90.0)
         if east - west > 0.75 * _CIRCLE:
             return -180.0, 180.0, south, north
         return west - 0.05 * (east - west), east + 0.05 * (east - west), south, north
@@ -172,7 +178,8 @@ class Chart:
         """With a margin all round, and with more where it would be tall or very wide."""
         middle = np.mean([self.left, self.right]), np.mean([self.bottom, self.top])
         across, up = (2 * metres / float(s) for s in self.metres_per_unit(*np.array(middle)))
-        width, height = self.right - self.left + across, self.top - self.bottom + up
+        width = self.right - self.left + across
+        height = self.top - self.bottom + up
         return self._resized(max(width, height * self.aspect), max(height, width / self.aspect / 2))
 
     def cropped(self, domain: "Chart") -> "Chart":
@@ -181,17 +188,20 @@ class Chart:
             return self
         edges = []
         for at, period in zip((0, 2), self.periods, strict=True):
-            own, limits = np.array(self.extent[at : at + 2]), np.array(domain.extent[at : at + 2])
+            own = np.array(self.extent[at : at + 2])
+            limits = np.array(domain.extent[at : at + 2])
             limits += _whole_periods(own.mean() - limits.mean(), period)
             edges += list(own if 0 < period <= np.ptp(limits) + 1e-6 else own.clip(*limits))
         return replace(self, left=edges[0], right=edges[1], bottom=edges[2], top=edges[3])
 
     def _resized(self, width: float, height: float) -> "Chart":
-        x, y = (self.left + self.right) / 2, (self.bottom + self.top) / 2
+        x = (self.left + self.right) / 2
+        y = (self.bottom + self.top) / 2
         across = min(width, self.periods[0] or width) / 2
         up = min(height, self.periods[1] or height) / 2
         limit = 90.0 if self.in_degrees else np.inf
-        bottom, top = max(y - up, -limit), min(y + up, limit)
+        bottom = max(y - up, -limit)
+        top = min(y + up, limit)
         return replace(self, left=x - across, right=x + across, bottom=bottom, top=top)
 
 
@@ -204,7 +214,9 @@ def periods_of(grid: Grid | None, geographic: bool) -> Periods:
 
 def chart_of_grid(grid: Grid) -> Chart:
     """The whole domain."""
-    x, y, periods = grid.mesh.x, grid.mesh.y, periods_of(grid, grid.geographic)
+    x = grid.mesh.x
+    y = grid.mesh.y
+    periods = periods_of(grid, grid.geographic)
     if grid.curvilinear:
         return chart_of_points(x.ravel(), y.ravel(), grid.geographic, periods)
     return chart_of_region((x.min(), x.max(), y.min(), y.max()), grid.geographic, periods)
@@ -216,7 +228,8 @@ def chart_of_region(region: Region, geographic: bool, periods: Periods) -> Chart
     if east <= west:
         east += periods[0]
     if geographic:
-        south, north = max(south, -90.0), min(north, 90.0)
+        south = max(south, -90.0)
+        north = min(north, 90.0)
     x, y = np.meshgrid(np.linspace(west, east, 73), [south, north])
     chart = _fitted(Chart(west, east, south, north, geographic, periods), x, y)
     return replace(chart, sector=(west, east, south, north)) if chart.pole else chart
@@ -226,7 +239,8 @@ def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> C
     """The least chart that shows these positions, which may lie on both sides of a seam."""
     if not len(x):
         return chart_of_region((-180.0, 180.0, -90.0, 90.0), geographic, periods)
-    (west, east), (south, north) = _span(x, periods[0]), _span(y, periods[1])
+    (west, east) = _span(x, periods[0])
+    (south, north) = _span(y, periods[1])
     return _fitted(Chart(west, east, south, north, geographic, periods), x, y)
 
 

@@ -13,7 +13,9 @@ from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import PerChunk, observations
 
-_SPACING_OF_ALL, _SPACING_OF_EDDIES, _SPACING_OF_CENTRES = 26.0, 14.0, 18.0
+_SPACING_OF_ALL = 26.0
+_SPACING_OF_EDDIES = 14.0
+_SPACING_OF_CENTRES = 18.0
 """The least mean distance between marks, in points."""
 _EDDY_COLUMNS = ("step", "time", "polarity", "amplitude", "track_id")
 

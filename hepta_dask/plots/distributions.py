@@ -73,7 +73,8 @@ def distribution(
     name = source.subject(of or ("eddies" if variable == "radius" else None))
     if variable == "radius" and name == "tracks":
         raise InputError("Tracks have no radius. Ask for the distribution of eddies.")
-    dataset, values = source.dataset(name), lifetimes if variable == "lifetime" else mean_radius
+    dataset = source.dataset(name)
+    values = lifetimes if variable == "lifetime" else mean_radius
     greatest = max(values(chunk).max(initial=0.0) for chunk in ragged.chunks(dataset))
 
     ax = ax or style.new_figure(5.2, 3.6).add_subplot()
@@ -107,7 +108,8 @@ def _count(
     variable, looks = _GROUPS[name]
     counts = np.zeros((len(looks), len(edges) - 1), np.int64)
     for chunk in ragged.chunks(source.dataset(name)):
-        found, groups = values(chunk), chunk[variable].values
+        found = values(chunk)
+        groups = chunk[variable].values
         counts += [np.histogram(found[groups == group], edges)[0] for group in looks]
     return [(look, row) for look, row in zip(looks.values(), counts, strict=True) if row.any()]
 

@@ -85,9 +85,12 @@ def family_tree(
 
 def _family(source: Source, eddy: int, most: int) -> tuple[list[int], pd.DataFrame, bool]:
     """The members from top to bottom, the events among them, and whether there are no more."""
-    order, generation, whole = [eddy], [eddy], True
+    order = [eddy]
+    generation = [eddy]
+    whole = True
     while generation:
-        events, younger = lineage.events_of(source, generation), []
+        events = lineage.events_of(source, generation)
+        younger = []
         for member in generation:
             own = events[(events["parent_id"] == member) | (events["child_id"] == member)]
             others = (own["parent_id"] + own["child_id"] - member).tolist()
@@ -119,10 +122,8 @@ def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) 
         if len(half) == 1:  # A band of no length cannot be seen.
             ax.plot(life["time"].values - origin, [row], "o", markersize=4, color=colour, alpha=0.6)
         ax.axhline(row, color="0.92", linewidth=0.6, zorder=0)
-    own, (unit, metres) = (
-        style.LOOKS[Polarity(int(lives[own_row]["polarity"]))],
-        length_unit(largest),
-    )
+    own = style.LOOKS[Polarity(int(lives[own_row]["polarity"]))]
+    (unit, metres) = length_unit(largest)
     label = f"{own.label}, as thick as its radius (up to {largest / metres:.3g} {unit})"
     return Patch(color=own.colour, alpha=0.7, label=label)
 

@@ -73,7 +73,8 @@ def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
 def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[GridLine]:
     """Up to `most` parallels at round latitudes, and then rather more meridians."""
     west, east, south, north = chart.bounds()
-    around, along = np.linspace(west, east, vertices), np.linspace(south, north, vertices)
+    around = np.linspace(west, east, vertices)
+    along = np.linspace(south, north, vertices)
     for lat in _locator(north - south, most).tick_values(south, north):
         if south < lat < north:
             yield GridLine(latitude(lat), around, np.full(vertices, lat))
@@ -86,7 +87,8 @@ def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[Gri
 def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
     """Each line is labelled where it leaves the map below or at the left, or else on the map."""
     ax.set(xticks=[], yticks=[])
-    scale, font = size[0] / (chart.right - chart.left), mpl.rcParams["font.size"]
+    scale = size[0] / (chart.right - chart.left)
+    font = mpl.rcParams["font.size"]
     taken: list[complex] = []
     for line in lines_of(chart, int(np.clip(max(size) / 65, 4, 7))):
         x, y = chart.polyline(line.lon, line.lat, np.zeros(len(line.lon)))
@@ -119,7 +121,8 @@ def _label_places(chart: Chart, line: Array, meridian: bool) -> Iterator[tuple[c
     inside = _within(chart, line)
     for side in (-1j, -1) if meridian else (-1, -1j):
         # Turned, so that this side of the frame is at the left.
-        turned, edge = line / -side, chart.left if side == -1 else chart.bottom
+        turned = line / -side
+        edge = chart.left if side == -1 else chart.bottom
         beyond = turned.real <= edge
         for at in np.flatnonzero((beyond[1:] & inside[:-1]) | (beyond[:-1] & inside[1:])):
             step = turned[at + 1] - turned[at]
@@ -138,5 +141,6 @@ def _label_places(chart: Chart, line: Array, meridian: bool) -> Iterator[tuple[c
 
 
 def _within(chart: Chart, places: Array) -> Array:
-    x, y = places.real, places.imag
+    x = places.real
+    y = places.imag
     return (x > chart.left) & (x < chart.right) & (y > chart.bottom) & (y < chart.top)

@@ -86,7 +86,8 @@ class MapPixels:
             return None
         one = self._maps.isel(time=int(found[0]))
         parts = np.array([one[name].values for name in self.quantity.variables])
-        values, known = np.fmax.reduce(parts), np.isfinite(parts)
+        values = np.fmax.reduce(parts)
+        known = np.isfinite(parts)
         some, every = (self._raster.sample(it) for it in (known.any(0), known.all(0)))
         with np.errstate(invalid="ignore", divide="ignore"):
             pixels = self._raster.sample(np.nan_to_num(values)) / some * self.quantity.factor

@@ -165,7 +165,9 @@ def density(
             f"A density needs two bins or more along the map, up to {_MOST_BINS:,}, not {bins}."
         )
     source = Source(result)
-    name, chart, timeline = source.subject(of), source.chart, source.timeline
+    name = source.subject(of)
+    chart = source.chart
+    timeline = source.timeline
     dataset = source.dataset("eddies" if name == "eddies" else "events")
     shape = min(chart.slenderness, 1 / chart.slenderness)
     x, y = chart.lattice(bins or np.clip(np.sqrt(ragged.length(dataset) / (5 * shape)), 12, 120))
@@ -178,7 +180,8 @@ def density(
 
     base = Basemap(source, chart, ax)
     base.draw_no_data()
-    ax, what = base.ax, f"{event}s of {'eddies' if name == 'eddies' else 'pairs'}"
+    ax = base.ax
+    what = f"{event}s of {'eddies' if name == 'eddies' else 'pairs'}"
     if counts.any():
         days = float(np.ptp(timeline.times)) * timeline.days_per_unit
         _draw_rates(base, counts / _areas(chart, x, y) / days, days, event)
@@ -226,7 +229,8 @@ def _as_shown(base: Basemap, boxes: Floats) -> Floats:
     if base.chart is own:
         return boxes
     lon, lat = base.chart.unproject(*base.chart.lattice(base.pixels))
-    shown, pixels = own.shows(lon, lat), np.full(lon.shape, np.nan)
+    shown = own.shows(lon, lat)
+    pixels = np.full(lon.shape, np.nan)
     x, y = own.project(lon[shown], lat[shown])
     parts = (y - own.bottom) / (own.top - own.bottom), (x - own.left) / (own.right - own.left)
     places = (

@@ -70,8 +70,10 @@ class ProjectedChart(Chart):
 
         The middle of a step that does is far from halfway between its ends.
         """
-        x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
-        east, points = (np.diff(x) + 180) % 360 - 180, self._places(x, y)
+        x = np.asarray(x, np.float64)
+        y = np.asarray(y, np.float64)
+        east = (np.diff(x) + 180) % 360 - 180
+        points = self._places(x, y)
         middles = self._places(x[..., :-1] + east / 2, y[..., :-1] + np.diff(y) / 2)
         slack = 0.3 * abs(np.diff(points)) + 1e-3 * (self.right - self.left)
         return points, abs(middles - (points[..., 1:] + points[..., :-1]) / 2) <= slack
@@ -117,11 +119,13 @@ def chart_on(ax: Any, chart: Chart, selected: bool) -> Chart:
     )
     if framed:
         return shown
-    across, up = np.linspace(chart.left, chart.right, 181), np.linspace(*chart.extent[2:], 91)
+    across = np.linspace(chart.left, chart.right, 181)
+    up = np.linspace(*chart.extent[2:], 91)
     lon, lat = chart.unproject(*np.meshgrid(across, up))
     own = chart.padded(1e-6).shows(lon, lat)
     x, y = shown.project(lon[own], lat[own])
-    x, y = x.clip(*ax.projection.x_limits), y.clip(*ax.projection.y_limits)
+    x = x.clip(*ax.projection.x_limits)
+    y = y.clip(*ax.projection.y_limits)
     if np.isnan(x).all() or np.nanmin(x) == np.nanmax(x) or np.nanmin(y) == np.nanmax(y):
         raise InputError(
             f"This {type(ax.projection).__name__} projection shows no part of the run. Centre it "
@@ -140,7 +144,8 @@ def _degrees() -> "Projection":
 
 
 def _transformed(source: Any, target: Any, x: Array, y: Array) -> tuple[Floats, Floats]:
-    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+    x = np.asarray(x, np.float64)
+    y = np.asarray(y, np.float64)
     places = target.transform_points(source, x.ravel(), y.ravel())[:, :2]
     places[~np.isfinite(places).all(axis=1)] = np.nan
     return places[:, 0].reshape(x.shape), places[:, 1].reshape(x.shape)

@@ -45,7 +45,8 @@ class Raster:
         """Bilinear, as the tracker sees it. By the coast, only the nodes at sea count."""
         nodes = snapshot.u + 1j * snapshot.v
         known = np.isfinite(nodes)
-        sea, velocity = self.sample(known), np.full(self.x.shape, complex(np.nan, np.nan))
+        sea = self.sample(known)
+        velocity = np.full(self.x.shape, complex(np.nan, np.nan))
         weight = sea[self._inside]
         scale = self._heading * np.reciprocal(np.where(weight >= 0.5, weight, np.nan))
         velocity[self._inside] = self._interpolate(np.where(known, nodes, 0)) * scale

@@ -130,7 +130,8 @@ class Scene(Basemap):
             for polarity, own in table.groupby("polarity"):
                 self.add_key(style.key(color=style.INK, **look))
                 x, y = contours_of(eddies, own["row"].to_numpy(), name)
-                path, colour = np.arange(x.size) // x.shape[1], style.LOOKS[polarity].colour
+                path = np.arange(x.size) // x.shape[1]
+                colour = style.LOOKS[polarity].colour
                 self.draw_paths(x.ravel(), y.ravel(), path, color=colour, path_effects=halo, **look)
 
     def draw_separatrices(self, snapshot: Snapshot | None, saddles: pd.DataFrame) -> None:

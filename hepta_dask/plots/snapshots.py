@@ -88,7 +88,8 @@ def snapshot(
     >>> _, ax = plt.subplots(subplot_kw={"projection": ccrs.LambertConformal(150, 34)})
     >>> _ = plots.snapshot(result, ax=ax).plot(150, 33, "k*", transform=ccrs.PlateCarree())
     """
-    source, layers = Source(result), _Layers(trail, arrows, contours, separatrices, most)
+    source = Source(result)
+    layers = _Layers(trail, arrows, contours, separatrices, most)
     step = source.timeline.choose(time, step)
     rows = _read(source, np.array([step]), layers)
     scene = Scene(source, source.chart, ax)
@@ -132,7 +133,8 @@ def animation(
     """
     if every < 1:
         raise InputError(f"An animation shows one in `every` snapshots, so {every} is too few.")
-    source, layers = Source(result), _Layers(trail, arrows, contours, separatrices, most)
+    source = Source(result)
+    layers = _Layers(trail, arrows, contours, separatrices, most)
     source.timeline.choose(None, None)  # It refuses a period with no snapshot.
     steps = source.timeline.steps[::every]
 
@@ -182,7 +184,8 @@ def _draw(
 ) -> bool:
     """Return whether every point was drawn. `everything` decides that, unless it is None."""
     source = scene.source
-    time, flow = source.timeline.time_of(step), source.snapshot(step)
+    time = source.timeline.time_of(step)
+    flow = source.snapshot(step)
     scene.draw_flow(flow, layers.arrows)
     chosen = crowd.choose(scene, rows, step, layers.most, everything)
     crowd.draw(scene, chosen, all_saddles=layers.separatrices)

@@ -27,7 +27,8 @@ class Source:
     """Datasets here have their times as numbers, which is the same in every calendar."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.stored = result, view_of(result)
+        self.result = result
+        self.stored = view_of(result)
         self._main = self.stored.whole.dataset(self.stored.main)
         self.geographic = coordinate_names(self._main)[0] == "lon"
         self.problem: str | None = None
@@ -82,7 +83,8 @@ class Source:
         """Whether the input has a velocity on most of its land, as a wind has."""
         if not self.geographic or self.field is None or self.sea is None:
             return False
-        mesh, stride = self.field.grid.mesh, max(int(np.sqrt(self.sea.size / _SAMPLE_NODES)), 1)
+        mesh = self.field.grid.mesh
+        stride = max(int(np.sqrt(self.sea.size / _SAMPLE_NODES)), 1)
         lon, lat, known = (
             nodes[::stride, ::stride].ravel()
             for nodes in np.broadcast_arrays(mesh.x, mesh.y, self.sea)

@@ -170,7 +170,8 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
     middle = at // 2 if 2 * at >= len(steps) else (at + len(steps)) // 2
     between = sorted([_Moment("Drift", steps[middle]), turn], key=lambda moment: moment.step)
     # A brief life has no snapshot to spare for drifting.
-    taken, moments = {birth.step, end.step}, [birth]
+    taken = {birth.step, end.step}
+    moments = [birth]
     taken |= {turn.step} if turn.partner >= 0 else set()
     for moment in between:
         if moment.partner >= 0 or moment.step not in taken:
@@ -181,7 +182,9 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
 
 def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
     """A split or merge that the eddy lives through, at the nearest snapshot that shows both."""
-    eddy, best, longest = int(life["id"]), None, -1.0
+    eddy = int(life["id"])
+    best = None
+    longest = -1.0
     events = lineage.events_of(source, [eddy])
     for event in events[events["lasting"] == eddy].itertuples():
         partner = lineage.read_eddy(source, event.passing)
@@ -195,7 +198,8 @@ def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
 
 def _draw_actors(scene: Scene, actors: pd.DataFrame, step: int, path: tuple[Array, Array]) -> None:
     """Outline the eddy and any partner. Each name goes away from the other, or from the path."""
-    chart, eddies = scene.chart, scene.source.dataset("eddies")
+    chart = scene.chart
+    eddies = scene.source.dataset("eddies")
     scene.draw_contours(eddies, actors)
     x, y = chart.project(actors["x"], actors["y"])
     middle = np.nanmean(y if len(actors) > 1 else chart.project(*path)[1])

@@ -88,7 +88,8 @@ def size_in_points(ax: Axes, slenderness: float) -> tuple[float, float]:
 
 def mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
     """The properties of a line's markers."""
-    look, saddle = LOOKS[polarity], polarity == Polarity.NONE
+    look = LOOKS[polarity]
+    saddle = polarity == Polarity.NONE
     return {
         "marker": look.marker,
         "color": look.colour,

@@ -76,7 +76,9 @@ def foremost(
     They are at most `most`, and their costs add up to no more than `budget`. One that costs
     nothing is left out. Among equal ranks, the greater `tie` goes first, and then the earlier.
     """
-    best, place, offset = None, 0, 0
+    best = None
+    place = 0
+    offset = 0
     for chunk in ragged.chunks(dataset):
         sizes = chunk["rowsize"].values
         table = pd.DataFrame({"rank": rank(chunk), "cost": cost(chunk) if cost else sizes})
@@ -87,7 +89,8 @@ def foremost(
         best = table.sort_values(["rank", "tie", "place"], ascending=[False, False, True])[:most]
         # The first that overspends stays for now, so that none of lower rank takes its place.
         best = best[best["cost"].cumsum() - best["cost"] <= budget]
-        place, offset = place + len(sizes), offset + chunk.sizes[OBS]
+        place = place + len(sizes)
+        offset = offset + chunk.sizes[OBS]
     assert best is not None
     best = best[best["cost"].cumsum() <= budget].sort_values("place")
     rows = segment_indices(best["start"].to_numpy(), best["size"].to_numpy())

@@ -64,7 +64,9 @@ def vertical_axes(
     if most < 1:
         raise InputError(f"The figure needs at least one axis, so `most` cannot be {most}.")
     source = Source(result)
-    dataset, chart, timeline = source.dataset("axes"), source.chart, source.timeline
+    dataset = source.dataset("axes")
+    chart = source.chart
+    timeline = source.timeline
     step = timeline.choose(time, step)
 
     def wanted(chunk: xr.Dataset) -> Array:
@@ -80,7 +82,8 @@ def vertical_axes(
     fig = fig or style.new_figure(11.0, float(np.clip(6.2 * chart.slenderness, 3.0, 6.5)) + 1.5)
     columns = fig.add_gridspec(1, 2, width_ratios=(2.3, 1.0))
     above = fig.add_subplot(columns[0], projection=projection or projection_of(chart))
-    side, base = fig.add_subplot(columns[1]), Basemap(source, chart, above)
+    side = fig.add_subplot(columns[1])
+    base = Basemap(source, chart, above)
     base.draw_no_data()
     if table.empty:
         style.say_nothing_found(above, "No axes of centres")

@@ -18,7 +18,8 @@ SHORE_PIXELS = 12_000_000
 """The coast has the detail of a map of so many pixels, so that it bears zooming in."""
 SPEED_PIXELS = 30_000_000
 """In all the maps of speed together."""
-_LEAST_PIXELS, _MOST_PIXELS = 250_000, 2_000_000
+_LEAST_PIXELS = 250_000
+_MOST_PIXELS = 2_000_000
 """In one of them."""
 _PIXELS_PER_NODE = 16
 """More would show no more, as the browser interpolates."""
@@ -63,7 +64,8 @@ def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, A
     stride = max(int(np.ceil(len(frames) * pixels / SPEED_PIXELS - 1e-9)), 1)
     side = np.sqrt(pixels * max(chart.slenderness, 1 / chart.slenderness))
     raster = Raster(chart, source.field.grid, side)
-    pictures, top = [], 0.0
+    pictures = []
+    top = 0.0
     for step in frames.steps[::stride].tolist():
         if (snapshot := source.snapshot(step)) is None:
             return None

@@ -55,14 +55,16 @@ def write_report(
     >>> write_report(result.select(end="2020-01-02"), "report.html").name
     'report.html'
     """
-    source, path = Source(result), Path(path).expanduser()
+    source = Source(result)
+    path = Path(path).expanduser()
     if "axes" in result:
         raise InputError("A report is of a run of tracks. Draw vertical axes with `hepta plot`.")
     source.dataset("tracks")  # An imported atlas has none, and is refused.
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is one file. Give it a name that ends in .html.")
     payload = make_payload(source, LIMITS)
-    script, longest = "\n".join(map(_resource, _SCRIPTS)), summary.longest_lived(source)
+    script = "\n".join(map(_resource, _SCRIPTS))
+    longest = summary.longest_lived(source)
     advice = "The tables count everything. To see more of a part, select a region or a period."
     page = Template(_resource("page.html")).substitute(
         title=escape(result.path.name if result.path else "Eddies and saddles"),

@@ -47,7 +47,8 @@ _FACTS = {"start_cause": "i1", "end_cause": "i1", "lifetime": "f4", "distance": 
 
 def make_payload(source: Source, limits: Limits) -> Payload:
     """Snapshots are thinned evenly, and then the longest lives on them are kept."""
-    timeline, chart = source.timeline, source.chart
+    timeline = source.timeline
+    chart = source.chart
     stride = max(-(-len(timeline) // limits.snapshots), 1)
     left_out: list[str] = []
     layers = make_layers(source, limits.snapshots // 4, left_out)
@@ -104,7 +105,8 @@ def _tracks(
 def _eddies(
     source: Source, frames: Timeline, limits: Limits, left_out: list[str]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    most, columns = (limits.eddies, limits.eddy_observations), [*_MEASURES, *_FACTS, "track_id"]
+    most = (limits.eddies, limits.eddy_observations)
+    columns = [*_MEASURES, *_FACTS, "track_id"]
     eddies, table = _longest(source, "eddies", frames, most, columns, left_out)
     own = table.drop_duplicates("id")
     data = {
@@ -131,7 +133,8 @@ def _longest(
     left_out: list[str],
 ) -> tuple[xr.Dataset, pd.DataFrame]:
     """The trajectories that fit, and their observations on the map's snapshots."""
-    seen, around = 0, replace(source.chart.padded(0.5), sector=None)
+    seen = 0
+    around = replace(source.chart.padded(0.5), sector=None)
 
     def shown(chunk: xr.Dataset) -> Array:
         x, y = (chunk[axis].values for axis in tables.coordinate_names(chunk))

@@ -45,7 +45,8 @@ def headline(source: Source) -> dict[str, int]:
         events = _tally(source.dataset("eddy_events"), "event")
         counts["anticyclones"] = polarities[Polarity.ANTICYCLONIC]
         counts["cyclones"] = polarities[Polarity.CYCLONIC]
-        counts["splits"], counts["merges"] = events[EddyEvent.SPLIT], events[EddyEvent.MERGE]
+        counts["splits"] = events[EddyEvent.SPLIT]
+        counts["merges"] = events[EddyEvent.MERGE]
     return counts
 
 
@@ -60,7 +61,8 @@ def causes(source: Source) -> list[Table]:
 def longest_lived(source: Source) -> Table:
     """Eddies if there are any, and else tracks."""
     name = source.subject(None)
-    longest, label = tables.longest_lived(source.dataset(name), _LONGEST), source.timeline.label
+    longest = tables.longest_lived(source.dataset(name), _LONGEST)
+    label = source.timeline.label
     table = tables.observations(longest, ("time", "polarity"))
     lives = table.assign(polarity=tables.path_polarity(table)).groupby("id")
     columns = {
@@ -103,7 +105,8 @@ def _tally(dataset: xr.Dataset, name: str) -> Counter[int]:
 
 
 def _causes(dataset: xr.Dataset, title: str, starts: type[IntEnum], ends: type[IntEnum]) -> Table:
-    begun, ended = _tally(dataset, "start_cause"), _tally(dataset, "end_cause")
+    begun = _tally(dataset, "start_cause")
+    ended = _tally(dataset, "end_cause")
     rows: list[Sequence[str]] = []
     for start, end in zip(starts, ends, strict=True):
         name = " / ".join(dict.fromkeys([start.name, end.name])).replace("_", " ").capitalize()

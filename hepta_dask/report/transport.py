@@ -58,7 +58,8 @@ def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
     """The first map fixes the scale of colour."""
     chart = source.chart
     side = np.sqrt(MAP_PIXELS * max(chart.slenderness, 1 / chart.slenderness))
-    maps, scale = lagrangian.MapPixels(source, chart, side, "ftle"), None
+    maps = lagrangian.MapPixels(source, chart, side, "ftle")
+    scale = None
     for step in steps.tolist():
         if (found := maps.on(step)) is None:
             continue
@@ -72,7 +73,8 @@ def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
 
 def _vertices(source: Source, step: int) -> dict[str, Array]:
     """Every other one of the lines that the chart shows, and their ends."""
-    table, chart = lagrangian.manifolds_on(source, step), source.chart
+    table = lagrangian.manifolds_on(source, step)
+    chart = source.chart
     table = table[table["id"].isin(table["id"][chart.shows(table["x"], table["y"])])]
     lines = table.groupby("id")
     table = table[(lines.cumcount() % _VERTEX_STRIDE == 0) | (lines.cumcount(ascending=False) == 0)]

@@ -22,7 +22,8 @@ Change = Callable[[Job], Job]
 
 def requested(inputs: Any, settings: Settings, workers: Workers) -> Job:
     """Store the plan of a new request, or that of the same one as before."""
-    folder, reporter = workers.folder, workers.reporter
+    folder = workers.folder
+    reporter = workers.reporter
     job = planning.request(inputs, folder.path, settings)
     announce(job, reporter)
     compile_kernels(job.manifest.products, reporter.say)
@@ -34,7 +35,8 @@ def requested(inputs: Any, settings: Settings, workers: Workers) -> Job:
 def changed(change: Change, workers: Workers) -> Job:
     """Store the folder's plan again, after a change."""
     before = Job.load(workers.folder)
-    job, known = change(before), before.field().notes
+    job = change(before)
+    known = before.field().notes
     for note in job.field().notes:
         if note.warning and note not in known:
             workers.reporter.warn(note.advice)
@@ -101,7 +103,8 @@ def adopt(job: Job, folder: RunFolder, memory: float, reporter: Reporter) -> Job
     Products that are new, or have new settings, must fit a worker with `memory` bytes.
     """
     old = Job(folder.path, folder.read_manifest()) if folder.plan_file.exists() else None
-    fingerprint, from_release_1 = job.fingerprint(), job.manifest.format_version == 1
+    fingerprint = job.fingerprint()
+    from_release_1 = job.manifest.format_version == 1
     indexed = old if old and from_release_1 and old.manifest.index else None
     if old:
         for text in job.field().doubts_since(indexed.field() if indexed else None):
@@ -152,7 +155,8 @@ def _keep_earlier_outputs(
     old: Job, new: Job, finished: list[str], say: Callable[[str], None]
 ) -> None:
     """Those that the new plan would make in another way, and not only from more input."""
-    records, folder = old.manifest.products, RunFolder(old.folder)
+    records = old.manifest.products
+    folder = RunFolder(old.folder)
     for name in filter(new.work.__contains__, finished):
         by_release_1 = old.manifest.format_version == 1 or records[name].frozen
         if by_release_1 and PRODUCTS[name].new_method:

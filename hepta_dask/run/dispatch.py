@@ -57,7 +57,8 @@ def run_on_dask(client: "Client", job: Job, workspace: Workspace, needs: Needs) 
         yield from _collect(_submit(client, job, workspace, needs, suspects), errors)
         again: Needs = {}
         for task in filter(errors.__contains__, needs):
-            error, waits_for = errors[task], [need for need in needs[task] if need in errors]
+            error = errors[task]
+            waits_for = [need for need in needs[task] if need in errors]
             blamed = rounds_left and isinstance(error, KilledWorker)
             if waits_for:
                 if all(need in again for need in waits_for):
@@ -78,7 +79,8 @@ def _submit(
     import cloudpickle
     from dask import task_spec
 
-    token, scratch = secrets.token_hex(4), str(workspace.scratch)
+    token = secrets.token_hex(4)
+    scratch = str(workspace.scratch)
     keys: dict[Task, Any] = {task: (task.stage, *task.at, token) for task in needs}
     graph: dict[Any, Any] = {}
     shipped = None
@@ -109,7 +111,8 @@ def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -
             except queue.Empty:
                 yield None
                 continue
-            waiting, task = waiting - 1, futures[future]
+            waiting = waiting - 1
+            task = futures[future]
             if future.status == "cancelled":
                 raise ClusterError(
                     "The Dask scheduler dropped the run's tasks, or was lost. The finished tiles "

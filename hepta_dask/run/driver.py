@@ -43,7 +43,9 @@ def drive(plan: Callable[[], Job], workers: Workers) -> Job:
 
 class _Driver:
     def __init__(self, job: Job, workers: Workers) -> None:
-        self._job, self._workers, self._reporter = job, workers, workers.reporter
+        self._job = job
+        self._workers = workers
+        self._reporter = workers.reporter
         self._folder = RunFolder(job.folder)
         self._progress = Progress(self._folder, workers.reporter)
         self._warned: set[str] = set()
@@ -86,7 +88,8 @@ class _Driver:
 
     def _run_graph(self) -> list[Failure]:
         """Each product is published as soon as it is whole, whatever becomes of the others."""
-        job, finished = self._job, self._folder.finished(self._job.manifest)
+        job = self._job
+        finished = self._folder.finished(self._job.manifest)
         workspace = Workspace.begin(job.graph, job.folder)
         unfinished = {name: it.output for name, it in job.work.items() if name not in finished}
         goals = {name: set(output.goals) for name, output in unfinished.items()}
@@ -146,20 +149,23 @@ class _Driver:
         window_of = self._job.graph.stages[failure.stage].window
         if window_of is None:
             return failure
-        window, field = window_of(*failure.task), self._job.plan.field
+        window = window_of(*failure.task)
+        field = self._job.plan.field
         ranges = {name: [span[0], span[-1]] for name, span in window._asdict().items()}
         period = " to ".join(map(field.axis.label, ranges["steps"]))
         return failure._replace(ranges=ranges, period=period, inputs=field.sources(window.steps))
 
     def _rerun_options(self, failures: list[Failure]) -> list[str]:
-        workers, submitted = self._workers, cluster.in_driver_job(self._folder.path)
+        workers = self._workers
+        submitted = cluster.in_driver_job(self._folder.path)
         memory = None if workers.external else workers.capacity.memory
         return rerun_options(
             workers.settings, submitted=submitted, failures=failures, memory=memory
         )
 
     def _incomplete(self, failures: list[Failure]) -> IncompleteRunError:
-        options, folder = self._rerun_options(failures), self._folder
+        options = self._rerun_options(failures)
+        folder = self._folder
         self._progress.update(mend=options)
         first = group_by_cause(failures)[0][0]
         failed = sum(failure.stage == first.stage for failure in failures)

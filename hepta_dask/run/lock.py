@@ -116,7 +116,8 @@ def _last_beat(folder: RunFolder) -> float | None:
 
 
 def _describe(pid: int, folder: RunFolder) -> LockHolder:
-    boot, started = psutil.boot_time(), psutil.Process(pid).create_time()
+    boot = psutil.boot_time()
+    started = psutil.Process(pid).create_time()
     return LockHolder(socket.gethostname(), pid, started, started - boot, str(folder.path))
 
 
@@ -134,7 +135,8 @@ def _is_at_work_here(holder: LockHolder, folder: RunFolder) -> bool:
 
 
 def _beats_within(folder: RunFolder, seconds: float) -> bool:
-    first, deadline = _last_beat(folder), time.monotonic() + seconds
+    first = _last_beat(folder)
+    deadline = time.monotonic() + seconds
     while (
         (beat := _last_beat(folder)) == first and beat is not None and time.monotonic() < deadline
     ):

@@ -134,12 +134,14 @@ def _names(inputs: Any) -> list[str]:
 
 
 def _settings_difference(old_job: Job, new_job: Job) -> str | None:
-    old, new = old_job.manifest, new_job.manifest
+    old = old_job.manifest
+    new = new_job.manifest
     before, now = (m.input_settings | {"crossings": m.crossings} for m in (old, new))
     if "grid" in before.keys() & now.keys():  # It may have moved. The field compares the files.
         del before["grid"], now["grid"]
     if new.tile and old.tiling:
-        before["tile"], now["tile"] = old.tiling.size, new.tile
+        before["tile"] = old.tiling.size
+        now["tile"] = new.tile
     for product in old.products.keys() & new.products.keys():
         before |= old_job.settings(product).model_dump(mode="json")
         now |= new_job.settings(product).model_dump(mode="json")

@@ -19,7 +19,8 @@ class Progress:
     """Counts finished tasks for a `Reporter`, and for progress.json about once a second."""
 
     def __init__(self, folder: RunFolder, reporter: Reporter) -> None:
-        self._path, self._reporter = folder.progress_file, reporter
+        self._path = folder.progress_file
+        self._reporter = reporter
         self._content: dict[str, Any] = {}
         self._written = 0.0
         self._left: Counter[str] = Counter()
@@ -35,7 +36,8 @@ class Progress:
 
     def begin(self, graph: "Graph", needs: "Needs") -> float:
         """Start to count. Returns roughly the CPU time of what is left."""
-        self._left, self._first_result = Counter(task.stage for task in needs), None
+        self._left = Counter(task.stage for task in needs)
+        self._first_result = None
         stages = [graph.stages[name] for name in self._left if graph.stages[name].seconds]
         self._totals = {stage.name: math.prod(stage.shape) for stage in stages}
         self._task_seconds = {it.name: it.seconds / self._totals[it.name] for it in stages}
@@ -61,7 +63,8 @@ class Progress:
 
     def _record(self) -> None:
         """The pace is measured from the first result, so that waiting in the queue is left out."""
-        now, left = time.monotonic(), self._work_left()
+        now = time.monotonic()
+        left = self._work_left()
         since, then = self._first_result or (now, left)
         stages = [name for name in self._totals if self._left[name]] or list(self._totals)[-1:]
         for stage in stages[:1]:

@@ -44,10 +44,12 @@ def _old_stamps(job: Job) -> Iterator[tuple[Task, str]]:
             version = release_1_fingerprint(field, range(len(field.axis)))
             yield task, store.make_stamp(1, task.at, job.crossings, version)
         return
-    plan, axis = job.plan, job.plan.field.axis
+    plan = job.plan
+    axis = job.plan.field.axis
     for task in job.graph.stages[TRACK].tasks():
         window = plan.tiling.window(*task.at)
-        first, stop = window.steps.start, window.steps.stop
+        first = window.steps.start
+        stop = window.steps.stop
         ranges = [(span.start, span.stop) for span in window]
         version = release_1_fingerprint(plan.field, window.steps)
         times = axis.values[first:stop].tolist(), axis.broken[first : stop - 1].tolist()

@@ -14,7 +14,8 @@ from hepta_dask.run.workers import Workers
 _BYTES_A_SECOND = 2e9
 _FILES_IN_TASK = 16
 
-_DAMAGED, _OUTDATED = "damaged", "out of date, as the input or settings changed"
+_DAMAGED = "damaged"
+_OUTDATED = "out of date, as the input or settings changed"
 
 
 def valid_results(
@@ -32,7 +33,8 @@ def valid_results(
         found = threads.map(lambda done, share: done or _read_stamps(share), shared, shares)
         stamps = [stamp for share in found for stamp in share]
 
-    valid, rejected = set(), Counter[tuple[str, str]]()
+    valid = set()
+    rejected = Counter[tuple[str, str]]()
     for path, stamp in zip(files, stamps, strict=True):
         task = Task.named(path.parent.name, path.stem)
         if stamp and stamp == workspace.graph.stamps.get(task):

@@ -24,7 +24,9 @@ class StageState(NamedTuple):
     failed: set[Index]
 
     def counts(self) -> dict[str, int]:
-        total, done, failed = math.prod(self.shape), len(self.done), len(self.failed)
+        total = math.prod(self.shape)
+        done = len(self.done)
+        failed = len(self.failed)
         return {"total": total, "done": done, "failed": failed, "pending": total - done - failed}
 
 
@@ -88,8 +90,10 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
     """Look at a run without disturbing it. A recent `queue` spares SLURM another question."""
     manifest = folder.read_manifest()
     # A driver records its end before it lets go, so a run that has just ended is never missed.
-    queue, running = queue or read_queue(folder), live_driver(folder) is not None
-    failures, finished = read_failures(folder), folder.finished(manifest)
+    queue = queue or read_queue(folder)
+    running = live_driver(folder) is not None
+    failures = read_failures(folder)
+    finished = folder.finished(manifest)
     progress = read_json(folder.progress_file) or {}
     submission = read_json(folder.submission_file) or {}
     drivers = [job.state for job in queue.jobs if job.role == "driver"]

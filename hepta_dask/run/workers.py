@@ -35,7 +35,9 @@ class Workers:
         folder: RunFolder,
         reporter: Reporter,
     ) -> None:
-        self.settings, self.folder, self.reporter = settings, folder, reporter
+        self.settings = settings
+        self.folder = folder
+        self.reporter = reporter
         self._client = client
         self.capacity = cluster.capacity(settings, client)
         self.external = client is not None or bool(settings.scheduler)

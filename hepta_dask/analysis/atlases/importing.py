@@ -225,7 +225,8 @@ def _contours(file: AtlasFile, rows: Rows, columns: Columns, vertices: int) -> C
             turns = np.exp(2j * np.pi * np.linspace(0, 1, vertices))
             ring = np.nan_to_num(columns["speed_radius"])[:, None] * turns
             x, y = _SPHERE.displaced(lon, lat, ring.real, ring.imag)
-        found[f"{name}_contour_lon"], found[f"{name}_contour_lat"] = x, y
+        found[f"{name}_contour_lon"] = x
+        found[f"{name}_contour_lat"] = y
     return found
 
 
@@ -243,7 +244,8 @@ def _without_unknown_vertices(x: Array, y: Array) -> tuple[Array, Array]:
 
 def _motion(columns: Columns, sizes: Integers) -> Columns:
     first = starts_of(sizes)
-    lon, lat = columns["lon"], columns["lat"]
+    lon = columns["lon"]
+    lat = columns["lat"]
     distance, displacement = path_lengths(lon, lat, sizes, True, (CIRCLE, 0.0))
     lifetime = columns["time"][first + sizes - 1] - columns["time"][first]
     swirl = np.add.reduceat(columns["speed_average"].astype(float), first) / sizes

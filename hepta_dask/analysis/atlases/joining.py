@@ -54,7 +54,8 @@ class JoinedEddies(NamedTuple):
 def find_snapshots(surveys: Sequence[Survey]) -> Axis:
     """List the days on which the atlas looked, which include those on which it found no eddy."""
     daily_rows = pd.concat([survey.daily_rows for survey in surveys]).groupby(level=0).sum()
-    days, rows = daily_rows.index.to_numpy(float), daily_rows.to_numpy()
+    days = daily_rows.index.to_numpy(float)
+    rows = daily_rows.to_numpy()
     step = Snapshots(days, "standard", np.zeros(0, bool)).usual_step
     counts = (days - days[0]) / step
     if np.abs(counts - counts.round()).max() < 1e-3:
@@ -155,7 +156,8 @@ def _links_between_files(pieces: Records, axis: Axis) -> Integers:
 
     pairs = keys("last", 1).merge(keys("first", 0), on=["track", "polarity", "step", "number"])
     pairs = pairs[pairs["file_x"] != pairs["file_y"]]
-    before, after = pieces["last"][pairs["piece_x"]], pieces["first"][pairs["piece_y"]]
+    before = pieces["last"][pairs["piece_x"]]
+    after = pieces["first"][pairs["piece_y"]]
     metres = np.hypot(*_SPHERE.offsets(after["lon"], after["lat"], before["lon"], before["lat"]))
     pairs = pairs.assign(metres=metres)[metres < _LONGEST_STEP].sort_values("metres")
     pairs = pairs.drop_duplicates("piece_x").drop_duplicates("piece_y")
@@ -177,7 +179,8 @@ def _causes(
         causes = np.where(axis.broken, Cause.GAP, Cause.BIFURCATION)
         causes = np.r_[Cause.RECORD, causes, Cause.RECORD]
         causes[_restarts(born[own], dead[own], files, axis)] = Cause.RECORD
-        starts[own], ends[own] = causes[born[own]], causes[dead[own] + 1]
+        starts[own] = causes[born[own]]
+        ends[own] = causes[dead[own] + 1]
 
     numbers = firsts["first"]["number"]
     first_number = 1 if numbers[tracked].min(initial=2) == 1 else 0

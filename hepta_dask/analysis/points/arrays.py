@@ -86,7 +86,8 @@ class ArrayPoints(base.Points):
 
     def joined(self, answers: base.Answers) -> xr.Dataset:
         dataset = self._dataset
-        table, shape = pd.concat(list(answers)), tuple(self._sizes.values())
+        table = pd.concat(list(answers))
+        shape = tuple(self._sizes.values())
         if self._path:
             dataset.load().close()
             dataset = dataset.assign({k: self._dated(k, v) for k, v in dataset.variables.items()})
@@ -103,7 +104,8 @@ class ArrayPoints(base.Points):
             self.joined(answers).drop_encoding().to_netcdf(path)
             return
         shutil.copyfile(self._path, path)
-        dimensions, row_shape = tuple(map(str, self._sizes)), list(self._sizes.values())[1:]
+        dimensions = tuple(map(str, self._sizes))
+        row_shape = list(self._sizes.values())[1:]
         for answer, part in zip(answers, self._parts(), strict=True):
             with opened_to_write(path, "a") as file, NETCDF_LOCK:
                 for name, column in answer.items():
@@ -339,7 +341,8 @@ def _plain(column: pd.Series) -> Array:
 def _as_numbers(column: pd.Series) -> tuple[Array, dict[str, Any]]:
     """Convert to types that classic netCDF has, with polarity's numbers as in eddies.nc."""
     if column.dtype == "category":
-        least, names = -int(column.name == "polarity"), column.cat.categories
+        least = -int(column.name == "polarity")
+        names = column.cat.categories
         flags = np.arange(least, least + len(names), dtype=np.int8)
         return flags[column.cat.codes], {"flag_values": flags, "flag_meanings": " ".join(names)}
     return column.to_numpy({"b": "i1", "i": "i4", "f": "f4"}[column.dtype.kind]), {}

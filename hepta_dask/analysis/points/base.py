@@ -117,7 +117,8 @@ class Points(ABC):
         return Column(table[name], said.get("units", ""), remarks.strip(), said.get("calendar", ""))
 
     def _read_positions(self, table: pd.DataFrame, dates: DateReader) -> PointPositions:
-        names, geographic = self._find_columns(table), self.atlas.surface.geographic
+        names = self._find_columns(table)
+        geographic = self.atlas.surface.geographic
         x = read_position(self._column(table, names.x), 0, geographic, self.lenient)
         y = read_position(self._column(table, names.y), 1, geographic, self.lenient)
         time = {part: self._column(table, name) for part, name in names.time.items()}

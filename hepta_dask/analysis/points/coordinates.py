@@ -73,7 +73,8 @@ def read_written(column: Column, axis: int, geographic: bool) -> tuple[Floats, B
 
 def _counts_backward(column: Column, axis: int, values: Floats) -> bool:
     """Whether degrees count westward or southward, by the units or else by the heading."""
-    forward, backward = _FORWARD[axis], _BACKWARD[axis]
+    forward = _FORWARD[axis]
+    backward = _BACKWARD[axis]
     if (units := set(_direction_words(column.units))) & (forward | backward):
         return not units & forward
     words = _direction_words(column.name)
@@ -102,7 +103,8 @@ def _angle(text: str, axis: int) -> tuple[float, bool] | None:
     match = _ANGLE.fullmatch(text.replace(",", "."))
     if not match:
         return None
-    side, minus = match[1] + match[6], match[2] == "-"
+    side = match[1] + match[6]
+    minus = match[2] == "-"
     parts = [float(part) for part in match.groups()[2:5] if part]
     sides = ("", "e", "w") if axis == 0 else ("", "n", "s")
     whole = all(part.is_integer() for part in parts[:-1]) and all(part < 60 for part in parts[1:])

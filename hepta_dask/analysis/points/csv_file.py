@@ -26,7 +26,8 @@ LONGEST_LINE = 2**20
 """Characters."""
 
 _SEPARATORS = ",;\t| "
-_HEADER_WITHIN_LINES, _HEADER_WITHIN_CHARACTERS = 10_000, 2**22
+_HEADER_WITHIN_LINES = 10_000
+_HEADER_WITHIN_CHARACTERS = 2**22
 _BLOCK_BYTES = 2**22
 _COMMENTS = ("#", "//", "%", "```")
 _POSITION = re.compile(r"\W{0,3}[nsew]? ?[+-]?\.?\d")
@@ -102,7 +103,8 @@ class CsvFile:
         return (np.any(filled[1:], axis=0) | (filled[0] & ~comment)) & ~repeated
 
     def _by_pyarrow(self) -> Iterator[Rows]:
-        separator, names = self._header.separator, [str(n) for n in range(len(self.headings))]
+        separator = self._header.separator
+        names = [str(n) for n in range(len(self.headings))]
         if separator == " " or codecs.lookup(self._encoding).name not in ("utf-8", "utf-8-sig"):
             raise IrregularError
         line = self._first_line + 1
@@ -133,7 +135,8 @@ class CsvFile:
 
     def _fitted_rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the number of each row's line, and a cell for each heading."""
-        separator, width = self._header.separator, len(self.headings)
+        separator = self._header.separator
+        width = len(self.headings)
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
         lines = islice(self._lines(), self._first_line, None)
         # A quote in a comment of Ocean Data View's may never be closed.

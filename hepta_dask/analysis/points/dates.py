@@ -65,7 +65,8 @@ class DateReader:
 
     def dates(self, column: Column) -> _Times:
         """Read one column of dates, each of which may have a time of day."""
-        values, given = column.values, self._settings.time_units
+        values = column.values
+        given = self._settings.time_units
         if values.dtype.kind == "M":
             if given:
                 raise InputError(
@@ -192,7 +193,8 @@ class DateReader:
     def _in_calendar(self, dates: Floats) -> Floats:
         """Convert numbers such as 20050401."""
         unique, rows, which = np.unique(dates, return_index=True, return_inverse=True)
-        days, calendar = np.full(len(unique), np.nan), self._atlas.calendar
+        days = np.full(len(unique), np.nan)
+        calendar = self._atlas.calendar
         for n, date in enumerate(unique[np.isfinite(unique)].astype(int).tolist()):
             parts = date // 10_000, date // 100 % 100, date % 100
             try:

@@ -99,7 +99,8 @@ def find_columns(
     """Where several columns would do, the user must choose."""
     x, y = position_candidates(names, settings, geographic)
     across, up = ("longitude", "latitude") if geographic else ("x", "y")
-    x_name, y_name = _one(x, names, across, "lon"), _one(y, names, up, "lat")
+    x_name = _one(x, names, across, "lon")
+    y_name = _one(y, names, up, "lat")
     if geographic and not (settings.lon and settings.lat):
         _refuse_any(names, _PART_OF_POSITION, "position", "--lon NAME and --lat NAME")
     return ColumnNames(x_name, y_name, _time_columns(names, settings.time))

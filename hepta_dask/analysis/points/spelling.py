@@ -73,8 +73,11 @@ def split_clocks(text: pa.Array) -> Clocks:
     def number(name: str) -> Floats:
         return cells.parse_numbers(part(name))
 
-    hour, minute, second = number("hour"), number("minute"), np.nan_to_num(number("second"))
-    twelve_hours, afternoon = cells.matches(part("half"), "."), cells.matches(part("half"), "p")
+    hour = number("hour")
+    minute = number("minute")
+    second = np.nan_to_num(number("second"))
+    twelve_hours = cells.matches(part("half"), ".")
+    afternoon = cells.matches(part("half"), "p")
     wrong = (minute > 59) | (second >= 61) | (hour > np.where(twelve_hours, 12, 24))
     hour = np.where(twelve_hours, hour % 12 + 12 * afternoon, hour)
     zone_hours = number("zone_hours")

@@ -56,7 +56,8 @@ class TextPoints(base.Points):
 
         Any other column is numbers or dates only if its every cell in the file plainly is one.
         """
-        dates, geographic = DateReader(self.settings, self.atlas), self.atlas.surface.geographic
+        dates = DateReader(self.settings, self.atlas)
+        geographic = self.atlas.surface.geographic
         usual_calendar = calendar_family(self.atlas.calendar or "") == "standard"
         for table in self.verbatim_tables():
             x, y, time = self._find_columns(table)

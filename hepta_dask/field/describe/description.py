@@ -103,7 +103,8 @@ def _find_coordinates(
 
     found = []
     for x_kind, y_kind in (("lon", "lat"), ("x", "y")):
-        x, y = best(dimensions.x, x_kind, settings.x), best(dimensions.y, y_kind, settings.y)
+        x = best(dimensions.x, x_kind, settings.x)
+        y = best(dimensions.y, y_kind, settings.y)
         if x and y:
             found.append(Coordinates(x, y))
     if len(found) == 2 and settings.grid_mapping and found[1].x.units not in ("", "1"):
@@ -177,7 +178,8 @@ def _signed(
     sign, evidence = sign_of(variable)
     if settings.positive:
         toward = settings.positive.split("-")["uv".index(part.holder)]
-        sign, evidence = -1 if toward in ("west", "south") else 1, Evidence.USER
+        sign = -1 if toward in ("west", "south") else 1
+        evidence = Evidence.USER
     if sign < 0:
         text = f"'{part.name}' {REVERSED}"
         notes.append(choice("velocity", text, evidence, "--positive east-north", alters=True))
@@ -186,7 +188,8 @@ def _signed(
 
 def _is_cut_by_range(described: Description) -> bool:
     """Look along the middle row of the first and the last snapshot."""
-    variable, dimensions = described.variable, described.dimensions
+    variable = described.variable
+    dimensions = described.dimensions
     row: Selection = {
         **dict(dimensions.picks),
         dimensions.y: described.shape[0] // 2,
@@ -208,7 +211,8 @@ def matching_part(
         if variable and variable.numeric and (dimensions := _dimensions(variable, like, data)):
             if holder != like.holder:
                 _check_steady(files[holder], variable, dimensions)
-                dimensions, like = dimensions._replace(time=None), like._replace(reversed_along=())
+                dimensions = dimensions._replace(time=None)
+                like = like._replace(reversed_along=())
             part = like._replace(name=variable.name, holder=holder, dimensions=dimensions)
             return part._replace(factor=1.0, units_given=True, units=None, sign_given=False)
     return None
@@ -233,7 +237,8 @@ def _check_steady(container: Container, variable: StoredVariable, dimensions: Di
 
 def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimensions | None:
     """The mask's own names for the data's dimensions, if it has the data's shape."""
-    own, spanned = like.dimensions, long_dimensions(mask)
+    own = like.dimensions
+    spanned = long_dimensions(mask)
     across = horizontal_dimensions(mask, own)
     if tuple(mask.sizes[name] for name in across) != like.shape:
         return None

@@ -84,7 +84,8 @@ def declared_meaning(variable: StoredVariable) -> str | None:
 
 def meaning(variable: StoredVariable) -> str | None:
     """Tell what a coordinate measures: "lon", "lat", "x", "y", "time", "level" or "member"."""
-    declared, named = declared_meaning(variable), meaning_of_name(variable.name)
+    declared = declared_meaning(variable)
+    named = meaning_of_name(variable.name)
     if variable.standard_name in _STANDARD_NAMES:
         return declared
     if (variable.name.lower(), declared) in (("rlon", "lon"), ("rlat", "lat")):
@@ -193,7 +194,8 @@ def find_dimensions(
     )
     levels += [name for name in others if roles[name] == "level"]
     times = sorted((name for name in times if name not in picks), key=lambda name: name == "expver")
-    time, level = next(iter(times), None), next(iter(levels), None)
+    time = next(iter(times), None)
+    level = next(iter(levels), None)
     return Dimensions(*across, time, level, tuple(picks.items()))
 
 
@@ -292,10 +294,8 @@ def member_position(
     container: Container, variable: StoredVariable, dimension: str, wanted: str | None
 ) -> int:
     """Members go by their labels, or from 0 if they have none. None is never among them."""
-    label, names = (
-        container.variables.get(dimension),
-        list(map(str, range(variable.sizes[dimension]))),
-    )
+    label = container.variables.get(dimension)
+    names = list(map(str, range(variable.sizes[dimension])))
     if label and label.numeric:
         names = [f"{value:.12g}" for value in read_values(label).ravel()]
     elif label:

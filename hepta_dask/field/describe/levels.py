@@ -86,8 +86,10 @@ class Levels(NamedTuple):
 
 def levels_of(described: Description) -> Levels:
     """A variable with no level dimension has one level, which a scalar coordinate may label."""
-    container, variable = described.container, described.variable
-    dimension, label = described.dimensions.level, described.levels
+    container = described.container
+    variable = described.variable
+    dimension = described.dimensions.level
+    label = described.levels
     for name in variable.text("coordinates").split() if not (label or dimension) else ():
         other = container.variables.get(name)
         if other and other.numeric and not other.sizes and meaning(other) == "level":
@@ -97,18 +99,21 @@ def levels_of(described: Description) -> Levels:
     usable = len(values) == count and np.isfinite(values).all()
     units = label.units if label else ""
     if scale := metres(units):
-        values, units = values * scale, "m"
+        values = values * scale
+        units = "m"
     elif scale := hectopascals(units):
         at_sea = label and label.standard_name.startswith("sea_water_pressure")
         values, units = (values * scale / 100, "dbar") if at_sea else (values * scale, "hPa")
     elif usable and not units and label and re.match("plev|pres|isobaric", label.name.lower()):
-        values, units = values / (100 if values.max() > 2000 else 1), "hPa"
+        values = values / (100 if values.max() > 2000 else 1)
+        units = "hPa"
     return Levels(variable, dimension, count, label, values if usable else None, units)
 
 
 def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> int:
     """The position of the level to read."""
-    count, values = levels.size, levels.values
+    count = levels.size
+    values = levels.values
     by_index = f"--level-index 0 to {count - 1}"
     by_value = settings.level is not None or (settings.level_index is None and count > 1)
     if by_value and levels.are_numbers:
@@ -136,7 +141,8 @@ def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> 
 
 def _level_note(levels: Levels, index: int, settings: InputSettings) -> Note:
     """Say which level is read, and warn if it is far from that which was probably meant."""
-    text, wanted = f"index {index} of {counted(levels.size, 'level')}", settings.level
+    text = f"index {index} of {counted(levels.size, 'level')}"
+    wanted = settings.level
     if levels.values is not None:
         found = levels.values[index]
         text += f", at {found:.4g}{levels.units}"
@@ -151,7 +157,8 @@ def _level_note(levels: Levels, index: int, settings: InputSettings) -> Note:
 
 
 def _nearest(levels: Levels, wanted: float) -> int:
-    values, by_index = levels.values, f"--level-index 0 to {levels.size - 1}"
+    values = levels.values
+    by_index = f"--level-index 0 to {levels.size - 1}"
     if values is None:
         if levels.size == 1 and wanted == 0:
             return 0
@@ -195,7 +202,8 @@ def depths_of(levels: Levels, notes: list[Note]) -> Floats:
         raise levels.refusal(problem)
     assert levels.label
     assert levels.values is not None
-    values, units = levels.values, levels.stated_units.lower()
+    values = levels.values
+    units = levels.stated_units.lower()
     if units == "hpa":
         notes.append(
             Note("level", "depth is minus the altitude of each pressure in the standard atmosphere")

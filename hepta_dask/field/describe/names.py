@@ -266,7 +266,8 @@ def medium_of(variable: StoredVariable) -> str | None:
 
 def are_twins(u: str, v: str) -> bool:
     """Tell whether two names differ only in their words for direction."""
-    u, v = u.lower(), v.lower()
+    u = u.lower()
+    v = v.lower()
     if (u, v) in every("currents") + every("turned_currents"):
         return True
     return u.replace("u_east", "v_north").replace("ubar_east", "vbar_north") == v or any(
@@ -288,7 +289,8 @@ def height_of(variable: StoredVariable) -> Height | None:
     """Go by the standard name, then by a model's name, and last by a usual name."""
     if _is_statistic(variable):
         return None
-    name, declared = variable.name.lower(), declared_name(variable)
+    name = variable.name.lower()
+    declared = declared_name(variable)
     for kind, (_, standard_names) in _HEIGHTS.items():
         if re.fullmatch(standard_names, variable.standard_name):
             return Height(variable, kind, Evidence.CF)

@@ -107,7 +107,8 @@ def _from_greenwich(crs: Any, lon: Floats, lat: Floats) -> tuple[Floats, Floats]
     """Convert the angles of a geographic system, which may be grads from Paris, to degrees."""
     degrees = np.degrees(crs.axis_info[0].unit_conversion_factor)
     if not np.isclose(degrees, 1):
-        lon, lat = lon * degrees, lat * degrees
+        lon = lon * degrees
+        lat = lat * degrees
     if (meridian := crs.prime_meridian) and meridian.longitude:
         lon = lon + np.degrees(meridian.longitude * meridian.unit_conversion_factor)
     return lon, lat

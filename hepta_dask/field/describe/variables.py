@@ -64,7 +64,8 @@ def choose_variables(samples: Sequence[Container], settings: InputSettings) -> V
     """Take what the user named, or else the best pair of components, or else a height."""
     height = {"height": _named(samples, settings.ssh, "--ssh")} if settings.ssh else {}
     if settings.u and settings.v:
-        u, v = _named(samples, settings.u, "--u"), _named(samples, settings.v, "--v")
+        u = _named(samples, settings.u, "--u")
+        v = _named(samples, settings.v, "--v")
         if u.name == v.name:
             raise InputError(f"--u and --v both name '{u.name}'. Give the two components.")
         chosen = VariableChoice({"u": u, "v": v}, Evidence.USER)

@@ -45,10 +45,12 @@ def arrange(
 ) -> tuple[Grid, Recipe]:
     """Normalise the grid, cut out the region, and work out what reading needs of geometry."""
     layout = _normalise(nodes, described, settings, notes)
-    derived, filtered = list(nodes.parts) == ["height"], bool(settings.smooth or settings.high_pass)
+    derived = list(nodes.parts) == ["height"]
+    filtered = bool(settings.smooth or settings.high_pass)
     mirrored = False
     if layout.grid.curvilinear and is_left_handed(layout.grid):
-        layout, mirrored = layout.flip_rows(), True
+        layout = layout.flip_rows()
+        mirrored = True
         notes.append(Note("grid", "the stored grid is left-handed, so rows are read in reverse"))
     if settings.region:
         check_region(layout.grid, settings.region, notes)
@@ -123,7 +125,8 @@ def _joined_at_faces(
     along, other = (x, y) if axis == "x" else (y, x)
     first, last = (read_values(normal.variable, {along: at, other: slice(None)}) for at in (0, -1))
     middle = read_values(normal.variable, {along: slice(None), other: len(first) // 2})
-    grid, slack = layout.grid, 1e-5 * np.nanmax(np.abs(middle), initial=0)
+    grid = layout.grid
+    slack = 1e-5 * np.nanmax(np.abs(middle), initial=0)
     if grid.geographic or not np.allclose(first, last, 1e-5, slack, equal_nan=True):
         raise ReadError(
             normal.variable.source,
@@ -225,7 +228,8 @@ def check_order(container: Container, settings: InputSettings, notes: list[Note]
 
 def check_region(grid: Grid, region: Region, notes: list[Note]) -> None:
     """Refuse a region that fits the grid only in another order, and warn of one mostly off it."""
-    given, shares = " ".join(f"{it:g}" for it in region), _shares_on_grid(grid, region)
+    given = " ".join(f"{it:g}" for it in region)
+    shares = _shares_on_grid(grid, region)
     if np.prod(shares[0]) >= 0.5:
         return
     for words, order in _OTHER_ORDERS.items():
@@ -243,7 +247,8 @@ def check_region(grid: Grid, region: Region, notes: list[Note]) -> None:
 
 def _shares_on_grid(grid: Grid, region: Region) -> tuple[list[float], list[float]]:
     """Along x and y, what the two share: as a part of the region, and as a part of the grid."""
-    of_region, of_grid = [], []
+    of_region = []
+    of_grid = []
     periods = grid.periods
     wraps = grid.period_x, grid.period_y
     for nodes, low, high, period, wrap in zip(

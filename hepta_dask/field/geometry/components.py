@@ -32,10 +32,12 @@ def aligned(
     """Add to a recipe whatever brings the components onto the axes of the grid."""
     along_grid, evidence = _direction(nodes, grid, u, settings)
     if along_grid:
-        text, option = "along the axes of the grid", "--components east-north"
+        text = "along the axes of the grid"
+        option = "--components east-north"
         recipe = _up_the_axes(recipe._replace(mirrored=rows_reversed), nodes, u)
     else:
-        text, option = "east and north, and are turned to the grid", "--components grid"
+        text = "east and north, and are turned to the grid"
+        option = "--components grid"
         recipe = recipe._replace(turn=column_direction(grid))
     matters = evidence.is_guess and column_direction(grid)[0].min() <= _ALIGNED
     verb = "are taken to point" if matters else "point"

@@ -32,7 +32,9 @@ class GridLayout(NamedTuple):
     def take_rows(self, nodes: Integers) -> "GridLayout":
         """Some rows, which wrap no more. On a periodic axis they may lie beyond either end."""
         laps, nodes = np.divmod(nodes, self.grid.shape[0])
-        x, y, shift = self.grid.x, self.grid.y[nodes], laps * self.grid.period_y
+        x = self.grid.x
+        y = self.grid.y[nodes]
+        shift = laps * self.grid.period_y
         x, y = (x[nodes], y + shift[:, None]) if self.grid.curvilinear else (x, y + shift)
         grid = replace(self.grid, x=x, y=y, period_y=0.0)
         return GridLayout(grid, _take(self.rows, nodes), self.columns)
@@ -56,7 +58,8 @@ def _take(line: Line, nodes: Integers) -> Line:
 
 def western_limit(longitudes: Floats) -> float:
     """The start of the 360° in which the input gives its longitudes."""
-    lowest, highest = float(longitudes.min()), float(longitudes.max())
+    lowest = float(longitudes.min())
+    highest = float(longitudes.max())
     return next((west for west in (-180.0, 0.0) if west <= lowest <= highest <= west + 360), lowest)
 
 
@@ -68,7 +71,8 @@ class _Axis(NamedTuple):
 
 def is_rectilinear(positions: Positions) -> bool:
     """Whether 2-D coordinates merely repeat 1-D ones."""
-    x, y = positions.x, positions.y
+    x = positions.x
+    y = positions.y
     return all(
         np.ptp(values, axis=0).max() <= 0.05 * _ROUNDING * np.median(np.abs(np.diff(values[0])))
         for values in (x, y.T)
@@ -84,7 +88,8 @@ def rectilinear_layout(
     poles: bool,
 ) -> GridLayout:
     """Sort both axes. `repeats` tells whether the data's last "x" or "y" is its first again."""
-    x, y = positions.x[0], positions.y[:, 0]
+    x = positions.x[0]
+    y = positions.y[:, 0]
     rows = _ascending(y, positions.coordinates.y, notes)
     if positions.geographic:
         columns = _longitudes(x, positions.coordinates.x, periodic, notes)
@@ -129,12 +134,15 @@ def _without_poles(axis: _Axis, notes: list[Note]) -> _Axis:
 
 def _closed(axis: _Axis, repeated: bool, noun: str, notes: list[Note]) -> _Axis:
     """Join the ends of a Cartesian axis. One that starts half a cell from 0 repeats no node."""
-    values, order = axis.values, axis.line.stored_at
+    values = axis.values
+    order = axis.line.stored_at
     steps = np.diff(values)
     period = values[-1] - values[0] + (steps[0] + steps[-1]) / 2
     if repeated and not np.isclose(values[0], steps[0] / 2):
         notes.append(Note("grid", f"the last {noun} repeats the first, and is left out"))
-        period, values, order = values[-1] - values[0], values[:-1], order[:-1]
+        period = values[-1] - values[0]
+        values = values[:-1]
+        order = order[:-1]
     return _Axis(values, Line(order, True, int(order.min()), len(order)), float(period))
 
 
@@ -155,7 +163,8 @@ def _longitudes(
         if repeats > count or np.abs(east[count:] - 360 - east[:repeats]).max() > slack:
             raise _out_of_order(variable)
         notes.append(Note("grid", f"{counted(repeats, 'repeated column')} at the seam left out"))
-    east, order = east[:count], order[:count]
+    east = east[:count]
+    order = order[:count]
     line = Line(order, True, int(order.min()), count)
     steps = np.diff(east, append=east[0] + 360)
     widest = int(steps.argmax())
@@ -208,7 +217,8 @@ def _close_seam(layout: GridLayout, notes: list[Note]) -> GridLayout:
         return layout
     if repeats:
         notes.append(Note("grid", f"{counted(repeats, 'repeated column')} at the seam left out"))
-    first, cycle = repeats // 2, count - repeats
+    first = repeats // 2
+    cycle = count - repeats
     kept = layout.take_columns(first + np.arange(cycle))
     columns = Line(kept.columns.stored_at, True, first, cycle)
     return GridLayout(replace(kept.grid, period_x=360.0), kept.rows, columns)
@@ -243,7 +253,8 @@ def _directions(grid: Grid, axis: int) -> tuple[Floats, Floats]:
         dx, dy, dz = np.gradient(vectors, axis=axis + 1, edge_order=order)  # type: ignore[call-overload]
     if not grid.geographic:
         return dx, dy
-    lon, lat = np.radians(grid.x), np.radians(grid.y)
+    lon = np.radians(grid.x)
+    lat = np.radians(grid.y)
     outward = np.cos(lon) * dx + np.sin(lon) * dy
     return np.cos(lon) * dy - np.sin(lon) * dx, np.cos(lat) * dz - np.sin(lat) * outward
 
@@ -252,7 +263,8 @@ def is_left_handed(grid: Grid) -> bool:
     """Whether rows advance to the right of columns, at most nodes."""
     stride = 1 + min(grid.shape) // 200
     coarse = Grid(grid.x[::stride, ::stride], grid.y[::stride, ::stride], grid.geographic)
-    (row_east, row_north), (east, north) = _directions(coarse, 0), _directions(coarse, 1)
+    (row_east, row_north) = _directions(coarse, 0)
+    (east, north) = _directions(coarse, 1)
     return bool(np.median(east * row_north - north * row_east) < 0)
 
 

@@ -26,11 +26,13 @@ def metric_of(grid: Grid) -> Metric:
         vectors = as_vectors(grid.x, grid.y, grid.geographic)
         vectors *= EARTH_RADIUS if grid.geographic else 1.0
         closed = np.concatenate([vectors, vectors[..., :1]], axis=2) if grid.period_x else vectors
-        across, up = np.diff(closed, axis=2), np.diff(vectors, axis=1)
+        across = np.diff(closed, axis=2)
+        up = np.diff(vectors, axis=1)
         across, up = (np.maximum(np.linalg.norm(it, axis=0), 1e-9) for it in (across, up))
         across = across if grid.period_x else np.hstack([across, across[:, -1:]])
         return Metric(across, unit, np.vstack([up, up[-1:]]))
-    across, up = _steps(grid.x, grid.period_x)[None, :], _steps(grid.y, grid.period_y)[:, None]
+    across = _steps(grid.x, grid.period_x)[None, :]
+    up = _steps(grid.y, grid.period_y)[:, None]
     if not grid.geographic:
         return Metric(across, unit, up)
     shrinkage = np.cos(np.radians(grid.y))[:, None]

@@ -88,7 +88,8 @@ def model_coordinates(
     listed = (it.text("face_coordinates").split() for it in topologies(container))
     declared = [names for names in listed if len(names) == 2 and not corners]
     for x_name, y_name in declared + every("corners") * corners + every("centres"):
-        x, y = container.find(x_name), container.find(y_name)
+        x = container.find(x_name)
+        y = container.find(y_name)
         if x and y and _fits(Coordinates(x, y), dimensions, shape):
             return Coordinates(x, y)
     return None
@@ -142,7 +143,8 @@ def read_positions(
     assumed = not units
     if assumed:
         units = "degrees" if on_globe and meaning(coordinates.x) == "lon" else "m"
-    positions, scale = Positions(x, y, units == "degrees", coordinates, assumed), metres(units)
+    positions = Positions(x, y, units == "degrees", coordinates, assumed)
+    scale = metres(units)
     if scale:
         y_scale = settings.coordinate_units is None and metres(coordinates.y.units)
         positions = positions._replace(x=x * scale, y=y * (y_scale or scale))
@@ -167,7 +169,8 @@ def read_positions(
 
 def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
     """Whether coordinates are those of a grid mapping, and neither true ones nor mere counts."""
-    x, given = positions.coordinates.x, mapping.evidence == Evidence.USER
+    x = positions.coordinates.x
+    given = mapping.evidence == Evidence.USER
     if mapping.rotated:
         return 1 in positions.x.shape and (given or not _is_called_true(x))
     if mapping.attributes.get("grid_mapping_name") == "latitude_longitude":
@@ -183,7 +186,8 @@ def _is_called_true(x: StoredVariable) -> bool:
 
 def _without_fill(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     """NaN for a number such as -999 that stands, undeclared, beside true degrees."""
-    off_lon, off_lat = np.abs(lon) >= 999, np.abs(lat) > 90.01
+    off_lon = np.abs(lon) >= 999
+    off_lat = np.abs(lat) > 90.01
     if (
         all(len(np.unique(it)) <= 1 for it in (lon[off_lon], lat[off_lat]))
         and off_lat.mean() < 0.99
@@ -231,8 +235,10 @@ def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:
     """Positions in three dimensions, on the unit sphere or a plane: shape (3, rows, columns)."""
     if not geographic:
         return np.array(np.broadcast_arrays(x, y, 0.0))
-    lon, lat = np.radians(x), np.radians(y)
-    east, north = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
+    lon = np.radians(x)
+    lat = np.radians(y)
+    east = np.cos(lat) * np.cos(lon)
+    north = np.cos(lat) * np.sin(lon)
     return np.array(np.broadcast_arrays(east, north, np.sin(lat)))
 
 
@@ -241,13 +247,15 @@ def from_vectors(vectors: Floats, like: Positions) -> Positions:
     x, y, z = vectors
     if not like.geographic:
         return like._replace(x=x, y=y)
-    lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    lon = np.degrees(np.arctan2(y, x))
+    lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
     return like._replace(x=lon % 360 if np.nanmax(like.x) > 180 else lon, y=lat)
 
 
 def without_holes(positions: Positions) -> tuple[Positions, Booleans | None]:
     """The positions with none missing, and the nodes that were."""
-    x, y = positions.x, positions.y
+    x = positions.x
+    y = positions.y
     if not (np.isnan(x).any() or np.isnan(y).any()):
         return positions, None
     unplaced = np.isnan(x) | np.isnan(y)
@@ -256,7 +264,8 @@ def without_holes(positions: Positions) -> tuple[Positions, Booleans | None]:
         raise ReadError(positions.source, f"{problem} Give the model's own grid file with --grid.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # For rows that are all missing.
-        along, up = np.nanmax(x, axis=0, keepdims=True), np.nanmax(y, axis=1, keepdims=True)
+        along = np.nanmax(x, axis=0, keepdims=True)
+        up = np.nanmax(y, axis=1, keepdims=True)
     if not ((x < along).any() or (y < up).any()):
         return positions._replace(x=_continued(along), y=_continued(up.T).T), unplaced
     vectors = np.where(unplaced, np.nan, as_vectors(x, y, positions.geographic))
@@ -273,7 +282,8 @@ def _continued(values: Floats) -> Floats:
         known = np.flatnonzero(~np.isnan(row))
         if 2 <= len(known) < len(row):
             after = np.clip(np.searchsorted(known, places), 1, len(known) - 1)
-            low, high = known[after - 1], known[after]
+            low = known[after - 1]
+            high = known[after]
             line = row[low] + (row[high] - row[low]) * (places - low) / (high - low)
             row[:] = np.where(np.isnan(row), line, row)
     return values
@@ -306,7 +316,8 @@ def offset_in_cells(moved: Positions | None, reference: Positions | None) -> Off
         x, y = there - at(reference, 0, 0)
         return ((x + 180) % 360 - 180 if reference.geographic else x) + 1j * y
 
-    across, up = from_reference(at(reference, 0, 1)), from_reference(at(reference, 1, 0))
+    across = from_reference(at(reference, 0, 1))
+    up = from_reference(at(reference, 1, 0))
     shift = from_reference(at(moved, 0, 0))
     area = (across.conj() * up).imag
     usable = np.isfinite(shift) & (np.abs(area) > 0)

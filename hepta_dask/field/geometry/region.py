@@ -25,10 +25,12 @@ def crop(layout: GridLayout, region: Region | None, reach: int | None) -> tuple[
             continue
         periodic = getattr(layout, name).periodic
         nodes = _span(inside, periodic)
-        inner, margin = take(inner, nodes), int(nodes[0])
+        inner = take(inner, nodes)
+        margin = int(nodes[0])
         if reach is not None:
             wider = _widen(nodes, reach, len(inside), periodic)
-            padded, margin = take(padded, wider), margin - int(wider[0])
+            padded = take(padded, wider)
+            margin = margin - int(wider[0])
         padded = padded._replace(**{name: getattr(padded, name)._replace(margin=margin)})
     return padded, inner.grid
 
@@ -49,7 +51,8 @@ def _inside(grid: Grid, region: Region) -> tuple[Booleans, Booleans]:
     columns = _within(grid.x, west, east, grid.periods[0])
     if grid.curvilinear:
         both = rows & columns
-        rows, columns = np.any(both, axis=1), np.any(both, axis=0)
+        rows = np.any(both, axis=1)
+        columns = np.any(both, axis=0)
     if rows.sum() < 2 or columns.sum() < 2:
         raise InputError(
             f"The region {west:g} {east:g} {south:g} {north:g} holds no whole cell of the grid, "
@@ -82,7 +85,8 @@ def _widen(nodes: Integers, reach: int, count: int, periodic: bool) -> Integers:
 
 def extent(grid: Grid) -> str:
     """The limits of a grid, for people."""
-    x, y = grid.x, grid.y
+    x = grid.x
+    y = grid.y
     if not grid.geographic:
         return f"x {x.min():g} to {x.max():g} m, y {y.min():g} to {y.max():g} m"
     ends = np.array([x.min(), x.max()])

@@ -36,9 +36,12 @@ from hepta_dask.field.sources.base import Container
 
 Shifts = tuple[int, ...]
 
-ON_NODE, _AFTER, _BEFORE = (0,), (-1, 0), (0, 1)
+ON_NODE = (0,)
+_AFTER = (-1, 0)
+_BEFORE = (0, 1)
 """Shifts from a node to its values, for those stored on it, after it or before it."""
-_ROUNDING, _HALFWAY = 0.02, 0.12
+_ROUNDING = 0.02
+_HALFWAY = 0.12
 """In cells: how near an offset must be to count as a whole one, and as a half."""
 MOST_CELLS_APART = 2.6
 _SHIFTS = {"none": ON_NODE, "east-north": _AFTER, "west-south": _BEFORE}
@@ -86,8 +89,10 @@ def place_nodes(
     apart = offset_in_cells(own[lead], own.get("v"))
     if "u" in parts:
         parts["u"], parts["v"] = _staggered(parts["u"], parts["v"], own, files, settings, notes)
-    u, v = parts[lead], parts.get("v", parts[lead])
-    dimensions, shape = u.dimensions._replace(x=v.dimensions.x), (u.shape[0], v.shape[1])
+    u = parts[lead]
+    v = parts.get("v", parts[lead])
+    dimensions = u.dimensions._replace(x=v.dimensions.x)
+    shape = (u.shape[0], v.shape[1])
     positions = _from_model_grid(files, lead, dimensions, shape, _on_faces(parts), settings)
     shared = max(abs(apart.column), abs(apart.row)) < 0.02
     positions = positions or _from_own(files[lead], own[lead], own.get("v"), u, shared, settings)
@@ -213,7 +218,8 @@ def _from_own(
 
 def _between_faces(faces: Positions, u: Part, columns: int) -> Positions:
     """The outermost are extrapolated, so that nodes keep their stored numbers."""
-    vectors, margin = as_vectors(faces.x, faces.y, faces.geographic), 4
+    vectors = as_vectors(faces.x, faces.y, faces.geographic)
+    margin = 4
     padded = np.pad(
         vectors,
         [(0, 0), (0, 0), (margin, margin + max(columns - u.shape[1], 0))],
@@ -292,7 +298,8 @@ def _straddling(offset: float) -> tuple[Shifts, float]:
     """For values that lie `offset` after their nodes: those beside a node, and the weight."""
     if abs(offset - round(offset)) <= _ROUNDING:
         return (-round(offset),), 0.5
-    first, weight = math.floor(-offset), -offset % 1
+    first = math.floor(-offset)
+    weight = -offset % 1
     return (first, first + 1), 0.5 if abs(weight - 0.5) < _HALFWAY else round(weight, 3)
 
 
@@ -335,7 +342,8 @@ def _said_stagger(
 
 def _declared_stagger(u: Part, v: Part, container: Container) -> Shifts | None:
     """Read SGRID's padding, or the `c_grid_axis_shift` of xgcm."""
-    variable, columns = container.variables[u.name], u.dimensions.x
+    variable = container.variables[u.name]
+    columns = u.dimensions.x
     location = variable.text("location")
     for topology in (it for it in topologies(container) if it.name == variable.text("grid")):
         if location in ("face", "node"):

@@ -60,7 +60,9 @@ class TerrainFinder:
 
     def __init__(self, levels: Levels, node: Part, files: Mapping[str, Container]) -> None:
         """`node` stands for any variable on the nodes, in the file of the levels."""
-        self._levels, self._node, self._files = levels, node, files
+        self._levels = levels
+        self._node = node
+        self._files = files
         self._holders = [node.holder, *(key for key in files if key.startswith("grid"))]
         self._terms = formula_terms(levels.label)
         self._standard_name = levels.label.standard_name if levels.label else ""
@@ -71,13 +73,12 @@ class TerrainFinder:
         """With no targets yet. Raises `ReadError` if a term is lacking."""
         if self._standard_name.startswith("atmosphere_"):
             return self._of_atmosphere()
-        form, s = (
-            self._form(notes),
-            self._numbers(*(["s"] if "s" in self._terms else ["sigma", "s"])),
-        )
+        form = self._form(notes)
+        s = self._numbers(*(["s"] if "s" in self._terms else ["sigma", "s"]))
         size = self._levels.size
         s = -np.abs(self._sized("s", s if s is not None else self._own_fractions(notes)))
-        stretching, critical = s, 0.0
+        stretching = s
+        critical = 0.0
         if form != "ocean_sigma_coordinate":
             stretching = self._sized("C", self._stretching(form, s))
             critical = self._number("depth_c")
@@ -86,7 +87,8 @@ class TerrainFinder:
         if not surface and not self._omits("eta"):
             text = "the velocity's files hold no sea surface height, so depths are for a flat one"
             notes.append(Note("level", text, warning=True))
-        order, step = np.argsort(-s), np.abs(np.diff(s)).max() if size > 1 else 0
+        order = np.argsort(-s)
+        step = np.abs(np.diff(s)).max() if size > 1 else 0
         return Terrain(
             form,
             order,
@@ -128,7 +130,8 @@ class TerrainFinder:
 
     def _own_fractions(self, notes: list[Note]) -> Floats:
         """Evenly spaced, as in ROMS, unless the levels are labelled with fractions."""
-        values, size = self._levels.values, self._levels.size
+        values = self._levels.values
+        size = self._levels.size
         if values is not None and np.abs(values).max() <= 1:
             return values
         if self._numbers("c") is None:
@@ -269,7 +272,8 @@ def choose_vertical(
 ) -> Vertical:
     """Raises `ReadError`, with the choices, if there are several levels and none was chosen."""
     both = [levels_of(it) for it in described.values()][:2]
-    levels, column = _shared(both[0], both[-1]), settings.along == "depth"
+    levels = _shared(both[0], both[-1])
+    column = settings.along == "depth"
     finder = TerrainFinder(levels, nodes.plain_part, files)
     if not levels.follow_terrain or levels.size == 1:
         if column:
@@ -288,7 +292,8 @@ def choose_vertical(
             targets = _usual_targets(terrain)
             axis = _axis(-standard_altitude(targets), targets) if in_air else _axis(targets, None)
         else:
-            targets, axis = _one_target(terrain, abs(settings.level or 0)), None
+            targets = _one_target(terrain, abs(settings.level or 0))
+            axis = None
         at = "fixed levels" if column else f"{targets[0]:g} {'hPa' if in_air else 'm'}"
         text = f"{levels.size} terrain-following levels are interpolated to {at}"
         evidence = Evidence.CF if formula_terms(levels.label) else Evidence.PRODUCER

@@ -72,7 +72,8 @@ class FlowReader:
         self, roles: list[str], steps: range, rows: range, columns: range, reach: int = 0
     ) -> Iterator[Values]:
         """Yield roles on the nodes within reach of a window: masked, turned and filtered."""
-        recipe, window = self.recipe, self.window(rows, columns, reach)[0]
+        recipe = self.recipe
+        window = self.window(rows, columns, reach)[0]
         if recipe.metric and (recipe.smooth or recipe.high_pass):
             return self._filtered(roles, steps, rows, window.columns, recipe.metric, reach)
         return self._aligned(roles, steps, window)
@@ -124,12 +125,14 @@ class FlowReader:
     ) -> Iterator[Values]:
         """Steps that go down through one snapshot share a pass over its levels."""
         assert terrain.targets is not None
-        index, shape = self.index, (len(window.rows), len(window.columns))
+        index = self.index
+        shape = (len(window.rows), len(window.columns))
         floor = 0.0 if terrain.floor is None else window.of(terrain.floor)
         most = max(_MOST_COLUMN_BYTES // (8 * len(roles) * shape[0] * shape[1]), 1)
         for _, group in groupby(steps, lambda step: index.times[step]):
             column = np.array(list(group))
-            snapshot, surface = index.take(column[:1]), np.zeros(shape)
+            snapshot = index.take(column[:1])
+            surface = np.zeros(shape)
             if terrain.surface:
                 reader = PartReader(terrain.surface, self.recipe, *window)
                 (surface,) = next(reader.stream(snapshot, range(1), files))
@@ -157,7 +160,8 @@ class FlowReader:
         recipe = self.recipe
         if recipe.fixed_zeros is None:
             return True
-        rows, columns = len(recipe.rows.stored_at), len(recipe.columns.stored_at)
+        rows = len(recipe.rows.stored_at)
+        columns = len(recipe.columns.stored_at)
         numbers = (level * rows + window.rows[:, None]) * columns + window.columns
         return np.searchsorted(recipe.fixed_zeros, numbers, "right") % 2 == 1
 
@@ -185,7 +189,8 @@ class FlowReader:
             limit = (len(recipe.rows.stored_at) - 2) * float(metric.to_next_row.min())
 
         def low_pass(array: Floats, wavelength: float) -> Floats:
-            radius, at_sea = RADIUS_PER_WAVELENGTH * wavelength, ~np.isnan(array)
+            radius = RADIUS_PER_WAVELENGTH * wavelength
+            at_sea = ~np.isnan(array)
             sums = np.where(at_sea, array, 0.0), at_sea.astype(np.float64)
             sums = blur_rows(*sums, across, radius, recipe.columns.periodic)
             turned = np.ascontiguousarray(sums[0].T), np.ascontiguousarray(sums[1].T)
@@ -243,7 +248,9 @@ def _is_land(values: Floats, mask: Part) -> Booleans:
 
 def _turned(values: Values, turn: Floats | None, mirrored: bool) -> Values:
     if turn is not None:
-        (cosine, sine), u, v = turn, values["u"], values["v"]
+        (cosine, sine) = turn
+        u = values["u"]
+        v = values["v"]
         values = values | {"u": u * cosine + v * sine, "v": v * cosine - u * sine}
     return values | {"v": -values["v"]} if mirrored else values
 
@@ -260,7 +267,8 @@ def at_targets(
     Only the levels that matter are read, and two are held at a time. The top level's value holds
     up to the surface and the bottom level's down to the floor. Below that there is none.
     """
-    count, shape = len(terrain.order), surface.shape
+    count = len(terrain.order)
+    shape = surface.shape
     wet = np.isfinite(surface + floor)
 
     def depth(k: int) -> Floats:
@@ -294,7 +302,8 @@ def at_targets(
 
 def _between(targets: Floats, upper: Floats, lower: Floats) -> Iterator[tuple[Integers, Integers]]:
     """Each node with each target in [upper, lower), as a few rounds of nodes and their targets."""
-    first, stop = np.searchsorted(targets, upper), np.searchsorted(targets, lower)
+    first = np.searchsorted(targets, upper)
+    stop = np.searchsorted(targets, lower)
     while len(nodes := np.flatnonzero(first < stop)):
         yield nodes, first[nodes]
         first += 1
@@ -306,7 +315,8 @@ def _fill(
     for nodes, numbers in _between(targets, upper[0], lower[0]):
         weight = (targets[numbers] - upper[0][nodes]) / (lower[0][nodes] - upper[0][nodes])
         for role, values in found.items():
-            above, below = upper[1][role][nodes], lower[1][role][nodes]
+            above = upper[1][role][nodes]
+            below = lower[1][role][nodes]
             values[numbers, nodes] = above + weight * (below - above)
 
 

@@ -35,7 +35,8 @@ class OpenFiles:
 
     def __init__(self, datasets: Datasets, names: Collection[str]) -> None:
         """`names` are the variables whose headers were noted when the files were indexed."""
-        self._datasets, self._names = datasets, names
+        self._datasets = datasets
+        self._names = names
         self._held: dict[str, Container] = {}
         self._known: dict[str, Headers] = {}
 
@@ -109,7 +110,8 @@ class PartReader:
 
     def stream(self, index: Index, steps: range, files: OpenFiles) -> Iterator[list[Floats]]:
         """Yield the values in SI at each step, as one array for each shift."""
-        row, done = index.holders.index(self._part.holder), 0
+        row = index.holders.index(self._part.holder)
+        done = 0
         while done < len(steps):
             step = steps[done]
             stamp = index.stamps[index.files[row, step]]
@@ -161,7 +163,8 @@ class PartReader:
 
     def _place(self, variable: StoredVariable, index: Index, row: int, step: int) -> dict[str, int]:
         """A step's position along each dimension of the variable that is not horizontal."""
-        dimensions, position = self._part.dimensions, int(index.positions[row, step])
+        dimensions = self._part.dimensions
+        position = int(index.positions[row, step])
         wanted = dict(dimensions.picks)
         for name in reversed(self._snapshots):
             position, wanted[name] = divmod(position, self._snapshots[name] or 1)
@@ -231,7 +234,8 @@ class PartReader:
         if self._part is self._data and self._part.holder in ("u", "v"):
             factor *= np.sign(self._part.factor) if self._part.sign_given else sign_of(variable)[0]
         fill, missing = [*encoding.codes, np.nan, np.nan][:2]
-        scale, offset = encoding.scale * factor, encoding.offset * factor
+        scale = encoding.scale * factor
+        offset = encoding.offset * factor
         return Unpacking(scale, offset, encoding.low, encoding.high, fill, missing, least)
 
 

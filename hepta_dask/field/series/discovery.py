@@ -87,7 +87,8 @@ def discover(
     spare = [entry.source for entry in entries if not entry.times]
     if "u" in schemas and "height" in schemas and not settings.ssh and not _always_beside(entries):
         del schemas["height"], chosen.variables["height"]
-    roles, notes = list(schemas), chosen.notes()
+    roles = list(schemas)
+    notes = chosen.notes()
     entries = [entry for entry in entries if set(entry.times) & set(roles)]
     if not (settings.start or settings.end):
         check_grids(entries)

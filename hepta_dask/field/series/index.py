@@ -107,14 +107,16 @@ def build_index(
     picks = [position_among(it.times, times, clock.tolerance) for it in found]
     for role, it, pick in zip(roles, found, picks, strict=True):
         if lone := [entries[number].source for number in np.delete(it.files, pick).tolist()]:
-            names, others = file_names(dict.fromkeys(lone)), listing(set(roles) - {role})
+            names = file_names(dict.fromkeys(lone))
+            others = listing(set(roles) - {role})
             text = f"{counted(len(lone), 'snapshot')} of {role} ({names}) with no {others}"
             if not len(times):
                 raise InputError(f"There are only {text} at the same time. Give matching files.")
             notes.append(Note("time", f"left out: {text} at the same time", warning=True))
     files = np.array([it.files[pick] for it, pick in zip(found, picks, strict=True)])
     positions = np.array([it.positions[pick] for it, pick in zip(found, picks, strict=True)])
-    stamps, levels = tuple(entry.stamp for entry in entries), np.zeros(len(times), np.int64)
+    stamps = tuple(entry.stamp for entry in entries)
+    levels = np.zeros(len(times), np.int64)
     return Index(stamps, tuple(roles), files, positions, levels, times).take(np.arange(len(times)))
 
 
@@ -132,8 +134,10 @@ def _snapshots(
     notes: list[Note],
 ) -> RoleSnapshots:
     each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
-    times, counts = np.concatenate(each), np.array([len(it) for it in each])
-    files, starts = np.repeat(np.arange(len(entries)), counts), np.cumsum(counts) - counts
+    times = np.concatenate(each)
+    counts = np.array([len(it) for it in each])
+    files = np.repeat(np.arange(len(entries)), counts)
+    starts = np.cumsum(counts) - counts
     ranks = np.arange(len(times)) - starts[files]
     positions = ranks.copy()
     for start, entry in zip(starts.tolist(), entries, strict=True):
@@ -187,7 +191,8 @@ def describe_times(axis: Axis) -> list[Note]:
     """The span of an axis, and the intervals in it that are longer than usual."""
     if len(axis) == 1:
         return [Note("time", f"one snapshot, at {axis.label(0)}")]
-    usual, intervals = usual_step(axis.values), np.diff(axis.values)
+    usual = usual_step(axis.values)
+    intervals = np.diff(axis.values)
     pace = "every" if np.allclose(intervals, usual, rtol=1e-3) else "usually every"
     text = f"{len(axis):,} snapshots from {axis.label(0)} to {axis.label(len(axis) - 1)}, {pace} "
     calendar = f", {axis.calendar} calendar" if axis.calendar else ""
@@ -207,7 +212,8 @@ def describe_times(axis: Axis) -> list[Note]:
 
 def trim_datasets(datasets: Datasets, index: Index, schemas: Schemas) -> dict[str, Any]:
     """Keep only what is read, since Datasets travel to every worker."""
-    names, used = set(names_read(schemas)), {stamp.source for stamp in index.stamps}
+    names = set(names_read(schemas))
+    used = {stamp.source for stamp in index.stamps}
     return {
         label: dataset.drop_vars(set(dataset.variables) - names)
         for label, dataset in datasets.items()

@@ -149,7 +149,8 @@ class Overlaps:
         """Which snapshots stand for a time that a wanted one stands for too."""
         times = np.unique(found.times[wanted])
         step = _usual_step(times) or _usual_step(np.unique(found.times[~wanted]))
-        padded, at = np.hstack([-np.inf, times, np.inf]), np.searchsorted(times, found.times)
+        padded = np.hstack([-np.inf, times, np.inf])
+        at = np.searchsorted(times, found.times)
         apart = np.minimum(found.times - padded[at], padded[at + 1] - found.times)
         spans = self._spans[found.files] / self.clock.seconds
         longest = np.maximum(spans, spans[wanted].max())
@@ -159,7 +160,8 @@ class Overlaps:
     def _latest_runs(self, found: RoleSnapshots, repeats: Integers) -> RoleSnapshots:
         leads = np.zeros(len(found.times))
         for k in np.union1d(repeats, repeats + 1).tolist():
-            times, rank = self.entries[found.files[k]].times[self.role], found.ranks[k]
+            times = self.entries[found.files[k]].times[self.role]
+            rank = found.ranks[k]
             if times.issued is None or np.isnan(times.issued[rank]):
                 return found
             leads[k] = (times.values[rank] - times.issued[rank]) * (unit_seconds(times.units) or 1)
@@ -233,7 +235,8 @@ class Overlaps:
         means = np.flatnonzero(spans > 0)
         if not len(means) or spans.max() < _UNLIKE_LENGTHS * spans[means].min():
             return
-        short, long = means[spans[means].argmin()], spans.argmax()
+        short = means[spans[means].argmin()]
+        long = spans.argmax()
         pair = [int(found.files[short]), int(found.files[long])]
         first, second = (self.entries[number].source for number in pair)
         text = f"means over {duration_text(spans[long])}, and {file_names([first])} over "

@@ -118,10 +118,8 @@ def _holds(
 ) -> bool:
     if holder not in found.times or holder not in roles:
         return holder in found.times
-    times, positions = (
-        clock.times(found, holder),
-        index.positions[index.holders.index(holder), steps],
-    )
+    times = clock.times(found, holder)
+    positions = index.positions[index.holders.index(holder), steps]
     stored = found.times[holder].positions
     ranks = positions if stored is None else np.searchsorted(stored, positions)
     if ranks.max() >= len(times) or (stored is not None and (stored[ranks] != positions).any()):
@@ -192,10 +190,8 @@ def _are_copies(index: Index, schemas: Schemas, places: Mapping[int, str], arriv
 
 def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:
     old = index.stamps[number]
-    before, now = (
-        old.status.split(":"),
-        (present_status(place, names_read(schemas)) or "").split(":"),
-    )
+    before = old.status.split(":")
+    now = (present_status(place, names_read(schemas)) or "").split(":")
     if before[:2] + before[3:] == now[:2] + now[3:]:  # The very file, under another name.
         return True
     if not old.content and not Path(old.source).exists():  # Release 1 left only its size to go by.
@@ -207,10 +203,8 @@ def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:
     if is_same(old, new) or not 0 < len(old.steps) <= len(new.steps):
         return is_same(old, new)
     holders = [it for it, files in zip(index.holders, index.files, strict=True) if number in files]
-    names, time = (
-        names_read({it: schemas[it] for it in holders}),
-        schemas[holders[0]].time_dimension,
-    )
+    names = names_read({it: schemas[it] for it in holders})
+    time = schemas[holders[0]].time_dimension
     grown = with_rewritten_steps(old, carried_over(old, new), names, time)
     return all(a.version == b.version for a, b in zip(old.steps, grown.steps, strict=False))
 
@@ -241,13 +235,16 @@ def _listed(folder: str) -> set[str]:
 
 def namesakes(known: Iterable[str], given: Iterable[str]) -> Moves:
     """For known files that are not among those given, the one given file whose path ends alike."""
-    old, new = set(known), set(given)
+    old = set(known)
+    new = set(given)
     old, new, moves = old - new, new - old, {}
     for depth in range(1, _MOST_FOLDERS_COMPARED):
         if not (old and new):
             break
-        before, now = _by_ending(old, depth), _by_ending(new, depth)
-        old, new = set(), set()
+        before = _by_ending(old, depth)
+        now = _by_ending(new, depth)
+        old = set()
+        new = set()
         for ending in before.keys() & now.keys():
             if len(before[ending]) == len(now[ending]) == 1:
                 moves[before[ending][0]] = now[ending][0]

@@ -189,7 +189,10 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
     times: dict[str, Times] = {}
     shared: dict[object, Times] = {}
     digests: tuple[str, ...] = ()
-    mismatch, time, periods, bytes_read = None, None, None, 0
+    mismatch = None
+    time = None
+    periods = None
+    bytes_read = 0
     with closing(open_source(source, datasets)) as container:
         grid = GridCheck(container)
         for role, expected in request.schemas.items():

@@ -203,7 +203,8 @@ def check_coordinates_fit(source: str, shape: tuple[int, ...]) -> None:
     """Refuse 2-D coordinates that this machine could not work on."""
     import psutil
 
-    needed, memory = math.prod(shape) * _BYTES_PER_CURVILINEAR_NODE, psutil.virtual_memory().total
+    needed = math.prod(shape) * _BYTES_PER_CURVILINEAR_NODE
+    memory = psutil.virtual_memory().total
     if needed > memory:
         raise ReadError(
             source,

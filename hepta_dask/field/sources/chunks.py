@@ -21,7 +21,8 @@ LEAST_READ_BYTES = 2**18
 """Below these, the library has less to do than it takes to go round it."""
 
 _MOST_RECENT_BYTES = 2**25
-_DEFLATE, _SHUFFLE = 1, 2
+_DEFLATE = 1
+_SHUFFLE = 2
 """The numbers of HDF5's filters."""
 
 
@@ -79,7 +80,8 @@ class ChunkReader:
             access.set_fapl_stdio()  # If netCDF shares this HDF5, its own driver would be refused.
             self._file = h5f.open(os.fsencode(self._path), h5f.ACC_RDONLY, access)
         dataset = h5d.open(self._file, name.encode())
-        properties, dtype = dataset.get_create_plist(), dataset.dtype
+        properties = dataset.get_create_plist()
+        dtype = dataset.dtype
         filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
         if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) or dtype.kind not in "iuf":
             return None
@@ -110,7 +112,8 @@ def _read_box(storage: _Storage, box: list[range]) -> Array:
 def _overlaps(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
     """For each chunk along an axis: its start, the part of it that is wanted, and that's place."""
     for start in range(span.start - span.start % size, span.stop, size):
-        first, stop = max(start, span.start), min(start + size, span.stop)
+        first = max(start, span.start)
+        stop = min(start + size, span.stop)
         yield (
             start,
             slice(first - start, stop - start),
@@ -120,7 +123,8 @@ def _overlaps(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
 
 def _part_of_chunk(storage: _Storage, corner: tuple[int, ...], within: tuple[slice, ...]) -> Array:
     """Chunks at the edges are stored at full size too."""
-    count, recent = math.prod(storage.chunk), storage.recent
+    count = math.prod(storage.chunk)
+    recent = storage.recent
     ends = [[part.start, part.stop - 1] for part in within]
     first, last = np.ravel_multi_index(ends, storage.chunk).tolist()
     content = recent[corner] if corner in recent else _inflate(storage, corner)

@@ -47,7 +47,8 @@ class _DatasetVariable(StoredVariable):
         return {name: size for name, size in preferred.items() if name in self.sizes}
 
     def _attributes(self) -> Mapping[str, Any]:
-        attributes, encoding = dict(self._stored.attrs), self._stored.encoding
+        attributes = dict(self._stored.attrs)
+        encoding = self._stored.encoding
         attributes |= {name: encoding[name] for name in _LINKS if encoding.get(name)}
         if "scale_factor" in encoding or "add_offset" in encoding:
             return unpacked_attributes(attributes, encoding, self.dtype)
@@ -167,7 +168,8 @@ def stamp_dataset(source: str, dataset: xr.Dataset, names: Iterable[str]) -> Sta
         if stored._in_memory:
             ingredients.append(stored)
             continue
-        variable, state = _DatasetVariable(source, name, stored), ""
+        variable = _DatasetVariable(source, name, stored)
+        state = ""
         if stored.nbytes <= _MOST_LOADED_BYTES:
             values = [variable.read(dict.fromkeys(variable.sizes, slice(None)))]
         else:

@@ -46,7 +46,8 @@ class _ServerStore(WrapperStore[Any]):
 
     def __init__(self, store: Any, address: str = "", chunks: ChunkCache | None = None) -> None:
         super().__init__(store)
-        self._address, self._chunks = address, chunks
+        self._address = address
+        self._chunks = chunks
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         if not (chunks := self._chunks):
@@ -79,7 +80,8 @@ class _StrictStore(WrapperStore[Any]):
 
     def __init__(self, store: Any, source: str = "") -> None:
         super().__init__(store)
-        self._source, self._remote = source, isinstance(store, _ServerStore)
+        self._source = source
+        self._remote = isinstance(store, _ServerStore)
         self._arrays: dict[str, Any] = {}
         self._never_written: set[str] = set()
 
@@ -110,7 +112,8 @@ class _StrictStore(WrapperStore[Any]):
         Land is absent at every time, and a flow may start from rest. On disk a chunk of missing
         values may be absent at any time, since no read has failed.
         """
-        path, numbers = chunk["array"] or "", list(map(int, re.findall(r"\d+", chunk["numbers"])))
+        path = chunk["array"] or ""
+        numbers = list(map(int, re.findall(r"\d+", chunk["numbers"])))
         if (array := await self._array(path)) is None:
             return True
         if array.ndim < 2:
@@ -126,7 +129,8 @@ class _StrictStore(WrapperStore[Any]):
             return self._remote and bool(np.isnan(fill) and re.search("mask|degrees?_", titles))
         own = list(re.finditer(r"\d+", chunk["numbers"]))[axis]
         start, stop = (chunk.start("numbers") + at for at in own.span())
-        place, step = f"{chunk.string[:start]}{{}}{chunk.string[stop:]}", numbers[axis]
+        place = f"{chunk.string[:start]}{{}}{chunk.string[stop:]}"
+        step = numbers[axis]
         others = {0, step - 1, step + 1} if np.isnan(fill) else {step - 1}
         if place in self._never_written:
             return False
@@ -149,7 +153,8 @@ class _StrictStore(WrapperStore[Any]):
 
     async def _time_axis(self, array: Any) -> int | None:
         """Go by the units of each coordinate, then by the names, and last by position."""
-        names, group = dimensions_of(array)[:-2], array.path.rpartition("/")[0]
+        names = dimensions_of(array)[:-2]
+        group = array.path.rpartition("/")[0]
         for axis, name in enumerate(dimensions_of(array) if names else ()):
             coordinate = await self._array(f"{group}/{name}".lstrip("/"))
             if coordinate and " since " in str(coordinate.attrs.get("units", "")):
@@ -171,7 +176,8 @@ class _StrictStore(WrapperStore[Any]):
 
 def _read_as(array: Any) -> float:
     """Find the value that an absent chunk stands for: NaN if it is read as missing."""
-    attributes, fill = array.attrs, array.metadata.fill_value
+    attributes = array.attrs
+    fill = array.metadata.fill_value
     if array.dtype.kind not in "iuf" or (array.metadata.zarr_format == 2 and fill is not None):
         return np.nan  # In format 2, xarray takes the fill value for `_FillValue`.
     codes = [attributes.get("_FillValue"), attributes.get("missing_value")]

@@ -55,7 +55,8 @@ def _misreadings(messages: Iterable[Any]) -> dict[tuple[int, str | None], str]:
     for message in messages:
         quantity = message["paramId"], message.get("typeOfLevel")
         place = quantity, *(str(message.get(key)) for key in _PLACE_KEYS)
-        grid, content = message.get("md5GridSection"), message.get("md5DataSection")
+        grid = message.get("md5GridSection")
+        content = message.get("md5DataSection")
         is_mirrored = message.get("iScansNegatively") and message["gridType"].startswith("regular")
         if is_mirrored or message.get("jPointsAreConsecutive"):
             problems[quantity] = "is stored by column or from the east. Convert it to netCDF first"
@@ -79,7 +80,8 @@ def _precedence(group: xr.Dataset) -> tuple[bool, bool]:
 
 def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
     """Rename what is known with other values: u_tropopause beside u, or step_2 beside step."""
-    quantity, names = _quantity(group), {}
+    quantity = _quantity(group)
+    names = {}
     sizes = {name: size for variable in known.values() for name, size in variable.sizes.items()}
     bare = (it for it in group.sizes.items() if it[0] not in group.variables)
     group = group.rename_dims({it: f"{it}_{n}" for it, n in bare if sizes.get(it, n) != n})
@@ -88,7 +90,8 @@ def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr
         for candidate in chain([name], (f"{name}_{number}" for number in count(2))):
             renamed = group.rename({name: candidate}) if candidate != name else group
             if candidate not in known or known[candidate].equals(renamed.variables[candidate]):
-                group, names[name] = renamed, candidate
+                group = renamed
+                names[name] = candidate
                 break
     variables = {str(name): variable for name, variable in group.variables.items()}
     attributes = variables[quantity].attrs

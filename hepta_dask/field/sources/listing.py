@@ -86,7 +86,8 @@ def _identity(path: str) -> Any:
 
 
 def _flatten(inputs: Any) -> Iterator[Any]:
-    xarray, package = sys.modules.get("xarray"), type(inputs).__module__.partition(".")[0]
+    xarray = sys.modules.get("xarray")
+    package = type(inputs).__module__.partition(".")[0]
     if isinstance(inputs, str | os.PathLike) or (xarray and isinstance(inputs, xarray.Dataset)):
         yield inputs
     elif xarray and isinstance(inputs, xarray.DataArray):

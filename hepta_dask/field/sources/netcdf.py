@@ -30,7 +30,8 @@ class _File(Mapping[str, StoredVariable]):
     """A file's variables. The library opens it only when it has to, and only if it is whole."""
 
     def __init__(self, path: str, headers: Headers) -> None:
-        self.path, self.direct = path, ChunkReader(path)
+        self.path = path
+        self.direct = ChunkReader(path)
         self._headers = headers
         self._variables: dict[str, StoredVariable] = {}
 
@@ -132,7 +133,8 @@ def is_chunked_netcdf(variable: StoredVariable | None) -> bool:
 
 def _check_whole(path: str) -> None:
     with Path(path).open("rb") as file:
-        magic, size = file.read(4), os.fstat(file.fileno()).st_size
+        magic = file.read(4)
+        size = os.fstat(file.fileno()).st_size
         if not size:
             raise ReadError(path, "the file is empty. Replace it with a good copy.")
         if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
@@ -199,7 +201,8 @@ def declared_size(file: BinaryIO, version: int) -> int:
         header.skip_array()
         lengths.append(header.count())
     header.skip_attributes()
-    fixed_ends, in_records = [0], []
+    fixed_ends = [0]
+    in_records = []
     for _ in header.named_entries():
         header.skip_array()
         shape = [lengths[header.count()] for _ in range(header.count())]

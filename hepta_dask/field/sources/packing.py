@@ -41,9 +41,12 @@ class Encoding(NamedTuple):
         if (self.low, self.high) == (-_HUGE, _HUGE):
             return np.empty(0)
         numbers = self.native(stored)
-        low, high, codes = self.low, self.high, self.codes
+        low = self.low
+        high = self.high
+        codes = self.codes
         if self.dtype.kind != "f":  # Whole limits spare numpy a conversion of every number.
-            low, high = math.ceil(low), math.floor(high)
+            low = math.ceil(low)
+            high = math.floor(high)
             codes = [int(code) for code in codes]
         outside = (numbers < low) | (numbers > high)
         for code in codes:
@@ -57,7 +60,8 @@ def encoding_of(variable: StoredVariable, any_value: bool = False) -> Encoding:
 
     With `any_value`, so is the valid range.
     """
-    attributes, stored = variable.attributes, variable.dtype.newbyteorder("=")
+    attributes = variable.attributes
+    stored = variable.dtype.newbyteorder("=")
     dtype = _signed_as_meant(stored, attributes)
     if stored.kind == "b":
         dtype = np.dtype("u1")
@@ -79,10 +83,8 @@ def _signed_as_meant(stored: np.dtype[Any], attributes: Mapping[str, Any]) -> np
         return np.dtype(f"i{stored.itemsize}")
     if stored.kind != "i":
         return stored
-    limits, top = (
-        np.concatenate([_numbers(attributes.get(it)) for it in _RANGE_ATTRIBUTES]),
-        256**stored.itemsize,
-    )
+    limits = np.concatenate([_numbers(attributes.get(it)) for it in _RANGE_ATTRIBUTES])
+    top = 256**stored.itemsize
     implied = (
         len(limits)
         and limits.min() >= 0
@@ -193,7 +195,8 @@ def _valid_range(
     """In stored numbers."""
     both, lowest, highest = (_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES)
     if both.size == 2:
-        lowest, highest = both[:1], both[1:]
+        lowest = both[:1]
+        highest = both[1:]
     low = float(lowest[0]) if lowest.size else -np.inf
     high = float(highest[0]) if highest.size else np.inf
     given = lowest if lowest.size else highest
@@ -203,7 +206,8 @@ def _valid_range(
         dtype.kind != "f" and scale and _are_physical(given.dtype, low, high, dtype, scale, offset)
     ):
         low, high = sorted([(low - offset) / scale, (high - offset) / scale])
-        low, high = low - 0.5, high + 0.5
+        low = low - 0.5
+        high = high + 0.5
     # Whole, wide limits of one sign on plain real numbers were left behind by unpacking.
     plain = dtype.kind == "f" and (scale, offset) == (1, 0) and not low < 0 < high
     stale = plain and high - low > 100 and (given.dtype.kind != "f" or _are_counts(low, high))
@@ -229,7 +233,8 @@ def _are_physical(
     if high - low >= 100 and np.isfinite(high - low):
         ends = np.array([low, high])
         fits = np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max
-        unpacked, packed = ends * scale + offset, (ends - offset) / scale
+        unpacked = ends * scale + offset
+        packed = (ends - offset) / scale
         too_wide = np.ptp(packed) > 4 * 256**dtype.itemsize
         if fits and unpacked.prod() < 0 and (low * high >= 0 or (too_wide and dtype.itemsize == 1)):
             return False

@@ -39,10 +39,12 @@ def stamp_store(source: str, names: Sequence[str], time: str | None, bytes_read:
     """Each step has a version of its own if snapshots lie along `time` alone. Raises `OSError`."""
     status = status_of(files_in(source, names))
     whole = is_worth_reading_whole(int(status.partition(":")[0]), bytes_read)
-    arrays, fixed = _arrays(source, names), []
+    arrays = _arrays(source, names)
+    fixed = []
     by_step: dict[int, list[Stamp]] = defaultdict(list)
     for name, array in arrays.items():
-        axis, chunks = _axis(array, time), defaultdict(list)
+        axis = _axis(array, time)
+        chunks = defaultdict(list)
         fixed.append(
             digest(name, str(array.dtype), str(array.fill_value), sorted(array.attrs.items()))
         )
@@ -94,10 +96,8 @@ def with_rewritten_steps(old: Stamp, new: Stamp, names: Sequence[str], time: str
         ]
     ):
         return new
-    now, steps = (
-        value_digests(new.source, names, time, range(tail[0], tail[-1] + 1)),
-        list(new.steps),
-    )
+    now = value_digests(new.source, names, time, range(tail[0], tail[-1] + 1))
+    steps = list(new.steps)
     for k in tail:
         if now[k] == old.steps[k].values:
             steps[k] = steps[k]._replace(version=old.steps[k].version)

@@ -19,8 +19,10 @@ ALWAYS_WHOLE_BYTES = 32 * 2**20
 MOST_WHOLE_BYTES = 4 * 2**30
 _WHOLE_PER_BYTE_READ = 4
 _BLOCK_BYTES = 2**18
-_SAMPLES, _SAMPLE_BYTES = 64, 2**14
-_WHOLE, SAMPLED = "whole", "sampled"
+_SAMPLES = 64
+_SAMPLE_BYTES = 2**14
+_WHOLE = "whole"
+SAMPLED = "sampled"
 
 
 class Stamp(NamedTuple):
@@ -66,8 +68,10 @@ def status_of(files: Iterable[str | os.stat_result]) -> str:
     size = modified = changed = inode = 0
     for file in files:
         found = os.stat(file) if isinstance(file, str) else file  # noqa: PTH116
-        size, modified = size + found.st_size, modified + found.st_mtime_ns
-        changed, inode = changed + found.st_ctime_ns, inode + found.st_ino
+        size = size + found.st_size
+        modified = modified + found.st_mtime_ns
+        changed = changed + found.st_ctime_ns
+        inode = inode + found.st_ino
     return f"{size}:{modified}:{changed}:{inode}"
 
 
@@ -107,7 +111,8 @@ def is_same(old: Stamp, new: Stamp) -> bool:
     Samples can miss a small edit. So they vouch for a copy, which has another inode, but not for
     a file that was written to where it lies.
     """
-    before, now = old.status.split(":"), new.status.split(":")
+    before = old.status.split(":")
+    now = new.status.split(":")
     if not old.content or (old.status and old.status == new.status):
         return before[:2] == now[:2] or _is_copy_of_original(old, new)
     written_in_place = before[1:2] != now[1:2] and before[3:4] == now[3:4]

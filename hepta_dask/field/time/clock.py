@@ -207,7 +207,8 @@ def _check_paired(entries: Sequence[FileTimes], totals: dict[str, int]) -> None:
             stored[role] |= {(times.units, it) for it in times.values.tolist() if np.isfinite(it)}
     lead, *others = totals
     for role in others:
-        own, shared = stored[role] | stored[lead], stored[role] & stored[lead]
+        own = stored[role] | stored[lead]
+        shared = stored[role] & stored[lead]
         if totals[role] != totals[lead] or (shared and shared != own):
             raise InputError(
                 f"{file_names(entry.source for entry in entries)}: the snapshots of {lead} "
@@ -220,7 +221,8 @@ def _check_paired(entries: Sequence[FileTimes], totals: dict[str, int]) -> None:
 def named_time(entry: FileTimes, role: str, number: int) -> Times | None:
     """The first or second date in the name of a file that holds one snapshot, or its coverage."""
     if number == BY_COVERAGE:
-        own, doubt = entry.times[role], "time_coverage_start, or halfway to time_coverage_end"
+        own = entry.times[role]
+        doubt = "time_coverage_start, or halfway to time_coverage_end"
         middle = own.coverage[1:] if own.coverage and len(own.values) == 1 else ()
         return Times(np.array(middle), DEFAULT_UNITS, doubt=doubt) if middle else None
     dates = islice(times_in_name(entry.source), number - 1, None)
@@ -363,7 +365,8 @@ def _counting_clock(
     entries: Sequence[FileTimes], role: str, dates: Clock | None, step: float, notes: list[Note]
 ) -> Clock:
     """Number the snapshots. Any dates give only their order and the first time."""
-    clock, first = Clock(natural_unit(step or DAY)[0], None), 0.0
+    clock = Clock(natural_unit(step or DAY)[0], None)
+    first = 0.0
     try:
         if dates:
             starts = {
@@ -373,12 +376,14 @@ def _counting_clock(
                 for entry in entries
             }
             entries = sorted(entries, key=lambda entry: starts[entry.source])
-            clock, first = Clock(dates.units, dates.calendar), float(min(starts.values()))
+            clock = Clock(dates.units, dates.calendar)
+            first = float(min(starts.values()))
     except ReadError:
         dates = None
     covered = [it.times[role].coverage for it in entries if role in it.times]
     if step and not dates and all(covered):
-        clock, first = Clock(DEFAULT_UNITS, "standard"), min(it[0] for it in covered if it)
+        clock = Clock(DEFAULT_UNITS, "standard")
+        first = min(it[0] for it in covered if it)
         notes.append(Note("time", "the first snapshot is put at time_coverage_start", True))
     if step:
         order = "their own times, which are otherwise ignored" if dates else "the files' names"

@@ -76,13 +76,17 @@ class Dater:
         rule: TimeRule,
     ) -> None:
         """`along` are the long dimensions that count snapshots. `picks` fix others."""
-        self._container, self._variable, self._picks, self._rule = container, variable, picks, rule
+        self._container = container
+        self._variable = variable
+        self._picks = picks
+        self._rule = rule
         self._sizes = {name: variable.sizes[name] for name in along}
         self.count = math.prod(self._sizes.values())
 
     def times(self, usual: str | None, dimension: str | None) -> Times:
         """`usual` is the variable that dated the first file, whose time has this `dimension`."""
-        rule, first = self._rule, self._container.variables.get(usual or "")
+        rule = self._rule
+        first = self._container.variables.get(usual or "")
         times = Times(np.full(self.count, np.nan))
         if first and self._fits(first) and self._spans(first):
             times = self._valid(first)
@@ -92,7 +96,8 @@ class Dater:
 
     def with_periods(self, times: Times, usual: str | None) -> tuple[Times, StatedPeriods]:
         """Find what the file says of each map's period. A climatology's are then its times."""
-        container, instant = self._container, self._is_instant()
+        container = self._container
+        instant = self._is_instant()
         if not times.dated and (cycle := self._cycle()):
             kind, spans = cycle
             middles = Times(spans.mean(axis=1), DEFAULT_UNITS)
@@ -191,7 +196,8 @@ class Dater:
 
     def _is_written(self, times: Times) -> bool:
         """False for a variable that is all fill, or one number throughout."""
-        known, alone = times.values[np.isfinite(times.values)], self._sizes.keys() <= {"expver"}
+        known = times.values[np.isfinite(times.values)]
+        alone = self._sizes.keys() <= {"expver"}
         return len(known) > 0 and (alone or bool((known != known[0]).any()))
 
     def _fits(self, other: StoredVariable) -> bool:
@@ -254,7 +260,8 @@ class Dater:
             own = dated and " since " in edge.units and not self._rule.units
             return self._decoded(edge if own else time, self._numbers(edge, **end))
 
-        find, names = self._container.variables.get, [time.text("bounds"), time.text("edges")]
+        find = self._container.variables.get
+        names = [time.text("bounds"), time.text("edges")]
         if self._rule.periods:
             names.append(time.text("climatology"))
         if self._method() == "mean":  # Tools drop the link to the bounds.
@@ -275,7 +282,8 @@ class Dater:
             return False
         if self._rule.named or not (self._fits(counter) and self._spans(counter)):
             return False
-        own, other = self._centred(time), self._centred(counter)
+        own = self._centred(time)
+        other = self._centred(counter)
         if not (own.dated and other.dated and (own.values > 0).all()):
             return False
         apart = convert(other._replace(calendar=own.calendar), own.units, own.calendar) - own.values
@@ -312,7 +320,8 @@ class Dater:
         return times._replace(values=(low + high) / 2, doubt=doubt)
 
     def _summed(self, start: StoredVariable, lead: StoredVariable) -> Times:
-        times, length = self._decoded(start), seconds(lead.units)
+        times = self._decoded(start)
+        length = seconds(lead.units)
         if not (times.dated and length):
             return times._replace(values=np.full(self.count, np.nan))
         if calendar_family(times.calendar) == "360_day" and length == seconds("month"):
@@ -375,7 +384,8 @@ class Dater:
         return times._replace(values=times.values[positions], positions=positions, issued=issued)
 
     def _filled_positions(self) -> Integers:
-        variable, axis = self._variable, list(self._sizes).index("expver")
+        variable = self._variable
+        axis = list(self._sizes).index("expver")
         across = [name for name in long_dimensions(variable) if name not in self._sizes][-2:]
         first = read_values(variable, dict.fromkeys(["expver", *across], slice(None)))
         at_sea = np.isfinite(first).any(axis=0)
@@ -410,10 +420,12 @@ def part_of_date(name: str) -> str | None:
 def times_from_parts(parts: Mapping[str, Floats], calendar: str, source: str) -> Times | None:
     """None unless they make distinct dates. A file's name may add the hour that they lack."""
     if "month" in parts and ("day" in parts or "doy" not in parts):
-        day, units = parts.get("day", np.ones(1)), "yyyymmdd"
+        day = parts.get("day", np.ones(1))
+        units = "yyyymmdd"
         digits = 10000 * parts["year"] + 100 * parts["month"] + day
     else:
-        day, units = parts.get("doy", parts.get("day", np.zeros(1))), "yyyyddd"
+        day = parts.get("doy", parts.get("day", np.zeros(1)))
+        units = "yyyyddd"
         digits = 1000 * parts["year"] + day
     times = times_from_numbers(digits, units, calendar)
     if not (times.dated and ((day >= 1) & (day < 367) & (parts["year"] % 1 == 0)).any()):

@@ -50,7 +50,8 @@ def stated_periods(
     bounds = unknown if bounds is None else bounds
     if count != 1:
         return StatedPeriods(bounds, unknown, unknown, cycle, instant)
-    coverage, named = np.array([_coverage(container)]), np.array([_named(container.source)])
+    coverage = np.array([_coverage(container)])
+    named = np.array([_named(container.source)])
     return StatedPeriods(bounds, coverage, named, cycle, instant)
 
 

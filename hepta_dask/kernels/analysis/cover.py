@@ -61,7 +61,8 @@ def add_cover(
             row = first_from(y, 0, len(y), box.south - shift)
             while row < len(y) and y[row] + shift < box.north:
                 for n in range(0, _cross(outlines, contour, y[row] + shift, crossings), 2):
-                    west, east = crossings[n], crossings[n + 1]
+                    west = crossings[n]
+                    east = crossings[n + 1]
                     turn, turns = images(west, east, x[0], x[-1], topology.period_x)
                     for lap in range(turn, turns):
                         column = first_from(x, 0, len(x), west - lap * topology.period_x)
@@ -82,12 +83,11 @@ def _observed(gaps: Gaps, step: int, row: int, column: int) -> int:
 def _cross(outlines: Outlines, contour: int, y: float, crossings: Floats) -> int:
     """Put in order the x at which a contour crosses a level line, and return how many they are."""
     count = 0
-    from_x, from_y = np.float64(outlines.x[contour, -1]), np.float64(outlines.y[contour, -1])
+    from_x = np.float64(outlines.x[contour, -1])
+    from_y = np.float64(outlines.y[contour, -1])
     for vertex in range(outlines.x.shape[1]):
-        to_x, to_y = (
-            np.float64(outlines.x[contour, vertex]),
-            np.float64(outlines.y[contour, vertex]),
-        )
+        to_x = np.float64(outlines.x[contour, vertex])
+        to_y = np.float64(outlines.y[contour, vertex])
         if (from_y > y) != (to_y > y):
             x = from_x + (y - from_y) / (to_y - from_y) * (to_x - from_x)
             place = count
@@ -96,5 +96,6 @@ def _cross(outlines: Outlines, contour: int, y: float, crossings: Floats) -> int
                 place -= 1
             crossings[place] = x
             count += 1
-        from_x, from_y = to_x, to_y
+        from_x = to_x
+        from_y = to_y
     return count

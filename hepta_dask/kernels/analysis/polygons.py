@@ -42,8 +42,12 @@ def box_of(outlines: Outlines, row: int) -> Bounds:
     west = east = outlines.x[row, 0]
     south = north = outlines.y[row, 0]
     for vertex in range(1, outlines.x.shape[1]):
-        x, y = outlines.x[row, vertex], outlines.y[row, vertex]
-        west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+        x = outlines.x[row, vertex]
+        y = outlines.y[row, vertex]
+        west = min(west, x)
+        east = max(east, x)
+        south = min(south, y)
+        north = max(north, y)
     return Bounds(np.float64(west), np.float64(east), np.float64(south), np.float64(north))
 
 
@@ -60,7 +64,8 @@ def flatten(x: float, y: float, pole: int) -> tuple[float, float]:
     """A position as it is or, given a pole, in the plane about that."""
     if pole == 0:
         return np.float64(x), np.float64(y)
-    radius, angle = 90.0 - pole * y, math.radians(x)
+    radius = 90.0 - pole * y
+    angle = math.radians(x)
     return radius * math.cos(angle), radius * math.sin(angle)
 
 
@@ -73,7 +78,8 @@ def contains(outlines: Outlines, row: int, x: float, y: float, pole: int) -> boo
         to_x, to_y = flatten(outlines.x[row, vertex], outlines.y[row, vertex], pole)
         if (from_y > y) != (to_y > y):
             inside ^= x < from_x + (y - from_y) / (to_y - from_y) * (to_x - from_x)
-        from_x, from_y = to_x, to_y
+        from_x = to_x
+        from_y = to_y
     return inside
 
 

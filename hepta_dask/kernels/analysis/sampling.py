@@ -13,11 +13,13 @@ def interpolate(nodes: Floats, rows: Floats, columns: Floats) -> Floats:
     A value is NaN outside the nodes, and where the known ones carry under half of its weight.
     """
     values = np.full(len(rows), np.nan)
-    last_row, last_column = nodes.shape[0] - 1, nodes.shape[1] - 1
+    last_row = nodes.shape[0] - 1
+    last_column = nodes.shape[1] - 1
     for n in range(len(rows)):
         if not (0.0 <= rows[n] <= last_row and 0.0 <= columns[n] <= last_column):
             continue
-        row, column = int(rows[n]), int(columns[n])
+        row = int(rows[n])
+        column = int(columns[n])
         total = known = 0.0
         for j in range(row, min(row + 1, last_row) + 1):
             for i in range(column, min(column + 1, last_column) + 1):

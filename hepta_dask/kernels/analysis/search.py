@@ -17,7 +17,8 @@ from hepta_dask.kernels.analysis.polygons import (
 from hepta_dask.kernels.geometry import nearest_image
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
-RIM, CORE = 1, 2
+RIM = 1
+CORE = 2
 
 
 class PointIndex(NamedTuple):
@@ -67,8 +68,11 @@ def find_inside(
     Only the `chosen` contours are tried. Each moves with its centre, from the snapshot to the
     time of a point.
     """
-    speed, effective = contours.speed, contours.effective
-    count, bands, span = 0, points.starts.shape[1] - 1, points.box
+    speed = contours.speed
+    effective = contours.effective
+    count = 0
+    bands = points.starts.shape[1] - 1
+    span = points.box
     per_unit = bands / (span.north - span.south)
     for n in chosen:
         row = contours.rows[n]
@@ -78,14 +82,13 @@ def find_inside(
         late = _velocity(centres, row, centres.after[row], pole, topology)
         wide = points.longest_lag * max(abs(early[0]), abs(late[0]))
         tall = points.longest_lag * max(abs(early[1]), abs(late[1]))
-        west, east, south, north = (
-            box.west - wide,
-            box.east + wide,
-            box.south - tall,
-            box.north + tall,
-        )
+        west = box.west - wide
+        east = box.east + wide
+        south = box.south - tall
+        north = box.north + tall
         if pole:
-            west, east = span.west, span.east
+            west = span.west
+            east = span.east
             south, north = (south - wide, 90.0) if pole > 0 else (-90.0, north + wide)
         starts = points.starts[centres.snapshot[row]]
         turn, turns = images(west, east, span.west, span.east, topology.period_x)
@@ -96,24 +99,25 @@ def find_inside(
             highest = int(min((north - up - span.south) * per_unit, bands - 1.0))
             for band in range(lowest, highest + 1):
                 for lap in range(turn, turns):
-                    across, end = lap * topology.period_x, starts[band + 1]
+                    across = lap * topology.period_x
+                    end = starts[band + 1]
                     for point in range(first_from(points.x, starts[band], end, west - across), end):
-                        x, y, lag = (
-                            points.x[point] + across,
-                            points.y[point] + up,
-                            points.lag[point],
-                        )
+                        x = points.x[point] + across
+                        y = points.y[point] + up
+                        lag = points.lag[point]
                         if x > east:
                             break
                         if not south <= y <= north:
                             continue
                         x, y = flatten(x, y, pole)
                         drift = late if lag > 0 else early
-                        x, y = x - lag * drift[0], y - lag * drift[1]
+                        x = x - lag * drift[0]
+                        y = y - lag * drift[1]
                         core = contains(speed, n, x, y, pole)
                         if core or contains(effective, n, x, y, pole):
                             if count < len(hits):
-                                hits[count, 0], hits[count, 1] = point, row
+                                hits[count, 0] = point
+                                hits[count, 1] = row
                                 hits[count, 2] = CORE if core else RIM
                             count += 1
     return count
@@ -121,7 +125,8 @@ def find_inside(
 
 @inline_kernel
 def _union(a: Bounds, b: Bounds) -> Bounds:
-    west, south = min(a.west, b.west), min(a.south, b.south)
+    west = min(a.west, b.west)
+    south = min(a.south, b.south)
     return Bounds(west, max(a.east, b.east), south, max(a.north, b.north))
 
 
@@ -135,8 +140,6 @@ def _velocity(
     x, y = flatten(centres.x[row], centres.y[row], pole)
     to_x, to_y = flatten(centres.x[other], centres.y[other], pole)
     days = centres.days[other] - centres.days[row]
-    across, up = (
-        nearest_image(to_x - x, topology.period_x),
-        nearest_image(to_y - y, topology.period_y),
-    )
+    across = nearest_image(to_x - x, topology.period_x)
+    up = nearest_image(to_y - y, topology.period_y)
     return across / days, up / days

@@ -14,7 +14,8 @@ def smooth(times: Floats, values: Floats, sizes: Integers, width: float, bounded
     a trajectory and beside its gaps. If `bounded`, a result stays within the range of the values
     that it is fitted to, so that a radius cannot turn negative. NaN is left out, and stays NaN.
     """
-    smoothed, first = values.copy(), 0
+    smoothed = values.copy()
+    first = 0
     for size in sizes:
         start = first
         for row in range(first, first + size):
@@ -22,7 +23,8 @@ def smooth(times: Floats, values: Floats, sizes: Integers, width: float, bounded
                 start += 1
             total = by_lag = by_square = by_value = by_both = least = most = 0.0
             for other in range(start, first + size):
-                lag, value = 2.0 * (times[other] - times[row]) / width, values[other] - values[row]
+                lag = 2.0 * (times[other] - times[row]) / width
+                value = values[other] - values[row]
                 if lag >= 1.0:
                     break
                 if not np.isnan(value):
@@ -32,7 +34,8 @@ def smooth(times: Floats, values: Floats, sizes: Integers, width: float, bounded
                     by_square += weight * lag * lag
                     by_value += weight * value
                     by_both += weight * lag * value
-                    least, most = min(least, value), max(most, value)
+                    least = min(least, value)
+                    most = max(most, value)
             spread = total * by_square - by_lag * by_lag
             if spread > 1e-12:
                 change = (by_square * by_value - by_lag * by_both) / spread

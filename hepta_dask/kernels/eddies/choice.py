@@ -78,18 +78,23 @@ def choose_eddies(
 
     The first `count` of these EDDY records came in from before.
     """
-    (snapshots, rows, links, rivals), (numbers, remnants, kept) = table, verdicts
+    (snapshots, rows, links, rivals) = table
+    (numbers, remnants, kept) = verdicts
     standing = np.zeros(len(rows), np.float32)  # 0 but on each eddy's last row.
     for number in range(count):
-        row, seen = eddies[number]["row"], first - 1
+        row = eddies[number]["row"]
+        seen = first - 1
         while snapshots[seen]["row"] > row:
             seen -= 1
-        numbers[row], standing[row] = number, _standing(seen - eddies[number]["born"])
+        numbers[row] = number
+        standing[row] = _standing(seen - eddies[number]["born"])
         remnants[row] = eddies[number]["observed"] < seen
     claims = np.zeros(len(rows), np.int64)
     for step in range(first, len(snapshots) - 1):
-        here, after = snapshots[step], snapshots[step + 1]
-        start, ours = here["row"], links[here["link"] : after["link"]]
+        here = snapshots[step]
+        after = snapshots[step + 1]
+        start = here["row"]
+        ours = links[here["link"] : after["link"]]
         for link in ours:
             row = link["earlier"]
             if at(remnants, row) and step - eddies[numbers[row]]["observed"] > max_absence + 1:
@@ -101,19 +106,25 @@ def choose_eddies(
             lately = earlier >= snapshots[step - 1]["row"]
             kept[n] = lately and eddies[numbers[earlier]]["centre"] == rivals[n]["before"]
         for n in range(len(chosen)):
-            row, earlier = start + n, previous[n]
+            row = start + n
+            earlier = previous[n]
             if not chosen[n]:
                 put(numbers, row, -1)
                 continue
             number = at(numbers, earlier) if earlier >= 0 else count
             eddy = at(eddies, number)
             if earlier < 0:
-                eddy["born"], eddy["observations"], eddy["area"], count = step, 0, 0.0, count + 1
-            eddy["row"], eddy["centre"] = row, at(rows, row)["centre"]
+                eddy["born"] = step
+                eddy["observations"] = 0
+                eddy["area"] = 0.0
+                count = count + 1
+            eddy["row"] = row
+            eddy["centre"] = at(rows, row)["centre"]
             if _is_remnant(at(rows, row), eddy) and step - eddy["observed"] <= max_absence:
                 put(remnants, row, True)
             else:
-                eddy["observed"], eddy["area"] = step, at(rows, row)["area"]
+                eddy["observed"] = step
+                eddy["area"] = at(rows, row)["area"]
                 eddy["observations"] += 1
             put(numbers, row, number)
             put(standing, row, _standing(step - eddy["born"]))
@@ -140,18 +151,21 @@ def _choose(rows: Records, firm: int, start: int, links: Records, standing: Arra
     A candidate that is not firm is chosen only if it does better than those inside it.
     """
     size = len(rows)
-    own, inside = np.zeros(size, np.float32), np.zeros(size + 1, np.float32)
+    own = np.zeros(size, np.float32)
+    inside = np.zeros(size + 1, np.float32)
     for link in links:
         score = link["weight"] * at(standing, link["earlier"])
         put(own, link["later"] - start, max(at(own, link["later"] - start), score))
-    chosen, covered = np.empty(size, np.bool_), np.zeros(size + 1, np.bool_)
+    chosen = np.empty(size, np.bool_)
+    covered = np.zeros(size + 1, np.bool_)
     for n in range(size):  # The parent -1 is the spare last place.
         chosen[n] = (n < firm) | (own[n] > inside[n])
         if rows[n]["parent"] >= 0:
             inside[rows[n]["parent"]] += max(own[n], inside[n])
     for n in range(size - 1, -1, -1):
         hidden = covered[rows[n]["parent"]]
-        covered[n], chosen[n] = hidden | chosen[n], chosen[n] & ~hidden
+        covered[n] = hidden | chosen[n]
+        chosen[n] = chosen[n] & ~hidden
     return chosen
 
 
@@ -162,16 +176,20 @@ def _match(chosen: Array, start: int, links: Records, standing: Array, claims: I
     Links are taken from the best down, if both ends are free. So each round takes those that are
     the best at both ends. A claim is a link's score and then its number, in one integer.
     """
-    previous, bids = np.full(len(chosen), -1, np.int32), np.empty(len(links), np.int64)
+    previous = np.full(len(chosen), -1, np.int32)
+    bids = np.empty(len(links), np.int64)
     for n in range(len(links)):
         bids[n] = n
-    count, newcomer = len(links), np.float32(_standing(NEWCOMER_AGE))
+    count = len(links)
+    newcomer = np.float32(_standing(NEWCOMER_AGE))
     while count:
-        tried, count = count, 0
+        tried = count
+        count = 0
         for n in range(tried):
             number = bids[n] & 0xFFFFFFFF
             link = at(links, number)
-            worth, later = at(standing, link["earlier"]), link["later"] - start
+            worth = at(standing, link["earlier"])
+            later = link["later"] - start
             score = link["weight"] * (worth * _PRECEDENCE if worth > newcomer else worth)
             put(bids, count, np.int64(np.float32(score).view(np.int32)) << 32 | number)
             count += (score > 0) & at(chosen, later) & (at(previous, later) < 0)
@@ -183,7 +201,8 @@ def _match(chosen: Array, start: int, links: Records, standing: Array, claims: I
             link = at(links, bid & 0xFFFFFFFF)
             put(claims, link["earlier"], max(at(claims, link["earlier"]), bid))
             put(claims, link["later"], max(at(claims, link["later"]), bid))
-        tried, count = count, 0
+        tried = count
+        count = 0
         for bid in bids[:tried]:
             link = at(links, bid & 0xFFFFFFFF)
             if at(claims, link["earlier"]) == at(claims, link["later"]) == bid:

@@ -39,27 +39,32 @@ def copy_candidates(
     """Fill the columns at some observations, each with its `row` of the block and its centre."""
     records, contours, steps = block
     eddy, sizes, outlines, profiles, cores, boundary = out
-    flat, (count, points) = outlines.reshape(-1), profiles.shape
+    flat = outlines.reshape(-1)
+    (count, points) = profiles.shape
     for n in chosen:
-        row, centre = observations[n]["row"], complex(observations[n]["x"], observations[n]["y"])
+        row = observations[n]["row"]
+        centre = complex(observations[n]["x"], observations[n]["y"])
         record = records[row]
-        eddy[0, n], eddy[1, n] = record["amplitude"], record["speed"]
-        eddy[2, n], eddy[3, n] = record["ellipticity"], record["orientation"]
-        cores[n], boundary[n] = record["cores"], record["boundary"]
+        eddy[0, n] = record["amplitude"]
+        eddy[1, n] = record["speed"]
+        eddy[2, n] = record["ellipticity"]
+        eddy[3, n] = record["orientation"]
+        cores[n] = record["cores"]
+        boundary[n] = record["boundary"]
         area = contours[row, SPEED]["area"] / contours[row, EFFECTIVE]["area"]
         _fill_profile(record, math.sqrt(area), profiles[n])
         for which in range(2):
             contour = contours[row, which]
-            sizes[which, 0, n], sizes[which, 1, n] = contour["radius"], contour["area"]
-            sizes[which, 2, n], sizes[which, 3, n] = contour["shape_error"], contour["level"]
+            sizes[which, 0, n] = contour["radius"]
+            sizes[which, 1, n] = contour["area"]
+            sizes[which, 2, n] = contour["shape_error"]
+            sizes[which, 3, n] = contour["level"]
             away = contour["start"] - centre  # It is a whole turn if a seam lies between them.
             near = complex(
                 nearest_image(away.real, periods[0]), nearest_image(away.imag, periods[1])
             )
-            start, xs = (
-                np.complex64(contour["start"] + (near - away)),
-                (2 * which * count + n) * points,
-            )
+            start = np.complex64(contour["start"] + (near - away))
+            xs = (2 * which * count + n) * points
             unpack(start, contour["unit"], steps[row, which], flat, xs, xs + count * points, 1)
 
 
@@ -69,19 +74,24 @@ def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
 
     `peak` is the speed contour's radius, as a fraction of the last.
     """
-    intervals, point, measured = len(speeds) - 1, 0, 0
+    intervals = len(speeds) - 1
+    point = 0
+    measured = 0
     inner = inner_speed = 0.0
     while measured < PROFILE_POINTS:
         outer = candidate["profile_radius"][measured] * PROFILE_UNIT
         if inner < peak < outer:
-            outer, speed = peak, np.float64(candidate["speed"])
+            outer = peak
+            speed = np.float64(candidate["speed"])
         else:
             speed = candidate["profile_speed"][measured] * PROFILE_UNIT * candidate["speed"]
             measured += 1
         if outer > inner:
             slope = (speed - inner_speed) / ((outer - inner) * intervals)
-            last, first = int(min(outer, 1.0) * intervals), inner_speed - slope * inner * intervals
+            last = int(min(outer, 1.0) * intervals)
+            first = inner_speed - slope * inner * intervals
             while point <= last:
                 put(speeds, point, first + slope * point)
                 point += 1
-            inner, inner_speed = outer, speed
+            inner = outer
+            inner_speed = speed

@@ -65,10 +65,14 @@ def _detect(
     least_cells: float,
     found: Candidates,
 ) -> tuple[int, Array]:
-    centres, patch, rims = points.centres, patches[0], np.empty(MOST_RIMS, RIM)
+    centres = points.centres
+    patch = patches[0]
+    rims = np.empty(MOST_RIMS, RIM)
     neighbours = np.empty(len(centres), NEIGHBOUR)
-    claimed, ringed_by = np.zeros(len(centres), np.bool_), np.full(len(centres), -1)
-    members, count = [np.int32(0) for _ in range(0)], 0
+    claimed = np.zeros(len(centres), np.bool_)
+    ringed_by = np.full(len(centres), -1)
+    members = [np.int32(0) for _ in range(0)]
+    count = 0
     for own, centre in enumerate(centres):
         if claimed[own]:
             continue
@@ -89,24 +93,30 @@ def _detect(
             contour = trace(patch, rim["summit"], at(patch["level"], rim["node"]))
             if not contour.area > least_cells * cell_area(patch, rim["summit"]):
                 continue
-            highest, cores, known = 0, 0, False
+            highest = 0
+            cores = 0
+            known = False
             for m in range(near):
                 other = neighbours[m]
                 other["inside"] = _touches(rim, other["corner"]) and encloses(
                     patch["vertex"], contour.vertices, other["place"]
                 )
                 if other["inside"] and centres[other["centre"]]["sign"] == centre["sign"]:
-                    cores, known = cores + 1, known or other["centre"] == ringed_by[own]
+                    cores = cores + 1
+                    known = known or other["centre"] == ringed_by[own]
                     highest = m if other["level"] > neighbours[highest]["level"] else highest
             if not neighbours[0]["inside"] or (n and known):
                 continue
-            core, saddle = neighbours[highest], -1
+            core = neighbours[highest]
+            saddle = -1
             if rim["limit"] == Limit.SADDLE.value:
                 saddle = saddle_near(surface, points, centre, rim["node"])
             for twin in range(measure(patch, rim, contour, centre, core["place"], found, count)):
                 candidate = found.records[count]
-                candidate["centre"], candidate["cores"] = core["centre"], min(cores, 2**15 - 1)
-                candidate["firm"], candidate["saddle"] = n == twin == 0, saddle
+                candidate["centre"] = core["centre"]
+                candidate["cores"] = min(cores, 2**15 - 1)
+                candidate["firm"] = n == twin == 0
+                candidate["saddle"] = saddle
                 for m in range(near):
                     if neighbours[m]["inside"]:
                         held = neighbours[m]["centre"]

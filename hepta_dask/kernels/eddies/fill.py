@@ -45,15 +45,19 @@ def _plain_offsets(first: int, size: int) -> tuple[int, int]:
 @leaf_kernel
 def fill_levels(surface: Surface, centre: Any, patch: Any, box: Box) -> None:
     """Fill the levels and marks of a box. All between it and MIDDLE must be filled."""
-    height, rises, marks = surface.height, surface.rises, surface.marks
+    height = surface.height
+    rises = surface.rises
+    marks = surface.marks
     rows, columns = marks.shape
     first_row, first_column = origin(centre)
-    sign, datum = centre["sign"], patch["datum"]
+    sign = centre["sign"]
+    datum = patch["datum"]
     west, east = _plain_offsets(first_column, columns)
     plain = west < box.west and box.east <= east and box.east - box.west < columns
     for m in range(box.north - box.south + 1):
         j = _outward(m, box.south, box.north)
-        row, middle = _on_grid(first_row, j, rows, surface.period_y), MIDDLE + j * WIDTH
+        row = _on_grid(first_row, j, rows, surface.period_y)
+        middle = MIDDLE + j * WIDTH
         if plain and row >= 0 and height.size:
             for i in range(box.west, box.east + 1):
                 cell = np.uint64(row), np.uint64(first_column + i)
@@ -91,14 +95,18 @@ def _integrate_row(
     surface: Surface, patch: Any, sign: Any, row: int, first_column: int, j: int, box: Box
 ) -> None:
     """The usual case of `fill_levels` with no height: off the middle row, and with no seam."""
-    rises, middle, here = surface.rises, MIDDLE + j * WIDTH, np.uint64(row)
+    rises = surface.rises
+    middle = MIDDLE + j * WIDTH
+    here = np.uint64(row)
     source = np.uint64((row or len(rises)) - 1) if j > 0 else here
     inner, sign_y = (middle - WIDTH, sign) if j > 0 else (middle + WIDTH, -sign)
     for first, last, step in ((max(box.west, 0), box.east, 1), (min(box.east, -1), box.west, -1)):
-        level, sign_x = at(patch["level"], middle + first - step), sign * np.float32(step)
+        level = at(patch["level"], middle + first - step)
+        sign_x = sign * np.float32(step)
         for n in range((last - first) * step + 1):
             i = first + n * step
-            column, edge = np.uint64(first_column + i), np.uint64(first_column + i - (step > 0))
+            column = np.uint64(first_column + i)
+            edge = np.uint64(first_column + i - (step > 0))
             by_y = at(patch["level"], inner + i) + sign_y * rises[source, column, 1]
             level = _blend(j, i, level + sign_x * rises[here, edge, 0], by_y)
             _set(patch, middle + i, level, surface.marks[here, column])
@@ -130,7 +138,8 @@ def lowest_rim(
     Such a contour crosses the centre's row and column on both sides, before they reach either.
     The search goes no further than `reach` nodes, and ends at a level above `enough`.
     """
-    (rows, columns), (first_row, first_column) = surface.marks.shape, origin(centre)
+    (rows, columns) = surface.marks.shape
+    (first_row, first_column) = origin(centre)
     bound = -math.inf
     for dj, di in ((0, 1), (0, -1), (1, 0), (-1, 0)):
         level = lowest = np.float64(at(patch["level"], MIDDLE))
@@ -158,11 +167,13 @@ def lowest_rim(
 @leaf_kernel
 def fill_places(nodes: ContourNodes, centre: Any, patch: Any, box: Box) -> None:
     """Fill what a contour needs whose inner nodes are in a box: speeds and places around them."""
-    (rows, columns), (first_row, first_column) = nodes.x.shape, origin(centre)
+    (rows, columns) = nodes.x.shape
+    (first_row, first_column) = origin(centre)
     west, east = _plain_offsets(first_column, columns)
     plain = west + 2 < box.west and box.east + 2 <= east and box.east - box.west + 4 < columns
     for j in range(box.south - 2, box.north + 3):
-        row, middle = _on_grid(first_row, j, rows, nodes.period_y), MIDDLE + j * WIDTH
+        row = _on_grid(first_row, j, rows, nodes.period_y)
+        middle = MIDDLE + j * WIDTH
         north = nodes.period_y * np.sign(first_row + j - row)
         if plain and row >= 0:
             for i in range(box.west - 2, box.east + 3):
@@ -190,7 +201,10 @@ def fill_places(nodes: ContourNodes, centre: Any, patch: Any, box: Box) -> None:
 def _place(nodes: ContourNodes, centre: Any, row: int, column: int, turns: complex) -> complex:
     """Of a node. On a plane, it is moved by the periods of the seams that lie on the way."""
     node = np.uint64(row), np.uint64(column)
-    x, y, at_x, at_y = nodes.x[node], nodes.y[node], centre["at_x"], centre["at_y"]
+    x = nodes.x[node]
+    y = nodes.y[node]
+    at_x = centre["at_x"]
+    at_y = centre["at_y"]
     if centre["geographic"]:
         return _project(x * at_x.conjugate(), y, at_y)
     return complex(x.real + turns.real - at_x.real, y.real + turns.imag - at_y.real)

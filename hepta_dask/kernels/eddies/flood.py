@@ -104,45 +104,63 @@ def flood(
     The first of `rims` is the outermost within the first tolerance. Each further one is within the
     second tolerance, and is the outermost around more centres than the one before.
     """
-    levels, marks = patch["level"], patch["marks"]
+    levels = patch["level"]
+    marks = patch["marks"]
     push(patch, 0, seed)
     put(marks, seed, at(marks, seed) | REACHED)
     slack = 2.0 * _steepest_drop(patch, seed)
     floor = ring_level = math.inf  # The lowest level so far, and the last with no hole inside.
     top = top_before = at(levels, seed)  # The highest so far, and as of the floor.
     prominence = depth = 0.0
-    lowest, searched = -math.inf, 0  # What `lowest_rim` gave, and up to what size that serves.
-    summit, waiting, nodes, land, euler, spills = seed, 1, 0, 0, 0, 0
+    # What `lowest_rim` gave, and up to what size that serves.
+    lowest = -math.inf
+    searched = 0
+    summit = seed
+    waiting = 1
+    nodes = 0
+    land = 0
+    euler = 0
+    spills = 0
     box = Box(HALF, -HALF, HALF, -HALF)
-    rim, interrupted = _Rim(0, seed, seed, 0, box, 0.0, 0.0, 0.0), False
-    rims[0]["nodes"], count = 0, 1
+    rim = _Rim(0, seed, seed, 0, box, 0.0, 0.0, 0.0)
+    interrupted = False
+    rims[0]["nodes"] = 0
+    count = 1
     while True:
         node = pop(patch, waiting)
         waiting -= 1
-        level, own, (j, i) = at(levels, node), at(marks, node), offsets(node)
+        level = at(levels, node)
+        own = at(marks, node)
+        (j, i) = offsets(node)
         if not (filled.south < j < filled.north and filled.west < i < filled.east):
             filled = _widen(surface, centre, patch, filled, j, i)
         around = _marks_around(patch, node)
         if level < floor:
-            floor, top_before = level, top
+            floor = level
+            top_before = top
             if euler < 1 and nodes:
-                prominence, interrupted = max(prominence, ring_level - level), True
+                prominence = max(prominence, ring_level - level)
+                interrupted = True
             elif land <= ISLAND_SHARE * nodes:
                 if interrupted:
                     count = _keep(rim, Limit.SADDLE.value, tolerances, rims, count)
                 amplitude = np.float64(top - level)
                 rim = _Rim(nodes, node, summit, spills, box, amplitude, prominence, depth)
-                ring_level, interrupted = level, False
+                ring_level = level
+                interrupted = False
             else:
                 ring_level = level
         elif level > floor:
-            prominence, interrupted = max(prominence, min(level, top_before) - floor), True
+            prominence = max(prominence, min(level, top_before) - floor)
+            interrupted = True
             if own & BESIDE_CENTRE and top_before - floor > depth:
-                depth, spills = top_before - floor, spills + 1
+                depth = top_before - floor
+                spills = spills + 1
             if nodes > _SMALL and level <= top:
                 if nodes > searched:
                     enough = top + slack - prominence / tolerances[0].prominence
-                    reach, searched = int(4 * math.sqrt(nodes)), 4 * nodes
+                    reach = int(4 * math.sqrt(nodes))
+                    searched = 4 * nodes
                     lowest = lowest_rim(surface, centre, patch, top + slack, enough, reach)
                 best = _Rim(
                     nodes, node, summit, spills, box, top + slack - lowest, prominence, depth
@@ -156,8 +174,12 @@ def flood(
         if level > top_before + slack:
             return _keep(rim, Limit.SADDLE.value, tolerances, rims, count)
         if level > top:
-            top, summit, searched = level, node, 0
-        nodes, land, euler = nodes + 1, land + (own & ISLAND > 0), euler + _euler_change(around)
+            top = level
+            summit = node
+            searched = 0
+        nodes = nodes + 1
+        land = land + (own & ISLAND > 0)
+        euler = euler + _euler_change(around)
         box = Box(min(box.south, j), max(box.north, j), min(box.west, i), max(box.east, i))
         put(marks, node, own | FLOODED)
         free = ~(around | around >> 2) & _EACH_BYTE  # Neither REACHED nor MISSING.
@@ -165,7 +187,8 @@ def flood(
             other = node + at(_AROUND, trailing_zeros(free) >> 3)
             put(marks, other, at(marks, other) | REACHED)
             push(patch, waiting, other)
-            waiting, free = waiting + 1, free & (free - 1)
+            waiting = waiting + 1
+            free = free & (free - 1)
 
 
 @inline_kernel
@@ -199,8 +222,11 @@ def _keep(
     if slot == len(rims):
         return count
     kept = rims[slot]
-    kept["nodes"], kept["node"], kept["summit"] = rim.nodes, rim.node, rim.summit
-    kept["limit"], kept["spills"] = limit, rim.spills
+    kept["nodes"] = rim.nodes
+    kept["node"] = rim.node
+    kept["summit"] = rim.summit
+    kept["limit"] = limit
+    kept["spills"] = rim.spills
     kept["south"], kept["north"], kept["west"], kept["east"] = rim.box
     return slot + 1
 
@@ -213,12 +239,14 @@ def _widen(surface: Surface, centre: Any, patch: Any, box: Box, j: int, i: int) 
         reach = min(abs(j) + abs(j) // 4 + 2, HALF)
         strip = (north + 1, reach) if j > 0 else (-reach, south - 1)
         fill_levels(surface, centre, patch, Box(strip[0], strip[1], west, east))
-        south, north = min(south, strip[0]), max(north, strip[1])
+        south = min(south, strip[0])
+        north = max(north, strip[1])
     if not west < i < east:
         reach = min(abs(i) + abs(i) // 2 + 4, HALF)  # A long row costs little more than a short.
         strip = (east + 1, reach) if i > 0 else (-reach, west - 1)
         fill_levels(surface, centre, patch, Box(south, north, strip[0], strip[1]))
-        west, east = min(west, strip[0]), max(east, strip[1])
+        west = min(west, strip[0])
+        east = max(east, strip[1])
     return Box(south, north, west, east)
 
 

@@ -34,7 +34,8 @@ def pop(patch: Any, size: int) -> int:
     heap = patch["heap"]
     for n in range(_CHILDREN):
         put(heap, size + n, _LOWEST)
-    highest, last = _greatest(heap, 0), at(heap, size - 1)
+    highest = _greatest(heap, 0)
+    last = at(heap, size - 1)
     put(heap, size - 1, _LOWEST)
     hole = highest & 7
     while _CHILDREN * (hole + 1) < size:

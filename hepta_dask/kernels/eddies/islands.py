@@ -23,7 +23,8 @@ def find_islands(
     """
     rows, columns = shape
     visit = np.zeros((rows, columns), np.uint8)  # 1 in the present group, and 2 in an earlier.
-    group, found = np.empty((largest + 9, 2), np.int64), [0 for _ in range(0)]
+    group = np.empty((largest + 9, 2), np.int64)
+    found = [0 for _ in range(0)]
     corners = np.zeros(columns + 7 & -8, np.uint8)
     for row in range(0 if periods[0] else 1, rows):
         _mark_corners(values[row, :columns], values[(row - 1) % rows, :columns], corners)
@@ -43,7 +44,10 @@ def find_islands(
 def _mark_corners(row: Array, below: Array, corners: Array) -> None:
     """Every island has a missing node with sea below it and to its left."""
     corners[0] = math.isnan(row[0]) and not math.isnan(below[0] + row[-1])
-    here, under, left, marks = row[1:], below[1:], row[:-1], corners[1:]
+    here = row[1:]
+    under = below[1:]
+    left = row[:-1]
+    marks = corners[1:]
     for i in range(len(here)):
         marks[i] = math.isnan(here[i]) & (not math.isnan(under[i] + left[i]))
 
@@ -54,7 +58,8 @@ def _spread(
 ) -> tuple[int, bool]:
     """Add its missing neighbours to a group of one. Return its size, and if it is an island."""
     visit[group[0, 0], group[0, 1]] = 1
-    size, done = 1, 0
+    size = 1
+    done = 0
     while done < size <= largest:
         for dj in range(-1, 2):
             j = wrapped(group[done, 0] + dj, visit.shape[0], periods[0])
@@ -63,7 +68,9 @@ def _spread(
                 if j < 0 or i < 0 or visit[j, i] == 2:
                     return size, False
                 if math.isnan(values[j, i]) and not visit[j, i]:
-                    visit[j, i], group[size, 0], group[size, 1] = 1, j, i
+                    visit[j, i] = 1
+                    group[size, 0] = j
+                    group[size, 1] = i
                     size += 1
         done += 1
     return size, size <= largest
@@ -80,11 +87,13 @@ def fill_islands(values: Floats, shape: tuple[int, int], nodes: Integers, larges
         values[row, column] = math.nan
     for _ in range(_SWEEPS + largest):
         for row, column in nodes:
-            total, known = 0.0, 0
+            total = 0.0
+            known = 0
             for dj, di in _SIDES:
                 value = values[wrapped(row + dj, rows, 1.0), wrapped(column + di, columns, 1.0)]
                 if not math.isnan(value):
-                    total, known = total + value, known + 1
+                    total = total + value
+                    known = known + 1
             values[row, column] = total / known
     if values.shape[1] > columns:
         values[:, columns] = values[:, 0]

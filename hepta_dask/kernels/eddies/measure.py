@@ -23,13 +23,15 @@ from hepta_dask.kernels.eddies.trace import (
 )
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
-EFFECTIVE, SPEED = 0, 1
+EFFECTIVE = 0
+SPEED = 1
 """An eddy's two contours: the outermost, and the fastest."""
 
 RESOLVED_CELLS = 5
 """A smaller contour holds a node and its four neighbours at most, too few for a peak of speed."""
 
-RIVAL_SPEED, RIVAL_AREA = 0.8, 2.0
+RIVAL_SPEED = 0.8
+RIVAL_AREA = 2.0
 """A second peak has at least this part of the speed of the first, and differs this much in area."""
 
 CONTOUR = np.dtype(
@@ -90,16 +92,19 @@ def measure(
     peak as its speed contour. Returns the number of rows.
     """
     records, contours, steps = found
-    edge, profile = at(patch["level"], rim["node"]), patch["profile"]
+    edge = at(patch["level"], rim["node"])
+    profile = patch["profile"]
     _describe(patch, centre, outermost, edge, contours[row, EFFECTIVE], steps[row, EFFECTIVE])
     records[row]["amplitude"] = _summit_level(patch, rim["summit"]) - edge
     records[row]["boundary"] = rim["limit"]
     records[row]["cell_area"] = cell = cell_area(patch, rim["summit"])
-    innermost, least_area = 0, RESOLVED_CELLS * cell
+    innermost = 0
+    least_area = RESOLVED_CELLS * cell
     trace_profile(patch, rim, outermost, least_area)
     while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
         innermost += 1
-    level, fastest = edge, outermost
+    level = edge
+    fastest = outermost
     while innermost < PROFILE_POINTS:
         peak = PROFILE_POINTS - 1
         for n in range(PROFILE_POINTS - 2, innermost - 1, -1):
@@ -107,7 +112,9 @@ def measure(
         level, fastest = trace_fastest(patch, rim, outermost, peak, least_area)
         if level == edge or encloses(patch["vertex"], fastest.vertices, core):
             break
-        level, fastest, innermost = edge, outermost, peak + 1
+        level = edge
+        fastest = outermost
+        innermost = peak + 1
     _take_speed_contour(patch, centre, fastest, level, level == edge, found, row)
 
     second = _second_peak(profile, innermost, fastest)
@@ -118,7 +125,8 @@ def measure(
         trace(patch, rim["summit"], edge)
     if other.speed > fastest.speed or not encloses(patch["vertex"], other.vertices, core):
         return 1
-    records[row + 1], contours[row + 1, EFFECTIVE] = records[row], contours[row, EFFECTIVE]
+    records[row + 1] = records[row]
+    contours[row + 1, EFFECTIVE] = contours[row, EFFECTIVE]
     _copy(steps[row, EFFECTIVE], steps[row + 1, EFFECTIVE])
     _take_speed_contour(patch, centre, other, level, False, found, row + 1)
     return 2
@@ -129,11 +137,14 @@ def _describe(
     patch: Any, centre: Any, contour: Contour, level: float, record: Any, steps: Array
 ) -> None:
     """Fill a CONTOUR record and its steps from the contour that was traced last."""
-    fitted, stored = patch["fitted"], patch["stored"][: len(steps) + 1]
+    fitted = patch["fitted"]
+    stored = patch["stored"][: len(steps) + 1]
     resample(patch, contour.vertices, fitted)
     circle = fit_circle(fitted)
-    record["radius"], record["shape_error"] = circle.radius, shape_error(fitted, circle)
-    record["area"], record["level"] = contour.area, patch["datum"] + centre["sign"] * level
+    record["radius"] = circle.radius
+    record["shape_error"] = shape_error(fitted, circle)
+    record["area"] = contour.area
+    record["level"] = patch["datum"] + centre["sign"] * level
     if len(stored) == FIT_POINTS:
         for n in range(FIT_POINTS):
             stored[n] = fitted[n]
@@ -149,12 +160,10 @@ def _take_speed_contour(
     patch: Any, centre: Any, contour: Contour, level: float, same: bool, found: Candidates, row: int
 ) -> None:
     """Complete a row. Its speed contour was traced last, or is the `same` as was described last."""
-    candidate, contours, steps, profile = (
-        found.records[row],
-        found.contours,
-        found.steps,
-        patch["profile"],
-    )
+    candidate = found.records[row]
+    contours = found.contours
+    steps = found.steps
+    profile = patch["profile"]
     if same:
         contours[row, SPEED] = contours[row, EFFECTIVE]
         _copy(steps[row, EFFECTIVE], steps[row, SPEED])
@@ -170,18 +179,22 @@ def _take_speed_contour(
 @inline_kernel
 def _copy(steps: Array, target: Array) -> None:
     for n in range(len(steps)):
-        target[n, 0], target[n, 1] = steps[n, 0], steps[n, 1]
+        target[n, 0] = steps[n, 0]
+        target[n, 1] = steps[n, 1]
 
 
 @inline_kernel
 def _second_peak(profile: Array, innermost: int, fastest: Contour) -> int:
     """The fastest peak of the profile that is nearly as fast as a contour, but not near it."""
-    best, speed = -1, RIVAL_SPEED * fastest.speed
+    best = -1
+    speed = RIVAL_SPEED * fastest.speed
     for n in range(innermost, PROFILE_POINTS):
-        inner, outer = profile[max(n - 1, innermost), 1], profile[min(n + 1, PROFILE_POINTS - 1), 1]
+        inner = profile[max(n - 1, innermost), 1]
+        outer = profile[min(n + 1, PROFILE_POINTS - 1), 1]
         apart = not 1 / RIVAL_AREA < profile[n, 0] / fastest.area < RIVAL_AREA
         if apart and profile[n, 1] >= max(inner, outer, speed):
-            best, speed = n, profile[n, 1]
+            best = n
+            speed = profile[n, 1]
     return best
 
 
@@ -195,7 +208,8 @@ def _summit_level(patch: Any, summit: int) -> float:
     """The top of the parabolas through the highest node and its neighbours."""
     top = level = np.float64(at(patch["level"], summit))
     for step in (1, WIDTH):
-        before, after = at(patch["level"], summit - step), at(patch["level"], summit + step)
+        before = at(patch["level"], summit - step)
+        after = at(patch["level"], summit + step)
         bend = 2.0 * level - before - after
         if bend > 0.0:
             top += (after - before) ** 2 / (8.0 * bend)

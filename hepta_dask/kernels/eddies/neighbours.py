@@ -60,7 +60,8 @@ def highest_corner(patch: Any, centre: Any) -> int:
 @inline_kernel
 def _interpolate(values: Array, corner: int, centre: Any) -> Any:
     """The value at a centre, given the first corner of its cell."""
-    x, y = centre["x"], centre["y"]
+    x = centre["x"]
+    y = centre["y"]
     below = (1 - x) * at(values, corner) + x * at(values, corner + 1)
     above = (1 - x) * at(values, corner + WIDTH) + x * at(values, corner + WIDTH + 1)
     return (1 - y) * below + y * above
@@ -71,9 +72,12 @@ def list_neighbours(
     surface: Surface, points: StationaryPoints, own: int, patch: Any, box: Box, found: Records
 ) -> int:
     """Fill NEIGHBOUR records for the patch's centre, and then for those that touch a box."""
-    centre, (rows, columns) = points.centres[own], surface.marks.shape
+    centre = points.centres[own]
+    (rows, columns) = surface.marks.shape
     first_row, first_column = origin(centre)
-    found[0]["centre"], found[0]["corner"], found[0]["place"] = own, _own_cell(centre), 0j
+    found[0]["centre"] = own
+    found[0]["corner"] = _own_cell(centre)
+    found[0]["place"] = 0j
     found[0]["level"] = _interpolate(patch["level"], _own_cell(centre), centre)
     count = 1
     for j in range(box.south - 1, box.north + 1):
@@ -86,7 +90,8 @@ def list_neighbours(
             other = first_at_least(points.centre_nodes, row * columns + column)
             level = _interpolate(patch["level"], corner, points.centres[other])
             if not (math.isnan(level) or other == own or count == len(found)):
-                found[count]["centre"], found[count]["corner"] = other, corner
+                found[count]["centre"] = other
+                found[count]["corner"] = corner
                 found[count]["level"] = level
                 found[count]["place"] = _interpolate(patch["place"], corner, points.centres[other])
                 count += 1
@@ -96,9 +101,11 @@ def list_neighbours(
 @leaf_kernel
 def saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: int) -> int:
     """The saddle nearest to a node of a centre's patch, or -1 if none is within SADDLE_REACH."""
-    (rows, columns), (first_row, first_column) = surface.marks.shape, origin(centre)
+    (rows, columns) = surface.marks.shape
+    (first_row, first_column) = origin(centre)
     up, across = offsets(node)
-    nearest, least = -1, float(SADDLE_REACH**2)
+    nearest = -1
+    least = float(SADDLE_REACH**2)
     for j in range(-SADDLE_REACH, SADDLE_REACH):
         row = wrapped(first_row + up + j, rows, surface.period_y)
         for i in range(-SADDLE_REACH, SADDLE_REACH):
@@ -111,5 +118,6 @@ def saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: i
                 n = first_at_least(points.saddle_nodes, row * columns + column)
                 square = (j + points.saddles[n]["y"]) ** 2 + (i + points.saddles[n]["x"]) ** 2
                 if square < least:
-                    nearest, least = n, square
+                    nearest = n
+                    least = square
     return nearest

@@ -33,7 +33,8 @@ def nest(
                 if kept[n] and innermost[centre] < 0:
                     innermost[centre] = n
 
-    outermost, child_of = innermost.copy(), np.full(len(candidates), -1)
+    outermost = innermost.copy()
+    child_of = np.full(len(candidates), -1)
     sizes = np.zeros(len(candidates), np.int64)  # The centres that each is the outermost of.
     for n in innermost:
         sizes[n] += n >= 0
@@ -45,11 +46,13 @@ def nest(
         for centre in held:
             child = outermost[centre]
             if child >= 0:
-                covered, wanted = covered + 1, wanted + sizes[child] * (child_of[child] != n)
+                covered = covered + 1
+                wanted = wanted + sizes[child] * (child_of[child] != n)
                 child_of[child] = n
         if covered < wanted:
             continue
-        kept[n], sizes[n] = True, len(held)
+        kept[n] = True
+        sizes[n] = len(held)
         for centre in held:
             if outermost[centre] < 0:
                 innermost[centre] = n

@@ -23,7 +23,8 @@ _DEGREES = 180.0 / math.pi
 @leaf_kernel
 def unproject(points: Array, centre: Any) -> None:
     """Turn places in a centre's patch into degrees of longitude and latitude from that centre."""
-    middle, reach = centre["at_y"], 0.0
+    middle = centre["at_y"]
+    reach = 0.0
     for point in points:
         reach = max(reach, abs(point.real) + abs(point.imag))
     if reach < _SMALL_ANGLE * EARTH_RADIUS * middle.real:
@@ -33,22 +34,25 @@ def unproject(points: Array, centre: Any) -> None:
     else:
         for n in range(len(points)):
             east, north = _directions(points[n], middle)
-            longitude, latitude = (
-                math.atan2(east.imag, east.real),
-                math.atan2(north.imag, north.real),
-            )
+            longitude = math.atan2(east.imag, east.real)
+            latitude = math.atan2(north.imag, north.real)
             points[n] = complex(_DEGREES * longitude, _DEGREES * latitude)
 
 
 @inline_kernel
 def _directions(place: complex, middle: complex) -> tuple[complex, complex]:
     """Numbers whose angles are a place's longitude and latitude, less those of the middle."""
-    cos, sin = middle.real, middle.imag
-    east, north = place.real * (1 / EARTH_RADIUS), place.imag * (1 / EARTH_RADIUS)
+    cos = middle.real
+    sin = middle.imag
+    east = place.real * (1 / EARTH_RADIUS)
+    north = place.imag * (1 / EARTH_RADIUS)
     square = east * east + north * north
-    up, shrink = 1.0 - 0.5 * square, math.sqrt(1.0 - 0.25 * square)
-    east, north = east * shrink, north * shrink
-    outward, poleward = up * cos - north * sin, up * sin + north * cos
+    up = 1.0 - 0.5 * square
+    shrink = math.sqrt(1.0 - 0.25 * square)
+    east = east * shrink
+    north = north * shrink
+    outward = up * cos - north * sin
+    poleward = up * sin + north * cos
     from_axis = math.sqrt(east * east + outward * outward)
     latitude = complex(from_axis * cos + poleward * sin, poleward * cos - from_axis * sin)
     return complex(outward, east), latitude
@@ -68,15 +72,21 @@ def pack(points: Array, origin: complex, contour: Any, steps: Array) -> None:
     longest_x = longest_y = 1e-30
     for n in range(len(steps)):
         step = points[n + 1] - points[n]
-        longest_x, longest_y = max(longest_x, abs(step.real)), max(longest_y, abs(step.imag))
+        longest_x = max(longest_x, abs(step.real))
+        longest_y = max(longest_y, abs(step.imag))
     contour["start"] = origin + points[0]
     contour["unit"] = complex(longest_x / _LONGEST_STEP, longest_y / _LONGEST_STEP)
-    per_x, per_y = _LONGEST_STEP / longest_x, _LONGEST_STEP / longest_y
+    per_x = _LONGEST_STEP / longest_x
+    per_y = _LONGEST_STEP / longest_y
     x = y = 0
     for n in range(len(steps)):
-        offset, last_x, last_y = points[n + 1] - points[0], x, y
-        x, y = int(np.rint(offset.real * per_x)), int(np.rint(offset.imag * per_y))
-        steps[n, 0], steps[n, 1] = x - last_x, y - last_y
+        offset = points[n + 1] - points[0]
+        last_x = x
+        last_y = y
+        x = int(np.rint(offset.real * per_x))
+        y = int(np.rint(offset.imag * per_y))
+        steps[n, 0] = x - last_x
+        steps[n, 1] = y - last_y
 
 
 @inline_kernel
@@ -86,7 +96,8 @@ def unpack(start: Any, unit: Any, steps: Array, out: Array, xs: int, ys: int, st
     put(out, xs, start.real)
     put(out, ys, start.imag)
     for n in range(len(steps)):
-        x, y = x + steps[n, 0], y + steps[n, 1]
+        x = x + steps[n, 0]
+        y = y + steps[n, 1]
         put(out, xs + (n + 1) * stride, start.real + np.float32(x) * unit.real)
         put(out, ys + (n + 1) * stride, start.imag + np.float32(y) * unit.imag)
 
@@ -97,6 +108,7 @@ def unpack_all(contours: Records, steps: Array, which: int) -> Array:
     points = steps.shape[2] + 1
     parts = np.empty(2 * points * len(steps), np.float32)
     for n in range(len(steps)):
-        contour, first = contours[n, which], 2 * points * n
+        contour = contours[n, which]
+        first = 2 * points * n
         unpack(contour["start"], contour["unit"], steps[n, which], parts, first, first + 1, 2)
     return parts.view(np.complex64).reshape(len(steps), points)

@@ -21,13 +21,15 @@ def points_inside(places: Array, outlines: Array, periods: Periods) -> Integers:
     if not len(places):
         return np.empty((0, 2), np.int64)
     places, count = places.astype(complex), math.isqrt(len(places))
-    across, up = _bins(places.real, count, periods[0]), _bins(places.imag, count, periods[1])
+    across = _bins(places.real, count, periods[0])
+    up = _bins(places.imag, count, periods[1])
     return _pair(places, outlines, across, up).reshape(-1, 2)
 
 
 def each_inside(places: Array, outlines: Array, periods: Periods) -> Booleans:
     """Whether each place is inside the outline of the same number."""
-    pairs, inside = points_inside(places, outlines, periods), np.zeros(len(places), bool)
+    pairs = points_inside(places, outlines, periods)
+    inside = np.zeros(len(places), bool)
     inside[pairs[pairs[:, 0] == pairs[:, 1], 0]] = True
     return inside
 
@@ -40,7 +42,8 @@ def _bins(values: Array, count: int, period: float) -> _Bins:
 def _span(low: float, high: float, bins: _Bins) -> tuple[int, int]:
     """The first and last bin of a range. On a periodic axis, they count on past the seam."""
     start, density, count, period = bins
-    first, last = math.floor((low - start) * density), math.floor((high - start) * density)
+    first = math.floor((low - start) * density)
+    last = math.floor((high - start) * density)
     if not period:
         return min(max(first, 0), count - 1), min(max(last, 0), count - 1)
     return first % count, first % count + min(last - first, count - 1)
@@ -49,20 +52,29 @@ def _span(low: float, high: float, bins: _Bins) -> tuple[int, int]:
 @kernel
 def _pair(places: Array, outlines: Array, across: _Bins, up: _Bins) -> Integers:
     """Each outline tries only the places in the bins that its bounds reach."""
-    count, found = across[2], [0 for _ in range(0)]
-    heads, following = np.full((count, count), -1), np.empty(len(places), np.int64)
+    count = across[2]
+    found = [0 for _ in range(0)]
+    heads = np.full((count, count), -1)
+    following = np.empty(len(places), np.int64)
     for m, place in enumerate(places):
-        j, i = _span(place.imag, place.imag, up)[0], _span(place.real, place.real, across)[0]
-        following[m], heads[j, i] = heads[j, i], m
+        j = _span(place.imag, place.imag, up)[0]
+        i = _span(place.real, place.real, across)[0]
+        following[m] = heads[j, i]
+        heads[j, i] = m
     for n in range(len(outlines)):
         outline = outlines[n]
         west = east = outline[0].real
         south = north = outline[0].imag
         for vertex in outline:
-            x, y = vertex.real, vertex.imag
-            west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+            x = vertex.real
+            y = vertex.imag
+            west = min(west, x)
+            east = max(east, x)
+            south = min(south, y)
+            north = max(north, y)
         middle = 0.5 * complex(west + east, south + north)
-        rows, columns = _span(south, north, up), _span(west, east, across)
+        rows = _span(south, north, up)
+        columns = _span(west, east, across)
         for j in range(rows[0], rows[1] + 1):
             for i in range(columns[0], columns[1] + 1):
                 m = heads[j - count * (j >= count), i - count * (i >= count)]

@@ -114,10 +114,12 @@ def put(values: Array, index: int, value: Any) -> None:
 @inline_kernel
 def first_at_least(values: Array, wanted: float) -> int:
     """As `np.searchsorted`, with no branch that depends on the values."""
-    first, size = 0, len(values)
+    first = 0
+    size = len(values)
     while size > 1:
         half = size >> 1
-        first, size = first + half * (at(values, first + half - 1) < wanted), size - half
+        first = first + half * (at(values, first + half - 1) < wanted)
+        size = size - half
     return first + (size > 0 and at(values, first) < wanted)
 
 

@@ -33,7 +33,8 @@ def encloses(points: Array, count: int, point: complex) -> bool:
     """Whether the first so many points wind anticlockwise around another."""
     winding = 0
     for n in range(count - 1):
-        p, q = at(points, n), at(points, n + 1)
+        p = at(points, n)
+        q = at(points, n + 1)
         if (p.imag <= point.imag) != (q.imag <= point.imag):
             turn = _triangle(p - point, q - point)
             winding += int(turn > 0.0) if q.imag > p.imag else -int(turn < 0.0)
@@ -43,14 +44,17 @@ def encloses(points: Array, count: int, point: complex) -> bool:
 @leaf_kernel
 def resample(patch: Any, vertices: int, points: Array) -> None:
     """Fill `points` at even distances along the contour that was traced last."""
-    places, along = patch["vertex"], patch["along"]
-    spacing, n = at(along, vertices - 1) / np.float32(len(points) - 1), 0
+    places = patch["vertex"]
+    along = patch["along"]
+    spacing = at(along, vertices - 1) / np.float32(len(points) - 1)
+    n = 0
     for point in range(len(points) - 1):
         distance = np.float32(point) * spacing
         while at(along, n + 1) <= distance and n < vertices - 2:
             n += 1
         part = (distance - at(along, n)) / (at(along, n + 1) - at(along, n))
-        p, q = at(places, n), at(places, n + 1)
+        p = at(places, n)
+        q = at(places, n + 1)
         points[point] = complex(
             p.real + part * (q.real - p.real), p.imag + part * (q.imag - p.imag)
         )
@@ -65,11 +69,14 @@ def fit_circle(points: Array) -> Circle:
     for n in range(count):
         mean += points[n]
     mean *= 1.0 / count
-    spread, stretch, skew = 0.0, 0j, 0j
+    spread = 0.0
+    stretch = 0j
+    skew = 0j
     for n in range(count):
         z = points[n] - mean
         square = _square(z)
-        spread, stretch = spread + square, stretch + z * z
+        spread = spread + square
+        stretch = stretch + z * z
         skew += complex(z.real * square, z.imag * square)
     shift = (spread * skew - stretch * skew.conjugate()) * (1.0 / (spread**2 - _square(stretch)))
     return Circle(mean + shift, math.sqrt(spread / count + _square(shift)))
@@ -85,7 +92,8 @@ def shape_error(points: Array, circle: Circle) -> float:
     inscribed = (2.0 * circle.radius * math.cos(half_turn)) ** 2
     whole = shared = 0.0
     for n in range(len(points) - 1):
-        p, q = points[n] - circle.middle, points[n + 1] - circle.middle
+        p = points[n] - circle.middle
+        q = points[n + 1] - circle.middle
         sector = _triangle(p, q)
         whole += sector
         shared += sector * min(1.0, inscribed / _square(p + q))
@@ -96,11 +104,17 @@ def shape_error(points: Array, circle: Circle) -> float:
 @leaf_kernel
 def fit_ellipse(points: Array) -> tuple[float, float]:
     """Of the ellipse with the same moments of area: 1 - minor/major axis, and the major's angle."""
-    area, spread, mean, stretch = 0.0, 0.0, 0j, 0j
+    area = 0.0
+    spread = 0.0
+    mean = 0j
+    stretch = 0j
     for n in range(len(points) - 1):
-        p, q = points[n], points[n + 1]
-        sector, both = _triangle(p, q), p + q
-        area, mean = area + sector, mean + complex(sector * both.real, sector * both.imag)
+        p = points[n]
+        q = points[n + 1]
+        sector = _triangle(p, q)
+        both = p + q
+        area = area + sector
+        mean = mean + complex(sector * both.real, sector * both.imag)
         spread += sector * (_square(both) - p.real * q.real - p.imag * q.imag)
         square = both * both - p * q
         stretch += complex(sector * square.real, sector * square.imag)

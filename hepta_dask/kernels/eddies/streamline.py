@@ -17,13 +17,16 @@ def flow_at(
     mesh: Mesh, u: Floats, v: Floats, wraps: tuple[bool, bool], at: complex
 ) -> tuple[complex, complex]:
     """The position x + iy, and the velocity in cells a second, at column + i·row. NaN if none."""
-    rows, columns = u.shape[0] - 1, u.shape[1] - 1
+    rows = u.shape[0] - 1
+    columns = u.shape[1] - 1
     across = at.real % columns if wraps[0] else at.real
     up = at.imag % rows if wraps[1] else at.imag
     if not (0.0 <= across < columns and 0.0 <= up < rows):
         return complex(math.nan, math.nan), complex(math.nan, math.nan)
-    j, i = int(up), int(across)
-    x, y = across - i, up - j
+    j = int(up)
+    i = int(across)
+    x = across - i
+    y = up - j
     w = 0j
     for dj in range(2):
         for di in range(2):
@@ -57,7 +60,9 @@ def streamline(
     line[0] = flow_at(mesh, u, v, wraps, start)[0]
     at = start + away * (0.25 * STEP / abs(away))
     for count in range(1, len(line)):
-        position, heading, move = flow_at(mesh, u, v, wraps, at)[0], 0j, 0j
+        position = flow_at(mesh, u, v, wraps, at)[0]
+        heading = 0j
+        move = 0j
         for ahead, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             heading = flow_at(mesh, u, v, wraps, at + ahead * STEP * heading)[1]
             heading *= sense / abs(heading)

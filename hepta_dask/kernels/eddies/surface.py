@@ -26,8 +26,14 @@ def fill_rises(u: Floats, v: Floats, edges: Array, rises: Array) -> None:
     rows, columns, _ = rises.shape
     for j in range(rows):
         above = min(j + 1, len(u) - 1)
-        east, north, next_east, next_north = u[j], v[j], u[above], v[above]
-        across, along_u, along_v, row = edges[0, j], edges[1, j], edges[2, j], rises[j]
+        east = u[j]
+        north = v[j]
+        next_east = u[above]
+        next_north = v[above]
+        across = edges[0, j]
+        along_u = edges[1, j]
+        along_v = edges[2, j]
+        row = rises[j]
         for i in range(len(north) - 1):
             row[i, 0] = 0.5 * (north[i] + north[i + 1]) * across[i]
         for i in range(columns):

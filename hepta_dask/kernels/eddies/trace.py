@@ -10,7 +10,9 @@ from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 _FINEST_STEP = 0.3
 """In cells: contours this close together are enough to place the fastest between them."""
-_ONE, _TWO, _SIXTH = np.float32(1.0), np.float32(2.0), np.float32(1.0 / 6.0)
+_ONE = np.float32(1.0)
+_TWO = np.float32(2.0)
+_SIXTH = np.float32(1.0 / 6.0)
 
 
 class Contour(NamedTuple):
@@ -29,7 +31,9 @@ def trace(patch: Any, summit: int, level: float) -> Contour:
 
     The level must be below the summit's, and no lower than the rim's.
     """
-    levels, cut, start = patch["level"], np.float32(level), summit
+    levels = patch["level"]
+    cut = np.float32(level)
+    start = summit
     while True:
         while at(levels, start + 1) > cut or at(levels, start) <= cut:
             start += 1
@@ -45,10 +49,15 @@ def _follow(patch: Any, start: int, cut: Any) -> tuple[Contour, bool]:
 
     Nodes that touch only diagonally are joined, as in the flood.
     """
-    levels, turns = patch["level"], 0
-    node, outward, ahead = start, 1, WIDTH
+    levels = patch["level"]
+    turns = 0
+    node = start
+    outward = 1
+    ahead = WIDTH
     x, y, speed = _crossing(patch, node, outward, cut)
-    patch["vertex"][0], patch["along"][0], count = complex(x, y), 0.0, 1
+    patch["vertex"][0] = complex(x, y)
+    patch["along"][0] = 0.0
+    count = 1
     along = area = total = known = np.float32(0.0)
     while True:
         turns_out = at(levels, node + ahead + outward) > cut
@@ -59,15 +68,20 @@ def _follow(patch: Any, start: int, cut: Any) -> tuple[Contour, bool]:
             outward * (turn == 0) + ahead * turn,
             ahead * (turn == 0) - outward * turn,
         )
-        last_x, last_y, last_speed = x, y, speed
+        last_x = x
+        last_y = y
+        last_speed = speed
         x, y, speed = _crossing(patch, node, outward, cut)
         side = np.sqrt((x - last_x) * (x - last_x) + (y - last_y) * (y - last_y))
-        along, area = along + side, area + (last_x * y - last_y * x)
+        along = along + side
+        area = area + (last_x * y - last_y * x)
         if not math.isnan(speed + last_speed):
-            total, known = total + side * (speed + last_speed), known + side
+            total = total + side * (speed + last_speed)
+            known = known + side
         put(patch["vertex"], count, complex(x, y))
         put(patch["along"], count, along)
-        count, turns = count + 1, turns + turn
+        count = count + 1
+        turns = turns + turn
         if (node == start) & (outward == 1):
             mean = float(0.5 * total / known) if known else 0.0
             return Contour(count, float(0.5 * area), mean), turns > 0
@@ -79,12 +93,16 @@ def _crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, A
 
     The speed is cubic where four nodes have one, since a straight line would shave off its peak.
     """
-    levels, places, speeds = patch["level"], patch["place"], patch["speed"]
+    levels = patch["level"]
+    places = patch["place"]
+    speeds = patch["speed"]
     part = (at(levels, node) - level) / (at(levels, node) - at(levels, node + step))
-    inner, outer = at(places, node), at(places, node + step)
+    inner = at(places, node)
+    outer = at(places, node + step)
     x = inner.real + part * (outer.real - inner.real)
     y = inner.imag + part * (outer.imag - inner.imag)
-    near, far = at(speeds, node), at(speeds, node + step)
+    near = at(speeds, node)
+    far = at(speeds, node + step)
     rise = far - near
     linear = near + part * rise
     bend_near = rise - (near - at(speeds, node - step))
@@ -101,7 +119,8 @@ def _crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, A
 @inline_kernel
 def level_at(patch: Any, rim: Any, radius: float) -> Any:
     """The level at a fraction of the rim's radius, on a slope that is flat at summit and saddle."""
-    edge, top = at(patch["level"], rim["node"]), at(patch["level"], rim["summit"])
+    edge = at(patch["level"], rim["node"])
+    top = at(patch["level"], rim["summit"])
     level = np.float32(edge + (top - edge) * (1.0 - radius) ** 2 * (1.0 + 2.0 * radius))
     return level if level < top else edge
 
@@ -112,9 +131,11 @@ def trace_profile(patch: Any, rim: Any, outermost: Contour, least_area: float) -
 
     Within the first that is under `least_area`, it is 0: the grid has no more to tell.
     """
-    profile, found = patch["profile"], outermost
+    profile = patch["profile"]
+    found = outermost
     for n in range(PROFILE_POINTS - 1, -1, -1):
-        profile[n, 0], profile[n, 1] = found.area, found.speed
+        profile[n, 0] = found.area
+        profile[n, 1] = found.speed
         if n and found.area >= least_area:
             found = trace(patch, rim["summit"], level_at(patch, rim, n / PROFILE_POINTS))
         else:
@@ -130,19 +151,24 @@ def trace_fastest(
     It closes in by halving, and then tries the top of a parabola. Unless the contour is the
     outermost, it was traced last.
     """
-    step, summit, profile = 1.0 / PROFILE_POINTS, rim["summit"], patch["profile"]
-    radius, middle = (peak + 1) * step, profile[peak, 1]
+    step = 1.0 / PROFILE_POINTS
+    summit = rim["summit"]
+    profile = patch["profile"]
+    radius = (peak + 1) * step
+    middle = profile[peak, 1]
     inner = profile[peak - 1, 1] if peak and profile[peak - 1, 0] >= least_area else -math.inf
     outer = profile[peak + 1, 1] if radius < 1.0 else -math.inf
     cells = math.sqrt(rim["nodes"] / math.pi)
     while step * cells > _FINEST_STEP:
         step *= 0.5
         contour = trace(patch, summit, level_at(patch, rim, radius - step))
-        within, beyond = contour.speed if contour.area >= least_area else -math.inf, -math.inf
+        within = contour.speed if contour.area >= least_area else -math.inf
+        beyond = -math.inf
         if radius < 1.0:
             beyond = trace(patch, summit, level_at(patch, rim, radius + step)).speed
         if max(within, beyond) <= middle:
-            inner, outer = within, beyond
+            inner = within
+            outer = beyond
         elif within > beyond:
             radius, middle, outer = radius - step, within, middle
         else:

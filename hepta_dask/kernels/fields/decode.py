@@ -36,7 +36,8 @@ def _decode(
     while in_order < len(columns) and columns[in_order] == columns[0] + in_order:
         in_order += 1
     for j in range(len(rows)):
-        source, target = stored[rows[j]], values[j]
+        source = stored[rows[j]]
+        target = values[j]
         run = source[columns[0] :]
         for i in range(in_order):
             target[i] = _unpack(np.float64(run[i]), packing)

@@ -19,16 +19,20 @@ def geostrophic_velocity(
     The arguments have `STENCIL_REACH` more nodes on every side than the result.
     """
     width = height.shape[1]
-    rows, columns = height.shape[0] - 2 * STENCIL_REACH, width - 2 * STENCIL_REACH
-    u, v = np.empty((rows, columns)), np.empty((rows, columns))
-    flat, factor = height.ravel(), gravity_over_f.ravel()
+    rows = height.shape[0] - 2 * STENCIL_REACH
+    columns = width - 2 * STENCIL_REACH
+    u = np.empty((rows, columns))
+    v = np.empty((rows, columns))
+    flat = height.ravel()
+    factor = gravity_over_f.ravel()
     for j in range(rows):
         first = (j + STENCIL_REACH) * width + STENCIL_REACH
         _slopes(flat, to_next_row.ravel(), first, width, u[j])
         _slopes(flat, to_next_column.ravel(), first, 1, v[j])
         for i in range(columns):
             scale = _at(factor, first + i)
-            east, north = -scale * u[j, i], scale * v[j, i]
+            east = -scale * u[j, i]
+            north = scale * v[j, i]
             missing = math.isnan(east + north + _at(flat, first + i))
             u[j, i] = math.nan if missing else east
             v[j, i] = math.nan if missing else north
@@ -53,7 +57,8 @@ def _slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Float
         best = _either(best, _at(height, node + stride) - here, _at(step, node), 0.0)
         best = _either(best, rise_1, span_1, 0.0)
         best = _either(best, 8 * rise_1 - rise_2, 8 * span_1 - span_2, 3 * span_1)
-        rise, run = 45 * rise_1 - 9 * rise_2 + rise_3, 45 * span_1 - 9 * span_2 + span_3
+        rise = 45 * rise_1 - 9 * rise_2 + rise_3
+        run = 45 * span_1 - 9 * span_2 + span_3
         best = _either(best, rise, run, 15 * span_1)
         rise = 672 * rise_1 - 168 * rise_2 + 32 * rise_3 - 3 * rise_4
         run = 672 * span_1 - 168 * span_2 + 32 * span_3 - 3 * span_4
@@ -66,7 +71,8 @@ def _widen(
     height: Floats, step: Floats, node: int, stride: int, reach: int, span: float
 ) -> tuple[float, float]:
     """The rise and the distance between the two nodes that lie `reach` away."""
-    after, before = node + reach * stride, node - reach * stride
+    after = node + reach * stride
+    before = node - reach * stride
     rise = _at(height, after) - _at(height, before)
     return rise, span + _at(step, after - stride) + _at(step, before)
 

@@ -19,15 +19,21 @@ def _unshuffle(planes: Array, first: int, stop: int, values: Array) -> None:
     """With the size known to the compiler, a loop becomes vector instructions."""
     size = len(planes)
     if size == 2:
-        a, b = planes[0, first:stop], planes[1, first:stop]
+        a = planes[0, first:stop]
+        b = planes[1, first:stop]
         for n in range(len(a)):
-            values[2 * n], values[2 * n + 1] = a[n], b[n]
+            values[2 * n] = a[n]
+            values[2 * n + 1] = b[n]
     elif size == 4:
-        a, b = planes[0, first:stop], planes[1, first:stop]
-        c, d = planes[2, first:stop], planes[3, first:stop]
+        a = planes[0, first:stop]
+        b = planes[1, first:stop]
+        c = planes[2, first:stop]
+        d = planes[3, first:stop]
         for n in range(len(a)):
-            values[4 * n], values[4 * n + 1] = a[n], b[n]
-            values[4 * n + 2], values[4 * n + 3] = c[n], d[n]
+            values[4 * n] = a[n]
+            values[4 * n + 1] = b[n]
+            values[4 * n + 2] = c[n]
+            values[4 * n + 3] = d[n]
     else:
         for n in range(stop - first):
             for byte in range(size):

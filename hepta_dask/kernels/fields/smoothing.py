@@ -19,15 +19,20 @@ def blur_rows(
     do not depend on where the window begins.
     """
     rows, columns = values.shape
-    value_sums, weight_sums = np.empty((rows, columns)), np.empty((rows, columns))
+    value_sums = np.empty((rows, columns))
+    weight_sums = np.empty((rows, columns))
     for j in range(rows):
-        value, weight, step = values[j], weights[j], to_next[j]
+        value = values[j]
+        weight = weights[j]
+        step = to_next[j]
         span = _spans(step, periodic)
         for i in range(columns):
-            value_sum, weight_sum = span[i] * value[i], span[i] * weight[i]
+            value_sum = span[i] * value[i]
+            weight_sum = span[i] * weight[i]
             for way in (-1, 1):
                 room = (columns - 1) // 2 if periodic else (i if way < 0 else columns - 1 - i)
-                at, distance = i, 0.0
+                at = i
+                distance = 0.0
                 for _ in range(room):
                     to = at + way
                     to = 0 if to == columns else columns - 1 if to < 0 else to
@@ -38,7 +43,8 @@ def blur_rows(
                     value_sum += bell * value[to]
                     weight_sum += bell * weight[to]
                     at = to
-            value_sums[j, i], weight_sums[j, i] = value_sum / span[i], weight_sum / span[i]
+            value_sums[j, i] = value_sum / span[i]
+            weight_sums[j, i] = weight_sum / span[i]
     return value_sums, weight_sums
 
 

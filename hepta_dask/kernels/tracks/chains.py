@@ -33,35 +33,50 @@ def join_pieces(
     Two pieces both hold the row at which they meet. One copy stays, or none if it is a cell
     crossing that was not asked for.
     """
-    kept, repeated = np.empty(len(source), np.int64), np.zeros(len(source), np.bool_)
+    kept = np.empty(len(source), np.int64)
+    repeated = np.zeros(len(source), np.bool_)
     count = 0
     for chain in range(len(heads)):
-        piece, tail, stop, skip = heads[chain], -1, 0, 0
+        piece = heads[chain]
+        tail = -1
+        stop = 0
+        skip = 0
         if following[piece] < 0 and _is_kept_whole(source, firsts[piece], sizes[piece]):
-            runs[count]["first"], runs[count]["rows"] = firsts[piece], sizes[piece]
-            chains[0, chain], chains[1, chain], chains[2, chain] = piece, sizes[piece], 1
+            runs[count]["first"] = firsts[piece]
+            runs[count]["rows"] = sizes[piece]
+            chains[0, chain] = piece
+            chains[1, chain] = sizes[piece]
+            chains[2, chain] = 1
             count += 1
             continue
         while piece >= 0:
-            first, last = firsts[piece], firsts[piece] + sizes[piece] - 1
+            first = firsts[piece]
+            last = firsts[piece] + sizes[piece] - 1
             if skip and source[first]["step"] >= 0:
-                kept[stop], repeated[first] = first, True
+                kept[stop] = first
+                repeated[first] = True
                 stop += 1
             ends = following[piece] < 0
             for n in range(first + skip, last + 1):
                 if n < last or ends or crossings or source[n]["step"] >= 0:
                     stop = _append(source, kept, stop, n, ends and n == last)
-            tail, piece, skip = piece, following[piece], 1
-        rows, before = stop, count
+            tail = piece
+            piece = following[piece]
+            skip = 1
+        rows = stop
+        before = count
         for k in range(stop):
             n = kept[k]
             if k == 0 or repeated[n] or n != kept[k - 1] + 1:
-                runs[count]["first"], runs[count]["rows"] = n, -1 if repeated[n] else 1
+                runs[count]["first"] = n
+                runs[count]["rows"] = -1 if repeated[n] else 1
                 rows -= repeated[n]
                 count += 1
             else:
                 runs[count - 1]["rows"] += 1 if runs[count - 1]["rows"] > 0 else -1
-        chains[0, chain], chains[1, chain], chains[2, chain] = tail, rows, count - before
+        chains[0, chain] = tail
+        chains[1, chain] = rows
+        chains[2, chain] = count - before
 
 
 @inline_kernel
@@ -79,7 +94,8 @@ def _append(source: Records, kept: Integers, stop: int, n: int, ends: bool) -> i
 
     Of rows at one time, a snapshot stays; else the track's start, its end, or the first crossing.
     """
-    time, on_snapshot = source[n]["time"], source[n]["step"] >= 0
+    time = source[n]["time"]
+    on_snapshot = source[n]["step"] >= 0
     if on_snapshot or ends:
         while stop > (0 if on_snapshot else 1):
             previous = source[kept[stop - 1]]
@@ -99,7 +115,8 @@ def strip_times(rows: Records, stored: Records, between: Floats) -> int:
     for n in range(len(rows)):
         _copy(rows[n], stored[n])
         if rows[n]["step"] < 0:
-            between[count], stored[n]["cell"] = rows[n]["time"], count
+            between[count] = rows[n]["time"]
+            stored[n]["cell"] = count
             count += 1
     return count
 
@@ -113,19 +130,27 @@ def copy_runs(
     `runs` holds their first rows, their sizes as in RUN, and their places in `rows`.
     """
     for n in range(runs.shape[1]):
-        first, size, target = runs[0, n], runs[1, n], runs[2, n]
+        first = runs[0, n]
+        size = runs[1, n]
+        target = runs[2, n]
         if size < 0:
             blend_drift(rows[target], stored[first]["drift_u"], stored[first]["drift_v"])
         for offset in range(int(size < 0), abs(size)):
-            source, row = stored[first + offset], rows[target + offset]
+            source = stored[first + offset]
+            row = rows[target + offset]
             _copy(source, row)
             row["time"] = times[source["step"]] if source["step"] >= 0 else between[source["cell"]]
 
 
 @inline_kernel
 def _copy(source: Any, row: Any) -> None:
-    row["x"], row["y"] = source["x"], source["y"]
-    row["step"], row["cell"] = source["step"], source["cell"]
-    row["vorticity"], row["divergence"] = source["vorticity"], source["divergence"]
-    row["normal_strain"], row["shear_strain"] = source["normal_strain"], source["shear_strain"]
-    row["drift_u"], row["drift_v"] = source["drift_u"], source["drift_v"]
+    row["x"] = source["x"]
+    row["y"] = source["y"]
+    row["step"] = source["step"]
+    row["cell"] = source["cell"]
+    row["vorticity"] = source["vorticity"]
+    row["divergence"] = source["divergence"]
+    row["normal_strain"] = source["normal_strain"]
+    row["shear_strain"] = source["shear_strain"]
+    row["drift_u"] = source["drift_u"]
+    row["drift_v"] = source["drift_v"]

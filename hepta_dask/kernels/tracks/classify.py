@@ -64,8 +64,10 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
     A hemisphere of 0 stands for that of each point's latitude.
     """
     for n in range(len(rows)):
-        row, kind = rows[n], kinds[n]
-        vorticity, growth = np.float64(row["vorticity"]), 0.5 * row["divergence"]
+        row = rows[n]
+        kind = kinds[n]
+        vorticity = np.float64(row["vorticity"])
+        growth = 0.5 * row["divergence"]
         strain_squared = (
             np.float64(row["normal_strain"]) ** 2 + np.float64(row["shear_strain"]) ** 2
         )
@@ -73,17 +75,23 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
         size = 0.5 * math.sqrt(abs(okubo_weiss))
         spread, frequency = (size, 0.0) if okubo_weiss >= 0.0 or kind < 0 else (0.0, size)
         north = hemisphere > 0 or (hemisphere == 0 and row["y"] >= 0.0)
-        out.time[n], out.x[n], out.y[n] = row["time"], row["x"], row["y"]
+        out.time[n] = row["time"]
+        out.x[n] = row["x"]
+        out.y[n] = row["y"]
         out.step[n] = max(row["step"], BETWEEN)
         out.type[n] = _point_type(kind, growth, frequency)
         if row["step"] == AT_FOLD:
             out.type[n] = PointType.DEGENERATE.value
         turning = int(vorticity > 0.0) - int(vorticity < 0.0)
         out.polarity[n] = int(kind > 0) * (turning if north else -turning)
-        out.vorticity[n], out.divergence[n] = vorticity, row["divergence"]
-        out.strain[n], out.eigenvalue_imag[n] = math.sqrt(strain_squared), frequency
-        out.eigenvalue_1[n], out.eigenvalue_2[n] = growth + spread, growth - spread
-        out.drift_u[n], out.drift_v[n] = row["drift_u"], row["drift_v"]
+        out.vorticity[n] = vorticity
+        out.divergence[n] = row["divergence"]
+        out.strain[n] = math.sqrt(strain_squared)
+        out.eigenvalue_imag[n] = frequency
+        out.eigenvalue_1[n] = growth + spread
+        out.eigenvalue_2[n] = growth - spread
+        out.drift_u[n] = row["drift_u"]
+        out.drift_v[n] = row["drift_v"]
 
 
 @leaf_kernel
@@ -98,10 +106,12 @@ def _find_directions(rows: Records, out: Columns) -> None:
         if out.type[n] == PointType.SADDLE.value:
             axis = 0.5 * math.atan2(rows[n]["shear_strain"], rows[n]["normal_strain"])
             lean = 0.5 * math.asin(min(max(out.vorticity[n] / out.strain[n], -1.0), 1.0))
-            stable, unstable = axis + 0.5 * math.pi - lean, axis + lean
+            stable = axis + 0.5 * math.pi - lean
+            unstable = axis + lean
             stable -= math.pi * math.floor(stable / math.pi)
             unstable -= math.pi * math.floor(unstable / math.pi)
-        out.stable_direction[n], out.unstable_direction[n] = stable, unstable
+        out.stable_direction[n] = stable
+        out.unstable_direction[n] = unstable
 
 
 @kernel
@@ -109,7 +119,8 @@ def path_lengths(
     x: Floats, y: Floats, sizes: Array, geographic: bool, periods: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     """Metres along each track of a ragged array, and from its start to its end."""
-    along, across = np.zeros(len(sizes)), np.zeros(len(sizes))
+    along = np.zeros(len(sizes))
+    across = np.zeros(len(sizes))
     first = 0
     for track, size in enumerate(sizes):
         last = first + size - 1
@@ -121,7 +132,8 @@ def path_lengths(
                 dx = nearest_image(x[n + 1] - x[n], periods[0])
                 dy = nearest_image(y[n + 1] - y[n], periods[1])
                 along[track] += math.hypot(dx, dy)
-                east, north = east + dx, north + dy
+                east = east + dx
+                north = north + dy
         if geographic:
             across[track] = great_circle(x[first], y[first], x[last], y[last])
         else:

@@ -54,11 +54,17 @@ def add_side_punctures(cube: Cube, terminals: Records, stop: int) -> int:
             if zero.found:
                 far = side % 2
                 if side <= EAST:
-                    site, x, y = Site.COLUMN_FACE.value, float(far), zero.x
-                    row, column = cube.row, cube.column + far
+                    site = Site.COLUMN_FACE.value
+                    x = float(far)
+                    y = zero.x
+                    row = cube.row
+                    column = cube.column + far
                 else:
-                    site, x, y = Site.ROW_FACE.value, zero.x, float(far)
-                    row, column = cube.row + far, cube.column
+                    site = Site.ROW_FACE.value
+                    x = zero.x
+                    y = float(far)
+                    row = cube.row + far
+                    column = cube.column
                 key = make_key(cube.origin, row, column, site + int(index < 0))
                 enters = (index > 0) == (side in (WEST, NORTH))
                 along_x, along_y = gradient(face_between(cube.lower, cube.upper, zero.y), x, y)
@@ -75,18 +81,22 @@ def sweep(terminals: Records, first: int, stop: int) -> bool:
     Terminals at the same time keep their order, with folds after the rest.
     """
     if stop - first == 2:  # Nearly always, one point passes through.
-        opening, closing = first + terminals[first + 1]["opens"], first + terminals[first]["opens"]
-        start, end = terminals[opening], terminals[closing]
+        opening = first + terminals[first + 1]["opens"]
+        closing = first + terminals[first]["opens"]
+        start = terminals[opening]
+        end = terminals[closing]
         if (opening != closing) & (start["kind"] == end["kind"]) & (start["tau"] < end["tau"]):
             start["next"] = closing
             return True
     elliptic = hyperbolic = -1
     done = 0
     for _ in range(first, stop):
-        n, earliest = -1, math.inf
+        n = -1
+        earliest = math.inf
         for other in range(first, stop):
             if not (done >> (other - first)) & 1 and terminals[other]["tau"] < earliest:
-                n, earliest = other, terminals[other]["tau"]
+                n = other
+                earliest = terminals[other]["tau"]
         done |= 1 << (n - first)
         terminal = terminals[n]
         held = elliptic if terminal["kind"] > 0 else hyperbolic

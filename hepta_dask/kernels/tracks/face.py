@@ -92,8 +92,10 @@ def scale(face: Face) -> float:
 def _product_error(p: float, q: float) -> float:
     """What rounding took from p·q, exactly (Dekker's product)."""
     splitter = 2.0**27 + 1.0
-    p_high, q_high = splitter * p - (splitter * p - p), splitter * q - (splitter * q - q)
-    p_low, q_low = p - p_high, q - q_high
+    p_high = splitter * p - (splitter * p - p)
+    q_high = splitter * q - (splitter * q - q)
+    p_low = p - p_high
+    q_low = q - q_high
     return ((p_high * q_high - p * q) + p_high * q_low + p_low * q_high) + p_low * q_low
 
 
@@ -125,9 +127,12 @@ def winding_number(face: Face) -> int:
 @inline_kernel
 def equations(face: Face) -> tuple[Quadratic, Quadratic]:
     """The equations that x and y satisfy at a zero. They share their discriminant, (det J)²."""
-    b, c, d = face.w10 - face.w00, face.w01 - face.w00, face.w00
+    b = face.w10 - face.w00
+    c = face.w01 - face.w00
+    d = face.w00
     a = (face.w11 - face.w01) - b
-    ad, bc = wedge(a, d), wedge(b, c)
+    ad = wedge(a, d)
+    bc = wedge(b, c)
     in_x = Quadratic(wedge(a, b), ad - bc, wedge(c, d))
     in_y = Quadratic(wedge(a, c), ad + bc, wedge(b, d))
     return in_x, in_y
@@ -167,7 +172,8 @@ def _polish(face: Face, x: float, y: float) -> Zero:
 
     Where zeros nearly fill a curve, rounding decides x and y separately, and they may not agree.
     """
-    best, least = Zero(True, x, y), speed(velocity(face, x, y))
+    best = Zero(True, x, y)
+    least = speed(velocity(face, x, y))
     good = RESIDUAL * scale(face)
     for line_x, line_y in ((x, y), (0.0, 0.0), (1.0, 1.0)):
         across = _slowest(velocity(face, 0.0, line_y), velocity(face, 1.0, line_y))
@@ -175,14 +181,16 @@ def _polish(face: Face, x: float, y: float) -> Zero:
         for trial in (Zero(True, across, line_y), Zero(True, line_x, up)):
             residual = speed(velocity(face, trial.x, trial.y))
             if good < least > residual:
-                best, least = trial, residual
+                best = trial
+                least = residual
     return best
 
 
 @inline_kernel
 def _settle(face: Face, x: float, y: float) -> Zero:
     """A zero that is known to be on the face, whatever rounding did to its position."""
-    x, y = _clamp(x), _clamp(y)
+    x = _clamp(x)
+    y = _clamp(y)
     if speed(velocity(face, x, y)) > RESIDUAL * scale(face):
         return _polish(face, x, y)
     return Zero(True, x, y)
@@ -192,8 +200,12 @@ def _settle(face: Face, x: float, y: float) -> Zero:
 def surrounds_zero(face: Face) -> bool:
     """False if the corners lie in one half-plane, as they do if one has the rest to its left."""
     a, b, c, d = face
-    ab, ac, ad = wedge(a, b), wedge(a, c), wedge(a, d)
-    bc, bd, cd = wedge(b, c), wedge(b, d), wedge(c, d)
+    ab = wedge(a, b)
+    ac = wedge(a, c)
+    ad = wedge(a, d)
+    bc = wedge(b, c)
+    bd = wedge(b, d)
+    cd = wedge(c, d)
     return not (
         (ab > 0.0) & (ac > 0.0) & (ad > 0.0)
         | (ab < 0.0) & (bc > 0.0) & (bd > 0.0)
@@ -216,11 +228,14 @@ def solve(face: Face) -> tuple[Zero, Zero]:
     if winding != 0:
         zero = _settle(face, _root(in_x, -winding, size), _root(in_y, winding, size))
         return (zero, none) if winding > 0 else (none, zero)
-    x0, y0 = _root(in_x, -1, size), _root(in_y, 1, size)
-    x1, y1 = _root(in_x, 1, size), _root(in_y, -1, size)
+    x0 = _root(in_x, -1, size)
+    y0 = _root(in_y, 1, size)
+    x1 = _root(in_x, 1, size)
+    y1 = _root(in_y, -1, size)
     # Both are inside or neither is, so the one farther from the edge decides.
     if (discriminant > 0.0) & (_margin(x0, y0) + _margin(x1, y1) > 0.0):
-        positive, negative = _settle(face, x0, y0), _settle(face, x1, y1)
+        positive = _settle(face, x0, y0)
+        negative = _settle(face, x1, y1)
         if is_zero(face, positive.x, positive.y) and is_zero(face, negative.x, negative.y):
             return positive, negative
     return none, none

@@ -68,9 +68,11 @@ def discriminant(lower: Face, upper: Face) -> Quartic:
     b = lower.w10 - lower.w00, upper.w10 - upper.w00
     c = lower.w01 - lower.w00, upper.w01 - upper.w00
     a = lower.w11 - lower.w01 - b[0], upper.w11 - upper.w01 - b[1]
-    ad, bc = _wedge_in_time(*a, *d), _wedge_in_time(*b, *c)
+    ad = _wedge_in_time(*a, *d)
+    bc = _wedge_in_time(*b, *c)
     linear = ad[0] - bc[0], ad[1] - bc[1], ad[2] - bc[2]
-    p, q = _product(linear, linear), _product(_wedge_in_time(*a, *b), _wedge_in_time(*c, *d))
+    p = _product(linear, linear)
+    q = _product(_wedge_in_time(*a, *b), _wedge_in_time(*c, *d))
     return Quartic(
         p.c0 - 4 * q.c0, p.c1 - 4 * q.c1, p.c2 - 4 * q.c2, p.c3 - 4 * q.c3, p.c4 - 4 * q.c4
     )
@@ -132,7 +134,9 @@ def find_sign_changes(quartic: Quartic, roots: Floats) -> int:
         for _ in range(order):
             p = _derivative(p)
         roots[count] = 1.0
-        low, brackets, count = 0.0, count + 1, 0
+        low = 0.0
+        brackets = count + 1
+        count = 0
         for n in range(brackets):
             high = roots[n]
             if (_value(p, low) > 0.0) != (_value(p, high) > 0.0):
@@ -147,5 +151,6 @@ def fold_at(lower: Face, upper: Face, tau: float) -> Zero:
     """The double root at a time when the discriminant vanishes, if it is in the cell."""
     face = face_between(lower, upper, tau)
     in_x, in_y = equations(face)
-    x, y = -0.5 * in_x.b / in_x.a, -0.5 * in_y.b / in_y.a
+    x = -0.5 * in_x.b / in_x.a
+    y = -0.5 * in_y.b / in_y.a
     return Zero(0.0 <= x <= 1.0 and 0.0 <= y <= 1.0 and is_zero(face, x, y), x, y)

@@ -58,7 +58,8 @@ def follow(
     for after in moments:
         follower.add_snapshot(before, now, after, owners)
         owners = follower.add_interval(now, after, owners)
-        before, now = now, after
+        before = now
+        now = after
     follower.add_snapshot(before, now, now._replace(seconds=math.nan), owners)
     return follower.finish()
 
@@ -89,7 +90,8 @@ class _Follower:
         self._reserve(len(zeros))
         self.piece_count = claim_zeros(zeros, now.origin, owners, self.pieces, self.piece_count)
         rows = np.empty(len(zeros), OBSERVATION)
-        neighbours, seconds = (before.layer, after.layer), (-now.seconds, after.seconds)
+        neighbours = (before.layer, after.layer)
+        seconds = (-now.seconds, after.seconds)
         observe_snapshot(now.layer, self.mesh, now.origin, now.time, neighbours, seconds, rows)
         self.batches.append((rows, owners))
 
@@ -106,7 +108,8 @@ class _Follower:
         self.piece_count, stop_count = follow_links(
             terminals, owners, self.crossings, self.pieces, self.piece_count, stops
         )
-        stops, rows = stops[:stop_count], np.empty(stop_count, OBSERVATION)
+        stops = stops[:stop_count]
+        rows = np.empty(stop_count, OBSERVATION)
         span = Span(lower.time, upper.time, upper.seconds)
         observe_stops(
             terminals, stops, lower.layer, upper.layer, self.mesh, lower.origin, span, rows

@@ -82,8 +82,10 @@ def _link_cubes(
             _prefetch_cubes(lower, upper, cells, start + BATCH + 3 * turn)
             if max(count, wall_count) + MOST_PER_CUBE > len(terminals):
                 return -1, 0, 0
-            n, first = busy[turn], count
-            row, column = int(batch[n, 0]), int(batch[n, 1])
+            n = busy[turn]
+            first = count
+            row = int(batch[n, 0])
+            column = int(batch[n, 1])
             faces = stored_face(corners, n, 0), stored_face(corners, n, 1)
             cube = Cube(*faces, origin, row, column, verdicts[n])
             if cube.verdict & INCOMPLETE:
@@ -100,7 +102,8 @@ def _link_cubes(
                 count = join_by_rule(terminals, first, count, free_key)
                 ruled += 1
             for own in range(first, count):
-                terminals[own]["row"], terminals[own]["column"] = row, column
+                terminals[own]["row"] = row
+                terminals[own]["column"] = column
                 _join_neighbour(terminals, own, recent)
     return count, wall_count, ruled
 
@@ -109,7 +112,8 @@ def _link_cubes(
 def _prefetch_cubes(lower: Layer, upper: Layer, cells: Array, first: int) -> None:
     """Three cubes of the next batch for each busy one of this, which is about their ratio."""
     for n in range(first, first + 3):
-        row, column = cells[min(n, len(cells) - 1), 0], cells[min(n, len(cells) - 1), 1]
+        row = cells[min(n, len(cells) - 1), 0]
+        column = cells[min(n, len(cells) - 1), 1]
         prefetch_cell(lower.u, lower.v, row, column)
         prefetch_cell(upper.u, upper.v, row, column)
 
@@ -148,7 +152,8 @@ def _add_walls(cube: Cube, scratch: Records, walls: Records, count: int) -> int:
     for corner in range(4):
         lasting &= (speed(cube.lower[corner]) < math.inf) == (speed(cube.upper[corner]) < math.inf)
     for puncture in scratch[: add_side_punctures(cube, scratch, 0)]:
-        walls[count]["key"], walls[count]["lasting"] = puncture["key"], lasting
+        walls[count]["key"] = puncture["key"]
+        walls[count]["lasting"] = lasting
         count += 1
     return count
 
@@ -160,7 +165,8 @@ def _join_neighbour(terminals: Records, own: int, recent: Array) -> None:
     if on_snapshot(terminal) or at_fold(terminal):
         return
     slot = terminal["key"] % _MEMORY
-    twin, recent[slot] = recent[slot], own
+    twin = recent[slot]
+    recent[slot] = own
     other = terminals[twin]
     if other["key"] == terminal["key"] and other["opens"] != terminal["opens"]:
         closing, opening = (twin, own) if terminal["opens"] else (own, twin)

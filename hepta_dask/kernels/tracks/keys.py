@@ -37,7 +37,8 @@ class Origin(NamedTuple):
 @inline_kernel
 def make_key(origin: Origin, row: int, column: int, site: int) -> int:
     """The key of a site at a node of the window. Past a periodic seam, nodes start again."""
-    row, column = origin.row + row, origin.column + column
+    row = origin.row + row
+    column = origin.column + column
     row = 0 if row == origin.rows else row
     column = 0 if column == origin.columns else column
     phase = 2 * origin.step + int(site >= Site.COLUMN_FACE.value)

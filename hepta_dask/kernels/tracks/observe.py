@@ -28,7 +28,8 @@ OBSERVATION = np.dtype(
         ("drift_v", "f4"),
     ]
 )
-BETWEEN, AT_FOLD = -1, -2
+BETWEEN = -1
+AT_FOLD = -2
 
 
 @inline_kernel
@@ -39,20 +40,24 @@ def observe(
 
     The velocity vanishes here, so the curvature of the grid adds nothing to its gradient.
     """
-    row, column = origin.row + spot["row"], origin.column + spot["column"]
+    row = origin.row + spot["row"]
+    column = origin.column + spot["column"]
     place = locate(mesh, row, column, spot["x"], spot["y"])
     per_column, per_row = gradient(face, spot["x"], spot["y"])
     if mesh.curvilinear:
         heading = complex(place.east_per_column, place.north_per_column)
         heading *= 1.0 / abs(heading)
-        per_column, per_row = per_column * heading, per_row * heading
+        per_column = per_column * heading
+        per_row = per_row * heading
     per_area = 1.0 / (
         place.east_per_column * place.north_per_row - place.east_per_row * place.north_per_column
     )
     eastward = (per_column * place.north_per_row - per_row * place.north_per_column) * per_area
     northward = (per_row * place.east_per_column - per_column * place.east_per_row) * per_area
-    observation["time"], observation["step"] = time, step
-    observation["x"], observation["y"] = place.x, place.y
+    observation["time"] = time
+    observation["step"] = step
+    observation["x"] = place.x
+    observation["y"] = place.y
     observation["cell"] = row * (mesh.x.shape[1] - 1) + column
     observation["vorticity"] = eastward.imag - northward.real
     observation["divergence"] = eastward.real + northward.imag
@@ -67,7 +72,8 @@ def drift(place: Place, face: Face, spot: Any, change: complex, seconds: float) 
     """-J⁻¹ ∂w/∂t in metres a second, where the velocity alters by `change` in `seconds`."""
     per_column, per_row = gradient(face, spot["x"], spot["y"])
     rate = 1.0 / (wedge(per_column, per_row) * seconds)
-    columns, rows = wedge(per_row, change) * rate, wedge(change, per_column) * rate
+    columns = wedge(per_row, change) * rate
+    rows = wedge(change, per_column) * rate
     return complex(
         place.east_per_column * columns + place.east_per_row * rows,
         place.north_per_column * columns + place.north_per_row * rows,
@@ -80,11 +86,13 @@ def blend_drift(observation: Any, east: float, north: float) -> None:
 
     Both are rounded first, so the result is the same when two tiles each supply one.
     """
-    east32, north32 = np.float32(east), np.float32(north)
+    east32 = np.float32(east)
+    north32 = np.float32(north)
     if not abs(east32) + abs(north32) < math.inf:
         return
     if math.isnan(observation["drift_u"]):
-        observation["drift_u"], observation["drift_v"] = east32, north32
+        observation["drift_u"] = east32
+        observation["drift_v"] = north32
     else:
         observation["drift_u"] = 0.5 * (np.float64(observation["drift_u"]) + east32)
         observation["drift_v"] = 0.5 * (np.float64(observation["drift_v"]) + north32)
@@ -107,8 +115,10 @@ def observe_snapshot(
         prefetch_cell(before.u, before.v, ahead["row"], ahead["column"])
         prefetch_cell(layer.u, layer.v, ahead["row"], ahead["column"])
         prefetch_cell(after.u, after.v, ahead["row"], ahead["column"])
-        zero, observation = layer.zeros[n], observations[n]
-        row, column = zero["row"], zero["column"]
+        zero = layer.zeros[n]
+        observation = observations[n]
+        row = zero["row"]
+        column = zero["column"]
         face = cell_face(layer.u, layer.v, layer.epsilon, row, column)
         place = observe(observation, mesh, origin, zero, face, time, origin.step)
         earlier = cell_face(before.u, before.v, layer.epsilon, row, column)

@@ -28,7 +28,9 @@ class Span(NamedTuple):
 
 @inline_kernel
 def _begin(piece: Any, key: int, kind: int) -> None:
-    piece["start_key"], piece["kind"], piece["rows"] = key, kind, 0
+    piece["start_key"] = key
+    piece["kind"] = kind
+    piece["rows"] = 0
 
 
 @leaf_kernel
@@ -53,7 +55,8 @@ def follow_links(
             _begin(pieces[piece_count], terminals[head]["key"], terminals[head]["kind"])
             owners[head] = piece_count
             piece_count += 1
-        owner, n = owners[head], head
+        owner = owners[head]
+        n = head
         piece = pieces[owner]
         while n >= 0:
             terminal = terminals[n]
@@ -62,7 +65,8 @@ def follow_links(
                 stops[stop_count] = n
                 stop_count += 1
                 piece["rows"] += 1
-            owners[n], piece["end_key"] = owner, terminal["key"]
+            owners[n] = owner
+            piece["end_key"] = terminal["key"]
             n = terminal["next"]
     return piece_count, stop_count
 
@@ -99,8 +103,12 @@ def observe_stops(
         ahead = terminals[stops[min(n + LOOK_AHEAD, len(stops) - 1)]]
         prefetch_cell(lower.u, lower.v, ahead["row"], ahead["column"])
         prefetch_cell(upper.u, upper.v, ahead["row"], ahead["column"])
-        terminal, observation = terminals[stops[n]], observations[n]
-        row, column, x, y = terminal["row"], terminal["column"], terminal["x"], terminal["y"]
+        terminal = terminals[stops[n]]
+        observation = observations[n]
+        row = terminal["row"]
+        column = terminal["column"]
+        x = terminal["x"]
+        y = terminal["y"]
         bottom = cell_face(lower.u, lower.v, lower.epsilon, row, column)
         top = cell_face(upper.u, upper.v, upper.epsilon, row, column)
         face = face_between(bottom, top, terminal["tau"])

@@ -57,7 +57,10 @@ def find_zeros(u: Floats, v: Floats, epsilon: float) -> Records:
 def cell_face(u: Floats, v: Floats, epsilon: float, row: int, column: int) -> Face:
     """The corners of a cell, less the level that is tracked."""
     level = complex(epsilon, SKEW * epsilon)
-    j, i, one = np.uint64(row), np.uint64(column), np.uint64(1)  # Unsigned needs no wrap-around.
+    # Unsigned needs no wrap-around.
+    j = np.uint64(row)
+    i = np.uint64(column)
+    one = np.uint64(1)
     return Face(
         complex(u[j, i], v[j, i]) - level,
         complex(u[j, i + one], v[j, i + one]) - level,
@@ -116,7 +119,8 @@ def _list_cells(
             for word in range(8):
                 bits |= (words[block + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(8 * word)
             while bits:
-                cells[count, 0], cells[count, 1] = row, 8 * block + trailing_zeros(bits)
+                cells[count, 0] = row
+                cells[count, 1] = 8 * block + trailing_zeros(bits)
                 bits &= bits - np.uint64(1)
                 count += 1
     return count
@@ -130,7 +134,8 @@ def _solve_cells(
     for n in range(len(cells)):
         ahead = min(n + LOOK_AHEAD, len(cells) - 1)
         prefetch_cell(u, v, cells[ahead, 0], cells[ahead, 1])
-        row, column = cells[n, 0], cells[n, 1]
+        row = cells[n, 0]
+        column = cells[n, 1]
         face = cell_face(u, v, epsilon, row, column)
         if not surrounds_zero(face):
             continue
@@ -138,7 +143,10 @@ def _solve_cells(
         signs[row, column] |= HAS_ZERO * (positive.found | negative.found)
         for kind, zero in ((1, positive), (-1, negative)):
             point = zeros[count]  # Written in any case, which is quicker than a branch.
-            point["row"], point["column"], point["kind"] = row, column, kind
-            point["x"], point["y"] = zero.x, zero.y
+            point["row"] = row
+            point["column"] = column
+            point["kind"] = kind
+            point["x"] = zero.x
+            point["y"] = zero.y
             count += zero.found
     return count

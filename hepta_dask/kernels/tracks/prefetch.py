@@ -21,10 +21,13 @@ LOOK_AHEAD = 12
 @intrinsic
 def _prefetch(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
+        integer = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
-        read, keep_close, data = integer(0), integer(3), integer(1)
+        read = integer(0)
+        keep_close = integer(3)
+        data = integer(1)
         builder.call(function, [builder.inttoptr(arguments[0], pointer), read, keep_close, data])
         return context.get_dummy_value()
 

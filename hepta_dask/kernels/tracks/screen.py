@@ -28,7 +28,8 @@ CORNER_VALUES = 16 * BATCH
 @inline_kernel
 def side_face(lower: Face, upper: Face, side: int) -> Face:
     """A side of a cube, with its own x along the cell's edge and its own y along time."""
-    start, end = (0, 1, 0, 2)[side], (2, 3, 1, 3)[side]
+    start = (0, 1, 0, 2)[side]
+    end = (2, 3, 1, 3)[side]
     return Face(lower[start], lower[end], upper[start], upper[end])
 
 
@@ -51,14 +52,16 @@ def _gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
         face = cell_face(layer.u, layer.v, layer.epsilon, cells[n, 0], cells[n, 1])
         for corner in range(4):
             at = np.uint64((8 * top + 2 * corner) * BATCH + n)
-            corners[at], corners[at + np.uint64(BATCH)] = face[corner].real, face[corner].imag
+            corners[at] = face[corner].real
+            corners[at + np.uint64(BATCH)] = face[corner].imag
 
 
 @leaf_kernel
 def _sift(corners: Floats, verdicts: Array) -> None:
     """For each cube: the sides that may be punctured, TWO_FOLDS if it may have, and INCOMPLETE."""
     for n in range(BATCH):
-        lower, upper = stored_face(corners, n, 0), stored_face(corners, n, 1)
+        lower = stored_face(corners, n, 0)
+        upper = stored_face(corners, n, 1)
         may_turn = not jacobian_keeps_sign(lower, upper)
         verdicts[n] = (
             surrounds_zero(side_face(lower, upper, WEST)) << WEST
@@ -80,7 +83,8 @@ def screen(
     _sift(corners, verdicts)
     count = 0
     for n in range(len(cells)):
-        row, column = cells[n, 0], cells[n, 1]
+        row = cells[n, 0]
+        column = cells[n, 1]
         busy[count] = n
         count += (
             verdicts[n] | (lower.signs[row, column] | upper.signs[row, column]) & HAS_ZERO

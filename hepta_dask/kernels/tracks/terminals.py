@@ -40,8 +40,10 @@ class Spot(NamedTuple):
 def set_terminal(terminal: Any, spot: Spot, kind: int, opens: bool) -> None:
     """Fill in a TERMINAL record, linked to nothing."""
     terminal["key"], terminal["tau"], terminal["x"], terminal["y"] = spot
-    terminal["kind"], terminal["opens"] = kind, opens
-    terminal["next"], terminal["joined"] = -1, False
+    terminal["kind"] = kind
+    terminal["opens"] = opens
+    terminal["next"] = -1
+    terminal["joined"] = False
 
 
 @inline_kernel

@@ -26,17 +26,22 @@ def join_by_rule(terminals: Records, first: int, stop: int, free_key: int) -> in
     waiting = 0
     for terminal in cube:  # Folds come last, so the punctures stay where they are.
         waiting += not at_fold(terminal)
-    punctures, stop = range(first, first + waiting), first + waiting
+    punctures = range(first, first + waiting)
+    stop = first + waiting
     for n in punctures:
         terminals[n]["next"] = n  # Marks a puncture as unused.
     for _ in range(waiting // 2):
-        least, entering, leaving = math.inf, first, first
+        least = math.inf
+        entering = first
+        leaving = first
         for i in punctures:
             for j in punctures:
                 if terminals[i]["next"] == i and terminals[j]["next"] == j:
                     cost = _cost(terminals[i], terminals[j])
                     if cost < least:
-                        least, entering, leaving = cost, i, j
+                        least = cost
+                        entering = i
+                        leaving = j
         terminals[entering]["next"] = terminals[leaving]["next"] = -1
         if terminals[entering]["kind"] == terminals[leaving]["kind"]:
             _link(terminals, entering, leaving)
@@ -83,9 +88,11 @@ def _fold_spot(cube: Records, one: Any, other: Any, key: int) -> Spot:
     """Where two links that both open must die together, or two that both close were born."""
     onward = 1.0 if one["opens"] else -1.0
     place = one if onward * one["tau"] > onward * other["tau"] else other
-    limit, nearest = place["tau"], math.inf
+    limit = place["tau"]
+    nearest = math.inf
     for fold in cube:
         wait = onward * (fold["tau"] - limit)
         if at_fold(fold) and fold["opens"] != one["opens"] and 0.0 <= wait < nearest:
-            place, nearest = fold, wait
+            place = fold
+            nearest = wait
     return Spot(key, place["tau"], place["x"], place["y"])

@@ -24,10 +24,13 @@ class Steps(NamedTuple):
 def push_velocity(nodes: Array, u: Floats, v: Floats, sign: float, inset: tuple[int, int]) -> None:
     """Make the second snapshot the first. The new one has `inset` more rows and columns before."""
     for row in range(nodes.shape[0]):
-        line, east, north = nodes[row], u[row + inset[0], inset[1] :], v[row + inset[0], inset[1] :]
+        line = nodes[row]
+        east = u[row + inset[0], inset[1] :]
+        north = v[row + inset[0], inset[1] :]
         for column in range(nodes.shape[1]):
             line[column, 0], line[column, 1] = line[column, 2], line[column, 3]
-            line[column, 2], line[column, 3] = sign * east[column], sign * north[column]
+            line[column, 2] = sign * east[column]
+            line[column, 3] = sign * north[column]
 
 
 @kernel
@@ -44,12 +47,10 @@ def find_vorticity(u: Floats, v: Floats, steps: Steps) -> Floats:
                 )
     vorticity = np.empty((rows, columns))
     for j in range(rows):
-        line, below, here, above = (
-            along_column[j + 1],
-            along_row[j],
-            along_row[j + 1],
-            along_row[j + 2],
-        )
+        line = along_column[j + 1]
+        below = along_row[j]
+        here = along_row[j + 1]
+        above = along_row[j + 2]
         for i in range(columns):
             turn = slope(line[i], line[i + 1], line[i + 2])
             turn -= slope(below[i + 1], here[i + 1], above[i + 1])

@@ -70,7 +70,10 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
     One that cannot take a step stays where it is, with its `Fate`. Returns how many need cells
     that the patch lacks. Those are still afloat, and go on when they are given a wider patch.
     """
-    lanes, used, waiting, strays = work[0], 0, 0, 0
+    lanes = work[0]
+    used = 0
+    waiting = 0
+    strays = 0
     while True:
         while used < LANES and waiting < len(particles.x):
             n = np.uint64(waiting)
@@ -94,10 +97,13 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
             _advance(lanes, used, stage)
         kept = np.uint64(0)
         for i in range(used):
-            n, step = lanes.particle[i], lanes.step[i] / 6.0
-            across, up = step * lanes.sum_x[i], step * lanes.sum_y[i]
+            n = lanes.particle[i]
+            step = lanes.step[i] / 6.0
+            across = step * lanes.sum_x[i]
+            up = step * lanes.sum_y[i]
             if abs(across) + abs(up) < math.inf:
-                particles.x[n], particles.y[n] = lanes.x[i] + across, lanes.y[i] + up
+                particles.x[n] = lanes.x[i] + across
+                particles.y[n] = lanes.y[i] + up
                 particles.time[n] = lanes.next_time[i]
                 if len(particles.spin):
                     particles.spin[n] += lanes.spin[i]
@@ -135,11 +141,17 @@ def _locate(rows: CellRange, columns: CellRange, lanes: Any, used: int) -> None:
 
 @kernel
 def _look_up(patch: Patch, lanes: Any, used: int) -> None:
-    nodes, widths, shrinkage, heights = patch.nodes, patch.widths, patch.shrinkage, patch.heights
+    nodes = patch.nodes
+    widths = patch.widths
+    shrinkage = patch.shrinkage
+    heights = patch.heights
     for i in range(used):
-        row, column, up = lanes.row[i], lanes.column[i], lanes.row_share[i]
+        row = lanes.row[i]
+        column = lanes.column[i]
+        up = lanes.row_share[i]
         interpolate(nodes, row, column, lanes.column_share[i], up, lanes.velocity, i)
-        below, above = shrinkage[row], shrinkage[row + np.uint32(1)]
+        below = shrinkage[row]
+        above = shrinkage[row + np.uint32(1)]
         lanes.width[i] = widths[column] * (below + (above - below) * up)
         lanes.height[i] = heights[row]
 
@@ -149,16 +161,19 @@ def _choose_steps(nodes: Array, leg: Leg, cells: float, lanes: Any, used: int) -
     """Divide what is left of the leg into equal steps, and take the first."""
     for i in range(used):
         greatest(nodes, lanes.row[i], lanes.column[i], lanes.fastest, i)
-    per_second, per_cell = 1.0 / (leg.second - leg.first), 1.0 / cells
+    per_second = 1.0 / (leg.second - leg.first)
+    per_cell = 1.0 / cells
     for i in range(used):
         across = _greater(lanes.fastest[i, 0], lanes.fastest[i, 2]) / lanes.width[i]
         up = _greater(lanes.fastest[i, 1], lanes.fastest[i, 3]) / lanes.height[i]
-        pace, left = _greater(across, up) * per_cell, leg.until - lanes.time[i]
+        pace = _greater(across, up) * per_cell
+        left = leg.until - lanes.time[i]
         pace = pace if pace < MOST_STEPS * per_second else MOST_STEPS * per_second
         steps = _greater(np.ceil(left * pace), 1.0)
         step = left / steps
         lanes.next_time[i] = lanes.time[i] + step if steps > 1.0 else leg.until
-        lanes.step[i], lanes.phase_step[i] = step, step * per_second
+        lanes.step[i] = step
+        lanes.phase_step[i] = step * per_second
         lanes.phase[i] = (lanes.time[i] - leg.first) * per_second
         lanes.sum_x[i] = lanes.sum_y[i] = 0.0
 
@@ -170,29 +185,39 @@ def _advance(lanes: Any, used: int, stage: int) -> None:
     weight = np.float32((1.0, 2.0, 2.0, 1.0)[stage])
     ahead = np.float32((0.5, 0.5, 1.0, 0.0)[stage])
     for i in range(used):
-        u, v = lanes.velocity[i, 0], lanes.velocity[i, 1]
+        u = lanes.velocity[i, 0]
+        v = lanes.velocity[i, 1]
         phase = lanes.phase[i] + now * lanes.phase_step[i]
         across = (u + (lanes.velocity[i, 2] - u) * phase) / lanes.width[i]
         up = (v + (lanes.velocity[i, 3] - v) * phase) / lanes.height[i]
         lanes.sum_x[i] += weight * across
         lanes.sum_y[i] += weight * up
-        known, reach = abs(across) + abs(up) < np.float32(math.inf), ahead * lanes.step[i]
-        x, y = lanes.x[i] + reach * across, lanes.y[i] + reach * up
-        old_x, old_y = lanes.probe_x[i], lanes.probe_y[i]
-        lanes.probe_x[i], lanes.probe_y[i] = x if known else old_x, y if known else old_y
+        known = abs(across) + abs(up) < np.float32(math.inf)
+        reach = ahead * lanes.step[i]
+        x = lanes.x[i] + reach * across
+        y = lanes.y[i] + reach * up
+        old_x = lanes.probe_x[i]
+        old_y = lanes.probe_y[i]
+        lanes.probe_x[i] = x if known else old_x
+        lanes.probe_y[i] = y if known else old_y
 
 
 @kernel
 def _find_spin(vorticity: Array, lanes: Any, used: int) -> None:
     """By the midpoint rule."""
-    one, half = np.uint32(1), np.float32(0.5)
+    one = np.uint32(1)
+    half = np.float32(0.5)
     for i in range(used):
-        row, column = lanes.row[i], lanes.column[i]
-        phase, across = lanes.phase[i] + half * lanes.phase_step[i], lanes.column_share[i]
-        a, b = _blend(vorticity, row, column, phase), _blend(vorticity, row, column + one, phase)
+        row = lanes.row[i]
+        column = lanes.column[i]
+        phase = lanes.phase[i] + half * lanes.phase_step[i]
+        across = lanes.column_share[i]
+        a = _blend(vorticity, row, column, phase)
+        b = _blend(vorticity, row, column + one, phase)
         c = _blend(vorticity, row + one, column, phase)
         d = _blend(vorticity, row + one, column + one, phase)
-        below, above = a + (b - a) * across, c + (d - c) * across
+        below = a + (b - a) * across
+        above = c + (d - c) * across
         lanes.spin[i] = abs(below + (above - below) * lanes.row_share[i]) * lanes.step[i]
 
 

@@ -50,7 +50,8 @@ def cell_of(span: CellRange, position: float) -> tuple[float, float, bool]:
     last = math.inf if span.periodic else span.whole - 1.0
     cell = np.floor(position)
     cell = last if cell > last else cell
-    share, cell = position - cell, cell - span.first
+    share = position - cell
+    cell = cell - span.first
     cell -= period * np.floor((cell + 0.5) * (1.0 / span.whole))
     return cell, share, (cell >= 0.0) & (cell < span.cells) & (share <= 1.0)
 
@@ -61,13 +62,15 @@ def fate_at(patch: Patch, x: float, y: float) -> int:
     for span, position in ((patch.columns, x), (patch.rows, y)):
         if not (math.isfinite(position) if span.periodic else 0.0 <= position <= span.whole):
             return Fate.DOMAIN_EDGE.value
-    (column, _, across), (row, _, up) = cell_of(patch.columns, x), cell_of(patch.rows, y)
+    (column, _, across) = cell_of(patch.columns, x)
+    (row, _, up) = cell_of(patch.rows, y)
     if not (across and up):
         return BEYOND_PATCH
     fate = Fate.AFLOAT.value
     for corner in range(4):
         node = patch.nodes[int(row) + corner // 2, int(column) + corner % 2]
-        first, second = math.isfinite(node[0] + node[1]), math.isfinite(node[2] + node[3])
+        first = math.isfinite(node[0] + node[1])
+        second = math.isfinite(node[2] + node[3])
         if not (first or second):
             return Fate.COAST.value
         if not (first and second):

@@ -11,19 +11,24 @@ from hepta_dask.kernels.jit import kernel
 @kernel
 def fill(x: Floats, y: Floats, count: int) -> tuple[Floats, Floats, Integers]:
     """About `count` points of a square lattice in each polygon, and the polygon of each point."""
-    columns, rows, owners = [0.0][:0], [0.0][:0], [0][:0]
+    columns = [0.0][:0]
+    rows = [0.0][:0]
+    owners = [0][:0]
     for n in range(len(x)):
         area = 0.0
         for k in range(x.shape[1]):
             area += 0.5 * (x[n, k - 1] - x[n, k]) * (y[n, k - 1] + y[n, k] - 2.0 * y[n, 0])
-        west, south = x[n].min(), y[n].min()
-        width, height = x[n].max() - west, y[n].max() - south
+        west = x[n].min()
+        south = y[n].min()
+        width = x[n].max() - west
+        height = y[n].max() - south
         if not abs(area) > 1e-3 * width * height:
             continue
         spacing = math.sqrt(abs(area) / count)
         for j in range(math.ceil(height / spacing)):
             for i in range(math.ceil(width / spacing)):
-                column, row = west + (i + 0.5) * spacing, south + (j + 0.5) * spacing
+                column = west + (i + 0.5) * spacing
+                row = south + (j + 0.5) * spacing
                 if _holds(x[n], y[n], column, row):
                     columns.append(column)
                     rows.append(row)

@@ -35,11 +35,13 @@ def to_coordinates(
     mesh: Mesh, periods: tuple[float, float], columns: Floats, rows: Floats
 ) -> tuple[Floats, Floats]:
     """On a plane they run on past a seam, as the positions do. NaN gives NaN."""
-    x, y = np.full(len(columns), np.nan), np.full(len(columns), np.nan)
+    x = np.full(len(columns), np.nan)
+    y = np.full(len(columns), np.nan)
     for n in range(len(columns)):
         if math.isfinite(columns[n] + rows[n]):
             place = _place(mesh, periods, columns[n], rows[n])
-            x[n], y[n] = place.x, place.y
+            x[n] = place.x
+            y[n] = place.y
     return x, y
 
 
@@ -49,7 +51,10 @@ def home_in(
 ) -> None:
     """Move guesses of columns and rows to these coordinates by Newton's method, or to NaN."""
     for n in range(len(x)):
-        column, row, columns[n], rows[n] = columns[n], rows[n], math.nan, math.nan
+        column = columns[n]
+        row = rows[n]
+        columns[n] = math.nan
+        rows[n] = math.nan
         for _ in range(_MOST_ROUNDS):
             at = _place(mesh, periods, column, row)
             east, north = _offset(mesh.geographic, periods, at, x[n], y[n])
@@ -59,9 +64,11 @@ def home_in(
             size = abs(across) + abs(up)
             if not size < math.inf:
                 break
-            column, row = column + across / max(size, 1.0), row + up / max(size, 1.0)
+            column = column + across / max(size, 1.0)
+            row = row + up / max(size, 1.0)
             if size < _TOLERANCE:
-                columns[n], rows[n] = column, row
+                columns[n] = column
+                rows[n] = row
                 break
 
 
@@ -70,12 +77,15 @@ def _offset(
     geographic: bool, periods: tuple[float, float], at: Place, x: float, y: float
 ) -> tuple[float, float]:
     """Metres east and north to a position, on the plane that touches a place."""
-    east, north = x - at.x, y - at.y
+    east = x - at.x
+    north = y - at.y
     if not geographic:
         east -= periods[0] * np.rint(east / periods[0]) if periods[0] else 0.0
         north -= periods[1] * np.rint(north / periods[1]) if periods[1] else 0.0
         return east, north
-    turn, here, there = math.radians(east), math.radians(at.y), math.radians(y)
+    turn = math.radians(east)
+    here = math.radians(at.y)
+    there = math.radians(y)
     north = math.sin(there) * math.cos(here) - math.cos(there) * math.sin(here) * math.cos(turn)
 
     return EARTH_RADIUS * math.cos(there) * math.sin(turn), EARTH_RADIUS * north

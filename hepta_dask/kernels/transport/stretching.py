@@ -21,8 +21,10 @@ def log_stretch(start: Floats, end: Floats, fate: Array) -> Array:
     found = np.full((rows - 2, columns - 2), np.nan, np.float32)
     for j in range(1, rows - 1):
         for i in range(1, columns - 1):
-            west, east = i - _exists(fate[j, i - 1]), i + _exists(fate[j, i + 1])
-            south, north = j - _exists(fate[j - 1, i]), j + _exists(fate[j + 1, i])
+            west = i - _exists(fate[j, i - 1])
+            east = i + _exists(fate[j, i + 1])
+            south = j - _exists(fate[j - 1, i])
+            north = j + _exists(fate[j + 1, i])
             fates = fate[j, i], fate[j, west], fate[j, east], fate[south, i], fate[north, i]
             if max(fates) != Fate.AFLOAT.value or west == east or south == north:
                 continue
@@ -51,5 +53,7 @@ def _products(
     for axis in range(3):
         one = points[axis, j, east] - points[axis, j, west]
         other = points[axis, north, i] - points[axis, south, i]
-        along, mixed, up = along + one * one, mixed + one * other, up + other * other
+        along = along + one * one
+        mixed = mixed + one * other
+        up = up + other * other
     return along, mixed, up

@@ -49,7 +49,8 @@ def choose_dataset(
 
 def targets(format: str, path: str | Path) -> list[Path]:
     """The files, or the store, that an export to `path` consists of."""
-    place, files = Path(path).expanduser(), FORMATS[format].files
+    place = Path(path).expanduser()
+    files = FORMATS[format].files
     if files and (place.suffix == ".nc" or place.is_file()):
         raise InputError(
             f"The {format} format is a folder that holds {' and '.join(files)}. Give the name of "

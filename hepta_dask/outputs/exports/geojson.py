@@ -23,7 +23,8 @@ Line = list[list[float]]
 def write_geojson(dataset: xr.Dataset, path: Path) -> None:
     """One feature on each line of the file."""
     require_geographic(dataset, "GeoJSON")
-    dates, separator = Dates(dataset), "\n"
+    dates = Dates(dataset)
+    separator = "\n"
     encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type":"FeatureCollection","features":[')
@@ -56,12 +57,16 @@ def geometry(points: Line) -> dict[str, Any]:
 def _features(chunk: xr.Dataset, dates: Dates) -> Iterator[dict[str, Any]]:
     times = chunk["time"].values
     if EVENTS in chunk.dims:
-        dimension, sizes = EVENTS, np.ones(len(times), np.int64)
+        dimension = EVENTS
+        sizes = np.ones(len(times), np.int64)
         moments = {"time": times}
     elif TRAJECTORY in chunk["time"].dims:
-        dimension, sizes, moments = TRAJECTORY, chunk["rowsize"].values, {"time": times}
+        dimension = TRAJECTORY
+        sizes = chunk["rowsize"].values
+        moments = {"time": times}
     else:
-        dimension, sizes = TRAJECTORY, chunk["rowsize"].values
+        dimension = TRAJECTORY
+        sizes = chunk["rowsize"].values
         moments = {"start_time": times[starts_of(sizes)], "end_time": times[np.cumsum(sizes) - 1]}
     properties = {
         name: _plain(values.variable)

@@ -37,7 +37,8 @@ class Packing(NamedTuple):
         """An integer type loses one value, which netCDF readers take to mean missing."""
         if np.dtype(self.dtype).kind == "f":
             return True
-        limits, packed = np.iinfo(self.dtype), self.pack(values)
+        limits = np.iinfo(self.dtype)
+        packed = self.pack(values)
         low, high = (limits.min + 2, limits.max) if limits.min else (0, limits.max - 1)
         return bool(np.all((packed >= low) & (packed <= high)))
 
@@ -48,7 +49,8 @@ class Packing(NamedTuple):
         )
 
 
-_LONGITUDE, _LATITUDE = Packing("f4", "degrees_east"), Packing("f4", "degrees_north")
+_LONGITUDE = Packing("f4", "degrees_east")
+_LATITUDE = Packing("f4", "degrees_north")
 _PER_CONTOUR = {
     "radius": Packing("u2", "m", 50.0),
     "area": Packing("f4", "m^2"),

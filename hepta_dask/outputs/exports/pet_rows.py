@@ -25,14 +25,17 @@ class _Filling(NamedTuple):
     """How far each row is on the way to the next observation."""
 
     def interpolate(self, values: Array) -> Floats:
-        low, high = values[self.before], values[self.before + (self.skipped > 0)]
+        low = values[self.before]
+        high = values[self.before + (self.skipped > 0)]
         return low + self.fraction * (high - low)
 
 
 def atlas_rows(chunk: xr.Dataset, dates: Dates) -> dict[str, Array]:
     """The variables of some whole eddies, and `polarity` for each row."""
-    sizes, steps = chunk["rowsize"].values, chunk["step"].values
-    lon, lat = chunk["lon"].values, chunk["lat"].values
+    sizes = chunk["rowsize"].values
+    steps = chunk["step"].values
+    lon = chunk["lon"].values
+    lat = chunk["lat"].values
     filling = _filling(sizes, steps)
     to_metres = _metres_per_level(chunk, lat)
     measured = {

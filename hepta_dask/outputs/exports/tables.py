@@ -52,7 +52,8 @@ def _tables(dataset: xr.Dataset, timestamps: bool) -> Iterator[pa.Table]:
     for chunk in chunks(dataset):
         if TRAJECTORY in chunk.dims:
             owners = np.repeat(np.arange(chunk.sizes[TRAJECTORY]), chunk["rowsize"].values)
-        fields, columns = [], []
+        fields = []
+        columns = []
         for name in names:
             variable = chunk.variables[name]
             notes = _text(variable.attrs, ("long_name", "units", "calendar"))

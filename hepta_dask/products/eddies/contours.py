@@ -51,9 +51,11 @@ class ContourBlocks:
     def edges(self) -> list[int]:
         """The first step of each block, and the number of steps."""
         rows, columns = self.plan.field.grid.shape
-        longest, edges = min(max(BLOCK_NODES // (rows * columns), 1), BLOCK_STEPS), [0]
+        longest = min(max(BLOCK_NODES // (rows * columns), 1), BLOCK_STEPS)
+        edges = [0]
         for last in self.plan.tiling.edges[1:]:
-            first, size = edges[-1], last + 1 - edges[-1]
+            first = edges[-1]
+            size = last + 1 - edges[-1]
             parts = -(-size // longest)
             edges += [first + size * (part + 1) // parts for part in range(parts)]
         return edges
@@ -127,7 +129,8 @@ class ContourBlocks:
 
     def _compute(self, _: Workspace, block: int) -> store.Stored:
         snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
-        parts, cells = [], []
+        parts = []
+        cells = []
         for snapshot in snapshots:
             cells.append(observed_cells(snapshot))
             parts.append(find_contours(self._surfaces, snapshot, self.plan.epsilon, self.settings))

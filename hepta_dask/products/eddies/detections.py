@@ -65,11 +65,14 @@ def read_detections(
 def _read_in_slab(
     blocks: ContourBlocks, workspace: Workspace, slab: int, steps: range
 ) -> Iterator[Detections]:
-    plan, history = blocks.plan, read_history(blocks.plan, workspace, slab)
+    plan = blocks.plan
+    history = read_history(blocks.plan, workspace, slab)
     for step, (first_row, contours) in zip(steps, blocks.read(workspace, steps), strict=True):
         points = between(history.points, "step", step, step + 1)
-        elliptic, tracked = points["kind"] == Kind.ELLIPTIC, contours.centres["tracked"]
-        centres, saddles = points.compress(elliptic), points.compress(~elliptic)
+        elliptic = points["kind"] == Kind.ELLIPTIC
+        tracked = contours.centres["tracked"]
+        centres = points.compress(elliptic)
+        saddles = points.compress(~elliptic)
         if not np.array_equal(contours.centres["cell"][tracked], centres["cell"]):
             raise InputError(
                 f"The tracks and the contours of {plan.field.axis.label(step)} have different "

@@ -14,7 +14,8 @@ from hepta_dask.outputs.eddy_format import EddyEnd
 from hepta_dask.products.eddies.detections import Detections
 from hepta_dask.products.eddies.lookup import find, pick
 
-FORWARD, BACKWARD = 1, 0
+FORWARD = 1
+BACKWARD = 0
 """A direction in time, as the parity of the events at which it leaves a track."""
 
 ENDPOINT = np.dtype(
@@ -61,7 +62,8 @@ def find_endpoints(
     centres = here.detections.centres.take(here.centres[lost])
     tracks, exits = _follow(centres["track"], events, direction)
     causes = pick(events["event"] // 2 + Cause.BIFURCATION, exits)
-    saddles, saddle_ids = pick(events["hyperbolic_id"], exits), here.saddle_ids
+    saddles = pick(events["hyperbolic_id"], exits)
+    saddle_ids = here.saddle_ids
 
     holders = pick(there.owners, find(there.detections.tracks, tracks))
     alike = pick(there.polarity, holders) == here.polarity[lost]
@@ -73,9 +75,12 @@ def find_endpoints(
 
     found = faded(here, lost)
     found["cause"][exits >= 0] = causes[exits >= 0]
-    found["cause"][partners >= 0], found["partner"] = EddyEnd.MERGE, partners
-    found["time"], found["saddle_id"] = here.time, saddle_ids[lost]
-    bounding, folded = here.saddles[lost] >= 0, saddles >= 0
+    found["cause"][partners >= 0] = EddyEnd.MERGE
+    found["partner"] = partners
+    found["time"] = here.time
+    found["saddle_id"] = saddle_ids[lost]
+    bounding = here.saddles[lost] >= 0
+    folded = saddles >= 0
     for name in "xy":
         found[name] = centres[name]
         found[name][bounding] = here.detections.saddles[name][here.saddles[lost][bounding]]
@@ -88,7 +93,8 @@ def find_endpoints(
 def faded(here: StepEddies, lost: Integers) -> Records:
     """ENDPOINT records for eddies that lose their contour to whatever bounds it."""
     found = np.zeros(len(lost), ENDPOINT)
-    found["id"], found["partner"] = here.ids[lost], -1
+    found["id"] = here.ids[lost]
+    found["partner"] = -1
     found["cause"] = here.detections.contours.candidates["boundary"][here.candidates[lost]]
     return found
 

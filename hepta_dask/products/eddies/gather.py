@@ -69,7 +69,8 @@ def whole_eddies(
     batch_rows = BATCH_BYTES // (20 * blocks.settings.contour_points)
     for batch in batches_of(eddies["rowsize"], batch_rows):
         sizes = eddies["rowsize"][batch]
-        rows, starts = np.empty(sizes.sum(), OBSERVATION), starts_of(sizes)
+        rows = np.empty(sizes.sum(), OBSERVATION)
+        starts = starts_of(sizes)
         for leg in legs:
             part = slice(*np.searchsorted(leg.eddies, [batch.start, batch.stop]))
             if part.start < part.stop:
@@ -85,7 +86,8 @@ def _trace(
 ) -> tuple[dict[str, Array], list[_Leg]]:
     """Follow the eddies that begin in a slab through later ones, reading no observations."""
     born = read_totals(blocks.plan, workspace).eddies
-    first, count = int(born[:slab].sum()), int(born[slab])
+    first = int(born[:slab].sum())
+    count = int(born[slab])
     eddies: dict[str, Array] = {
         "id": first + np.arange(count),
         "polarity": np.zeros(count, np.int8),
@@ -98,7 +100,9 @@ def _trace(
     for later in range(slab, len(blocks.plan.slabs)):
         stored = SlabEddies(**workspace.view(ASSEMBLE, later).arrays)
         seen = between(stored.eddies, "id", first, first + count)
-        ours, firsts, rows = seen["id"] - first, seen["first"].copy(), seen["rows"].astype(np.int64)
+        ours = seen["id"] - first
+        firsts = seen["first"].copy()
+        rows = seen["rows"].astype(np.int64)
         legs.append(_Leg(later, ours, firsts, rows, sizes[ours]))
         sizes[ours] += rows
         eddies["polarity"][ours] = seen["polarity"]
@@ -141,7 +145,9 @@ def _contour_columns(
 
 def _motion(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     """An eddy that is seen once has no drift speed, and one at rest is infinitely nonlinear."""
-    motion, sizes, speed = kinematics(field, columns), columns["rowsize"], columns["speed_average"]
+    motion = kinematics(field, columns)
+    sizes = columns["rowsize"]
+    speed = columns["speed_average"]
     totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), speed)
     coriolis: float | Array = field.coriolis or np.nan
     if field.grid.geographic and not field.coriolis:

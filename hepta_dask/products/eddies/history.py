@@ -39,7 +39,8 @@ class EddyHistory:
         choices = read_choices(self._plan, workspace, steps)
         for choice, (_, found) in zip(choices, self._blocks.read(workspace, steps), strict=True):
             both = (unpack_all(found.contours, found.steps, which) for which in (EFFECTIVE, SPEED))
-            ids, rows = choice.ids[choice.observed], choice.candidates[choice.observed]
+            ids = choice.ids[choice.observed]
+            rows = choice.candidates[choice.observed]
             yield EddyOutlines(ids, *(outlines[rows] for outlines in both))
 
     def assembled(self) -> list[Task]:

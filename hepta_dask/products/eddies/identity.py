@@ -88,7 +88,8 @@ def read_choices(plan: Plan, workspace: Workspace, steps: range) -> Iterator[Cho
         numbering = Numbering(inherited, facts[f"first_new {slab}"])
         for n, step in enumerate(own_steps(plan, slab)):
             if step in steps:
-                (first, born), stop = edges[n], edges[n + 1, 0]
+                (first, born) = edges[n]
+                stop = edges[n + 1, 0]
                 chosen = np.flatnonzero(numbers[first:stop] >= 0)
                 ours = rivals[(rivals["row"] >= first) & (rivals["row"] < stop)]
                 ours["row"] -= first
@@ -115,13 +116,16 @@ def _slabs_of(plan: Plan, group: int) -> range:
 
 def _identify(blocks: ContourBlocks, workspace: Workspace, group: int) -> store.Stored:
     """Carry on from the group before."""
-    slabs, living = _slabs_of(blocks.plan, group), np.empty(0, _LIVING)
+    slabs = _slabs_of(blocks.plan, group)
+    living = np.empty(0, _LIVING)
     table = np.zeros((len(EddyTotals._fields), slabs.stop), np.int64)
     if group:
         before = workspace.load(IDENTIFY, group - 1).arrays
-        table[:, : slabs.start], living = before["totals"], before["living"]
+        table[:, : slabs.start] = before["totals"]
+        living = before["living"]
     arrays: dict[str, Array] = {}
-    facts, totals = {}, EddyTotals(*table)
+    facts = {}
+    totals = EddyTotals(*table)
     for slab in slabs:
         facts[f"first_new {slab}"] = int(totals.eddies.sum())
         links = Links(**workspace.load(LINKING, slab).arrays)
@@ -134,13 +138,18 @@ def _pass_slab(
     blocks: ContourBlocks, slab: int, links: Links, living: Records, totals: EddyTotals
 ) -> tuple[dict[str, Array], Records]:
     """Add a slab to the totals. Return what to store of it, and the eddies that may go on."""
-    steps, rows, entering = steps_in_reach(blocks, slab), links.snapshots["row"], len(living)
+    steps = steps_in_reach(blocks, slab)
+    rows = links.snapshots["row"]
+    entering = len(living)
     first = own_steps(blocks.plan, slab).start - steps.start
     eddies = np.empty(entering + len(links.rows), EDDY)
     old = eddies[:entering]
-    old["born"], old["row"] = living["born"] - steps.start, rows[first] - living["row"]
-    old["observed"], old["area"] = living["observed"] - steps.start, living["area"]
-    old["observations"], old["centre"] = 0, living["centre"]
+    old["born"] = living["born"] - steps.start
+    old["row"] = rows[first] - living["row"]
+    old["observed"] = living["observed"] - steps.start
+    old["area"] = living["area"]
+    old["observations"] = 0
+    old["centre"] = living["centre"]
     numbers, remnants, kept = verdicts = Verdicts(
         np.empty(len(links.rows), np.int32),
         np.zeros(len(links.rows), bool),
@@ -149,9 +158,11 @@ def _pass_slab(
     absence = blocks.settings.max_absence
     eddies = eddies[: choose_eddies(links, first, absence, eddies, entering, verdicts)]
 
-    numbering, new = Numbering(living["id"], int(totals.eddies.sum())), eddies[entering:]
+    numbering = Numbering(living["id"], int(totals.eddies.sum()))
+    new = eddies[entering:]
     np.add.at(totals.rows, living["origin"], old["observations"].astype(np.int64))
-    totals.eddies[slab], totals.rows[slab] = len(new), new["observations"].sum()
+    totals.eddies[slab] = len(new)
+    totals.rows[slab] = new["observations"].sum()
     rivals = links.rivals.compress(kept)
     rivals["row"] -= rows[first]
     born = np.searchsorted(new["born"], np.arange(first, len(rows)))
@@ -161,9 +172,13 @@ def _pass_slab(
 
     recent = rows[max(len(steps) - 1 - absence, 0)]
     going_on = np.flatnonzero(eddies["row"] >= recent)
-    eddies, leaving = eddies.take(going_on), np.empty(len(going_on), _LIVING)
-    leaving["id"], leaving["centre"] = numbering.ids(going_on), eddies["centre"]
-    leaving["born"], leaving["row"] = eddies["born"] + steps.start, rows[-1] - eddies["row"]
-    leaving["observed"], leaving["area"] = eddies["observed"] + steps.start, eddies["area"]
+    eddies = eddies.take(going_on)
+    leaving = np.empty(len(going_on), _LIVING)
+    leaving["id"] = numbering.ids(going_on)
+    leaving["centre"] = eddies["centre"]
+    leaving["born"] = eddies["born"] + steps.start
+    leaving["row"] = rows[-1] - eddies["row"]
+    leaving["observed"] = eddies["observed"] + steps.start
+    leaving["area"] = eddies["area"]
     leaving["origin"] = np.append(living["origin"], slab).take(going_on, mode="clip")
     return found | {"inherited": living["id"]}, leaving

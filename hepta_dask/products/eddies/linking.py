@@ -111,13 +111,18 @@ def steps_in_reach(blocks: ContourBlocks, slab: int) -> range:
 
 
 def _link_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.Stored:
-    steps, own = steps_in_reach(blocks, slab), own_steps(blocks.plan, slab)
+    steps = steps_in_reach(blocks, slab)
+    own = own_steps(blocks.plan, slab)
     sizes = np.zeros((len(steps) + 1, 4), np.int64)
-    rows, links, rivals = [], [np.empty(0, LINK)], [np.empty(0, RIVAL)]
+    rows = []
+    links = [np.empty(0, LINK)]
+    rivals = [np.empty(0, RIVAL)]
     absent: deque[_Shapes] = deque(maxlen=blocks.settings.max_absence)
-    last, row = None, 0
+    last = None
+    row = 0
     for n, here in enumerate(read_detections(blocks, workspace, steps)):
-        contours, (new, inner) = here.contours, _shapes(here, row)
+        contours = here.contours
+        (new, inner) = _shapes(here, row)
         if last is None or blocks.plan.field.axis.broken[here.step - 1]:
             absent.clear()
         else:
@@ -129,17 +134,21 @@ def _link_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.
                 sizes[n + 1, 2:] = len(links[-1]), len(rivals[-1])
             absent.append(old.take(vanished))
         rows.append(_rows(contours))
-        sizes[n + 1, 0], sizes[n, 1] = len(rows[-1]), np.count_nonzero(contours.candidates["firm"])
-        last, row = (new, here.tracks), row + len(rows[-1])
+        sizes[n + 1, 0] = len(rows[-1])
+        sizes[n, 1] = np.count_nonzero(contours.candidates["firm"])
+        last = (new, here.tracks)
+        row = row + len(rows[-1])
     sizes[:, [0, 2, 3]] = np.cumsum(sizes[:, [0, 2, 3]], axis=0)
     table = Links(sizes.view(SNAPSHOT)[:, 0], *map(joined, (rows, links, rivals)))
     return store.Stored(table._asdict(), {})
 
 
 def _rows(contours: Contours) -> Records:
-    candidates, areas = contours.candidates, contours.contours["area"]
+    candidates = contours.candidates
+    areas = contours.contours["area"]
     rows = np.empty(len(candidates), ROW)
-    rows["parent"], rows["centre"] = candidates["parent"], candidates["centre"]
+    rows["parent"] = candidates["parent"]
+    rows["centre"] = candidates["centre"]
     rows["area"] = areas[:, SPEED]
     rows["resolved"] = areas[:, EFFECTIVE] >= RESOLVED_CELLS * candidates["cell_area"]
     return rows
@@ -147,7 +156,8 @@ def _rows(contours: Contours) -> Records:
 
 def _shapes(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
     """All the candidates of a snapshot, and their speed contours."""
-    contours, mains = snapshot.contours, snapshot.contours.candidates["centre"]
+    contours = snapshot.contours
+    mains = snapshot.contours.candidates["centre"]
     outer, inner = (unpack_all(contours.contours, contours.steps, n) for n in (EFFECTIVE, SPEED))
     shapes = _Shapes(
         rows=row + np.arange(len(mains)),
@@ -165,11 +175,13 @@ def _shapes(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
 
 def _holders(contours: Contours, centres: Integers) -> tuple[Integers, Integers]:
     """Pairs of a place in a list of centres, and each candidate that holds that centre."""
-    parents, holders = contours.candidates["parent"], pick(contours.centres["candidate"], centres)
+    parents = contours.candidates["parent"]
+    holders = pick(contours.centres["candidate"], centres)
     places = np.flatnonzero(holders >= 0)
     pairs = [(places, holders[places])]
     while len(pairs[-1][0]):
-        places, holders = pairs[-1][0], parents[pairs[-1][1]]
+        places = pairs[-1][0]
+        holders = parents[pairs[-1][1]]
         pairs.append((places[holders >= 0], holders[holders >= 0]))
     places, holders = map(np.concatenate, zip(*pairs, strict=True))
     return places, holders
@@ -183,12 +195,15 @@ def _adjacent(
     An heir is clear if each of the two is the other's likest, among those that they overlap.
     """
     pairs = earlier, later, likeness, close, by_track = _pairs(blocks, old, new, snapshot)
-    best_of_old, best_of_new = np.zeros(len(old.rows)), np.zeros(len(new.rows))
+    best_of_old = np.zeros(len(old.rows))
+    best_of_new = np.zeros(len(new.rows))
     np.maximum.at(best_of_old, earlier, likeness * close)
     np.maximum.at(best_of_new, later, likeness * close)
-    vanished, inherited = np.ones(len(old.rows), bool), np.zeros(len(new.rows), bool)
+    vanished = np.ones(len(old.rows), bool)
+    inherited = np.zeros(len(new.rows), bool)
     mutual = (likeness == best_of_old[earlier]) & (likeness == best_of_new[later])
-    vanished[earlier[close & mutual]], inherited[later[close & mutual]] = False, True
+    vanished[earlier[close & mutual]] = False
+    inherited[later[close & mutual]] = True
 
     merging = vanished[earlier] & inherited[later]  # It may take over, if the other is a newcomer.
     return _links(old, new, pairs, close | by_track | merging), vanished
@@ -213,8 +228,10 @@ def _pairs(blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detectio
     keys = np.sort(np.concatenate([2 * touching, 2 * (followed << 32 | holders) + 1]))
     keys = keys[old.polarity[keys >> 33] == new.polarity[keys >> 1 & 0xFFFFFFFF]]
     firsts, lasts = (np.diff(keys >> 1, **{end: -1}) != 0 for end in ("prepend", "append"))
-    by_contour, by_track = keys[firsts] % 2 == 0, keys[lasts] % 2 == 1
-    earlier, later = keys[lasts] >> 33, keys[lasts] >> 1 & 0xFFFFFFFF
+    by_contour = keys[firsts] % 2 == 0
+    by_track = keys[lasts] % 2 == 1
+    earlier = keys[lasts] >> 33
+    later = keys[lasts] >> 1 & 0xFFFFFFFF
     likeness = _likeness(blocks, old, new, earlier, later)
     return _Pairs(earlier, later, likeness, by_contour & (likeness >= LEAST_LIKENESS), by_track)
 
@@ -244,9 +261,11 @@ def _likeness(
 
 def _links(old: _Shapes, new: _Shapes, pairs: _Pairs, linked: Booleans) -> Records:
     """LINK records for some of the pairs. Those between large eddies count for more."""
-    earlier, later = pairs.earlier[linked], pairs.later[linked]
+    earlier = pairs.earlier[linked]
+    later = pairs.later[linked]
     links = np.empty(len(earlier), LINK)
-    links["earlier"], links["later"] = old.rows[earlier], new.rows[later]
+    links["earlier"] = old.rows[earlier]
+    links["later"] = new.rows[later]
     links["weight"] = (
         np.maximum(pairs.likeness[linked], 1e-9)
         * np.where(pairs.by_track[linked], TRACK_BONUS, 1.0)
@@ -261,7 +280,8 @@ def _rivals(
 ) -> Records:
     """RIVAL records, given the speed contours, and the centre that each was a snapshot earlier."""
     centres, holders = _holders(contours, np.where(before >= 0, np.arange(len(before)), -1))
-    mains, polarity = contours.candidates["centre"][holders], contours.centres["polarity"]
+    mains = contours.candidates["centre"][holders]
+    polarity = contours.centres["polarity"]
     amplitude = contours.candidates["amplitude"][
         contours.centres["candidate"][np.stack([centres, mains])]
     ]
@@ -270,6 +290,7 @@ def _rivals(
     places = contours.centres["position"][centres[lesser]]
     lesser = lesser[each_inside(places, inner[holders[lesser]], blocks.periods)]
     rivals = np.empty(len(lesser), RIVAL)
-    rivals["row"], rivals["centre"] = row + holders[lesser], centres[lesser]
+    rivals["row"] = row + holders[lesser]
+    rivals["centre"] = centres[lesser]
     rivals["before"] = before[centres[lesser]]
     return rivals

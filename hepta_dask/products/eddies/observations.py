@@ -84,10 +84,16 @@ def _steps_in_view(blocks: ContourBlocks, slab: int) -> range:
 
 
 def _assemble(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.Stored:
-    plan, axis = blocks.plan, blocks.plan.field.axis
+    plan = blocks.plan
+    axis = blocks.plan.field.axis
     choices = list(read_choices(plan, workspace, _steps_in_view(blocks, slab)))
-    starts, ends, events = [np.empty(0, ENDPOINT)], [np.empty(0, ENDPOINT)], [np.empty(0, EVENT)]
-    observations, ids, polarities, before = [], [], [], None
+    starts = [np.empty(0, ENDPOINT)]
+    ends = [np.empty(0, ENDPOINT)]
+    events = [np.empty(0, EVENT)]
+    observations = []
+    ids = []
+    polarities = []
+    before = None
     for n, detections in enumerate(read_detections(blocks, workspace, plan.slabs[slab])):
         after = _step_eddies(float(axis.values[detections.step]), detections, choices[n])
         if detections.step in own_steps(plan, slab):
@@ -116,18 +122,18 @@ def _assemble(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.S
     order = np.argsort(owners, kind="stable")
     firsts = np.flatnonzero(np.diff(owners[order], prepend=-1))
     eddies = np.empty(len(firsts), EDDY)
-    eddies["id"], eddies["polarity"] = (
-        owners[order[firsts]],
-        np.concatenate(polarities)[order[firsts]],
-    )
-    eddies["first"], eddies["rows"] = firsts, np.diff(firsts, append=len(order))
+    eddies["id"] = owners[order[firsts]]
+    eddies["polarity"] = np.concatenate(polarities)[order[firsts]]
+    eddies["first"] = firsts
+    eddies["rows"] = np.diff(firsts, append=len(order))
     begun, ended = (_causes(joined(endpoints)) for endpoints in (starts, ends))
     whole = SlabEddies(eddies, joined(observations).take(order), begun, ended, joined(events))
     return store.Stored(whole._asdict(), {})
 
 
 def _step_eddies(time: float, detections: Detections, choice: Choice) -> StepEddies:
-    cores, candidates = detections.contours.centres, detections.contours.candidates
+    cores = detections.contours.centres
+    candidates = detections.contours.candidates
     centres = candidates["centre"].astype(np.int64)
     polarity = cores["polarity"][centres[choice.candidates]]
     centres[choice.rivals["row"]] = choice.rivals["centre"]
@@ -151,16 +157,21 @@ def _eddies_around(parents: Integers, chosen: Integers) -> Integers:
 
 
 def _observations(eddies: StepEddies) -> Records:
-    detections, rows = eddies.detections, np.empty(len(eddies.ids), OBSERVATION)
+    detections = eddies.detections
+    rows = np.empty(len(eddies.ids), OBSERVATION)
     centres = detections.centres.take(eddies.centres)
-    rows["track_id"], rows["x"], rows["y"] = centres["track"], centres["x"], centres["y"]
-    rows["saddle_id"], rows["step"] = eddies.saddle_ids, detections.step
+    rows["track_id"] = centres["track"]
+    rows["x"] = centres["x"]
+    rows["y"] = centres["y"]
+    rows["saddle_id"] = eddies.saddle_ids
+    rows["step"] = detections.step
     rows["row"] = detections.first_row + eddies.candidates
     return rows
 
 
 def _causes(endpoints: Records) -> Records:
-    causes, order = np.empty(len(endpoints), CAUSE), np.argsort(endpoints["id"])
+    causes = np.empty(len(endpoints), CAUSE)
+    order = np.argsort(endpoints["id"])
     for name in ("id", "partner", "cause"):
         causes[name] = endpoints[name][order]
     return causes

@@ -27,7 +27,8 @@ EDDIES_PER_OBSERVATION = 0.33
 """As on a real global day: half of the points are centres, and most of those have a contour."""
 _PER_NODE = 150
 """Bytes for the fields, geometry and work arrays of one snapshot."""
-_OUTPUT_BYTES, _KEPT_BYTES = (105, 20), (240, 5)
+_OUTPUT_BYTES = (105, 20)
+_KEPT_BYTES = (240, 5)
 """For an observation, and for each of its contour points."""
 
 
@@ -63,8 +64,10 @@ def estimate(setup: Setup) -> Estimate:
 
 
 def _layouts(setup: Setup, blocks: ContourBlocks, workspace: Workspace) -> dict[str, Layout]:
-    grid, axis = setup.plan.field.grid, setup.plan.field.axis
-    totals, slabs = read_totals(setup.plan, workspace), range(len(setup.plan.slabs))
+    grid = setup.plan.field.grid
+    axis = setup.plan.field.axis
+    totals = read_totals(setup.plan, workspace)
+    slabs = range(len(setup.plan.slabs))
     events = np.array([len(workspace.view(ASSEMBLE, slab).arrays["events"]) for slab in slabs])
     notes = {
         "eddy_settings": blocks.settings.model_dump_json(),

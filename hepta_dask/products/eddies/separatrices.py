@@ -41,10 +41,12 @@ def separatrices(
             continue
         rates, axes = np.linalg.eig([jacobian.real, jacobian.imag])
         for which, side in product(np.argsort(rates.real), (1.0, -1.0)):
-            unstable, away = bool(rates[which].real > 0), side * complex(*axes[:, which].real)
+            unstable = bool(rates[which].real > 0)
+            away = side * complex(*axes[:, which].real)
             line = streamline(*flow, start, away, 1.0 if unstable else -1.0, float(cells))
             x0, y0 = grid.wrap(line.real[:1], line.imag[:1])
-            x, y = _continuous(line.real, period_x), _continuous(line.imag, grid.period_y)
+            x = _continuous(line.real, period_x)
+            y = _continuous(line.imag, grid.period_y)
             lines.append(Separatrix(number, unstable, x + (x0 - x[0]), y + (y0 - y[0])))
     return lines
 

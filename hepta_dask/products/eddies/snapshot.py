@@ -58,7 +58,8 @@ def read_whole(field: Field, steps: range, height: bool = False) -> Iterator[Sna
 def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Records, Records]:
     """The ZERO and OBSERVATION records of the points that tracking finds on a snapshot."""
     layer = make_layer(snapshot.u, snapshot.v, epsilon)
-    points, unknown = np.empty(len(layer.zeros), OBSERVATION), (math.nan, math.nan)
+    points = np.empty(len(layer.zeros), OBSERVATION)
+    unknown = (math.nan, math.nan)
     origin = Origin(0, 0, 0, *grid.shape)
     observe_snapshot(layer, grid.mesh, origin, 0.0, (layer, layer), unknown, points)
     return layer.zeros, points
@@ -68,11 +69,13 @@ def find_contours(
     terrain: SurfaceBuilder, snapshot: Snapshot, epsilon: float, settings: EddySettings
 ) -> Contours:
     """Contour the snapshot's height, or its streamfunction if it has none. This fills its holes."""
-    grid, nodes = terrain.grid, terrain.nodes(snapshot)
+    grid = terrain.grid
+    nodes = terrain.nodes(snapshot)
     islands = terrain.fill_islands(snapshot, nodes.speed, settings.max_island)
     zeros, observed = observe_points(grid, snapshot, epsilon)
     elliptic = zeros["kind"] == Kind.ELLIPTIC
-    centres, saddles = observed.compress(elliptic), zeros.compress(~elliptic)
+    centres = observed.compress(elliptic)
+    saddles = zeros.compress(~elliptic)
     turning = np.sign(centres["vorticity"])
     polarity = turning * (
         np.where(centres["y"] >= 0, 1, -1) if grid.geographic else grid.hemisphere
@@ -90,7 +93,8 @@ def find_contours(
     found.records["saddle"] = np.append(observed["cell"][~elliptic], -1)[found.records["saddle"]]
 
     cores = np.empty(len(centres), CORE)
-    cores["cell"], cores["polarity"] = centres["cell"], polarity
+    cores["cell"] = centres["cell"]
+    cores["polarity"] = polarity
     cores["position"] = points.centres["position"]
     cores["tracked"] = _measured(nodes.speed, points.centres)
     found, cores["candidate"] = _nested(found, members, len(centres))
@@ -105,7 +109,8 @@ def _measured(speed: Array, centres: Records) -> Booleans:
 
 def _nested(found: Candidates, members: Array, centres: int) -> tuple[Candidates, Array]:
     """The candidates that make up a tree, in order, and the innermost around each centre."""
-    records, area = found.records, found.contours["area"][:, EFFECTIVE]
+    records = found.records
+    area = found.contours["area"][:, EFFECTIVE]
     firm = records["firm"]
     order = np.lexsort((area, ~firm))
     edges = np.searchsorted(members[:, 0], np.arange(len(records) + 1))

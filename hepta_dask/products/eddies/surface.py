@@ -38,7 +38,8 @@ class SurfaceBuilder:
 
     def fill_islands(self, snapshot: Snapshot, speed: Array, largest: int) -> Integers:
         """Interpolate across small holes, in place. Return the rows and columns of their nodes."""
-        shape, filled = self.grid.shape, []
+        shape = self.grid.shape
+        filled = []
         holed: list[tuple[Array, list[Floats]]] = [(speed, [snapshot.u, snapshot.v])]
         if snapshot.height is not None:
             holed.append((snapshot.height, [snapshot.height]))
@@ -55,7 +56,9 @@ class SurfaceBuilder:
         records = np.empty(len(centres), CENTRE)
         for name in ("row", "column", "x", "y"):
             records[name] = centres[name]
-        records["at_x"], records["at_y"], records["sign"] = self._encode(x), self._encode(y), signs
+        records["at_x"] = self._encode(x)
+        records["at_y"] = self._encode(y)
+        records["sign"] = signs
         records["geographic"] = self.grid.geographic
         records["position"].real, records["position"].imag = self.grid.wrap(x, y)
         columns = np.int64(self.grid.shape[1])
@@ -70,7 +73,8 @@ class SurfaceBuilder:
         if height is None:
             height = np.empty((0, 0))
             fill_rises(u, v, self._edges, rises)
-        marks, centres = np.zeros(shape, np.uint8), points.centres
+        marks = np.zeros(shape, np.uint8)
+        centres = points.centres
         marks[tuple(islands.T)] = ISLAND
         marks.ravel()[points.centre_nodes] |= HAS_CENTRE
         marks.ravel()[points.saddle_nodes] |= HAS_SADDLE
@@ -92,7 +96,8 @@ class SurfaceBuilder:
     def _edges(self) -> Array:
         """As `fill_rises` takes them: chords, which are zero where they lead out of the grid."""
         grid = self.grid
-        (rows, columns), (cell_rows, cell_columns) = grid.shape, grid.cells
+        (rows, columns) = grid.shape
+        (cell_rows, cell_columns) = grid.cells
         edges = np.zeros((3, rows, columns), np.float32)
         across, along_u, along_v = edges
         x, y = np.broadcast_arrays(grid.mesh.x, grid.mesh.y)
@@ -114,5 +119,6 @@ class SurfaceBuilder:
         """Metres along two or three axes, which come first."""
         if not self.grid.geographic:
             return np.stack([x, y])
-        x, y = self._encode(x), self._encode(y)
+        x = self._encode(x)
+        y = self._encode(y)
         return EARTH_RADIUS * np.stack([y.real * x.real, y.real * x.imag, y.imag])

@@ -39,10 +39,8 @@ def assemble_slab(plan: Plan, workspace: Workspace, number: int) -> Iterator[Bat
     tracks, legs = _trace(plan, workspace, number)
     for batch in batches_of(tracks["rowsize"], BATCH_ROWS):
         columns = {name: values[batch] for name, values in tracks.items()}
-        rows, starts = (
-            np.empty(columns["rowsize"].sum(), OBSERVATION),
-            starts_of(columns["rowsize"]),
-        )
+        rows = np.empty(columns["rowsize"].sum(), OBSERVATION)
+        starts = starts_of(columns["rowsize"])
         for leg in legs:
             part = slice(*np.searchsorted(leg.tracks, [batch.start, batch.stop]))
             if part.start == part.stop:
@@ -91,7 +89,8 @@ def _name_positions(field: Field, columns: dict[str, Array]) -> dict[str, Array]
 
 def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Array], list[_Leg]]:
     """Follow the tracks that begin in a slab through later ones, reading only tables of chains."""
-    chains, numbering = Slab(plan, workspace, number).chains, read_numbering(workspace, number)
+    chains = Slab(plan, workspace, number).chains
+    numbering = read_numbering(workspace, number)
     chain = np.arange(len(numbering.inherited), len(chains))
     born = chains[len(numbering.inherited) :]
     tracks = {
@@ -103,7 +102,8 @@ def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Arr
         "end_cause": np.empty(len(chain), np.int8),
         "end_partner": np.empty(len(chain), np.int64),
     }
-    legs, alive = [], np.arange(len(chain))
+    legs = []
+    alive = np.arange(len(chain))
     for later in range(number, len(plan.slabs)):
         if not len(alive):
             break
@@ -115,13 +115,16 @@ def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Arr
         tracks["rowsize"][alive] = offsets + here["rows"]
         tracks["end_cause"][alive] = here["end_cause"]
         tracks["end_partner"][alive] = read_numbering(workspace, later).ids(partners)
-        alive, chain = alive[goes_on], here["end_link"][goes_on]
+        alive = alive[goes_on]
+        chain = here["end_link"][goes_on]
     return tracks, legs
 
 
 def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     """The lifetime, distance and displacement of each trajectory in ragged columns."""
-    grid, sizes, time = field.grid, columns["rowsize"], columns["time"]
+    grid = field.grid
+    sizes = columns["rowsize"]
+    time = columns["time"]
     x, y = (columns[name] for name in grid.names)
     distance, displacement = path_lengths(x, y, sizes, grid.geographic, grid.periods)
     starts = starts_of(sizes)

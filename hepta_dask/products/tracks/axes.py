@@ -23,7 +23,8 @@ from hepta_dask.products.tracks.planner import estimate_tracking, make_plan
 from hepta_dask.products.tracks.product import REVISION, tracking_stages
 from hepta_dask.products.tracks.release_1 import inherited
 
-DESCEND, COUNT = "descend", "count_axes"
+DESCEND = "descend"
+COUNT = "count_axes"
 
 _RENAMED = {
     "time": "depth",
@@ -40,7 +41,8 @@ _RENAMED = {
 
 def work(setup: Setup) -> Work:
     """The stages that end in axes.nc."""
-    count, top = len(setup.snapshots), setup.field()
+    count = len(setup.snapshots)
+    top = setup.field()
 
     def inputs(step: int) -> object:
         field = setup.field(step)
@@ -70,7 +72,8 @@ def work(setup: Setup) -> Work:
 
 def estimate(setup: Setup) -> Estimate:
     """What they need, judged by the first snapshot."""
-    one, count = estimate_tracking(_plan(setup, 0)), len(setup.snapshots)
+    one = estimate_tracking(_plan(setup, 0))
+    count = len(setup.snapshots)
     return one._replace(output=one.output * count, kept=one.output * count)
 
 
@@ -103,7 +106,8 @@ def _shape(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
     first = starts_of(columns["rowsize"])
     last = first + columns["rowsize"] - 1
     x, y, depth = (columns[name] for name in (*grid.names, "depth"))
-    east, north = x[last] - x[first], y[last] - y[first]
+    east = x[last] - x[first]
+    north = y[last] - y[first]
     for change, period in zip((east, north), grid.periods, strict=True):
         if period:
             change -= period * np.round(change / period)

@@ -27,18 +27,25 @@ class History(NamedTuple):
 
 def read_history(plan: Plan, workspace: Workspace, number: int) -> History:
     """The history of one slab, for a task that needs `numbering.numbered(number)`."""
-    slab, numbering = Slab(plan, workspace, number, check=True), read_numbering(workspace, number)
-    sizes, chains = slab.chains["rows"], np.arange(len(slab.chains))
-    rows, chain = np.empty(sizes.sum(), OBSERVATION), np.repeat(chains, sizes)
+    slab = Slab(plan, workspace, number, check=True)
+    numbering = read_numbering(workspace, number)
+    sizes = slab.chains["rows"]
+    chains = np.arange(len(slab.chains))
+    rows = np.empty(sizes.sum(), OBSERVATION)
+    chain = np.repeat(chains, sizes)
     slab.copy_chains(chains, starts_of(sizes), rows, resume=False)
-    step, cell, kind = rows["step"], rows["cell"], slab.chains["kind"][chain]
+    step = rows["step"]
+    cell = rows["cell"]
+    kind = slab.chains["kind"][chain]
     chosen = np.flatnonzero(step >= 0)
     cells = int(np.prod(plan.field.grid.cells))
     rank = 2 * (step[chosen].astype(np.int64) * cells + cell[chosen]) + (kind[chosen] < 0)
     chosen = chosen[np.argsort(rank)]
 
     points = np.empty(len(chosen), POINT)
-    points["track"], points["kind"] = numbering.ids(chain[chosen]), kind[chosen]
-    points["step"], points["cell"] = step[chosen], cell[chosen]
+    points["track"] = numbering.ids(chain[chosen])
+    points["kind"] = kind[chosen]
+    points["step"] = step[chosen]
+    points["cell"] = cell[chosen]
     points["x"], points["y"] = plan.field.grid.wrap(rows["x"][chosen], rows["y"][chosen])
     return History(points, numbering.label(slab.events()))

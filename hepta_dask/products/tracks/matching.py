@@ -13,7 +13,8 @@ from hepta_dask.core.categories import Cause
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.tracks.keys import SITES, Site
 
-START, END = 0, 1
+START = 0
+END = 1
 
 
 class StitchError(RuntimeError):
@@ -82,7 +83,8 @@ def match_ends(
 
     partners = np.full((2, count), -1)
     for own, partner in ((one[~goes_on], other[~goes_on]), (other[~goes_on], one[~goes_on])):
-        partners.flat[own], causes.flat[own] = partner % max(count, 1), Cause.BIFURCATION
+        partners.flat[own] = partner % max(count, 1)
+        causes.flat[own] = Cause.BIFURCATION
     return Matches(following, partners, causes)
 
 

@@ -88,15 +88,21 @@ def _number(plan: Plan, workspace: Workspace, group: int) -> store.Stored:
     """Carry on from the group before, whose last points pass on their ids and first slabs."""
     slabs = _slabs_of(plan, group)
     table = np.zeros((len(Totals._fields), slabs.stop), np.int64)
-    ids, origins, keys = np.empty(0, np.int64), np.empty(0, np.int32), None
+    ids = np.empty(0, np.int64)
+    origins = np.empty(0, np.int32)
+    keys = None
     if group:
         before = workspace.load(NUMBER, group - 1)
         table[:, : slabs.start] = before.arrays["totals"]
-        ids, origins, keys = before.arrays["ids"], before.arrays["origins"], before.facts["keys"]
+        ids = before.arrays["ids"]
+        origins = before.arrays["origins"]
+        keys = before.facts["keys"]
     arrays: dict[str, Array] = {}
-    totals, facts = Totals(*table), {}
+    totals = Totals(*table)
+    facts = {}
     for number in slabs:
-        slab, numbering = Slab(plan, workspace, number), Numbering(ids, int(totals.tracks.sum()))
+        slab = Slab(plan, workspace, number)
+        numbering = Numbering(ids, int(totals.tracks.sum()))
         if keys not in (None, slab.facts["entering_keys"]):
             raise StitchError(f"step {plan.slabs[number][0]}")
         arrays[f"inherited {number}"], facts[f"first_new {number}"] = numbering
@@ -106,7 +112,8 @@ def _number(plan: Plan, workspace: Workspace, group: int) -> store.Stored:
         table[:, number] = *born, slab.facts["events"], slab.facts["ruled_cubes"]
         leaving = slab.tables.leaving
         origins = np.append(origins, np.int32(number)).take(leaving, mode="clip")
-        ids, keys = numbering.ids(leaving), slab.facts["leaving_keys"]
+        ids = numbering.ids(leaving)
+        keys = slab.facts["leaving_keys"]
     if len(slabs) == _SLABS_IN_TASK:  # A task with room for more slabs is redone to take them.
         arrays |= {"ids": ids, "origins": origins}
     return store.Stored(arrays | {"totals": table}, facts | {"keys": keys})

@@ -24,7 +24,8 @@ _PER_ROW_IN_MEMORY = 170
 
 _SLAB_ROWS = 800_000
 """Enough that a task far outlasts its overhead, and few enough that it loses little if it fails."""
-_FEWEST_INTERVALS, _MOST_INTERVALS = 16, 64
+_FEWEST_INTERVALS = 16
+_MOST_INTERVALS = 64
 """Each layer of tiles reads one snapshot again, which costs 6% at the fewest."""
 _TASK_CUBES = 4_000_000
 """Less than this is not worth splitting in space to occupy more workers."""
@@ -86,7 +87,9 @@ def _choose_size(
     field: Field, rows_per_step: float, slab_intervals: int, workers: int, memory: float
 ) -> tuple[int, int, int]:
     """Split time first. Split space only for memory, or to give idle workers whole chunks."""
-    intervals, cells, chunks = max(len(field.axis) - 1, 1), field.grid.cells, field.chunks
+    intervals = max(len(field.axis) - 1, 1)
+    cells = field.grid.cells
+    chunks = field.chunks
     longest = slab_intervals
     if chunks[0] > 1:
         # A layer also inflates the chunk that holds its last snapshot, so take several.
@@ -120,7 +123,8 @@ def _window_bytes(field: Field, intervals: int, rows: int, columns: int) -> floa
 
 def estimate_tracking(plan: Plan) -> Estimate:
     """What a plan's tracks need, judged by its first interval."""
-    tiling, steps = plan.tiling, len(plan.field.axis)
+    tiling = plan.tiling
+    steps = len(plan.field.axis)
     length, rows, columns = map(min, tiling.size, (steps, *tiling.cells))
     tile_rows = plan.rows_per_step * length * rows * columns / math.prod(tiling.cells)
     tracking = _window_bytes(plan.field, length, rows, columns) + _PER_ROW_IN_MEMORY * tile_rows

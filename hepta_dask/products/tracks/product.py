@@ -46,7 +46,8 @@ def estimate(setup: Setup) -> Estimate:
 
 def tracking_stages(plan: Plan) -> list[Stage]:
     """The stages after which `read_history` and `assemble_slab` work."""
-    tiling, axis = plan.tiling, plan.field.axis
+    tiling = plan.tiling
+    axis = plan.field.axis
 
     def track(workspace: Workspace, *index: int) -> store.Stored:
         found = take_over_tile(workspace, Task(TRACK, index))
@@ -91,7 +92,9 @@ def tracking_stages(plan: Plan) -> list[Stage]:
 
 def _layouts(setup: Setup, workspace: Workspace) -> dict[str, Layout]:
     plan = setup.plan
-    grid, axis, totals = plan.field.grid, plan.field.axis, read_totals(plan, workspace)
+    grid = plan.field.grid
+    axis = plan.field.axis
+    totals = read_totals(plan, workspace)
     notes = setup.attributes() | {
         "hepta_epsilon": plan.epsilon,
         "hepta_cubes_joined_by_rule": int(totals.ruled_cubes.sum()),

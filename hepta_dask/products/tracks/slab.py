@@ -63,7 +63,9 @@ class Slab:
     """One slab. With `check`, it and its tiles are tested against their checksums when read."""
 
     def __init__(self, plan: Plan, workspace: Workspace, number: int, check: bool = False) -> None:
-        self._plan, self._workspace, self._number = plan, workspace, number
+        self._plan = plan
+        self._workspace = workspace
+        self._number = number
         self._checked: set[int] | None = set() if check else None
         arrays, self.facts = (workspace.load if check else workspace.view)(STITCH, number)
         self.tables = Tables(**arrays)
@@ -74,7 +76,8 @@ class Slab:
         stops = self.chains["runs_stop"]
         firsts = np.where(chains > 0, stops[chains - 1], 0)
         counts = stops[chains] - firsts
-        runs, leading = self.tables.runs.take(segment_indices(firsts, counts)), starts_of(counts)
+        runs = self.tables.runs.take(segment_indices(firsts, counts))
+        leading = starts_of(counts)
         sizes = runs["rows"].astype(np.int64)
         repeats = sizes < 0
         before = starts_of(np.abs(sizes) - repeats)
@@ -86,7 +89,8 @@ class Slab:
     def events(self) -> Records:
         """EVENT records, in order of interval and time."""
         stored = store.unpack(self.tables.events, STORED_EVENT)
-        places, order = np.empty(len(stored), OBSERVATION), np.arange(len(stored))
+        places = np.empty(len(stored), OBSERVATION)
+        order = np.arange(len(stored))
         self._copy(np.stack([stored["row"], np.ones_like(order), order]), places)
         chains = self.chains.take(stored["chain"])
         partners = np.where(stored["event"] % 2, chains["end_link"], chains["start_link"])
@@ -103,7 +107,8 @@ class Slab:
 
     def _copy(self, runs: Integers, rows: Records) -> None:
         """Tile by tile, and so in order of time: a row is there before a later run repeats it."""
-        starts, indices = self.tables.tile_starts, self._plan.tiling.slab_tiles(self._number)
+        starts = self.tables.tile_starts
+        indices = self._plan.tiling.slab_tiles(self._number)
         homes = np.searchsorted(starts, runs[0], "right") - 1
         if len(indices) > 1:
             runs = runs[:, np.argsort(homes, kind="stable")]

@@ -22,7 +22,8 @@ from hepta_dask.products.tracks.tile import TRACK, Tile
 def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
     """Join the pieces of one slab. The result is integers only, and the rows stay in the tiles."""
     found, tile_steps, tile_starts = _gather(plan, workspace, slab)
-    pieces, grid = found.pieces, plan.field.grid
+    pieces = found.pieces
+    grid = plan.field.grid
     keys = np.stack([pieces["start_key"], pieces["end_key"]])
     following, partners, causes = match_ends(keys, tile_steps, found.walls, plan.slabs[slab], grid)
 
@@ -30,19 +31,22 @@ def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
     heads = np.delete(np.arange(len(pieces)), following[following >= 0])
     heads = heads[np.argsort(2 * keys[START, heads] + (pieces["kind"][heads] < 0))]
     sizes = pieces["rows"].astype(np.int64)
-    firsts, runs = starts_of(sizes), np.empty(len(found.rows), RUN)
+    firsts = starts_of(sizes)
+    runs = np.empty(len(found.rows), RUN)
     tails, rows, run_counts = joined = np.empty((3, len(heads)), np.int64)
     join_pieces(heads, following, firsts, sizes, found.rows, plan.crossings, runs, joined)
 
     chains = np.zeros(len(heads), CHAIN)
-    chains["runs_stop"], chains["rows"] = np.cumsum(run_counts), rows
+    chains["runs_stop"] = np.cumsum(run_counts)
+    chains["rows"] = rows
     chains["kind"] = pieces["kind"][heads]
     for side, name, ends in ((START, "start", heads), (END, "end", tails)):
         chain_of = np.full(len(pieces) + 1, -1)  # The last entry serves "no partner".
         chain_of[ends] = np.arange(len(ends))
         chains[f"{name}_link"] = chain_of[partners[side, ends]]
         chains[f"{name}_cause"] = causes[side, ends]
-    start_keys, end_keys = keys[START, heads], keys[END, tails]
+    start_keys = keys[START, heads]
+    end_keys = keys[END, tails]
     leaving = np.flatnonzero(chains["end_cause"] == Cause.RECORD)
     leaving = leaving[np.argsort(end_keys[leaving])]
     chains["end_link"][leaving] = np.arange(len(leaving))
@@ -71,8 +75,11 @@ def _gather(plan: Plan, workspace: Workspace, slab: int) -> tuple[Pieces, Intege
     """
     indices = plan.tiling.slab_tiles(slab)
     sizes = np.array([len(workspace.view(TRACK, *index).arrays["rows"]) for index in indices])
-    rows, starts = np.empty(sizes.sum(), OBSERVATION), starts_of(sizes)
-    pieces, walls, ruled = [], [], 0
+    rows = np.empty(sizes.sum(), OBSERVATION)
+    starts = starts_of(sizes)
+    pieces = []
+    walls = []
+    ruled = 0
     for index, start, size in zip(indices, starts, sizes, strict=True):
         arrays, facts = workspace.load(TRACK, *index)
         tile = Tile(**arrays)
@@ -95,7 +102,8 @@ def _events(chains: Records, side: int, keys: Integers, rows: Array, grid: Grid)
     on_snapshot = address.site < Site.COLUMN_FACE
 
     events = np.zeros(len(chosen), STORED_EVENT)
-    events["chain"], events["row"] = chosen, rows[chosen]
+    events["chain"] = chosen
+    events["row"] = rows[chosen]
     events["interval"] = address.step - (on_snapshot & (side == START))
     events["event"] = 2 * (cause[chosen] - Cause.BIFURCATION) + side
     events["on_cell_edge"] = ~on_snapshot & (address.site < Site.FOLD)

@@ -54,7 +54,8 @@ def _frames(field: Field, window: Window, warnings: set[str] | None) -> Iterator
 
 def as_stored(found: Pieces, warnings: Collection[str] = ()) -> store.Stored:
     """The result of a tile's task."""
-    rows, between = np.empty(len(found.rows), STORED_ROW), np.empty(len(found.rows))
+    rows = np.empty(len(found.rows), STORED_ROW)
+    between = np.empty(len(found.rows))
     between = between[: strip_times(found.rows, rows, between)]
     tile = Tile(store.pack(found.pieces), store.pack(found.walls), rows, between)
     facts = {"ruled_cubes": found.ruled_cubes} | ({WARNINGS: sorted(warnings)} if warnings else {})

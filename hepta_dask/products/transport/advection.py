@@ -33,8 +33,10 @@ def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
     """As `Result.advect`."""
     if field.axis.name != "time":
         raise InputError("This run holds vertical axes. Particles need a run of tracks.")
-    grid, axis = field.grid, field.axis
-    journey, (x, y) = _journey(axis, start, days), _points(x, y)
+    grid = field.grid
+    axis = field.axis
+    journey = _journey(axis, start, days)
+    (x, y) = _points(x, y)
     particles = release(*positions(grid, x, y))
     if len(x) and np.isnan(particles.x + particles.y).all():
         raise InputError(
@@ -51,7 +53,8 @@ def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
         here = coordinates(grid, particles.x[afloat], particles.y[afloat])
         paths[:, afloat, leg + 1] = grid.wrap(*here)
 
-    sign, released = journey.steps.step, particles.fate != Fate.NOT_RELEASED
+    sign = journey.steps.step
+    released = particles.fate != Fate.NOT_RELEASED
     times = axis.values[journey.steps]
     times[[0, -1]] = journey.start, journey.start + journey.seconds / axis.si_per_unit
     last = np.where(
@@ -90,7 +93,8 @@ def _points(x: Any, y: Any) -> tuple[Floats, Floats]:
 
 def _journey(axis: Axis, start: Any, days: Any) -> Journey:
     try:
-        text, days = Criteria.as_text(start), float(Criteria.as_days(days))
+        text = Criteria.as_text(start)
+        days = float(Criteria.as_days(days))
     except (TypeError, ValueError):
         text = None
     if text is None or not 0 < abs(days) < math.inf:

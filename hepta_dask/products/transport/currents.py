@@ -21,7 +21,8 @@ MARGIN = 48
 """Cells that are read round the particles. The patch grows by as many when one leaves it."""
 _BLOCK_NODES = 2**22
 """Files are read forward, so going back takes a block of snapshots with this many nodes."""
-_PER_NODE, _PER_BLOCK_NODE = 150, 16
+_PER_NODE = 150
+_PER_BLOCK_NODE = 16
 """Bytes."""
 
 
@@ -55,8 +56,11 @@ class Currents:
         mean_vorticity: Mapping[int, float] | None = None,
         cells_per_step: float = kernel.CELLS_PER_STEP,
     ) -> None:
-        self._field, self._journey, self._means = field, journey, mean_vorticity
-        self._cells_per_step, self._lanes = cells_per_step, kernel.make_lanes()
+        self._field = field
+        self._journey = journey
+        self._means = mean_vorticity
+        self._cells_per_step = cells_per_step
+        self._lanes = kernel.make_lanes()
         self._newest = 0
 
     def launch(self, particles: Particles) -> None:
@@ -69,7 +73,8 @@ class Currents:
             particles.fate[particles.fate == Fate.AFLOAT] = Fate.GAP
         if not np.any(particles.fate == Fate.AFLOAT):
             return
-        times, patch = self._journey.legs[leg], self._patch_on(leg)
+        times = self._journey.legs[leg]
+        patch = self._patch_on(leg)
         while kernel.carry(patch, times, particles, self._lanes, self._cells_per_step):
             afloat = particles.fate == Fate.AFLOAT
             x, y = (
@@ -93,7 +98,8 @@ class Currents:
         nodes = np.zeros((*shape, 4), np.float32)
         vorticity = np.zeros((*shape, 2) if self._means else (0, 0, 2), np.float32)
         sizes = cell_sizes(grid, *(range(it.first, it.first + it.cells) for it in (rows, columns)))
-        self._patch, self._newest = Patch(rows, columns, nodes, vorticity, *sizes), -1
+        self._patch = Patch(rows, columns, nodes, vorticity, *sizes)
+        self._newest = -1
         self._shifts = _shifts(self._field, self._journey, self._means, self._patch, leg)
         return self._patch_on(leg)
 
@@ -139,16 +145,20 @@ def _read(field: Field, steps: range, rows: range, columns: range) -> Iterator[S
 
 def nodes_of(span: CellRange, halo: int) -> range:
     """The nodes of some cells, and as many more on each side as the grid has, up to `halo`."""
-    first, stop = span.first - halo, span.first + span.cells + 1 + halo
+    first = span.first - halo
+    stop = span.first + span.cells + 1 + halo
     return range(first, stop) if span.periodic else range(max(first, 0), min(stop, span.whole + 1))
 
 
 def _span(positions: Floats, whole: int, periodic: bool) -> CellRange:
     known = positions[np.isfinite(positions)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
-    first, stop = math.floor(low) - MARGIN, math.floor(high) + 1 + MARGIN
+    first = math.floor(low) - MARGIN
+    stop = math.floor(high) + 1 + MARGIN
     if not periodic:
-        first, stop = min(max(first, 0), whole - 1), max(min(stop, whole), 1)
+        first = min(max(first, 0), whole - 1)
+        stop = max(min(stop, whole), 1)
     elif stop - first >= whole:
-        first, stop = 0, whole
+        first = 0
+        stop = whole
     return CellRange(first, stop - first, whole, periodic)

@@ -49,14 +49,16 @@ def flow_maps(
     particles = release(*lattice_points(rows, columns, refine), spin=bool(mean_vorticity))
     Currents(field, journey, mean_vorticity).travel(particles)
 
-    grid, shape = field.grid, (len(rows), len(columns))
+    grid = field.grid
+    shape = (len(rows), len(columns))
     x, y, fate = (part.reshape(shape) for part in (particles.x, particles.y, particles.fate))
     stopped = fate != Fate.AFLOAT
     x[stopped] = np.nan
     exponent, end_x, end_y = np.empty((3, *map(len, box)), np.float32)
     height = max(_BAND_POINTS // len(columns), 16)
     for first in range(0, len(exponent), height):
-        own, wider = slice(first, first + height), slice(first, first + height + 2)
+        own = slice(first, first + height)
+        wider = slice(first, first + height + 2)
         end = coordinates(grid, x[wider], y[wider])
         start = _start_vectors(grid, rows[wider], columns, refine)
         stretch = log_stretch(start, as_vectors(*end, grid.geographic), fate[wider])

@@ -61,12 +61,14 @@ def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: 
 def describe(grid: Grid, lines: Lines, saddles: Floats) -> dict[str, Array]:
     """The variables of lines, none of them lost. A segment's chord is as long as its arc."""
     x, y = coordinates(grid, lines.x, lines.y)
-    scale, starts = EARTH_RADIUS if grid.geographic else 1.0, starts_of(lines.sizes)
+    scale = EARTH_RADIUS if grid.geographic else 1.0
+    starts = starts_of(lines.sizes)
     vertices = scale * as_vectors(x, y, grid.geographic)
     anchors = scale * as_vectors(*coordinates(grid, *saddles.T), grid.geographic)
     chords = np.diff(vertices, append=vertices[:, -1:])
     chords[:, starts + lines.sizes - 1] = 0.0
-    away, squares = np.repeat(anchors, lines.sizes, 1) - vertices, (chords**2).sum(0)
+    away = np.repeat(anchors, lines.sizes, 1) - vertices
+    squares = (chords**2).sum(0)
     share = ((away * chords).sum(0) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
     distances = np.linalg.norm(away - share * chords, axis=0)
     return {
@@ -90,7 +92,8 @@ def _advance(
     after = Lines(*carried(before.x, before.y), before.sizes)
     for _ in range(_ROUNDS):
         near = kernel.trim(*after, saddles, reach, np.inf)
-        before, after = before.kept(*near), after.kept(*near)
+        before = before.kept(*near)
+        after = after.kept(*near)
         pieces = kernel.count_pieces(*after, SPACING)
         if not np.any(pieces > 1):
             break
@@ -108,16 +111,17 @@ def _stretching_directions(patch: Patch, saddles: Floats, cells: Integers) -> Fl
     """Unit eigenvectors of the greater eigenvalue on the patch's first snapshot, in cells."""
     j, i = np.divmod(cells, patch.columns.whole)
     across, up = (saddles - np.column_stack([i, j])).T[..., None]
-    j, i = (
-        (j - patch.rows.first) % patch.rows.whole,
-        (i - patch.columns.first) % patch.columns.whole,
-    )
+    j = (j - patch.rows.first) % patch.rows.whole
+    i = (i - patch.columns.first) % patch.columns.whole
     a, b, c, d = (patch.nodes[j + dj, i + di, :2].astype(float) for dj in (0, 1) for di in (0, 1))
     shrinkage = patch.shrinkage[j] + (patch.shrinkage[j + 1] - patch.shrinkage[j]) * up[:, 0]
     sizes = np.column_stack([patch.widths[i] * shrinkage, patch.heights[j]])
     twist = (d - c) - (b - a)
-    (u_x, v_x), (u_y, v_y) = ((b - a + twist * up) / sizes).T, ((c - a + twist * across) / sizes).T
+    (u_x, v_x) = ((b - a + twist * up) / sizes).T
+    (u_y, v_y) = ((c - a + twist * across) / sizes).T
     rate = (u_x + v_y) / 2 + np.sqrt(np.maximum((u_x - v_y) ** 2 / 4 + u_y * v_x, 0.0))
-    one, other = u_y + 1j * (rate - u_x), rate - v_y + 1j * v_x  # Either may vanish.
+    # Either may vanish.
+    one = u_y + 1j * (rate - u_x)
+    other = rate - v_y + 1j * v_x
     angle = np.angle(np.where(abs(one) > abs(other), one, other))
     return np.column_stack([np.cos(angle), np.sin(angle)])

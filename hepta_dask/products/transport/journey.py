@@ -15,7 +15,8 @@ from hepta_dask.kernels.transport.particles import Leg
 from hepta_dask.outputs import period
 from hepta_dask.products.transport.settings import TravelSettings
 
-FORWARD, BACKWARD = 1, -1
+FORWARD = 1
+BACKWARD = -1
 
 _SLACK = 1e-5
 """The share of a journey by which rounding in the times may put its end beyond a snapshot."""
@@ -42,9 +43,11 @@ class Journey:
     @cached_property
     def steps(self) -> range:
         """The snapshots that are read, in the order of travel."""
-        values, length = self.axis.values, self.seconds / self.axis.si_per_unit
+        values = self.axis.values
+        length = self.seconds / self.axis.si_per_unit
         low, high = sorted((self.start, self.start + length * (1 - _SLACK)))
-        first, last = np.searchsorted(values, low, "right") - 1, np.searchsorted(values, high)
+        first = np.searchsorted(values, low, "right") - 1
+        last = np.searchsorted(values, high)
         return range(first, last + 1)[:: FORWARD if length > 0 else BACKWARD]
 
     @cached_property

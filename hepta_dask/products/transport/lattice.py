@@ -34,7 +34,8 @@ def positions(
 
     The numbers of cells in or near which they lie spare a curvilinear grid the search.
     """
-    x, y = np.array(x, np.float64), np.array(y, np.float64)
+    x = np.array(x, np.float64)
+    y = np.array(y, np.float64)
     if not grid.curvilinear:
         columns = _along(grid.mesh.x[0], x, grid.periods[0])
         rows = _along(grid.mesh.y[:, 0], y, grid.period_y)
@@ -58,7 +59,9 @@ def cell_sizes(grid: Grid, rows: range, columns: range) -> tuple[Array, Array, A
 
     They are 1 on a curvilinear grid, whose velocities are put in cells a second at the nodes.
     """
-    widths, shrinkage, heights = np.ones(len(columns)), np.ones(len(rows) + 1), np.ones(len(rows))
+    widths = np.ones(len(columns))
+    shrinkage = np.ones(len(rows) + 1)
+    heights = np.ones(len(rows))
     if not grid.curvilinear:
         unit = METRES_PER_DEGREE if grid.geographic else 1.0
         widths = unit * np.diff(grid.mesh.x[0]).take(columns, mode="wrap")
@@ -73,7 +76,8 @@ def node_steps(grid: Grid, rows: range, columns: range) -> Steps:
     j, laps_y, rows_apart = _neighbours(rows, grid.shape[0], grid.period_y)
     i, laps_x, columns_apart = _neighbours(columns, grid.shape[1], grid.period_x)
     if grid.curvilinear:
-        x, y = grid.x[np.ix_(j, i)] + laps_x, grid.y[np.ix_(j, i)] + laps_y[:, None]
+        x = grid.x[np.ix_(j, i)] + laps_x
+        y = grid.y[np.ix_(j, i)] + laps_y[:, None]
         nodes = as_vectors(x, y, grid.geographic) * (EARTH_RADIUS if grid.geographic else 1.0)
         across = (nodes[:, 1:-1, 2:] - nodes[:, 1:-1, :-2]) / columns_apart
         up = (nodes[:, 2:, 1:-1] - nodes[:, :-2, 1:-1]) / rows_apart[:, None]
@@ -82,8 +86,11 @@ def node_steps(grid: Grid, rows: range, columns: range) -> Steps:
             shear = (across * up).sum(0) / width
             height = np.sqrt((up * up).sum(0) - shear**2)
     else:
-        x, y, unit = grid.x[i] + laps_x, grid.y[j] + laps_y, METRES_PER_DEGREE**grid.geographic
-        width, shear = unit * (x[2:] - x[:-2]) / columns_apart, np.zeros(1)
+        x = grid.x[i] + laps_x
+        y = grid.y[j] + laps_y
+        unit = METRES_PER_DEGREE**grid.geographic
+        width = unit * (x[2:] - x[:-2]) / columns_apart
+        shear = np.zeros(1)
         height = (unit * (y[2:] - y[:-2]) / rows_apart)[:, None]
         if grid.geographic:
             width = width * np.cos(np.radians(y[1:-1, None]))

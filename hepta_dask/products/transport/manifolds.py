@@ -43,7 +43,8 @@ REVISION = 1
 _LINES_PER_OBSERVATION = 0.2
 """Of one stability: half of the points are saddles, and at most 40% of those last ten days."""
 _SNAPSHOTS_IN_PART = 16
-_PER_VERTEX, _PER_SLAB_ROW = 400, 250
+_PER_VERTEX = 400
+_PER_SLAB_ROW = 250
 """Bytes of memory. A line may have several times its last number of vertices while it grows."""
 
 
@@ -66,7 +67,8 @@ def work(setup: Setup) -> Work:
 
 def estimate(setup: Setup) -> Estimate:
     """What they need."""
-    manifolds, plan = _Manifolds(setup), setup.plan
+    manifolds = _Manifolds(setup)
+    plan = setup.plan
     rows, columns = (len(parts[0]) for parts in manifolds.tiles)
     flow = currents.memory_for(plan.field, (rows, columns), manifolds.settings.days * DAY)
     lines = _PER_VERTEX * manifolds.vertices * rows * columns / math.prod(plan.field.grid.cells)
@@ -79,7 +81,8 @@ class _Manifolds:
     """The lines that a run's settings ask for. Near an end of the record only one kind fits."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.settings = setup, setup.settings("manifolds")
+        self.setup = setup
+        self.settings = setup.settings("manifolds")
         self.saddles = Saddles(setup.plan)
         self.field = carrying_flow(setup.plan.field, self.settings)
         axis = setup.snapshots
@@ -96,7 +99,8 @@ class _Manifolds:
         """To expect on one snapshot, of one stability."""
 
     def stage(self, stability: Stability) -> Stage:
-        journey, count = partial(self._journey, stability), len(self.steps[stability])
+        journey = partial(self._journey, stability)
+        count = len(self.steps[stability])
         fixed = self.setup.plan.epsilon, tracking.REVISION, self.settings.reach, repr(self.tiles)
         daily = 1e-3 + 2e-7 * self.vertices + 3e-8 * math.prod(self.field.grid.shape)
         rows, columns = self.tiles
@@ -117,7 +121,8 @@ class _Manifolds:
         for part, steps in enumerate(self.parts):
             tasks = (task for step in steps for it in self.steps for task in self._tasks(it, step))
             for sizes in (workspace.view(name, *at).arrays["rowsize"] for name, at in tasks):
-                lines[part], vertices[part] = lines[part] + len(sizes), vertices[part] + sizes.sum()
+                lines[part] = lines[part] + len(sizes)
+                vertices[part] = vertices[part] + sizes.sum()
         notes = {"manifold_settings": self.settings.model_dump_json(), "days": self.settings.days}
         title = layout.attributes_without_features("Stable and unstable manifolds of saddles")
         variables = layout.manifold_variables(self.field.grid, self.field.axis)
@@ -141,32 +146,37 @@ class _Manifolds:
         """Join the lines of one snapshot, and give them the ids of the saddles in their cells."""
         found = {key: np.concatenate([it.arrays[key] for it in tiles]) for key in tiles[0].arrays}
         found["track_id"] = saddles["track"][np.searchsorted(saddles["cell"], found.pop("cell"))]
-        order, sizes = np.argsort(found["track_id"]), found["rowsize"]
+        order = np.argsort(found["track_id"])
+        sizes = found["rowsize"]
         vertices = segment_indices(starts_of(sizes)[order], sizes[order])
         names = self.field.grid.names
         return {key: values[vertices if key in names else order] for key, values in found.items()}
 
     def _tasks(self, stability: Stability, step: int) -> list[Task]:
-        steps, name = self.steps[stability], stability.name.lower()
+        steps = self.steps[stability]
+        name = stability.name.lower()
         number = int(np.searchsorted(steps, step))
         if step not in steps[number : number + 1]:
             return []
         return [Task(name, (number, *place)) for place in np.ndindex(*map(len, self.tiles))]
 
     def _journey(self, stability: Stability, number: int) -> Journey:
-        axis, step = self.field.axis, int(self.steps[stability][number])
+        axis = self.field.axis
+        step = int(self.steps[stability][number])
         seeded = nearest_step(axis, step, -stability * self.settings.days)
         return Journey.between(axis, seeded, step)
 
     def _compute(
         self, stability: Stability, workspace: Workspace, number: int, *place: int
     ) -> store.Stored:
-        journey, grid = self._journey(stability, number), self.field.grid
+        journey = self._journey(stability, number)
+        grid = self.field.grid
         seeds = self.saddles.on(workspace, journey.steps[0])
         row, column = np.divmod(seeds["cell"], grid.cells[1])
         ours = np.isin(row, self.tiles[0][place[0]]) & np.isin(column, self.tiles[1][place[1]])
         points = self.saddles.follow(workspace, seeds[ours], journey.steps)
-        paths, cells = self.saddles.paths(points), points["cell"]
+        paths = self.saddles.paths(points)
+        cells = points["cell"]
         lines = growth.grow(self.field, journey, paths, cells[:, 0], self.settings.reach)
         kept = lines.sizes > 0
         columns = growth.describe(grid, lines._replace(sizes=lines.sizes[kept]), paths[kept, -1])

@@ -104,7 +104,8 @@ class _Maps:
     @cached_property
     def box(self) -> tuple[range, range]:
         """The rows and columns of the refined grid."""
-        grid, region = self.setup.plan.field.grid, self.settings.region
+        grid = self.setup.plan.field.grid
+        region = self.settings.region
         nodes = nodes_in(grid, region) if region else (range(grid.shape[0]), range(grid.shape[1]))
         return refined(grid, nodes, self.settings.refine)
 
@@ -128,7 +129,8 @@ class _Maps:
         return MeanVorticity(replace(self.setup.plan, field=self.field), spans)
 
     def stage(self, way: str) -> Stage:
-        field, refine = self.field, self.settings.refine
+        field = self.field
+        refine = self.settings.refine
 
         def needs(number: int, *_: int) -> list[Task]:
             return self.vorticity.tasks(self._journey(way, number).span) if way == "forward" else []
@@ -154,7 +156,8 @@ class _Maps:
         )
 
     def layout(self) -> Layout:
-        grid, axis = self.setup.plan.field.grid, self.setup.snapshots
+        grid = self.setup.plan.field.grid
+        axis = self.setup.snapshots
         dimensions = time, up, _ = layout.map_dimensions(grid)
         heights = np.tile([len(rows) for rows in self.tiles[0]], len(self.steps))
         rows: dict[tuple[str, ...], Integers] = {(time, up): heights}
@@ -177,7 +180,9 @@ class _Maps:
     def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
         """Put a row of tiles side by side, a few rows at a time."""
         number, row = divmod(part, len(self.tiles[0]))
-        grid, rows, columns = self.setup.plan.field.grid, self.tiles[0][row], self.box[1]
+        grid = self.setup.plan.field.grid
+        rows = self.tiles[0][row]
+        columns = self.box[1]
         height = max(_BATCH_POINTS // len(columns), 1)
         bands = [slice(first, first + height) for first in range(0, len(rows), height)]
         for way in self.directions:
@@ -193,7 +198,8 @@ class _Maps:
         yield Batch(layout.MAPS_FILE, {}, counts)
 
     def _journey(self, way: str, number: int) -> Journey:
-        axis, seconds = self.setup.snapshots, _SIGNS[way] * self.settings.days * DAY
+        axis = self.setup.snapshots
+        seconds = _SIGNS[way] * self.settings.days * DAY
         return Journey(axis, float(axis.values[self.steps[number]]), seconds)
 
     def _tile(self, *place: int) -> tuple[range, range]:
@@ -208,7 +214,8 @@ class _Maps:
 
 def _require_room(maps: _Maps) -> None:
     """A map is stored twice: in ftle.nc, and in the tiles from which an extension writes that."""
-    folder, settings = maps.setup.folder, maps.settings
+    folder = maps.setup.folder
+    settings = maps.settings
     reusable = sum(path.stat().st_size for path in folder.glob(f"{KEPT}/ftle_*/*.bin"))
     free = shutil.disk_usage(folder).free + reusable
     if (written := folder / layout.MAPS_FILE).exists() and written.stat().st_size >= maps.size:

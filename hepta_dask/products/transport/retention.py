@@ -44,7 +44,8 @@ REVISION = 1
 
 _PER_PARTICLE = 200
 """Bytes of memory."""
-_PER_OUTPUT_ROW, _PER_KEPT_ROW = 34, 12
+_PER_OUTPUT_ROW = 34
+_PER_KEPT_ROW = 12
 
 
 def work(setup: Setup) -> Work:
@@ -66,13 +67,15 @@ def work(setup: Setup) -> Work:
 
 def estimate(setup: Setup) -> Estimate:
     """What they need."""
-    retention, plan = _Retention(setup), setup.plan
+    retention = _Retention(setup)
+    plan = setup.plan
     rows, columns = (len(parts[0]) for parts in retention.tiles)
     flow = currents.memory_for(plan.field, (rows, columns), retention.settings.days * DAY)
     particles = retention.particles * rows * columns / math.prod(plan.field.grid.cells)
     seen = eddies.EDDIES_PER_OBSERVATION * plan.observations
     memory = PROCESS_BYTES + flow + _PER_PARTICLE * particles
-    output, kept = round(_PER_OUTPUT_ROW * seen), round(_PER_KEPT_ROW * seen)
+    output = round(_PER_OUTPUT_ROW * seen)
+    kept = round(_PER_KEPT_ROW * seen)
     return Estimate(round(memory), output, kept, "lower --particles")
 
 
@@ -80,7 +83,8 @@ class _Retention:
     """The measurements that a run's settings ask for."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.settings = setup, setup.settings("retention")
+        self.setup = setup
+        self.settings = setup.settings("retention")
         self.history = EddyHistory(setup)
         self.field = carrying_flow(setup.plan.field, self.settings)
         axis = self.field.axis
@@ -123,7 +127,8 @@ class _Retention:
 
     def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
         for columns, rows in self.history.part_rows(workspace, part):
-            sizes, steps = columns["rowsize"], rows["step"]
+            sizes = columns["rowsize"]
+            steps = rows["step"]
             owners = np.repeat(np.arange(len(sizes)), sizes)
             unsure = np.isin(columns["end_cause"], UNSEEN)
             lasts = np.where(unsure, len(self.field.axis), steps[np.cumsum(sizes) - 1])
@@ -140,7 +145,8 @@ class _Retention:
 
     def _shares(self, workspace: Workspace, ids: Integers, steps: Array, lasts: Array) -> Floats:
         """For some observations, given the last step on which each one's eddy may be seen."""
-        shares, order = np.full(len(ids), np.nan), np.argsort(steps, kind="stable")
+        shares = np.full(len(ids), np.nan)
+        order = np.argsort(steps, kind="stable")
         found, firsts = np.unique(steps[order], return_index=True)
         for step, rows in zip(found, np.split(order, firsts[1:]), strict=False):
             number = int(np.searchsorted(self.steps, step))
@@ -154,11 +160,13 @@ class _Retention:
         return shares
 
     def _journey(self, number: int) -> Journey:
-        axis, step = self.field.axis, int(self.steps[number])
+        axis = self.field.axis
+        step = int(self.steps[number])
         return Journey.between(axis, step, nearest_step(axis, step, self.settings.days))
 
     def _compute(self, workspace: Workspace, number: int, j: int, i: int) -> store.Stored:
-        journey, grid = self._journey(number), self.field.grid
+        journey = self._journey(number)
+        grid = self.field.grid
         before, after = (
             next(self.history.outlines(workspace, range(step, step + 1)))
             for step in (journey.steps[0], journey.steps[-1])
@@ -182,7 +190,8 @@ class _Retention:
     @cached_property
     def _layer_stamps(self) -> list[str]:
         """For each layer of tiles, the `_eddy_stamp` of what comes before it."""
-        plan, settings = self.setup.plan, self.setup.settings("eddies").model_dump()
+        plan = self.setup.plan
+        settings = self.setup.settings("eddies").model_dump()
         stages = [*tracking.work(self.setup).stages, *eddies.work(self.setup).stages]
         stamps = [store.make_stamp(plan.epsilon, settings, [it.revision for it in stages])]
         for first, last in pairwise(plan.tiling.edges[:-1]):

@@ -19,7 +19,8 @@ class Saddles:
     """Reads them from the stages of tracking. The last few slabs stay in memory."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._ends = plan, [slab[-1] for slab in plan.slabs]
+        self._plan = plan
+        self._ends = [slab[-1] for slab in plan.slabs]
         self._of_slab = lru_cache(maxsize=3)(self._read)
 
     def slab_of(self, step: int) -> int:
@@ -47,10 +48,12 @@ class Saddles:
 
     def paths(self, points: Records) -> Floats:
         """The columns and rows of what `follow` gives. They run on past seams."""
-        grid, flat = self._plan.field.grid, points.ravel()
+        grid = self._plan.field.grid
+        flat = points.ravel()
         found = positions(grid, flat["x"], flat["y"], flat["cell"])
         corners = np.divmod(flat["cell"], grid.cells[1])[::-1]
-        paths, periods = [], (grid.period_x, grid.period_y)
+        paths = []
+        periods = (grid.period_x, grid.period_y)
         for place, corner, count, period in zip(
             found, corners, grid.cells[::-1], periods, strict=True
         ):

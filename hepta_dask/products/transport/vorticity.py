@@ -65,14 +65,17 @@ class MeanVorticity:
 
     def _compute(self, _: Workspace, number: int) -> store.Stored:
         """The grid alone decides the bands, and so the order of the sums."""
-        field, (steps, all_rows, all_columns) = self.plan.field, self._window(number)
-        grid, height = field.grid, max(BAND_NODES // len(all_columns), 1)
+        field = self.plan.field
+        (steps, all_rows, all_columns) = self._window(number)
+        grid = field.grid
+        height = max(BAND_NODES // len(all_columns), 1)
         across = CellRange(0, len(all_columns) - 1, grid.cells[1], bool(grid.period_x))
         circulation, area = np.zeros((2, len(steps)))
         for first in all_rows[::height]:
             count = len(all_rows[first : first + height])
             up = CellRange(first, count - 1, grid.cells[0], bool(grid.period_y))
-            rows, columns = nodes_of(up, halo=1), nodes_of(across, halo=1)
+            rows = nodes_of(up, halo=1)
+            columns = nodes_of(across, halo=1)
             metric = node_steps(grid, rows, columns)
             inner = np.s_[first - rows.start :, -columns.start :], np.s_[:count, : len(all_columns)]
             areas = (metric.width.astype(np.float64) * metric.height)[inner[0]][inner[1]]
