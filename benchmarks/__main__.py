@@ -21,7 +21,7 @@ from benchmarks import (
     workers,
 )
 from hepta_dask.products.registry import PRODUCTS
-from hepta_dask.run.warmup import compile_kernels
+from hepta_dask.run.compiling import compile_kernels
 
 BENCHMARKS: dict[str, Callable[[Path], Mapping[str, Any]]] = {
     "kernels": kernels.measure,
@@ -61,7 +61,7 @@ def main() -> None:
         parser.error(f"there is no benchmark {unknown.pop()!r}")
 
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    compile_kernels(PRODUCTS, say=print)
+    compile_kernels(PRODUCTS)
     for name in arguments.names or BENCHMARKS:
         print(f"\n{name}", flush=True)
         for label, value in BENCHMARKS[name](arguments.data).items():

@@ -19,17 +19,16 @@ import numpy as np
 from benchmarks.series import global_series
 from hepta_dask import cluster
 from hepta_dask.cluster import Capacity, ClusterSettings
-from hepta_dask.core.reporting import Reporter
 from hepta_dask.engine.graph import Needs
 from hepta_dask.engine.stage import Task
 from hepta_dask.engine.workspace import Workspace
 from hepta_dask.field.series.scan import indexing_with
-from hepta_dask.run import planning
-from hepta_dask.run.changes import adopt
 from hepta_dask.run.dispatch import run_on_dask
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
+from hepta_dask.run.planning import store_plan
 from hepta_dask.run.settings import parse_settings
+from hepta_dask.run.workers import Workers
 
 SHORT, LONG, THIRTY_YEARS = 199, 1000, 10_957
 """Days. The first two get tiles of one length, so that only their number differs."""
@@ -137,8 +136,9 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
     with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as name:
         folder, began = RunFolder(name), time.process_time()
         with indexing_with(index):
-            job = planning.request(paths, folder.path, parse_settings({"eddies": eddies}))
-        job = adopt(planning.planned(job, Capacity(1, _MEMORY)), folder, _MEMORY, Reporter())
+            job = Job.from_inputs(paths, folder.path, parse_settings({"eddies": eddies}))
+        workers = Workers(ClusterSettings(workers=1), None, folder)
+        job = store_plan(job.with_tiles(Capacity(1, _MEMORY)), workers)
         results = Workspace.begin(job.graph, folder.path)
         needs = job.graph.remaining(job.graph.needs, set())
         Workspace(Job.load(folder).graph, results.scratch)
@@ -164,7 +164,7 @@ def lengthened(short: Recording, long: Recording, job: Job, workers: int) -> Rec
     axis, steps = job.field().axis, np.arange(THIRTY_YEARS)
     axis = replace(axis, values=axis.values[0] + steps, broken=np.zeros(len(steps) - 1, bool))
     longer = replace(job, fields=(replace(job.field(), axis=axis),))
-    graph, factor = planning.planned(longer, Capacity(workers, _MEMORY)).graph, THIRTY_YEARS / LONG
+    graph, factor = longer.with_tiles(Capacity(workers, _MEMORY)).graph, THIRTY_YEARS / LONG
     spent = Counter[str]()
     for task, seconds in long.tasks.items():
         spent[task.stage] += factor * seconds

@@ -10,7 +10,7 @@ from benchmarks.series import global_series
 from hepta_dask import samples
 from hepta_dask.cluster import ClusterSettings, capacity
 from hepta_dask.products.registry import PRODUCTS
-from hepta_dask.run import planning
+from hepta_dask.run.job import Job
 from hepta_dask.run.settings import parse_settings
 
 REPEATS = 5
@@ -114,8 +114,8 @@ def small_tiles(_: Path) -> dict[str, float]:
 def _accuracy(
     name: str, paths: list[Path], run: Usage, sizes: Sizes, eddies: bool = False
 ) -> dict[str, float]:
-    job = planning.request(paths, Path(), parse_settings({"eddies": eddies}))
-    job = planning.planned(job, capacity(ClusterSettings(workers=2)))
+    job = Job.from_inputs(paths, Path(), parse_settings({"eddies": eddies}))
+    job = job.with_tiles(capacity(ClusterSettings(workers=2)))
     estimates = [PRODUCTS[product].estimate(job) for product in job.manifest.products]
     memory, output = max(it.worker_memory for it in estimates), sum(it.output for it in estimates)
     return {

@@ -21,9 +21,8 @@ from benchmarks import process
 from benchmarks.series import global_series
 from hepta_dask.core.arrays import Floats
 from hepta_dask.core.categories import Fate, Stability
+from hepta_dask.core.geometry import EARTH_RADIUS, as_vectors
 from hepta_dask.field import Field, InputSettings, open_field
-from hepta_dask.field.geometry.positions import as_vectors
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import particles as kernel
 from hepta_dask.products.transport.currents import Currents, release
 from hepta_dask.products.transport.journey import Journey

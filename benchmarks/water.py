@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hepta_dask.core.arrays import Array, Floats
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
+from hepta_dask.core.geometry import METRES_PER_DEGREE
 
 DAYS = 14
 LATTICE = 10

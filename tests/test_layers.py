@@ -21,10 +21,10 @@ MAY_IMPORT = {
     "field": ["kernels"],
     "outputs": ["field"],
     "engine": ["outputs"],
-    "products": ["engine"],
-    "analysis": ["outputs", "cluster"],
+    "analysis": ["outputs"],
+    "products": ["engine", "analysis"],
     "run": ["products", "cluster", "demo"],
-    "api": ["run", "analysis"],
+    "api": ["run"],
     "__init__": ["api"],
     "plots": ["api"],
     "report": ["plots"],
@@ -39,7 +39,7 @@ INNER_ORDER = {
         *("sources", "describe", "time", "series", "geometry", "read", "probe", "land"),
         *("extension", "storage", "field", "scalar", "migration", "opening", "__init__"),
     ],
-    "products": ["__init__", "tracks", "eddies", "transport", "registry"],
+    "products": ["__init__", "tracks", "eddies", "transport", "composite", "registry"],
 }
 """Within these layers, each part imports only those before it."""
 

@@ -8,21 +8,21 @@ import math
 import numbers
 from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hepta_dask.analysis.snapshots import Snapshots, in_days
-from hepta_dask.analysis.surface import Geometry, shortest
-from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, segment_indices, starts_of
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, starts_of
+from hepta_dask.core.geometry import shortest
 from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.analysis.polygons import Outlines
+from hepta_dask.kernels.analysis.polygons import Outlines, Topology
 from hepta_dask.kernels.analysis.smoothing import smooth
 from hepta_dask.outputs import ragged
-from hepta_dask.outputs.domain import Coverage
+from hepta_dask.outputs.domain import Coverage, geometry_of
+from hepta_dask.outputs.filling import Filling, fill_absences
 from hepta_dask.outputs.format import OBS, TRAJECTORY
 from hepta_dask.outputs.lazy import lazy_variable
 from hepta_dask.outputs.reader import OutputView
@@ -36,23 +36,6 @@ DERIVED = {
 
 CHUNK_ROWS = 2**15
 """Observations that are held at once. With their contours they take about 25 MB."""
-
-
-class _Filling(NamedTuple):
-    """For each row of the result: the observations round it, and how far it is between them."""
-
-    steps: Integers
-    before: Integers
-    after: Integers
-    fraction: Floats
-
-    @property
-    def nearest(self) -> Integers:
-        return np.where(self.fraction > 0.5, self.after, self.before)
-
-    def interpolate(self, values: Array) -> Array:
-        low = values[..., self.before]
-        return low + self.fraction * (values[..., self.after] - low)
 
 
 class Series:
@@ -113,11 +96,11 @@ class Series:
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
         """Observed positions keep every bit, unless they are smoothed."""
-        surface = self._atlas.surface
-        x, y = map(self.stored, surface.names)
+        geometry = self._atlas.geometry
+        x, y = map(self.stored, geometry.names)
         if not (self._atlas.smooth or self._atlas.fill):
             return x, y
-        found = surface.positions(self._path, like=x)
+        found = geometry.unembed(self._path, like=x)
         if not self._atlas.smooth:
             observed = self["filled"] == 0
             for new, old in zip(found, (x, y), strict=True):
@@ -129,23 +112,23 @@ class Series:
 
         Contours are never smoothed. A filled row has the nearest one, moved with the centre.
         """
-        surface = self._atlas.surface
+        geometry = self._atlas.geometry
         fill = self._atlas.fill
         sources = self._filling.nearest[rows] if fill else rows
-        x, y = (self._take(f"{name}_contour_{axis}", sources) for axis in surface.names)
+        x, y = (self._take(f"{name}_contour_{axis}", sources) for axis in geometry.names)
         if not (fill or self._atlas.smooth):
             return Outlines(x, y)
         x = x.copy()
         y = y.copy()
-        (own_x, own_y) = (it[rows, None] for it in self.centres)
+        own_x, own_y = (it[rows, None] for it in self.centres)
         if fill:
             made = self["filled"][rows] == 1
             places = self._filling
             step = places.steps[rows[made]] - self.stored("step")[sources[made]]
             origins = (it[rows[made] - step, None] for it in self.centres)
-            offsets = surface.offsets(x[made], y[made], *origins)
-            x[made], y[made] = surface.displaced(own_x[made], own_y[made], *offsets)
-        for values, centre, period in zip((x, y), (own_x, own_y), surface.periods, strict=True):
+            offsets = geometry.offsets(x[made], y[made], *origins)
+            x[made], y[made] = geometry.displace(own_x[made], own_y[made], *offsets)
+        for values, centre, period in zip((x, y), (own_x, own_y), geometry.periods, strict=True):
             away = values[:, :1] - centre
             values -= away - shortest(away, period)
         return Outlines(x, y)
@@ -161,12 +144,12 @@ class Series:
 
     def _column(self, name: str) -> Array:
         atlas = self._atlas
-        if name in atlas.surface.names:
-            return self.centres[atlas.surface.names.index(name)]
+        if name in atlas.geometry.names:
+            return self.centres[atlas.geometry.names.index(name)]
         if name in ("drift_u", "drift_v"):
             return self._drift[name == "drift_v"]
         if name == "filled":
-            return (self._filling.fraction > 0 if atlas.fill else self._marked).astype(np.int8)
+            return (self._filling.filled if atlas.fill else self._marked).astype(np.int8)
         values = self.stored(name)
         if TRAJECTORY in self._variables[name].dims:
             return np.repeat(values, self.sizes)
@@ -194,26 +177,14 @@ class Series:
         return np.zeros(self._rows.stop - self._rows.start, bool)
 
     @cached_property
-    def _filling(self) -> _Filling:
+    def _filling(self) -> Filling:
         sizes = self.stored("rowsize")
-        steps = self.stored("step").astype(np.int64)
-        observed = ~self._marked
-        last = np.zeros(len(steps), bool)
-        observed[starts_of(sizes)] = last[np.cumsum(sizes) - 1] = True
-        rows = np.flatnonzero(observed | last)
-        following = np.where(last[rows], rows, np.roll(rows, -1))
-        spans = np.maximum(steps[following] - steps[rows], 1)
-        before = np.repeat(rows, spans)
-        skipped = segment_indices(np.zeros_like(spans), spans)
-        after = np.where(skipped, np.repeat(following, spans), before)
-        own = steps[before] + skipped
-        start, now, end = map(self._atlas.time_of, (steps[before], own, steps[after]))
-        return _Filling(own, before, after, (now - start) / np.where(skipped, end - start, 1.0))
+        return fill_absences(sizes, self.stored("step"), self._atlas.time_of, ~self._marked)
 
     @cached_property
     def _path(self) -> Floats:
-        surface = self._atlas.surface
-        path = surface.embed(*map(self.stored, surface.names))
+        geometry = self._atlas.geometry
+        path = geometry.embed(*map(self.stored, geometry.names))
         if self._atlas.smooth:
             path = np.array([self._smoothed(values, bounded=False) for values in path])
         return self._filling.interpolate(path) if self._atlas.fill else path
@@ -221,11 +192,11 @@ class Series:
     @cached_property
     def _drift(self) -> list[Array]:
         """From the previous row to the next. It is NaN for an eddy that is seen once."""
-        (before, after) = self.neighbours
+        before, after = self.neighbours
         path = self._path
         with np.errstate(invalid="ignore", divide="ignore"):
             seconds = (self.days[after] - self.days[before]) * DAY
-            way = self._atlas.surface.components(path.take(after, 1) - path.take(before, 1), path)
+            way = self._atlas.geometry.components(path.take(after, 1) - path.take(before, 1), path)
             return [(metres / seconds).astype(np.float32) for metres in way]
 
     def _smoothed(self, values: Array, bounded: bool) -> Floats:
@@ -238,7 +209,7 @@ class Series:
 
 
 class Atlas:
-    """The selected eddies, or the given ones, with the surface and the snapshots of their run."""
+    """The selected eddies, or the given ones, with the geometry and the snapshots of their run."""
 
     def __init__(
         self,
@@ -256,7 +227,8 @@ class Atlas:
         self.fill = bool(fill)
         self.smooth = smooth or None
         self.dataset = stored.dataset("eddies") if eddies is None else eddies
-        self.surface = Geometry("lon" in self.dataset.variables, stored.outputs.domain.grid)
+        self.geometry = geometry_of(self.dataset, stored.outputs.domain.grid)
+        self.topology = Topology(self.geometry.geographic, *self.geometry.periods)
         time = self.dataset.variables["time"].attrs
         self.units: str = time["units"]
         self.calendar: str | None = time.get("calendar")
@@ -324,7 +296,7 @@ class Atlas:
                 contour, is_contour, axis = name.partition("_contour_")
                 if is_contour:
                     parts.append(
-                        series(number).contours(contour, rows)[self.surface.names.index(axis)]
+                        series(number).contours(contour, rows)[self.geometry.names.index(axis)]
                     )
                 else:
                     parts.append(series(number)[name][rows])

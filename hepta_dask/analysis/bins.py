@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hepta_dask.analysis.atlas import Atlas
-from hepta_dask.analysis.surface import CIRCLE, Geometry
 from hepta_dask.core.arrays import Array, Floats, Integers
+from hepta_dask.core.geometry import CIRCLE, EARTH_RADIUS, Geometry, wrap
 from hepta_dask.errors import InputError
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.outputs.footprint import degrees_met, longitude_range
 
 Extent = tuple[float, float, float, float]
@@ -24,7 +23,7 @@ _WIDEST_METRES = 1e9
 class Bins:
     """Squares with edges at multiples of `width`. A region, seam or pole may cut some short."""
 
-    surface: Geometry
+    geometry: Geometry
     width: float
     x: Floats
     """The edges. Longitudes ascend with no jump."""
@@ -40,7 +39,7 @@ class Bins:
 
     @property
     def areas(self) -> Floats:
-        if not self.surface.geographic:
+        if not self.geometry.geographic:
             return np.outer(np.diff(self.y), np.diff(self.x))
         bands = np.diff(np.sin(np.radians(self.y)))
         return EARTH_RADIUS**2 * np.outer(bands, np.radians(np.diff(self.x)))
@@ -50,10 +49,9 @@ class Bins:
         places = []
         inside = np.ones(np.shape(x), bool)
         for values, edges, period in zip(
-            (x, y), (self.x, self.y), self.surface.periods, strict=True
+            (x, y), (self.x, self.y), self.geometry.periods, strict=True
         ):
-            if period:
-                values = values - period * np.floor((values - edges[0]) / period)
+            values = wrap(values, edges[0], period)
             inside &= (values >= edges[0]) & (values < edges[-1])
             place = np.floor(values / self.width + 1e-9) - math.floor(edges[0] / self.width + 1e-9)
             places.append(np.minimum(place, len(edges) - 2))
@@ -62,9 +60,9 @@ class Bins:
 
 def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
     """Those that cover the selected region, or else all that was observed."""
-    surface = atlas.surface
-    unit = "degrees" if surface.geographic else "metres"
-    widest = CIRCLE if surface.geographic else _WIDEST_METRES
+    geometry = atlas.geometry
+    unit = "degrees" if geometry.geographic else "metres"
+    widest = CIRCLE if geometry.geographic else _WIDEST_METRES
     if not (isinstance(width, numbers.Real) and 0 < width <= widest):
         raise InputError(
             f"`bin` is a width in {unit}, above 0 and up to {widest:g}. It cannot be {width!r}."
@@ -78,12 +76,12 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
             f"Bins of {width:g} {unit} are too many for this map. Give a wider `bin`, or select "
             "a region."
         )
-    x = _edges(west, east, width, surface.periods[0])
-    y = _edges(south, north, width, surface.periods[1])
+    x = _edges(west, east, width, geometry.periods[0])
+    y = _edges(south, north, width, geometry.periods[1])
     if region:  # Beyond it, only some of the eddies are selected.
         x = np.unique(x.clip(west, east))
         y = np.unique(y.clip(south, north))
-    return Bins(surface, float(width), x, np.unique(y.clip(-90, 90)) if surface.geographic else y)
+    return Bins(geometry, float(width), x, np.unique(y.clip(-90, 90)) if geometry.geographic else y)
 
 
 def _edges(low: float, high: float, width: float, period: float) -> Floats:
@@ -96,7 +94,7 @@ def _edges(low: float, high: float, width: float, period: float) -> Floats:
 
 def _selected_region(atlas: Atlas) -> Extent | None:
     """Find the box that all the selected regions share, with its east beyond its west."""
-    period = atlas.surface.periods[0]
+    period = atlas.geometry.periods[0]
     shared = None
     for region in filter(None, (it.criteria.region for it in atlas.stored.selections)):
         west, east, south, north = region

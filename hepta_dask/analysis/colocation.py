@@ -5,8 +5,9 @@ regrouped by the points' order. So time is linear in both, and memory is bounded
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,14 @@ import pandas as pd
 from hepta_dask.analysis import point_index
 from hepta_dask.analysis.atlas import Atlas, Series
 from hepta_dask.analysis.point_index import POINT, SortedPoints
-from hepta_dask.analysis.points.base import Points
+from hepta_dask.analysis.points import open_points
+from hepta_dask.analysis.points.base import Answers, Points
+from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.core.arrays import Array, Integers, Records, starts_of
 from hepta_dask.core.reporting import logger
 from hepta_dask.core.wording import counted
+from hepta_dask.core.yamlfile import refuse_unknown_keys, validated
 from hepta_dask.kernels.analysis.search import Centres, ContourPair, find_inside
 from hepta_dask.outputs.domain import Coverage
 
@@ -33,6 +37,14 @@ _MEASURES = ("east", "north", "age")
 _ANSWER = [("row", "i8"), ("eddy_id", "i8"), ("polarity", "i1"), ("zone", "i1")] + [
     (name, "f4") for name in _MEASURES
 ]
+
+
+def colocate_points(atlas: Atlas, given: Any, options: Mapping[str, Any]) -> tuple[Points, Answers]:
+    """Open the points, and return them with a lazy stream of the eddies that hold each batch."""
+    refuse_unknown_keys(options, PointSettings.model_fields, "Options")
+    chosen = {name: value for name, value in options.items() if value is not None}
+    points = open_points(given, validated(PointSettings, chosen, "Options"), atlas)
+    return points, colocate(atlas, points)
 
 
 def colocate(atlas: Atlas, points: Points) -> Iterator[pd.DataFrame]:
@@ -75,7 +87,7 @@ def _locate(atlas: Atlas, points: Points, located: Spill) -> tuple[list[int], Co
         missed["without a time or a position"] += int(np.sum(~known))
         missed[untimely] += int(np.sum(steps < 0))
         missed[abroad] += int(np.sum((steps >= 0) & (cells < 0)))
-        x, y = (it % n if n else it for it, n in zip((x, y), atlas.surface.periods, strict=True))
+        x, y = (it % n if n else it for it, n in zip((x, y), atlas.geometry.periods, strict=True))
         lag = days - atlas.snapshots.days[steps]
         keys = np.where(cells < 0, -1, steps)
         located.add(keys, x=x, y=y, lag=lag, row=rows, snapshot=steps, cell=cells)
@@ -105,7 +117,7 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
     steps = np.flatnonzero(has_points)
     hits = np.empty((MOST_HITS, 3), np.int64)
     block_of = np.cumsum(by_time.counts) // MAPPED_POINTS
-    topology = atlas.surface.topology
+    topology = atlas.topology
     with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
             rows = np.flatnonzero(has_points[series["step"]])
@@ -116,7 +128,7 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
             blocks = block_of[centres.snapshot[rows]]
             pending = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
             while pending:
-                (points, index) = on_disk.mapped()
+                points, index = on_disk.mapped()
                 chosen = pending.pop()
                 count = find_inside(index, centres, contours, chosen, topology, hits)
                 if count <= len(hits):
@@ -133,7 +145,7 @@ def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
 
 def _centres(series: Series) -> Centres:
     """At either end of its life, an eddy goes on as it moves on the other side."""
-    (before, after) = series.neighbours
+    before, after = series.neighbours
     own = np.arange(len(series))
     before, after = np.where(before == own, after, before), np.where(after == own, before, after)
     x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
@@ -143,7 +155,7 @@ def _centres(series: Series) -> Centres:
 def _describe(
     atlas: Atlas, series: Series, centres: Centres, points: Records, rows: Integers
 ) -> dict[str, Array]:
-    offsets = atlas.surface.offsets
+    offsets = atlas.geometry.offsets
     lag = points["lag"]
     (x, y, days, *_) = centres
     others = np.where(lag > 0, centres.after[rows], centres.before[rows])

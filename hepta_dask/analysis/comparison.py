@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.spill import Spill
-from hepta_dask.analysis.surface import Geometry
 from hepta_dask.core.arrays import Array, Floats, Integers, Records, batches_of
+from hepta_dask.core.geometry import Geometry
 from hepta_dask.errors import InputError
 
 LONG = 30
@@ -59,7 +59,7 @@ def compare(ours: Atlas, other: Atlas) -> Comparison:
 
     The two must have one polarity. Interpolated rows are left out.
     """
-    if ours.surface.geographic != other.surface.geographic:
+    if ours.geometry.geographic != other.geometry.geographic:
         raise InputError("One result is in degrees and the other in metres, so none can match.")
     shared = _shared_snapshots(ours, other)
     units = [it.dataset["amplitude"].attrs["units"] for it in (ours, other)]
@@ -70,7 +70,7 @@ def compare(ours: Atlas, other: Atlas) -> Comparison:
         tallies = [pd.DataFrame({"eddy_id": [], "other_id": []}, dtype=int).value_counts()]
         used = 0
         for a, b in _together(mine, theirs):
-            matches = _match(a, b, ours.surface)
+            matches = _match(a, b, ours.geometry)
             used += len(np.unique(matches[matches >= 0]))
             a = a[matches[matches >= 0]]
             b = b[matches >= 0]
@@ -131,18 +131,21 @@ def _together(mine: Spill, theirs: Spill) -> Iterator[tuple[Records, Records]]:
         yield mine.read(range(keys.start, keys.stop)), theirs.read(range(keys.start, keys.stop))
 
 
-def _match(ours: Records, theirs: Records, surface: Geometry) -> Integers:
+def _match(ours: Records, theirs: Records, geometry: Geometry) -> Integers:
     """For each of theirs, the place of its match among ours, or -1."""
     if not (len(ours) and len(theirs)):
         return np.full(len(theirs), -1)
     radii = theirs["speed_radius"].astype(float)
     reach = float(np.nanmax(radii))
-    periods = (0.0, 0.0, 0.0) if surface.geographic else surface.periods
+    periods = (0.0, 0.0, 0.0) if geometry.geographic else geometry.periods
 
     def places(rows: Records) -> Array:
         """One more dimension keeps snapshots and polarities out of each other's reach."""
-        space = surface.embed(rows["x"], rows["y"]) if surface.geographic else rows["x"], rows["y"]
-        axes = space[0] if surface.geographic else space
+        space = (
+            geometry.embed(rows["x"], rows["y"]) if geometry.geographic else rows["x"],
+            rows["y"],
+        )
+        axes = space[0] if geometry.geographic else space
         apart = (2.0 * rows["snapshot"] + (rows["polarity"] > 0)) * 2 * reach
         wrapped = [
             it % period % period if period else it for it, period in zip(axes, periods, strict=True)

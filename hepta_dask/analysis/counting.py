@@ -42,7 +42,7 @@ def census(atlas: Atlas, width: float, by: Period | None) -> xr.Dataset:
     snapshots = np.bincount(periods[atlas.chosen])
     days = np.bincount(periods[atlas.chosen], _days_watched(atlas)[atlas.chosen])
     period = by or "period"
-    (x, y) = atlas.surface.names
+    x, y = atlas.geometry.names
     maps = ("polarity", period, y, x)
     variables: dict[str, Any] = {
         name: (maps, values, {"long_name": text, "units": units})
@@ -102,7 +102,7 @@ class _Tally:
             series["step"][rows].astype(np.int64),
             series.contours("speed", rows),
             self._bins.middles,
-            self.atlas.surface.topology,
+            self.atlas.topology,
             self._gaps,
         )
 

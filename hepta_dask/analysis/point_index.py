@@ -30,8 +30,8 @@ class SortedPoints:
                 for it in points.groups(GROUP_POINTS)
             ]
         )
-        (west, south, _) = ranges[..., 0].min(axis=0)
-        (east, north, _) = ranges[..., 1].max(axis=0)
+        west, south, _ = ranges[..., 0].min(axis=0)
+        east, north, _ = ranges[..., 1].max(axis=0)
         self._box = Bounds(west, east, south, north + 1e-6 * (1 + north - south))
         self._longest_lag = float(np.abs(ranges[:, 2]).max())
         bands = int(np.clip(points.counts.sum() // np.count_nonzero(points.counts), 1, _MOST_BANDS))

@@ -47,3 +47,12 @@ def writing(
     destination.check([path], stored.files, overwrite)
     with destination.publishing([path], overwrite) as (draft,):
         yield draft
+
+
+def refuse_to_replace(inputs: Any, output: str | Path) -> None:
+    """Refuse an output that is one of the inputs. Not even --overwrite allows that."""
+    path = Path(output).expanduser()
+    names = inputs if isinstance(inputs, list | tuple) else [inputs]
+    for name in names:
+        if isinstance(name, str | Path) and Path(name).expanduser().resolve() == path.resolve():
+            raise InputError(f"{output} is an input. Write to another name.")

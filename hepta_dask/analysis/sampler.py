@@ -8,10 +8,11 @@ import numpy as np
 
 from hepta_dask.analysis.products import POLARITIES, polarity_layer
 from hepta_dask.analysis.settings import CompositeSettings
-from hepta_dask.analysis.surface import Geometry, shortest
 from hepta_dask.core.arrays import Array, Booleans, Floats, Records
+from hepta_dask.core.geometry import Geometry, shortest
+from hepta_dask.field.field import Field
 from hepta_dask.field.locator import Locator
-from hepta_dask.field.scalar import Scalar
+from hepta_dask.field.scalar import read_scalar
 from hepta_dask.kernels.analysis.polygons import Outlines, inside_each
 from hepta_dask.kernels.analysis.sampling import interpolate
 
@@ -52,10 +53,11 @@ class Moments(NamedTuple):
 
 @dataclass(eq=False)
 class Sampler:
-    """It is sent to each worker once."""
+    """Samples one scalar round eddies, on a lattice of speed radii and within their contours."""
 
-    scalar: Scalar
-    surface: Geometry
+    field: Field
+    """That of the scalar."""
+    geometry: Geometry
     settings: CompositeSettings
 
     @cached_property
@@ -83,6 +85,8 @@ class Sampler:
         cut: list[float] = []
         total = self.nothing
         measures = np.empty((len(MEASURES), len(eddies)), np.float32)
+        if not len(eddies):
+            return total, measures, cut
         rows, columns = np.nan_to_num(self._locator.locate(eddies["x"], eddies["y"]))
         reads = np.array([columns // _TILE, rows // _TILE, eddies["source"]])
         order = np.lexsort([rows, *reads])
@@ -94,11 +98,11 @@ class Sampler:
                     eddies[batch], columns[batch], cut
                 )
                 total = total.joined(moments)
-        return total, measures, [min(cut), max(cut)] if cut else []
+        return total, measures, [float(min(cut)), float(max(cut))] if cut else []
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self.scalar.grid)
+        return Locator(self.field.grid)
 
     def _measure_batch(
         self, eddies: Records, columns: Floats, cut: list[float]
@@ -107,13 +111,13 @@ class Sampler:
         heading = (eddies["drift_u"] + 1j * eddies["drift_v"]).astype(complex)[:, None]
         turned = np.abs(heading) > 0
         turn = np.exp(1j * np.angle(np.where(turned & self.settings.rotate, heading, 1)))
-        contours = Outlines(*self.surface.offsets(eddies["contour_x"], eddies["contour_y"], x, y))
+        contours = Outlines(*self.geometry.offsets(eddies["contour_x"], eddies["contour_y"], x, y))
         reach = np.hypot(*contours).max(axis=1, keepdims=True)
         lattice = (self.axis + 1j * self.axis[:, None]).ravel()
         disc = reach * _spread(0.0, 1.0, _DISC)
         ring = radii * _spread(*SURROUNDINGS, _RING)
         metres = np.hstack([disc, ring, turn * radii * lattice])
-        places = self._locator.locate(*self.surface.displaced(x, y, metres.real, metres.imag))
+        places = self._locator.locate(*self.geometry.displace(x, y, metres.real, metres.imag))
         values = self._sample(int(eddies["source"][0]), *places, columns, cut)
 
         in_disc, in_ring, values = np.hsplit(values, [_DISC, _DISC + _RING])
@@ -132,7 +136,7 @@ class Sampler:
         self, step: int, rows: Floats, columns: Floats, centres: Floats, cut: list[float]
     ) -> Floats:
         """Read only the window that holds these places. It may lie across a seam."""
-        grid = self.scalar.grid
+        grid = self.field.grid
         if np.isnan(rows).all():
             return rows
         if grid.period_x:
@@ -150,7 +154,7 @@ class Sampler:
             places -= first
             start = first % cells if period else first
             window.append(range(start, start + last - first + 1))
-        (nodes,) = self.scalar.read(range(step, step + 1), window[0], window[1], cut)
+        (nodes,) = read_scalar(self.field, range(step, step + 1), window[0], window[1], cut)
         return interpolate(np.ascontiguousarray(nodes), rows.ravel(), columns.ravel()).reshape(
             rows.shape
         )

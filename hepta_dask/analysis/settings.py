@@ -73,6 +73,15 @@ class CompositeSettings(BaseModel):
         return text
 
 
+class CompositePlan(CompositeSettings):
+    """What the run folder of a composite stores of it."""
+
+    observations: str
+    """The file in that folder that has the eddies. Its name is a digest of its content."""
+    batch_rows: int
+    """The observations of one task."""
+
+
 VELOCITY_OPTIONS = (
     *("u", "v", "ssh", "ssh_units", "components", "positive", "stagger"),
     *("coriolis", "hemisphere"),

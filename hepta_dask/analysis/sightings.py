@@ -55,7 +55,7 @@ def _probe(coverage: Coverage, bins: Bins) -> tuple[Integers, Floats]:
     parts = (np.arange(across) + 0.5) / across
     x, y = ((it[:-1, None] + np.diff(it)[:, None] * parts).ravel() for it in (bins.x, bins.y))
     cells = coverage.cells_of(*np.meshgrid(x, y)).reshape(rows, across, columns, across)
-    weights = np.cos(np.radians(y)) if bins.surface.geographic else np.ones(len(y))
+    weights = np.cos(np.radians(y)) if bins.geometry.geographic else np.ones(len(y))
     weights = weights.reshape(rows, across)
     return cells, weights / (weights.sum(axis=1, keepdims=True) * across)
 

@@ -61,7 +61,7 @@ class Snapshots:
         nearer = (days - self.days[earlier]) - (self.days[later] - days)
         same_date = np.floor(self.days[earlier] + SLACK) == np.floor(days + SLACK)
         places = np.where(nearer > np.where(same_date, SLACK, -SLACK), later, earlier)
-        (before, after) = self.reach
+        before, after = self.reach
         lag = days - self.days[places]
         return np.where(
             (lag >= -before[places] - SLACK) & (lag <= after[places] + SLACK), places, -1

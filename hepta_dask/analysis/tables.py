@@ -9,7 +9,7 @@ import xarray as xr
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.errors import InputError
 from hepta_dask.outputs import period, ragged
-from hepta_dask.outputs.exports.columns import categories
+from hepta_dask.outputs.flattening import column_names, decode_flags, flatten
 from hepta_dask.outputs.format import EVENTS, OBS, TRAJECTORY
 from hepta_dask.outputs.reader import OutputView
 
@@ -46,12 +46,9 @@ def observations(
     for chunk in ragged.chunks(ragged.without_contours(dataset), 2**17):
         rows = np.arange(chunk.sizes[EVENTS if EVENTS in chunk.dims else OBS])
         if step is not None:
-            steps = (
-                chunk["step"].values if OBS in chunk["step"].dims else ragged.repeat(chunk, "step")
-            )
-            rows = rows[steps == step]
+            rows = rows[ragged.per_observation(chunk, "step") == step]
         if len(rows) or not tables:
-            tables.append(_flat(chunk, rows))
+            tables.append(_as_frame(chunk, rows))
     return pd.concat([it for it in tables if len(it)] or tables, ignore_index=True)
 
 
@@ -62,22 +59,17 @@ def one_eddy(stored: OutputView, eddy: xr.Dataset, fill: bool, smooth: float | N
     return whole.assign(filled=whole["filled"].astype(bool))
 
 
-def _flat(chunk: xr.Dataset, rows: np.ndarray) -> pd.DataFrame:
-    """Categories go by their names, as in exported tables."""
-    places = {EVENTS: rows, OBS: rows}
-    if TRAJECTORY in chunk.dims:
-        places[TRAJECTORY] = np.searchsorted(np.cumsum(chunk["rowsize"].values), rows, side="right")
-    leading = [
-        name for name in ("id", "time", *chunk.coords, "polarity") if name in chunk.variables
-    ]
-    columns: dict[Any, Any] = {}
-    for name in dict.fromkeys([*leading, *chunk.data_vars]):
-        variable = chunk.variables[name][places[str(chunk[name].dims[0])]]
+def _as_frame(chunk: xr.Dataset, rows: np.ndarray) -> pd.DataFrame:
+    """Make a table of some rows, with dates, and with categories by name as in exported tables."""
+    columns: dict[str, Any] = {}
+    for name, variable in flatten(chunk, column_names(chunk, "polarity"), rows).items():
         if name == "time":
             columns[name] = period.with_dates(xr.Dataset({"time": variable}))["time"].values
         elif "flag_meanings" in variable.attrs:
-            names, codes = categories(variable)
+            names, codes = decode_flags(variable)
             columns[name] = pd.Categorical.from_codes(codes, names)
-        elif name != "rowsize":
-            columns[name] = variable.values.astype(bool) if name == "filled" else variable.values
+        elif name == "filled":
+            columns[name] = variable.values.astype(bool)
+        else:
+            columns[name] = variable.values
     return pd.DataFrame(columns)

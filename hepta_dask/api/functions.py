@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -13,7 +14,7 @@ from hepta_dask.api.result import Result, view_of
 from hepta_dask.api.signatures import with_keywords
 from hepta_dask.cluster import Capacity, ClusterSettings
 from hepta_dask.core.arrays import Array
-from hepta_dask.core.reporting import default_reporter
+from hepta_dask.core.reporting import logger, showing_progress
 from hepta_dask.engine.stage import Window
 from hepta_dask.errors import IncompleteRunError, InputError
 from hepta_dask.field import open_field
@@ -24,9 +25,10 @@ from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.products.tracks.assemble import observation_columns
 from hepta_dask.products.tracks.plan import tracked_level
 from hepta_dask.products.tracks.tile import follow_window
-from hepta_dask.run import actions, changes, planning
+from hepta_dask.run import actions, changes
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
+from hepta_dask.run.planning import announce_input
 from hepta_dask.run.settings import Settings, parse_only, parse_settings
 from hepta_dask.run.status import read_status
 from hepta_dask.run.workers import cluster_for
@@ -141,7 +143,7 @@ def find_points(snapshot: Inputs, **options: Unpack[keywords.InputOptions]) -> x
         )
     for note in field.notes:
         if note.warning:
-            default_reporter().warn(note.advice)
+            logger.warning(note.advice)
     window = Window(range(1), *(range(cells + 1) for cells in field.grid.cells))
     found = follow_window(field, window, tracked_level(field), crossings=False)
     columns: dict[str, Array] = {"kind": found.pieces["kind"].astype(np.int8)}
@@ -260,7 +262,7 @@ def rerun(
     >>> hepta.rerun(result).path == result.path
     True
     """
-    return _resume(run, client, options, planning.refreshed)
+    return _resume(run, client, options, changes.refresh)
 
 
 @with_keywords
@@ -296,7 +298,7 @@ def extend(
     >>> int(hepta.extend(early, "ocean.nc").tracks.step.max()) + 1 == ocean.sizes["time"]
     True
     """
-    return _resume(run, client, options, changes.extending(inputs, prefer))
+    return _resume(run, client, options, partial(changes.extend, inputs, prefer))
 
 
 @with_keywords
@@ -440,24 +442,36 @@ def find_retention(
 def _start(
     inputs: Inputs, output: str | Path | None, client: "Client | None", settings: Settings
 ) -> Result:
-    reporter = default_reporter()
+    """Run a new request, in its output folder or else in a temporary one."""
+    plan = actions.planner_for(inputs, settings)
     if output is not None:
-        job = actions.start(inputs, RunFolder(output), settings, client, reporter)
-        return Result(job.folder, job.field)
+        return _compute(plan, RunFolder(output), settings.cluster, client)
     with tempfile.TemporaryDirectory(prefix="hepta-") as scratch:
         if client is not None or settings.cluster != ClusterSettings():
-            job = actions.start(inputs, RunFolder(scratch), settings, client, reporter)
+            result = _compute(plan, RunFolder(scratch), settings.cluster, client)
         else:
-            with keeping_chunks():
-                job = planning.request(inputs, Path(scratch), settings)
-                changes.announce(job, reporter)
-                job = planning.planned(job, Capacity(1, 2**62))
-                results = job.run_here()
-            for text in {text for task in job.graph.needs for text in results.warnings(task)}:
-                reporter.warn(text)
-        result = Result(job.folder, job.field).load()
+            result = _compute_in_this_thread(inputs, Path(scratch), settings)
+        result.load()
     result.path = None
     return result
+
+
+def _compute(
+    plan: actions.Planner, folder: RunFolder, settings: ClusterSettings, client: "Client | None"
+) -> Result:
+    with showing_progress() as bars:
+        job = actions.compute(plan, folder, settings, client, bars)
+    return Result(job.folder, job.field)
+
+
+def _compute_in_this_thread(inputs: Inputs, folder: Path, settings: Settings) -> Result:
+    """Make the outputs with no lock, stored plan or cluster. Errors are raised as they come."""
+    with showing_progress(), keeping_chunks():
+        job = Job.from_inputs(inputs, folder, settings)
+        announce_input(job)
+        job = job.with_tiles(Capacity(workers=1, memory=2**62))
+        job.run_here()
+    return Result(job.folder, job.field)
 
 
 def _add(
@@ -467,12 +481,12 @@ def _add(
     client: "Client | None",
     options: Mapping[str, Any],
 ) -> Result:
+    """Add a product to a run, or to a branch of it in `output`."""
     options = dict(options)
     change = changes.adding(PRODUCTS[name], options)
     if output is not None:
-        run = changes.variant(
-            _folder(run, whole=True), RunFolder(output), PRODUCTS[name], change
-        ).path
+        changes.branch(_folder(run, whole=True), RunFolder(output), PRODUCTS[name], change)
+        run = output
     return _resume(run, client, options, change)
 
 
@@ -480,13 +494,13 @@ def _resume(
     run: Run, client: "Client | None", options: Mapping[str, Any], change: changes.Change
 ) -> Result:
     folder = _folder(run, whole=True)
+    folder.read_manifest()  # Refuses a folder that holds no run.
     settings = cluster_for(folder, options, client)
-    job = actions.resume(folder, settings, client, default_reporter(), change)
-    return Result(job.folder, job.field)
+    return _compute(partial(changes.plan_change, change), folder, settings, client)
 
 
 def _folder(run: Run, whole: bool = False) -> RunFolder:
-    """With `whole`, for work that cannot be narrowed to a selection."""
+    """Find the folder of a run. `whole` is for work that cannot be narrowed to a selection."""
     if not isinstance(run, Result):
         return RunFolder(run)
     if run.path is None:

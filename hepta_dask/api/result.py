@@ -12,6 +12,7 @@ import xarray as xr
 from hepta_dask.analysis.settings import SELECTING_OPTIONS
 from hepta_dask.api import keywords
 from hepta_dask.api.signatures import with_keywords
+from hepta_dask.core.reporting import showing_progress
 from hepta_dask.core.yamlfile import refuse_unknown_keys, validated
 from hepta_dask.errors import InputError
 from hepta_dask.outputs import exports, overview, period, ragged, single
@@ -381,7 +382,7 @@ class Result:
         ['core', 'core']
         """
         from hepta_dask.analysis.atlas import Atlas
-        from hepta_dask.analysis.requests import colocate_points
+        from hepta_dask.analysis.colocation import colocate_points
 
         given, answers = colocate_points(Atlas(self._view, fill, smooth), points, options)
         return given.joined(answers)
@@ -409,7 +410,8 @@ class Result:
             A DataArray, or any input of `track` and the name of the scalar in it. It has a grid
             and times of its own, and may have gaps. `region`, `start` and `end` select eddies.
         output, overwrite
-            A netCDF file to write, from which the result is then read lazily.
+            A netCDF file to write, or a run folder (a name with no suffix). The result is then read
+            lazily, and the same call resumes an unfinished one.
         fill, smooth
             As for `eddy`.
         client
@@ -426,12 +428,14 @@ class Result:
         ('polarity', 'north', 'east')
         """
         from hepta_dask.analysis.atlas import Atlas
-        from hepta_dask.analysis.requests import composite_of
+        from hepta_dask.api.composites import CompositeRequest
 
         others: dict[str, Any] = dict(options)
         selected = self.select(**{name: others.pop(name, None) for name in SELECTING_OPTIONS})
         atlas = Atlas(selected._view, fill, smooth)
-        return composite_of(atlas, field, variable, output, overwrite, client, others)
+        request = CompositeRequest(atlas, field, variable, others)
+        with showing_progress() as bars:
+            return request.compute(output, overwrite, client, bars)
 
     def compare(self, other: "Result") -> "Comparison":
         """Score these eddies against another result's, on the snapshots that both have.

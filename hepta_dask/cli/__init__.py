@@ -3,81 +3,141 @@
 import atexit
 import gc
 import io
-import keyword
+import logging
+import os
 import signal
 import sys
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from hepta_dask._version import __version__
 from hepta_dask.cli.brief_help import BriefCommand
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import HeptaError
 from hepta_dask.products.registry import PRODUCTS
 
-_COMMANDS = {
+_PANELS: dict[str, dict[str, str]] = {
     "Try it": {
-        "running.demo": "Do the whole job on a made-up ocean, with no network.",
-        "sampling.sample": "Download real altimetry, and print its path.",
+        "demo": "Do the whole job on a made-up ocean, with no network.",
+        "sample": "Download real altimetry, and print its path.",
     },
     "Compute": {
-        "inspection.inspect": "Show how files would be read, and what a run needs.",
-        "running.run": "Track centres and saddles.",
-        "running.submit": "The same, with the driver in a SLURM job.",
-        "running.extend": "Add later snapshots to a run.",
-        "running.axes": "Follow points through depth instead of time.",
+        "inspect": "Show how files would be read, and what a run needs.",
+        "run": "Track centres and saddles.",
+        "submit": "The same, with the driver in a SLURM job.",
+        "extend": "Add later snapshots to a run.",
+        "axes": "Follow points through depth instead of time.",
     },
-    "Add to a run": {f"running.{name}": it.command for name, it in PRODUCTS.items() if it.command},
+    "Add to a run": {
+        name: product.command for name, product in PRODUCTS.items() if product.command
+    },
     "Watch and fix": {
-        "status.status": "Show progress, jobs and failures.",
-        "running.rerun": "Compute only what a run lacks.",
-        "status.cancel": "Stop a run, and keep its finished tiles.",
+        "status": "Show progress, jobs and failures.",
+        "rerun": "Compute only what a run lacks.",
+        "cancel": "Stop a run, and keep its finished tiles.",
     },
     "Analyse": {
-        "analysing.census": "Map the eddies' numbers, sizes, births and deaths.",
-        "analysing.colocate": "Find which eddy each float or cast was in.",
-        "analysing.composite": "Average a gridded scalar round the eddies.",
-        "analysing.import": "Take in an atlas of py-eddy-tracker or AVISO.",
-        "analysing.compare": "Score the eddies of one result against another's.",
+        "census": "Map the eddies' numbers, sizes, births and deaths.",
+        "colocate": "Find which eddy each float or cast was in.",
+        "composite": "Average a gridded scalar round the eddies.",
+        "import": "Take in an atlas of py-eddy-tracker or AVISO.",
+        "compare": "Score the eddies of one result against another's.",
     },
     "See and share": {
-        "figures.plot": "Draw figures.",
-        "figures.report": "Write one HTML file with a map to explore.",
-        "exporting.export": "Write results in the format of another tool.",
+        "plot": "Draw figures.",
+        "report": "Write one HTML file with a map to explore.",
+        "export": "Write results in the format of another tool.",
     },
 }
-"""For each panel of the help: the module and function of a command, and its line in the list."""
+"""For each panel of the help: its commands, with their lines in the list."""
 
 
 def command_names() -> list[str]:
-    """In the order of the help."""
-    return [place.split(".")[1] for commands in _COMMANDS.values() for place in commands]
+    """List the commands, in the order of the help."""
+    return [name for commands in _PANELS.values() for name in commands]
 
 
 def make_app(arguments: list[str]) -> typer.Typer:
-    """The command line for these arguments. The commands that they do not call are only listed."""
+    """Build the command line for these arguments. Those not called are only listed."""
     everything = "--help-all" in arguments
+    help_flags = ["-h", "--help", "--help-all"] if everything else ["-h", "--help"]
     app = typer.Typer(
         help="Find eddy centres and saddles in gridded velocity fields, and follow them exactly.",
-        callback=_common,
+        callback=_before_any_command,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help", *["--help-all"] * everything]},
+        context_settings={"help_option_names": help_flags},
     )
     called = next((word for word in arguments if not word.startswith("-")), None)
-    for panel, commands in _COMMANDS.items():
-        for place, summary in commands.items():
-            module, name = place.split(".")
+    for panel, commands in _PANELS.items():
+        for name, summary in commands.items():
             if name == called:
-                home = import_module(f"{__name__}.{module}")
-                own = getattr(home, name + "_" * keyword.iskeyword(name), None)
-                declare = app.command(name, cls=None if everything else BriefCommand)
-                declare(own or home.product_command(PRODUCTS[name]))
+                app.command(name, cls=None if everything else BriefCommand)(_import_command(name))
             else:
                 app.command(name, help=summary, rich_help_panel=panel)(lambda: None)
     return app
+
+
+def _import_command(name: str) -> Callable[..., None]:
+    """Import the function of one command, and no more than that needs."""
+    if name == "sample":
+        from hepta_dask.cli import sampling
+
+        return sampling.sample
+    if name == "inspect":
+        from hepta_dask.cli import inspection
+
+        return inspection.inspect
+    if name in ("status", "cancel"):
+        from hepta_dask.cli import status
+
+        return status.status if name == "status" else status.cancel
+    if name in ("plot", "report"):
+        from hepta_dask.cli import figures
+
+        return figures.plot if name == "plot" else figures.report
+    if name == "export":
+        from hepta_dask.cli import exporting
+
+        return exporting.export
+    if name in _PANELS["Analyse"]:
+        from hepta_dask.cli import analysing
+
+        return analysing.COMMANDS[name]
+    from hepta_dask.cli import running
+
+    return running.COMMANDS.get(name) or running.product_command(PRODUCTS[name])
+
+
+class _Printer(logging.Handler):
+    """Prints what the package logs: warnings to standard error, and the rest to standard output."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # Each time the streams are looked up anew, as bars of progress replace them for a while.
+        if record.levelno < logging.WARNING:
+            print(record.getMessage(), flush=True)
+            return
+        text = f"Warning: {record.getMessage()}"
+        if sys.stderr.isatty() and "NO_COLOR" not in os.environ:
+            text = typer.style(text, fg="yellow")
+        print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _printing_messages() -> Iterator[None]:
+    printer = _Printer()
+    level = logger.level
+    logger.addHandler(printer)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
+        logger.setLevel(level)
 
 
 def _print_version(wanted: bool) -> None:
@@ -86,12 +146,13 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _common(
+def _before_any_command(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    context.with_resource(_printing_messages())
 
 
 def main() -> None:

@@ -1,10 +1,9 @@
 """`hepta census`, `colocate`, `composite`, `import` and `compare`."""
 
 import json
-import logging
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -19,11 +18,12 @@ from hepta_dask.analysis.settings import (
     CompositeSettings,
     PointSettings,
 )
-from hepta_dask.cli.options import Fill, Inputs, Overwrite, Run, Smooth, with_options
+from hepta_dask.cli.options import Fill, Inputs, Overwrite, Run, Smooth, Submit, with_options
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.core.reporting import logger
+from hepta_dask.errors import InputError
 from hepta_dask.field.settings import InputSettings
 from hepta_dask.outputs.criteria import Criteria
+from hepta_dask.run.folder import RunFolder
 
 if TYPE_CHECKING:
     from hepta_dask.api.result import Result
@@ -100,10 +100,10 @@ def colocate(
     **options: Any,
 ) -> None:
     """Find which eddy each float, cast or ship position was in, and where in it."""
-    from hepta_dask.analysis import requests
     from hepta_dask.analysis.atlas import Atlas
+    from hepta_dask.analysis.colocation import colocate_points
     from hepta_dask.analysis.points.writing import ENDINGS, write_points
-    from hepta_dask.analysis.products import writing
+    from hepta_dask.analysis.products import refuse_to_replace, writing
     from hepta_dask.api.result import view_of
 
     zones: Counter[str] = Counter()
@@ -113,14 +113,12 @@ def colocate(
         zones["all"] += len(answer)
         return answer
 
-    requests.refuse_to_replace(points, output)
+    refuse_to_replace(points, output)
     with (
         _selected(run, options) as result,
         writing(view_of(result), output, ENDINGS, overwrite) as draft,
     ):
-        source, answers = requests.colocate_points(
-            Atlas(view_of(result), fill, smooth), points, options
-        )
+        source, answers = colocate_points(Atlas(view_of(result), fill, smooth), points, options)
         write_points(source, map(counted, answers), draft)
     typer.echo(
         f"Wrote {zones['all']:,} points to {output}: {zones['core']:,} in a core, "
@@ -134,7 +132,7 @@ def colocate(
 def composite(
     run: Run,
     inputs: Inputs,
-    output: Annotated[Path, _output("The netCDF file.")],
+    output: Annotated[Path, _output("The netCDF file, or a run folder (a name with no suffix).")],
     variable: Annotated[
         str | None, typer.Option(metavar="NAME", help="The scalar, if the files hold several.")
     ] = None,
@@ -142,21 +140,30 @@ def composite(
     fill: Fill = False,
     smooth: Smooth = None,
     overwrite: Overwrite = False,
+    submit: Submit = False,
     **options: Any,
 ) -> None:
-    """Average a gridded scalar, such as temperature or chlorophyll, round the eddies."""
-    from hepta_dask.analysis.atlas import Atlas
-    from hepta_dask.analysis.requests import composite_of
-    from hepta_dask.api.result import view_of
-    from hepta_dask.cli.console import ConsoleReporter
+    """Average a gridded scalar, such as temperature or chlorophyll, round the eddies.
 
+    The same command resumes an unfinished one.
+    """
+    from hepta_dask.analysis.atlas import Atlas
+    from hepta_dask.api.composites import CompositeRequest, is_run_folder
+    from hepta_dask.api.result import view_of
+    from hepta_dask.cli.console import showing_bars
+    from hepta_dask.cli.running import submit_plan
+
+    if submit and figure:
+        raise InputError("A submitted composite draws nothing. Leave out --figure.")
+    if submit and not is_run_folder(output):
+        raise InputError(f"With --submit, give a run folder, as -o {output.with_suffix('')}.")
     with _selected(run, options) as result, _drawing(result, figure, overwrite) as picture:
-        atlas = Atlas(view_of(result), fill, smooth)
-        reporter = ConsoleReporter()
-        with nullcontext() if reporter.bars.disable else reporter.bars:
-            found = composite_of(
-                atlas, inputs, variable, output, overwrite, None, options, reporter
-            )
+        request = CompositeRequest(Atlas(view_of(result), fill, smooth), inputs, variable, options)
+        if submit:
+            submit_plan(request.plan, RunFolder(output), request.cluster)
+            return
+        with showing_bars() as bars:
+            found = request.compute(output, overwrite, None, bars)
         with found:
             if picture:
                 from hepta_dask.plots import composite_map
@@ -174,7 +181,7 @@ def import_(
     """Turn an atlas of py-eddy-tracker or AVISO into a result that has eddies only."""
     from hepta_dask.api.functions import import_atlas
 
-    with _messages(), import_atlas(atlas, output) as result:
+    with import_atlas(atlas, output) as result:
         sizes = result.eddies.sizes
         typer.echo(
             f"Wrote {sizes['trajectory']:,} eddies with {sizes['obs']:,} observations to {output}"
@@ -225,7 +232,7 @@ def _selected(run: Path, options: dict[str, Any]) -> "Iterator[Result]":
     from hepta_dask.api.functions import open_run
 
     criteria = {name: options.pop(name) for name in Criteria.model_fields if name in options}
-    with _messages(), open_run(run) as result:
+    with open_run(run) as result:
         yield result.select(**criteria)
 
 
@@ -245,20 +252,10 @@ def _drawing(result: "Result", figure: Path | None, overwrite: bool) -> Iterator
         yield draft
 
 
-class _Printer(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        typer.echo("Warning: " * warning + record.getMessage(), err=warning)
-
-
-@contextmanager
-def _messages() -> Iterator[None]:
-    """Print what the analyses log."""
-    before = logger.handlers, logger.level
-    logger.handlers = [_Printer()]
-    logger.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        logger.handlers = before[0]
-        logger.setLevel(before[1])
+COMMANDS: dict[str, Callable[..., None]] = {
+    "census": census,
+    "colocate": colocate,
+    "composite": composite,
+    "import": import_,
+    "compare": compare,
+}

@@ -1,9 +1,8 @@
 """What a run prints while it works, and when it is done."""
 
-import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 
 from rich.console import Console
 from rich.progress import (
@@ -15,10 +14,10 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from hepta_dask.core.reporting import Reporter
+from hepta_dask.core.reporting import ProgressBars, logger
 from hepta_dask.products.registry import PRODUCTS
+from hepta_dask.run.failures import rerun_command
 from hepta_dask.run.folder import RunFolder
-from hepta_dask.run.rerun_options import rerun_command
 from hepta_dask.run.status import read_status
 
 _LOG_INTERVAL = 30.0
@@ -30,10 +29,14 @@ def make_console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
-def census_lines(census: dict[str, int]) -> list[str]:
-    """What a run found, in words."""
-    lines = (line for product in PRODUCTS.values() for line in product.summary)
-    return [it.format(**census) for it in lines if census.keys() >= set(re.findall(r"{(\w+)", it))]
+def summary_lines(counts: dict[str, int]) -> list[str]:
+    """Put what a run found into words. A line whose counts the run lacks is left out."""
+    lines = []
+    for product in PRODUCTS.values():
+        for line in product.summary:
+            with suppress(KeyError):
+                lines.append(line.format(**counts))
+    return lines
 
 
 def duration(seconds: float) -> str:
@@ -43,58 +46,58 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class ConsoleReporter(Reporter):
+class _ConsoleBars(ProgressBars):
     """Bars on a terminal, and a line now and then in a log."""
 
     def __init__(self) -> None:
-        self.console = make_console()
-        self.bars = Progress(
+        console = make_console()
+        self.display = Progress(
             TextColumn("{task.description:<13}"),
             BarColumn(),
             MofNCompleteColumn(),
             TimeRemainingColumn(elapsed_when_finished=True),
-            console=self.console,
+            console=console,
             refresh_per_second=4,
-            disable=not self.console.is_terminal,
+            disable=not console.is_terminal,
         )
         self._tasks: dict[str, TaskID] = {}
         self._began = self._logged = 0.0
 
-    def say(self, text: str) -> None:
-        self.console.print(text)
-
-    def warn(self, text: str) -> None:
-        console = self.console if self.console.is_terminal else make_console(stderr=True)
-        console.print(f"Warning: {text}", style="yellow")
-
     def advance(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage not in self._tasks:
-            self._tasks[stage] = self.bars.add_task(stage, total=total, completed=done)
+            self._tasks[stage] = self.display.add_task(stage, total=total, completed=done)
             self._began = self._logged = now
-        self.bars.update(self._tasks[stage], completed=done)
-        if self.bars.disable and (done == total or now - self._logged > _LOG_INTERVAL):
-            self.say(f"{stage}: {done:,} of {total:,} tasks after {duration(now - self._began)}")
+        self.display.update(self._tasks[stage], completed=done)
+        if self.display.disable and (done == total or now - self._logged > _LOG_INTERVAL):
+            logger.info(f"{stage}: {done:,} of {total:,} tasks after {duration(now - self._began)}")
             self._logged = now
 
 
 @contextmanager
-def reporting(folder: RunFolder) -> Iterator[Reporter]:
-    """Show a run's progress, and then its summary."""
-    reporter = ConsoleReporter()
+def showing_bars() -> Iterator[ProgressBars]:
+    """Show progress in this block. What is printed meanwhile appears above the bars."""
+    bars = _ConsoleBars()
+    with nullcontext() if bars.display.disable else bars.display:
+        yield bars
+
+
+@contextmanager
+def reporting(folder: RunFolder) -> Iterator[ProgressBars]:
+    """Show a run's progress, and then its summary or how to go on."""
     began = time.monotonic()
     try:
-        with nullcontext() if reporter.bars.disable else reporter.bars:
-            yield reporter
+        with showing_bars() as bars:
+            yield bars
     except KeyboardInterrupt:
-        rerun = rerun_command(folder)
-        kept = (
-            f" Finished tiles are kept: go on with `{rerun}`." if folder.plan_file.exists() else ""
-        )
-        reporter.say(f"Stopped.{kept}")
+        if folder.plan_file.exists():
+            logger.info("Stopped. Finished tiles are kept: go on with `%s`.", rerun_command(folder))
+        else:
+            logger.info("Stopped.")
         raise
     status = read_status(folder)
-    reporter.console.print(f"Complete in {duration(time.monotonic() - began)}.", style="bold green")
-    for line in census_lines(status.census):
-        reporter.say(f"  {line}")
-    reporter.say(f"  {', '.join(status.outputs)} in {folder}")
+    console = make_console()
+    console.print(f"Complete in {duration(time.monotonic() - began)}.", style="bold green")
+    for line in summary_lines(status.counts):
+        console.print(f"  {line}")
+    console.print(f"  {', '.join(status.outputs)} in {folder}")

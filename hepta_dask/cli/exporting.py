@@ -1,12 +1,12 @@
 """`hepta export`."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
 from hepta_dask.cli.options import Fill, Overwrite, Run, Smooth, with_options
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.outputs.exports import FormatName, choose_dataset
@@ -44,27 +44,23 @@ def export(
     """Write a run, or a selection from it, in the format of another tool."""
     from hepta_dask.api.functions import open_run
     from hepta_dask.api.result import view_of
-    from hepta_dask.cli.console import make_console
     from hepta_dask.outputs.ragged import length
 
     format = format or _ENDINGS.get(output.suffix.lower())
     if format is None:
         raise InputError(f"Give --format for {output}: {', '.join(get_args(FormatName))}.")
     dataset = dataset or ("eddies" if fill or smooth else None)
-    with open_run(run).select(**options) as result, warnings.catch_warnings(record=True) as notes:
+    with open_run(run).select(**options) as result:
         paths = result.export(
             format, output, dataset=dataset, overwrite=overwrite, fill=fill, smooth=smooth
         )
         name = choose_dataset(format, dataset, view_of(result).main, DATASETS)
         count, total = (length(it.dataset(name)) for it in (view_of(result), view_of(result).whole))
         unasked = dataset is None and name == "tracks" and "eddies" in result
-    messages = [str(note.message) for note in notes]
     if total and not count:
-        messages.append("Nothing meets the selection. Lifetimes are in days, and radii in km.")
-    for message in messages:
-        make_console(stderr=True).print(f"Warning: {message}", style="yellow")
+        logger.warning("Nothing meets the selection. Lifetimes are in days, and radii in km.")
     share = f"{count:,}" if count == total else f"{count:,} of {total:,}"
     places = " and ".join(map(str, paths))
-    make_console().print(f"Wrote {share} {name.replace('_', ' ')} to {places}")
+    typer.echo(f"Wrote {share} {name.replace('_', ' ')} to {places}")
     if unasked:
-        make_console().print("For the eddies, add --dataset eddies.")
+        typer.echo("For the eddies, add --dataset eddies.")

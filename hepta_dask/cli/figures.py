@@ -8,6 +8,7 @@ import typer
 
 from hepta_dask.cli.options import Run, with_options
 from hepta_dask.core.files import replacing
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.run.folder import RunFolder
@@ -153,7 +154,7 @@ def _worth_drawing(result: "Result") -> list[Figure]:
     empty = [
         it for it in figures if it in _OF_LIVES or (it is Figure.TRACKS and "tracks" in result)
     ]
-    typer.echo(f"The run has one snapshot, so these are left out: {', '.join(empty)}.", err=True)
+    logger.warning("The run has one snapshot, so these are left out: %s.", ", ".join(empty))
     return [figure for figure in figures if figure not in empty]
 
 
@@ -218,8 +219,8 @@ def _health(folder: RunFolder) -> dict[str, str]:
         health[f"Tasks: {name}"] = "{done:,} of {total:,} done, {failed:,} failed".format(
             **stage.counts()
         )
-    if "ruled_cubes" in status.census:
-        health["Cubes with ties, joined by rule"] = f"{status.census['ruled_cubes']:,}"
+    if "ruled_cubes" in status.counts:
+        health["Cubes with ties, joined by rule"] = f"{status.counts['ruled_cubes']:,}"
     if status.failures:
         health["Failures"] = "\n".join(dict.fromkeys(failure.cause for failure in status.failures))
     return health

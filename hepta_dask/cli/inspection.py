@@ -19,12 +19,13 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
     from hepta_dask.cli.console import make_console
     from hepta_dask.products.registry import PRODUCTS
     from hepta_dask.run import planning
-    from hepta_dask.run.warmup import compile_kernels
+    from hepta_dask.run.compiling import compile_kernels
+    from hepta_dask.run.job import Job
 
     settings = parse_settings(options, config)
     workers, memory = capacity = cluster.capacity(settings.cluster)
-    job = planning.request(inputs, Path(), settings)
-    compile_kernels([], make_console(stderr=True).print)
+    job = Job.from_inputs(inputs, Path(), settings)
+    compile_kernels(["tracks"])
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
@@ -35,7 +36,7 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
             shown.append(f"\n  {note.grounds}", "dim")
         table.add_row(note.topic.capitalize(), shown)
     try:
-        job = planning.planned(job, capacity)
+        job = job.with_tiles(capacity)
         plan = job.plan
         shape = job.plan.tiling.shape
         planning.require_memory(job, job.manifest.products, memory)

@@ -1,6 +1,7 @@
 """The commands that compute."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +27,7 @@ from hepta_dask.run.folder import DEMO_INPUT, RunFolder
 from hepta_dask.run.settings import Settings, parse_settings
 
 if TYPE_CHECKING:
+    from hepta_dask.run.actions import Planner
     from hepta_dask.run.changes import Change
 
 
@@ -52,7 +54,6 @@ def submit(
     inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
 ) -> None:
     """As run, with the driver itself in a SLURM job, so that you can log out."""
-    from hepta_dask.cli.console import ConsoleReporter
     from hepta_dask.run import actions
 
     folder = RunFolder(output)
@@ -61,15 +62,15 @@ def submit(
     if dry_run:
         _print_scripts(folder, settings.cluster, actions.driver_arguments(folder, settings.cluster))
     else:
-        _submitted(actions.submit(inputs, folder, settings, ConsoleReporter()), folder)
+        submit_plan(actions.planner_for(inputs, settings), folder, settings.cluster)
 
 
 @with_options(ClusterSettings)
 def rerun(run: Run, submit: Submit = False, **options: Any) -> None:
     """Compute only the failed and missing tiles, on the same cluster unless you name another."""
-    from hepta_dask.run import planning
+    from hepta_dask.run import changes
 
-    _resume(RunFolder(run), options, planning.refreshed, submit)
+    _resume(RunFolder(run), options, changes.refresh, submit)
 
 
 @with_options(ClusterSettings)
@@ -86,11 +87,11 @@ def extend(
     """Add later snapshots to a run. Its ids stay, and only the new intervals are tracked."""
     from hepta_dask.run import changes
 
-    _resume(RunFolder(run), options, changes.extending(inputs, prefer), submit)
+    _resume(RunFolder(run), options, partial(changes.extend, inputs, prefer), submit)
 
 
 def product_command(product: Product) -> Callable[..., None]:
-    """The command that adds a product to a run."""
+    """Make the command that adds a product to a run."""
 
     @with_options(product.model, ClusterSettings)
     def command(run: Run, output: Variant = None, submit: Submit = False, **options: Any) -> None:
@@ -99,7 +100,8 @@ def product_command(product: Product) -> Callable[..., None]:
         folder = RunFolder(run)
         change = changes.adding(product, options)
         if output is not None:
-            folder = changes.variant(folder, RunFolder(output), product, change)
+            changes.branch(folder, RunFolder(output), product, change)
+            folder = RunFolder(output)
         _resume(folder, options, change, submit)
 
     command.__doc__ = product.command
@@ -126,23 +128,23 @@ def _start(inputs: list[str], folder: RunFolder, settings: Settings, dry_run: bo
     from hepta_dask.cli.console import reporting
     from hepta_dask.run import actions
 
-    with reporting(folder) as reporter:
-        actions.start(inputs, folder, settings, None, reporter)
+    with reporting(folder) as bars:
+        actions.compute(actions.planner_for(inputs, settings), folder, settings.cluster, None, bars)
 
 
 def _resume(folder: RunFolder, options: dict[str, Any], change: "Change", submit: bool) -> None:
-    from hepta_dask.cli.console import ConsoleReporter, reporting
-    from hepta_dask.run import actions
+    from hepta_dask.cli.console import reporting
+    from hepta_dask.run import actions, changes
     from hepta_dask.run.workers import cluster_for
 
-    folder.read_manifest()
+    folder.read_manifest()  # Refuses a folder that holds no run.
     settings = cluster_for(folder, options)
+    plan = partial(changes.plan_change, change)
     if submit:
-        _require_cluster(settings)
-        _submitted(actions.submit_rerun(folder, settings, ConsoleReporter(), change), folder)
+        submit_plan(plan, folder, settings)
         return
-    with reporting(folder) as reporter:
-        actions.resume(folder, settings, None, reporter, change)
+    with reporting(folder) as bars:
+        actions.compute(plan, folder, settings, None, bars)
 
 
 def _require_cluster(settings: ClusterSettings) -> None:
@@ -160,5 +162,20 @@ def _print_scripts(folder: RunFolder, settings: ClusterSettings, driver: list[st
         typer.echo("Without --cluster there are no job scripts. `hepta inspect` shows the plan.")
 
 
-def _submitted(job: str, folder: RunFolder) -> None:
+def submit_plan(plan: "Planner", folder: RunFolder, settings: ClusterSettings) -> None:
+    """Store a plan, queue its driver, and say how to follow that."""
+    from hepta_dask.run import actions
+
+    _require_cluster(settings)
+    job = actions.submit(plan, folder, settings)
     typer.echo(f"Submitted the driver as job {job}. Follow it with `{folder.command('status')}`.")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo,
+    "run": run,
+    "submit": submit,
+    "extend": extend,
+    "axes": axes,
+    "rerun": rerun,
+}

@@ -53,7 +53,7 @@ def status(
 def cancel(run: Run) -> None:
     """Stop a run and its own SLURM jobs. Finished tiles are kept."""
     from hepta_dask.run.cancel import cancel as cancel_run
-    from hepta_dask.run.rerun_options import rerun_command
+    from hepta_dask.run.failures import rerun_command
 
     folder = RunFolder(run)
     driver, jobs = cancel_run(folder)

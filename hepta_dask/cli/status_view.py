@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from hepta_dask.cli.console import census_lines, duration
+from hepta_dask.cli.console import duration, summary_lines
 from hepta_dask.run.failures import Failure, group_by_cause
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.status import StageState, Status
@@ -54,7 +54,7 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
         why = f" ({reason})" if reason else ""
         yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
     yield from (f"  {warning}" for warning in status.warnings)
-    yield from (f"  {line}" for line in census_lines(status.census))
+    yield from (f"  {line}" for line in summary_lines(status.counts))
     if status.outputs:
         yield f"  Outputs: {', '.join(status.outputs)}"
     for group in group_by_cause(status.failures):

@@ -15,7 +15,7 @@ KEPT = "tiles"
 SCRATCH = "scratch"
 """The part that a driver empties when it starts and when it has finished."""
 WARNINGS = "warnings"
-"""The fact under which a task that reads the input lists what the user should hear of."""
+"""The fact under which a task lists what the user should hear of."""
 
 
 class Task(NamedTuple):
@@ -74,6 +74,8 @@ class Stage:
     """Whether `hepta status` counts its results, and draws them with time as the first axis."""
     window: Callable[..., Window] | None = None
     """What a task reads of the input, to name its dates and files if it fails."""
+    warns: bool = False
+    """Whether its results may list `WARNINGS`, which the driver then passes on."""
     after: Callable[..., Iterable[Task]] = _nothing
     """As `needs`, but left out of the stamp. It is for a task that takes from these only what its
     `inputs` settle, and that should not be run again each time that they grow."""

@@ -54,8 +54,8 @@ class Workspace:
         return store.view(self.path(task), self.stamp(task))
 
     def warnings(self, task: Task) -> list[str]:
-        """List what a finished task that reads the input has to tell the user."""
-        if self.graph.stages[task.stage].window:
+        """List what a finished task has to tell the user."""
+        if self.graph.stages[task.stage].warns:
             with suppress(DamagedResultError):  # Whoever needs the result will find that.
                 return list(self.view(task.stage, *task.at).facts.get(WARNINGS, []))
         return []

@@ -192,7 +192,7 @@ class _PartWriter:
         for name in self._dtypes.keys() & columns.keys():
             data = np.ascontiguousarray(columns[name], self._dtypes[name]).reshape(-1).view("u1")
             at = self._next[name]
-            (first, stop) = self._ranges[name]
+            first, stop = self._ranges[name]
             if at + len(data) > stop:
                 raise RuntimeError(f"A part gave more rows of '{name}' than it had declared.")
             inner, margins = shared_file.split((at, data), first, stop)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Floats
+from hepta_dask.core.geometry import CIRCLE, Geometry, coordinate_names
 
 if TYPE_CHECKING:
     from hepta_dask.kernels.geometry import Mesh
@@ -52,12 +53,18 @@ class Grid:
     @property
     def periods(self) -> tuple[float, float]:
         """After how much each coordinate repeats, or 0. Longitude does, even in a region."""
-        return 360.0 if self.geographic else float(self.period_x), float(self.period_y)
+        return CIRCLE if self.geographic else float(self.period_x), float(self.period_y)
 
     @property
     def names(self) -> tuple[str, str]:
         """What results call the two coordinates."""
-        return ("lon", "lat") if self.geographic else ("x", "y")
+        return coordinate_names(self.geographic)
+
+    @property
+    def geometry(self) -> Geometry:
+        """The sphere or the plane that the grid lies on."""
+        start_x = self.west if self.geographic else self.x.flat[0]
+        return Geometry(bool(self.geographic), self.periods, (start_x, self.y.flat[0]))
 
     @cached_property
     def mesh(self) -> "Mesh":
@@ -76,14 +83,7 @@ class Grid:
 
     def wrap(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Bring positions into the input's range of longitudes, or into the periodic domain."""
-        if self.geographic:
-            return _wrap(x, self.west, 360.0), y
-        return _wrap(x, self.x.flat[0], self.period_x), _wrap(y, self.y.flat[0], self.period_y)
-
-
-def _wrap(values: Floats, start: float, period: float) -> Floats:
-    """Values already in range keep every bit."""
-    return values - period * np.floor((values - start) / period) if period else values
+        return self.geometry.wrap(x, y)
 
 
 class Snapshot(NamedTuple):

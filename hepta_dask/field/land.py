@@ -210,7 +210,7 @@ def _with_masks(
             text = f"land is where '{part.name}' is {part.land:g}"
             notes.append(choice("mask", text, evidence, "--mask none"))
         return reader.amended(masks=tuple(mask.part for mask in masks))
-    (part, evidence, doubtful) = masks[0]
+    part, evidence, doubtful = masks[0]
     level = int(reader.index.levels[0])
     sides = Slice(reader, shape, flow.step, level).sides(part)
     if evidence == Evidence.VALUES:

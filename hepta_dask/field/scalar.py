@@ -22,42 +22,40 @@ class Scalar:
     long_name: str
     periods: StatedPeriods
     """By step."""
-    _field: Field
+    field: Field
+    """Where its values are, for `read_scalar`. A run folder can store it."""
 
     @property
     def grid(self) -> Grid:
-        return self._field.grid
+        return self.field.grid
 
     @property
     def axis(self) -> Axis:
-        return self._field.axis
+        return self.field.axis
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """What was decided of it, but for what concerns the gaps in a run's tracks."""
         of_gaps = [note for note in describe_times(self.axis) if note.warning]
-        return tuple(note for note in self._field.notes if note not in of_gaps)
+        return tuple(note for note in self.field.notes if note not in of_gaps)
 
     @property
     def has_own_times(self) -> bool:
         """Whether a variable dates it, and not the name or the attributes of its files."""
-        return not self._field.clock.from_names
+        return not self.field.clock.from_names
 
-    def read(
-        self,
-        steps: range,
-        rows: range | None = None,
-        columns: range | None = None,
-        out_of_range: list[float] | None = None,
-    ) -> Iterator[Floats]:
-        """Yield a window at each step, as `Field.read` does, in `units` and with NaN in gaps.
 
-        `out_of_range` gains the least and greatest of the values that its valid range cuts.
-        """
-        window = self._field.window(rows, columns)
-        reader = replace(self._field.reader, out_of_range=out_of_range)
-        return (values[SCALAR] for values in reader.values([SCALAR], steps, *window))
+def read_scalar(
+    field: Field,
+    steps: range,
+    rows: range | None = None,
+    columns: range | None = None,
+    out_of_range: list[float] | None = None,
+) -> Iterator[Floats]:
+    """Yield a window of `Scalar.field` at each step, as `Field.read` does, with NaN in gaps.
 
-    def fingerprint(self, steps: range) -> str:
-        """As `Field.fingerprint`."""
-        return self._field.fingerprint(steps)
+    `out_of_range` gains the least and greatest of the values that its valid range cuts.
+    """
+    window = field.window(rows, columns)
+    reader = replace(field.reader, out_of_range=out_of_range)
+    return (values[SCALAR] for values in reader.values([SCALAR], steps, *window))

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Booleans, Floats, Integers
+from hepta_dask.core.geometry import Geometry
 from hepta_dask.field import units
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.field.locator import Locator
-from hepta_dask.outputs.format import time_variable
+from hepta_dask.outputs.format import is_geographic, position_names, time_variable
 from hepta_dask.outputs.netcdf import Group, Variable
 
 if TYPE_CHECKING:
@@ -104,6 +105,11 @@ class Coverage:
         return np.append(cells.view(bool), False)
 
 
+def geometry_of(dataset: "xr.Dataset", grid: Grid | None) -> Geometry:
+    """Find what a dataset's positions lie on. Only the grid knows whether a plane repeats."""
+    return grid.geometry if grid else Geometry.without_grid(is_geographic(dataset))
+
+
 def observed_cells(snapshot: Snapshot) -> Array:
     """Mark the cells whose four corners have a velocity, eight to a byte along each row."""
     known = np.isfinite(snapshot.u) & np.isfinite(snapshot.v)
@@ -167,7 +173,7 @@ def read_coverage(group: "xr.Dataset") -> Coverage:
 
 
 def _read_grid(group: "xr.Dataset") -> Grid:
-    geographic = "lon" in group.variables
-    x, y = (group.variables[name] for name in (("lon", "lat") if geographic else ("x", "y")))
+    geographic = is_geographic(group)
+    x, y = (group.variables[name] for name in position_names(group))
     periods = float(x.attrs["period"]), float(y.attrs["period"])
     return Grid(x.values, y.values, geographic, *periods, west=float(x.attrs["west"]))

@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.core.arrays import Array, Booleans, Floats
-from hepta_dask.field.geometry.positions import as_vectors
+from hepta_dask.core.geometry import EARTH_RADIUS, METRES_PER_DEGREE, as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 from hepta_dask.outputs import ragged
 from hepta_dask.outputs.domain import Coverage
-from hepta_dask.outputs.format import OBS
+from hepta_dask.outputs.format import OBS, is_geographic, position_names
 
 REACH = 5.0
 """A place is covered within so many median speed radii of a centre, or two of that eddy's own."""
@@ -27,7 +26,7 @@ def estimate_coverage(eddies: xr.Dataset) -> Coverage:
     """Mark the cells of a lattice that are near the centre of any observation."""
     from scipy.spatial import KDTree
 
-    geographic = "lon" in eddies.variables
+    geographic = is_geographic(eddies)
     if not eddies.sizes[OBS]:
         grid = Grid(np.arange(2.0), np.arange(2.0), geographic)
         return Coverage(grid, lambda _: np.zeros((1, 1), np.uint8), estimated=True)
@@ -42,7 +41,7 @@ def estimate_coverage(eddies: xr.Dataset) -> Coverage:
         np.maximum.at(reach, cells, np.fmax(2 * chunk["speed_radius"].values, usual_reach))
 
     x, y = np.meshgrid(*((nodes[1:] + nodes[:-1]) / 2 for nodes in (grid.x, grid.y)))
-    middles = as_vectors(x.ravel(), y.ravel(), geographic).T * (EARTH_RADIUS if geographic else 1)
+    middles = as_vectors(x.ravel(), y.ravel(), geographic, EARTH_RADIUS).T
     near = np.zeros(len(reach), bool)
     met = np.flatnonzero(reach)
     # The nearest centre need not be the one that reaches furthest, so go by classes of size.
@@ -73,13 +72,13 @@ def longitude_range(met: Booleans, west: float) -> tuple[float, float]:
 
 def _lattice_round(eddies: xr.Dataset, usual_reach: float) -> Grid:
     """Lay cells of about half a usual radius over all that any eddy reaches."""
-    geographic = "lon" in eddies.variables
+    geographic = is_geographic(eddies)
     low = np.full(2, np.inf)
     high = np.full(2, -np.inf)
     margin = usual_reach
     met = np.zeros(360, bool)
     for chunk in ragged.chunks(eddies):
-        x, y = (chunk[name].values for name in (("lon", "lat") if geographic else ("x", "y")))
+        x, y = (chunk[name].values for name in position_names(eddies))
         low = np.minimum(low, [x.min(), y.min()])
         high = np.maximum(high, [x.max(), y.max()])
         margin = np.fmax.reduce(2 * chunk["speed_radius"].values, initial=margin)

@@ -6,9 +6,12 @@ import numpy as np
 
 from hepta_dask._version import FORMAT_VERSION, __version__
 from hepta_dask.core.categories import Cause, Event, Kind, PointType, Polarity
+from hepta_dask.core.geometry import coordinate_names
 from hepta_dask.outputs.netcdf import Variable, flags
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from hepta_dask.field.axis import Axis
     from hepta_dask.field.grid import Grid
 
@@ -18,6 +21,16 @@ EVENTS_FILE = "events.nc"
 TRAJECTORY = "trajectory"
 OBS = "obs"
 EVENTS = "events"
+
+
+def is_geographic(dataset: "xr.Dataset") -> bool:
+    """Tell whether the positions in a dataset are degrees, and not metres on a plane."""
+    return "lon" in dataset.variables
+
+
+def position_names(dataset: "xr.Dataset") -> tuple[str, str]:
+    """Name the two horizontal coordinates of a dataset."""
+    return coordinate_names(is_geographic(dataset))
 
 
 def column(name: str, dimension: str, dtype: str, long_name: str, **attributes: Any) -> Variable:

@@ -159,7 +159,7 @@ class Rows:
         done = first
         while done < stop:
             block = bisect.bisect_right(self._counts, done) - 1
-            (origin, bits) = self._blocks[block]
+            origin, bits = self._blocks[block]
             before = self._counts[block]
             rows = np.flatnonzero(np.unpackbits(bits).view(bool))[done - before : stop - before]
             target = values[done - first : done - first + len(rows)]

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from hepta_dask.core.arrays import Booleans, Floats
+from hepta_dask.core.geometry import is_between
 from hepta_dask.outputs import period
 from hepta_dask.outputs.criteria import Criteria
+from hepta_dask.outputs.format import is_geographic, position_names
 
 
 def within(maps: xr.Dataset, criteria: Criteria) -> xr.Dataset:
@@ -15,9 +16,8 @@ def within(maps: xr.Dataset, criteria: Criteria) -> xr.Dataset:
     if criteria.region is None:
         return maps
     west, east, south, north = criteria.region
-    geographic = "lon" in maps.variables
-    x, y = (maps.variables[name] for name in (("lon", "lat") if geographic else "xy"))
-    across = eastward(x.values, west, east, geographic)
+    x, y = (maps.variables[name] for name in position_names(maps))
+    across = is_between(x.values, west, east, is_geographic(maps))
     up = (y.values >= south) & (y.values <= north)
     if x.ndim == 2:
         across, up = np.any(across & up, axis=0), np.any(across & up, axis=1)
@@ -25,10 +25,3 @@ def within(maps: xr.Dataset, criteria: Criteria) -> xr.Dataset:
     if across.size and across[0] and across[-1]:  # Begin at the western side, before the seam.
         columns = np.roll(columns, -across.argmin())
     return maps.isel({y.dims[0]: np.flatnonzero(up), x.dims[-1]: columns})
-
-
-def eastward(x: Floats, west: float, east: float, geographic: bool) -> Booleans:
-    """Which are in a range that runs eastward from its western side: 170 to -170 spans the seam."""
-    if geographic:
-        return (x - west) % 360 <= (east - west if east >= west else (east - west) % 360)
-    return (x >= west) & (x <= east) if east >= west else (x >= west) | (x <= east)

@@ -22,6 +22,7 @@ class Variable(NamedTuple):
     name: str
     dimensions: tuple[str, ...]
     dtype: str
+    """As numpy spells it, or "U" for text."""
     attributes: dict[str, Any]
 
 
@@ -106,5 +107,7 @@ def _declare(file: Any, variables: Sequence[Variable], sizes: Mapping[Any, int])
         (file.createGroup(group) if group else file).createDimension(name, size)
     for name, dimensions, dtype, attributes in variables:
         plain = [dimension.rpartition("/")[2] for dimension in dimensions]
-        file.createVariable(name, dtype, plain, fill_value=False).setncatts(attributes)
+        attrs = dict(attributes)
+        fill_value = attrs.pop("_FillValue", None if dtype == "U" else False)
+        file.createVariable(name, dtype, plain, fill_value=fill_value).setncatts(attrs)
     file.set_auto_maskandscale(False)

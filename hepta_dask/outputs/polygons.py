@@ -10,9 +10,9 @@ import shapely
 from shapely.geometry import shape
 
 from hepta_dask.core.arrays import Array, Booleans
+from hepta_dask.core.geometry import CIRCLE, wrap
 from hepta_dask.errors import InputError
 
-_CIRCLE = 360.0
 _LARGEST_FILE = 10**8
 
 
@@ -60,11 +60,11 @@ class Area:
 
     def holds(self, x: Array, y: Array) -> Booleans:
         """The outline is included, and longitudes may be in any convention."""
-        (west, south, east, north) = self._shape.bounds
+        west, south, east, north = self._shape.bounds
         inside = np.zeros(len(x), bool)
-        x = x - _CIRCLE * np.floor((x - west) / _CIRCLE) if self._geographic else x
-        for turn in range(int((east - west) // _CIRCLE) + 1 if self._geographic else 1):
-            lon = x + turn * _CIRCLE
+        x = wrap(x, west, CIRCLE) if self._geographic else x
+        for turn in range(int((east - west) // CIRCLE) + 1 if self._geographic else 1):
+            lon = x + turn * CIRCLE
             near = (lon >= west) & (lon <= east) & (y >= south) & (y <= north)
             inside[near] |= shapely.intersects_xy(self._shape, lon[near], y[near])
         return inside
@@ -113,7 +113,7 @@ def _polygons(content: Any) -> Iterator[Any]:
 
 def _require_degrees(parts: Array) -> None:
     west, south, east, north = shapely.total_bounds(parts)
-    if max(-south, north) > 90 or max(-west, east) > 2 * _CIRCLE:
+    if max(-south, north) > 90 or max(-west, east) > 2 * CIRCLE:
         raise InputError(
             f"The polygon spans {west:g} to {east:g} and {south:g} to {north:g}, which are not "
             "longitudes and latitudes, in that order. Save it in degrees (EPSG:4326)."
@@ -121,10 +121,10 @@ def _require_degrees(parts: Array) -> None:
     for ring in shapely.get_rings(parts):
         lon = shapely.get_coordinates(ring)[:, 0]
         steps = np.abs(np.diff(lon))
-        if (long := (steps > _CIRCLE / 2) & (steps < _CIRCLE - 1e-6)).any():
+        if (long := (steps > CIRCLE / 2) & (steps < CIRCLE - 1e-6)).any():
             low, high = sorted(lon[long.argmax() :][:2])
             raise InputError(
                 f"The polygon has an edge between longitudes {low:g} and {high:g}, which could go "
-                f"either way round. For the short way, write {low + _CIRCLE:g} in place of "
+                f"either way round. For the short way, write {low + CIRCLE:g} in place of "
                 f"{low:g}. For the long way, add a vertex between them."
             )

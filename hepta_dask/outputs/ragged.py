@@ -50,9 +50,12 @@ def without_contours(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars([name for name, v in dataset.variables.items() if v.ndim > 1])
 
 
-def repeat(chunk: xr.Dataset, name: str) -> Array:
-    """A variable of the trajectories, with one value for each observation."""
-    return np.repeat(chunk[name].values, chunk["rowsize"].values)
+def per_observation(chunk: xr.Dataset, name: str) -> Array:
+    """Read a variable with a value for each observation. A trajectory's own is repeated."""
+    variable = chunk.variables[name]
+    if TRAJECTORY in variable.dims:
+        return np.repeat(variable.values, chunk["rowsize"].values)
+    return variable.values
 
 
 def totals(chunk: xr.Dataset, values: Array) -> Array:

@@ -9,10 +9,11 @@ import xarray as xr
 
 from hepta_dask.core.arrays import Array, Booleans
 from hepta_dask.core.categories import Kind, Polarity
+from hepta_dask.core.geometry import coordinate_names, is_between
 from hepta_dask.errors import InputError
 from hepta_dask.outputs import maps, period, ragged
 from hepta_dask.outputs.criteria import Criteria
-from hepta_dask.outputs.format import EVENTS, OBS, TRAJECTORY
+from hepta_dask.outputs.format import EVENTS, OBS, TRAJECTORY, is_geographic, position_names
 from hepta_dask.outputs.kinds import DatasetKind
 from hepta_dask.outputs.lazy import Rows, subset
 
@@ -125,7 +126,7 @@ class Selection:
         if criteria.start or criteria.end:
             yield _during(*period.limits(dataset["time"].attrs, criteria.start, criteria.end))
         if criteria.region:
-            yield from _region_tests(criteria.region, geographic="lon" in dataset.variables)
+            yield from _region_tests(criteria.region, is_geographic(dataset))
         if criteria.polygon:
             yield _polygon_test(criteria.polygon, dataset)
         if criteria.polarity and OBS in dataset["polarity"].dims:
@@ -227,14 +228,14 @@ def _mean(chunk: xr.Dataset, name: str) -> Array:
 def _polygon_test(wkt: str, dataset: xr.Dataset) -> Test:
     from hepta_dask.outputs.polygons import Area
 
-    x, y = ("lon", "lat") if "lon" in dataset.variables else ("x", "y")
-    area = Area(wkt, geographic=x == "lon")
+    x, y = position_names(dataset)
+    area = Area(wkt, is_geographic(dataset))
     return lambda chunk: area.holds(chunk[x].values, chunk[y].values)
 
 
 def _region_tests(region: tuple[float, float, float, float], geographic: bool) -> Iterator[Test]:
     """The box runs eastward from its western side, so 170 to -170 crosses the seam."""
     west, east, south, north = region
-    yield lambda chunk: _between(chunk["lat" if geographic else "y"].values, south, north, 0.0)
-    name = "lon" if geographic else "x"
-    yield lambda chunk: maps.eastward(chunk[name].values, west, east, geographic)
+    x, y = coordinate_names(geographic)
+    yield lambda chunk: _between(chunk[y].values, south, north, 0.0)
+    yield lambda chunk: is_between(chunk[x].values, west, east, geographic)

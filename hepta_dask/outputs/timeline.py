@@ -14,7 +14,6 @@ from hepta_dask.field.series.index import default_gap, time_axis
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.outputs import period, ragged
 from hepta_dask.outputs.criteria import Criteria
-from hepta_dask.outputs.format import OBS
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ def timeline_of(dataset: xr.Dataset, axis: Axis | None) -> Timeline:
         return Timeline(np.arange(len(axis)), axis.values, attributes)
     found: dict[int, float] = {}
     for chunk in ragged.chunks(dataset):
-        own = chunk["step"].values if OBS in chunk["step"].dims else ragged.repeat(chunk, "step")
+        own = ragged.per_observation(chunk, "step")
         row_of = np.full(own.max(initial=0) + 2, -1)  # The last place takes the steps of -1.
         row_of[own] = np.arange(len(own))
         steps = np.flatnonzero(row_of[:-1] >= 0)

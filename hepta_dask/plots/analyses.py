@@ -11,15 +11,15 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
 from hepta_dask.analysis.bins import Bins
-from hepta_dask.analysis.surface import Geometry
 from hepta_dask.api.result import Result
 from hepta_dask.core.arrays import Array
 from hepta_dask.core.categories import Polarity
 from hepta_dask.errors import InputError
+from hepta_dask.outputs.domain import geometry_of
+from hepta_dask.outputs.format import position_names
 from hepta_dask.plots import basemap, style
 from hepta_dask.plots.chart import chart_of_region
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.tables import coordinate_names
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -84,8 +84,8 @@ def census_map(
         raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
     source = Source(result)
     census = result.census(bin=_bin_for(source, variable)) if census is None else census
-    (label, factor) = _SHOWN[variable]
-    (x, y) = coordinate_names(census)
+    label, factor = _SHOWN[variable]
+    x, y = position_names(census)
     maps = census[variable] * factor
     if source.grid is None:  # The domain is not known, so leave blank where no eddy ever is.
         met = (census["count"] > 0) | (census["occupancy"] > 0)
@@ -100,7 +100,7 @@ def census_map(
         np.r_[np.floor(it / width), np.floor(it[-1] / width) + 1] * width
         for it in (census[x].values, census[y].values)
     )
-    bins = Bins(Geometry(source.geographic, source.grid), width, *edges)
+    bins = Bins(geometry_of(census, source.grid), width, *edges)
     chart = (
         source.chart
         if source.grid

@@ -6,13 +6,19 @@ import numpy as np
 import shapely
 
 from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.geometry import (
+    CIRCLE,
+    EARTH_RADIUS,
+    METRES_PER_DEGREE,
+    is_between,
+    shortest,
+    wrap,
+)
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 
 Region = tuple[float, float, float, float]
 Periods = tuple[float, float]
 
-_CIRCLE = 360.0
 _POLAR_LATITUDE = 35.0
 _POLAR_DISTORTION = 3.0
 """A map poleward of that latitude is stereographic if a degree of longitude shrinks this much."""
@@ -67,9 +73,10 @@ class Chart:
             radius = 2 * EARTH_RADIUS * np.tan(np.radians(90 - self.pole * y) / 2)
             angle = np.radians(x - self.meridian)
             return radius * np.sin(angle), -self.pole * radius * np.cos(angle)
+        period_x, period_y = self.periods
         return (
-            x - _whole_periods(x - (self.left + self.right) / 2, self.periods[0]),
-            y - _whole_periods(y - (self.bottom + self.top) / 2, self.periods[1]),
+            wrap(x, (self.left + self.right - period_x) / 2, period_x),
+            wrap(y, (self.bottom + self.top - period_y) / 2, period_y),
         )
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -90,16 +97,13 @@ class Chart:
         if self.sector is None:
             return np.ones(x.shape, bool)
         west, east, south, north = self.sector
-        return ((x - west) % _CIRCLE <= east - west) & (y >= south) & (y <= north)
+        return is_between(x, west, east, geographic=True) & (y >= south) & (y <= north)
 
     def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
         """The shortest way on the chart to some positions from others."""
-        (x, y) = self.project(x, y)
-        (from_x, from_y) = self.project(from_x, from_y)
-        across = x - from_x
-        up = y - from_y
-        period_x, period_y = self.periods
-        return across - _whole_periods(across, period_x), up - _whole_periods(up, period_y)
+        x, y = self.project(x, y)
+        from_x, from_y = self.project(from_x, from_y)
+        return shortest(x - from_x, self.periods[0]), shortest(y - from_y, self.periods[1])
 
     def polyline(self, x: Array, y: Array, path: Array) -> tuple[Floats, Floats]:
         """Many paths as one line with NaN between them. `path` numbers each position's path.
@@ -134,11 +138,11 @@ class Chart:
             return self.left, self.right, self.bottom, self.top
         lon, lat = self.unproject(*self.padded(0.02).lattice(150))
         lon, lat = lon[np.isfinite(lon)], lat[np.isfinite(lon)]
-        (west, east) = _span(lon, _CIRCLE)
+        west, east = _span(lon, CIRCLE)
         rim = 0.05 * np.ptp(lat)
         south = max(lat.min() - rim, -90.0)
         north = min(lat.max() + rim, 90.0)
-        if east - west > 0.75 * _CIRCLE:
+        if east - west > 0.75 * CIRCLE:
             return -180.0, 180.0, south, north
         return west - 0.05 * (east - west), east + 0.05 * (east - west), south, north
 
@@ -190,7 +194,8 @@ class Chart:
         for at, period in zip((0, 2), self.periods, strict=True):
             own = np.array(self.extent[at : at + 2])
             limits = np.array(domain.extent[at : at + 2])
-            limits += _whole_periods(own.mean() - limits.mean(), period)
+            apart = own.mean() - limits.mean()
+            limits += apart - shortest(apart, period)  # The domain's copy nearest to the chart.
             edges += list(own if 0 < period <= np.ptp(limits) + 1e-6 else own.clip(*limits))
         return replace(self, left=edges[0], right=edges[1], bottom=edges[2], top=edges[3])
 
@@ -208,7 +213,7 @@ class Chart:
 def periods_of(grid: Grid | None, geographic: bool) -> Periods:
     """Longitude always repeats. Whether x and y do is known only from the grid."""
     if geographic:
-        return _CIRCLE, 0.0
+        return CIRCLE, 0.0
     return (grid.period_x, grid.period_y) if grid else (0.0, 0.0)
 
 
@@ -239,8 +244,8 @@ def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> C
     """The least chart that shows these positions, which may lie on both sides of a seam."""
     if not len(x):
         return chart_of_region((-180.0, 180.0, -90.0, 90.0), geographic, periods)
-    (west, east) = _span(x, periods[0])
-    (south, north) = _span(y, periods[1])
+    west, east = _span(x, periods[0])
+    south, north = _span(y, periods[1])
     return _fitted(Chart(west, east, south, north, geographic, periods), x, y)
 
 
@@ -250,7 +255,7 @@ def _fitted(box: Chart, x: Array, y: Array) -> Chart:
     lowest, highest = sorted((pole * box.bottom, pole * box.top))
     widest, narrowest = np.cos(np.radians([lowest, highest]))
     if box.geographic and lowest >= _POLAR_LATITUDE and widest > _POLAR_DISTORTION * narrowest:
-        meridian = 0.0 if box.right - box.left >= _CIRCLE else (box.left + box.right) / 2
+        meridian = 0.0 if box.right - box.left >= CIRCLE else (box.left + box.right) / 2
         box = replace(box, periods=(0.0, 0.0), pole=pole, meridian=meridian)
         x, y = box.project(x, y)
         box = replace(box, left=x.min(), right=x.max(), bottom=y.min(), top=y.max())
@@ -270,11 +275,7 @@ def _span(values: Array, period: float) -> tuple[float, float]:
     ordered = np.sort((values - low) % period) + low
     gaps = np.diff(ordered, append=low + period)
     widest = int(gaps.argmax())
-    if gaps[widest] < period * _LEAST_GAP / _CIRCLE:
+    if gaps[widest] < period * _LEAST_GAP / CIRCLE:
         return low, low + period
     start = float(ordered[(widest + 1) % len(ordered)])
     return start, start + period - float(gaps[widest])
-
-
-def _whole_periods(distance: Floats, period: float) -> Floats:
-    return period * np.floor(distance / period + 0.5) if period else np.zeros_like(distance)

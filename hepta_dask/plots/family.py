@@ -123,7 +123,7 @@ def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) 
             ax.plot(life["time"].values - origin, [row], "o", markersize=4, color=colour, alpha=0.6)
         ax.axhline(row, color="0.92", linewidth=0.6, zorder=0)
     own = style.LOOKS[Polarity(int(lives[own_row]["polarity"]))]
-    (unit, metres) = length_unit(largest)
+    unit, metres = length_unit(largest)
     label = f"{own.label}, as thick as its radius (up to {largest / metres:.3g} {unit})"
     return Patch(color=own.colour, alpha=0.7, label=label)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.geometry import wrap_longitude
 from hepta_dask.plots import style
 from hepta_dask.plots.chart import Chart
 
@@ -45,7 +46,7 @@ def length_unit(metres: float) -> tuple[str, float]:
 
 def longitude(degrees: float) -> str:
     """As 20°W."""
-    east = round((degrees + 180) % 360 - 180, 6)
+    east = round(float(wrap_longitude(np.array(degrees))), 6)
     return f"{abs(east):g}°{'' if east in (0, -180, 180) else 'E' if east > 0 else 'W'}"
 
 

@@ -11,17 +11,18 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from hepta_dask.core.arrays import Floats, Integers
 from hepta_dask.core.categories import Stability
+from hepta_dask.core.geometry import wrap
 from hepta_dask.errors import InputError
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.outputs import ragged
-from hepta_dask.outputs.format import OBS, TRAJECTORY
+from hepta_dask.outputs.format import OBS, TRAJECTORY, position_names
 from hepta_dask.plots import chart as charts
 from hepta_dask.plots.chart import Chart
 from hepta_dask.plots.raster import Raster
 from hepta_dask.plots.source import Source
 from hepta_dask.plots.style import Properties, top_of_scale
-from hepta_dask.plots.tables import coordinate_names, observations
+from hepta_dask.plots.tables import observations
 
 Background = Literal["ftle", "forward", "backward", "lavd"]
 
@@ -147,9 +148,9 @@ def _thinned(maps: xr.Dataset, most: float) -> xr.Dataset:
 
 def _grid_of(maps: xr.Dataset, source: Source) -> Grid | None:
     """None if a selection has left no cell."""
-    x, y = (maps[name].values for name in coordinate_names(maps))
+    x, y = (maps[name].values for name in position_names(maps))
     if min(*x.shape, *y.shape) < 2:
         return None
     if x.ndim == 1 and (period := source.periods[0]):
-        x = x[0] + (x - x[0]) % period
+        x = wrap(x, x[0], period)
     return Grid(x, y, source.geographic)

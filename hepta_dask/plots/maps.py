@@ -15,6 +15,7 @@ from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.core.categories import UNSEEN, Event, Polarity
 from hepta_dask.errors import InputError
 from hepta_dask.outputs import ragged
+from hepta_dask.outputs.format import position_names
 from hepta_dask.plots import style, tables
 from hepta_dask.plots.basemap import Basemap
 from hepta_dask.plots.chart import Chart
@@ -194,9 +195,7 @@ def density(
 
 def _places(dataset: xr.Dataset, event: str) -> Iterator[pd.DataFrame]:
     """The `x`, `y` and `time` of each event, from a dataset of events or of eddies."""
-    columns = dict(
-        zip(("x", "y", "time"), (*tables.coordinate_names(dataset), "time"), strict=True)
-    )
+    columns = dict(zip(("x", "y", "time"), (*position_names(dataset), "time"), strict=True))
     for chunk in ragged.chunks(dataset):
         rows: Array
         if "event" in chunk:

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.core.geometry import CIRCLE, EARTH_RADIUS, shortest, wrap_longitude
 from hepta_dask.errors import InputError
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.plots.chart import Chart
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class ProjectedChart(Chart):
 
     def project(self, x: Array, y: Array) -> tuple[Floats, Floats]:
         """NaN where the projection has no place for a position, as behind a globe."""
-        return _transformed(_degrees(), self.projection, (np.asarray(x) + 180) % 360 - 180, y)
+        return _transformed(_degrees(), self.projection, wrap_longitude(np.asarray(x)), y)
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """NaN beside the world, where some projections would repeat it."""
@@ -72,7 +72,7 @@ class ProjectedChart(Chart):
         """
         x = np.asarray(x, np.float64)
         y = np.asarray(y, np.float64)
-        east = (np.diff(x) + 180) % 360 - 180
+        east = shortest(np.diff(x), CIRCLE)
         points = self._places(x, y)
         middles = self._places(x[..., :-1] + east / 2, y[..., :-1] + np.diff(y) / 2)
         slack = 0.3 * abs(np.diff(points)) + 1e-3 * (self.right - self.left)

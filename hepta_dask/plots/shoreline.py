@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, segment_indices
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
+from hepta_dask.core.geometry import METRES_PER_DEGREE, wrap_longitude
 from hepta_dask.plots.chart import Chart, Region
 
 CREDIT = "Coastlines: GSHHG (Wessel and Smith, 1996)"
@@ -61,7 +61,7 @@ def shore_of(chart: Chart, pixels: float) -> Shore:
 def on_land(lon: Floats, lat: Floats) -> Booleans:
     """To within 5 km. Large lakes are not land."""
     polygons, dry = _world()
-    places = shapely.STRtree(shapely.points((lon + 180) % 360 - 180, lat))
+    places = shapely.STRtree(shapely.points(wrap_longitude(lon), lat))
     polygon, place = places.query(polygons, "intersects")
     return np.bincount(place, np.where(dry[polygon], 1, -1), len(lon)) > 0
 

@@ -12,10 +12,9 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.outputs import ragged
-from hepta_dask.outputs.format import OBS
+from hepta_dask.outputs.format import OBS, is_geographic, position_names
 from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import chart, shoreline
-from hepta_dask.plots.tables import coordinate_names
 from hepta_dask.products.eddies.snapshot import read_whole
 
 _SAMPLE_ROWS = 200_000
@@ -30,7 +29,7 @@ class Source:
         self.result = result
         self.stored = view_of(result)
         self._main = self.stored.whole.dataset(self.stored.main)
-        self.geographic = coordinate_names(self._main)[0] == "lon"
+        self.geographic = is_geographic(self._main)
         self.problem: str | None = None
         """Why the input cannot be read, once that is known."""
 
@@ -121,7 +120,7 @@ class Source:
         sample = self._main.isel(
             {OBS: slice(None, None, self._main.sizes[OBS] // _SAMPLE_ROWS + 1)}
         )
-        x, y = (sample[name].values for name in coordinate_names(sample))
+        x, y = (sample[name].values for name in position_names(sample))
         found = chart.chart_of_points(x, y, self.geographic, self.periods)
         return found.padded(0.03) if len(x) else found
 

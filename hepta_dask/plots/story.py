@@ -13,12 +13,13 @@ from hepta_dask.core.arrays import Array
 from hepta_dask.core.categories import Polarity
 from hepta_dask.field.units import DAY, duration_text
 from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.outputs.format import position_names
 from hepta_dask.plots import basemap, crowd, lineage, style
 from hepta_dask.plots import scene as scenery
 from hepta_dask.plots.chart import chart_of_points
 from hepta_dask.plots.scene import Scene
 from hepta_dask.plots.source import Source
-from hepta_dask.plots.tables import contours_of, coordinate_names
+from hepta_dask.plots.tables import contours_of
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -94,7 +95,7 @@ def life_story(
     source = Source(result_of(view_of(result).whole))
     life = lineage.read_eddy(source, eddy)
     moments = _moments(source, life)
-    x, y = (life[name].values for name in coordinate_names(life))
+    x, y = (life[name].values for name in position_names(life))
     rows = crowd.read(source, np.array([moment.step for moment in moments]))
     casts = [_cast(source, rows.eddies, eddy, moment) for moment in moments]
     rims = contours_of(source.dataset("eddies"), pd.concat(casts)["row"].to_numpy(), "speed")

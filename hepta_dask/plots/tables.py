@@ -10,14 +10,10 @@ import xarray as xr
 
 from hepta_dask.core.arrays import Array, Integers, segment_indices, starts_of
 from hepta_dask.outputs import ragged
-from hepta_dask.outputs.format import OBS, TRAJECTORY
+from hepta_dask.outputs.flattening import flatten
+from hepta_dask.outputs.format import OBS, TRAJECTORY, position_names
 
 PerChunk = Callable[[xr.Dataset], Array]
-
-
-def coordinate_names(dataset: xr.Dataset) -> tuple[str, str]:
-    """What a dataset calls its two horizontal coordinates."""
-    return ("lon", "lat") if "lon" in dataset.variables else ("x", "y")
 
 
 def observations(
@@ -32,13 +28,10 @@ def observations(
     for chunk in ragged.chunks(dataset):
         rows = np.flatnonzero(keep(chunk)) if keep else np.arange(chunk.sizes[OBS])
         if len(rows) or not tables:
-            owners = np.searchsorted(np.cumsum(chunk["rowsize"].values), rows, side="right")
-            sources = dict(zip("xy", coordinate_names(chunk), strict=True))
+            sources = dict(zip("xy", position_names(chunk), strict=True))
             sources |= {name: name for name in ("id", *names)}
-            columns = {
-                name: chunk[source].variable[rows if OBS in chunk[source].dims else owners].values
-                for name, source in sources.items()
-            }
+            flat = flatten(chunk, sources.values(), rows)
+            columns = {name: flat[source].values for name, source in sources.items()}
             tables.append(pd.DataFrame(columns | {"row": rows + offset}))
         offset += chunk.sizes[OBS]
     return pd.concat(tables, ignore_index=True)
@@ -46,7 +39,7 @@ def observations(
 
 def contours_of(eddies: xr.Dataset, rows: Integers, name: str) -> tuple[Array, Array]:
     """The x and the y of the "speed" or "effective" contour, with a row for each of `rows`."""
-    x, y = (eddies[f"{name}_contour_{axis}"] for axis in coordinate_names(eddies))
+    x, y = (eddies[f"{name}_contour_{axis}"] for axis in position_names(eddies))
     return x.variable[rows].values, y.variable[rows].values
 
 

@@ -61,12 +61,20 @@ class Product(ABC):
 
     @property
     def files(self) -> list[str]:
+        """The names of its outputs in a run folder."""
         return [f"{dataset.name}.nc" for dataset in self.datasets]
 
+    @property
+    def compiled_by(self) -> tuple[str, ...]:
+        """The products whose trials compile the kernels that this one runs."""
+        return (*self.needs, self.name)
+
     def work(self, setup: "Setup") -> "Work":
+        """Build its stages and its output."""
         return self.module.work(setup)
 
     def estimate(self, setup: "Setup") -> "Estimate":
+        """Estimate the memory of a worker, and the sizes of the output and tiles, in bytes."""
         return self.module.estimate(setup)
 
 
@@ -211,10 +219,51 @@ class Axes(Product):
 
         return axes
 
+    @property
+    def compiled_by(self) -> tuple[str, ...]:
+        return ("tracks",)
+
+
+class Composite(Product):
+    """The mean of a scalar round eddies. The scalar is the input of a run of its own."""
+
+    name = "composite"
+    datasets = ()
+    made_by = "`hepta composite`"
+    summary = ("The composite of {composited:,} observations",)
+
+    @property
+    def module(self) -> ProductModule:
+        from hepta_dask.products import composite
+
+        return composite
+
+    @property
+    def model(self) -> "type[BaseModel]":
+        from hepta_dask.analysis.settings import CompositePlan
+
+        return CompositePlan
+
+    @property
+    def files(self) -> list[str]:
+        return ["composite.nc"]
+
+    @property
+    def compiled_by(self) -> tuple[str, ...]:
+        return ()  # Its two kernels take a worker a moment.
+
 
 PRODUCTS: dict[str, Product] = {
     product.name: product
-    for product in (Tracks(), Eddies(), Manifolds(), LagrangianMaps(), Retention(), Axes())
+    for product in (
+        Tracks(),
+        Eddies(),
+        Manifolds(),
+        LagrangianMaps(),
+        Retention(),
+        Axes(),
+        Composite(),
+    )
 }
 """In an order in which each follows those that it needs."""
 

@@ -11,6 +11,7 @@ from hepta_dask.core.arrays import Array
 from hepta_dask.core.categories import Kind
 from hepta_dask.outputs import ragged
 from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
+from hepta_dask.outputs.format import position_names
 from hepta_dask.outputs.selection import mean_radius
 from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import lineage, style, tables
@@ -137,7 +138,7 @@ def _longest(
     around = replace(source.chart.padded(0.5), sector=None)
 
     def shown(chunk: xr.Dataset) -> Array:
-        x, y = (chunk[axis].values for axis in tables.coordinate_names(chunk))
+        x, y = (chunk[axis].values for axis in position_names(chunk))
         return np.isin(chunk["step"].values, frames.steps) & around.shows(x, y)
 
     def cost(chunk: xr.Dataset) -> Array:

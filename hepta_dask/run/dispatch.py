@@ -14,7 +14,7 @@ from hepta_dask.engine.graph import Needs
 from hepta_dask.engine.stage import Task
 from hepta_dask.engine.workspace import Workspace
 from hepta_dask.errors import ClusterError
-from hepta_dask.run.failures import MORE_MEMORY, Failure, failure_of
+from hepta_dask.run.failures import MORE_MEMORY, Failure, describe_failure
 from hepta_dask.run.job import Job
 from hepta_dask.run.tasks import TaskError, count_starts, run_task
 
@@ -29,19 +29,20 @@ until it has itself started this often without an end."""
 MOST_ROUNDS = 10
 """The bound on that, for workers that die whatever they are given."""
 
-Outcomes = Generator[tuple[Task, Failure | None] | None, None, None]
-"""None comes whenever half a second passes without an outcome."""
+Outcomes = Generator[tuple[Task | None, Failure | None], None, None]
+"""Each task as it ends, with its failure if it has one. Whenever half a second passes without an
+outcome, both are None."""
 
 
 def run_in_process(workspace: Workspace, needs: Needs) -> Outcomes:
-    """For work that is too small to repay the start of a cluster."""
+    """Run the tasks one after another, for work too small to repay the start of a cluster."""
     done: set[Task] = set()
     for task, earlier in needs.items():
         if done.issuperset(earlier):
             try:
                 workspace.run(task)
             except Exception as error:
-                yield task, failure_of(task, error)
+                yield task, describe_failure(task, error)
             else:
                 done.add(task)
                 yield task, None
@@ -56,7 +57,7 @@ def run_on_dask(client: "Client", job: Job, workspace: Workspace, needs: Needs) 
         errors: dict[Task, BaseException] = {}
         yield from _collect(_submit(client, job, workspace, needs, suspects), errors)
         again: Needs = {}
-        for task in filter(errors.__contains__, needs):
+        for task in [task for task in needs if task in errors]:
             error = errors[task]
             waits_for = [need for need in needs[task] if need in errors]
             blamed = rounds_left and isinstance(error, KilledWorker)
@@ -67,15 +68,19 @@ def run_on_dask(client: "Client", job: Job, workspace: Workspace, needs: Needs) 
                 again[task] = []
                 suspects.add(task)
             elif not _raised_by(task, error):
-                yield task, _failure(task, error)
-        if not (needs := again):
+                yield task, _describe_dask_error(task, error)
+        if not again:
             return
+        needs = again
 
 
 def _submit(
     client: "Client", job: Job, workspace: Workspace, needs: Needs, suspects: Container[Task]
 ) -> "dict[Future, Task]":
-    """Keys are never reused, because a client answers a known key with its old result."""
+    """Hand the tasks to the scheduler as one graph.
+
+    Keys are never reused, because a client answers a known key with its old result.
+    """
     import cloudpickle
     from dask import task_spec
 
@@ -99,7 +104,10 @@ def _submit(
 
 
 def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -> Outcomes:
-    """All futures are held to the end, which keeps finished tasks on the dashboard."""
+    """Yield the outcomes that need no more thought, and put every error in `errors`.
+
+    All futures are held to the end, which keeps finished tasks on the dashboard.
+    """
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)
@@ -109,9 +117,9 @@ def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -
             try:
                 future = finished.get(timeout=0.5)
             except queue.Empty:
-                yield None
+                yield None, None
                 continue
-            waiting = waiting - 1
+            waiting -= 1
             task = futures[future]
             if future.status == "cancelled":
                 raise ClusterError(
@@ -130,11 +138,12 @@ def _collect(futures: "dict[Future, Task]", errors: dict[Task, BaseException]) -
 
 
 def _raised_by(task: Task, error: BaseException) -> Failure | None:
-    """Dask hands a task's error on to all that need it."""
+    """Give the failure in an error, if it is this task's own: Dask hands it on to later tasks."""
     return error.failure if isinstance(error, TaskError) and error.failure[:2] == task else None
 
 
-def _failure(task: Task, error: BaseException) -> Failure:
+def _describe_dask_error(task: Task, error: BaseException) -> Failure:
+    """Describe an error that the task did not raise itself."""
     from distributed import KilledWorker
 
     if isinstance(error, TaskError):  # From a finished task, which Dask repeated on a bad worker.

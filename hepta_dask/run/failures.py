@@ -1,20 +1,26 @@
-"""The record that a task leaves when it has failed for good."""
+"""The record that a task leaves when it has failed for good, and the command that mends it.
+
+A worker describes the error (`tasks.run_task`), the driver stores it in `failures/`, and
+`hepta status` reads it there.
+"""
 
 import errno
+import math
 import shutil
 import socket
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Literal, NamedTuple
 
+from hepta_dask.cluster import ClusterSettings
 from hepta_dask.core.files import read_json, write_json
 from hepta_dask.engine.stage import Index, Task
 from hepta_dask.errors import DamagedResultError, HeptaError, ReadError
 from hepta_dask.field.sources.addresses import is_address
 from hepta_dask.run.folder import RunFolder
-from hepta_dask.run.settings import for_stored_run
+from hepta_dask.run.settings import as_flags, for_stored_run
 
 MORE_MEMORY = "Give each worker more memory."
 
@@ -43,7 +49,7 @@ class Failure(NamedTuple):
     kind: Kind = "other"
 
 
-def failure_of(task: Task, error: Exception) -> Failure:
+def describe_failure(task: Task, error: Exception) -> Failure:
     """Describe an error where it was raised, while its host and traceback are known."""
     trace = "".join(traceback.format_exception(error))
     failure = partial(Failure, *task, host=socket.gethostname(), traceback=trace)
@@ -71,7 +77,7 @@ def record_failure(folder: RunFolder, failure: Failure) -> None:
 
 
 def read_failures(folder: RunFolder) -> list[Failure]:
-    """The failures of the latest driver, in order of stage and task."""
+    """Read the failures of the latest driver, in order of stage and task."""
     records = filter(None, map(read_json, folder.failures.glob("[!.]*.json")))
     failures = (Failure(**record | {"task": tuple(record["task"])}) for record in records)
     return sorted(failures, key=lambda failure: (failure.stage, failure.task))
@@ -83,8 +89,35 @@ def forget_failures(folder: RunFolder) -> None:
 
 
 def group_by_cause(failures: Iterable[Failure]) -> list[list[Failure]]:
-    """The commonest cause first."""
+    """Group failures by their stage and cause, with the commonest first."""
     groups: dict[tuple[str, str], list[Failure]] = {}
     for failure in failures:
         groups.setdefault((failure.stage, failure.cause), []).append(failure)
     return sorted(groups.values(), key=len, reverse=True)
+
+
+def rerun_options(
+    settings: ClusterSettings,
+    *,
+    submitted: bool,
+    failures: Sequence[Failure] = (),
+    memory: int | None = None,
+) -> list[str]:
+    """List the options with which `hepta rerun` finishes a run in the way that it was begun.
+
+    They are those that the run folder does not remember. `memory` is what each worker had, and is
+    doubled if that was too little.
+    """
+    options = {"scheduler": settings.scheduler}
+    if settings.allocation:
+        options = settings.model_dump(include={"allocation", "cluster", "jobs", "memory"})
+    if memory and any(failure.kind == "memory" for failure in failures):
+        tenths_of_gb = math.ceil(2 * memory / 1e8)
+        options["memory"] = f"{tenths_of_gb / 10:g}GB"
+    return ["--submit", *as_flags(options)] if submitted else as_flags(options)
+
+
+def rerun_command(folder: RunFolder) -> str:
+    """Spell out the rerun that the latest driver, or else its submission, has advised."""
+    record = read_json(folder.progress_file) or read_json(folder.submission_file) or {}
+    return folder.command("rerun", *record.get("mend", []))

@@ -18,7 +18,9 @@ from hepta_dask.products.tracks.tiling import Tiling
 
 INDEX = "index-"
 _INDEX_NAME = re.compile(INDEX + "[0-9a-f]{8}")
+_OBSERVATIONS_NAME = re.compile(r"observations-[0-9a-f]{32}\.nc")
 DEMO_INPUT = "demo-ocean.nc"
+WRITTEN_BY = f"hepta-dask {__version__}"
 
 
 class ProductRecord(BaseModel):
@@ -38,7 +40,7 @@ class Manifest(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format_version: int = FORMAT_VERSION
-    written_by: str = f"hepta-dask {__version__}"
+    written_by: str = WRITTEN_BY
     inputs: list[str]
     """As the user named them. Empty for an xarray.Dataset."""
     input_settings: dict[str, Any]
@@ -46,7 +48,7 @@ class Manifest(BaseModel):
     """As the user asked for it."""
     crossings: bool
     tiling: Tiling | None = None
-    """None for vertical axes, which have one task for each snapshot."""
+    """None in a run of vertical axes or of a composite, whose tasks are not boxes."""
     epsilon: float | None = None
     rows_per_step: float | None = None
     snapshots: dict[str, Any] | None = None
@@ -84,7 +86,7 @@ class RunFolder:
         return str(self.path.relative_to(here) if self.path.is_relative_to(here) else self.path)
 
     def command(self, name: str, *options: str) -> str:
-        """A `hepta` command on this run, ready to be pasted into a shell."""
+        """Spell out a `hepta` command on this run, ready to be pasted into a shell."""
         return shlex.join(["hepta", name, str(self), *options])
 
     def require_ours(self) -> None:
@@ -94,20 +96,26 @@ class RunFolder:
         if not self.path.is_dir():
             raise InputError(f"{self} is a file. Give the name of a new folder with -o.")
         for entry in self.path.iterdir():
-            harmless = entry.name in ("logs", "cluster", DEMO_INPUT, self.lock_file.name)
-            if not (harmless or entry.name.startswith(".") or _INDEX_NAME.fullmatch(entry.name)):
+            if not self._may_precede_plan(entry.name):
                 raise InputError(
                     f"{self} already holds '{entry.name}' and is not a run folder. Nothing was "
                     "changed. Give a new or empty folder with -o."
                 )
 
+    def _may_precede_plan(self, name: str) -> bool:
+        """Tell whether a command that was killed before it stored a plan may have left this."""
+        if name in ("logs", "cluster", DEMO_INPUT, self.lock_file.name) or name.startswith("."):
+            return True
+        return bool(_INDEX_NAME.fullmatch(name) or _OBSERVATIONS_NAME.fullmatch(name))
+
     @property
     def holds_outputs_alone(self) -> bool:
-        """As an imported atlas does, or a folder into which outputs were copied."""
+        """Whether it has outputs and no plan, as an imported atlas and copied outputs do."""
         outputs = (self.path / name for name in ("tracks.nc", "eddies.nc"))
         return not self.plan_file.exists() and any(path.exists() for path in outputs)
 
     def read_manifest(self) -> Manifest:
+        """Read plan.json, or say why this is no run folder."""
         if self.holds_outputs_alone:
             raise InputError(
                 f"{self} is not a run folder: it holds an imported atlas or copied outputs, with "
@@ -125,7 +133,7 @@ class RunFolder:
         if isinstance(content, dict):
             require_known_format(content.get("format_version"), self.plan_file)
         try:
-            return Manifest.model_validate(_with_product_settings(content))
+            return Manifest.model_validate(_upgrade_eddy_settings(content))
         except (ValidationError, AttributeError, KeyError, TypeError):
             raise InputError(
                 f"{self.plan_file} is damaged or unreadable. Restore it, or start the run again "
@@ -148,14 +156,18 @@ class RunFolder:
         for index in self.path.glob(f"{INDEX}*"):
             if index.name != manifest.index and _INDEX_NAME.fullmatch(index.name):
                 shutil.rmtree(index, ignore_errors=True)
+        wanted = [product.settings.get("observations") for product in manifest.products.values()]
+        for path in self.path.glob("observations-*"):  # Those of an earlier composite.
+            if path.name not in wanted and _OBSERVATIONS_NAME.fullmatch(path.name):
+                path.unlink()
 
     def keep_earlier(self, name: str, files: list[str]) -> Path:
         """Give files a second name in a new folder, which `open_run` takes. It costs no space."""
-        places = (self.earlier / f"{name}-{number}" for number in itertools.count(1))
-        place = next(place for place in places if not place.exists())
+        candidates = (self.earlier / f"{name}-{number}" for number in itertools.count(1))
+        kept = next(folder for folder in candidates if not folder.exists())
         for file in files:
-            link_or_copy(self.path / file, place / file)
-        return place
+            link_or_copy(self.path / file, kept / file)
+        return kept
 
     def branch(self, other: "RunFolder", products: tuple[str, ...]) -> None:
         """Make another run folder with some of this one's products, sharing their files."""
@@ -174,7 +186,7 @@ class RunFolder:
             shutil.rmtree(draft, ignore_errors=True)
 
     def finished(self, manifest: Manifest) -> dict[str, dict[str, int]]:
-        """The census of each product whose files are there, whole, and made by this plan."""
+        """Give the counts of each product whose files are there, whole, and made by this plan."""
         records = read_json(self.finished_file) or {}
         return {
             name: records[name]["census"]
@@ -184,8 +196,9 @@ class RunFolder:
             and records[name]["sizes"] == self._sizes(product)
         }
 
-    def mark_finished(self, name: str, product: ProductRecord, census: dict[str, int]) -> None:
-        record = {"stamp": product.stamp, "sizes": self._sizes(product), "census": census}
+    def mark_finished(self, name: str, product: ProductRecord, counts: dict[str, int]) -> None:
+        """Record that a product's files are there, and drop those that they replace."""
+        record = {"stamp": product.stamp, "sizes": self._sizes(product), "census": counts}
         write_json(self.finished_file, (read_json(self.finished_file) or {}) | {name: record})
         for file in product.files:
             (self.previous / file).unlink(missing_ok=True)
@@ -204,8 +217,8 @@ class RunFolder:
         return [path.stat().st_size if path.exists() else None for path in paths]
 
 
-def _with_product_settings(content: Any) -> Any:
-    """Format 1 has the eddies' settings apart. Those left at its defaults take today's."""
+def _upgrade_eddy_settings(content: Any) -> Any:
+    """Move the eddies' settings of format 1 to their product. Its defaults become today's."""
     if content["format_version"] == 1 and (settings := content.pop("eddy_settings", None)):
         defaults = {"core_prominence": 0.05, "max_absence": 4, "contour_points": 32}
         chosen = {name: value for name, value in settings.items() if defaults.get(name) != value}

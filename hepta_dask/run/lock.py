@@ -9,7 +9,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from typing import NamedTuple
 import psutil
 
 from hepta_dask.core.files import PARTIAL, read_json
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.run.folder import RunFolder
 
@@ -44,7 +45,7 @@ _UNKNOWN = LockHolder("an unknown host", 0, 0.0)
 
 
 def live_driver(folder: RunFolder) -> LockHolder | None:
-    """The driver that is at work in a folder, if there is one."""
+    """Find the driver that is at work in a folder, if there is one."""
     holder = _holder(folder)
     if holder and holder.host == socket.gethostname():
         return holder if _is_at_work_here(holder, folder) else None
@@ -59,13 +60,13 @@ def live_driver(folder: RunFolder) -> LockHolder | None:
 
 
 def holds_lock(folder: RunFolder) -> bool:
-    """Whether this process is the folder's driver."""
+    """Tell whether this process is the folder's driver."""
     holder = _holder(folder)
     return holder is not None and holder[:2] == (socket.gethostname(), os.getpid())
 
 
 def lost_lock(folder: RunFolder) -> bool:
-    """Whether this process is surely no longer the driver. A read that fails proves nothing."""
+    """Tell whether this process is surely no longer the driver. A failed read proves nothing."""
     try:
         folder.lock_file.stat()
     except OSError as error:
@@ -74,7 +75,7 @@ def lost_lock(folder: RunFolder) -> bool:
 
 
 def already_running(folder: RunFolder, where: str) -> InputError:
-    """The refusal of a second driver."""
+    """Word the refusal of a second driver."""
     return InputError(
         f"{folder} already has a driver: {where}. Watch it with `{folder.command('status')}`, "
         f"or stop it with `{folder.command('cancel')}`."
@@ -82,10 +83,10 @@ def already_running(folder: RunFolder, where: str) -> InputError:
 
 
 @contextmanager
-def driver_lock(folder: RunFolder, say: Callable[[str], None]) -> Iterator[None]:
+def driver_lock(folder: RunFolder) -> Iterator[None]:
     """Be the folder's driver, or raise `InputError` if a live one is there."""
     folder.path.mkdir(parents=True, exist_ok=True)
-    _acquire(folder, say)
+    _acquire(folder)
     stop = threading.Event()
     threading.Thread(target=_beat, args=(folder, stop), daemon=True).start()
     try:
@@ -122,6 +123,7 @@ def _describe(pid: int, folder: RunFolder) -> LockHolder:
 
 
 def _is_at_work_here(holder: LockHolder, folder: RunFolder) -> bool:
+    """Tell whether a process of this machine still runs, and locked this folder and no copy."""
     with suppress(OSError):
         if holder.folder and not folder.path.samefile(holder.folder):
             return False
@@ -135,26 +137,29 @@ def _is_at_work_here(holder: LockHolder, folder: RunFolder) -> bool:
 
 
 def _beats_within(folder: RunFolder, seconds: float) -> bool:
-    first = _last_beat(folder)
+    """Wait for the lock's time to change, and tell whether it did. A lock that goes has not."""
+    first = beat = _last_beat(folder)
     deadline = time.monotonic() + seconds
-    while (
-        (beat := _last_beat(folder)) == first and beat is not None and time.monotonic() < deadline
-    ):
+    while beat is not None and beat == first and time.monotonic() < deadline:
         time.sleep(0.1)
+        beat = _last_beat(folder)
     return beat not in (first, None)
 
 
-def _is_alive(holder: LockHolder | None, folder: RunFolder, say: Callable[[str], None]) -> bool:
-    """A driver that cannot be looked up is watched until its heart beats, or is silent for good."""
+def _is_alive(holder: LockHolder | None, folder: RunFolder) -> bool:
+    """Tell whether a driver lives. One that cannot be looked up is watched for a heartbeat."""
     if holder is None:
         return _beats_within(folder, min(GLANCE, SILENCE))
     if holder.host == socket.gethostname():
         return _is_at_work_here(holder, folder)
-    say(f"Waiting up to {SILENCE:.0f} s to see whether the driver on {holder.host} is alive.")
+    logger.info(
+        "Waiting up to %.0f s to see whether the driver on %s is alive.", SILENCE, holder.host
+    )
     return _beats_within(folder, SILENCE)
 
 
-def _acquire(folder: RunFolder, say: Callable[[str], None]) -> None:
+def _acquire(folder: RunFolder) -> None:
+    """Create the lock file, in place of any dead driver's."""
     me = _describe(os.getpid(), folder)
     while True:
         try:
@@ -166,14 +171,17 @@ def _acquire(folder: RunFolder, say: Callable[[str], None]) -> None:
         except OSError:
             folder.lock_file.unlink(missing_ok=True)
             raise
-        if _is_alive(holder, folder, say):
+        if _is_alive(holder, folder):
             holder = _holder(folder) or _UNKNOWN
             raise already_running(folder, f"process {holder.pid} on {holder.host}")
         _remove_dead_lock(folder, holder)
 
 
 def _remove_dead_lock(folder: RunFolder, dead: LockHolder | None) -> None:
-    """Only one of two rivals can rename the file. One that took a live lock puts it back."""
+    """Remove a dead driver's lock, though a rival may be doing the same.
+
+    Only one of the two can rename the file. One that took a live lock puts it back.
+    """
     taken = folder.path / f"{PARTIAL}lock-{socket.gethostname()}-{os.getpid()}"
     with suppress(FileNotFoundError):
         folder.lock_file.rename(taken)

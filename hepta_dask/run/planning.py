@@ -1,71 +1,148 @@
-"""From a request to a job: a new plan, or the one in the run folder brought up to date."""
+"""From a request to the plan that a run folder holds. `plan_run` lists the steps."""
 
-import os
+import secrets
 import shlex
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
-from hepta_dask import field as fields
-from hepta_dask.cluster import Capacity
+from hepta_dask._version import FORMAT_VERSION
+from hepta_dask.core.reporting import logger
+from hepta_dask.engine.store import make_stamp
 from hepta_dask.errors import InputError
-from hepta_dask.field.sources.addresses import is_address
 from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.products.tracks.plan import tracked_level
-from hepta_dask.products.tracks.planner import make_plan
-from hepta_dask.run import release_1
-from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
+from hepta_dask.run import upgrade
+from hepta_dask.run.compiling import compile_kernels
+from hepta_dask.run.folder import INDEX, WRITTEN_BY, ProductRecord, RunFolder
 from hepta_dask.run.job import Job
-from hepta_dask.run.settings import Settings, as_flags, reading_as_stored
+from hepta_dask.run.settings import Settings, as_flags
+from hepta_dask.run.workers import Workers
+
+_ANNOUNCED_TOPICS = ("velocity", "grid", "level", "filter", "time")
 
 
-def request(inputs: Any, folder: Path, settings: Settings) -> Job:
-    """Index the input. The job has no tiles yet, and nothing is written."""
-    snapshots = None
-    if settings.input.along == "depth":
-        times, found = fields.open_columns(inputs, settings.input)
-        snapshots = {"values": times.values.tolist(), "units": times.units}
-        snapshots["calendar"] = times.calendar
+def plan_run(inputs: Any, settings: Settings, workers: Workers) -> Job:
+    """Store the plan of a new run, or bring up to date that of the same run as before."""
+    folder = workers.folder
+    job = Job.from_inputs(inputs, folder.path, settings)
+    announce_input(job)
+    compile_kernels(job.manifest.products)  # The choice of tiles tracks one interval.
+    if folder.plan_file.exists():
+        job = _continue_stored_run(job, folder)
     else:
-        found = [fields.open_field(inputs, settings.input)]
-    manifest = Manifest(
-        inputs=_names(inputs),
-        input_settings=settings.input.model_dump(mode="json", exclude_defaults=True),
-        tile=settings.track.tile,
-        crossings=settings.track.crossings,
-        snapshots=snapshots,
-        products={"tracks" if snapshots is None else "axes": ProductRecord()},
-    )
-    job = Job(folder, manifest, tuple(found))
-    return with_product(job, "eddies", settings.eddy) if settings.track.eddies else job
+        job = job.with_tiles(workers.capacity)
+    return store_plan(job, workers)
 
 
-def with_product(job: Job, name: str, settings: BaseModel) -> Job:
-    """The job with another product, or with other settings for one that it has."""
-    records = job.manifest.products
-    if "axes" in records:
+def announce_input(job: Job) -> None:
+    """Say what is read, and what was assumed or left out."""
+    for note in job.field().notes:
+        if note.warning:
+            logger.warning(note.advice)
+        elif note.topic in _ANNOUNCED_TOPICS:
+            logger.info("%s: %s", note.topic.capitalize(), note.text)
+
+
+def _continue_stored_run(job: Job, folder: RunFolder) -> Job:
+    """Give the folder's plan the freshly indexed input. Refuse a request for another run."""
+    old = Job(folder.path, folder.read_manifest())
+    if not old.manifest.index and job.fingerprint() != old.manifest.fingerprint:
+        job = replace(job, fields=tuple(field.with_reading_of_release_2() for field in job.fields))
+    if (
+        difference := _other_command(old, job)
+        or _other_settings(old, job)
+        or _other_input(old, job)
+    ):
         raise InputError(
-            f"{RunFolder(job.folder)} holds vertical axes. This needs a run of tracks."
+            f"{folder} holds a run that was made {difference}. Nothing was changed. Give a new "
+            f"folder with -o, or finish that run as it is with `{folder.command('rerun')}`."
         )
-    for need in PRODUCTS[name].needs:
-        if need not in records:
-            raise InputError(f"This run has no {need}. They are made by {PRODUCTS[need].made_by}.")
-    record = ProductRecord(settings=settings.model_dump(mode="json"))
-    return amended(job, products=records | {name: record})
-
-
-def planned(job: Job, capacity: Capacity) -> Job:
-    """A requested job with its tiles."""
-    if job.manifest.snapshots is not None:
-        return job
-    workers, memory = capacity
-    plan = make_plan(
-        job.field(), tile=job.tile, crossings=job.crossings, workers=workers, memory=memory
+    fields = job.fields
+    if old.manifest.index:
+        fields = tuple(field.continuing(old.field(number)) for number, field in enumerate(fields))
+    continued = replace(old, fields=fields)
+    return continued.with_manifest(
+        products=job.manifest.products | old.manifest.products,
+        epsilon=old.manifest.epsilon and tracked_level(fields[0]),  # The first file may be new.
     )
-    return amended(job, tiling=plan.tiling, epsilon=plan.epsilon, rows_per_step=plan.rows_per_step)
+
+
+def _other_command(old: Job, new: Job) -> str | None:
+    """Name the command that made the old run, if it is of another kind than the new."""
+    first = next(name for name in PRODUCTS if name in old.manifest.products)
+    return None if first in new.manifest.products else f"by {PRODUCTS[first].made_by}"
+
+
+def _other_settings(old: Job, new: Job) -> str | None:
+    """Name the first option in which two jobs differ, in words to follow "a run was made"."""
+    before = old.manifest.input_settings | {"crossings": old.crossings}
+    now = new.manifest.input_settings | {"crossings": new.crossings}
+    if "grid" in before and "grid" in now:  # It may have moved. The field compares the files.
+        del before["grid"], now["grid"]
+    if new.tile and old.manifest.tiling:
+        before["tile"] = old.manifest.tiling.size
+        now["tile"] = new.tile
+    for product in old.manifest.products.keys() & new.manifest.products.keys():
+        before |= old.settings(product).model_dump(mode="json")
+        now |= new.settings(product).model_dump(mode="json")
+    for name in before | now:
+        if before.get(name) != now.get(name):
+            then = _as_typed(name, before.get(name))
+            wanted = _as_typed(name, now.get(name))
+            return f"with other settings: {then}, where you now give {wanted}"
+    return None
+
+
+def _as_typed(name: str, value: Any) -> str:
+    return shlex.join(as_flags({name: value})) or f"no --{name.replace('_', '-')}"
+
+
+def _other_input(old: Job, new: Job) -> str | None:
+    """Say how the inputs of two jobs differ, in words to follow "a run was made"."""
+    if not (old.manifest.index and new.field().on_disk):  # One is a Dataset, known by its digest.
+        from_release_1 = old.manifest.format_version == 1
+        digest = upgrade.release_1_digest(new) if from_release_1 else new.fingerprint()
+        return None if digest == old.manifest.fingerprint else "from other data"
+    if old.manifest.snapshots != new.manifest.snapshots:
+        return "from other snapshots"
+    for number, field in enumerate(new.fields):
+        if difference := field.difference_from(old.field(number)):
+            return difference
+    return None
+
+
+def store_plan(job: Job, workers: Workers) -> Job:
+    """Make a job, whose fields are in memory, the plan of the workers' folder.
+
+    Every request ends here, and nothing is written until it has passed every check.
+    """
+    folder = workers.folder
+    old = Job(folder.path, folder.read_manifest()) if folder.plan_file.exists() else None
+    finished = list(folder.finished(old.manifest)) if old else []
+    fingerprint = job.fingerprint()
+    if old:
+        for text in upgrade.doubts_about(job, old):
+            logger.warning(text)
+        job = upgrade.freeze_old_outputs(job, old, finished, fingerprint)
+    if job.work:
+        records = job.manifest.products
+        unplanned = [name for name in job.work if not records[name].stamp]
+        require_memory(job, unplanned, workers.capacity.memory)
+        if old:
+            _keep_earlier_outputs(old, job, finished)
+            upgrade.hand_over_tiles(old, job)
+        job = job.with_manifest(
+            format_version=FORMAT_VERSION,
+            written_by=WRITTEN_BY,
+            index=_save_index(job),
+            fingerprint=fingerprint,
+            kept_stages={name: it.shape for name, it in job.graph.stages.items() if it.shown},
+            products=records | {name: _record_of(job, name) for name in job.work},
+        )
+        folder.write_manifest(job.manifest)
+    workers.remember()
+    return job
 
 
 def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
@@ -80,86 +157,43 @@ def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
             )
 
 
-def resumed(job: Job, folder: RunFolder) -> Job:
-    """The folder's plan with the freshly indexed input, if the request is for the same run."""
-    old = Job(folder.path, folder.read_manifest())
-    if not old.manifest.index and job.fingerprint() != old.manifest.fingerprint:
-        job = replace(job, fields=tuple(field.with_reading_of_release_2() for field in job.fields))
-    if difference := _settings_difference(old, job) or _input_difference(old, job):
-        raise InputError(
-            f"{folder} holds a run that was made {difference}. Nothing was changed. Give a new "
-            f"folder with -o, or finish that run as it is with `{folder.command('rerun')}`."
-        )
-    products = job.manifest.products | old.manifest.products
-    if old.manifest.index:
-        continued = (field.continuing(old.field(number)) for number, field in enumerate(job.fields))
-        job = replace(job, fields=tuple(continued))
-    epsilon = old.manifest.epsilon and tracked_level(job.field())  # The first file may be new.
-    return amended(replace(job, manifest=old.manifest), products=products, epsilon=epsilon)
+def _keep_earlier_outputs(old: Job, new: Job, finished: list[str]) -> None:
+    """Keep the outputs for good if the new plan makes one in another way, not from more input."""
+    records = old.manifest.products
+    for name in finished:
+        if name in new.work and (why := _why_rebuilt(name, old, new)):
+            files = [file for product in finished for file in records[product].files]
+            kept = RunFolder(RunFolder(old.folder).keep_earlier(name, files))
+            what = f"The {name} {'are' if name.endswith('s') else 'is'}"
+            logger.info("%s built anew: %s. The old files are kept in %s.", what, why, kept)
+            return
 
 
-def refreshed(job: Job) -> Job:
-    """The job after a look at which of its input files have changed."""
-    with reading_as_stored():
-        found = tuple(job.field(number).refreshed() for number in range(job.field_count))
-    return replace(job, fields=found)
-
-
-def extended(job: Job, inputs: Any, prefer: str | None) -> Job:
-    """The job with later snapshots. Its tiles stay as they are, and new ones follow."""
-    tiling = job.plan.tiling
-    with reading_as_stored(but="prefer"):
-        field = job.plan.field.refreshed().extended(inputs, prefer)
-    names = list(dict.fromkeys([*job.manifest.inputs, *_names(inputs)]))
-    settings = job.manifest.input_settings | ({"prefer": prefer} if prefer else {})
-    if len(field.axis) > len(job.plan.field.axis):
-        settings.pop("end", None)  # The run now goes past it.
-    return amended(
-        replace(job, fields=(field,)),
-        inputs=names,
-        input_settings=settings,
-        tiling=tiling.extended(len(field.axis)),
-    )
-
-
-def amended(job: Job, **changes: Any) -> Job:
-    """The job with other values in its manifest."""
-    return replace(job, manifest=job.manifest.model_copy(update=changes))
-
-
-def _names(inputs: Any) -> list[str]:
-    items = inputs if isinstance(inputs, list | tuple) else [inputs]
-    names = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
-    return [name if is_address(name) else str(Path(name).absolute()) for name in names]
-
-
-def _settings_difference(old_job: Job, new_job: Job) -> str | None:
-    old = old_job.manifest
-    new = new_job.manifest
-    before, now = (m.input_settings | {"crossings": m.crossings} for m in (old, new))
-    if "grid" in before.keys() & now.keys():  # It may have moved. The field compares the files.
-        del before["grid"], now["grid"]
-    if new.tile and old.tiling:
-        before["tile"] = old.tiling.size
-        now["tile"] = new.tile
-    for product in old.products.keys() & new.products.keys():
-        before |= old_job.settings(product).model_dump(mode="json")
-        now |= new_job.settings(product).model_dump(mode="json")
-    if (old.snapshots is None) != (new.snapshots is None):
-        return "by `hepta run`" if old.snapshots is None else "by `hepta axes`"
-    for name in before | now:
-        if before.get(name) != now.get(name):
-            then, wanted = (shlex.join(as_flags({name: side.get(name)})) for side in (before, now))
-            absent = f"no --{name.replace('_', '-')}"
-            return f"with other settings: {then or absent}, where you now give {wanted or absent}"
+def _why_rebuilt(name: str, old: Job, new: Job) -> str | None:
+    by_release_1 = old.manifest.format_version == 1 or old.manifest.products[name].frozen
+    if by_release_1 and PRODUCTS[name].new_method:
+        return "an earlier release made them by another method, so their ids will change"
+    if old.settings(name) != new.settings(name):
+        return "the settings have changed"
     return None
 
 
-def _input_difference(old: Job, new: Job) -> str | None:
-    if not (old.manifest.index and new.field().on_disk):
-        digest = release_1.fingerprint if old.manifest.format_version == 1 else Job.fingerprint
-        return None if old.manifest.fingerprint == digest(new) else "from other data"
-    if old.manifest.snapshots != new.manifest.snapshots:
-        return "from other snapshots"
-    found = (field.difference_from(old.field(number)) for number, field in enumerate(new.fields))
-    return next(filter(None, found), None)
+def _record_of(job: Job, name: str) -> ProductRecord:
+    """Describe a product for the manifest. Its stamp is that of its last tasks."""
+    goals = job.work[name].output.goals
+    return ProductRecord(
+        settings=job.settings(name).model_dump(mode="json"),
+        stamp=make_stamp([job.graph.stamps[goal] for goal in goals]),
+        files=PRODUCTS[name].files,
+    )
+
+
+def _save_index(job: Job) -> str:
+    """Save the fields in a new subfolder, as files may have moved or been touched, and name it."""
+    if not job.field().on_disk:
+        return ""
+    index = INDEX + secrets.token_hex(4)
+    for number, field in enumerate(job.fields):
+        (job.folder / index / str(number)).mkdir(parents=True)
+        field.save(job.folder / index / str(number))
+    return index

@@ -57,8 +57,15 @@ def parse_only(model: type[Model], options: Mapping[str, Any]) -> Model:
     return validated(model, _clean(options, Path.cwd()), "Options")
 
 
+def parse_part(model: type[Model], options: Mapping[str, Any]) -> Model:
+    """Check those of some options that belong to one layer, and pass over the others."""
+    return parse_only(
+        model, {name: options[name] for name in model.model_fields if name in options}
+    )
+
+
 def as_flags(values: Mapping[str, Any]) -> list[str]:
-    """Options as they are typed on the command line."""
+    """Spell out options as they are typed on the command line."""
     words = []
     for name, value in values.items():
         flag = name.replace("_", "-")
@@ -66,7 +73,9 @@ def as_flags(values: Mapping[str, Any]) -> list[str]:
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif isinstance(value, list | tuple):
             parts = list(map(str, value))
-            words += [f"--{flag}", *([",".join(parts)] if name == "tile" else parts)]
+            if name == "tile":  # It is one word, as 30,200,200.
+                parts = [",".join(parts)]
+            words += [f"--{flag}", *parts]
         elif value is not None:
             words += [f"--{flag}", str(value)]
     return words

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 from hepta_dask import cluster
 from hepta_dask.core.files import read_json
 from hepta_dask.engine.stage import KEPT, Index, Task
-from hepta_dask.run.failures import Failure, read_failures
+from hepta_dask.run.failures import Failure, read_failures, rerun_command
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import live_driver
-from hepta_dask.run.rerun_options import rerun_command
 
-_OF_A_JOB = ("id", "role", "state", "reason", "nodes")
+_JOB_KEYS = ("id", "role", "state", "reason", "nodes")
 
 
 class StageState(NamedTuple):
@@ -52,12 +51,14 @@ class Status(NamedTuple):
     """Trouble with the cluster that has not stopped the run."""
     progress: dict[str, Any]
     """While it runs: stage, done, total, seconds_left, dashboard, tunnel. Afterwards: message."""
-    census: dict[str, int]
+    counts: dict[str, int]
+    """What the finished products hold, such as the number of tracks."""
     outputs: list[str]
     rerun: str | None
     """The command that computes what is missing, if the run has stopped short."""
 
     def as_json(self) -> dict[str, Any]:
+        """Give what `hepta status --json` prints."""
         stages = {name: stage.counts() for name, stage in self.stages.items()}
         live = ("stage", "seconds_left", "dashboard", "tunnel", "message")
         return {
@@ -65,11 +66,11 @@ class Status(NamedTuple):
             "tiles": next(iter(stages.values())),
             "stages": stages,
             "failures": [failure._asdict() for failure in self.failures],
-            "jobs": [{name: getattr(job, name) for name in _OF_A_JOB} for job in self.queue.jobs],
+            "jobs": [{name: getattr(job, name) for name in _JOB_KEYS} for job in self.queue.jobs],
             "warnings": self.warnings,
             **{name: self.progress.get(name) for name in live},
             "mend": self.rerun,
-            "census": self.census,
+            "census": self.counts,
             "outputs": self.outputs,
         }
 
@@ -96,26 +97,16 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
     finished = folder.finished(manifest)
     progress = read_json(folder.progress_file) or {}
     submission = read_json(folder.submission_file) or {}
-    drivers = [job.state for job in queue.jobs if job.role == "driver"]
-    held = any(job.role == "driver" and job.failed_to_launch for job in queue.jobs)
-
     stages = {}
     for name, shape in manifest.kept_stages.items():
-        done = _stored_tasks(folder, name)
-        stages[name] = StageState(shape, done, {f.task for f in failures if f.stage == name} - done)
+        done = _list_stored_tasks(folder, name)
+        failed = {failure.task for failure in failures if failure.stage == name}
+        stages[name] = StageState(shape, done, failed - done)
 
-    if running:
-        state = "running"
-    elif held and len(finished) < len(manifest.products):  # Nothing will release it.
-        state = "incomplete"
-    elif not progress and (drivers or (submission and queue.silence)):
-        state = "queued"
-    elif len(finished) == len(manifest.products):
-        state = "complete"
-    elif "PENDING" in drivers or (drivers and "stopped" not in progress):  # It was requeued.
-        state = "queued"
-    else:
-        progress = _ending(folder, progress, submission)
+    complete = len(finished) == len(manifest.products)
+    state = "running" if running else _idle_state(queue, complete, progress, bool(submission))
+    if state is None:
+        progress = _explain_stop(folder, progress, submission)
         state = "failed" if failures or progress.get("stopped") == "failed" else "incomplete"
     stopped_short = state in ("failed", "incomplete")
     rerun = rerun_command(folder) if stopped_short else None
@@ -124,15 +115,32 @@ def read_status(folder: RunFolder, queue: Queue | None = None) -> Status:
     warnings = [*queue.obstacles, *(cluster.read_trouble(folder.path) if running else ())]
     if queue.silence and state != "complete":
         warnings.append(queue.silence)
-    census = {name: count for counts in finished.values() for name, count in counts.items()}
+    counts = {name: count for product in finished.values() for name, count in product.items()}
     outputs = [file for name in finished for file in manifest.products[name].files]
-    return Status(state, stages, failures, queue, warnings, progress, census, outputs, rerun)
+    return Status(state, stages, failures, queue, warnings, progress, counts, outputs, rerun)
 
 
-def _ending(
+def _idle_state(
+    queue: Queue, complete: bool, progress: dict[str, Any], submitted: bool
+) -> str | None:
+    """Name the state of a run that has no driver at work. None if the last one stopped short."""
+    drivers = [job for job in queue.jobs if job.role == "driver"]
+    if not complete and any(job.failed_to_launch for job in drivers):  # Nothing will release it.
+        return "incomplete"
+    if not progress and (drivers or (submitted and queue.silence)):
+        return "queued"
+    if complete:
+        return "complete"
+    pending = any(job.state == "PENDING" for job in drivers)
+    if pending or (drivers and "stopped" not in progress):  # It was requeued.
+        return "queued"
+    return None
+
+
+def _explain_stop(
     folder: RunFolder, progress: dict[str, Any], submission: dict[str, Any]
 ) -> dict[str, Any]:
-    """A stopped driver's last report, with what the log of its job adds to it."""
+    """Add to a stopped driver's last report what the log of its job says."""
     job = submission.get("job")
     if not job:
         return progress or submission
@@ -146,8 +154,8 @@ def _ending(
     return {"message": cause} | progress if progress.get("job") == job else progress
 
 
-def _stored_tasks(folder: RunFolder, stage: str) -> set[Index]:
-    """From one listing. A driver checks each result before it trusts it."""
+def _list_stored_tasks(folder: RunFolder, stage: str) -> set[Index]:
+    """List a stage's results by their names alone. A driver checks each before it trusts it."""
     try:
         names = os.listdir(folder.path / KEPT / stage)  # noqa: PTH208
     except FileNotFoundError:

@@ -10,7 +10,7 @@ from hepta_dask.engine.workspace import Workspace
 from hepta_dask.errors import InputError
 from hepta_dask.field.sources.addresses import sharing_chunks
 from hepta_dask.kernels.fields.shuffle import unshuffle
-from hepta_dask.run.failures import Failure, failure_of
+from hepta_dask.run.failures import Failure, describe_failure
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job
 
@@ -49,14 +49,14 @@ def run_task(scratch: str, task: Task, suspect: bool, job: Job | None, *_needs: 
         with sharing_chunks(RunFolder(workspace.folder).chunks):
             workspace.run(task)
     except Exception as error:
-        failure = failure_of(task, error)
+        failure = describe_failure(task, error)
     else:
         return
     raise TaskError(failure)  # Outside the handler, since Dask would pickle the error behind it.
 
 
 def count_starts(workspace: Workspace, task: Task) -> int:
-    """How often a task has started since it became a suspect."""
+    """Count how often a task has started since it became a suspect."""
     try:
         return len(_marks(workspace, task).read_bytes())
     except FileNotFoundError:
@@ -69,7 +69,10 @@ def _marks(workspace: Workspace, task: Task) -> Path:
 
 @lru_cache(maxsize=1)
 def _workspace(scratch: str, job: Job | None) -> Workspace:
-    """Each driver has its own scratch folder, so a long-lived worker never uses an old plan."""
+    """Build the graph, once for each driver.
+
+    Each has its own scratch folder, so a long-lived worker never uses an old plan.
+    """
     folder = RunFolder(Path(scratch).parents[1])
     if not folder.plan_file.exists():
         raise InputError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.core.files import read_json, write_json
-from hepta_dask.core.reporting import Reporter
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import IncompleteRunError
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.lock import lost_lock
@@ -33,19 +33,18 @@ class Workers:
         settings: ClusterSettings,
         client: "Client | None",
         folder: RunFolder,
-        reporter: Reporter,
     ) -> None:
         self.settings = settings
         self.folder = folder
-        self.reporter = reporter
         self._client = client
         self.capacity = cluster.capacity(settings, client)
         self.external = client is not None or bool(settings.scheduler)
         """Whether somebody else started the workers."""
         given = settings.model_dump(exclude_none=True)
         self.asked_for = client is not None or given not in ({}, {"dashboard": "off"})
+        """Whether the user gave any option of a cluster, which is then used for the least work."""
         self._resources = ExitStack()
-        self._local: Any = None
+        self._local: cluster.LocalLauncher | None = None
         self._session: cluster.Session | None = None
         self._checked = 0.0
 
@@ -59,25 +58,26 @@ class Workers:
         self._resources.__exit__(*error)
 
     def remember(self) -> None:
-        """For `cluster_for`. An allocation or a scheduler is gone by the time of a rerun."""
+        """Store the options for `cluster_for`, but not a passing allocation or scheduler."""
         values = self.settings.model_dump(include=_REMEMBERED, exclude_none=True)
         passing = self.settings.allocation or self.settings.scheduler
         write_json(self.folder.options_file, {} if passing else values)
 
     def connect(self) -> cluster.Session:
+        """Start or join the cluster, unless that is done."""
         if self._session is None:
             connection = cluster.connect(
-                self.settings, self.folder.path, self.reporter.say, self._client, self._local
+                self.settings, self.folder.path, logger.info, self._client, self._local
             )
             self._session = session = self._resources.enter_context(connection)
             if session.dashboard:
-                self.reporter.say(f"Dashboard: {session.dashboard}")
+                logger.info("Dashboard: %s", session.dashboard)
             if session.tunnel:
-                self.reporter.say(f"From your own computer, first: {session.tunnel}")
+                logger.info("From your own computer, first: %s", session.tunnel)
         return self._session
 
     def supervise(self) -> None:
-        """Call this while waiting. It raises if the run should stop."""
+        """Look after the cluster, and raise if the run should stop. Call this while waiting."""
         if time.monotonic() - self._checked < 1.0:
             return
         if self.folder.cancel_file.exists():
@@ -88,21 +88,20 @@ class Workers:
             self._session.check()
         self._checked = time.monotonic()
 
-    def replace_blind(self, files: Sequence[str]) -> bool:
-        """Whether some nodes cannot read these files, and have been replaced for it."""
+    def replace_jobs_that_cannot_read(self, files: Sequence[str]) -> bool:
+        """Replace the jobs whose nodes lack these files, and tell whether there were any."""
         return self._session is not None and self._session.replace_blind(files)
 
-    def share(self, function: Callable[[Any], Any], shares: Sequence[Any], seconds: float) -> list:
-        """Apply a function to each share on the workers, if that pays for `seconds` of work.
+    def map(self, function: Callable[[Any], Any], batches: Sequence[Any], seconds: float) -> list:
+        """Apply a function to each batch on the workers, if that pays for `seconds` of work.
 
-        A share that they did not do gives None, and is left to the caller.
+        This is for chores before the graph runs. A batch that they did not do gives None, and is
+        left to the caller.
         """
-        least = 0.5 if self.asked_for or self._session else SMALL_SECONDS
-        if self.settings.cluster and not self.settings.allocation:
-            least = _QUEUE_SECONDS
-        if seconds < least:
-            return [None] * len(shares)
-        futures = self.connect().client.map(function, shares, pure=False)
+        if seconds < self._least_seconds():
+            return [None] * len(batches)
+        client = self.connect().client
+        futures = client.map(function, batches, pure=False)
         from hepta_dask.run.tasks import warm_up
 
         warm_up()  # The driver would otherwise do this next, with every worker idle.
@@ -111,14 +110,20 @@ class Workers:
                 time.sleep(0.01)
                 self.supervise()
         good = [future for future in futures if future.status != "error"]
-        found = dict(zip(good, self.connect().client.gather(good), strict=True))
-        return [found.get(future) for future in futures]
+        answers = dict(zip(good, client.gather(good), strict=True))
+        return [answers.get(future) for future in futures]
+
+    def _least_seconds(self) -> float:
+        """Estimate the least work that is sooner done by the workers than here."""
+        if self.settings.cluster and not self.settings.allocation:
+            return _QUEUE_SECONDS
+        return 0.5 if self.asked_for or self._session else SMALL_SECONDS
 
 
 def cluster_for(
     folder: RunFolder, options: Mapping[str, Any], client: "Client | None" = None
 ) -> ClusterSettings:
-    """The cluster that the run last used, unless the options name another."""
+    """Choose the cluster of a stored run: its last one, unless the options name another."""
     given = {name: value for name, value in options.items() if value is not None}
     if client is None and not any(name in given for name in _NEW_PLACE):
         last = read_json(folder.options_file) or {}

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.kernels.geometry import EARTH_RADIUS
+from hepta_dask.core.geometry import EARTH_RADIUS
 from tests.products.eddies.oceans import dataset, from_centre
 
 SPHERE = pyproj.Geod(a=EARTH_RADIUS, b=EARTH_RADIUS)

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 import hepta_dask as hepta
 from hepta_dask.cli.analysing import colocate
 from tests.analysis.atlases import imported, offsets, wandering
-from tests.exports.peers import run_peer
+from tests.outputs.exports.peers import run_peer
 
 
 @pytest.mark.slow

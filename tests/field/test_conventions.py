@@ -7,6 +7,7 @@ from scipy.ndimage import binary_dilation
 
 from hepta_dask.errors import InputError
 from hepta_dask.field import open_scalar
+from hepta_dask.field.scalar import read_scalar
 from tests.field.ocean import (
     CUBE,
     assert_reads_as,
@@ -455,7 +456,7 @@ def test_scalar_is_read_as_velocity_is(tmp_path):
     paths = write_days(packed.to_dataset(), tmp_path)
     scalar = open_scalar(paths)
     assert (scalar.name, scalar.units, len(scalar.axis)) == ("sst", "degC", 4)
-    np.testing.assert_allclose(list(scalar.read(range(4))), CLEAN.uo)
+    np.testing.assert_allclose(list(read_scalar(scalar.field, range(4))), CLEAN.uo)
     write(packed.assign_attrs(units="K").to_dataset().isel(time=[3]), paths[3])
     with pytest.raises(InputError, match=r"day_3\.nc: its 'sst' is in 'K'"):
         list(open_scalar(paths).read(range(4)))

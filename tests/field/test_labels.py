@@ -7,6 +7,7 @@ import xarray as xr
 from hepta_dask.errors import InputError
 from hepta_dask.field import load_field, open_scalar
 from hepta_dask.field.locator import Locator
+from hepta_dask.field.scalar import read_scalar
 from tests.field.ocean import (
     CUBE,
     DAYS,
@@ -147,7 +148,7 @@ def test_scalar_reaches_the_poles():
     given = xr.Dataset({"sst": (CUBE[1:], lat[:, None] + 0 * lon)}, {"lat": lat, "lon": lon})
     scalar = open_scalar(given)
     rows, _ = Locator(scalar.grid).locate(np.zeros(2), np.array([-87.0, 87.0]))
-    column = next(scalar.read(range(1)))[:, 0]
+    column = next(read_scalar(scalar.field, range(1)))[:, 0]
     np.testing.assert_allclose(np.interp(rows, np.arange(len(column)), column), [-87, 87])
 
 

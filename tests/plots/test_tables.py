@@ -19,7 +19,7 @@ def test_observations_know_their_trajectory_and_their_row(tracks):
     np.testing.assert_array_equal(table["row"], rows)
     np.testing.assert_array_equal(table["x"], tracks["lon"][rows])
     for name in ("id", "kind"):
-        np.testing.assert_array_equal(table[name], ragged.repeat(tracks, name)[rows])
+        np.testing.assert_array_equal(table[name], ragged.per_observation(tracks, name)[rows])
 
 
 @pytest.mark.parametrize(("most", "budget"), [(30, np.inf), (1000, 1500), (1000, 1)])
@@ -28,5 +28,5 @@ def test_the_foremost_are_the_start_of_the_ranking(tracks, most, budget):
     expected = np.sort(order[np.cumsum(tracks["rowsize"].values[order]) <= budget])
     kept = tables.foremost(tracks, most, budget=budget)
     np.testing.assert_array_equal(kept["id"], expected)
-    rows = np.isin(ragged.repeat(tracks, "id"), expected)
+    rows = np.isin(ragged.per_observation(tracks, "id"), expected)
     np.testing.assert_array_equal(kept["lat"], tracks["lat"][rows])

@@ -9,14 +9,14 @@ import time
 import pytest
 
 from hepta_dask.cluster import ClusterSettings
-from hepta_dask.core.reporting import Reporter
+from hepta_dask.core.reporting import ProgressBars
 from hepta_dask.engine.graph import Graph
 from hepta_dask.engine.stage import Stage
 from hepta_dask.errors import InputError
 from hepta_dask.run import lock
+from hepta_dask.run.failures import rerun_options
 from hepta_dask.run.folder import Manifest, ProductRecord, RunFolder
 from hepta_dask.run.progress import Progress
-from hepta_dask.run.rerun_options import rerun_options
 from hepta_dask.run.workers import cluster_for
 
 
@@ -36,7 +36,7 @@ def test_a_driver_on_another_host_is_respected_while_its_heart_beats(tmp_path):
     heart = threading.Thread(target=beat)
     heart.start()
     try:
-        with pytest.raises(InputError, match="process 1 on node7"), lock.driver_lock(folder, print):
+        with pytest.raises(InputError, match="process 1 on node7"), lock.driver_lock(folder):
             pass
     finally:
         done.set()
@@ -48,14 +48,14 @@ def test_a_silent_driver_on_another_host_is_waited_out(tmp_path, monkeypatch, cl
     monkeypatch.setattr(lock, "SILENCE", 0.3)
     folder = held_by(tmp_path, "node7")
     os.utime(folder.lock_file, (0, time.time() + clock_ahead))
-    with lock.driver_lock(folder, print):
+    with lock.driver_lock(folder):
         assert lock.holds_lock(folder)
     assert not list(tmp_path.iterdir())
 
 
 def test_a_new_process_with_a_dead_drivers_pid_does_not_block(tmp_path):
     folder = held_by(tmp_path, socket.gethostname(), os.getppid())
-    with lock.driver_lock(folder, print):
+    with lock.driver_lock(folder):
         assert not lock.lost_lock(folder)
         held_by(tmp_path, "node7")
         assert lock.lost_lock(folder)
@@ -93,7 +93,7 @@ def test_the_time_left_leaves_out_the_wait_in_the_queue(tmp_path, monkeypatch):
         "hepta_dask.run.progress.time", type("Clock", (), {"monotonic": lambda: now})
     )
     graph = Graph([Stage("track", (100,), print, seconds=1.0)])
-    progress, tasks = Progress(folder, Reporter()), list(graph.needs)
+    progress, tasks = Progress(folder, ProgressBars()), list(graph.needs)
     progress.begin(graph, graph.remaining(tasks, done=tasks[:10]))
     for now, finished in [(5000.0, [None]), (5010.0, tasks[10:11]), (5020.0, tasks[11:20])]:  # noqa: B007
         for task in finished:

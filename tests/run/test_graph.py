@@ -13,7 +13,7 @@ from hepta_dask.demo import make_ocean
 from hepta_dask.engine import store
 from hepta_dask.engine.workspace import Workspace
 from hepta_dask.products.tracks import product
-from hepta_dask.run.warmup import compile_kernels
+from hepta_dask.run.compiling import compile_kernels
 from tests.flows import random_flow
 from tests.run.harness import ALL_FILES, assert_same_outputs, state
 
@@ -23,7 +23,7 @@ TILE = (4, 40, 40)
 @pytest.fixture
 def computed(monkeypatch):
     """A function that gives the tasks run in this process since it was last called, by stage."""
-    compile_kernels(["eddies"], print)
+    compile_kernels(["eddies"])
     tasks, run = [], Workspace.run
     monkeypatch.setattr(Workspace, "run", lambda self, task: tasks.append(task) or run(self, task))
 

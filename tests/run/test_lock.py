@@ -37,7 +37,7 @@ def test_a_live_driver_keeps_its_lock_whatever_its_clock_says(folder, skew):
     heart.start()
     try:
         assert lock.live_driver(folder).host == "node7"
-        with pytest.raises(InputError, match="process 1 on node7"), lock.driver_lock(folder, print):
+        with pytest.raises(InputError, match="process 1 on node7"), lock.driver_lock(folder):
             pass
     finally:
         done.set()
@@ -52,14 +52,14 @@ def test_a_dead_driver_is_not_kept_alive_by_its_clock(folder, monkeypatch, skew)
 
 
 def test_setting_this_machines_clock_does_not_free_the_lock(folder):
-    with lock.driver_lock(folder, print):
+    with lock.driver_lock(folder):
         holder = json.loads(folder.lock_file.read_text())
         folder.lock_file.write_text(json.dumps(holder | {"started": holder["started"] - 90}))
         assert lock.live_driver(folder).pid == os.getpid()
 
 
 def test_a_copy_of_a_live_run_has_no_driver(folder, tmp_path):
-    with lock.driver_lock(folder, print):
+    with lock.driver_lock(folder):
         assert lock.live_driver(RunFolder(shutil.copytree(folder.path, tmp_path / "copy"))) is None
         (tmp_path / "link").symlink_to(folder.path)
         assert lock.live_driver(RunFolder(tmp_path / "link"))

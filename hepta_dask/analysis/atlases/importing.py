@@ -18,10 +18,10 @@ from hepta_dask.analysis.atlases.joining import (
     refuse_overlaps,
 )
 from hepta_dask.analysis.atlases.survey import Survey, survey_file
-from hepta_dask.analysis.surface import CIRCLE, Geometry, shortest
 from hepta_dask.core.arrays import Array, Integers, Records, batches_of, segment_indices, starts_of
 from hepta_dask.core.categories import Polarity
 from hepta_dask.core.files import PARTIAL
+from hepta_dask.core.geometry import CIRCLE, Geometry, shortest, wrap_longitude
 from hepta_dask.core.reporting import logger
 from hepta_dask.core.wording import file_names
 from hepta_dask.errors import InputError
@@ -39,7 +39,7 @@ from hepta_dask.outputs.netcdf import Variable, add_group, appending
 
 BATCH_ROWS = 2**16
 _CIRCLE_VERTICES = 25
-_SPHERE = Geometry(geographic=True)
+_SPHERE = Geometry.without_grid(geographic=True)
 _PARTS = {
     "radius": "radius",
     "area": "area",
@@ -197,7 +197,7 @@ def _read_rows(file: AtlasFile, rows: Rows, vertices: int) -> Columns:
         ours: file.read(it, rows) if it in file else absent for ours, it in _MEASURES.items()
     }
     columns["time"] = days
-    columns["lon"] = (file.read("longitude", rows).astype(float) + 180) % CIRCLE - 180
+    columns["lon"] = wrap_longitude(file.read("longitude", rows).astype(float))
     columns["lat"] = file.read("latitude", rows).astype(float)
     columns["filled"] = file.interpolated(rows).astype(np.int8)
     return columns | _contours(file, rows, columns, vertices)
@@ -224,7 +224,7 @@ def _contours(file: AtlasFile, rows: Rows, columns: Columns, vertices: int) -> C
         elif name == "speed":
             turns = np.exp(2j * np.pi * np.linspace(0, 1, vertices))
             ring = np.nan_to_num(columns["speed_radius"])[:, None] * turns
-            x, y = _SPHERE.displaced(lon, lat, ring.real, ring.imag)
+            x, y = _SPHERE.displace(lon, lat, ring.real, ring.imag)
         found[f"{name}_contour_lon"] = x
         found[f"{name}_contour_lat"] = y
     return found

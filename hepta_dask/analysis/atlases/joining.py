@@ -16,9 +16,9 @@ from scipy.spatial import KDTree
 from hepta_dask.analysis.atlases.files import open_atlas
 from hepta_dask.analysis.atlases.survey import UNTRACKED, Survey, batches
 from hepta_dask.analysis.snapshots import Snapshots
-from hepta_dask.analysis.surface import CIRCLE, Geometry
 from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, Records, starts_of
 from hepta_dask.core.categories import Cause
+from hepta_dask.core.geometry import CIRCLE, METRES_PER_DEGREE, Geometry
 from hepta_dask.core.reporting import logger
 from hepta_dask.core.wording import counted
 from hepta_dask.errors import InputError
@@ -26,9 +26,8 @@ from hepta_dask.field.axis import Axis
 from hepta_dask.field.dates import DEFAULT_UNITS
 from hepta_dask.field.series.index import default_gap, time_axis
 from hepta_dask.field.time.clock import Clock
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 
-_SPHERE = Geometry(geographic=True)
+_SPHERE = Geometry.without_grid(geographic=True)
 _CROWD = 5
 """So many eddies do not all end on one day. If none follows them, the record has a gap."""
 _LONGEST_QUIET = 90

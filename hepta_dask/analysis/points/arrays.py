@@ -58,7 +58,7 @@ class ArrayPoints(base.Points):
         self._dataset = dataset
         self._path = path
         try:
-            self._names = _find_variables(dataset, settings, atlas.surface.geographic)
+            self._names = _find_variables(dataset, settings, atlas.geometry.geographic)
             self._parents = _find_parents(dataset)
             self._sizes, self._aliases = self._find_dimensions()
         except InputError as error:

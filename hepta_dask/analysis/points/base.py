@@ -103,7 +103,7 @@ class Points(ABC):
         return self.tables()
 
     def _find_columns(self, table: pd.DataFrame) -> ColumnNames:
-        return find_columns(list(table.columns), self.settings, self.atlas.surface.geographic)
+        return find_columns(list(table.columns), self.settings, self.atlas.geometry.geographic)
 
     def _attributes(self, name: Hashable) -> Mapping[str, Any]:
         """Give what the file declares of a column, by the names that CF has for it."""
@@ -118,7 +118,7 @@ class Points(ABC):
 
     def _read_positions(self, table: pd.DataFrame, dates: DateReader) -> PointPositions:
         names = self._find_columns(table)
-        geographic = self.atlas.surface.geographic
+        geographic = self.atlas.geometry.geographic
         x = read_position(self._column(table, names.x), 0, geographic, self.lenient)
         y = read_position(self._column(table, names.y), 1, geographic, self.lenient)
         time = {part: self._column(table, name) for part, name in names.time.items()}

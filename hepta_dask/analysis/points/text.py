@@ -57,7 +57,7 @@ class TextPoints(base.Points):
         Any other column is numbers or dates only if its every cell in the file plainly is one.
         """
         dates = DateReader(self.settings, self.atlas)
-        geographic = self.atlas.surface.geographic
+        geographic = self.atlas.geometry.geographic
         usual_calendar = calendar_family(self.atlas.calendar or "") == "standard"
         for table in self.verbatim_tables():
             x, y, time = self._find_columns(table)
@@ -89,7 +89,7 @@ class TextPoints(base.Points):
         return {"units": self._file.units[self._names.index(str(name))], "preamble": zone}
 
     def _find_positions(self, headings: list[str]) -> tuple[int, int] | None:
-        x, y = position_candidates(headings, self.settings, self.atlas.surface.geographic)
+        x, y = position_candidates(headings, self.settings, self.atlas.geometry.geographic)
         return (headings.index(str(x[0])), headings.index(str(y[0]))) if x and y else None
 
     def _survey(self) -> tuple[dict[str, str], list[str]]:

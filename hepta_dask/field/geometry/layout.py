@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Floats, Integers
+from hepta_dask.core.geometry import CIRCLE, as_vectors, shortest
 from hepta_dask.core.wording import counted
 from hepta_dask.errors import InputError, ReadError
-from hepta_dask.field.geometry.positions import Positions, as_vectors
+from hepta_dask.field.geometry.positions import Positions
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.notes import Note
 from hepta_dask.field.recipe import Line
@@ -151,7 +152,7 @@ def _longitudes(
 ) -> _Axis:
     """Run east with no jump and no repeat, starting after the widest gap if there is one."""
     order = np.arange(len(values))
-    if np.median((np.diff(values) + 180) % 360 - 180) < 0:
+    if np.median(shortest(np.diff(values), CIRCLE)) < 0:
         order = order[::-1]
         notes.append(Note("grid", f"'{variable.name}' descends, and is read in reverse"))
     east = values[order] + 360 * np.cumsum(np.diff(values[order], prepend=-np.inf) < 0)
@@ -263,8 +264,8 @@ def is_left_handed(grid: Grid) -> bool:
     """Whether rows advance to the right of columns, at most nodes."""
     stride = 1 + min(grid.shape) // 200
     coarse = Grid(grid.x[::stride, ::stride], grid.y[::stride, ::stride], grid.geographic)
-    (row_east, row_north) = _directions(coarse, 0)
-    (east, north) = _directions(coarse, 1)
+    row_east, row_north = _directions(coarse, 0)
+    east, north = _directions(coarse, 1)
     return bool(np.median(east * row_north - north * row_east) < 0)
 
 

@@ -6,12 +6,11 @@ They are stored with the plan, since sines and cosines differ in their last bit 
 import numpy as np
 
 from hepta_dask.core.arrays import Floats
+from hepta_dask.core.geometry import EARTH_RADIUS, METRES_PER_DEGREE, as_vectors
 from hepta_dask.errors import InputError
-from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.notes import Note
 from hepta_dask.field.recipe import Metric
-from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 
 GRAVITY = 9.80665
 EARTH_ROTATION = 7.292115e-5

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Booleans, Floats
+from hepta_dask.core.geometry import as_degrees, as_vectors
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.dimensions import (
     Coordinates,
@@ -231,24 +232,11 @@ def _stated_units(variable: StoredVariable) -> str:
     return "" if units == "1" else units
 
 
-def as_vectors(x: Floats, y: Floats, geographic: bool) -> Floats:
-    """Positions in three dimensions, on the unit sphere or a plane: shape (3, rows, columns)."""
-    if not geographic:
-        return np.array(np.broadcast_arrays(x, y, 0.0))
-    lon = np.radians(x)
-    lat = np.radians(y)
-    east = np.cos(lat) * np.cos(lon)
-    north = np.cos(lat) * np.sin(lon)
-    return np.array(np.broadcast_arrays(east, north, np.sin(lat)))
-
-
 def from_vectors(vectors: Floats, like: Positions) -> Positions:
     """The reverse of `as_vectors`, with longitudes in the range that other positions use."""
-    x, y, z = vectors
     if not like.geographic:
-        return like._replace(x=x, y=y)
-    lon = np.degrees(np.arctan2(y, x))
-    lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
+        return like._replace(x=vectors[0], y=vectors[1])
+    lon, lat = as_degrees(vectors)
     return like._replace(x=lon % 360 if np.nanmax(like.x) > 180 else lon, y=lat)
 
 

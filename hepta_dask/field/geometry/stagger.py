@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Booleans
+from hepta_dask.core.geometry import as_vectors
 from hepta_dask.errors import ReadError
 from hepta_dask.field.describe.description import Description, describe
 from hepta_dask.field.describe.dimensions import refuse_mesh, required
@@ -19,7 +20,6 @@ from hepta_dask.field.describe.producers import PRODUCERS, every, producer_of
 from hepta_dask.field.geometry.positions import (
     SLACK,
     Positions,
-    as_vectors,
     from_vectors,
     grid_file_coordinates,
     model_coordinates,

@@ -248,7 +248,7 @@ def _is_land(values: Floats, mask: Part) -> Booleans:
 
 def _turned(values: Values, turn: Floats | None, mirrored: bool) -> Values:
     if turn is not None:
-        (cosine, sine) = turn
+        cosine, sine = turn
         u = values["u"]
         v = values["v"]
         values = values | {"u": u * cosine + v * sine, "v": v * cosine - u * sine}

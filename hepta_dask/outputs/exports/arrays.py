@@ -36,7 +36,7 @@ def _for_trajan(chunk: xr.Dataset) -> xr.Dataset:
     """Trajan allows a trajectory no variable but its size, and keeps no coordinate but time."""
     label = "kind" if "kind" in chunk else "polarity"
     arranged = chunk.drop_dims(TRAJECTORY).reset_coords(["lon", "lat"]).drop_encoding()
-    arranged[label] = OBS, ragged.repeat(chunk, label), chunk[label].attrs
+    arranged[label] = OBS, ragged.per_observation(chunk, label), chunk[label].attrs
     arranged["rowsize"] = chunk["rowsize"].assign_attrs(sample_dimension="index")
     return arranged.assign_coords({TRAJECTORY: chunk.variables["id"]})
 

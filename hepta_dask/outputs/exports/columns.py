@@ -1,14 +1,13 @@
-"""What the writers share: chunks of bounded size, and categories by name."""
+"""What the writers share: chunks of bounded size, and the refusal of metres."""
 
 import math
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 
-from hepta_dask.core.arrays import Array
 from hepta_dask.errors import InputError
 from hepta_dask.outputs import ragged
+from hepta_dask.outputs.format import is_geographic
 
 CHUNK_BYTES = 2**24
 
@@ -26,15 +25,8 @@ def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
 
 def require_geographic(dataset: xr.Dataset, tool: str) -> None:
     """Refuse positions in metres, which a tool would take for degrees."""
-    if "lon" not in dataset.variables:
+    if not is_geographic(dataset):
         raise InputError(
             f"An export for {tool} holds longitudes and latitudes, and this run is on a Cartesian "
             "grid. Export as netcdf, zarr, parquet or csv."
         )
-
-
-def categories(variable: xr.Variable) -> tuple[list[str], Array]:
-    """The names of a variable's categories, and the place among them of each of its values."""
-    places = np.zeros(256, np.int8)
-    places[variable.attrs["flag_values"]] = np.arange(len(variable.attrs["flag_values"]))
-    return variable.attrs["flag_meanings"].split(), places[variable.values]

@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.core.arrays import Floats, starts_of
-from hepta_dask.outputs.exports.columns import categories, chunks, require_geographic
+from hepta_dask.core.geometry import wrap_longitude
+from hepta_dask.outputs.exports.columns import chunks, require_geographic
 from hepta_dask.outputs.exports.dates import Dates
+from hepta_dask.outputs.flattening import decode_flags
 from hepta_dask.outputs.format import EVENTS, TRAJECTORY
 
 DECIMALS = 6
@@ -85,14 +87,14 @@ def _features(chunk: xr.Dataset, dates: Dates) -> Iterator[dict[str, Any]]:
 
 
 def _points(lon: Floats, lat: Floats) -> Floats:
-    wrapped = (lon.round(DECIMALS) + 180) % 360 - 180
+    wrapped = wrap_longitude(lon.round(DECIMALS))
     return np.column_stack([wrapped, lat]).round(DECIMALS)
 
 
 def _plain(variable: xr.Variable) -> list[Any]:
     """JSON has neither NaN nor infinity, so these become null."""
     if "flag_meanings" in variable.attrs:
-        names, places = categories(variable)
+        names, places = decode_flags(variable)
         return [names[place] for place in places.tolist()]
     values = variable.values
     return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

@@ -1,6 +1,5 @@
 """The atlas layout of py-eddy-tracker and AVISO: a file of observations for each polarity."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ import xarray as xr
 
 from hepta_dask.core.arrays import Array
 from hepta_dask.core.categories import Polarity
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.outputs.eddy_format import CONTOURS, VERTEX
 from hepta_dask.outputs.exports.columns import chunks, require_geographic
@@ -127,11 +127,11 @@ def _unpacked(name: str) -> Packing:
             f"py-eddy-tracker cannot count '{name}' beyond {np.iinfo(packing.dtype).max - 1:,}. "
             "Select fewer or shorter-lived eddies, or export as netcdf, zarr or parquet."
         )
-    warnings.warn(
-        f"'{name}' has values outside the range of py-eddy-tracker's packed type, so it is stored "
+    logger.warning(
+        "'%s' has values outside the range of py-eddy-tracker's packed type, so it is stored "
         "unpacked. py-eddy-tracker loads it correctly, but spoils it in raw mode and in files "
         "that it saves.",
-        stacklevel=1,
+        name,
     )
     return Packing("f8" if name == "time" else "f4", packing.units)
 

@@ -1,33 +1,16 @@
 """Eddies as the rows of py-eddy-tracker's atlas, under its names and before packing."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 
-from hepta_dask.core.arrays import Array, Floats, Integers, segment_indices, starts_of
+from hepta_dask.core.arrays import Array, Floats, Integers, starts_of
 from hepta_dask.field.geometry.metric import EARTH_ROTATION, GRAVITY
 from hepta_dask.outputs import ragged
 from hepta_dask.outputs.eddy_format import CONTOURS, VERTEX
 from hepta_dask.outputs.exports.dates import Dates
+from hepta_dask.outputs.filling import fill_absences
 
 TIME_UNITS = "days since 1950-01-01 00:00:00"
-
-
-class _Filling(NamedTuple):
-    """A row for every snapshot of each eddy's life, since the atlas measures a life in rows."""
-
-    before: Integers
-    """The last observation at or before each row."""
-    skipped: Integers
-    """The snapshots since that observation."""
-    fraction: Floats
-    """How far each row is on the way to the next observation."""
-
-    def interpolate(self, values: Array) -> Floats:
-        low = values[self.before]
-        high = values[self.before + (self.skipped > 0)]
-        return low + self.fraction * (high - low)
 
 
 def atlas_rows(chunk: xr.Dataset, dates: Dates) -> dict[str, Array]:
@@ -36,7 +19,7 @@ def atlas_rows(chunk: xr.Dataset, dates: Dates) -> dict[str, Array]:
     steps = chunk["step"].values
     lon = chunk["lon"].values
     lat = chunk["lat"].values
-    filling = _filling(sizes, steps)
+    filling = fill_absences(sizes, steps)  # The atlas measures a life in rows.
     to_metres = _metres_per_level(chunk, lat)
     measured = {
         "time": dates.counted_in(TIME_UNITS, chunk["time"].values),
@@ -58,16 +41,16 @@ def atlas_rows(chunk: xr.Dataset, dates: Dates) -> dict[str, Array]:
         for name in CONTOURS:
             outlines = chunk[f"{name}_contour_{short}"].values
             rows[f"{name}_contour_{full}"] = outlines[filling.before] + moved
-    age = steps - np.repeat(steps[starts_of(sizes)], sizes)
-    filled = filling.skipped > 0
+    born = np.repeat(steps[starts_of(sizes)], sizes)
+    filled = filling.filled
     if "filled" in chunk:
         filled |= chunk["filled"].values[filling.before] > 0
     if "speed_profile" in chunk:
         rows["uavg_profile"] = _by_level(chunk["speed_profile"].values)[filling.before]
     return rows | {
-        "track": ragged.repeat(chunk, "id")[filling.before],
-        "polarity": ragged.repeat(chunk, "polarity")[filling.before],
-        "observation_number": age[filling.before] + filling.skipped,
+        "track": ragged.per_observation(chunk, "id")[filling.before],
+        "polarity": ragged.per_observation(chunk, "polarity")[filling.before],
+        "observation_number": filling.steps - born[filling.before],
         "observation_flag": filled,
         **dict.fromkeys(["num_point_e", "num_point_s"], np.full(len(moved), chunk.sizes[VERTEX])),
     }
@@ -83,14 +66,6 @@ def _by_level(profiles: Array) -> Floats:
     apart = 2.0 * np.arange(len(speeds))[:, None]  # So that one interpolation serves every row.
     wanted = apart + np.linspace(1, 0, speeds.shape[1])
     return np.interp(wanted, (apart + levels / levels[:, -1:]).ravel(), speeds.ravel())
-
-
-def _filling(sizes: Integers, steps: Array) -> _Filling:
-    spans = np.diff(steps, append=steps[-1:])
-    spans[np.cumsum(sizes) - 1] = 1
-    before = np.repeat(np.arange(len(steps)), spans)
-    skipped = segment_indices(np.zeros_like(spans), spans)
-    return _Filling(before, skipped, skipped / spans[before])
 
 
 def _continuous(lon: Floats, sizes: Integers) -> Floats:

@@ -5,15 +5,14 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 import xarray as xr
 
-from hepta_dask.outputs.exports.columns import categories, chunks
+from hepta_dask.outputs.exports.columns import chunks
 from hepta_dask.outputs.exports.dates import Dates
-from hepta_dask.outputs.format import TRAJECTORY
+from hepta_dask.outputs.flattening import column_names, decode_flags, flatten
 from hepta_dask.outputs.ragged import without_contours
 
 
@@ -45,25 +44,21 @@ def _with_schema(tables: Iterator[pa.Table]) -> tuple[pa.Schema, Iterator[pa.Tab
 
 
 def _tables(dataset: xr.Dataset, timestamps: bool) -> Iterator[pa.Table]:
-    """A trajectory's own variables are repeated on each of its rows."""
+    """Yield a table for each chunk, with the attributes as its metadata."""
     dates = Dates(dataset)
-    leading = [name for name in ("id", "time", *dataset.coords) if name in dataset.variables]
-    names = [name for name in dict.fromkeys([*leading, *dataset.data_vars]) if name != "rowsize"]
+    names = column_names(dataset)
     for chunk in chunks(dataset):
-        if TRAJECTORY in chunk.dims:
-            owners = np.repeat(np.arange(chunk.sizes[TRAJECTORY]), chunk["rowsize"].values)
         fields = []
         columns = []
-        for name in names:
-            variable = chunk.variables[name]
-            notes = _text(variable.attrs, ("long_name", "units", "calendar"))
+        for name, variable in flatten(chunk, names).items():
+            metadata = _text(variable.attrs, ("long_name", "units", "calendar"))
             if name == "time" and dates.calendar:
                 column = _times(variable, dates, timestamps)
-                del notes["units"]
+                del metadata["units"]
             else:
                 column = _column(variable)
-            columns.append(column.take(owners) if TRAJECTORY in variable.dims else column)
-            fields.append(pa.field(name, column.type, metadata=notes))
+            columns.append(column)
+            fields.append(pa.field(name, column.type, metadata=metadata))
         schema = pa.schema(fields, _text(dataset.attrs, tuple(dataset.attrs)))
         yield pa.Table.from_arrays(columns, schema=schema)
 
@@ -76,7 +71,7 @@ def _times(variable: xr.Variable, dates: Dates, timestamps: bool) -> pa.Array:
 
 def _column(variable: xr.Variable) -> pa.Array:
     if "flag_meanings" in variable.attrs:
-        names, places = categories(variable)
+        names, places = decode_flags(variable)
         return pa.DictionaryArray.from_arrays(places, names)
     if variable.ndim == 2:
         return pa.FixedSizeListArray.from_arrays(variable.values.ravel(), variable.shape[1])

@@ -88,7 +88,7 @@ def read_choices(plan: Plan, workspace: Workspace, steps: range) -> Iterator[Cho
         numbering = Numbering(inherited, facts[f"first_new {slab}"])
         for n, step in enumerate(own_steps(plan, slab)):
             if step in steps:
-                (first, born) = edges[n]
+                first, born = edges[n]
                 stop = edges[n + 1, 0]
                 chosen = np.flatnonzero(numbers[first:stop] >= 0)
                 ours = rivals[(rivals["row"] >= first) & (rivals["row"] < stop)]

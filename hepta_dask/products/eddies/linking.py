@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, Records
+from hepta_dask.core.geometry import METRES_PER_DEGREE, shortest
 from hepta_dask.engine import store
 from hepta_dask.engine.stage import Stage, Task
 from hepta_dask.engine.workspace import Workspace
@@ -21,7 +22,6 @@ from hepta_dask.kernels.eddies.choice import LINK, RIVAL, ROW, SNAPSHOT, Links
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, RESOLVED_CELLS, SPEED
 from hepta_dask.kernels.eddies.outline import unpack_all
 from hepta_dask.kernels.eddies.overlap import each_inside, points_inside
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
 from hepta_dask.products.eddies.contours import ContourBlocks
 from hepta_dask.products.eddies.detections import (
     Detections,
@@ -122,7 +122,7 @@ def _link_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.
     row = 0
     for n, here in enumerate(read_detections(blocks, workspace, steps)):
         contours = here.contours
-        (new, inner) = _shapes(here, row)
+        new, inner = _shapes(here, row)
         if last is None or blocks.plan.field.axis.broken[here.step - 1]:
             absent.clear()
         else:
@@ -245,10 +245,8 @@ def _likeness(
     """
     start = old.middles[earlier].astype(complex)
     moved = new.middles[later] - start
-    east, north = (
-        part - period * np.rint(part / period) if period else part
-        for part, period in zip((moved.real, moved.imag), blocks.periods, strict=True)
-    )
+    east = shortest(moved.real, blocks.periods[0])
+    north = shortest(moved.imag, blocks.periods[1])
     if blocks.plan.field.grid.geographic:
         east = east * np.cos(np.radians(start.imag)) * METRES_PER_DEGREE
         north = north * METRES_PER_DEGREE

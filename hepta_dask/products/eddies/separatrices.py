@@ -7,6 +7,7 @@ import numpy as np
 
 from hepta_dask.core.arrays import Floats
 from hepta_dask.core.categories import Kind
+from hepta_dask.core.geometry import unwrap
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.kernels.eddies.streamline import flow_at, streamline
 from hepta_dask.kernels.tracks.points import find_zeros
@@ -45,11 +46,7 @@ def separatrices(
             away = side * complex(*axes[:, which].real)
             line = streamline(*flow, start, away, 1.0 if unstable else -1.0, float(cells))
             x0, y0 = grid.wrap(line.real[:1], line.imag[:1])
-            x = _continuous(line.real, period_x)
-            y = _continuous(line.imag, grid.period_y)
+            x = unwrap(line.real, period_x)
+            y = unwrap(line.imag, grid.period_y)
             lines.append(Separatrix(number, unstable, x + (x0 - x[0]), y + (y0 - y[0])))
     return lines
-
-
-def _continuous(values: Floats, period: float) -> Floats:
-    return np.unwrap(values, period=period) if period else values

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from hepta_dask.core.arrays import Array, Floats, Integers, Records
+from hepta_dask.core.geometry import EARTH_RADIUS
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.kernels.eddies.islands import fill_islands, find_islands
 from hepta_dask.kernels.eddies.neighbours import StationaryPoints
@@ -19,7 +20,6 @@ from hepta_dask.kernels.eddies.patch import (
     Surface,
 )
 from hepta_dask.kernels.eddies.surface import fill_rises, fill_speed
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 
 
 class SurfaceBuilder:
@@ -96,8 +96,8 @@ class SurfaceBuilder:
     def _edges(self) -> Array:
         """As `fill_rises` takes them: chords, which are zero where they lead out of the grid."""
         grid = self.grid
-        (rows, columns) = grid.shape
-        (cell_rows, cell_columns) = grid.cells
+        rows, columns = grid.shape
+        cell_rows, cell_columns = grid.cells
         edges = np.zeros((3, rows, columns), np.float32)
         across, along_u, along_v = edges
         x, y = np.broadcast_arrays(grid.mesh.x, grid.mesh.y)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats, starts_of
 from hepta_dask.core.categories import Cause, Kind
+from hepta_dask.core.geometry import shortest
 from hepta_dask.engine.shared_file import Layout
 from hepta_dask.engine.stage import Estimate, Stage, Task
 from hepta_dask.engine.store import Stored
@@ -106,11 +107,8 @@ def _shape(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
     first = starts_of(columns["rowsize"])
     last = first + columns["rowsize"] - 1
     x, y, depth = (columns[name] for name in (*grid.names, "depth"))
-    east = x[last] - x[first]
-    north = y[last] - y[first]
-    for change, period in zip((east, north), grid.periods, strict=True):
-        if period:
-            change -= period * np.round(change / period)
+    east = shortest(x[last] - x[first], grid.periods[0])
+    north = shortest(y[last] - y[first], grid.periods[1])
     if grid.geographic:
         east *= np.cos(np.radians(y[first] + north / 2))
     height = np.where(last > first, depth[last] - depth[first], np.nan)

@@ -78,6 +78,7 @@ def tracking_stages(plan: Plan) -> list[Stage]:
             seconds=5e-8 * plan.nodes + 0.002 * len(axis) * tiling.shape[1] * tiling.shape[2],
             shown=True,
             window=tiling.window,
+            warns=True,
         ),
         Stage(
             STITCH,

@@ -12,6 +12,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
 from hepta_dask.field.field import Field
 from hepta_dask.field.geometry.region import extent
+from hepta_dask.field.locator import locator_of
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import DAY
 from hepta_dask.outputs import period
@@ -26,7 +27,7 @@ from hepta_dask.products.transport.journey import (
     require_measurable,
     rounded_down,
 )
-from hepta_dask.products.transport.lattice import coordinates, positions
+from hepta_dask.products.transport.lattice import coordinates
 
 
 def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
@@ -36,8 +37,9 @@ def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
     grid = field.grid
     axis = field.axis
     journey = _journey(axis, start, days)
-    (x, y) = _points(x, y)
-    particles = release(*positions(grid, x, y))
+    x, y = _points(x, y)
+    rows, columns = locator_of(grid).locate_exactly(x, y)
+    particles = release(columns, rows)
     if len(x) and np.isnan(particles.x + particles.y).all():
         raise InputError(
             f"No particle starts within the grid, which spans {extent(grid)}. "

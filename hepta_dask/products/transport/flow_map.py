@@ -6,8 +6,8 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.core.categories import Fate
+from hepta_dask.core.geometry import as_vectors
 from hepta_dask.field.field import Field
-from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
 from hepta_dask.kernels.transport.stretching import log_stretch
 from hepta_dask.outputs.transport_format import PLACE_OF

@@ -10,10 +10,9 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, starts_of
 from hepta_dask.core.categories import Fate
+from hepta_dask.core.geometry import EARTH_RADIUS, as_vectors
 from hepta_dask.field.field import Field
-from hepta_dask.field.geometry.positions import as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.geometry import EARTH_RADIUS
 from hepta_dask.kernels.transport import lines as kernel
 from hepta_dask.kernels.transport.patch import Patch
 from hepta_dask.products.transport.currents import Currents, release
@@ -117,8 +116,8 @@ def _stretching_directions(patch: Patch, saddles: Floats, cells: Integers) -> Fl
     shrinkage = patch.shrinkage[j] + (patch.shrinkage[j + 1] - patch.shrinkage[j]) * up[:, 0]
     sizes = np.column_stack([patch.widths[i] * shrinkage, patch.heights[j]])
     twist = (d - c) - (b - a)
-    (u_x, v_x) = ((b - a + twist * up) / sizes).T
-    (u_y, v_y) = ((c - a + twist * across) / sizes).T
+    u_x, v_x = ((b - a + twist * up) / sizes).T
+    u_y, v_y = ((c - a + twist * across) / sizes).T
     rate = (u_x + v_y) / 2 + np.sqrt(np.maximum((u_x - v_y) ** 2 / 4 + u_y * v_x, 0.0))
     # Either may vanish.
     one = u_y + 1j * (rate - u_x)

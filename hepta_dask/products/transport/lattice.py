@@ -1,20 +1,14 @@
 """The geometry of the grid as particles need it. Their positions are columns and rows."""
 
 import math
-from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats
-from hepta_dask.field.geometry.positions import as_vectors
+from hepta_dask.core.geometry import EARTH_RADIUS, METRES_PER_DEGREE, as_vectors
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 from hepta_dask.kernels.transport.nodes import Steps
-from hepta_dask.kernels.transport.positions import home_in, to_coordinates
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
+from hepta_dask.kernels.transport.positions import to_coordinates
 
 TILE_CELLS = 2**21
 """A task follows the saddles, or the eddies, that start in this many cells."""
@@ -25,33 +19,6 @@ def coordinates(grid: Grid, columns: Array, rows: Array) -> tuple[Floats, Floats
     flat = (np.array(part, np.float64).ravel() for part in (columns, rows))
     x, y = to_coordinates(grid.mesh, _periods(grid), *flat)
     return x.reshape(columns.shape), y.reshape(columns.shape)
-
-
-def positions(
-    grid: Grid, x: Array, y: Array, cells: Array | None = None, slack: float = 1e-6
-) -> tuple[Floats, Floats]:
-    """The columns and rows of coordinates, or NaN more than `slack` cells outside the grid.
-
-    The numbers of cells in or near which they lie spare a curvilinear grid the search.
-    """
-    x = np.array(x, np.float64)
-    y = np.array(y, np.float64)
-    if not grid.curvilinear:
-        columns = _along(grid.mesh.x[0], x, grid.periods[0])
-        rows = _along(grid.mesh.y[:, 0], y, grid.period_y)
-    else:
-        if cells is None:
-            points = np.nan_to_num(as_vectors(x, y, grid.geographic).T)
-            near = np.divmod(_node_tree(grid).query(points)[1], grid.shape[1])
-        else:
-            near = np.divmod(cells, grid.cells[1])
-        rows, columns = (part + (0.0 if cells is None else 0.5) for part in near)
-        home_in(grid.mesh, _periods(grid), x, y, columns, rows)
-    for part, count, period in zip((columns, rows), grid.cells[::-1], _periods(grid), strict=True):
-        if not period:
-            part[(part < -slack) | (part > count + slack)] = np.nan
-            part.clip(0, count, out=part)
-    return columns, rows
 
 
 def cell_sizes(grid: Grid, rows: range, columns: range) -> tuple[Array, Array, Array]:
@@ -119,24 +86,8 @@ def _periods(grid: Grid) -> tuple[float, float]:
     return float(grid.period_x), float(grid.period_y)
 
 
-def _along(nodes: Floats, values: Floats, period: float) -> Floats:
-    """Positions on one axis, which go on beyond its ends."""
-    if period:
-        values = values - period * np.floor((values - (nodes[0] + nodes[-1]) / 2) / period + 0.5)
-    cell = (np.searchsorted(nodes, values, "right") - 1).clip(0, len(nodes) - 2)
-    return cell + (values - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-
-
 def _neighbours(nodes: range, count: int, period: float) -> tuple[Array, Array, Array]:
     """These nodes and one more at each end, the periods to add, and each one's reach in steps."""
     wider = np.arange(nodes.start - 1, nodes.stop + 1)
     wider = wider if period else wider.clip(0, count - 1)
     return wider % count, wider // count * float(period), wider[2:] - wider[:-2]
-
-
-@lru_cache(maxsize=1)
-def _node_tree(grid: Grid) -> "KDTree":
-    from scipy.spatial import KDTree
-
-    nodes = as_vectors(grid.x, grid.y, grid.geographic).reshape(3, -1).T
-    return KDTree(nodes, balanced_tree=False)

@@ -7,12 +7,13 @@ import numpy as np
 
 from hepta_dask.core.arrays import Floats, Records
 from hepta_dask.core.categories import Kind
+from hepta_dask.core.geometry import unwrap
 from hepta_dask.engine.stage import Task
 from hepta_dask.engine.workspace import Workspace
+from hepta_dask.field.locator import locator_of
 from hepta_dask.products.tracks.history import read_history
 from hepta_dask.products.tracks.numbering import numbered
 from hepta_dask.products.tracks.plan import Plan
-from hepta_dask.products.transport.lattice import positions
 
 
 class Saddles:
@@ -50,7 +51,7 @@ class Saddles:
         """The columns and rows of what `follow` gives. They run on past seams."""
         grid = self._plan.field.grid
         flat = points.ravel()
-        found = positions(grid, flat["x"], flat["y"], flat["cell"])
+        found = locator_of(grid).locate_exactly(flat["x"], flat["y"], flat["cell"])[::-1]
         corners = np.divmod(flat["cell"], grid.cells[1])[::-1]
         paths = []
         periods = (grid.period_x, grid.period_y)
@@ -60,7 +61,7 @@ class Saddles:
             # Rounding may put a saddle on a cell's edge into the next cell, or across a seam.
             share = np.nan_to_num((place - corner + 0.5) % max(count, 2) - 0.5, nan=0.5)
             path = (corner + share.clip(0, 1)).reshape(points.shape)
-            paths.append(np.unwrap(path, period=count) if period else path)
+            paths.append(unwrap(path, count if period else 0))
         return np.dstack(paths)
 
     def _read(self, workspace: Workspace, slab: int) -> Records:

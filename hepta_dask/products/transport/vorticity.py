@@ -66,7 +66,7 @@ class MeanVorticity:
     def _compute(self, _: Workspace, number: int) -> store.Stored:
         """The grid alone decides the bands, and so the order of the sums."""
         field = self.plan.field
-        (steps, all_rows, all_columns) = self._window(number)
+        steps, all_rows, all_columns = self._window(number)
         grid = field.grid
         height = max(BAND_NODES // len(all_columns), 1)
         across = CellRange(0, len(all_columns) - 1, grid.cells[1], bool(grid.period_x))

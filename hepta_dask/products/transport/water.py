@@ -4,12 +4,13 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.core.categories import Fate
+from hepta_dask.core.geometry import nearest_copy
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid
+from hepta_dask.field.locator import locator_of
 from hepta_dask.kernels.transport import polygons
 from hepta_dask.products.transport.currents import Currents, release
 from hepta_dask.products.transport.journey import Journey
-from hepta_dask.products.transport.lattice import positions
 
 _SLACK = 0.5
 """Cells by which rounding may put a contour beyond the edge of the grid."""
@@ -17,8 +18,10 @@ _SLACK = 0.5
 
 def in_cells(grid: Grid, contours: Array) -> tuple[Floats, Floats]:
     """The columns and rows of contours x + iy, as (contour, vertex). Each is in one piece."""
-    flat = positions(grid, contours.real.ravel(), contours.imag.ravel(), slack=_SLACK)
-    x, y = (part.reshape(contours.shape) for part in flat)
+    flat = contours.ravel()
+    rows, columns = locator_of(grid).locate_exactly(flat.real, flat.imag, slack=_SLACK)
+    x = columns.reshape(contours.shape)
+    y = rows.reshape(contours.shape)
     return _near(grid, x, y, x[:, :1], y[:, :1])
 
 
@@ -49,6 +52,6 @@ def _near(grid: Grid, x: Floats, y: Floats, to_x: Floats, to_y: Floats) -> tuple
     """Of the periodic copies of positions, those nearest to some others."""
     rows, columns = grid.cells
     return (
-        x - columns * np.rint((x - to_x) / columns) if grid.period_x else x,
-        y - rows * np.rint((y - to_y) / rows) if grid.period_y else y,
+        nearest_copy(x, to_x, columns if grid.period_x else 0),
+        nearest_copy(y, to_y, rows if grid.period_y else 0),
     )

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from hepta_dask.cluster import Capacity
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
-from hepta_dask.run import planning
+from hepta_dask.core.geometry import METRES_PER_DEGREE
+from hepta_dask.run.job import Job
 from hepta_dask.run.settings import parse_settings
 
 CELL = 10_000.0
@@ -33,8 +33,8 @@ class Built(NamedTuple):
 def build(inputs, folder, tile=None, reading=None, **settings):
     """Track the input and build its eddies, with no cluster."""
     options = {"zero_is_land": False, "tile": tile, "eddies": True} | (reading or {}) | settings
-    job = planning.request(inputs, folder, parse_settings(options))
-    job = planning.planned(job, Capacity(1, 2**60))
+    job = Job.from_inputs(inputs, folder, parse_settings(options))
+    job = job.with_tiles(Capacity(1, 2**60))
     results = job.run_here()
     files = (folder / name for name in ("eddies.nc", "eddy_events.nc"))
     options = {"decode_times": False, "decode_timedelta": False}

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.path import Path
 
 from hepta_dask.core.categories import Polarity
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
+from hepta_dask.core.geometry import METRES_PER_DEGREE
 from hepta_dask.outputs.eddy_format import Boundary
 from tests.products.eddies.oceans import (
     CELL,

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import eddies as benchmark
 from benchmarks import water
-from hepta_dask.kernels.geometry import METRES_PER_DEGREE
+from hepta_dask.core.geometry import METRES_PER_DEGREE
 from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent
 from hepta_dask.products.tracks import planner
 from tests.products.eddies.oceans import CELL, build, hill, on_plane, story, turbulence

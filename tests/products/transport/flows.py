@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import hepta_dask as hepta
-from hepta_dask.kernels.geometry import EARTH_RADIUS
+from hepta_dask.core.geometry import EARTH_RADIUS
 
 DAY = 86400.0
 KM = 1000.0

@@ -12,7 +12,7 @@ HERE = Path(__file__).resolve().parent
 
 def run_peer(name, *arguments, script=None):
     """The JSON that peer_scripts/NAME.py, or another script, prints last."""
-    made = HERE.parents[1] / f".venv-{name}" / "bin" / "python"
+    made = HERE.parents[2] / f".venv-{name}" / "bin" / "python"
     python = Path(os.environ.get(f"HEPTA_{name.upper()}_PYTHON", made))
     if not python.exists():
         unavailable(f"{python} is missing: .ci/peers makes it")

@@ -1,5 +1,7 @@
 """The exports as py-eddy-tracker, clouddrift and trajan themselves read them."""
 
+from unittest import TestCase
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import xarray as xr
 
 import hepta_dask as hepta
 from hepta_dask.outputs.exports import pet
-from tests.exports.peers import run_peer
+from tests.outputs.exports.peers import run_peer
 from tests.outputs.runs import flat, lone_eddy, whole
 
 pytestmark = pytest.mark.slow
@@ -33,9 +35,9 @@ def atlases(folder, tmp_path_factory):
     place = tmp_path_factory.mktemp("atlases")
     hepta.open_run(folder).export("pet", place / "band")
     early = np.arange(4.0) / 4, {"units": "days since 1900-01-01"}
-    with pytest.warns(UserWarning, match="stored unpacked") as notes:
+    with TestCase().assertLogs("hepta_dask", "WARNING") as logged:
         hepta.track(lone_eddy(early, amplitude=20), eddies=True).export("pet", place / "giant")
-    unpacked = {str(note.message).split("'")[1] for note in notes}
+    unpacked = {line.split("'")[1] for line in logged.output if "stored unpacked" in line}
     assert unpacked == {"time", "amplitude", "speed_average", "uavg_profile"}
     return run_peer("pet", place / "band", place / "giant")
 
