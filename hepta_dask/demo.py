@@ -14,7 +14,7 @@ _EDDIES = 22
 
 
 def make_ocean(days: int = 60, seed: int = 7) -> "xr.Dataset":
-    """Daily sea surface height on a grid of 1/8°, with the names that altimetry uses."""
+    """Make daily sea surface height on a grid of 1/8°, with the names that altimetry uses."""
     import xarray as xr
 
     lon = np.arange(140.0, 160.01, 0.125)
@@ -43,7 +43,7 @@ def _jet(day: Floats, y: Floats, x: Floats) -> Floats:
 
 
 def _eddies(day: Floats, y: Floats, x: Floats, random: np.random.Generator) -> Floats:
-    """Gaussian bumps, each of which swells and fades as it drifts. Lengths are in km."""
+    """Add up Gaussian bumps, each of which swells and fades as it drifts. Lengths are in km."""
     height = np.zeros(np.broadcast_shapes(day.shape, y.shape, x.shape))
     for _ in range(_EDDIES):
         start_x = random.uniform(150.0, x.max() + 150.0)

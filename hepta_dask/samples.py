@@ -49,7 +49,7 @@ SAMPLES = {
 
 
 def fetch(name: str) -> Path:
-    """The path of a sample, which is downloaded on first use."""
+    """Give the path of a sample, and download it on first use."""
     if name not in SAMPLES:
         raise InputError(f"There is no sample '{name}'. Choose from: {', '.join(SAMPLES)}.")
     wheel, member = SAMPLES[name]
@@ -63,6 +63,7 @@ def fetch(name: str) -> Path:
 
 
 def _download(wheel: _Wheel, folder: Path) -> Path:
+    """Fetch a wheel from the index that pip uses, and check its checksum."""
     options = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--retries=1"]
     command = [sys.executable, "-m", "pip", "download", *options, "-d", folder, wheel.requirement]
     done = subprocess.run([str(word) for word in command], capture_output=True, text=True)

@@ -17,6 +17,8 @@ Extent = tuple[float, float, float, float]
 _MOST_BINS = 30_000_000
 """Over all polarities and periods. They take about 3 GB."""
 _WIDEST_METRES = 1e9
+_SLACK = 1e-9
+"""In bins. With it, 0.3 is on an edge of bins of 0.1, whatever the rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +37,35 @@ class Bins:
 
     @property
     def middles(self) -> tuple[Floats, Floats]:
+        """The x of the middle of each column, and the y of each row."""
         return (self.x[1:] + self.x[:-1]) / 2, (self.y[1:] + self.y[:-1]) / 2
 
     @property
     def areas(self) -> Floats:
+        """The area of each bin, in m²."""
         if not self.geometry.geographic:
             return np.outer(np.diff(self.y), np.diff(self.x))
         bands = np.diff(np.sin(np.radians(self.y)))
         return EARTH_RADIUS**2 * np.outer(bands, np.radians(np.diff(self.x)))
 
-    def place(self, x: Array, y: Array) -> Integers:
-        """The number of each position's bin, row by row, or -1 if it has none."""
-        places = []
-        inside = np.ones(np.shape(x), bool)
-        for values, edges, period in zip(
-            (x, y), (self.x, self.y), self.geometry.periods, strict=True
-        ):
-            values = wrap(values, edges[0], period)
-            inside &= (values >= edges[0]) & (values < edges[-1])
-            place = np.floor(values / self.width + 1e-9) - math.floor(edges[0] / self.width + 1e-9)
-            places.append(np.minimum(place, len(edges) - 2))
-        return np.where(inside, places[1] * self.shape[1] + places[0], -1).astype(np.int64)
+    def index_of(self, x: Array, y: Array) -> Integers:
+        """Number the bin of each position, row by row, or give -1 if it has none."""
+        column = self._index_along(x, self.x, self.geometry.periods[0])
+        row = self._index_along(y, self.y, self.geometry.periods[1])
+        return np.where((column >= 0) & (row >= 0), row * self.shape[1] + column, -1)
+
+    def _index_along(self, values: Array, edges: Floats, period: float) -> Integers:
+        values = wrap(values, edges[0], period)
+        index = np.floor(values / self.width + _SLACK) - math.floor(edges[0] / self.width + _SLACK)
+        inside = (values >= edges[0]) & (values < edges[-1])
+        return np.where(inside, np.minimum(index, len(edges) - 2), -1).astype(np.int64)
 
 
 def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
-    """Those that cover the selected region, or else all that was observed."""
+    """Lay bins over the selected region, or else over all that was observed.
+
+    There will be `layers` maps of them.
+    """
     geometry = atlas.geometry
     unit = "degrees" if geometry.geographic else "metres"
     widest = CIRCLE if geometry.geographic else _WIDEST_METRES
@@ -81,14 +87,16 @@ def bins_for(atlas: Atlas, width: float, layers: int) -> Bins:
     if region:  # Beyond it, only some of the eddies are selected.
         x = np.unique(x.clip(west, east))
         y = np.unique(y.clip(south, north))
-    return Bins(geometry, float(width), x, np.unique(y.clip(-90, 90)) if geometry.geographic else y)
+    if geometry.geographic:
+        y = np.unique(y.clip(-90, 90))
+    return Bins(geometry, float(width), x, y)
 
 
 def _edges(low: float, high: float, width: float, period: float) -> Floats:
-    first = math.floor(low / width + 1e-9)
-    edges = np.round(
-        width * np.arange(first, max(math.ceil(high / width - 1e-9), first + 1) + 1), 9
-    )
+    """Lay edges at multiples of a width over a range, but no further than once round."""
+    first = math.floor(low / width + _SLACK)
+    last = max(math.ceil(high / width - _SLACK), first + 1)
+    edges = np.round(width * np.arange(first, last + 1), 9)
     return np.unique(edges.clip(max=edges[0] + period)) if period else edges
 
 
@@ -96,13 +104,16 @@ def _selected_region(atlas: Atlas) -> Extent | None:
     """Find the box that all the selected regions share, with its east beyond its west."""
     period = atlas.geometry.periods[0]
     shared = None
-    for region in filter(None, (it.criteria.region for it in atlas.stored.selections)):
+    regions = [selection.criteria.region for selection in atlas.view.selections]
+    for region in filter(None, regions):
         west, east, south, north = region
         if east <= west and not period:
             raise InputError("A census needs a region whose west is less than its east.")
         east = east if east > west else east + period
         if shared:
-            laps = period and period * round((shared[0] + shared[1] - west - east) / 2 / period)
+            # Take the copy of this region that is nearest to the others.
+            apart = (shared[0] + shared[1] - west - east) / 2
+            laps = period * round(apart / period) if period else 0.0
             west = max(west + laps, shared[0])
             east = min(east + laps, shared[1])
             south = max(south, shared[2])
@@ -114,6 +125,7 @@ def _selected_region(atlas: Atlas) -> Extent | None:
 
 
 def _observed_extent(atlas: Atlas) -> Extent:
+    """Find the box round the grid, which reaches to a pole that lies within it."""
     grid = atlas.coverage.grid
     x = grid.mesh.x
     y = grid.mesh.y
@@ -121,4 +133,6 @@ def _observed_extent(atlas: Atlas) -> Extent:
         return x.min(), x.max(), y.min(), y.max()
     west, east = longitude_range(degrees_met(x) | bool(grid.period_x), grid.west)
     has_south, has_north = atlas.coverage.cells_of(np.zeros(2), np.array([-90.0, 90.0])) >= 0
-    return west, east, -90.0 if has_south else y.min(), 90.0 if has_north else y.max()
+    south = -90.0 if has_south else y.min()
+    north = 90.0 if has_north else y.max()
+    return west, east, south, north

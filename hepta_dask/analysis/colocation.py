@@ -20,6 +20,7 @@ from hepta_dask.analysis.points.base import Answers, Points
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.core.arrays import Array, Integers, Records, starts_of
+from hepta_dask.core.geometry import wrap
 from hepta_dask.core.reporting import logger
 from hepta_dask.core.wording import counted
 from hepta_dask.core.yamlfile import refuse_unknown_keys, validated
@@ -48,20 +49,22 @@ def colocate_points(atlas: Atlas, given: Any, options: Mapping[str, Any]) -> tup
 
 
 def colocate(atlas: Atlas, points: Points) -> Iterator[pd.DataFrame]:
-    """For each batch of the points, the columns that are added to it."""
+    """Yield, for each batch of the points, the columns that are added to it."""
     with Spill(_LOCATED) as located, Spill(POINT) as by_time, Spill(_ANSWER) as by_batch:
         edges, missed = _locate(atlas, points, located)
         covered = np.zeros(edges[-1], bool)
-        for group in _observed(atlas.coverage, located):
+        for group in _keep_observed(atlas.coverage, located):
             covered[group["row"]] = True
             by_time.add(group["snapshot"], **{name: group[name] for name in _POINT_COLUMNS})
         unseen = "far from every eddy" if atlas.coverage.estimated else "on land or in a data gap"
         missed[unseen] += located.counts.sum() - by_time.counts.sum()
-        _warn(edges[-1], missed)
-        for found in _search(atlas, by_time) if by_time.counts.any() else ():
-            by_batch.add(np.searchsorted(edges, found["row"], side="right") - 1, **found)
+        _warn_of_missed(edges[-1], missed)
+
+        for hits in _search(atlas, by_time):
+            batches = np.searchsorted(edges, hits["row"], side="right") - 1
+            by_batch.add(batches, **hits)
         for batch, (first, stop) in enumerate(pairwise(edges)):
-            table = _best(by_batch.read(range(batch, batch + 1)), range(first, stop))
+            table = _choose_eddies(by_batch.read(range(batch, batch + 1)), range(first, stop))
             yield table.assign(covered=covered[first:stop])
 
 
@@ -72,29 +75,32 @@ def _locate(atlas: Atlas, points: Points, located: Spill) -> tuple[list[int], Co
     """
     edges = [0]
     missed = Counter[str]()
-    untimely = f"at a time with no snapshot (the snapshots run from {atlas.stored.timeline.span()})"
+    untimely = f"at a time with no snapshot (the snapshots run from {atlas.view.timeline.span()})"
     abroad = "far from every eddy" if atlas.coverage.estimated else "outside the domain"
-    for x, y, days in points.positions():
-        rows = np.arange(edges[-1], edges[-1] + len(days))
-        edges.append(edges[-1] + len(days))
-        known = np.isfinite(x + y + days)
-        x = x[known]
-        y = y[known]
-        days = days[known]
-        rows = rows[known]
+    period_x, period_y = atlas.geometry.periods
+    for batch in points.positions():
+        known = np.isfinite(sum(batch))
+        x, y, days = (column[known] for column in batch)
+        rows = edges[-1] + np.flatnonzero(known)
+        edges.append(edges[-1] + len(known))
         steps = atlas.snapshot_at(days)
         cells = atlas.coverage.cells_of(x, y)
         missed["without a time or a position"] += int(np.sum(~known))
         missed[untimely] += int(np.sum(steps < 0))
         missed[abroad] += int(np.sum((steps >= 0) & (cells < 0)))
-        x, y = (it % n if n else it for it, n in zip((x, y), atlas.geometry.periods, strict=True))
-        lag = days - atlas.snapshots.days[steps]
-        keys = np.where(cells < 0, -1, steps)
-        located.add(keys, x=x, y=y, lag=lag, row=rows, snapshot=steps, cell=cells)
+        located.add(
+            np.where(cells < 0, -1, steps),
+            x=wrap(x, 0.0, period_x),
+            y=wrap(y, 0.0, period_y),
+            lag=days - atlas.snapshots.days[steps],
+            row=rows,
+            snapshot=steps,
+            cell=cells,
+        )
     return edges, missed
 
 
-def _observed(coverage: Coverage, located: Spill) -> Iterator[Records]:
+def _keep_observed(coverage: Coverage, located: Spill) -> Iterator[Records]:
     """Yield, in groups, the points whose cells were observed on their snapshots."""
     for group in located.groups(point_index.GROUP_POINTS):
         group = group[np.argsort(group["snapshot"], kind="stable")]
@@ -106,58 +112,60 @@ def _observed(coverage: Coverage, located: Spill) -> Iterator[Records]:
         yield group[seen]
 
 
-def _warn(total: int, missed: Counter[str]) -> None:
+def _warn_of_missed(total: int, missed: Counter[str]) -> None:
     if parts := ", ".join(f"{count:,} {why}" for why, count in missed.items() if count):
         logger.warning("Of %s, some have `covered` false: %s.", counted(total, "point"), parts)
 
 
 def _search(atlas: Atlas, by_time: Spill) -> Iterator[dict[str, Array]]:
-    """The columns of an answer for every pair of a point and an eddy that holds it."""
-    has_points = np.isin(np.arange(len(atlas.snapshots.days)), np.flatnonzero(by_time.counts))
-    steps = np.flatnonzero(has_points)
+    """Yield the columns of an answer for every pair of a point and an eddy that holds it."""
+    steps = np.flatnonzero(by_time.counts)
+    if not len(steps):
+        return
+    snapshots = len(atlas.snapshots.days)
+    has_points = np.isin(np.arange(snapshots), steps)
+    block_of_step = np.cumsum(by_time.counts) // MAPPED_POINTS
     hits = np.empty((MOST_HITS, 3), np.int64)
-    block_of = np.cumsum(by_time.counts) // MAPPED_POINTS
-    topology = atlas.topology
-    with SortedPoints(by_time, len(atlas.snapshots.days)) as on_disk:
+    with SortedPoints(by_time, snapshots) as on_disk:
         for series in atlas.series(steps[0], steps[-1]):
             rows = np.flatnonzero(has_points[series["step"]])
-            centres = _centres(series)
-            contours = ContourPair(
-                rows, *(series.contours(it, rows) for it in ("speed", "effective"))
-            )
-            blocks = block_of[centres.snapshot[rows]]
+            centres = _centres_of(series)
+            speed = series.contours("speed", rows)
+            contours = ContourPair(rows, speed, series.contours("effective", rows))
+            blocks = block_of_step[centres.snapshot[rows]]
             pending = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
             while pending:
-                points, index = on_disk.mapped()
                 chosen = pending.pop()
-                count = find_inside(index, centres, contours, chosen, topology, hits)
+                points, index = on_disk.map()  # Anew, which frees the pages of the last block.
+                count = find_inside(index, centres, contours, chosen, atlas.topology, hits)
                 if count <= len(hits):
-                    which, rows, zones = hits[:count].T
-                    yield _describe(atlas, series, centres, points.take(which), rows) | {
-                        "zone": zones
-                    }
-                elif len(chosen) > 1:
+                    which, holders, zones = hits[:count].T
+                    columns = _describe_hits(atlas, series, centres, points.take(which), holders)
+                    yield columns | {"zone": zones}
+                elif len(chosen) > 1:  # The hits do not fit, so try fewer contours at once.
                     pending += np.array_split(chosen, min(2 * count // len(hits), len(chosen)))
                 else:
                     hits = np.empty((count, 3), np.int64)
-                    pending = [*pending, chosen]
+                    pending.append(chosen)
 
 
-def _centres(series: Series) -> Centres:
-    """At either end of its life, an eddy goes on as it moves on the other side."""
-    before, after = series.neighbours
+def _centres_of(series: Series) -> Centres:
+    """Give the centres with their neighbours. At an end of its life, an eddy has only one."""
+    previous, following = series.neighbours
     own = np.arange(len(series))
-    before, after = np.where(before == own, after, before), np.where(after == own, before, after)
-    x, y, days = (np.array(it, float) for it in (*series.centres, series.days))
+    before = np.where(previous == own, following, previous)
+    after = np.where(following == own, previous, following)
+    x, y, days = (np.array(column, float) for column in (*series.centres, series.days))
     return Centres(x, y, days, series["step"].astype(np.int64), before, after)
 
 
-def _describe(
+def _describe_hits(
     atlas: Atlas, series: Series, centres: Centres, points: Records, rows: Integers
 ) -> dict[str, Array]:
+    """Say where each point is in its eddy, whose centre has moved on to the point's own time."""
     offsets = atlas.geometry.offsets
+    x, y, days, *_ = centres
     lag = points["lag"]
-    (x, y, days, *_) = centres
     others = np.where(lag > 0, centres.after[rows], centres.before[rows])
     fraction = lag / np.where(others == rows, np.inf, days[others] - days[rows])
     away = np.array(offsets(points["x"], points["y"], x[rows], y[rows]))
@@ -174,21 +182,25 @@ def _describe(
     }
 
 
-def _best(found: Records, rows: range) -> pd.DataFrame:
-    """Where eddies overlap, a core outranks a rim. Then the nearer centre does, in speed radii."""
+def _choose_eddies(hits: Records, rows: range) -> pd.DataFrame:
+    """Give each of some points one answer, whether it has several hits or none.
+
+    Where eddies overlap, a core outranks a rim. Then the nearer centre does, in speed radii.
+    """
     answers = np.zeros(len(rows), _ANSWER)
     answers["eddy_id"] = -1
     for name in _MEASURES:
         answers[name] = np.nan
-    order = np.lexsort((np.hypot(found["east"], found["north"]), -found["zone"], found["row"]))
-    winners = found.take(order[np.flatnonzero(np.diff(found["row"][order], prepend=-1))])
+    order = np.lexsort((np.hypot(hits["east"], hits["north"]), -hits["zone"], hits["row"]))
+    first_of_each_point = np.flatnonzero(np.diff(hits["row"][order], prepend=-1))
+    winners = hits.take(order[first_of_each_point])
     answers.put(winners["row"] - rows.start, winners)
-    names = pd.Categorical.from_codes
+    polarities = ["anticyclonic", "none", "cyclonic"]
     return pd.DataFrame(
         {
             "eddy_id": answers["eddy_id"],
-            "polarity": names(answers["polarity"] + 1, ["anticyclonic", "none", "cyclonic"]),
-            "zone": names(answers["zone"], ["outside", "rim", "core"]),
+            "polarity": pd.Categorical.from_codes(answers["polarity"] + 1, polarities),
+            "zone": pd.Categorical.from_codes(answers["zone"], ["outside", "rim", "core"]),
             **{name: answers[name] for name in _MEASURES},
         }
     )

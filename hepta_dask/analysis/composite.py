@@ -15,8 +15,8 @@ import numpy as np
 import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
+from hepta_dask.analysis.output import global_attrs
 from hepta_dask.analysis.periods import choose_maps
-from hepta_dask.analysis.products import product_notes
 from hepta_dask.analysis.settings import CompositeSettings
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.core.arrays import Integers, Records
@@ -100,7 +100,7 @@ def gather_observations(
             "geographic": atlas.geometry.geographic,
             "periods": atlas.geometry.periods,
             "scalar": {"name": scalar.name, "units": scalar.units, "long_name": scalar.long_name},
-            "attrs": _global_attrs(atlas, scalar, settings),
+            "attrs": _describe(atlas, scalar, settings),
             "counts": by_source.counts.tolist(),
         }
         return _write(by_source, atlas, json.dumps(facts, default=float), folder)
@@ -123,7 +123,7 @@ def _match_snapshots(
     if len(chosen) and not matched:
         raise InputError(
             f"'{scalar.name}' is known from {scalar.axis.label(0)} to {scalar.axis.label(-1)}, and "
-            f"on none of the eddies' snapshots ({atlas.stored.timeline.span()}). Give its files "
+            f"on none of the eddies' snapshots ({atlas.view.timeline.span()}). Give its files "
             "for that period, --period if its maps stand for longer, or --climatology if it holds "
             "for every year."
         )
@@ -152,8 +152,8 @@ def _regroup(atlas: Atlas, sources: Integers, by_source: Spill) -> None:
         by_source.add(keys[rows], source=keys[rows], x=x[rows], y=y[rows], **columns)
 
 
-def _global_attrs(atlas: Atlas, scalar: Scalar, settings: CompositeSettings) -> dict[str, Any]:
-    return product_notes(f"Composite of {scalar.name} round eddies", atlas) | {
+def _describe(atlas: Atlas, scalar: Scalar, settings: CompositeSettings) -> dict[str, Any]:
+    return global_attrs(f"Composite of {scalar.name} round eddies", atlas) | {
         "hepta_anomaly": int(settings.anomaly),
         "hepta_rotated": int(settings.rotate),
         "hepta_reading": "\n".join(f"{note.topic}: {note.text}" for note in scalar.notes),

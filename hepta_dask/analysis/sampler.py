@@ -1,14 +1,15 @@
 """A scalar round each of some eddy observations: the work of one task of a composite."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.analysis.products import POLARITIES, polarity_layer
+from hepta_dask.analysis.output import POLARITIES, polarity_layer
 from hepta_dask.analysis.settings import CompositeSettings
-from hepta_dask.core.arrays import Array, Booleans, Floats, Records
+from hepta_dask.core.arrays import Array, Booleans, Floats, Integers, Records
 from hepta_dask.core.geometry import Geometry, shortest
 from hepta_dask.field.field import Field
 from hepta_dask.field.locator import Locator
@@ -37,13 +38,13 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Moments":
-        """From values on (sample, node), which may be NaN."""
+        """Take the moments of values on (sample, node), which may be NaN."""
         samples = np.isfinite(values).sum(axis=0)
         mean = np.nansum(values, axis=0) / np.maximum(samples, 1)
         return cls(samples, mean, np.nansum((values - mean) ** 2, axis=0))
 
     def joined(self, other: "Moments") -> "Moments":
-        """Unlike a sum of squares, this loses no digits when the mean is far from zero."""
+        """Pool two sets of moments. Unlike a sum of squares, this bears a large mean."""
         samples = self.samples + other.samples
         step = other.mean - self.mean
         share = other.samples / np.maximum(samples, 1)
@@ -68,11 +69,12 @@ class Sampler:
 
     @property
     def samples(self) -> int:
-        """For each observation."""
+        """The number of samples round each observation."""
         return len(self.axis) ** 2 + _DISC + _RING
 
     @property
     def nothing(self) -> Moments:
+        """The moments of no samples."""
         shape = (len(POLARITIES), len(self.axis) ** 2)
         return Moments(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
 
@@ -82,86 +84,89 @@ class Sampler:
         Returns the moments on (polarity, node), the `MEASURES` of each observation, and the least
         and greatest value that the scalar's valid range has cut, if it has cut any.
         """
-        cut: list[float] = []
         total = self.nothing
         measures = np.empty((len(MEASURES), len(eddies)), np.float32)
+        cut: list[float] = []
         if not len(eddies):
             return total, measures, cut
         rows, columns = np.nan_to_num(self._locator.locate(eddies["x"], eddies["y"]))
-        reads = np.array([columns // _TILE, rows // _TILE, eddies["source"]])
-        order = np.lexsort([rows, *reads])
-        size = max(_BATCH_SAMPLES // self.samples, 1)
-        for shared in np.split(order, np.flatnonzero(np.diff(reads[:, order]).any(axis=0)) + 1):
-            for first in range(0, len(shared), size):
-                batch = shared[first : first + size]
-                moments, measures[:, batch] = self._measure_batch(
-                    eddies[batch], columns[batch], cut
-                )
-                total = total.joined(moments)
+        for batch in self._batches(rows, columns, eddies["source"]):
+            moments, measures[:, batch] = self._measure_batch(eddies[batch], columns[batch], cut)
+            total = total.joined(moments)
         return total, measures, [float(min(cut)), float(max(cut))] if cut else []
 
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.field.grid)
 
+    def _batches(self, rows: Floats, columns: Floats, steps: Array) -> Iterator[Integers]:
+        """Group observations that are near each other on one map, so that they share a read."""
+        reads = np.array([columns // _TILE, rows // _TILE, steps])
+        order = np.lexsort([rows, *reads])
+        new_read = np.flatnonzero(np.diff(reads[:, order]).any(axis=0)) + 1
+        size = max(_BATCH_SAMPLES // self.samples, 1)
+        for together in np.split(order, new_read):
+            for first in range(0, len(together), size):
+                yield together[first : first + size]
+
     def _measure_batch(
         self, eddies: Records, columns: Floats, cut: list[float]
     ) -> tuple[Moments, list[Floats]]:
+        """Sample a disc, a ring and the lattice round observations that share a map."""
         x, y, radii = (eddies[name][:, None].astype(float) for name in ("x", "y", "speed_radius"))
-        heading = (eddies["drift_u"] + 1j * eddies["drift_v"]).astype(complex)[:, None]
-        turned = np.abs(heading) > 0
-        turn = np.exp(1j * np.angle(np.where(turned & self.settings.rotate, heading, 1)))
+        drift = (eddies["drift_u"] + 1j * eddies["drift_v"]).astype(complex)[:, None]
+        moving = np.abs(drift) > 0
+        turn = np.exp(1j * np.angle(np.where(moving & self.settings.rotate, drift, 1)))
         contours = Outlines(*self.geometry.offsets(eddies["contour_x"], eddies["contour_y"], x, y))
-        reach = np.hypot(*contours).max(axis=1, keepdims=True)
-        lattice = (self.axis + 1j * self.axis[:, None]).ravel()
-        disc = reach * _spread(0.0, 1.0, _DISC)
-        ring = radii * _spread(*SURROUNDINGS, _RING)
-        metres = np.hstack([disc, ring, turn * radii * lattice])
-        places = self._locator.locate(*self.geometry.displace(x, y, metres.real, metres.imag))
-        values = self._sample(int(eddies["source"][0]), *places, columns, cut)
 
-        in_disc, in_ring, values = np.hsplit(values, [_DISC, _DISC + _RING])
-        within, inside_share = _mean(in_disc, _inside(contours, disc))
-        around, ring_share = _mean(in_ring, ~_inside(contours, ring))
+        # Places are in metres from each centre, as east + i north.
+        disc = np.hypot(*contours).max(axis=1, keepdims=True) * _spread(0.0, 1.0, _DISC)
+        ring = radii * _spread(*SURROUNDINGS, _RING)
+        lattice = turn * radii * (self.axis + 1j * self.axis[:, None]).ravel()
+        places = np.hstack([disc, ring, lattice])
+        at = self._locator.locate(*self.geometry.displace(x, y, places.real, places.imag))
+        values = self._sample(int(eddies["source"][0]), *at, columns, cut)
+
+        in_disc, in_ring, on_lattice = np.hsplit(values, [_DISC, _DISC + _RING])
+        within, inside_coverage = _mean(in_disc, _are_inside(contours, disc))
+        around, ring_coverage = _mean(in_ring, ~_are_inside(contours, ring))
         if self.settings.anomaly:
-            values -= around[:, None]
+            on_lattice -= around[:, None]
         if self.settings.rotate:
-            values[~turned[:, 0]] = np.nan
+            on_lattice[~moving[:, 0]] = np.nan
         layers = polarity_layer(eddies["polarity"])
-        each = [Moments.of(values[layers == layer]) for layer in range(len(POLARITIES))]
+        each = [Moments.of(on_lattice[layers == layer]) for layer in range(len(POLARITIES))]
         moments = Moments(*map(np.array, zip(*each, strict=True)))
-        return moments, [within, within - around, inside_share, ring_share]
+        return moments, [within, within - around, inside_coverage, ring_coverage]
 
     def _sample(
         self, step: int, rows: Floats, columns: Floats, centres: Floats, cut: list[float]
     ) -> Floats:
-        """Read only the window that holds these places. It may lie across a seam."""
+        """Interpolate the scalar, reading only the window that is needed. It may span a seam."""
         grid = self.field.grid
         if np.isnan(rows).all():
             return rows
         if grid.period_x:
             columns = centres[:, None] + shortest(columns - centres[:, None], grid.cells[1])
-        window = []
-        for places, cells, period in zip(
-            (rows, columns), grid.cells, (grid.period_y, grid.period_x), strict=True
-        ):
-            first = int(np.floor(np.nanmin(places)))
-            last = int(np.ceil(np.nanmax(places)))
-            if period and last - first >= cells:
-                first = 0
-                last = cells
-                places %= cells
-            places -= first
-            start = first % cells if period else first
-            window.append(range(start, start + last - first + 1))
-        (nodes,) = read_scalar(self.field, range(step, step + 1), window[0], window[1], cut)
-        return interpolate(np.ascontiguousarray(nodes), rows.ravel(), columns.ravel()).reshape(
-            rows.shape
-        )
+        row_range, rows = _window(rows, grid.cells[0], bool(grid.period_y))
+        column_range, columns = _window(columns, grid.cells[1], bool(grid.period_x))
+        (nodes,) = read_scalar(self.field, range(step, step + 1), row_range, column_range, cut)
+        values = interpolate(np.ascontiguousarray(nodes), rows.ravel(), columns.ravel())
+        return values.reshape(rows.shape)
+
+
+def _window(indices: Floats, cells: int, periodic: bool) -> tuple[range, Floats]:
+    """Find the nodes round fractional indices along one axis, and count those from the first."""
+    first = int(np.floor(np.nanmin(indices)))
+    last = int(np.ceil(np.nanmax(indices)))
+    if periodic and last - first >= cells:
+        return range(cells + 1), indices % cells
+    start = first % cells if periodic else first
+    return range(start, start + last - first + 1), indices - first
 
 
 def _spread(inner: float, outer: float, count: int) -> Array:
-    """Places in a ring, as east + i north, that each stand for the same area.
+    """Spread places over a ring, as east + i north, so that each stands for the same area.
 
     They lie as the seeds of a sunflower do, and in opposite pairs, so that a slope cancels.
     """
@@ -171,14 +176,13 @@ def _spread(inner: float, outer: float, count: int) -> Array:
     return np.r_[half, -half]
 
 
-def _inside(contours: Outlines, metres: Array) -> Booleans:
-    return inside_each(contours, metres.real.copy(), metres.imag.copy())
+def _are_inside(contours: Outlines, places: Array) -> Booleans:
+    return inside_each(contours, places.real.copy(), places.imag.copy())
 
 
 def _mean(values: Floats, chosen: Booleans) -> tuple[Floats, Floats]:
-    """Of each row's chosen values: the mean of those that are known, and their share."""
+    """Average those of each row's chosen values that are known, and give their share."""
     known = chosen & np.isfinite(values)
+    count = known.sum(axis=1)
     with np.errstate(invalid="ignore"):
-        return values.sum(axis=1, where=known) / known.sum(axis=1), known.sum(axis=1) / chosen.sum(
-            axis=1
-        )
+        return values.sum(axis=1, where=known) / count, count / chosen.sum(axis=1)

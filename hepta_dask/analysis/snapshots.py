@@ -14,14 +14,17 @@ SLACK = 1e-6
 
 
 def in_days(values: Floats, units: str, calendar: str | None) -> Floats:
-    """Days since the start of 1950 or, where times are not dates, days elapsed."""
+    """Convert times to days since the start of 1950 or, if they are no dates, to days elapsed."""
     times = Times(values, units, calendar or "standard")
     return convert(times, DEFAULT_UNITS if calendar else "days", calendar)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """Each stands for the time halfway to its neighbours, but for half a step beside a gap."""
+    """The times of a record.
+
+    Each snapshot stands for the time halfway to its neighbours, but for half a step beside a gap.
+    """
 
     days: Floats
     """As `in_days` gives them, in order."""
@@ -44,13 +47,12 @@ class Snapshots:
         """The days before and after each snapshot that it stands for."""
         usual = self.usual_step
         intervals = np.diff(self.days)
-        halves = (
-            np.r_[usual, np.where(self.gaps, np.minimum(usual, intervals), intervals), usual] / 2
-        )
+        intervals = np.where(self.gaps, np.minimum(usual, intervals), intervals)
+        halves = np.r_[usual, intervals, usual] / 2
         return halves[: len(self.days)], halves[1 : len(self.days) + 1]
 
     def nearest(self, days: Floats) -> Integers:
-        """The place of the snapshot that stands for each time, or -1 if none does.
+        """Find the index of the snapshot that stands for each time, or -1 if none does.
 
         Of two that are equally near, that of the same date is taken.
         """
@@ -58,14 +60,13 @@ class Snapshots:
             return np.full(len(days), -1)
         later = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
         earlier = (later - 1).clip(min=0)
-        nearer = (days - self.days[earlier]) - (self.days[later] - days)
+        nearer_to_later = (days - self.days[earlier]) - (self.days[later] - days)
         same_date = np.floor(self.days[earlier] + SLACK) == np.floor(days + SLACK)
-        places = np.where(nearer > np.where(same_date, SLACK, -SLACK), later, earlier)
+        index = np.where(nearer_to_later > np.where(same_date, SLACK, -SLACK), later, earlier)
         before, after = self.reach
-        lag = days - self.days[places]
-        return np.where(
-            (lag >= -before[places] - SLACK) & (lag <= after[places] + SLACK), places, -1
-        )
+        lag = days - self.days[index]
+        in_reach = (lag >= -before[index] - SLACK) & (lag <= after[index] + SLACK)
+        return np.where(in_reach, index, -1)
 
     def require_calendar(self, calendar: str | None, whose: str) -> None:
         """Refuse times that cannot be laid beside these."""

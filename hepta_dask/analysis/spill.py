@@ -57,20 +57,20 @@ class Spill:
         self.counts = counts
 
     def read(self, keys: range) -> Records:
-        """The records of some keys. Those of one key are in the order in which they came."""
+        """Read the records of some keys. Those of one key are in the order in which they came."""
         records = np.empty(self.counts[keys.start : keys.stop].sum(), self.dtype)
         done = 0
         for present, edges in self._runs:
             first, stop = edges[np.searchsorted(present, [keys.start, keys.stop])]
             if stop > first:
                 self._file.seek(first * self.dtype.itemsize)
-                self._file.readinto(
-                    records[done : (done := done + stop - first)].view(np.uint8).data
-                )
+                target = records[done : done + stop - first]
+                self._file.readinto(target.view(np.uint8).data)
+                done += len(target)
         return records
 
     def groups(self, size: int) -> Iterator[Records]:
-        """All the records by ascending ranges of keys, with `size` in each, give or take a key."""
+        """Yield the records in the order of their keys, `size` at a time, give or take a key."""
         for keys in batches_of(self.counts, size):
             if self.counts[keys].any():
                 yield self.read(range(keys.start, keys.stop))

@@ -16,32 +16,32 @@ from hepta_dask.outputs.reader import OutputView
 _TABLES = ("eddies", "tracks", "axes", "events", "eddy_events")
 
 
-def completed(stored: OutputView, name: str, fill: bool, smooth: float | None) -> xr.Dataset:
-    """A stored dataset, filled and smoothed if that is asked for."""
+def completed(view: OutputView, name: str, fill: bool, smooth: float | None) -> xr.Dataset:
+    """Give one dataset of a view, filled and smoothed if that is asked for."""
     if not fill and smooth is None:
-        return stored.dataset(name)
+        return view.dataset(name)
     if name != "eddies":
         raise InputError(f"Only eddies can be filled and smoothed, not {name}. Use the eddies.")
-    return Atlas(stored, fill, smooth).completed()
+    return Atlas(view, fill, smooth).completed()
 
 
 def observations(
-    stored: OutputView, name: str, time: Any, fill: bool, smooth: float | None
+    view: OutputView, name: str, time: Any, fill: bool, smooth: float | None
 ) -> pd.DataFrame:
-    """A row for each observation or event, or for those of one snapshot."""
+    """Make a table with a row for each observation or event, or for those of one snapshot."""
     if name not in _TABLES:
         raise InputError(f"There is no table of {name!r}. Use one of: {', '.join(_TABLES)}.")
     if name == "eddies":
-        eddies = stored.dataset(name)
-        if "retention" in stored:
-            kept = stored.dataset("retention").variables
+        eddies = view.dataset(name)
+        if "retention" in view:
+            kept = view.dataset("retention").variables
             eddies = eddies.assign({it: kept[it] for it in ("retention", "mean_retention")})
-        dataset = Atlas(stored, fill, smooth, eddies).completed()
+        dataset = Atlas(view, fill, smooth, eddies).completed()
     else:
-        dataset = completed(stored, name, fill, smooth)
+        dataset = completed(view, name, fill, smooth)
     if time is not None and "step" not in dataset:
         raise InputError(f"The {name} fall between snapshots. Filter their table by its `time`.")
-    step = None if time is None else stored.timeline.choose(time, None)
+    step = None if time is None else view.timeline.choose(time, None)
     tables: list[pd.DataFrame] = []
     for chunk in ragged.chunks(ragged.without_contours(dataset), 2**17):
         rows = np.arange(chunk.sizes[EVENTS if EVENTS in chunk.dims else OBS])
@@ -49,13 +49,15 @@ def observations(
             rows = rows[ragged.per_observation(chunk, "step") == step]
         if len(rows) or not tables:
             tables.append(_as_frame(chunk, rows))
-    return pd.concat([it for it in tables if len(it)] or tables, ignore_index=True)
+    # An empty table serves only to give the columns, if there is no other.
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
-def one_eddy(stored: OutputView, eddy: xr.Dataset, fill: bool, smooth: float | None) -> xr.Dataset:
-    """The whole series of an eddy whose own variables are scalars."""
-    own = {name: it.set_dims(TRAJECTORY) for name, it in eddy.variables.items() if not it.ndim}
-    whole = Atlas(stored.whole, fill, smooth, eddy.assign(own)).completed().isel({TRAJECTORY: 0})
+def one_eddy(view: OutputView, eddy: xr.Dataset, fill: bool, smooth: float | None) -> xr.Dataset:
+    """Complete the series of an eddy whose own variables are scalars."""
+    scalars = [name for name, variable in eddy.variables.items() if not variable.ndim]
+    own = {name: eddy.variables[name].set_dims(TRAJECTORY) for name in scalars}
+    whole = Atlas(view.whole, fill, smooth, eddy.assign(own)).completed().isel({TRAJECTORY: 0})
     return whole.assign(filled=whole["filled"].astype(bool))
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from hepta_dask.analysis import composite
 from hepta_dask.analysis.atlas import Atlas
-from hepta_dask.analysis.products import refuse_to_replace, writing
+from hepta_dask.analysis.output import refuse_to_replace, writing
 from hepta_dask.analysis.settings import (
     SCALAR_OPTIONS,
     VELOCITY_OPTIONS,
@@ -85,7 +85,7 @@ class CompositeRequest:
             return xr.open_dataset(folder.path / COMPOSITE_FILE, decode_timedelta=False)
         refuse_to_replace(self._inputs, output)
         folder = RunFolder(f"{output}.run")
-        with writing(self._atlas.stored, output, (".nc",), overwrite) as draft:
+        with writing(self._atlas.view, output, (".nc",), overwrite) as draft:
             actions.compute(self.plan, folder, self.cluster, client, bars)
             shutil.move(folder.path / COMPOSITE_FILE, draft)
         shutil.rmtree(folder.path, ignore_errors=True)

@@ -93,14 +93,14 @@ class Result:
     if not TYPE_CHECKING:  # A type checker would let every misspelt name pass.
 
         def __getattr__(self, name: str) -> xr.Dataset:
-            """The dataset of a product that has no property of its own."""
+            """Give the dataset of a product that has no property of its own."""
             if name not in DATASETS:
                 raise AttributeError(f"'Result' object has no attribute '{name}'")
             return self._dataset(name)
 
     @with_keywords
     def select(self, **criteria: Unpack[keywords.SelectionOptions]) -> "Result":
-        """The tracks, eddies or axes that meet all the criteria, each one whole, with their events.
+        """Select the tracks, eddies or axes that meet all the criteria, whole, with their events.
 
         Nothing is read until a dataset of the selection is used. Limits are included. Tracks and
         eddies each go by their own lifetime. An eddy brings the tracks that it follows, and a track
@@ -135,7 +135,7 @@ class Result:
         fill: bool = False,
         smooth: float | None = None,
     ) -> "pd.DataFrame":
-        """A table with a row for each observation, and its trajectory's variables beside it.
+        """Make a table with a row for each observation, and its trajectory's variables beside it.
 
         It is in memory, so select from a large run first, or export that as Parquet.
 
@@ -163,7 +163,7 @@ class Result:
         return tables.observations(self._view, dataset, time, fill, smooth)
 
     def track(self, id: int) -> xr.Dataset:
-        """One track.
+        """Read one track.
 
         Parameters
         ----------
@@ -185,7 +185,7 @@ class Result:
     def eddy(
         self, id: int, *, contours: bool = False, fill: bool = False, smooth: float | None = None
     ) -> xr.Dataset:
-        """Any eddy of the run, in memory and along `time`, with its `drift_u` and `drift_v`.
+        """Read any eddy of the run, along `time` and with its `drift_u` and `drift_v`.
 
         Parameters
         ----------
@@ -215,7 +215,7 @@ class Result:
         return single.along_time(one_eddy(self._view, eddy, fill, smooth))
 
     def parents(self, id: int) -> list[int]:
-        """The eddy from which an eddy split, and those that merged into it.
+        """List the eddy from which an eddy split, and those that merged into it.
 
         Parameters
         ----------
@@ -236,7 +236,7 @@ class Result:
         return single.relatives(events, self._view.eddy(id), "child_id", "parent_id")
 
     def children(self, id: int) -> list[int]:
-        """The eddies that split from an eddy, and the one that it merged into.
+        """List the eddies that split from an eddy, and the one that it merged into.
 
         Parameters
         ----------
@@ -257,7 +257,7 @@ class Result:
         return single.relatives(events, self._view.eddy(id), "parent_id", "child_id")
 
     def saddles(self, id: int) -> xr.Dataset:
-        """The saddle that bounds an eddy, at each snapshot on which one does.
+        """Read the saddle that bounds an eddy, at each snapshot on which one does.
 
         Parameters
         ----------
@@ -320,7 +320,7 @@ class Result:
         fill: bool = False,
         smooth: float | None = None,
     ) -> xr.Dataset:
-        """Maps on (polarity, lat, lon) of how many eddies there are, their size, births and deaths.
+        """Map on (polarity, lat, lon) how many eddies there are, their size, births and deaths.
 
         A selected region frames the maps, and only the snapshots of a selected period count.
 
@@ -344,10 +344,10 @@ class Result:
         >>> result.census(bin=2).occupancy.dims
         ('polarity', 'lat', 'lon')
         """
-        from hepta_dask.analysis import counting
         from hepta_dask.analysis.atlas import Atlas
+        from hepta_dask.analysis.census import take_census
 
-        return counting.census(Atlas(self._view, fill, smooth), bin, by)
+        return take_census(Atlas(self._view, fill, smooth), bin, by)
 
     @with_keywords
     def colocate(
@@ -400,7 +400,7 @@ class Result:
         client: "Client | None" = None,
         **options: Unpack[keywords.CompositeOptions],
     ) -> xr.Dataset:
-        """The `mean`, `std` and `count` of a scalar round the eddies, on (polarity, north, east).
+        """Map the `mean`, `std` and `count` of a scalar round eddies, on (polarity, north, east).
 
         Along `obs` are each observation's `inside_mean` and `anomaly`.
 
@@ -503,12 +503,12 @@ class Result:
         name = exports.choose_dataset(format, wanted, view.main, DATASETS)
         paths = exports.targets(format, path)
         exports.destination.check(paths, view.files, overwrite)
-        content = completed(view, name, fill, smooth).assign_attrs(view.selection_notes)
+        content = completed(view, name, fill, smooth).assign_attrs(view.selection_attrs)
         exports.write(format, content, paths, overwrite)
         return paths
 
     def __contains__(self, name: str) -> bool:
-        """Whether the run has this dataset, as in `"eddies" in result`."""
+        """Tell whether the run has this dataset, as in `"eddies" in result`."""
         return name in self._view
 
     def load(self) -> Self:

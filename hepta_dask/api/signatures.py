@@ -24,25 +24,29 @@ from hepta_dask.products.tracks.settings import TrackSettings
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _of(model: type[BaseModel], *only: str) -> dict[str, FieldInfo]:
+def _options_of(model: type[BaseModel], *only: str) -> dict[str, FieldInfo]:
+    """Give the options of a model, or only some. `along` is set by the function that is called."""
     fields = model.model_fields
     return {name: fields[name] for name in only or fields if name != "along"}
 
 
 _GROUPS: dict[str, tuple[dict[str, FieldInfo], tuple[str, ...]]] = {
-    "ClusterOptions": (_of(ClusterSettings), ()),
-    "InputOptions": (_of(InputSettings), ()),
+    "ClusterOptions": (_options_of(ClusterSettings), ()),
+    "InputOptions": (_options_of(InputSettings), ()),
     **{
-        f"{name.capitalize()}Options": (_of(product.model), ("ClusterOptions",))
+        f"{name.capitalize()}Options": (_options_of(product.model), ("ClusterOptions",))
         for name, product in PRODUCTS.items()
         if product.command
     },
-    "AxesOptions": (_of(TrackSettings, "tile", "crossings"), ("InputOptions", "ClusterOptions")),
-    "TrackOptions": (_of(TrackSettings, "eddies"), ("AxesOptions", "EddiesOptions")),
-    "SelectionOptions": (_of(Criteria), ()),
-    "PointOptions": (_of(PointSettings), ()),
+    "AxesOptions": (
+        _options_of(TrackSettings, "tile", "crossings"),
+        ("InputOptions", "ClusterOptions"),
+    ),
+    "TrackOptions": (_options_of(TrackSettings, "eddies"), ("AxesOptions", "EddiesOptions")),
+    "SelectionOptions": (_options_of(Criteria), ()),
+    "PointOptions": (_options_of(PointSettings), ()),
     "CompositeOptions": (
-        _of(CompositeSettings) | _of(InputSettings, *SCALAR_OPTIONS),
+        _options_of(CompositeSettings) | _options_of(InputSettings, *SCALAR_OPTIONS),
         ("ClusterOptions",),
     ),
 }
@@ -88,17 +92,15 @@ def with_keywords(function: Function) -> Function:
     signature = inspect.signature(function)
     *own, rest = signature.parameters.values()
     options = _all_options(get_args(rest.annotation)[0].__name__)
-    keywords = [
-        rest.replace(
-            name=name, kind=rest.KEYWORD_ONLY, default=it.default, annotation=_type(name, it)
-        )
-        for name, it in options.items()
-    ]
+    keywords = []
+    entries = []
+    for name, info in options.items():
+        kind = _type_of(name, info)
+        keyword = rest.replace(name=name, kind=rest.KEYWORD_ONLY, default=info.default)
+        keywords.append(keyword.replace(annotation=kind))
+        description = textwrap.indent(textwrap.fill(_help_for(info), 88), "    ")
+        entries.append(f"{name} : {kind}\n{description}\n")
     function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
-    entries = (
-        f"{name} : {_type(name, it)}\n{textwrap.indent(textwrap.fill(_help(it), 88), '    ')}\n"
-        for name, it in options.items()
-    )
     text, heading, examples = inspect.cleandoc(function.__doc__ or "").partition("Examples\n---")
     section = f"Other Parameters\n----------------\n{''.join(entries)}"
     function.__doc__ = f"{text.rstrip()}\n\n{section}\n{heading}{examples}"
@@ -106,7 +108,7 @@ def with_keywords(function: Function) -> Function:
 
 
 def keywords_source() -> str:
-    """The text of keywords.py."""
+    """Write the text of keywords.py."""
     return _HEADER + "".join(line for group in _GROUPS for line in _class_lines(group))
 
 
@@ -115,23 +117,25 @@ def _class_lines(group: str) -> Iterator[str]:
     yield f"\n\nclass {group}({', '.join(bases) or 'TypedDict'}, total=False):\n"
     yield '    """Keywords, each of which may be left out."""\n\n'
     for name, info in options.items():
-        text = textwrap.fill(f'"""{_help(info)}"""', 96)
-        yield f"    {name}: {_type(name, info)} | None\n{textwrap.indent(text, '    ')}\n"
+        text = textwrap.fill(f'"""{_help_for(info)}"""', 96)
+        yield f"    {name}: {_type_of(name, info)} | None\n{textwrap.indent(text, '    ')}\n"
 
 
 def _all_options(group: str) -> dict[str, FieldInfo]:
+    """Give the options of a group, with those of the groups that it includes."""
     options, bases = _GROUPS[group]
     return options | {name: it for base in bases for name, it in _all_options(base).items()}
 
 
-def _type(name: str, info: FieldInfo) -> str:
+def _type_of(name: str, info: FieldInfo) -> str:
+    """Spell out an option's type as callers may give it."""
     kind = plain_type(info.annotation)
     if get_origin(kind) is Literal:
         return _Text(f"Literal{json.dumps(get_args(kind))}")
     return _Text(_ALSO_TAKEN.get(name) or kind.__name__)
 
 
-def _help(info: FieldInfo) -> str:
+def _help_for(info: FieldInfo) -> str:
     default = "" if info.default is None or info.default is False else f" Default: {info.default}."
     return f"{info.description}{default}"
 

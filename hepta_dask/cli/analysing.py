@@ -66,7 +66,7 @@ def census(
     **criteria: Any,
 ) -> None:
     """Map how often eddies are seen, how large they are, and where they are born and die."""
-    from hepta_dask.analysis.products import writing
+    from hepta_dask.analysis.output import writing
     from hepta_dask.api.result import view_of
 
     with (
@@ -79,10 +79,10 @@ def census(
         if picture:
             from hepta_dask.plots import census_map
 
-            census_map(result, show, census=maps).figure.savefig(
-                picture, dpi=200, bbox_inches="tight"
-            )
-    centres, snapshots = (int(maps[name].sum()) for name in ("count", "snapshots"))
+            drawn = census_map(result, show, census=maps)
+            drawn.figure.savefig(picture, dpi=200, bbox_inches="tight")
+    centres = int(maps["count"].sum())
+    snapshots = int(maps["snapshots"].sum())
     typer.echo(f"Wrote the census of {centres:,} centres on {snapshots:,} snapshots to {output}")
 
 
@@ -102,13 +102,13 @@ def colocate(
     """Find which eddy each float, cast or ship position was in, and where in it."""
     from hepta_dask.analysis.atlas import Atlas
     from hepta_dask.analysis.colocation import colocate_points
+    from hepta_dask.analysis.output import refuse_to_replace, writing
     from hepta_dask.analysis.points.writing import ENDINGS, write_points
-    from hepta_dask.analysis.products import refuse_to_replace, writing
     from hepta_dask.api.result import view_of
 
     zones: Counter[str] = Counter()
 
-    def counted(answer: Any) -> Any:
+    def count_zones(answer: Any) -> Any:
         zones.update(answer["zone"][answer["covered"]].value_counts().to_dict())
         zones["all"] += len(answer)
         return answer
@@ -119,7 +119,7 @@ def colocate(
         writing(view_of(result), output, ENDINGS, overwrite) as draft,
     ):
         source, answers = colocate_points(Atlas(view_of(result), fill, smooth), points, options)
-        write_points(source, map(counted, answers), draft)
+        write_points(source, map(count_zones, answers), draft)
     typer.echo(
         f"Wrote {zones['all']:,} points to {output}: {zones['core']:,} in a core, "
         f"{zones['rim']:,} in a rim and {zones['outside']:,} in no eddy."
@@ -202,7 +202,7 @@ def compare(
     **criteria: Any,
 ) -> None:
     """Score the eddies of a run against another's. Both are selected from, but by id only RUN."""
-    from hepta_dask.analysis.products import writing
+    from hepta_dask.analysis.output import writing
     from hepta_dask.api.result import view_of
 
     shared = {name: value for name, value in criteria.items() if not name.endswith("_id")}
@@ -215,20 +215,23 @@ def compare(
         if draft:
             pairs.to_csv(draft, index=False)
     if as_json:
-        typer.echo(
-            json.dumps({k: None if math.isnan(v) else v for k, v in scores.items()}, indent=2)
-        )
+        plain = {name: None if math.isnan(score) else score for name, score in scores.items()}
+        typer.echo(json.dumps(plain, indent=2))
         return
-    for name, value in scores.items():
-        text = (
-            f"{value:,}" if isinstance(value, int) else "-" if math.isnan(value) else f"{value:.1%}"
-        )
-        typer.echo(f"{name:<30}{text:>12}")
+    for name, score in scores.items():
+        typer.echo(f"{name:<30}{_format_score(score):>12}")
+
+
+def _format_score(score: float) -> str:
+    """Write a count as it is, and a share in per cent."""
+    if isinstance(score, int):
+        return f"{score:,}"
+    return "-" if math.isnan(score) else f"{score:.1%}"
 
 
 @contextmanager
 def _selected(run: Path, options: dict[str, Any]) -> "Iterator[Result]":
-    """The run, narrowed by the criteria, which are taken out of the options."""
+    """Open the run, and narrow it by the criteria, which are taken out of the options."""
     from hepta_dask.api.functions import open_run
 
     criteria = {name: options.pop(name) for name in Criteria.model_fields if name in options}
@@ -238,13 +241,13 @@ def _selected(run: Path, options: dict[str, Any]) -> "Iterator[Result]":
 
 @contextmanager
 def _drawing(result: "Result", figure: Path | None, overwrite: bool) -> Iterator[Path | None]:
-    """A draft of the figure, if one is wanted. A bad name is refused before the work begins."""
+    """Give a draft for the figure, if one is wanted. A bad name is refused before any work."""
     if figure is None:
         yield None
         return
     import matplotlib
 
-    from hepta_dask.analysis.products import writing
+    from hepta_dask.analysis.output import writing
     from hepta_dask.api.result import view_of
 
     matplotlib.use("agg")

@@ -25,7 +25,7 @@ _LOG_INTERVAL = 30.0
 
 
 def make_console(stderr: bool = False) -> Console:
-    """A console that prints text as it is: a path is never markup, and is never folded."""
+    """Make a console that prints text as it is: a path is never markup, and is never folded."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
@@ -39,8 +39,8 @@ def summary_lines(counts: dict[str, int]) -> list[str]:
     return lines
 
 
-def duration(seconds: float) -> str:
-    """A length of time, as precisely as is useful."""
+def format_duration(seconds: float) -> str:
+    """Write a length of time, as precisely as is useful."""
     if seconds < 100:
         return f"{seconds:.1f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
@@ -70,7 +70,9 @@ class _ConsoleBars(ProgressBars):
             self._began = self._logged = now
         self.display.update(self._tasks[stage], completed=done)
         if self.display.disable and (done == total or now - self._logged > _LOG_INTERVAL):
-            logger.info(f"{stage}: {done:,} of {total:,} tasks after {duration(now - self._began)}")
+            logger.info(
+                f"{stage}: {done:,} of {total:,} tasks after {format_duration(now - self._began)}"
+            )
             self._logged = now
 
 
@@ -97,7 +99,7 @@ def reporting(folder: RunFolder) -> Iterator[ProgressBars]:
         raise
     status = read_status(folder)
     console = make_console()
-    console.print(f"Complete in {duration(time.monotonic() - began)}.", style="bold green")
+    console.print(f"Complete in {format_duration(time.monotonic() - began)}.", style="bold green")
     for line in summary_lines(status.counts):
         console.print(f"  {line}")
     console.print(f"  {', '.join(status.outputs)} in {folder}")

@@ -54,13 +54,15 @@ def export(
         paths = result.export(
             format, output, dataset=dataset, overwrite=overwrite, fill=fill, smooth=smooth
         )
-        name = choose_dataset(format, dataset, view_of(result).main, DATASETS)
-        count, total = (length(it.dataset(name)) for it in (view_of(result), view_of(result).whole))
+        view = view_of(result)
+        name = choose_dataset(format, dataset, view.main, DATASETS)
+        count = length(view.dataset(name))
+        total = length(view.whole.dataset(name))
         unasked = dataset is None and name == "tracks" and "eddies" in result
     if total and not count:
         logger.warning("Nothing meets the selection. Lifetimes are in days, and radii in km.")
-    share = f"{count:,}" if count == total else f"{count:,} of {total:,}"
-    places = " and ".join(map(str, paths))
-    typer.echo(f"Wrote {share} {name.replace('_', ' ')} to {places}")
+    how_many = f"{count:,}" if count == total else f"{count:,} of {total:,}"
+    targets = " and ".join(map(str, paths))
+    typer.echo(f"Wrote {how_many} {name.replace('_', ' ')} to {targets}")
     if unasked:
         typer.echo("For the eddies, add --dataset eddies.")

@@ -1,6 +1,8 @@
 """`hepta plot` and `hepta report`."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,20 +36,20 @@ class Figure(StrEnum):
 
 
 _LAYERS = ("trail", "arrows", "contours", "separatrices", "most")
-_DRAWN_BY: dict[Figure, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
-    Figure.SNAPSHOT: ("snapshot", (), ("time", "step", *_LAYERS)),
-    Figure.TRACKS: ("track_map", (), ("of", "most", "smooth")),
-    Figure.BIRTHS: ("density", ("birth",), ("of", "bins")),
-    Figure.DEATHS: ("density", ("death",), ("of", "bins")),
-    Figure.LIFETIME: ("distribution", ("lifetime",), ("of",)),
-    Figure.RADIUS: ("distribution", ("radius",), ()),
-    Figure.STORY: ("life_story", (), ()),
-    Figure.FAMILY: ("family_tree", (), ("most",)),
-    Figure.BARRIERS: ("barriers", (), ("time", "step", "background", "manifolds", "contours")),
-    Figure.AXES: ("vertical_axes", (), ("time", "step", "most")),
-    Figure.ANIMATION: ("animation", (), ("every", *_LAYERS)),
+_OPTIONS: dict[Figure, tuple[str, ...]] = {
+    Figure.SNAPSHOT: ("time", "step", *_LAYERS),
+    Figure.TRACKS: ("of", "most", "smooth"),
+    Figure.BIRTHS: ("of", "bins"),
+    Figure.DEATHS: ("of", "bins"),
+    Figure.LIFETIME: ("of",),
+    Figure.RADIUS: (),
+    Figure.STORY: (),
+    Figure.FAMILY: ("most",),
+    Figure.BARRIERS: ("time", "step", "background", "manifolds", "contours"),
+    Figure.AXES: ("time", "step", "most"),
+    Figure.ANIMATION: ("every", *_LAYERS),
 }
-"""The function of `hepta_dask.plots`, its arguments, and the options that it takes."""
+"""The options that each figure takes."""
 _OF_EDDIES = (Figure.RADIUS, Figure.STORY, Figure.FAMILY)
 _OF_LIVES = (Figure.BIRTHS, Figure.DEATHS, Figure.LIFETIME, Figure.STORY, Figure.FAMILY)
 _PICTURES = ("png", "pdf", "svg", "jpg")
@@ -111,16 +113,26 @@ def plot(
     matplotlib.use("agg")
     from hepta_dask.api.functions import open_run
 
-    given = {"time": time, "step": step, "trail": trail, "arrows": arrows, "contours": contours}
-    given |= {"separatrices": separatrices, "of": of, "most": most, "bins": bins, "every": every}
-    given |= {"background": background, "manifolds": manifolds, "smooth": smooth}
+    given = {
+        "time": time,
+        "step": step,
+        "trail": trail,
+        "arrows": arrows,
+        "contours": contours,
+        "separatrices": separatrices,
+        "background": background,
+        "manifolds": manifolds,
+        "of": of,
+        "most": most,
+        "smooth": smooth,
+        "bins": bins,
+        "every": every,
+    }
     options = {name: value for name, value in given.items() if value is not None}
     with open_run(run) as whole:
         result = whole.select(**criteria)
-        figures = list(dict.fromkeys(figures or _worth_drawing(result)))
-        for name in options.keys() - {name for figure in figures for name in _DRAWN_BY[figure][2]}:
-            takers = ", ".join(figure for figure in Figure if name in _DRAWN_BY[figure][2])
-            raise InputError(f"--{name} is for {takers}. Name such a figure, or leave it out.")
+        figures = list(dict.fromkeys(figures or _choose_figures(result)))
+        _refuse_idle_options(options, figures)
         for figure, path in _paths(figures, output or run / "figures").items():
             _save(figure, result, options, path, dpi)
             typer.echo(path)
@@ -144,34 +156,51 @@ def report(
         typer.echo(write_report(result.select(**criteria), path, health=_health(RunFolder(run))))
 
 
-def _worth_drawing(result: "Result") -> list[Figure]:
-    """One snapshot has no lives, and its map of paths would only repeat the snapshot."""
+def _refuse_idle_options(options: dict[str, Any], figures: list[Figure]) -> None:
+    for name in options:
+        takers = [figure for figure in Figure if name in _OPTIONS[figure]]
+        if not set(takers) & set(figures):
+            raise InputError(
+                f"--{name} is for {', '.join(takers)}. Name such a figure, or leave it out."
+            )
+
+
+def _choose_figures(result: "Result") -> list[Figure]:
+    """Choose the still figures that are worth drawing of a result.
+
+    One snapshot has no lives, and its map of paths would only repeat the snapshot.
+    """
     from hepta_dask.api.result import view_of
 
     figures = _allowed(result)
     if "axes" in result or len(view_of(result).whole.timeline) > 1:
         return figures
     empty = [
-        it for it in figures if it in _OF_LIVES or (it is Figure.TRACKS and "tracks" in result)
+        figure
+        for figure in figures
+        if figure in _OF_LIVES or (figure is Figure.TRACKS and "tracks" in result)
     ]
     logger.warning("The run has one snapshot, so these are left out: %s.", ", ".join(empty))
     return [figure for figure in figures if figure not in empty]
 
 
 def _allowed(result: "Result") -> list[Figure]:
+    """List the still figures that a result has the datasets for."""
     if "axes" in result:
         return [Figure.AXES]
     if "tracks" not in result:  # An imported atlas has no flow, no saddles and no events.
         return [Figure.TRACKS, Figure.BIRTHS, Figure.DEATHS, Figure.LIFETIME, Figure.RADIUS]
     any_eddy = "eddies" in result and result.eddies["id"].size
-    left_out = (Figure.AXES, Figure.ANIMATION, *(() if any_eddy else _OF_EDDIES))
+    left_out = [Figure.AXES, Figure.ANIMATION]
+    if not any_eddy:
+        left_out += _OF_EDDIES
     if "ftle" not in result and "manifolds" not in result:
-        left_out += (Figure.BARRIERS,)
+        left_out.append(Figure.BARRIERS)
     return [figure for figure in Figure if figure not in left_out]
 
 
 def _paths(figures: list[Figure], output: Path) -> dict[Figure, Path]:
-    """Where each figure goes. A name with an ending is a file, unless it is a folder already."""
+    """Name the file of each figure. A name with an ending is a file, unless it is a folder."""
     from matplotlib.animation import writers
 
     output = output.expanduser()
@@ -192,23 +221,41 @@ def _paths(figures: list[Figure], output: Path) -> dict[Figure, Path]:
 def _save(
     figure: Figure, result: "Result", options: dict[str, Any], path: Path, dpi: int | None
 ) -> None:
+    """Draw one figure with those of the options that it takes, and write it whole."""
     from matplotlib import pyplot
 
-    from hepta_dask import plots
-
-    function, arguments, taken = _DRAWN_BY[figure]
-    own = {name: value for name, value in options.items() if name in taken}
-    drawn = getattr(plots, function)(result, *arguments, **own)
-    with replacing(path) as partial:
+    own = {name: value for name, value in options.items() if name in _OPTIONS[figure]}
+    drawn = _function_of(figure)(result, **own)
+    with replacing(path) as draft:
         if figure is Figure.ANIMATION:
-            drawn.save(partial, "pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=dpi)
+            drawn.save(draft, "pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=dpi)
         else:
-            drawn.figure.savefig(partial, dpi=dpi or 200, bbox_inches="tight")
+            drawn.figure.savefig(draft, dpi=dpi or 200, bbox_inches="tight")
     pyplot.close()
 
 
+def _function_of(figure: Figure) -> Callable[..., Any]:
+    """Give the function that draws a figure of a result."""
+    from hepta_dask import plots
+
+    functions: dict[Figure, Callable[..., Any]] = {
+        Figure.SNAPSHOT: plots.snapshot,
+        Figure.TRACKS: plots.track_map,
+        Figure.BIRTHS: partial(plots.density, event="birth"),
+        Figure.DEATHS: partial(plots.density, event="death"),
+        Figure.LIFETIME: partial(plots.distribution, variable="lifetime"),
+        Figure.RADIUS: partial(plots.distribution, variable="radius"),
+        Figure.STORY: plots.life_story,
+        Figure.FAMILY: plots.family_tree,
+        Figure.BARRIERS: plots.barriers,
+        Figure.AXES: plots.vertical_axes,
+        Figure.ANIMATION: plots.animation,
+    }
+    return functions[figure]
+
+
 def _health(folder: RunFolder) -> dict[str, str]:
-    """Nothing is known of outputs that were copied away from their run folder."""
+    """Describe a run's state for the report. Nothing is known of copied outputs."""
     from hepta_dask.run.status import read_status
 
     if not folder.plan_file.exists():
@@ -216,9 +263,8 @@ def _health(folder: RunFolder) -> dict[str, str]:
     status = read_status(folder)
     health = {"State": status.state}
     for name, stage in status.stages.items():
-        health[f"Tasks: {name}"] = "{done:,} of {total:,} done, {failed:,} failed".format(
-            **stage.counts()
-        )
+        text = "{done:,} of {total:,} done, {failed:,} failed"
+        health[f"Tasks: {name}"] = text.format(**stage.counts())
     if "ruled_cubes" in status.counts:
         health["Cubes with ties, joined by rule"] = f"{status.counts['ruled_cubes']:,}"
     if status.failures:

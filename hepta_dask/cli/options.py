@@ -77,18 +77,14 @@ def with_options(
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         common = _MOST_USED if TrackSettings in models else ()
-        flags = [
-            _parameter(
-                name,
-                info,
-                COMMON if name in common else _PANELS.get(model, "Settings"),
-                name in hidden,
-            )
-            for model in models
-            for name, info in model.model_fields.items()
-            if name not in (*without, "along")
-        ]
+        flags = []
+        for model in models:
+            for name, info in model.model_fields.items():
+                if name not in (*without, "along"):  # The command itself sets `along`.
+                    panel = COMMON if name in common else _PANELS.get(model, "Settings")
+                    flags.append(_parameter(name, info, panel, name in hidden))
         flags.sort(key=lambda flag: flag.name not in common)
+        # typer reads the flags from these two.
         command.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
         command.__annotations__ = {p.name: p.annotation for p in own + flags}
         return command
@@ -97,6 +93,7 @@ def with_options(
 
 
 def _parameter(name: str, info: FieldInfo, panel: str | None, hidden: bool) -> inspect.Parameter:
+    """Make the keyword parameter from which typer builds the flag of one setting."""
     kind: Any = str if name == "tile" else plain_type(info.annotation)
     flag = name.replace("_", "-")
     text = info.description or ""

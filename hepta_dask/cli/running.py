@@ -53,7 +53,7 @@ def axes(
 def submit(
     inputs: Inputs, output: Output, config: Config = None, dry_run: DryRun = False, **options: Any
 ) -> None:
-    """As run, with the driver itself in a SLURM job, so that you can log out."""
+    """Do as run does, with the driver itself in a SLURM job, so that you can log out."""
     from hepta_dask.run import actions
 
     folder = RunFolder(output)

@@ -57,7 +57,8 @@ def cancel(run: Run) -> None:
 
     folder = RunFolder(run)
     driver, jobs = cancel_run(folder)
-    stopped = ["the driver"] * driver + [f"job {job}" for job in jobs]
+    stopped = ["the driver"] if driver else []
+    stopped += [f"job {job}" for job in jobs]
     if stopped:
         rerun = rerun_command(folder)
         typer.echo(f"Stopped {', '.join(stopped)}. Go on with `{rerun}`.")

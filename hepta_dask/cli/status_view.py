@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from hepta_dask.cli.console import duration, summary_lines
+from hepta_dask.cli.console import format_duration, summary_lines
+from hepta_dask.core.wording import listing
 from hepta_dask.run.failures import Failure, group_by_cause
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.status import StageState, Status
@@ -21,7 +22,7 @@ _EXAMPLES = 3
 
 
 def describe(status: Status, folder: RunFolder, map_width: int | None) -> Text:
-    """The whole report, with a tile map if a width is given."""
+    """Write the whole report, with a tile map if a width is given."""
     style = f"bold {_STATE_STYLES.get(status.state, 'cyan')}"
     lines = [Text.assemble(f"{folder}: ", (status.state, style))]
     for name, stage in status.stages.items():
@@ -38,10 +39,11 @@ def describe(status: Status, folder: RunFolder, map_width: int | None) -> Text:
 
 
 def _details(status: Status, folder: RunFolder) -> Iterator[str]:
+    """Yield the lines on progress, jobs, outputs and failures."""
     progress = status.progress
     if "total" in progress:
         left = progress["seconds_left"]
-        estimate = "" if left is None else f", about {duration(left)} left in all"
+        estimate = "" if left is None else f", about {format_duration(left)} left in all"
         yield f"  Now: {progress['stage']}, {progress['done']:,} of {progress['total']:,}{estimate}"
     if progress.get("dashboard"):
         yield f"  Dashboard: {progress['dashboard']}"
@@ -52,7 +54,7 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
         kinds.setdefault((job.role, job.state, job.reason), []).append(job.id)
     for (role, state, reason), ids in kinds.items():
         why = f" ({reason})" if reason else ""
-        yield f"  SLURM {role} jobs, {state.lower()}{why}: {_first_few(ids, 8)}"
+        yield f"  SLURM {role} jobs, {state.lower()}{why}: {listing(ids)}"
     yield from (f"  {warning}" for warning in status.warnings)
     yield from (f"  {line}" for line in summary_lines(status.counts))
     if status.outputs:
@@ -68,6 +70,7 @@ def _details(status: Status, folder: RunFolder) -> Iterator[str]:
 
 
 def _failure_lines(group: list[Failure]) -> Iterator[str]:
+    """Yield the lines on one cause of failure, with a few of the tasks that it struck."""
     first = group[0]
     yield f"\n{len(group):,} '{first.stage}' failed: {first.cause}"
     for failure in group[:_EXAMPLES]:
@@ -80,12 +83,8 @@ def _failure_lines(group: list[Failure]) -> Iterator[str]:
         yield f"  {first.remedy}"
 
 
-def _first_few(items: list[str], most: int) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
-
-
 def _tile_map(stage: StageState, width: int) -> Iterator[Text]:
-    """Time across and places down. Where there are too many, one character stands for several."""
+    """Draw time across and places down. Where there are many, a character stands for several."""
     layers = stage.shape[0]
     places = math.prod(stage.shape[1:])
     across = math.ceil(layers / max(width, 1))
@@ -104,6 +103,10 @@ def _tile_map(stage: StageState, width: int) -> Iterator[Text]:
         for column in range(math.ceil(layers / across)):
             full = min(down, places - row * down) * min(across, layers - column * across)
             count = done[row, column]
-            progress = _DONE if count >= full else _PARTLY if count else _PENDING
-            marks.append(_FAILED if (row, column) in failed else progress)
+            if (row, column) in failed:
+                marks.append(_FAILED)
+            elif count >= full:
+                marks.append(_DONE)
+            else:
+                marks.append(_PARTLY if count else _PENDING)
         yield Text.assemble(*marks)

@@ -15,16 +15,19 @@ Records: TypeAlias = NDArray[Any]
 
 
 def starts_of(sizes: Array) -> Integers:
-    """Where each of a run of segments with these sizes begins."""
+    """Find where each of some consecutive segments with these sizes begins."""
     return np.cumsum(sizes, dtype=np.int64) - sizes
 
 
 def segment_indices(starts: Array, sizes: Array) -> Integers:
-    """The indices of all the given segments, one segment after another."""
+    """List the indices of all the given segments, one segment after another."""
     return np.repeat(starts - starts_of(sizes), sizes) + np.arange(sizes.sum())
 
 
 def batches_of(sizes: Array, rows: int) -> list[slice]:
-    """Runs of whole segments with `rows` rows, give or take one segment. There is at least one."""
+    """Group whole segments into batches of `rows` rows, give or take one segment.
+
+    There is at least one batch.
+    """
     cuts = np.flatnonzero(np.diff(starts_of(sizes) // rows)) + 1
     return [slice(first, stop) for first, stop in pairwise([0, *cuts, len(sizes)])]

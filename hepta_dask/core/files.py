@@ -25,7 +25,7 @@ _BYTE_ORDER_MARKS = {
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` if the block succeeds."""
+    """Give a temporary name to write to, which becomes `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{PARTIAL}{secrets.token_hex(6)}-{path.name}")
     try:
@@ -71,7 +71,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def read_json(path: Path) -> Any:
-    """The content of a JSON file, or None if it is missing or unreadable."""
+    """Read a JSON file, or return None if it is missing or unreadable."""
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -5,17 +5,17 @@ from pathlib import Path
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Items joined by commas, and cut short if they are many."""
+    """Join items by commas, and cut them short if they are many."""
     words = [str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
 
 
 def file_names(sources: Iterable[str]) -> str:
-    """The first few of some files, without their folders."""
+    """List the first few of some files, without their folders."""
     return listing((Path(source).name for source in sources), 3)
 
 
 def counted(number: int, noun: str) -> str:
-    """As "1 file" or "1,200 files"."""
+    """Put a number before a noun, as "1 file" or "1,200 files"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

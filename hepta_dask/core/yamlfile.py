@@ -107,6 +107,7 @@ def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Mode
 
 
 def _complaint(detail: Mapping[str, Any]) -> str:
+    """Put one of pydantic's errors into a sentence that names the key and a way out."""
     problem = detail["msg"].removeprefix("Value error, ").rstrip(".")
     if not detail["loc"]:
         return f"{problem}."
@@ -123,7 +124,7 @@ def _complaint(detail: Mapping[str, Any]) -> str:
 
 
 def plain_type(annotation: Any) -> Any:
-    """A type without its `| None` and its validators."""
+    """Strip a type of its `| None` and its validators."""
     if get_origin(annotation) in (Union, UnionType, Annotated):
         return plain_type(next(part for part in get_args(annotation) if part is not NoneType))
     return annotation

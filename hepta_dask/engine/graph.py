@@ -21,6 +21,7 @@ class Graph:
 
     @cached_property
     def needs(self) -> Needs:
+        """Each task with those that it waits for."""
         return {
             task: [*stage.needs(*task.at), *stage.after(*task.at)]
             for stage in self.stages.values()
@@ -29,7 +30,7 @@ class Graph:
 
     @cached_property
     def stamps(self) -> dict[Task, str]:
-        """A change to any task's revision or inputs changes the stamp of all that follows it."""
+        """The stamp of each task. A change to any task changes that of all that follows it."""
         stamps: dict[Task, str] = {}
         for task in self.needs:
             stage = self.stages[task.stage]
@@ -38,14 +39,15 @@ class Graph:
         return stamps
 
     def stamp_tables(self) -> dict[str, Array]:
-        """The stamps of each stage, in an array of its shape."""
-        return {
-            name: np.array([self.stamps[task] for task in stage.tasks()], "S").reshape(stage.shape)
-            for name, stage in self.stages.items()
-        }
+        """Put the stamps of each stage into an array of its shape."""
+        tables = {}
+        for name, stage in self.stages.items():
+            stamps = [self.stamps[task] for task in stage.tasks()]
+            tables[name] = np.array(stamps, "S").reshape(stage.shape)
+        return tables
 
     def remaining(self, goals: Iterable[Task], done: Container[Task]) -> Needs:
-        """What must be run to reach the goals.
+        """Find what must be run to reach the goals.
 
         A task that is done needs nothing. But it stays in the graph while something before it is
         computed again, since the tasks after it may read that too.
@@ -57,6 +59,7 @@ class Graph:
         left: Needs = {}
         for task, needs in self.needs.items():
             waits_for = [need for need in needs if need in left]
-            if waits_for if task in done else task in wanted:
+            is_left = bool(waits_for) if task in done else task in wanted
+            if is_left:
                 left[task] = waits_for
         return left

@@ -21,7 +21,7 @@ from hepta_dask.outputs.netcdf import Group, Variable, creating
 PAGE = 2**16
 """The largest page of memory that Linux commonly uses."""
 
-Piece = tuple[int, Array]
+Block = tuple[int, Array]
 """Bytes, and where in the file they belong."""
 
 
@@ -40,9 +40,11 @@ class Layout(NamedTuple):
 
     @property
     def shared(self) -> list[Variable]:
+        """The variables whose values the parts give."""
         return [variable for variable in self.variables if variable.name not in self.constants]
 
     def with_group(self, group: Group) -> "Layout":
+        """Add the variables of a group, with the values that it has."""
         return self._replace(
             variables=[*self.variables, *group.variables],
             sizes={**self.sizes, **group.sizes},
@@ -51,9 +53,10 @@ class Layout(NamedTuple):
 
 
 def create(path: Path, layout: Layout) -> Integers:
-    """Make the file, with holes for its values. Returns `edges[variable, part]`, in bytes."""
-    import h5py
+    """Make the file, with holes for the values that the parts give.
 
+    Returns `edges[variable, part]`: the byte at which each part begins, and the end of the last.
+    """
     sizes = {key[0]: int(rows.sum()) for key, rows in layout.rows.items() if len(key) == 1}
     sizes |= layout.sizes
     used = {name: sizes[name] for variable in layout.variables for name in variable.dimensions}
@@ -63,29 +66,42 @@ def create(path: Path, layout: Layout) -> Integers:
         for variable in layout.shared:
             if file[variable.name].size:  # HDF5 gives a variable its place at the first write.
                 file[variable.name][(-1,) * len(variable.dimensions)] = 0
+    return _find_edges(path, layout, sizes)
+
+
+def _find_edges(path: Path, layout: Layout, sizes: Mapping[str, int]) -> Integers:
+    """Ask HDF5 where each variable lies, and divide that among the parts."""
+    import h5py
+
     edges = []
     with NETCDF_LOCK, h5py.File(path, "r") as file:
         for name, dimensions, dtype, _ in layout.shared:
-            key = next(key for key in layout.rows if dimensions[: len(key)] == key)
-            row = np.dtype(dtype).itemsize * math.prod(sizes[it] for it in dimensions[len(key) :])
-            ends = row * np.cumsum([0, *layout.rows[key]], dtype=np.int64)
+            leading = next(key for key in layout.rows if dimensions[: len(key)] == key)
+            row_values = math.prod(sizes[dimension] for dimension in dimensions[len(leading) :])
+            row_bytes = np.dtype(dtype).itemsize * row_values
+            ends = row_bytes * np.cumsum([0, *layout.rows[leading]], dtype=np.int64)
             if ends[-1] != file[name].id.get_storage_size():
                 raise RuntimeError(f"The parts of '{name}' do not add up to its size.")
             edges.append((file[name].id.get_offset() or 0) + ends)
     return np.array(edges)
 
 
-def split(piece: Piece, first: int, stop: int) -> tuple[Piece, list[Piece]]:
-    """What a piece has in the whole pages of a part's range, and what it has in the margins."""
-    at, data = piece
-    low = first + -first % PAGE
-    one, other = (min(max(cut - at, 0), len(data)) for cut in (low, max(stop - stop % PAGE, low)))
-    margins = [(at, data[:one]), (at + other, data[other:])]
-    return (at + one, data[one:other]), [(to, part.copy()) for to, part in margins if len(part)]
+def split(block: Block, first: int, stop: int) -> tuple[Block, list[Block]]:
+    """Split a block into what lies in the whole pages of a part's range, and its margins."""
+    at, data = block
+    first_page = first + -first % PAGE  # Rounded up.
+    stop_page = max(stop - stop % PAGE, first_page)
+    head = min(max(first_page - at, 0), len(data))
+    tail = min(max(stop_page - at, 0), len(data))
+    margins = [(at, data[:head]), (at + tail, data[tail:])]
+    return (at + head, data[head:tail]), [(to, part.copy()) for to, part in margins if len(part)]
 
 
 def pages_of(edges: Integers, parts: range) -> tuple[Integers, Integers]:
-    """The shared pages in which no earlier part has bytes than these, and all parts that have."""
+    """Find the shared pages that some parts must seal, and every part that has bytes in them.
+
+    A page falls to the first part that has any.
+    """
     variable, part = np.nonzero(np.diff(edges))
     pages = np.concatenate([edges[variable, part], edges[variable, part + 1] - 1]) // PAGE
     part = np.tile(part, 2)
@@ -95,7 +111,7 @@ def pages_of(edges: Integers, parts: range) -> tuple[Integers, Integers]:
 
 @contextmanager
 def opened(path: Path, sync: bool) -> Iterator[int]:
-    """A descriptor for `write`. With `sync`, the bytes have left this machine when it closes."""
+    """Open a descriptor for `write`. With `sync`, the bytes have left this machine at its end."""
     descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0))
     try:
         yield descriptor
@@ -105,9 +121,9 @@ def opened(path: Path, sync: bool) -> Iterator[int]:
         os.close(descriptor)
 
 
-def write(descriptor: int, piece: Piece) -> None:
-    """Write all of a piece."""
-    at, data = piece
+def write(descriptor: int, block: Block) -> None:
+    """Write all of a block."""
+    at, data = block
     os.lseek(descriptor, at, os.SEEK_SET)
     while len(data):
         data = data[os.write(descriptor, data.data) :]

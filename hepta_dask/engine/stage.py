@@ -29,8 +29,9 @@ class Task(NamedTuple):
 
     @classmethod
     def named(cls, stage: str, name: str) -> "Task":
-        """The reverse of `str`. Any other name gives a task that no stage has."""
-        return cls(stage, tuple(int(part) if part.isdecimal() else -1 for part in name.split("-")))
+        """Reverse `str`. Any other name gives a task that no stage has."""
+        index = [int(part) if part.isdecimal() else -1 for part in name.split("-")]
+        return cls(stage, tuple(index))
 
 
 class Window(NamedTuple):
@@ -81,6 +82,7 @@ class Stage:
     `inputs` settle, and that should not be run again each time that they grow."""
 
     def tasks(self) -> list[Task]:
+        """List every task, in the order of their indices."""
         return [Task(self.name, index) for index in itertools.product(*map(range, self.shape))]
 
 

@@ -26,19 +26,19 @@ _CHECKSUM_BYTES = 4
 
 
 class Stored(NamedTuple):
-    """The content of a file. The arrays are read-only."""
+    """What a task stores: named arrays, which are read-only, and facts as JSON values."""
 
     arrays: dict[str, Array]
     facts: dict[str, Any]
 
 
 def make_stamp(*ingredients: object) -> str:
-    """A digest of everything that a result depends on, given as JSON values."""
+    """Digest everything that a result depends on, given as JSON values."""
     return hashlib.sha256(json.dumps(ingredients).encode()).hexdigest()[:32]
 
 
 def digest(array: Array) -> str:
-    """A stamp of an array's values."""
+    """Digest an array's values, for a stamp."""
     return hashlib.sha256(np.ascontiguousarray(array).view(np.uint8).data).hexdigest()[:32]
 
 
@@ -63,7 +63,7 @@ def save(
 
 
 def load(path: Path, stamp: str | None) -> Stored:
-    """As `view`, once the checksum has shown that the whole file is as it was written."""
+    """Map a file as `view` does, once its checksum has shown that it is as it was written."""
     content = _mapped(path)
     if not _checksum_holds(content):
         raise DamagedResultError(path, "its checksum is wrong")
@@ -80,7 +80,7 @@ def view(path: Path, stamp: str | None = None) -> Stored:
 
 
 def read_stamp(path: Path) -> str | None:
-    """The stamp of a file, from its first line alone. None if it has none that can be read."""
+    """Read the stamp of a file, from its first line alone. None if it has none that can be read."""
     try:
         with path.open("rb") as file:
             return json.loads(file.readline())["stamp"]
@@ -89,7 +89,7 @@ def read_stamp(path: Path) -> str | None:
 
 
 def is_intact(path: Path) -> bool:
-    """Whether a file is as it was written, whatever it was computed from."""
+    """Tell whether a file is as it was written, whatever it was computed from."""
     try:
         return _checksum_holds(_mapped(path))
     except DamagedResultError:
@@ -97,19 +97,23 @@ def is_intact(path: Path) -> bool:
 
 
 def pack(records: Array) -> Array:
-    """A compressed copy of a table of small integers that is only ever read whole."""
+    """Compress a table of small integers that is only ever read whole.
+
+    Like bytes of all rows are put together first, as most of them are zero.
+    """
     planes = np.ascontiguousarray(records).view(np.uint8).reshape(-1, records.itemsize).T
     packed = deflate.deflate_compress(np.ascontiguousarray(planes).reshape(-1).data, 1)
     return np.frombuffer(len(records).to_bytes(8, "little") + packed, np.uint8)
 
 
 def unpack(packed: Array, dtype: np.dtype) -> Array:
-    """The reverse of `pack`."""
+    """Reverse `pack`."""
     count = int.from_bytes(packed[:8].tobytes(), "little")
     if not count:
         return np.empty(0, dtype)
     planes = deflate.deflate_decompress(packed[8:].data, count * dtype.itemsize)
-    return np.frombuffer(planes, np.uint8).reshape(-1, count).T.copy().view(dtype).reshape(-1)
+    rows = np.frombuffer(planes, np.uint8).reshape(-1, count).T.copy()
+    return rows.view(dtype).reshape(-1)
 
 
 def _mapped(path: Path) -> mmap.mmap:
@@ -127,6 +131,7 @@ def _checksum_holds(content: mmap.mmap) -> bool:
 
 
 def _parse(path: Path, content: mmap.mmap, stamp: str | None) -> Stored:
+    """Lay the arrays that the header lists over the content, with no copy."""
     offset = content.find(b"\n") + 1
     arrays = {}
     try:

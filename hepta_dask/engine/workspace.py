@@ -37,19 +37,21 @@ class Workspace:
         return cls(graph, scratch)
 
     def path(self, task: Task) -> Path:
-        place = self.folder / KEPT if self.graph.stages[task.stage].kept else self.scratch
-        return place / task.stage / f"{task}.bin"
+        """Give the file of a task's result."""
+        parent = self.folder / KEPT if self.graph.stages[task.stage].kept else self.scratch
+        return parent / task.stage / f"{task}.bin"
 
     def stamp(self, task: Task) -> str:
+        """Look up the stamp that a task's result must have."""
         return str(self._stamps[task.stage][task.at].decode())
 
     def load(self, stage: str, *index: int) -> store.Stored:
-        """A result, after a test of its checksum. Raises `DamagedResultError`."""
+        """Read a result, after a test of its checksum. Raises `DamagedResultError`."""
         task = Task(stage, index)
         return store.load(self.path(task), self.stamp(task))
 
     def view(self, stage: str, *index: int) -> store.Stored:
-        """As `load`, for a reader of a few rows: the checksum is left to the other readers."""
+        """Map a result for a reader of a few rows. Its checksum is left to the other readers."""
         task = Task(stage, index)
         return store.view(self.path(task), self.stamp(task))
 

@@ -6,6 +6,7 @@ The files are in the driver's scratch folder until then, so a half-written one i
 """
 
 import errno
+import math
 import os
 import secrets
 import shutil
@@ -20,7 +21,7 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, starts_of
 from hepta_dask.engine import shared_file
-from hepta_dask.engine.shared_file import PAGE, Layout, Piece
+from hepta_dask.engine.shared_file import PAGE, Block, Layout
 from hepta_dask.engine.stage import Stage, Task
 from hepta_dask.engine.store import Stored
 from hepta_dask.engine.workspace import Workspace
@@ -57,6 +58,7 @@ class Output:
     """As for a `Stage`. Raise it also when a variable or an attribute changes."""
 
     def stages(self) -> list[Stage]:
+        """Build the four stages that write the files."""
         create, write, gather, seal = map(self._stage_name, ("create", "write", "gather", "seal"))
         return [
             Stage(
@@ -93,7 +95,7 @@ class Output:
 
     def publish(self, workspace: Workspace) -> dict[str, int]:
         """Move the finished files into the run folder, and return the sums of their counts."""
-        files = self._blank(workspace).facts["files"]
+        files = self._created(workspace).facts["files"]
         counts: Counter[str] = Counter()
         for goal in self.goals:
             counts.update(self._receipt(workspace, goal, files).facts["counts"])
@@ -103,22 +105,26 @@ class Output:
 
     @property
     def _groups(self) -> int:
-        return -(-self.parts // _PARTS_TO_SEAL)
+        return math.ceil(self.parts / _PARTS_TO_SEAL)
 
     def _stage_name(self, step: str) -> str:
         return f"{step}_{self.name}"
 
-    def _blank(self, workspace: Workspace) -> Stored:
+    def _created(self, workspace: Workspace) -> Stored:
         return workspace.view(self._stage_name("create"), 0)
 
     def _receipt(self, workspace: Workspace, task: Task, files: Mapping[str, dict]) -> Stored:
-        """Two workers that both ran `create` made two drafts, and only one of them counts."""
+        """Load what a task has left, and check that it wrote to the right drafts.
+
+        Two workers that both ran `create` made two drafts, and only one of them counts.
+        """
         receipt = workspace.load(task.stage, *task.at)
         if receipt.facts["drafts"] != _drafts(files):
             raise DamagedResultError(workspace.path(task), "it was written to another draft")
         return receipt
 
     def _create(self, workspace: Workspace, _: int) -> Stored:
+        """Make a draft of each file, and store where every part belongs in it."""
         edges = {}
         files = {}
         size = 0
@@ -133,7 +139,8 @@ class Output:
         return Stored(edges, {"files": files})
 
     def _write(self, workspace: Workspace, part: int) -> Stored:
-        edges, facts = self._blank(workspace)
+        """Write one part's whole pages, and store its margins for `_seal`."""
+        edges, facts = self._created(workspace)
         counts: Counter[str] = Counter()
         with ExitStack() as stack:
             writers = {
@@ -155,8 +162,8 @@ class Output:
         return Stored(margins, {"drafts": _drafts(facts["files"]), "counts": counts})
 
     def _seal(self, workspace: Workspace, group: int) -> Stored:
-        """Write the pages that parts share."""
-        edges, facts = self._blank(workspace)
+        """Write the pages that one group of parts shares with its neighbours."""
+        edges, facts = self._created(workspace)
         files = facts["files"]
         ours = range(self.parts)[group * _PARTS_TO_SEAL : (group + 1) * _PARTS_TO_SEAL]
 
@@ -186,9 +193,10 @@ class _PartWriter:
         self._dtypes = dtypes
         self._ranges = dict(zip(dtypes, ranges.tolist(), strict=True))
         self._next = {name: first for name, (first, _) in self._ranges.items()}
-        self._margins: list[Piece] = []
+        self._margins: list[Block] = []
 
     def append(self, columns: Mapping[str, Array]) -> None:
+        """Write the next rows of some variables."""
         for name in self._dtypes.keys() & columns.keys():
             data = np.ascontiguousarray(columns[name], self._dtypes[name]).reshape(-1).view("u1")
             at = self._next[name]
@@ -201,7 +209,7 @@ class _PartWriter:
             self._next[name] += len(data)
 
     def finish(self) -> dict[str, Array]:
-        """The margins, as arrays to store."""
+        """Check that every row was given, and return the margins as arrays to store."""
         if short := [name for name, (_, stop) in self._ranges.items() if self._next[name] < stop]:
             raise RuntimeError(f"A part gave fewer rows of '{short[0]}' than it had declared.")
         return {
@@ -220,7 +228,10 @@ def _opened(workspace: Workspace, file: dict) -> AbstractContextManager[int]:
 
 
 def _require_space(folder: Path, needed: int) -> None:
-    """A file with holes takes no room yet, so look before every worker finds the disk full."""
+    """Refuse drafts that will not fit, before every worker finds the disk full.
+
+    A file with holes takes no room yet.
+    """
     if needed > shutil.disk_usage(folder).free:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
 

@@ -9,9 +9,9 @@ from hepta_dask.outputs.format import (
     ending_variables,
     gradient_variables,
     identity_variables,
-    located,
     position_variables,
     time_variable,
+    with_coordinates,
 )
 from hepta_dask.outputs.netcdf import Variable
 
@@ -23,7 +23,7 @@ AXES_FILE = "axes.nc"
 
 
 def axis_variables(grid: "Grid", times: "Axis", levels: "Axis") -> list[Variable]:
-    """Each axis is a trajectory at one time, from its top to its bottom."""
+    """Declare the variables of axes.nc. An axis is a trajectory at one time, from the top down."""
     downward = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
     coordinates = [
         time_variable(times, OBS),
@@ -49,5 +49,5 @@ def axis_variables(grid: "Grid", times: "Axis", levels: "Axis") -> list[Variable
         column("offset", TRAJECTORY, "f8", "horizontal distance between the ends", units="m"),
         column("tilt", TRAJECTORY, "f8", "offset per metre of depth", units="1"),
         column("tilt_direction", TRAJECTORY, "f8", heading, units="radian"),
-        *located(per_observation, coordinates),
+        *with_coordinates(per_observation, coordinates),
     ]

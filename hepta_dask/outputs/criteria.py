@@ -56,6 +56,7 @@ class Criteria(BaseModel):
     @field_validator("min_lifetime", "max_lifetime", mode="before")
     @classmethod
     def as_days(cls, value: Any) -> Any:
+        """Take a timedelta of any library as a number of days."""
         if getattr(getattr(value, "dtype", None), "kind", None) == "m":
             value = _plain(value).astype("timedelta64[us]").item()
         if isinstance(value, datetime.timedelta):
@@ -65,6 +66,7 @@ class Criteria(BaseModel):
     @field_validator("polygon", mode="before")
     @classmethod
     def as_wkt(cls, value: Any) -> str | None:
+        """Take a polygon in any form as WKT."""
         if value is None:
             return None
         from hepta_dask.outputs import polygons
@@ -74,7 +76,7 @@ class Criteria(BaseModel):
     @field_validator("start", "end", mode="before")
     @classmethod
     def as_text(cls, value: Any) -> str | None:
-        """A date, or a number for a run whose times are not dates."""
+        """Take a date, or a number for a run whose times are not dates, as text."""
         try:
             return InputSettings(start=_plain(value)).start
         except ValueError:
@@ -83,6 +85,7 @@ class Criteria(BaseModel):
     @field_validator("track_id", "eddy_id", "axis_id", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
+        """Take one id, or any array of them, as a list."""
         value = _plain(value)
         value = value.tolist() if hasattr(value, "tolist") else value
         ids = [value] if isinstance(value, numbers.Number) else value
@@ -92,6 +95,7 @@ class Criteria(BaseModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Criteria":
+        """Refuse limits that nothing can meet, and radii that were given in metres."""
         for name in ("lifetime", "radius"):
             least = getattr(self, f"min_{name}")
             most = getattr(self, f"max_{name}")
@@ -108,5 +112,5 @@ class Criteria(BaseModel):
 
 
 def _plain(value: Any) -> Any:
-    """The array inside an xarray or pandas object."""
+    """Take the array out of an xarray or pandas object."""
     return value.values if hasattr(value, "dtype") and hasattr(value, "values") else value

@@ -10,9 +10,9 @@ from hepta_dask.outputs.format import (
     TRAJECTORY,
     column,
     identity_variables,
-    located,
     position_variables,
     time_variable,
+    with_coordinates,
 )
 from hepta_dask.outputs.netcdf import Variable, flags
 
@@ -67,7 +67,7 @@ class Boundary(IntEnum):
 
 
 def eddy_variables(grid: "Grid", axis: "Axis", from_height: bool) -> list[Variable]:
-    """The variables of eddies.nc. Levels are heights, or values of the streamfunction."""
+    """Declare the variables of eddies.nc. Levels are heights, or values of the streamfunction."""
     level_units = "m" if from_height else "m2 s-1"
     per_observation = [
         column("step", OBS, "i4", "snapshot number from 0"),
@@ -81,8 +81,9 @@ def eddy_variables(grid: "Grid", axis: "Axis", from_height: bool) -> list[Variab
         column("orientation", OBS, "f4", "its major axis, anticlockwise from east", units="radian"),
         column("rossby_number", OBS, "f4", "speed_average over f times speed_radius", units="1"),
         Variable("speed_profile", (OBS, VERTEX), "f4", {"long_name": _PROFILE, "units": "m s-1"}),
-        *(v for name in CONTOURS for v in _contour_variables(grid, name, level_units)),
     ]
+    for name in CONTOURS:
+        per_observation += _contour_variables(grid, name, level_units)
     return [
         *identity_variables("eddy"),
         column("polarity", TRAJECTORY, "i1", "sense of rotation", **flags(Polarity)),
@@ -95,11 +96,14 @@ def eddy_variables(grid: "Grid", axis: "Axis", from_height: bool) -> list[Variab
         column("displacement", TRAJECTORY, "f8", "distance from first to last centre", units="m"),
         column("drift_speed", TRAJECTORY, "f8", "distance over lifetime", units="m s-1"),
         column("nonlinearity", TRAJECTORY, "f8", "mean speed_average over drift_speed", units="1"),
-        *located(per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]),
+        *with_coordinates(
+            per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]
+        ),
     ]
 
 
 def _contour_variables(grid: "Grid", name: str, level_units: str) -> list[Variable]:
+    """Declare the size, the level and the outline of one of the `CONTOURS`."""
     what = CONTOURS[name]
     units = "degree" if grid.geographic else "m"
     return [
@@ -122,11 +126,13 @@ def _contour_variables(grid: "Grid", name: str, level_units: str) -> list[Variab
 
 
 def eddy_event_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
-    """The variables of eddy_events.nc."""
+    """Declare the variables of eddy_events.nc."""
     variables = [
         column("event", EVENTS, "i1", "what happens", **flags(EddyEvent)),
         column("parent_id", EVENTS, "i8", "id of the eddy that splits, or that a merge ends"),
         column("child_id", EVENTS, "i8", "id of the eddy that splits off, or survives a merge"),
         column("saddle_id", EVENTS, "i8", "id of the saddle between them, or -1"),
     ]
-    return located(variables, [time_variable(axis, EVENTS), *position_variables(grid, EVENTS)])
+    return with_coordinates(
+        variables, [time_variable(axis, EVENTS), *position_variables(grid, EVENTS)]
+    )

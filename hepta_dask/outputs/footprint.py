@@ -40,7 +40,7 @@ def estimate_coverage(eddies: xr.Dataset) -> Coverage:
         cells = lattice.cells_of(*(chunk[name].values for name in grid.names))
         np.maximum.at(reach, cells, np.fmax(2 * chunk["speed_radius"].values, usual_reach))
 
-    x, y = np.meshgrid(*((nodes[1:] + nodes[:-1]) / 2 for nodes in (grid.x, grid.y)))
+    x, y = np.meshgrid((grid.x[1:] + grid.x[:-1]) / 2, (grid.y[1:] + grid.y[:-1]) / 2)
     middles = as_vectors(x.ravel(), y.ravel(), geographic, EARTH_RADIUS).T
     near = np.zeros(len(reach), bool)
     met = np.flatnonzero(reach)
@@ -90,7 +90,8 @@ def _lattice_round(eddies: xr.Dataset, usual_reach: float) -> Grid:
     margin = float(margin) / METRES_PER_DEGREE
     south = max(low[1] - margin, -90.0)
     north = min(high[1] + margin, 90.0)
-    degrees = math.ceil(min(margin / math.cos(math.radians(max(-south, north))), 180))
+    shrinkage = math.cos(math.radians(max(-south, north)))
+    degrees = math.ceil(min(margin / shrinkage, 180))
     met = np.any([np.roll(met, shift) for shift in range(-degrees, degrees + 1)], axis=0)
     convention = 0.0 if high[0] > 180 else -180.0
     west, east = longitude_range(met, convention)
@@ -99,6 +100,7 @@ def _lattice_round(eddies: xr.Dataset, usual_reach: float) -> Grid:
 
 
 def _nodes(low: Floats, high: Floats, cell: float) -> tuple[Floats, Floats]:
+    """Lay nodes along x and y at about this spacing, or wider if they would be too many."""
     cell = max(cell, math.sqrt(np.prod(high - low) / _MOST_CELLS))
     columns, rows = np.ceil((high - low) / cell).astype(int)
     return np.linspace(low[0], high[0], columns + 1), np.linspace(low[1], high[1], rows + 1)

@@ -34,12 +34,12 @@ def position_names(dataset: "xr.Dataset") -> tuple[str, str]:
 
 
 def column(name: str, dimension: str, dtype: str, long_name: str, **attributes: Any) -> Variable:
-    """A variable with one dimension."""
+    """Declare a variable with one dimension."""
     return Variable(name, (dimension,), dtype, {"long_name": long_name, **attributes})
 
 
 def global_attributes(title: str, feature_type: str) -> dict[str, Any]:
-    """What every output says of itself."""
+    """Give the attributes that every output of a run has."""
     return {
         "Conventions": "CF-1.11",
         "featureType": feature_type,
@@ -52,7 +52,7 @@ def global_attributes(title: str, feature_type: str) -> dict[str, Any]:
 
 
 def time_variable(axis: "Axis", dimension: str) -> Variable:
-    """Dates in the input's calendar, or elapsed time where the input has no dates."""
+    """Declare the time: dates in the input's calendar, or else the time elapsed."""
     if axis.calendar is None:
         return column("time", dimension, "f8", "time", units=axis.units)
     dated = {"standard_name": "time", "axis": "T", "units": axis.units, "calendar": axis.calendar}
@@ -62,7 +62,7 @@ def time_variable(axis: "Axis", dimension: str) -> Variable:
 
 
 def position_variables(grid: "Grid", dimension: str) -> list[Variable]:
-    """`lon` and `lat`, or `x` and `y`."""
+    """Declare `lon` and `lat`, or `x` and `y`."""
     if grid.geographic:
         kinds = [("longitude", "degrees_east"), ("latitude", "degrees_north")]
     else:
@@ -73,14 +73,14 @@ def position_variables(grid: "Grid", dimension: str) -> list[Variable]:
     ]
 
 
-def located(variables: list[Variable], coordinates: list[Variable]) -> list[Variable]:
-    """The coordinates, and then the variables, each of which names them."""
+def with_coordinates(variables: list[Variable], coordinates: list[Variable]) -> list[Variable]:
+    """List the coordinates, and then the variables, each of which now names them."""
     names = {"coordinates": " ".join(coordinate.name for coordinate in coordinates)}
     return [*coordinates, *(v._replace(attributes=v.attributes | names) for v in variables)]
 
 
 def identity_variables(what: str) -> list[Variable]:
-    """The two variables that make a file a contiguous ragged array of trajectories."""
+    """Declare the two variables that make a file a contiguous ragged array of trajectories."""
     return [
         column("id", TRAJECTORY, "i8", f"{what} id", cf_role="trajectory_id"),
         column("rowsize", TRAJECTORY, "i8", "number of observations", sample_dimension=OBS),
@@ -88,7 +88,7 @@ def identity_variables(what: str) -> list[Variable]:
 
 
 def ending_variables(start: str, end: str) -> list[Variable]:
-    """The kind of a curve of points, and why and with which other it begins and ends."""
+    """Declare the kind of a curve of points, and why and with which other it begins and ends."""
     return [
         column("kind", TRAJECTORY, "i1", "sign of the Jacobian determinant", **flags(Kind)),
         column(f"{start}_cause", TRAJECTORY, "i1", f"reason for the {start}", **flags(Cause)),
@@ -99,7 +99,7 @@ def ending_variables(start: str, end: str) -> list[Variable]:
 
 
 def gradient_variables() -> list[Variable]:
-    """What the velocity gradient says of each point."""
+    """Declare what the velocity gradient says of each point."""
     rates = {
         "vorticity": "relative vorticity",
         "divergence": "horizontal divergence",
@@ -121,7 +121,7 @@ def gradient_variables() -> list[Variable]:
 
 
 def track_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
-    """The variables of tracks.nc."""
+    """Declare the variables of tracks.nc."""
     per_observation = [
         column("step", OBS, "i4", "snapshot number from 0, or -1 between snapshots"),
         *gradient_variables(),
@@ -134,12 +134,14 @@ def track_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
         column("lifetime", TRAJECTORY, "f8", "time from start to end", units="days"),
         column("distance", TRAJECTORY, "f8", "length of the stored path", units="m"),
         column("displacement", TRAJECTORY, "f8", "distance from start to end", units="m"),
-        *located(per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]),
+        *with_coordinates(
+            per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]
+        ),
     ]
 
 
 def event_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
-    """The variables of events.nc."""
+    """Declare the variables of events.nc."""
     yes_or_no = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "no yes"}
     variables = [
         column("event", EVENTS, "i1", "what happens", **flags(Event)),
@@ -147,4 +149,6 @@ def event_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
         column("hyperbolic_id", EVENTS, "i8", "id of the hyperbolic track, or -1"),
         column("on_cell_edge", EVENTS, "i1", "whether it is on the edge of a cell", **yes_or_no),
     ]
-    return located(variables, [time_variable(axis, EVENTS), *position_variables(grid, EVENTS)])
+    return with_coordinates(
+        variables, [time_variable(axis, EVENTS), *position_variables(grid, EVENTS)]
+    )

@@ -42,23 +42,24 @@ class File:
         return File, (self.path, self._identity)
 
     def dataset(self, group: str = "") -> xr.Dataset:
-        """The file's own variables or those of a group, with times as they are stored."""
+        """Give the file's own variables or those of a group, with times as they are stored."""
         with NETCDF_LOCK:
-            place = self._open()[group] if group else self._open()
+            holder = self._open()[group] if group else self._open()
             variables = {
-                name: self._variable(f"{group}/{name}".lstrip("/"), it)
-                for name, it in place.variables.items()
+                name: self._variable(f"{group}/{name}".lstrip("/"), variable)
+                for name, variable in holder.variables.items()
             }
-            attributes = vars(place)
+            attributes = vars(holder)
         dataset = xr.Dataset(variables, attrs=attributes)
         return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
 
     def groups(self) -> list[str]:
+        """List the names of the groups."""
         with NETCDF_LOCK:
             return list(self._open().groups)
 
     def is_replaced(self) -> bool:
-        """Whether the file at this path is another than that which was opened."""
+        """Tell whether the file at this path is another than that which was opened."""
         return not self.path.exists() or self._identity != _identity_of(self.path)
 
     def close(self) -> None:
@@ -66,12 +67,14 @@ class File:
             _close(self._handle)
             self._handle = None
 
-    def _variable(self, name: str, it: Any) -> xr.Variable:
-        """One row of a series of maps is a whole map, which is too much to read for a point."""
-        if it.ndim > 1 and it.dimensions[-1] in ("x", "column"):
-            maps = _Maps(partial(self._read_box, name), it.shape, it.dtype)
-            return xr.Variable(it.dimensions, indexing.LazilyIndexedArray(maps), vars(it))
-        return lazy_variable(partial(self._read, name), it.dimensions, it.shape, it.dtype, vars(it))
+    def _variable(self, name: str, declared: Any) -> xr.Variable:
+        """Make a lazy variable. Maps are read by boxes, as one row of them is a whole map."""
+        dimensions = declared.dimensions
+        if declared.ndim > 1 and dimensions[-1] in ("x", "column"):
+            maps = _Maps(partial(self._read_box, name), declared.shape, declared.dtype)
+            return xr.Variable(dimensions, indexing.LazilyIndexedArray(maps), vars(declared))
+        read = partial(self._read, name)
+        return lazy_variable(read, dimensions, declared.shape, declared.dtype, vars(declared))
 
     def _read(self, name: str, first: int, stop: int) -> Array:
         return self._read_box(name, (slice(first, stop),))
@@ -81,6 +84,7 @@ class File:
             return np.asarray(self._open()[name][box])
 
     def _open(self) -> Any:
+        """Give the open file, and refuse one that has gone or was replaced since the first time."""
         import netCDF4
 
         if self._handle is None:
@@ -125,7 +129,10 @@ def _close(handle: Any) -> None:
 
 
 def _close_without_waiting(handle: Any) -> None:
-    """Garbage is collected in any thread, also in one for which the lock's holder waits."""
+    """Close a file that is garbage, in a thread of its own if the lock is taken.
+
+    Garbage is collected in any thread, also in one for which the lock's holder waits.
+    """
     if NETCDF_LOCK.acquire(blocking=False):
         try:
             _close(handle)
@@ -154,7 +161,7 @@ class Rows:
         self._seen += len(keep)
 
     def read(self, source: xr.Variable, first: int, stop: int) -> Array:
-        """A range of the kept rows of a variable."""
+        """Read a range of the kept rows of a variable."""
         values = np.empty((stop - first, *source.shape[1:]), source.dtype)
         done = first
         while done < stop:
@@ -169,7 +176,7 @@ class Rows:
 
 
 def subset(dataset: xr.Dataset, kept: Mapping[str, Rows]) -> xr.Dataset:
-    """The given rows of each named dimension. Nothing is read."""
+    """Keep the given rows of each named dimension. Nothing is read."""
     variables = {}
     for name, source in dataset.variables.items():
         rows = kept[str(source.dims[0])]
@@ -183,7 +190,7 @@ def subset(dataset: xr.Dataset, kept: Mapping[str, Rows]) -> xr.Dataset:
 def lazy_variable(
     read: Read, dimensions: Any, shape: tuple[int, ...], dtype: Any, attributes: Mapping[Any, Any]
 ) -> xr.Variable:
-    """A variable whose rows come from `read` when they are used."""
+    """Make a variable whose rows come from `read` when they are used."""
     array = indexing.LazilyIndexedArray(_Column(read, shape, dtype))
     return xr.Variable(dimensions, array, attributes)
 
@@ -201,6 +208,7 @@ class _Column(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._get)
 
     def _get(self, key: tuple[Any, ...]) -> Array:
+        """Read the rows that a key names, and then apply the rest of it."""
         wanted, *others = key
         if isinstance(wanted, slice):
             wanted = range(self.shape[0])[wanted]
@@ -234,7 +242,9 @@ def pick_rows(read: Read, rows: Integers, target: Array) -> None:
     """Fill `target` with some rows. Those that follow each other in a page are read together."""
     if not len(rows):
         return
-    for first, stop in pairwise([0, *np.flatnonzero(np.diff(rows // PAGE)) + 1, len(rows)]):
+    new_page = np.flatnonzero(np.diff(rows // PAGE)) + 1
+    for first, stop in pairwise([0, *new_page, len(rows)]):
         near = rows[first:stop]
         low = int(near.min())
-        read(low, int(near.max()) + 1).take(near - low, axis=0, out=target[first:stop], mode="clip")
+        values = read(low, int(near.max()) + 1)
+        values.take(near - low, axis=0, out=target[first:stop], mode="clip")  # With no buffer.

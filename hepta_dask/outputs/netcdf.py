@@ -27,7 +27,7 @@ class Variable(NamedTuple):
 
 
 def flags(categories: type[IntEnum]) -> dict[str, Any]:
-    """The CF attributes of a one-byte variable that holds these categories."""
+    """Give the CF attributes of a one-byte variable that holds these categories."""
     return {
         "flag_values": np.array(list(categories), np.int8),
         "flag_meanings": " ".join(category.name.lower() for category in categories),
@@ -45,9 +45,9 @@ class Group(NamedTuple):
 
 @contextmanager
 def creating(
-    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], notes: Mapping[Any, Any]
+    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], attrs: Mapping[Any, Any]
 ) -> Iterator[Any]:
-    """A new `netCDF4.Dataset` with these dimensions and global attributes, and no values yet.
+    """Create a `netCDF4.Dataset` with these dimensions and global attributes, and no values yet.
 
     Variables are contiguous and uncompressed, so that writing is a copy at the speed of the disk
     and a reader fetches only the rows that it wants. Values are stored as given. Hold
@@ -55,14 +55,14 @@ def creating(
     """
     with opened_to_write(path, "w") as file:
         with NETCDF_LOCK:
-            file.setncatts(dict(notes))
+            file.setncatts(dict(attrs))
             _declare(file, variables, sizes)
         yield file
 
 
 @contextmanager
 def opened_to_write(path: Path, mode: Literal["w", "a"]) -> Iterator[Any]:
-    """A `netCDF4.Dataset` that is opened and closed under the lock, which is free in between."""
+    """Open and close a `netCDF4.Dataset` under the lock, which is free in between."""
     import netCDF4
 
     with explaining_full_disk(path.parent):
@@ -77,9 +77,9 @@ def opened_to_write(path: Path, mode: Literal["w", "a"]) -> Iterator[Any]:
 
 @contextmanager
 def appending(
-    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], notes: Mapping[Any, Any]
+    path: Path, variables: Sequence[Variable], sizes: Mapping[Any, int], attrs: Mapping[Any, Any]
 ) -> Iterator[Append]:
-    """As `creating`, for one process that gives the rows in order."""
+    """Create a file as `creating` does, for one process that gives the rows in order."""
     filled = {variable.name: 0 for variable in variables}
 
     def append(columns: Mapping[str, Array]) -> None:
@@ -89,7 +89,7 @@ def appending(
                     file[name][filled[name] : filled[name] + len(values)] = values
                     filled[name] += len(values)
 
-    with creating(path, variables, sizes, notes) as file:
+    with creating(path, variables, sizes, attrs) as file:
         yield append
 
 
@@ -102,6 +102,7 @@ def add_group(path: Path, group: Group) -> None:
 
 
 def _declare(file: Any, variables: Sequence[Variable], sizes: Mapping[Any, int]) -> None:
+    """Create dimensions and variables, whose names may be paths into groups."""
     for dimension, size in sizes.items():
         group, _, name = dimension.rpartition("/")
         (file.createGroup(group) if group else file).createDimension(name, size)

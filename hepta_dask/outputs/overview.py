@@ -8,22 +8,25 @@ from hepta_dask.outputs import ragged
 from hepta_dask.outputs.reader import OutputView
 
 
-def as_text(result: OutputView) -> str:
-    """The sizes are those of the whole run, since counting a selection would read the files."""
-    whole = result.whole
+def as_text(view: OutputView) -> str:
+    """Describe a result in one line.
+
+    The sizes are those of the whole run, since counting a selection would read the files.
+    """
+    whole = view.whole
     sizes = ", ".join(_size(whole, name) for name in whole.names)
-    return f"<hepta_dask.Result in {result.path or 'memory'}: {sizes}>{result.selection_text}"
+    return f"<hepta_dask.Result in {view.path or 'memory'}: {sizes}>{view.selection_text}"
 
 
-def as_html(result: OutputView) -> str:
-    """Each dataset of the whole run, which unfolds to a table of its variables."""
-    whole = result.whole
-    parts = [f"<b>hepta_dask.Result</b> in <code>{escape(str(result.path or 'memory'))}</code>"]
-    if field := result.outputs.known_field:
+def as_html(view: OutputView) -> str:
+    """Describe each dataset of the whole run, in a line that unfolds to its variables."""
+    whole = view.whole
+    parts = [f"<b>hepta_dask.Result</b> in <code>{escape(str(view.path or 'memory'))}</code>"]
+    if field := view.outputs.known_field:
         shown = (note for note in field.notes if note.topic in ("velocity", "grid", "time"))
         parts += [f"<div>{note.topic.capitalize()}: {escape(note.text)}</div>" for note in shown]
-    if result.selections:
-        selection = f"<code>{escape(result.selection_text)}</code>"
+    if view.selections:
+        selection = f"<code>{escape(view.selection_text)}</code>"
         parts.append(f"<div>Narrowed by {selection}. The counts are of the whole run.</div>")
     for name in whole.names:
         dataset = whole.dataset(name)
@@ -44,16 +47,12 @@ def _size(whole: OutputView, name: str) -> str:
 
 
 def _variable_rows(dataset: xr.Dataset) -> str:
-    rows = [
-        (
-            name,
-            ", ".join(map(str, it.dims)),
-            it.attrs.get("units", ""),
-            it.attrs.get("long_name", ""),
-        )
-        for name, it in dataset.variables.items()
-    ]
-    cell = '<td style="text-align: left">{}</td>'
-    return "".join(
-        f"<tr>{''.join(cell.format(escape(str(it))) for it in row)}</tr>" for row in rows
-    )
+    """Write a row of an HTML table for each variable."""
+    rows = []
+    for name, variable in dataset.variables.items():
+        dimensions = ", ".join(map(str, variable.dims))
+        attrs = variable.attrs
+        texts = name, dimensions, attrs.get("units", ""), attrs.get("long_name", "")
+        cells = [f'<td style="text-align: left">{escape(str(text))}</td>' for text in texts]
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    return "".join(rows)

@@ -13,19 +13,19 @@ from hepta_dask.field.time.clock import Clock
 
 
 def with_dates(dataset: xr.Dataset) -> xr.Dataset:
-    """A stored dataset with its times decoded, lazily."""
+    """Decode the times of a dataset, lazily."""
     time = dataset.variables["time"]
     if time.size or "calendar" not in time.attrs:
         return xr.decode_cf(dataset, decode_timedelta=False)
     # Most calendars make xarray fail on an empty array.
-    notes = dict(time.attrs)
-    encoding = {name: notes.pop(name) for name in ("units", "calendar")}
+    attrs = dict(time.attrs)
+    encoding = {name: attrs.pop(name) for name in ("units", "calendar")}
     dtype = "datetime64[ns]" if calendar_family(encoding["calendar"]) == "standard" else "object"
-    return dataset.assign_coords(time=xr.Variable(time.dims, np.empty(0, dtype), notes, encoding))
+    return dataset.assign_coords(time=xr.Variable(time.dims, np.empty(0, dtype), attrs, encoding))
 
 
-def limits(time: Mapping[Any, Any], start: str | None, end: str | None) -> tuple[float, float]:
-    """The period as low <= time < high, given the attributes of the stored time variable."""
+def time_limits(time: Mapping[Any, Any], start: str | None, end: str | None) -> tuple[float, float]:
+    """Give a period as low <= time < high, for a time variable with these attributes."""
     clock = Clock(time["units"], time.get("calendar"))
     low = -math.inf if start is None else clock.limit(start, "start")
     high = math.inf if end is None else clock.limit(end, "end", after=True)

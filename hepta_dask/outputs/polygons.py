@@ -17,16 +17,12 @@ _LARGEST_FILE = 10**8
 
 
 def as_wkt(given: Any) -> str:
-    """One valid area, from a GeoJSON file or mapping, a shapely geometry, or WKT.
+    """Make one valid area of a GeoJSON file or mapping, a shapely geometry, or WKT.
 
     Several polygons are united. Raises `ValueError`, as validators do.
     """
     try:
-        if (
-            isinstance(given, str)
-            and given.lstrip().upper().startswith(("POLYGON", "MULTIPOLYGON"))
-            and "(" in given
-        ):
+        if _is_wkt(given):
             given = shapely.from_wkt(given)
         elif isinstance(given, str | Path):
             given = _read(Path(given).expanduser())
@@ -47,6 +43,12 @@ def as_wkt(given: Any) -> str:
     return shapely.to_wkt(shapely.force_2d(shapely.MultiPolygon(parts)), rounding_precision=-1)
 
 
+def _is_wkt(given: Any) -> bool:
+    if not isinstance(given, str):
+        return False
+    return given.lstrip().upper().startswith(("POLYGON", "MULTIPOLYGON")) and "(" in given
+
+
 class Area:
     """A polygon in a run's coordinates. Its edges are straight in them, as in GeoJSON."""
 
@@ -59,11 +61,14 @@ class Area:
         shapely.prepare(self._shape)
 
     def holds(self, x: Array, y: Array) -> Booleans:
-        """The outline is included, and longitudes may be in any convention."""
+        """Tell which positions are inside or on the outline. Longitudes may be in any range."""
         west, south, east, north = self._shape.bounds
         inside = np.zeros(len(x), bool)
-        x = wrap(x, west, CIRCLE) if self._geographic else x
-        for turn in range(int((east - west) // CIRCLE) + 1 if self._geographic else 1):
+        turns = 1
+        if self._geographic:  # A polygon may go more than once round.
+            x = wrap(x, west, CIRCLE)
+            turns += int((east - west) // CIRCLE)
+        for turn in range(turns):
             lon = x + turn * CIRCLE
             near = (lon >= west) & (lon <= east) & (y >= south) & (y <= north)
             inside[near] |= shapely.intersects_xy(self._shape, lon[near], y[near])
@@ -71,7 +76,7 @@ class Area:
 
 
 def _read(path: Path) -> Any:
-    """Only names and notes can hold odd characters, so a code page does no harm."""
+    """Read a GeoJSON file. Only names can hold odd characters, so a code page does no harm."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
@@ -87,6 +92,7 @@ def _read(path: Path) -> Any:
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a JSON object, and refuse one whose geometry is given twice."""
     content = dict(pairs)
     for key, value in pairs:
         if key in ("coordinates", "geometry", "geometries", "features") and value != content[key]:
@@ -95,6 +101,7 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _polygons(content: Any) -> Iterator[Any]:
+    """Yield each polygon in some GeoJSON, however it is nested."""
     if not isinstance(content, Mapping):
         raise ValueError("Give a GeoJSON file or a shapely polygon")
     kind = content["type"]
@@ -102,7 +109,8 @@ def _polygons(content: Any) -> Iterator[Any]:
         for member in content["features" if kind == "FeatureCollection" else "geometries"]:
             yield from _polygons(member)
     elif kind == "Feature":
-        yield from _polygons(content["geometry"]) if content["geometry"] else ()
+        if content["geometry"]:
+            yield from _polygons(content["geometry"])
     elif kind in ("Polygon", "MultiPolygon"):
         yield from (part for part in shapely.get_parts(shape(content)) if not part.is_empty)
     elif kind.removeprefix("Multi") in ("Point", "LineString"):
@@ -112,6 +120,7 @@ def _polygons(content: Any) -> Iterator[Any]:
 
 
 def _require_degrees(parts: Array) -> None:
+    """Refuse polygons that are not in degrees, or whose edges could go either way round."""
     west, south, east, north = shapely.total_bounds(parts)
     if max(-south, north) > 90 or max(-west, east) > 2 * CIRCLE:
         raise InputError(
@@ -121,7 +130,8 @@ def _require_degrees(parts: Array) -> None:
     for ring in shapely.get_rings(parts):
         lon = shapely.get_coordinates(ring)[:, 0]
         steps = np.abs(np.diff(lon))
-        if (long := (steps > CIRCLE / 2) & (steps < CIRCLE - 1e-6)).any():
+        long = (steps > CIRCLE / 2) & (steps < CIRCLE - 1e-6)
+        if long.any():
             low, high = sorted(lon[long.argmax() :][:2])
             raise InputError(
                 f"The polygon has an edge between longitudes {low:g} and {high:g}, which could go "

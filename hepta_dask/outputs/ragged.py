@@ -14,7 +14,7 @@ CHUNK_ROWS = 500_000
 
 
 def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]:
-    """Lazy runs of whole trajectories with `rows` observations, give or take one trajectory.
+    """Yield lazy runs of whole trajectories with `rows` observations, give or take one of them.
 
     Events come in plain runs of `rows`. An empty dataset gives one empty chunk.
     """
@@ -30,23 +30,24 @@ def chunks(dataset: xr.Dataset, rows: int | None = None) -> Iterator[xr.Dataset]
 
 
 def spans(dataset: xr.Dataset, rows: int) -> Iterator[tuple[slice, slice]]:
-    """The trajectories and the observations of each chunk. An empty dataset has none."""
+    """Yield the trajectories and the observations of each chunk. An empty dataset has none."""
     offset = 0
     block = max(rows, CHUNK_ROWS)
     for origin in range(0, length(dataset), block):
         sizes = dataset["rowsize"].variable[origin : origin + block].values
         for batch in batches_of(sizes, rows):
-            observations = slice(offset, offset := offset + int(sizes[batch].sum()))
-            yield slice(origin + batch.start, origin + batch.stop), observations
+            stop = offset + int(sizes[batch].sum())
+            yield slice(origin + batch.start, origin + batch.stop), slice(offset, stop)
+            offset = stop
 
 
 def length(dataset: xr.Dataset) -> int:
-    """The number of trajectories, or of events."""
+    """Count the trajectories, or the events."""
     return dataset.sizes[EVENTS if EVENTS in dataset.dims else TRAJECTORY]
 
 
 def without_contours(dataset: xr.Dataset) -> xr.Dataset:
-    """Only the variables that have one value a row."""
+    """Keep only the variables that have one value a row."""
     return dataset.drop_vars([name for name, v in dataset.variables.items() if v.ndim > 1])
 
 
@@ -58,8 +59,8 @@ def per_observation(chunk: xr.Dataset, name: str) -> Array:
     return variable.values
 
 
-def totals(chunk: xr.Dataset, values: Array) -> Array:
-    """The sum of each trajectory's share of `values`, which has one for each observation."""
+def sum_each(chunk: xr.Dataset, values: Array) -> Array:
+    """Add up `values`, which has one for each observation, over each trajectory."""
     return np.add.reduceat(values, starts_of(chunk["rowsize"].values), dtype=np.float64)
 
 
@@ -71,21 +72,21 @@ class Catalogue:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def place_of(self, wanted: int) -> int | None:
-        """The place of an id among the trajectories, if it is there."""
+    def index_of(self, wanted: int) -> int | None:
+        """Find the index of an id among the trajectories, if it is there."""
         origin = self.BLOCK * max(bisect.bisect_right(self._first_ids, wanted) - 1, 0)
         ids = self._dataset["id"].variable[origin : origin + self.BLOCK].values
-        places = np.flatnonzero(ids == wanted)
-        return origin + int(places[0]) if len(places) else None
+        matches = np.flatnonzero(ids == wanted)
+        return origin + int(matches[0]) if len(matches) else None
 
     def find(self, wanted: int) -> xr.Dataset:
-        """One trajectory that is there, lazily, with its own variables as scalars."""
-        place = self.place_of(wanted)
-        assert place is not None
-        origin = place - place % self.BLOCK
-        sizes = self._dataset["rowsize"].variable[origin : place + 1].values
+        """Give one trajectory that is there, lazily, with its own variables as scalars."""
+        index = self.index_of(wanted)
+        assert index is not None
+        origin = index - index % self.BLOCK
+        sizes = self._dataset["rowsize"].variable[origin : index + 1].values
         stop = int(self._offsets[origin // self.BLOCK] + sizes.sum())
-        return self._dataset.isel({TRAJECTORY: place, OBS: slice(stop - int(sizes[-1]), stop)})
+        return self._dataset.isel({TRAJECTORY: index, OBS: slice(stop - int(sizes[-1]), stop)})
 
     @cached_property
     def _first_ids(self) -> list[int]:

@@ -55,6 +55,7 @@ class RunOutputs:
         return next((name for name in ("axes", "tracks", "eddies") if name in self), "tracks")
 
     def dataset(self, name: str) -> xr.Dataset:
+        """Give one dataset of the whole run, lazily. Raises `InputError` if the run lacks it."""
         if name not in self._datasets:
             self._require(name)
             self._open(name)
@@ -79,7 +80,7 @@ class RunOutputs:
 
     @cached_property
     def domain(self) -> Domain:
-        """That which the outputs carry. Those of releases 1 and 2 have to go by their input."""
+        """The grid and the snapshots. Outputs of releases 1 and 2 have to go by their input."""
         main = self.dataset(self.main)
         if self.main in self._groups:
             return read_domain(self._groups[self.main])
@@ -95,7 +96,7 @@ class RunOutputs:
 
     @cached_property
     def coverage(self) -> Coverage:
-        """As for `domain`. Without the input too, it is estimated from the eddies."""
+        """The cells that were observed: as stored, or from the input, or else estimated."""
         eddies = self.dataset("eddies")
         if self.carries_coverage:
             return read_coverage(self._groups["eddies"])
@@ -129,12 +130,13 @@ class RunOutputs:
         return name in self.known and self.path is not None and (self.path / f"{name}.nc").exists()
 
     def _replaced(self, name: str) -> File | None:
-        """An open file that a dataset on disk no longer belongs with."""
+        """Find an open file that a dataset on disk no longer belongs with."""
         others = self.known[name].made_with
         files = (self._files[other] for other in others if other in self._files)
         return next((file for file in files if file.is_replaced()), None)
 
     def _require(self, name: str) -> None:
+        """Refuse a dataset that is not on disk, or does not belong with those that are open."""
         if self._on_disk(name):
             if file := self._replaced(name):
                 raise replaced_error(file.path)
@@ -161,10 +163,10 @@ class OutputView:
     """The lazy datasets of a run, or of a selection from one, with times as numbers."""
 
     def __init__(self, outputs: RunOutputs, source: "OutputView | None" = None) -> None:
-        """`source` is the result that this one is selected from."""
+        """`source` is the view that this one is selected from."""
         self.outputs = outputs
         self.whole: OutputView = source.whole if source else self
-        """The result with no selection."""
+        """The view with no selection."""
         self.selections: list[Selection] = []
         self._source = source
         self._loaded = False
@@ -198,7 +200,7 @@ class OutputView:
         return "".join(f".select({selection})" for selection in self.selections)
 
     @property
-    def selection_notes(self) -> dict[str, str]:
+    def selection_attrs(self) -> dict[str, str]:
         """The attributes by which what is made from a selection says so."""
         return {"hepta_selection": self.selection_text} if self.selections else {}
 
@@ -217,6 +219,7 @@ class OutputView:
         return timeline_of(self.dataset(self.main), axis)
 
     def dataset(self, name: str) -> xr.Dataset:
+        """Give one dataset, narrowed by every selection."""
         if not self.selections:
             return self.outputs.dataset(name)
         if name not in self._datasets:
@@ -225,6 +228,7 @@ class OutputView:
         return self._datasets[name]
 
     def select(self, criteria: Criteria) -> "OutputView":
+        """Narrow this view further."""
         selection = Selection(criteria, self.dataset, self.outputs.dataset)
         selection.check(self.main)
         selected = OutputView(self.outputs, self)
@@ -233,21 +237,22 @@ class OutputView:
 
     def holding(self, name: str, id: int) -> "OutputView":
         """Find where to look up a trajectory: in a loaded selection that has it, or in the run."""
-        if not self._source or (self._loaded and single.has(self.catalogue(name), id)):
+        if not self._source or (self._loaded and single.has_id(self.catalogue(name), id)):
             return self
         return self._source.holding(name, id)
 
     def catalogue(self, name: str) -> ragged.Catalogue:
+        """Give what finds a dataset's trajectories by their ids."""
         if name not in self._catalogues:
             self._catalogues[name] = ragged.Catalogue(self.dataset(name))
         return self._catalogues[name]
 
     def track(self, id: int) -> xr.Dataset:
-        """Any track of the run, lazily, with its own variables as scalars."""
+        """Give any track of the run, lazily, with its own variables as scalars."""
         return single.find(self.holding("tracks", id).catalogue("tracks"), "track", id)
 
     def eddy(self, id: int) -> xr.Dataset:
-        """Any eddy of the run, lazily, with its own variables as scalars."""
+        """Give any eddy of the run, lazily, with its own variables as scalars."""
         return single.find(self.holding("eddies", id).catalogue("eddies"), "eddy", id)
 
     def load(self) -> None:
@@ -255,8 +260,8 @@ class OutputView:
         for name in self.names:
             self.dataset(name).load()
         steps = self.timeline.steps.tolist()
-        _ = self.outputs.known_field
+        _ = self.outputs.known_field  # It is cached.
         if "eddies" in self:
-            stored = self.outputs.carries_coverage and not self.coverage.estimated
-            self._coverage = self.coverage.in_memory(steps) if stored else self.coverage
+            in_file = self.outputs.carries_coverage and not self.coverage.estimated
+            self._coverage = self.coverage.in_memory(steps) if in_file else self.coverage
         self._loaded = True

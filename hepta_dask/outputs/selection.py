@@ -11,7 +11,7 @@ from hepta_dask.core.arrays import Array, Booleans
 from hepta_dask.core.categories import Kind, Polarity
 from hepta_dask.core.geometry import coordinate_names, is_between
 from hepta_dask.errors import InputError
-from hepta_dask.outputs import maps, period, ragged
+from hepta_dask.outputs import period, ragged
 from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.outputs.format import EVENTS, OBS, TRAJECTORY, is_geographic, position_names
 from hepta_dask.outputs.kinds import DatasetKind
@@ -26,6 +26,7 @@ _IDS = {"tracks": "track_id", "eddies": "eddy_id", "axes": "axis_id"}
 _EDDY_CRITERIA = ("min_amplitude", "min_retention", "min_radius", "max_radius", "eddy_id")
 _AXIS_CRITERIA = ("kind", "polarity", "region", "polygon", "start", "end", "axis_id")
 _METRES_PER_KM = 1000.0
+_FLOAT32_SLACK = 1e-6
 
 
 class Selection:
@@ -60,7 +61,7 @@ class Selection:
                 _require_ids(self.whole(dataset), name, given[name])
         if self.criteria.polygon:
             _polygon_test(self.criteria.polygon, self.whole(main))
-        period.limits(self.whole(main)["time"].attrs, self.criteria.start, self.criteria.end)
+        period.time_limits(self.whole(main)["time"].attrs, self.criteria.start, self.criteria.end)
 
     def apply(self, kind: DatasetKind, selected: Datasets) -> xr.Dataset:
         """Narrow one dataset. One that has an owner follows the owner as `selected` gives it."""
@@ -68,20 +69,25 @@ class Selection:
         if kind.rows == "other":
             return dataset
         if kind.rows == "maps":
-            return maps.within(dataset, self.criteria)
+            return _cut_maps(dataset, self.criteria)
         if not kind.owner:
-            return _passing(dataset, list(self._tests(kind.name, dataset)))
-        ids = _pieces(selected(kind.owner), "id")
+            return _keep_passing(dataset, list(self._tests(kind.name, dataset)))
+        ids = _read_in_chunks(selected(kind.owner), "id")
         if kind.rows == "events":
             return _events_of(dataset, IdSet(ids), kind.owner_ids)
         tests = [_among(kind.owner_ids[0], ids)]
         if kind.dated:
-            limits = period.limits(dataset["time"].attrs, self.criteria.start, self.criteria.end)
+            limits = period.time_limits(
+                dataset["time"].attrs, self.criteria.start, self.criteria.end
+            )
             tests.insert(0, _during(*limits))
-        return _passing(dataset, tests)
+        return _keep_passing(dataset, tests)
 
     def _tests(self, name: str, dataset: xr.Dataset) -> Iterator[Test]:
-        """The cheap ones come first, since a chunk is left as soon as nothing in it remains."""
+        """Yield the tests of the trajectories of a dataset.
+
+        The cheap ones come first, since a chunk is left as soon as nothing in it remains.
+        """
         criteria = self.criteria
         if name == "eddies":
             yield from self._eddy_tests(self.source)
@@ -97,8 +103,8 @@ class Selection:
             if criteria.kind:
                 yield _equal("kind", Kind[criteria.kind.upper()])
             if tests := list(self._eddy_tests(self.whole)):
-                eddies = _passing(self.whole("eddies"), tests)
-                yield _among("id", _pieces(eddies, "track_id"))
+                eddies = _keep_passing(self.whole("eddies"), tests)
+                yield _among("id", _read_in_chunks(eddies, "track_id"))
         if (criteria.min_lifetime, criteria.max_lifetime) != (None, None):
             limits = criteria.min_lifetime, criteria.max_lifetime
             yield lambda chunk: _between(chunk["lifetime"].values, *limits)
@@ -106,25 +112,24 @@ class Selection:
             yield _at_some_time(tests)
 
     def _eddy_tests(self, datasets: Datasets) -> Iterator[Test]:
-        """Of what only eddies have, for the eddies among some datasets."""
+        """Yield the tests of what only eddies have, for the eddies among some datasets."""
         criteria = self.criteria
         if criteria.eddy_id is not None:
             yield _among("id", [criteria.eddy_id])
-        if (least := criteria.min_amplitude) is not None:
-            yield lambda chunk: _between(_mean(chunk, "amplitude"), least, None, slack=1e-6)
-        if (share := criteria.min_retention) is not None:
-            retention = datasets("retention")
-            parts = zip(_pieces(retention, "id"), _pieces(retention, "mean_retention"), strict=True)
-            yield _among("id", (ids[_between(it, share, None, slack=1e-6)] for ids, it in parts))
+        amplitude = criteria.min_amplitude
+        if amplitude is not None:
+            yield lambda chunk: _between(_mean(chunk, "amplitude"), amplitude, None, _FLOAT32_SLACK)
+        if criteria.min_retention is not None:
+            yield _among("id", _ids_that_retain(datasets("retention"), criteria.min_retention))
         if (criteria.min_radius, criteria.max_radius) != (None, None):
             limits = criteria.min_radius, criteria.max_radius
             yield lambda chunk: _between(mean_radius(chunk) / _METRES_PER_KM, *limits)
 
     def _observation_tests(self, dataset: xr.Dataset) -> Iterator[Test]:
-        """Those that one and the same observation must pass."""
+        """Yield the tests that one and the same observation must pass."""
         criteria = self.criteria
         if criteria.start or criteria.end:
-            yield _during(*period.limits(dataset["time"].attrs, criteria.start, criteria.end))
+            yield _during(*period.time_limits(dataset["time"].attrs, criteria.start, criteria.end))
         if criteria.region:
             yield from _region_tests(criteria.region, is_geographic(dataset))
         if criteria.polygon:
@@ -140,32 +145,43 @@ class IdSet:
         self._held = np.zeros(1, bool)
         for part in parts:
             ids = np.asarray(part, np.int64)
-            if (size := ids.max(initial=0) + 2) > len(self._held):
-                self._held = np.pad(
-                    self._held, (0, max(size, 2 * len(self._held)) - len(self._held))
-                )
+            missing = ids.max(initial=0) + 2 - len(self._held)
+            if missing > 0:  # At least double it.
+                self._held = np.pad(self._held, (0, max(missing, len(self._held))))
             self._held[ids[ids >= 0]] = True
 
     def holds(self, ids: Array) -> Booleans:
-        """The last place is never set. It answers for -1, and for ids beyond the greatest."""
+        """Tell which ids are in the set.
+
+        The last entry is never set. It answers for -1, and for ids beyond the greatest.
+        """
         return self._held[np.minimum(ids, len(self._held) - 1)]
 
 
-def _pieces(dataset: xr.Dataset, name: str) -> Iterator[Array]:
+def _read_in_chunks(dataset: xr.Dataset, name: str) -> Iterator[Array]:
+    """Read one variable a chunk at a time."""
     column = dataset.variables[name]
     for first in range(0, len(column), ragged.CHUNK_ROWS):
         yield column[first : first + ragged.CHUNK_ROWS].values
 
 
+def _ids_that_retain(retention: xr.Dataset, least: float) -> Iterator[Array]:
+    """Yield, in parts, the ids of the eddies that keep this share of their water or more."""
+    shares = _read_in_chunks(retention, "mean_retention")
+    for ids, share in zip(_read_in_chunks(retention, "id"), shares, strict=True):
+        yield ids[_between(share, least, None, _FLOAT32_SLACK)]
+
+
 def _require_ids(dataset: xr.Dataset, name: str, ids: list[int]) -> None:
-    """Ids count from 0 through the whole run."""
+    """Refuse ids that the run lacks. They count from 0 through the whole run."""
     count = ragged.length(dataset)
     if wrong := [one for one in ids if not 0 <= one < count]:
         known = f"They go from 0 to {count - 1}" if count else "It has none"
         raise InputError(f"This run has no {name.replace('_', ' ')} {wrong[0]}. {known}.")
 
 
-def _passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
+def _keep_passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
+    """Keep the trajectories that pass all the tests."""
     if not tests or not ragged.length(dataset):
         return dataset
     trajectories = Rows()
@@ -178,6 +194,7 @@ def _passing(dataset: xr.Dataset, tests: list[Test]) -> xr.Dataset:
 
 
 def _events_of(events: xr.Dataset, ids: IdSet, columns: tuple[str, ...]) -> xr.Dataset:
+    """Keep the events that have one of the ids in either of two columns."""
     rows = Rows()
     for chunk in ragged.chunks(events):
         rows.extend(ids.holds(chunk[columns[0]].values) | ids.holds(chunk[columns[1]].values))
@@ -193,7 +210,8 @@ def _all_of(tests: list[Test], chunk: xr.Dataset, dimension: str) -> Booleans:
 
 
 def _at_some_time(tests: list[Test]) -> Test:
-    return lambda chunk: ragged.totals(chunk, _all_of(tests, chunk, OBS)) > 0
+    """Make a test of trajectories: whether one of their observations passes all of these."""
+    return lambda chunk: ragged.sum_each(chunk, _all_of(tests, chunk, OBS)) > 0
 
 
 def _equal(name: str, value: int) -> Test:
@@ -201,7 +219,11 @@ def _equal(name: str, value: int) -> Test:
 
 
 def _during(low: float, high: float) -> Test:
-    return lambda chunk: ((times := chunk["time"].values) >= low) & (times < high)
+    def test(chunk: xr.Dataset) -> Booleans:
+        times = chunk["time"].values
+        return (times >= low) & (times < high)
+
+    return test
 
 
 def _among(name: str, parts: Iterable[Array | list[int]]) -> Test:
@@ -210,19 +232,22 @@ def _among(name: str, parts: Iterable[Array | list[int]]) -> Test:
 
 
 def _between(values: Array, low: float | None, high: float | None, slack: float = 1e-9) -> Booleans:
-    """With `slack`, a lifetime of one day is one day also after rounding in its times."""
+    """Tell which values are within limits.
+
+    With `slack`, a lifetime of one day is one day also after rounding in its times.
+    """
     low = -math.inf if low is None else low * (1 - slack)
     high = math.inf if high is None else high * (1 + slack)
     return (values >= low) & (values <= high)
 
 
 def mean_radius(chunk: xr.Dataset) -> Array:
-    """The mean speed radius of each eddy, in metres."""
+    """Average the speed radius of each eddy, in metres."""
     return _mean(chunk, "speed_radius")
 
 
 def _mean(chunk: xr.Dataset, name: str) -> Array:
-    return ragged.totals(chunk, chunk[name].values) / chunk["rowsize"].values
+    return ragged.sum_each(chunk, chunk[name].values) / chunk["rowsize"].values
 
 
 def _polygon_test(wkt: str, dataset: xr.Dataset) -> Test:
@@ -234,8 +259,31 @@ def _polygon_test(wkt: str, dataset: xr.Dataset) -> Test:
 
 
 def _region_tests(region: tuple[float, float, float, float], geographic: bool) -> Iterator[Test]:
-    """The box runs eastward from its western side, so 170 to -170 crosses the seam."""
+    """Yield the tests of a box, which runs eastward from its western side."""
     west, east, south, north = region
     x, y = coordinate_names(geographic)
     yield lambda chunk: _between(chunk[y].values, south, north, 0.0)
     yield lambda chunk: is_between(chunk[x].values, west, east, geographic)
+
+
+def _cut_maps(maps: xr.Dataset, criteria: Criteria) -> xr.Dataset:
+    """Cut maps to the period and the region. Nothing is read but their coordinates.
+
+    On a curvilinear grid, the rows and the columns that have a point in the region stay.
+    """
+    low, high = period.time_limits(maps["time"].attrs, criteria.start, criteria.end)
+    maps = maps.isel(time=slice(*np.searchsorted(maps["time"].values, [low, high])))
+    if criteria.region is None:
+        return maps
+    west, east, south, north = criteria.region
+    x, y = (maps.variables[name] for name in position_names(maps))
+    across = is_between(x.values, west, east, is_geographic(maps))
+    up = (y.values >= south) & (y.values <= north)
+    if x.ndim == 2:
+        inside = across & up
+        across = np.any(inside, axis=0)
+        up = np.any(inside, axis=1)
+    columns = np.flatnonzero(across)
+    if across.size and across[0] and across[-1]:  # Begin at the western side, before the seam.
+        columns = np.roll(columns, -across.argmin())
+    return maps.isel({y.dims[0]: np.flatnonzero(up), x.dims[-1]: columns})

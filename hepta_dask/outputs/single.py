@@ -11,15 +11,15 @@ from hepta_dask.outputs.format import OBS, TRAJECTORY
 from hepta_dask.outputs.ragged import Catalogue
 
 
-def has(catalogue: Catalogue, wanted: int) -> bool:
-    """Whether a value is the id of one of the trajectories."""
+def has_id(catalogue: Catalogue, wanted: int) -> bool:
+    """Tell whether a value is the id of one of the trajectories."""
     is_id = np.ndim(wanted) == 0 and np.asarray(wanted).dtype.kind in "iuf"
-    return is_id and catalogue.place_of(np.asarray(wanted).item()) is not None
+    return is_id and catalogue.index_of(np.asarray(wanted).item()) is not None
 
 
 def find(catalogue: Catalogue, what: str, wanted: int) -> xr.Dataset:
-    """One trajectory, lazily."""
-    if not has(catalogue, wanted):
+    """Give one trajectory, lazily, or refuse its id."""
+    if not has_id(catalogue, wanted):
         raise InputError(
             f"This run has no {what} with id {wanted!r}. Ids are whole numbers from 0."
         )
@@ -27,13 +27,13 @@ def find(catalogue: Catalogue, what: str, wanted: int) -> xr.Dataset:
 
 
 def along_time(observations: xr.Dataset) -> xr.Dataset:
-    """Observations in memory, with decoded time as their index."""
+    """Read observations into memory, with decoded time as their index."""
     plain = observations.drop_vars("rowsize", errors="ignore").compute().copy(deep=True)
     return period.with_dates(plain).load().swap_dims({OBS: "time"})
 
 
 def relatives(events: xr.Dataset, eddy: xr.Dataset, role: str, other: str) -> list[int]:
-    """The `other` eddy of each event in which an eddy has a `role`, once, in order of time."""
+    """List the `other` eddy of each event in which an eddy has a `role`, once, in order of time."""
     found: list[tuple[float, int]] = []
     for chunk in ragged.chunks(events):
         rows = np.flatnonzero(chunk[role].values == eddy["id"].values)
@@ -45,7 +45,7 @@ def relatives(events: xr.Dataset, eddy: xr.Dataset, role: str, other: str) -> li
 def bounding_saddles(
     eddy: xr.Dataset, tracks: xr.Dataset, track_of: Callable[[int], xr.Dataset]
 ) -> xr.Dataset:
-    """The observation of the saddle on an eddy's outermost contour, at each step that has one."""
+    """Read the saddle on an eddy's outermost contour, at each step that has one."""
     saddles = eddy["saddle_id"].values
     steps = eddy["step"].values
     parts = [tracks.drop_dims(TRAJECTORY).isel({OBS: slice(0)})]

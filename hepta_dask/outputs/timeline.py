@@ -33,7 +33,7 @@ class Timeline:
         return (units.seconds(self.attributes["units"].split(" since ")[0]) or 1.0) / units.DAY
 
     def label(self, time: float) -> str:
-        """A date, or the time elapsed where there are no dates."""
+        """Write a time as a date, or as the time elapsed where there are no dates."""
         calendar = self.attributes.get("calendar")
         unit = self.attributes["units"]
         if calendar is None:
@@ -43,19 +43,20 @@ class Timeline:
         return Axis(np.array([time]), unit, calendar, 1.0, np.zeros(0, bool)).label(0)
 
     def span(self) -> str:
-        """From when to when."""
+        """Say from when to when the snapshots run."""
         return " to ".join(dict.fromkeys(map(self.label, [*self.times[:1], *self.times[-1:]])))
 
     def time_of(self, step: int) -> float:
         return float(self.times[np.searchsorted(self.steps, step)])
 
     def within(self, start: str | None, end: str | None) -> "Timeline":
-        low, high = period.limits(self.attributes, start, end)
+        """Keep the snapshots of a period."""
+        low, high = period.time_limits(self.attributes, start, end)
         keep = (self.times >= low) & (self.times < high)
         return replace(self, steps=self.steps[keep], times=self.times[keep])
 
     def choose(self, time: Any, step: int | None) -> int:
-        """The snapshot that a user asks for by time or by number, or else the last."""
+        """Find the step that a user asks for by time or by number, or else the last."""
         if time is not None and step is not None:
             raise InputError("Give the snapshot's time or its step, not both.")
         if not len(self):
@@ -70,8 +71,8 @@ class Timeline:
         return step
 
     def _at(self, text: str | None) -> int:
-        """The first snapshot of a day, month or year, or the nearest if it has none."""
-        low, high = period.limits(self.attributes, text, text)
+        """Find the first snapshot of a day, month or year, or the nearest if it has none."""
+        low, high = period.time_limits(self.attributes, text, text)
         if len(inside := self.within(text, text)):
             return int(inside.steps[0])
         if high <= self.times[0] or low > self.times[-1]:
@@ -80,14 +81,14 @@ class Timeline:
 
 
 def timeline_of(dataset: xr.Dataset, axis: Axis | None) -> Timeline:
-    """All the snapshots of the input's axis or, without it, those that have an observation."""
+    """List all the snapshots of the input's axis or, without it, those that have an observation."""
     attributes = dict(dataset["time"].attrs)
     if axis is not None:
         return Timeline(np.arange(len(axis)), axis.values, attributes)
     found: dict[int, float] = {}
     for chunk in ragged.chunks(dataset):
         own = ragged.per_observation(chunk, "step")
-        row_of = np.full(own.max(initial=0) + 2, -1)  # The last place takes the steps of -1.
+        row_of = np.full(own.max(initial=0) + 2, -1)  # The last entry takes the steps of -1.
         row_of[own] = np.arange(len(own))
         steps = np.flatnonzero(row_of[:-1] >= 0)
         rows = row_of[steps]

@@ -9,9 +9,9 @@ from hepta_dask.outputs.format import (
     column,
     global_attributes,
     identity_variables,
-    located,
     position_variables,
     time_variable,
+    with_coordinates,
 )
 from hepta_dask.outputs.netcdf import Variable, flags
 
@@ -28,7 +28,7 @@ PLACE_OF = {"forward": "end", "backward": "origin"}
 
 
 def attributes_without_features(title: str) -> dict[str, Any]:
-    """Maps and lines are none of CF's discrete sampling geometries."""
+    """Give the global attributes of maps or lines, which are none of CF's feature types."""
     return _without(global_attributes(title, ""), "featureType")
 
 
@@ -37,7 +37,7 @@ def _without(attributes: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def manifold_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
-    """Each line is a row of `trajectory`, and each vertex one of `obs`."""
+    """Declare manifolds.nc. Each line is a row of `trajectory`, and each vertex one of `obs`."""
     per_line = [
         column("track_id", TRAJECTORY, "i8", "id of the saddle's track"),
         column("step", TRAJECTORY, "i4", "snapshot number from 0"),
@@ -47,53 +47,52 @@ def manifold_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
     ]
     return [
         column("rowsize", TRAJECTORY, "i8", "number of vertices", sample_dimension=OBS),
-        *located(per_line, [time_variable(axis, TRAJECTORY)]),
+        *with_coordinates(per_line, [time_variable(axis, TRAJECTORY)]),
         *position_variables(grid, OBS),
     ]
 
 
 def map_dimensions(grid: "Grid") -> tuple[str, str, str]:
-    """A coordinate with two dimensions cannot have the name of one of them."""
+    """Name the dimensions of a map. A 2-D coordinate cannot have the name of one of them."""
     if grid.curvilinear and not grid.geographic:
         return "time", "row", "column"
     return "time", "y", "x"
 
 
 def map_variables(grid: "Grid", axis: "Axis", directions: list[str]) -> list[Variable]:
-    """The variables of ftle.nc."""
+    """Declare the variables of ftle.nc, for particles that go "forward", "backward" or both."""
     dimensions = time, rows, columns = map_dimensions(grid)
-    places = [
-        it._replace(dimensions=(rows, columns) if grid.curvilinear else (own,))
-        for it, own in zip(position_variables(grid, ""), (columns, rows), strict=True)
+    positions = [
+        position._replace(dimensions=(rows, columns) if grid.curvilinear else (own,))
+        for position, own in zip(position_variables(grid, ""), (columns, rows), strict=True)
     ]
     axes = []
     if grid.geographic and not grid.curvilinear:  # So that tools find them, and `sel` works.
-        axes = [it._replace(name=it.dimensions[0]) for it in places]
-        places = [it._replace(attributes=_without(it.attributes, "axis")) for it in places]
-    described: dict[str, tuple[str, dict[str, Any]]] = {}
+        for number, position in enumerate(positions):
+            axes.append(position._replace(name=position.dimensions[0]))
+            positions[number] = position._replace(attributes=_without(position.attributes, "axis"))
+
+    maps = []
+
+    def add(name: str, dtype: str, long_name: str, **attrs: Any) -> None:
+        maps.append(Variable(name, dimensions, dtype, {"long_name": long_name, **attrs}))
+
     for way in directions:
-        exponent = f"{way} finite-time Lyapunov exponent"
-        described[f"ftle_{way}"] = exponent, {"units": "s-1"}
-        described[f"fate_{way}"] = f"what became of the particle, going {way}", flags(Fate)
+        add(f"ftle_{way}", "f4", f"{way} finite-time Lyapunov exponent", units="s-1")
+        add(f"fate_{way}", "i1", f"what became of the particle, going {way}", **flags(Fate))
         for name in grid.names:
-            units = {"units": "degree" if grid.geographic else "m"}
-            described[f"{PLACE_OF[way]}_{name}"] = f"{name} of the water's {PLACE_OF[way]}", units
+            text = f"{name} of the water's {PLACE_OF[way]}"
+            add(f"{PLACE_OF[way]}_{name}", "f4", text, units="degree" if grid.geographic else "m")
     if "forward" in directions:
-        domain = "The mean vorticity is that of all the sea in the run, weighted by area."
+        comment = "The mean vorticity is that of all the sea in the run, weighted by area."
         text = "Lagrangian-averaged vorticity deviation"
-        described["lavd"] = text, {"units": "radian", "comment": domain}
-    maps = [
-        Variable(
-            name, dimensions, "i1" if "flag_values" in more else "f4", {"long_name": text} | more
-        )
-        for name, (text, more) in described.items()
-    ]
+        add("lavd", "f4", text, units="radian", comment=comment)
     step = column("step", time, "i4", "snapshot number from 0")
-    return [time_variable(axis, time), *axes, *located(maps, places), step]
+    return [time_variable(axis, time), *axes, *with_coordinates(maps, positions), step]
 
 
 def retention_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
-    """The trajectories and observations are those of eddies.nc."""
+    """Declare retention.nc, whose trajectories and observations are those of eddies.nc."""
     kept = "share of the water in the speed contour that is later within the effective contour"
     per_observation = [
         column("step", OBS, "i4", "snapshot number from 0"),
@@ -102,5 +101,7 @@ def retention_variables(grid: "Grid", axis: "Axis") -> list[Variable]:
     return [
         *identity_variables("eddy"),
         column("mean_retention", TRAJECTORY, "f4", "mean of retention where known", units="1"),
-        *located(per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]),
+        *with_coordinates(
+            per_observation, [time_variable(axis, OBS), *position_variables(grid, OBS)]
+        ),
     ]

@@ -207,7 +207,7 @@ def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: Scalar
     x, y = base.chart.unproject(*base.chart.lattice(base.pixels))
     shown = base.chart.covers(x, y)
     pixels = np.full(x.shape, np.nan)
-    pixels[shown] = np.append(values, np.nan)[bins.place(x[shown], y[shown])]
+    pixels[shown] = np.append(values, np.nan)[bins.index_of(x[shown], y[shown])]
     base.draw_pixels(pixels, cmap=colours.cmap, norm=colours.norm)
     base.draw_no_data()
     base.ax.label_outer()

@@ -38,7 +38,7 @@ def chosen_eddy(source: Source, wanted: int | None) -> int:
 
 def read_eddy(source: Source, eddy: int) -> xr.Dataset:
     """Any eddy of the run, lazily, with its own variables as scalars."""
-    return source.stored.eddy(eddy)
+    return source.view.eddy(eddy)
 
 
 def events_of(source: Source, eddies: Collection[int]) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def events_of(source: Source, eddies: Collection[int]) -> pd.DataFrame:
     `passing` is the eddy that the event starts or ends, and `lasting` is the other.
     """
     parts = []
-    for chunk in ragged.chunks(source.stored.whole.dataset("eddy_events")):
+    for chunk in ragged.chunks(source.view.whole.dataset("eddy_events")):
         table = pd.DataFrame({name: chunk[name].values for name in _EVENT_COLUMNS})
         parts.append(table[table["parent_id"].isin(eddies) | table["child_id"].isin(eddies)])
     events = pd.concat(parts).sort_values("time", kind="stable")

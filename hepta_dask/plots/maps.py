@@ -86,7 +86,7 @@ def track_map(
         drawn = _untangled(drawn, base)
     quality = "longest-lived" if drawn["lifetime"].values.any() else "strongest"
     if smooth is not None:
-        drawn = Atlas(source.stored, True, smooth, drawn).completed()
+        drawn = Atlas(source.view, True, smooth, drawn).completed()
     table = tables.observations(drawn, ["polarity"])
     table["polarity"] = tables.path_polarity(table)
     ends = table.drop_duplicates("id", keep="last")

@@ -27,14 +27,14 @@ class Source:
 
     def __init__(self, result: Result) -> None:
         self.result = result
-        self.stored = view_of(result)
-        self._main = self.stored.whole.dataset(self.stored.main)
+        self.view = view_of(result)
+        self._main = self.view.whole.dataset(self.view.main)
         self.geographic = is_geographic(self._main)
         self.problem: str | None = None
         """Why the input cannot be read, once that is known."""
 
     def dataset(self, name: str) -> xr.Dataset:
-        return self.stored.dataset(name)
+        return self.view.dataset(name)
 
     def subject(self, of: str | None) -> str:
         """The trajectories that a user names, or else the eddies if there are any."""
@@ -45,19 +45,19 @@ class Source:
 
     @cached_property
     def field(self) -> Field | None:
-        if self.stored.main == "eddies":  # An imported atlas never had one.
+        if self.view.main == "eddies":  # An imported atlas never had one.
             return None
         try:
-            return self.stored.outputs.field
+            return self.view.outputs.field
         except InputError as error:
             self._go_without(error)
             return None
 
     @property
     def grid(self) -> Grid | None:
-        if self.stored.main == "axes":
+        if self.view.main == "axes":
             return self.field.grid if self.field else None
-        return self.stored.outputs.domain.grid
+        return self.view.outputs.domain.grid
 
     def snapshot(self, step: int) -> Snapshot | None:
         """The input, with its seams closed. A run of axes has only its first snapshot's levels."""
@@ -93,12 +93,12 @@ class Source:
 
     @property
     def whole_timeline(self) -> Timeline:
-        return self.stored.whole.timeline
+        return self.view.whole.timeline
 
     @property
     def timeline(self) -> Timeline:
         """The snapshots in the selected period."""
-        return self.stored.timeline
+        return self.view.timeline
 
     @property
     def periods(self) -> chart.Periods:
@@ -107,7 +107,7 @@ class Source:
     @property
     def region(self) -> chart.Region | None:
         """The last that was selected."""
-        regions = [it.criteria.region for it in self.stored.selections if it.criteria.region]
+        regions = [it.criteria.region for it in self.view.selections if it.criteria.region]
         return regions[-1] if regions else None
 
     @cached_property

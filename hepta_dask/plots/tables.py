@@ -53,7 +53,7 @@ def strengths(chunk: xr.Dataset) -> Array:
     if not ragged.length(chunk):
         return np.zeros(0)
     values = np.nan_to_num(chunk["amplitude" if "amplitude" in chunk else "vorticity"].values)
-    return ragged.totals(chunk, np.abs(values)) / chunk["rowsize"].values
+    return ragged.sum_each(chunk, np.abs(values)) / chunk["rowsize"].values
 
 
 def foremost(

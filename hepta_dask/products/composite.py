@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hepta_dask.analysis.composite import Observations
-from hepta_dask.analysis.products import POLARITIES, polarity_coordinate
+from hepta_dask.analysis.output import POLARITIES, polarity_coordinate
 from hepta_dask.analysis.sampler import MEASURES, SURROUNDINGS, Moments, Sampler
 from hepta_dask.analysis.settings import CompositePlan
 from hepta_dask.core.arrays import Array

@@ -143,7 +143,7 @@ def _longest(
 
     def cost(chunk: xr.Dataset) -> Array:
         nonlocal seen
-        counts = ragged.totals(chunk, shown(chunk)) if ragged.length(chunk) else np.zeros(0)
+        counts = ragged.sum_each(chunk, shown(chunk)) if ragged.length(chunk) else np.zeros(0)
         seen += int(np.count_nonzero(counts))
         return counts
 

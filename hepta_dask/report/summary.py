@@ -91,7 +91,7 @@ def settings(source: Source) -> dict[str, str]:
     found["Options"] = _options(attributes.get("hepta_settings"))
     if "eddies" in source.result:
         found["Eddy options"] = _options(source.dataset("eddies").attrs.get("eddy_settings"))
-    if selections := source.stored.selections:
+    if selections := source.view.selections:
         found["Selection"] = "; ".join(map(str, selections))
     return found
 

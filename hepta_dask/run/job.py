@@ -149,7 +149,8 @@ class Job:
     def fingerprint(self) -> str:
         """Digest the whole input, as it is read."""
         fields = self.all_fields()
-        return make_stamp([field.fingerprint(range(len(field.axis))) for field in fields])
+        versions = [field.fingerprint(range(len(field.axis))) for field in fields]
+        return make_stamp(versions)
 
     def settings(self, product: str) -> Any:
         """Build the settings model of one of the run's products."""

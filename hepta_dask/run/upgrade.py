@@ -20,8 +20,8 @@ from hepta_dask.run.job import Job
 
 def release_1_digest(job: Job) -> str:
     """Digest a Dataset as release 1 did for its manifest."""
-    fields = job.fields
-    return store.make_stamp([release_1_fingerprint(it, range(len(it.axis))) for it in fields])
+    versions = [release_1_fingerprint(field, range(len(field.axis))) for field in job.fields]
+    return store.make_stamp(versions)
 
 
 def doubts_about(job: Job, old: Job) -> list[str]:

@@ -48,7 +48,7 @@ def choose_dataset(
 
 
 def targets(format: str, path: str | Path) -> list[Path]:
-    """The files, or the store, that an export to `path` consists of."""
+    """List the files, or the store, that an export to `path` consists of."""
     place = Path(path).expanduser()
     files = FORMATS[format].files
     if files and (place.suffix == ".nc" or place.is_file()):

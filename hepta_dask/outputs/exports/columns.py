@@ -13,13 +13,13 @@ CHUNK_BYTES = 2**24
 
 
 def chunk_rows(dataset: xr.Dataset) -> int:
-    """The rows of all variables that fill `CHUNK_BYTES`."""
+    """Count the rows of all variables that fill `CHUNK_BYTES`."""
     variables = dataset.variables.values()
     return CHUNK_BYTES // sum(v.dtype.itemsize * math.prod(v.shape[1:]) for v in variables)
 
 
 def chunks(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Runs of whole trajectories, or of events, of about `CHUNK_BYTES`."""
+    """Yield runs of whole trajectories, or of events, of about `CHUNK_BYTES`."""
     return ragged.chunks(dataset, chunk_rows(dataset))
 
 

@@ -28,6 +28,7 @@ class Dates:
         """Whether the dates mean the same to tools that know only one calendar."""
 
     def require_gregorian(self, tool: str) -> None:
+        """Refuse times that a tool would take for other dates than they are."""
         if not self.gregorian:
             ours = f"in the {self.calendar} calendar" if self.calendar else "not dates"
             if self.calendar and calendar_family(self.calendar) == "standard":
@@ -38,15 +39,18 @@ class Dates:
             )
 
     def counted_in(self, units: str, times: Floats) -> Floats:
-        """Dates in other CF units."""
+        """Convert dates to other CF units."""
         return convert(Times(times, self.units, str(self.calendar)), units, self.calendar)
 
     def timestamps(self, times: Floats) -> Array:
-        """Gregorian dates, to the millisecond."""
+        """Convert Gregorian dates to datetime64, to the millisecond."""
         return self._milliseconds(times).astype("datetime64[ms]")
 
     def text(self, times: Floats) -> Array:
-        """Dates in any calendar, as 2005-02-30T06:00:00.000."""
+        """Write dates in any calendar, as 2005-02-30T06:00:00.000.
+
+        Each day and each time of day is formatted only once.
+        """
         days, clock = np.divmod(self._milliseconds(times), _MILLISECONDS_PER_DAY)
         days, which_day = np.unique(days, return_inverse=True)
         clock, which_clock = np.unique(clock, return_inverse=True)
@@ -60,7 +64,7 @@ class Dates:
         return np.rint(self.counted_in(_UNIX, times)).astype(np.int64)
 
     def _is_gregorian(self, first: Floats) -> bool:
-        """The standard calendar is Julian until 1582. Files are in order of time."""
+        """Tell by the first time, as files are in order. "standard" is Julian until 1582."""
         if self.calendar is None or calendar_family(self.calendar) != "standard":
             return False
         if self.calendar == "proleptic_gregorian" or not len(first):

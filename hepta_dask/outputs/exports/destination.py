@@ -27,7 +27,7 @@ def check(paths: list[Path], sources: Iterable[Path], overwrite: bool) -> None:
 
 @contextmanager
 def publishing(paths: list[Path], overwrite: bool) -> Iterator[list[Path]]:
-    """Temporary names for files or stores in one folder. They replace `paths` on success."""
+    """Give temporary names for files or stores in one folder, which replace `paths` on success."""
     paths = [path.resolve() for path in paths]
     # The drafts go in the nearest folder that exists, so that a refusal leaves no new one behind.
     nearest = next(folder for folder in paths[0].parents if folder.exists())
@@ -45,6 +45,7 @@ def publishing(paths: list[Path], overwrite: bool) -> Iterator[list[Path]]:
 
 
 def _require_outside_runs(path: Path) -> None:
+    """Refuse a name in a run folder that one of the run's own files could have."""
     place = path.resolve()
     for run in filter(_is_run, place.parents):
         entry = Path(place.relative_to(run).parts[0])
@@ -61,6 +62,7 @@ def _is_run(folder: Path) -> bool:
 
 
 def _require_free(path: Path, overwrite: bool) -> None:
+    """Refuse a path that holds something, unless that may be replaced."""
     if file := next(filter(Path.is_file, path.parents), None):
         raise InputError(f"{file} is a file, so it cannot hold {path.name}. Give another name.")
     if not path.exists():

@@ -23,7 +23,7 @@ Line = list[list[float]]
 
 
 def write_geojson(dataset: xr.Dataset, path: Path) -> None:
-    """One feature on each line of the file."""
+    """Write a feature collection, with one feature on each line of the file."""
     require_geographic(dataset, "GeoJSON")
     dates = Dates(dataset)
     separator = "\n"
@@ -38,7 +38,10 @@ def write_geojson(dataset: xr.Dataset, path: Path) -> None:
 
 
 def geometry(points: Line) -> dict[str, Any]:
-    """A path whose longitudes are in [-180, 180), cut where it crosses the antimeridian."""
+    """Make the geometry of a path, cut where it crosses the antimeridian.
+
+    Its longitudes are in [-180, 180).
+    """
     parts = [points[:1]]
     for (x0, y0), (x1, y1) in pairwise(points):
         if abs(x1 - x0) > 180:
@@ -57,6 +60,7 @@ def geometry(points: Line) -> dict[str, Any]:
 
 
 def _features(chunk: xr.Dataset, dates: Dates) -> Iterator[dict[str, Any]]:
+    """Yield a feature for each trajectory or event, with its own variables as properties."""
     times = chunk["time"].values
     if EVENTS in chunk.dims:
         dimension = EVENTS
@@ -92,9 +96,9 @@ def _points(lon: Floats, lat: Floats) -> Floats:
 
 
 def _plain(variable: xr.Variable) -> list[Any]:
-    """JSON has neither NaN nor infinity, so these become null."""
+    """Convert values for JSON, in which categories go by name, and NaN and infinity are null."""
     if "flag_meanings" in variable.attrs:
-        names, places = decode_flags(variable)
-        return [names[place] for place in places.tolist()]
+        names, indices = decode_flags(variable)
+        return [names[index] for index in indices.tolist()]
     values = variable.values
     return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

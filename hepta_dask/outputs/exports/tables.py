@@ -17,7 +17,7 @@ from hepta_dask.outputs.ragged import without_contours
 
 
 def write_parquet(dataset: xr.Dataset, path: Path) -> None:
-    """Contours are lists. Times are timestamps where the calendar allows."""
+    """Write Parquet. Contours are lists, and times are timestamps where the calendar allows."""
     schema, tables = _with_schema(_tables(dataset, timestamps=True))
     few_values = [
         f.name for f in schema if not pa.types.is_floating(f.type) and not f.type.num_fields
@@ -29,7 +29,7 @@ def write_parquet(dataset: xr.Dataset, path: Path) -> None:
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
-    """Without contours. A name that ends in .gz, .bz2 or .zst is compressed so."""
+    """Write CSV, without contours. A name that ends in .gz, .bz2 or .zst is compressed so."""
     schema, tables = _with_schema(_tables(without_contours(dataset), timestamps=False))
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
     with pa.output_stream(path) as file:
@@ -39,6 +39,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _with_schema(tables: Iterator[pa.Table]) -> tuple[pa.Schema, Iterator[pa.Table]]:
+    """Look at the first table for the schema, and give all the tables."""
     first = next(tables)
     return first.schema, chain([first], tables)
 
@@ -71,8 +72,8 @@ def _times(variable: xr.Variable, dates: Dates, timestamps: bool) -> pa.Array:
 
 def _column(variable: xr.Variable) -> pa.Array:
     if "flag_meanings" in variable.attrs:
-        names, places = decode_flags(variable)
-        return pa.DictionaryArray.from_arrays(places, names)
+        names, indices = decode_flags(variable)
+        return pa.DictionaryArray.from_arrays(indices, names)
     if variable.ndim == 2:
         return pa.FixedSizeListArray.from_arrays(variable.values.ravel(), variable.shape[1])
     return pa.array(variable.values, from_pandas=True)  # NaN becomes null.

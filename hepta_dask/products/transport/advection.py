@@ -105,7 +105,7 @@ def _journey(axis: Axis, start: Any, days: Any) -> Journey:
             f"gave {start!r} and {days!r}."
         )
     require_measurable(axis, days, "days")
-    low, high = period.limits({"units": axis.units, "calendar": axis.calendar}, text, text)
+    low, high = period.time_limits({"units": axis.units, "calendar": axis.calendar}, text, text)
     named = axis.values[(axis.values >= low) & (axis.values < high)]
     slack = Clock(axis.units, axis.calendar).tolerance if axis.calendar else 0.0
     time = float(named[0]) if len(named) else low + slack

@@ -118,7 +118,7 @@ def choose_steps(axis: Axis, settings: TravelSettings, left: Floats, advice: str
         raise InputError("Particles need two snapshots or more, and this run has one. Extend it.")
     require_measurable(axis, settings.days, "--days")
     time = {"units": axis.units, "calendar": axis.calendar}
-    low, high = period.limits(time, settings.start, settings.end)
+    low, high = period.time_limits(time, settings.start, settings.end)
     asked = np.flatnonzero((axis.values >= low) & (axis.values < high))
     record = f"the record, which is from {axis.label(0)} to {axis.label(-1)}"
     if not len(asked):

@@ -21,30 +21,30 @@ POLARITIES = ("anticyclonic", "cyclonic")
 
 
 def polarity_coordinate() -> Any:
-    """It holds names, so that nobody need remember which sign is whose."""
+    """Make the coordinate of polarity. It holds names, so that nobody need remember signs."""
     return "polarity", np.array(POLARITIES), {"long_name": "sense of rotation"}
 
 
 def polarity_layer(polarity: Array) -> Integers:
-    """The place of each polarity in `POLARITIES`."""
+    """Give the index of each polarity in `POLARITIES`."""
     return (polarity == Polarity.CYCLONIC).astype(np.int64)
 
 
-def product_notes(title: str, atlas: "Atlas") -> dict[str, Any]:
-    """Global attributes."""
+def global_attrs(title: str, atlas: "Atlas") -> dict[str, Any]:
+    """Say what an analysis is, what made it, and of which eddies."""
     made = {"title": title, "source": f"hepta-dask {__version__}"}
-    return made | {"time_coverage": atlas.stored.timeline.span()} | atlas.notes
+    return made | {"time_coverage": atlas.view.timeline.span()} | atlas.attrs
 
 
 @contextmanager
 def writing(
-    stored: OutputView, output: str | Path, endings: tuple[str, ...], overwrite: bool
+    view: OutputView, output: str | Path, endings: tuple[str, ...], overwrite: bool
 ) -> Iterator[Path]:
-    """A draft that becomes `output` on success. The rules are those of an export."""
+    """Give a draft that becomes `output` on success. The rules are those of an export."""
     path = Path(output).expanduser()
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: give a name that ends in {' or '.join(endings)}.")
-    destination.check([path], stored.files, overwrite)
+    destination.check([path], view.files, overwrite)
     with destination.publishing([path], overwrite) as (draft,):
         yield draft
 

@@ -1,3 +1,0 @@
-from tests.outputs.conftest import folder, result
-
-__all__ = ["folder", "result"]
