@@ -27,7 +27,8 @@ def shared_data():
     """The folder of real producers' files, which is not part of the repository."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        unavailable("the real input files in ../shared/data are not here")
+        # No script can fetch them, so even CI may be without.
+        pytest.skip("the real files of ../shared are not here (see tests/REAL_FILES.md)")
     return folder
 
 

@@ -8,7 +8,7 @@ from hepta_dask.errors import InputError
 
 
 def unavailable(reason):
-    """Skip a test that needs something this machine lacks. In CI every test must run."""
+    """Skip a test that needs something this machine lacks. CI installs it, and must not skip."""
     if os.environ.get("CI"):
         pytest.fail(f"CI must run every test, but {reason}")
     pytest.skip(reason)

@@ -5,7 +5,6 @@ The gallery, and the reference of functions and commands, are made here.
 """
 
 import argparse
-import os
 import re
 import shutil
 import subprocess
@@ -95,11 +94,14 @@ def run_study(name: str, data: Path) -> list[Path]:
     """The figures of a study, copied beside its page. None if its input is not at hand."""
     inputs = [data / folder] if (folder := STUDY_INPUTS[name]) else []
     if not all(path.exists() for path in inputs):
+        print(f"Skipped the study '{name}', since {inputs[0]} is not here.")
         return []
     with tempfile.TemporaryDirectory() as scratch:
         run, script = Path(scratch, "run"), ROOT / "workflows" / name / "run.py"
         subprocess.run([sys.executable, script, *inputs, "-o", run], check=True)
         figures = sorted(run.glob("figures/*.png"))
+        if not figures:
+            sys.exit(f"The study '{name}' drew nothing.")
         return [Path(shutil.copy(figure, SOURCE / "workflows" / name)) for figure in figures]
 
 
@@ -110,8 +112,6 @@ def write_gallery(data: Path | None) -> None:
     for name in studies:
         page = f"workflows/{name}/README.md"
         figures = run_study(name, data) if data and name in STUDY_INPUTS else []
-        if os.environ.get("CI") and name in STUDY_INPUTS and not figures:
-            sys.exit(f"In CI the gallery must be whole, and the study '{name}' drew nothing.")
         if figures:
             write(
                 page,

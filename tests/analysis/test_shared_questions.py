@@ -8,6 +8,8 @@ import xarray as xr
 import hepta_dask as hepta
 from tests.commands import hepta_command
 
+pytestmark = pytest.mark.slow
+
 AGES = [4.25, 13.5, 20.75, 33.125]
 
 

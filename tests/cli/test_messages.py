@@ -8,6 +8,8 @@ import hepta_dask as hepta
 from hepta_dask.demo import make_ocean
 from tests.commands import hepta_command
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def extended(tmp_path_factory):

@@ -133,6 +133,7 @@ def test_a_stored_run_says_where_an_input_option_goes(name):
     assert "give that to `hepta run`" in for_stored_run(f"Give {flag} x.")
 
 
+@pytest.mark.slow
 def test_the_advice_of_an_extension_can_be_followed(tmp_path):
     ocean = lone_eddy()
     ocean.isel(time=[0, 1]).to_netcdf(tmp_path / "early.nc")

@@ -10,6 +10,8 @@ import hepta_dask as hepta
 from hepta_dask.demo import make_ocean
 from tests.commands import hepta_command
 
+pytestmark = pytest.mark.slow
+
 QUIET = ("--workers", 1, "--dashboard", "off")
 
 

@@ -14,7 +14,7 @@ from hepta_dask.errors import InputError, ReadError
 from hepta_dask.field.sources import addresses
 from tests.field.ocean import assert_reads_as, cube, ocean, opened, with_velocity, write
 
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 
 SERIES = ocean(steps=12)
 CHUNKS = {"by map": (1, 12, 36), "by time series": (12, 4, 6)}

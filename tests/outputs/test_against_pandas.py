@@ -14,6 +14,8 @@ from tests.analysis.atlases import offsets
 from tests.outputs.rough import DAYS, rough_ocean, rough_run
 from tests.outputs.runs import flat, whole
 
+pytestmark = pytest.mark.slow
+
 DATES = np.datetime64("2020-01-01") + DAYS.astype("m8[D]")
 BOX = st.tuples(st.integers(-180, 359), st.integers(10, 170), st.integers(-50, 30))
 CRITERIA = {

@@ -13,6 +13,8 @@ from hepta_dask.core.locks import NETCDF_LOCK
 from tests.outputs.rough import rough_ocean, rough_run, track_rough
 from tests.support import refused
 
+pytestmark = pytest.mark.slow
+
 
 def answers(result, ocean):
     x, y = ("lon", "lat") if "lon" in ocean else ("x", "y")

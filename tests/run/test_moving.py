@@ -10,6 +10,8 @@ import hepta_dask as hepta
 from hepta_dask.field import load_field
 from tests.field.ocean import ocean, write_days
 
+pytestmark = pytest.mark.slow
+
 SERIES, TILE = ocean(steps=9), (2, 12, 36)
 
 

@@ -109,6 +109,7 @@ def test_contours_hold_their_own_centre_and_no_other_eddy(tmp_path):
         assert np.array_equal(inside, np.eye(len(rows), dtype=bool))
 
 
+@pytest.mark.slow
 def test_a_single_core_changes_its_track_only_within_its_own_contours(shared_data, tmp_path):
     built = build(shared_data / "globcurrent-agulhas-2002", tmp_path)
     table, eddies = built.table(), built.eddies
@@ -137,6 +138,7 @@ def test_real_files_give_consistent_eddies(shared_data, tmp_path, name):
     assert_consistent(built, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_files_follow_cf(shared_data, tmp_path):
     build(shared_data / "duacs-ionian-2024", tmp_path)
     assert cf_complaints(tmp_path / "eddies.nc") == []

@@ -52,6 +52,7 @@ def test_the_sea_floor_ends_an_axis_as_a_coast_does():
     assert axes.bottom == 400.0
 
 
+@pytest.mark.slow
 def test_axes_of_a_real_model_begin_at_its_surface_points(shared_data, tmp_path):
     files = shared_data / "glo12-ionian-3d"
     hepta_command("axes", files, "-o", tmp_path, "--workers", 1, "--dashboard", "off")

@@ -50,6 +50,7 @@ def test_ionian_bifurcations_match_the_reference(ionian, shared_data, event, cou
 
 
 @pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(ionian, shared_data, tmp_path, workers):
     options = ["--workers", workers, "--tile", "4,40,23", "--dashboard", "off"]
     hepta_command("run", shared_data / "duacs-ionian-2024", "-o", tmp_path, *options)
