@@ -144,7 +144,7 @@ def find_points(snapshot: Inputs, **options: Unpack[keywords.InputOptions]) -> x
     for note in field.notes:
         if note.warning:
             logger.warning(note.advice)
-    window = Window(range(1), *(range(cells + 1) for cells in field.grid.cells))
+    window = Window(range(1), *field.grid.closed_window)
     found = follow_window(field, window, tracked_level(field), crossings=False)
     columns: dict[str, Array] = {"kind": found.pieces["kind"].astype(np.int8)}
     columns |= observation_columns(field, found.rows, columns["kind"])

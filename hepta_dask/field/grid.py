@@ -51,6 +51,12 @@ class Grid:
         return rows - (not self.period_y), columns - (not self.period_x)
 
     @property
+    def closed_window(self) -> tuple[range, range]:
+        """The rows and columns of the corners of all cells. A periodic axis ends on its first."""
+        rows, columns = self.cells
+        return range(rows + 1), range(columns + 1)
+
+    @property
     def periods(self) -> tuple[float, float]:
         """After how much each coordinate repeats, or 0. Longitude does, even in a region."""
         return CIRCLE if self.geographic else float(self.period_x), float(self.period_y)

@@ -54,8 +54,7 @@ class Coverage:
         """Read it from the input, for outputs that do not carry it."""
 
         def read(step: int) -> Array:
-            nodes = (range(cells + 1) for cells in field.grid.cells)
-            (snapshot,) = field.read(range(step, step + 1), *nodes)
+            (snapshot,) = field.read(range(step, step + 1), *field.grid.closed_window)
             return observed_cells(snapshot)
 
         return cls(field.grid, read)

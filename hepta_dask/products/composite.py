@@ -208,6 +208,7 @@ class _Composite:
         ]
 
     def _map_variables(self) -> list[Variable]:
+        """Declare the maps and their coordinates."""
         scalar = self.observations.scalar
         what = scalar["long_name"] or scalar["name"]
         if self._settings.anomaly:

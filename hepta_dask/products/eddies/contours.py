@@ -1,6 +1,7 @@
 """The contour stage: blocks of whole snapshots, whose results depend on the input alone."""
 
 import bisect
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,11 +41,12 @@ class ContourBlocks:
 
     @property
     def from_height(self) -> bool:
+        """Whether the height is contoured, and not the streamfunction."""
         return self.plan.field.has_height and not self.settings.streamfunction
 
     @property
     def periods(self) -> Periods:
-        """Of the coordinates in which contours are stored."""
+        """The periods of the coordinates in which contours are stored."""
         return self.plan.field.grid.periods
 
     @cached_property
@@ -55,12 +57,13 @@ class ContourBlocks:
         edges = [0]
         for last in self.plan.tiling.edges[1:]:
             first = edges[-1]
-            size = last + 1 - edges[-1]
-            parts = -(-size // longest)
+            size = last + 1 - first
+            parts = math.ceil(size / longest)
             edges += [first + size * (part + 1) // parts for part in range(parts)]
         return edges
 
     def stage(self) -> Stage:
+        """Build the stage that finds the contours."""
         return Stage(
             CONTOUR,
             (len(self.edges) - 1,),
@@ -73,17 +76,20 @@ class ContourBlocks:
         )
 
     def blocks(self, steps: range) -> range:
-        """The blocks that hold some steps."""
-        first, last = (bisect.bisect_right(self.edges, step) - 1 for step in (steps[0], steps[-1]))
+        """Find the blocks that hold some steps."""
+        first = bisect.bisect_right(self.edges, steps[0]) - 1
+        last = bisect.bisect_right(self.edges, steps[-1]) - 1
         return range(first, last + 1)
 
     def tasks(self, steps: range) -> list[Task]:
+        """List the tasks after which some steps can be read."""
         return [Task(CONTOUR, (block,)) for block in self.blocks(steps)]
 
     def read(self, workspace: Workspace, steps: range) -> Iterator[tuple[int, Contours]]:
-        """The contours of each step, with the row in their block at which its candidates begin."""
+        """Yield the contours of each step, after the row of their block at which they begin."""
         for block in self.blocks(steps):
             arrays = workspace.load(CONTOUR, block).arrays
+            # Each row of `edges` says where a snapshot's centres and its candidates begin.
             for step, ends in enumerate(pairwise(arrays["edges"].tolist()), self.edges[block]):
                 if step in steps:
                     centres, rows = map(slice, *ends)
@@ -91,23 +97,23 @@ class ContourBlocks:
                     yield rows.start, Contours(arrays["centres"][centres], *found)
 
     def view(self, workspace: Workspace, block: int) -> Candidates:
-        """The candidates of a whole block, mapped into memory."""
+        """Map the candidates of a whole block into memory."""
         arrays = workspace.view(CONTOUR, block).arrays
         return Candidates(*(arrays[name] for name in Contours._fields[1:]))
 
     def have_coverage(self, workspace: Workspace) -> bool:
-        """Whether every block has its observed cells. Those that release 2 stored have not."""
+        """Tell whether every block has its observed cells. Those of release 2 have not."""
         blocks = range(len(self.edges) - 1)
         return all("observed" in workspace.view(CONTOUR, block).arrays for block in blocks)
 
     def coverage(self, workspace: Workspace, steps: range) -> Iterator[Array]:
         """Yield the `observed_cells` of some steps, a block at a time, where they were stored."""
         for block in self.blocks(steps):
-            if (packed := workspace.view(CONTOUR, block).arrays.get("observed")) is not None:
+            packed = workspace.view(CONTOUR, block).arrays.get("observed")
+            if packed is not None:
                 first, stop = self.edges[block : block + 2]
-                cells = np.frombuffer(zlib.decompress(packed.data), np.uint8).reshape(
-                    stop - first, -1
-                )
+                bits = np.frombuffer(zlib.decompress(packed.data), np.uint8)
+                cells = bits.reshape(stop - first, -1)
                 yield cells[max(steps.start - first, 0) : steps.stop - first]
 
     @cached_property
@@ -115,8 +121,8 @@ class ContourBlocks:
         return SurfaceBuilder(self.plan.field.grid)
 
     def _window(self, block: int) -> Window:
-        nodes = (range(cells + 1) for cells in self.plan.field.grid.cells)
-        return Window(range(*self.edges[block : block + 2]), *nodes)
+        first, stop = self.edges[block : block + 2]
+        return Window(range(first, stop), *self.plan.field.grid.closed_window)
 
     def _inputs(self, block: int) -> object:
         steps = self._window(block).steps
@@ -128,6 +134,7 @@ class ContourBlocks:
         )
 
     def _compute(self, _: Workspace, block: int) -> store.Stored:
+        """Contour each snapshot of a block, and note which of its cells were observed."""
         snapshots = read_whole(self.plan.field, self._window(block).steps, self.from_height)
         parts = []
         cells = []

@@ -37,24 +37,25 @@ class Detections(NamedTuple):
 
 
 def own_steps(plan: Plan, slab: int) -> range:
-    """The snapshot that two slabs share belongs to the earlier."""
+    """Give a slab's own snapshots. The one that two slabs share belongs to the earlier."""
     return plan.slabs[slab][1 if slab else 0 :]
 
 
 def slab_of(plan: Plan, step: int) -> int:
-    """The slab that a snapshot belongs to. Beyond the record, it is the last."""
-    return min(bisect.bisect_left(plan.slabs, step, key=lambda it: it[-1]), len(plan.slabs) - 1)
+    """Find the slab that a snapshot belongs to. Beyond the record, it is the last."""
+    slab = bisect.bisect_left(plan.slabs, step, key=lambda steps: steps[-1])
+    return min(slab, len(plan.slabs) - 1)
 
 
 def slabs_between(plan: Plan, steps: range) -> range:
-    """The slabs that hold the intervals between some snapshots."""
+    """Find the slabs that hold the intervals between some snapshots."""
     return range(slab_of(plan, min(steps[0] + 1, steps[-1])), slab_of(plan, steps[-1]) + 1)
 
 
 def read_detections(
     blocks: ContourBlocks, workspace: Workspace, steps: range
 ) -> Iterator[Detections]:
-    """Each of some snapshots in turn, for a task that needs the `slabs_between` them numbered."""
+    """Yield each of some snapshots, for a task that needs the `slabs_between` them numbered."""
     start = steps.start
     for slab in slabs_between(blocks.plan, steps):
         stop = min(blocks.plan.slabs[slab].stop, steps.stop)
@@ -65,8 +66,9 @@ def read_detections(
 def _read_in_slab(
     blocks: ContourBlocks, workspace: Workspace, slab: int, steps: range
 ) -> Iterator[Detections]:
+    """Join the contours of some snapshots of one slab to its tracks."""
     plan = blocks.plan
-    history = read_history(blocks.plan, workspace, slab)
+    history = read_history(plan, workspace, slab)
     for step, (first_row, contours) in zip(steps, blocks.read(workspace, steps), strict=True):
         points = between(history.points, "step", step, step + 1)
         elliptic = points["kind"] == Kind.ELLIPTIC
@@ -79,9 +81,10 @@ def _read_in_slab(
                 "centres, so the input changed between the two. Run again into a new folder."
             )
         if not tracked.all():
-            places = contours.centres["position"][~tracked].astype(complex)
-            others = np.full(len(places), -1, POINT)
-            others["x"], others["y"] = plan.field.grid.wrap(places.real, places.imag)
+            positions = contours.centres["position"][~tracked].astype(complex)
+            others = np.full(len(positions), -1, POINT)
+            others["x"], others["y"] = plan.field.grid.wrap(positions.real, positions.imag)
+            # Put each back where it is among the contours' centres.
             source = np.argsort(np.argsort(~tracked, kind="stable"))
             centres = joined([centres, others]).take(source)
         events = between(history.events, "interval", step - 1, step)

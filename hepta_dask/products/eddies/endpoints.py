@@ -53,7 +53,7 @@ class StepEddies(NamedTuple):
 def find_endpoints(
     here: StepEddies, there: StepEddies, lost: Integers, going_on: Booleans, direction: int
 ) -> Records:
-    """ENDPOINT records for the `lost` eddies, which are not among those `going_on` to `there`.
+    """Make ENDPOINT records for the `lost` eddies, which are not `going_on` to `there`.
 
     One merges if its centre is next found inside another eddy, or if it dies with the saddle that
     bounds another: that saddle's separatrices loop around the two of them.
@@ -61,6 +61,7 @@ def find_endpoints(
     events = (there if direction == FORWARD else here).detections.events
     centres = here.detections.centres.take(here.centres[lost])
     tracks, exits = _follow(centres["track"], events, direction)
+    # Events come in pairs, a start and an end, in the order of their causes.
     causes = pick(events["event"] // 2 + Cause.BIFURCATION, exits)
     saddles = pick(events["hyperbolic_id"], exits)
     saddle_ids = here.saddle_ids
@@ -73,12 +74,14 @@ def find_endpoints(
         bounded = np.flatnonzero(going_on & (here.polarity == polarity))
         partners[chosen] = pick(here.ids[bounded], find(saddle_ids[bounded], saddles[chosen]))
 
-    found = faded(here, lost)
+    found = describe_faded(here, lost)
     found["cause"][exits >= 0] = causes[exits >= 0]
     found["cause"][partners >= 0] = EddyEnd.MERGE
     found["partner"] = partners
     found["time"] = here.time
     found["saddle_id"] = saddle_ids[lost]
+
+    # The event is at the fold if there is one, or else at the bounding saddle or the centre.
     bounding = here.saddles[lost] >= 0
     folded = saddles >= 0
     for name in "xy":
@@ -90,8 +93,8 @@ def find_endpoints(
     return found
 
 
-def faded(here: StepEddies, lost: Integers) -> Records:
-    """ENDPOINT records for eddies that lose their contour to whatever bounds it."""
+def describe_faded(here: StepEddies, lost: Integers) -> Records:
+    """Make ENDPOINT records for eddies that lose their contour to whatever bounds it."""
     found = np.zeros(len(lost), ENDPOINT)
     found["id"] = here.ids[lost]
     found["partner"] = -1
@@ -107,7 +110,8 @@ def _follow(tracks: Integers, events: Records, direction: int) -> tuple[Integers
     """
     leaving = np.where(events["event"] % 2 == direction, events["elliptic_id"], -1)
     turning = np.where(events["event"] == Event.DEATH - direction, events["hyperbolic_id"], -1)
-    tracks, exits = tracks.copy(), np.full(len(tracks), -1)
+    tracks = tracks.copy()
+    exits = np.full(len(tracks), -1)
     moving = np.arange(len(tracks))
     while len(moving):
         exits[moving] = find(leaving, tracks[moving])

@@ -25,26 +25,29 @@ from hepta_dask.products.eddies.detections import own_steps
 from hepta_dask.products.eddies.identity import read_totals
 from hepta_dask.products.eddies.lookup import between
 from hepta_dask.products.eddies.observations import ASSEMBLE, OBSERVATION, SlabEddies
-from hepta_dask.products.tracks.assemble import columns_of, kinematics
+from hepta_dask.products.tracks.assemble import columns_of, measure_paths
 
 BATCH_BYTES = 2**25
 """The contours that are gathered at once, give or take one eddy's."""
+_BYTES_A_VERTEX = 20
+"""x and y of two contours, and the speed profile, in float32."""
 
 
-class _Leg(NamedTuple):
+class SlabSegments(NamedTuple):
     """The observations in one slab of some of the eddies."""
 
     slab: int
     eddies: Integers
     """In increasing order."""
     firsts: Integers
+    """Where each one's observations begin among those of the slab."""
     sizes: Integers
     offsets: Integers
     """Where in its eddy each one's first observation belongs."""
 
 
 def gather_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> Iterator[Batch]:
-    """The eddies that begin in a slab, in batches of bounded size, and its events."""
+    """Yield the eddies that begin in a slab, in batches of bounded size, and then its events."""
     field = blocks.plan.field
     events = workspace.load(ASSEMBLE, slab).arrays["events"]
     for block in blocks.blocks(own_steps(blocks.plan, slab)):
@@ -53,10 +56,12 @@ def gather_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> Itera
         yield Batch(EDDIES_FILE, {OBSERVED: cells})
     for columns, rows in whole_eddies(blocks, workspace, slab):
         columns |= {name: rows[name] for name in ("step", "track_id", "saddle_id")}
-        columns |= dict(zip(field.grid.names, (rows["x"].copy(), rows["y"].copy()), strict=True))
+        x, y = field.grid.names
+        columns[x] = rows["x"].copy()
+        columns[y] = rows["y"].copy()
         columns["time"] = field.axis.values[rows["step"]]
         columns |= _contour_columns(blocks, workspace, rows)
-        columns |= _motion(field, columns)
+        columns |= _measure_motion(field, columns)
         yield Batch(EDDIES_FILE, columns, {"eddies": len(columns["id"])})
     yield Batch(EDDY_EVENTS_FILE, columns_of(field, events), {"merges_and_splits": len(events)})
 
@@ -64,27 +69,30 @@ def gather_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> Itera
 def whole_eddies(
     blocks: ContourBlocks, workspace: Workspace, slab: int
 ) -> Iterator[tuple[dict[str, Array], Records]]:
-    """Batches of the eddies that begin in a slab: their own columns, and their OBSERVATIONs."""
-    eddies, legs = _trace(blocks, workspace, slab)
-    batch_rows = BATCH_BYTES // (20 * blocks.settings.contour_points)
+    """Yield batches of the eddies that begin in a slab: their own columns and OBSERVATIONs."""
+    eddies, segments = _find_segments(blocks, workspace, slab)
+    batch_rows = BATCH_BYTES // (_BYTES_A_VERTEX * blocks.settings.contour_points)
     for batch in batches_of(eddies["rowsize"], batch_rows):
         sizes = eddies["rowsize"][batch]
         rows = np.empty(sizes.sum(), OBSERVATION)
         starts = starts_of(sizes)
-        for leg in legs:
-            part = slice(*np.searchsorted(leg.eddies, [batch.start, batch.stop]))
+        for segment in segments:
+            part = slice(*np.searchsorted(segment.eddies, [batch.start, batch.stop]))
             if part.start < part.stop:
-                targets = starts[leg.eddies[part] - batch.start] + leg.offsets[part]
-                source = workspace.view(ASSEMBLE, leg.slab).arrays["observations"]
-                places = segment_indices(targets, leg.sizes[part])
-                rows.put(places, source[leg.firsts[part.start] :][: len(places)])
+                targets = starts[segment.eddies[part] - batch.start] + segment.offsets[part]
+                source = workspace.view(ASSEMBLE, segment.slab).arrays["observations"]
+                indices = segment_indices(targets, segment.sizes[part])
+                rows.put(indices, source[segment.firsts[part.start] :][: len(indices)])
         yield {name: values[batch] for name, values in eddies.items()}, rows
 
 
-def _trace(
+def _find_segments(
     blocks: ContourBlocks, workspace: Workspace, slab: int
-) -> tuple[dict[str, Array], list[_Leg]]:
-    """Follow the eddies that begin in a slab through later ones, reading no observations."""
+) -> tuple[dict[str, Array], list[SlabSegments]]:
+    """Follow the eddies that begin in a slab through later ones, reading no observations.
+
+    Returns their own columns, and where their observations are in each slab.
+    """
     born = read_totals(blocks.plan, workspace).eddies
     first = int(born[:slab].sum())
     count = int(born[slab])
@@ -96,37 +104,38 @@ def _trace(
         eddies[f"{side}_cause"] = np.full(count, cause, np.int8)
         eddies[f"{side}_partner"] = np.full(count, -1)
     sizes = eddies["rowsize"] = np.zeros(count, np.int64)
-    legs = []
+    segments = []
     for later in range(slab, len(blocks.plan.slabs)):
-        stored = SlabEddies(**workspace.view(ASSEMBLE, later).arrays)
-        seen = between(stored.eddies, "id", first, first + count)
+        assembled = SlabEddies(**workspace.view(ASSEMBLE, later).arrays)
+        seen = between(assembled.eddies, "id", first, first + count)
         ours = seen["id"] - first
         firsts = seen["first"].copy()
         rows = seen["rows"].astype(np.int64)
-        legs.append(_Leg(later, ours, firsts, rows, sizes[ours]))
+        segments.append(SlabSegments(later, ours, firsts, rows, sizes[ours]))
         sizes[ours] += rows
         eddies["polarity"][ours] = seen["polarity"]
-        for side, causes in (("start", stored.starts), ("end", stored.ends)):
+        for side, causes in (("start", assembled.starts), ("end", assembled.ends)):
             found = between(causes, "id", first, first + count)
             for name in ("cause", "partner"):
                 eddies[f"{side}_{name}"][found["id"] - first] = found[name]
         if np.all(eddies["end_cause"] != EddyEnd.RECORD):
             break
-    return eddies, legs
+    return eddies, segments
 
 
 def _contour_columns(
     blocks: ContourBlocks, workspace: Workspace, rows: Records
 ) -> dict[str, Array]:
+    """Copy the measures and the outlines of some observations from their blocks of contours."""
     count = len(rows)
-    shapes = (
-        (len(OF_EDDY), count),
-        (2, len(OF_CONTOUR), count),
-        (2, 2, count, blocks.settings.contour_points),
-        (count, blocks.settings.contour_points),
-    )
-    eddy, sizes, outlines, profiles = (np.empty(shape, np.float32) for shape in shapes)
+    vertices = blocks.settings.contour_points
+    eddy = np.empty((len(OF_EDDY), count), np.float32)
+    sizes = np.empty((len(CONTOURS), len(OF_CONTOUR), count), np.float32)
+    outlines = np.empty((len(CONTOURS), 2, count, vertices), np.float32)
+    profiles = np.empty((count, vertices), np.float32)
     out = EddyColumns(eddy, sizes, outlines, profiles, np.empty(count, "i2"), np.empty(count, "i1"))
+
+    # Open each block once, for all the rows that it holds.
     homes = np.searchsorted(blocks.edges, rows["step"], side="right") - 1
     order = np.argsort(homes, kind="stable")
     firsts = np.flatnonzero(np.diff(homes[order], prepend=-1))
@@ -143,9 +152,12 @@ def _contour_columns(
     return columns
 
 
-def _motion(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
-    """An eddy that is seen once has no drift speed, and one at rest is infinitely nonlinear."""
-    motion = kinematics(field, columns)
+def _measure_motion(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
+    """Compute how eddies move and spin.
+
+    One that is seen once has no drift speed, and one at rest is infinitely nonlinear.
+    """
+    motion = measure_paths(field, columns)
     sizes = columns["rowsize"]
     speed = columns["speed_average"]
     totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), speed)

@@ -31,28 +31,28 @@ class EddyHistory:
         self._blocks = ContourBlocks(setup.plan, setup.settings("eddies"))
 
     def identified(self, step: int) -> Task:
-        """The task after which `outlines` works up to a snapshot."""
+        """Name the task after which `outlines` works up to a snapshot."""
         return identified(self._plan, step)
 
     def outlines(self, workspace: Workspace, steps: range) -> Iterator[EddyOutlines]:
-        """The eddies of each of some consecutive snapshots. A contour may run past a seam."""
+        """Yield the eddies of each of some consecutive snapshots. A contour may run past a seam."""
         choices = read_choices(self._plan, workspace, steps)
         for choice, (_, found) in zip(choices, self._blocks.read(workspace, steps), strict=True):
-            both = (unpack_all(found.contours, found.steps, which) for which in (EFFECTIVE, SPEED))
-            ids = choice.ids[choice.observed]
+            effective = unpack_all(found.contours, found.steps, EFFECTIVE)
+            speed = unpack_all(found.contours, found.steps, SPEED)
             rows = choice.candidates[choice.observed]
-            yield EddyOutlines(ids, *(outlines[rows] for outlines in both))
+            yield EddyOutlines(choice.ids[choice.observed], effective[rows], speed[rows])
 
     def assembled(self) -> list[Task]:
-        """The tasks after which `part_sizes` and `part_rows` work."""
+        """List the tasks after which `part_sizes` and `part_rows` work."""
         return [Task(ASSEMBLE, (slab,)) for slab in range(len(self._plan.slabs))]
 
     def part_sizes(self, workspace: Workspace) -> tuple[Integers, Integers]:
-        """The number of eddies in each part, and of observations."""
+        """Count the eddies in each part, and the observations."""
         return read_totals(self._plan, workspace)
 
     def part_rows(
         self, workspace: Workspace, part: int
     ) -> Iterator[tuple[dict[str, Array], Records]]:
-        """Batches of a part's eddies: their own columns, and their OBSERVATION records."""
+        """Yield batches of a part's eddies: their own columns, and their OBSERVATION records."""
         return whole_eddies(self._blocks, workspace, part)

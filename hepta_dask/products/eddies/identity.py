@@ -63,28 +63,28 @@ class EddyTotals(NamedTuple):
 
 
 def identity_stage(blocks: ContourBlocks) -> Stage:
-    """The stage after which `read_choices` works."""
+    """Build the stage after which `read_choices` works."""
     plan = blocks.plan
 
     def needs(group: int) -> list[Task]:
         earlier = [Task(IDENTIFY, (group - 1,))] if group else []
         return [*earlier, *(Task(LINKING, (slab,)) for slab in _slabs_of(plan, group))]
 
-    groups = -(-len(plan.slabs) // _slabs_in_task(plan))
+    groups = math.ceil(len(plan.slabs) / _slabs_in_task(plan))
     return Stage(IDENTIFY, (groups,), partial(_identify, blocks), needs)
 
 
 def identified(plan: Plan, step: int) -> Task:
-    """The task after which the eddies up to a snapshot have their ids."""
+    """Name the task after which the eddies up to a snapshot have their ids."""
     return Task(IDENTIFY, (slab_of(plan, step) // _slabs_in_task(plan),))
 
 
 def read_choices(plan: Plan, workspace: Workspace, steps: range) -> Iterator[Choice]:
-    """The eddies of each of some snapshots."""
+    """Yield the eddies that were chosen on each of some snapshots."""
     for slab in range(slab_of(plan, steps[0]), slab_of(plan, steps[-1]) + 1):
-        stored, facts = workspace.load(IDENTIFY, slab // _slabs_in_task(plan))
+        arrays, facts = workspace.load(IDENTIFY, slab // _slabs_in_task(plan))
         names = "numbers", "remnants", "edges", "rivals", "inherited"
-        numbers, remnants, edges, rivals, inherited = (stored[f"{name} {slab}"] for name in names)
+        numbers, remnants, edges, rivals, inherited = (arrays[f"{name} {slab}"] for name in names)
         numbering = Numbering(inherited, facts[f"first_new {slab}"])
         for n, step in enumerate(own_steps(plan, slab)):
             if step in steps:
@@ -99,7 +99,7 @@ def read_choices(plan: Plan, workspace: Workspace, steps: range) -> Iterator[Cho
 
 
 def read_totals(plan: Plan, workspace: Workspace) -> EddyTotals:
-    """The totals of the whole run."""
+    """Read the totals of the whole run."""
     last = identified(plan, len(plan.field.axis) - 1)
     return EddyTotals(*workspace.load(IDENTIFY, *last.at).arrays["totals"])
 
@@ -115,7 +115,7 @@ def _slabs_of(plan: Plan, group: int) -> range:
 
 
 def _identify(blocks: ContourBlocks, workspace: Workspace, group: int) -> store.Stored:
-    """Carry on from the group before."""
+    """Choose the eddies of a group of slabs, going on from the group before."""
     slabs = _slabs_of(blocks.plan, group)
     living = np.empty(0, _LIVING)
     table = np.zeros((len(EddyTotals._fields), slabs.stop), np.int64)
@@ -139,46 +139,65 @@ def _pass_slab(
 ) -> tuple[dict[str, Array], Records]:
     """Add a slab to the totals. Return what to store of it, and the eddies that may go on."""
     steps = steps_in_reach(blocks, slab)
-    rows = links.snapshots["row"]
-    entering = len(living)
+    absence = blocks.settings.max_absence
+    rows = links.snapshots["row"]  # Where the candidates of each of those steps begin.
     first = own_steps(blocks.plan, slab).start - steps.start
-    eddies = np.empty(entering + len(links.rows), EDDY)
-    old = eddies[:entering]
-    old["born"] = living["born"] - steps.start
-    old["row"] = rows[first] - living["row"]
-    old["observed"] = living["observed"] - steps.start
-    old["area"] = living["area"]
-    old["observations"] = 0
-    old["centre"] = living["centre"]
-    numbers, remnants, kept = verdicts = Verdicts(
+    first_row = rows[first]
+
+    eddies = np.empty(len(living) + len(links.rows), EDDY)
+    old = eddies[: len(living)]
+    _let_in(living, old, steps.start, first_row)
+    verdicts = Verdicts(
         np.empty(len(links.rows), np.int32),
         np.zeros(len(links.rows), bool),
         np.empty(len(links.rivals), bool),
     )
-    absence = blocks.settings.max_absence
-    eddies = eddies[: choose_eddies(links, first, absence, eddies, entering, verdicts)]
+    count = choose_eddies(links, first, absence, eddies, len(living), verdicts)
+    numbers, remnants, kept_rivals = verdicts
+    eddies = eddies[:count]
+    new = eddies[len(living) :]
 
     numbering = Numbering(living["id"], int(totals.eddies.sum()))
-    new = eddies[entering:]
     np.add.at(totals.rows, living["origin"], old["observations"].astype(np.int64))
     totals.eddies[slab] = len(new)
     totals.rows[slab] = new["observations"].sum()
-    rivals = links.rivals.compress(kept)
-    rivals["row"] -= rows[first]
+
+    rivals = links.rivals.compress(kept_rivals)
+    rivals["row"] -= first_row
     born = np.searchsorted(new["born"], np.arange(first, len(rows)))
-    edges = np.stack([rows[first:] - rows[first], born], axis=1)
-    found = {"numbers": numbers[rows[first] :], "edges": edges, "rivals": rivals}
-    found["remnants"] = np.flatnonzero(remnants[rows[first] :])
+    found = {
+        "numbers": numbers[first_row:],
+        "edges": np.stack([rows[first:] - first_row, born], axis=1),
+        "rivals": rivals,
+        "remnants": np.flatnonzero(remnants[first_row:]),
+        "inherited": living["id"],
+    }
 
     recent = rows[max(len(steps) - 1 - absence, 0)]
     going_on = np.flatnonzero(eddies["row"] >= recent)
-    eddies = eddies.take(going_on)
-    leaving = np.empty(len(going_on), _LIVING)
+    leaving = _let_out(eddies.take(going_on), steps.start, rows[-1])
     leaving["id"] = numbering.ids(going_on)
-    leaving["centre"] = eddies["centre"]
-    leaving["born"] = eddies["born"] + steps.start
-    leaving["row"] = rows[-1] - eddies["row"]
-    leaving["observed"] = eddies["observed"] + steps.start
-    leaving["area"] = eddies["area"]
+    # The new eddies are past the end of `living`, so clipping gives them this slab.
     leaving["origin"] = np.append(living["origin"], slab).take(going_on, mode="clip")
-    return found | {"inherited": living["id"]}, leaving
+    return found, leaving
+
+
+def _let_in(living: Records, eddies: Records, first_step: int, first_row: int) -> None:
+    """Fill EDDY records from those of the slab before, in this slab's steps and rows."""
+    eddies["born"] = living["born"] - first_step
+    eddies["observed"] = living["observed"] - first_step
+    eddies["row"] = first_row - living["row"]
+    eddies["area"] = living["area"]
+    eddies["centre"] = living["centre"]
+    eddies["observations"] = 0
+
+
+def _let_out(eddies: Records, first_step: int, rows: int) -> Records:
+    """Reverse `_let_in`, for a slab with so many rows. `id` and `origin` are left to fill."""
+    living = np.empty(len(eddies), _LIVING)
+    living["born"] = eddies["born"] + first_step
+    living["observed"] = eddies["observed"] + first_step
+    living["row"] = rows - eddies["row"]
+    living["area"] = eddies["area"]
+    living["centre"] = eddies["centre"]
+    return living

@@ -37,12 +37,13 @@ from hepta_dask.products.tracks.slab import STITCH
 LINKING = "link"
 
 SPEED_SHARE = 0.7
-"""Of likeness. The rest is that of the effective contours."""
+"""The speed contours' share of likeness. The rest is that of the effective contours."""
 LEAST_LIKENESS = 0.05
-"""For a link that no track vouches for."""
+"""The least likeness of a link that no track vouches for."""
 TRACK_BONUS = 1.5
+"""The factor on the weight of a link that a track vouches for."""
 ABSENCE_DISCOUNT = 0.7
-"""For each snapshot that a link skips."""
+"""The factor on its weight for each snapshot that a link skips."""
 RIVAL_SHARE = 0.8
 """A core can stay its eddy's centre while its own amplitude is this part of the main core's."""
 
@@ -53,7 +54,7 @@ class _Shapes(NamedTuple):
     rows: Integers
     steps: Integers
     tracks: Integers
-    """Of their main centres."""
+    """The tracks of their main centres."""
     polarity: Array
     centres: Array
     outlines: Array
@@ -61,7 +62,7 @@ class _Shapes(NamedTuple):
     middles: Array
     """Shape (candidates, 2), for the two contours."""
     radii: Array
-    """The same: those of the circles of equal area."""
+    """Shape (candidates, 2): the radii of circles with the areas of the two contours."""
     cells: Array
     """The size of the grid's cells there."""
 
@@ -81,12 +82,13 @@ class _Pairs(NamedTuple):
 
 
 def linking_stage(blocks: ContourBlocks) -> Stage:
-    """The stage whose results are `choice.Links`."""
+    """Build the stage whose results are `choice.Links`."""
     plan = blocks.plan
 
     def needs(slab: int) -> list[Task]:
         steps = steps_in_reach(blocks, slab)
-        return [*(Task(STITCH, (it,)) for it in slabs_between(plan, steps)), *blocks.tasks(steps)]
+        stitched = [Task(STITCH, (number,)) for number in slabs_between(plan, steps)]
+        return stitched + blocks.tasks(steps)
 
     def inputs(slab: int) -> object:
         steps = steps_in_reach(blocks, slab)
@@ -105,45 +107,52 @@ def linking_stage(blocks: ContourBlocks) -> Stage:
 
 
 def steps_in_reach(blocks: ContourBlocks, slab: int) -> range:
-    """A slab's snapshots, and those before it from which an absent eddy could return in it."""
+    """Give a slab's snapshots, and those before it from which an absent eddy could return in it."""
     steps = blocks.plan.slabs[slab]
     return range(max(steps.start - blocks.settings.max_absence, 0), steps.stop)
 
 
 def _link_slab(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.Stored:
+    """Link the candidates of each of a slab's snapshots to those of earlier ones."""
     steps = steps_in_reach(blocks, slab)
     own = own_steps(blocks.plan, slab)
-    sizes = np.zeros((len(steps) + 1, 4), np.int64)
+    # Row n + 1 counts what snapshot n has. Summed up, row n says where that begins.
+    table = np.zeros((len(steps) + 1, 4), np.int64)
+    row_counts, firm_counts, link_counts, rival_counts = table.T
     rows = []
     links = [np.empty(0, LINK)]
     rivals = [np.empty(0, RIVAL)]
     absent: deque[_Shapes] = deque(maxlen=blocks.settings.max_absence)
-    last = None
+    previous = None
     row = 0
     for n, here in enumerate(read_detections(blocks, workspace, steps)):
         contours = here.contours
-        new, inner = _shapes(here, row)
-        if last is None or blocks.plan.field.axis.broken[here.step - 1]:
+        new, speed_contours = _shapes_of(here, row)
+        if previous is None or blocks.plan.field.axis.broken[here.step - 1]:
             absent.clear()
         else:
-            old, old_tracks = last
-            adjacent, vanished = _adjacent(blocks, old, new, here)
+            old, old_tracks = previous
+            adjacent, vanished = _link_adjacent(blocks, old, new, here)
             if here.step in own:
-                links.append(joined([adjacent, *_returns(blocks, absent, new, here)]))
-                rivals.append(_rivals(blocks, contours, inner, find(old_tracks, here.tracks), row))
-                sizes[n + 1, 2:] = len(links[-1]), len(rivals[-1])
+                links.append(joined([adjacent, *_link_returns(blocks, absent, new, here)]))
+                before = find(old_tracks, here.tracks)
+                rivals.append(_find_rivals(blocks, contours, speed_contours, before, row))
+                link_counts[n + 1] = len(links[-1])
+                rival_counts[n + 1] = len(rivals[-1])
             absent.append(old.take(vanished))
-        rows.append(_rows(contours))
-        sizes[n + 1, 0] = len(rows[-1])
-        sizes[n, 1] = np.count_nonzero(contours.candidates["firm"])
-        last = (new, here.tracks)
-        row = row + len(rows[-1])
-    sizes[:, [0, 2, 3]] = np.cumsum(sizes[:, [0, 2, 3]], axis=0)
-    table = Links(sizes.view(SNAPSHOT)[:, 0], *map(joined, (rows, links, rivals)))
-    return store.Stored(table._asdict(), {})
+        rows.append(_rows_of(contours))
+        row_counts[n + 1] = len(rows[-1])
+        firm_counts[n] = np.count_nonzero(contours.candidates["firm"])  # This one stays a count.
+        previous = new, here.tracks
+        row += len(rows[-1])
+    for counts in (row_counts, link_counts, rival_counts):
+        counts[:] = np.cumsum(counts)
+    found = Links(table.view(SNAPSHOT)[:, 0], joined(rows), joined(links), joined(rivals))
+    return store.Stored(found._asdict(), {})
 
 
-def _rows(contours: Contours) -> Records:
+def _rows_of(contours: Contours) -> Records:
+    """Make a ROW record for each candidate."""
     candidates = contours.candidates
     areas = contours.contours["area"]
     rows = np.empty(len(candidates), ROW)
@@ -154,11 +163,12 @@ def _rows(contours: Contours) -> Records:
     return rows
 
 
-def _shapes(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
-    """All the candidates of a snapshot, and their speed contours."""
+def _shapes_of(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
+    """Give all the candidates of a snapshot, whose first is on `row`, and their speed contours."""
     contours = snapshot.contours
-    mains = snapshot.contours.candidates["centre"]
-    outer, inner = (unpack_all(contours.contours, contours.steps, n) for n in (EFFECTIVE, SPEED))
+    mains = contours.candidates["centre"]
+    outer = unpack_all(contours.contours, contours.steps, EFFECTIVE)
+    inner = unpack_all(contours.contours, contours.steps, SPEED)
     shapes = _Shapes(
         rows=row + np.arange(len(mains)),
         steps=np.full(len(mains), snapshot.step),
@@ -173,28 +183,31 @@ def _shapes(snapshot: Detections, row: int) -> tuple[_Shapes, Array]:
     return shapes, inner
 
 
-def _holders(contours: Contours, centres: Integers) -> tuple[Integers, Integers]:
-    """Pairs of a place in a list of centres, and each candidate that holds that centre."""
+def _find_holders(contours: Contours, centres: Integers) -> tuple[Integers, Integers]:
+    """Pair each index in a list of centres with every candidate that holds that centre."""
     parents = contours.candidates["parent"]
     holders = pick(contours.centres["candidate"], centres)
-    places = np.flatnonzero(holders >= 0)
-    pairs = [(places, holders[places])]
-    while len(pairs[-1][0]):
-        places = pairs[-1][0]
-        holders = parents[pairs[-1][1]]
-        pairs.append((places[holders >= 0], holders[holders >= 0]))
-    places, holders = map(np.concatenate, zip(*pairs, strict=True))
-    return places, holders
+    indices = np.arange(len(centres))
+    all_indices = []
+    all_holders = []
+    while True:  # From the innermost candidates outward.
+        indices = indices[holders >= 0]
+        holders = holders[holders >= 0]
+        all_indices.append(indices)
+        all_holders.append(holders)
+        if not len(indices):
+            return np.concatenate(all_indices), np.concatenate(all_holders)
+        holders = parents[holders]
 
 
-def _adjacent(
+def _link_adjacent(
     blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections
 ) -> tuple[Records, Booleans]:
-    """The links between neighbouring snapshots, and which earlier candidates have no clear heir.
+    """Link neighbouring snapshots, and tell which earlier candidates have no clear heir.
 
     An heir is clear if each of the two is the other's likest, among those that they overlap.
     """
-    pairs = earlier, later, likeness, close, by_track = _pairs(blocks, old, new, snapshot)
+    pairs = earlier, later, likeness, close, by_track = _find_pairs(blocks, old, new, snapshot)
     best_of_old = np.zeros(len(old.rows))
     best_of_new = np.zeros(len(new.rows))
     np.maximum.at(best_of_old, earlier, likeness * close)
@@ -206,42 +219,58 @@ def _adjacent(
     inherited[later[close & mutual]] = True
 
     merging = vanished[earlier] & inherited[later]  # It may take over, if the other is a newcomer.
-    return _links(old, new, pairs, close | by_track | merging), vanished
+    return _make_links(old, new, pairs, close | by_track | merging), vanished
 
 
-def _returns(
+def _link_returns(
     blocks: ContourBlocks, absent: deque[_Shapes], new: _Shapes, snapshot: Detections
 ) -> Iterator[Records]:
-    """The links from candidates that have been missing for a snapshot or more."""
+    """Yield the links from candidates that have been missing for a snapshot or more."""
     if absent:
         old = _Shapes(*map(np.concatenate, zip(*absent, strict=True)))
-        pairs = _pairs(blocks, old, new, snapshot)
-        yield _links(old, new, pairs, pairs.close | pairs.by_track)
+        pairs = _find_pairs(blocks, old, new, snapshot)
+        yield _make_links(old, new, pairs, pairs.close | pairs.by_track)
 
 
-def _pairs(blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections) -> _Pairs:
-    """Those of one polarity in which a contour holds the other's centre, or its track."""
-    left = points_inside(old.centres, new.outlines, blocks.periods)
-    entered = points_inside(new.centres, old.outlines, blocks.periods)
-    touching = np.append(left[:, 0] << 32 | left[:, 1], entered[:, 1] << 32 | entered[:, 0])
-    followed, holders = _holders(snapshot.contours, find(snapshot.tracks, old.tracks))
-    keys = np.sort(np.concatenate([2 * touching, 2 * (followed << 32 | holders) + 1]))
-    keys = keys[old.polarity[keys >> 33] == new.polarity[keys >> 1 & 0xFFFFFFFF]]
-    firsts, lasts = (np.diff(keys >> 1, **{end: -1}) != 0 for end in ("prepend", "append"))
-    by_contour = keys[firsts] % 2 == 0
-    by_track = keys[lasts] % 2 == 1
-    earlier = keys[lasts] >> 33
-    later = keys[lasts] >> 1 & 0xFFFFFFFF
-    likeness = _likeness(blocks, old, new, earlier, later)
-    return _Pairs(earlier, later, likeness, by_contour & (likeness >= LEAST_LIKENESS), by_track)
+def _find_pairs(blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections) -> _Pairs:
+    """Pair those of one polarity in which a contour holds the other's centre, or its track."""
+    old_inside, new_around = points_inside(old.centres, new.outlines, blocks.periods).T
+    new_inside, old_around = points_inside(new.centres, old.outlines, blocks.periods).T
+    followed, holders = _find_holders(snapshot.contours, find(snapshot.tracks, old.tracks))
+
+    # One integer holds a pair and its evidence: the earlier from bit 33, the later from bit 1,
+    # and in bit 0 whether it is a track. So one sort brings the evidence of each pair together,
+    # with the contours' first and the track's last.
+    keys = np.concatenate(
+        [
+            old_inside << 33 | new_around << 1,
+            old_around << 33 | new_inside << 1,
+            followed << 33 | holders << 1 | 1,
+        ]
+    )
+    keys.sort()
+    earlier = keys >> 33
+    later = keys >> 1 & 0xFFFFFFFF
+    alike = old.polarity[earlier] == new.polarity[later]
+    pair = keys[alike] >> 1
+    is_track = keys[alike] & 1 == 1
+    first = np.diff(pair, prepend=-1) != 0
+    last = np.diff(pair, append=-1) != 0
+
+    earlier = earlier[alike][last]
+    later = later[alike][last]
+    likeness = _measure_likeness(blocks, old, new, earlier, later)
+    close = ~is_track[first] & (likeness >= LEAST_LIKENESS)
+    return _Pairs(earlier, later, likeness, close, by_track=is_track[last])
 
 
-def _likeness(
+def _measure_likeness(
     blocks: ContourBlocks, old: _Shapes, new: _Shapes, earlier: Integers, later: Integers
 ) -> Floats:
-    """From 0 to 1: the squared correlation of Gaussian bells of the contours' places and sizes.
+    """Rate pairs from 0 to 1, by the squared correlation of Gaussian bells of their contours.
 
-    Each bell is blurred by a cell, since the grid gives neither place nor size more finely.
+    A bell has its contour's place and size. It is blurred by a cell, since the grid gives neither
+    more finely.
     """
     start = old.middles[earlier].astype(complex)
     moved = new.middles[later] - start
@@ -257,8 +286,8 @@ def _likeness(
     return SPEED_SHARE * each[:, SPEED] + (1 - SPEED_SHARE) * each[:, EFFECTIVE]
 
 
-def _links(old: _Shapes, new: _Shapes, pairs: _Pairs, linked: Booleans) -> Records:
-    """LINK records for some of the pairs. Those between large eddies count for more."""
+def _make_links(old: _Shapes, new: _Shapes, pairs: _Pairs, linked: Booleans) -> Records:
+    """Make LINK records for some of the pairs. Those between large eddies count for more."""
     earlier = pairs.earlier[linked]
     later = pairs.later[linked]
     links = np.empty(len(earlier), LINK)
@@ -273,20 +302,23 @@ def _links(old: _Shapes, new: _Shapes, pairs: _Pairs, linked: Booleans) -> Recor
     return links
 
 
-def _rivals(
+def _find_rivals(
     blocks: ContourBlocks, contours: Contours, inner: Array, before: Integers, row: int
 ) -> Records:
-    """RIVAL records, given the speed contours, and the centre that each was a snapshot earlier."""
-    centres, holders = _holders(contours, np.where(before >= 0, np.arange(len(before)), -1))
+    """Make RIVAL records: lesser cores, within a speed contour, that could stay its centre.
+
+    `before` has the centre that each centre was a snapshot earlier, or -1.
+    """
+    centres, holders = _find_holders(contours, np.where(before >= 0, np.arange(len(before)), -1))
     mains = contours.candidates["centre"][holders]
     polarity = contours.centres["polarity"]
-    amplitude = contours.candidates["amplitude"][
-        contours.centres["candidate"][np.stack([centres, mains])]
-    ]
-    alike = (polarity[centres] == polarity[mains]) & (amplitude[0] >= RIVAL_SHARE * amplitude[1])
+    innermost = contours.centres["candidate"]
+    amplitude = contours.candidates["amplitude"]
+    strong = amplitude[innermost[centres]] >= RIVAL_SHARE * amplitude[innermost[mains]]
+    alike = (polarity[centres] == polarity[mains]) & strong
     lesser = np.flatnonzero((centres != mains) & alike)
-    places = contours.centres["position"][centres[lesser]]
-    lesser = lesser[each_inside(places, inner[holders[lesser]], blocks.periods)]
+    positions = contours.centres["position"][centres[lesser]]
+    lesser = lesser[each_inside(positions, inner[holders[lesser]], blocks.periods)]
     rivals = np.empty(len(lesser), RIVAL)
     rivals["row"] = row + holders[lesser]
     rivals["centre"] = centres[lesser]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hepta_dask.core.arrays import Integers, Records
+from hepta_dask.core.arrays import Array, Integers, Records
 from hepta_dask.engine import store
 from hepta_dask.engine.stage import Stage
 from hepta_dask.engine.workspace import Workspace
@@ -17,7 +17,7 @@ from hepta_dask.products.eddies.endpoints import (
     ENDPOINT,
     FORWARD,
     StepEddies,
-    faded,
+    describe_faded,
     find_endpoints,
 )
 from hepta_dask.products.eddies.identity import Choice, identified, read_choices
@@ -62,7 +62,7 @@ class SlabEddies(NamedTuple):
 
 
 def assembly_stage(blocks: ContourBlocks) -> Stage:
-    """The stage whose results are `SlabEddies`."""
+    """Build the stage whose results are `SlabEddies`."""
     plan = blocks.plan
     return Stage(
         ASSEMBLE,
@@ -76,16 +76,16 @@ def assembly_stage(blocks: ContourBlocks) -> Stage:
 
 
 def _steps_in_view(blocks: ContourBlocks, slab: int) -> range:
-    """A slab's snapshots, and those after it on which an eddy that it loses could return."""
+    """Give a slab's snapshots, and those after it on which an eddy that it loses could return."""
     steps = blocks.plan.slabs[slab]
-    return range(len(blocks.plan.field.axis))[
-        steps.start : steps.stop + blocks.settings.max_absence
-    ]
+    stop = min(steps.stop + blocks.settings.max_absence, len(blocks.plan.field.axis))
+    return range(steps.start, stop)
 
 
 def _assemble(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.Stored:
+    """Collect a slab's observations, and explain each start and end between its snapshots."""
     plan = blocks.plan
-    axis = blocks.plan.field.axis
+    axis = plan.field.axis
     choices = list(read_choices(plan, workspace, _steps_in_view(blocks, slab)))
     starts = [np.empty(0, ENDPOINT)]
     ends = [np.empty(0, ENDPOINT)]
@@ -98,40 +98,49 @@ def _assemble(blocks: ContourBlocks, workspace: Workspace, slab: int) -> store.S
         after = _step_eddies(float(axis.values[detections.step]), detections, choices[n])
         if detections.step in own_steps(plan, slab):
             observed = choices[n].observed
-            observations.append(_observations(after).compress(observed))
+            observations.append(_observations_of(after).compress(observed))
             ids.append(after.ids[observed])
             polarities.append(after.polarity[observed])
         if before is not None:
             later = [choice.ids for choice in choices[n : n + 1 + blocks.settings.max_absence]]
             lost = np.flatnonzero(~np.isin(before.ids, np.concatenate(later)))
+            going_on = np.isin(before.ids, after.ids)
+            ends.append(find_endpoints(before, after, lost, going_on, FORWARD))
             new = np.flatnonzero(after.ids >= choices[n].first_new)
-            ends.append(
-                find_endpoints(before, after, lost, np.isin(before.ids, after.ids), FORWARD)
-            )
-            starts.append(
-                find_endpoints(after, before, new, np.isin(after.ids, before.ids), BACKWARD)
-            )
+            known_before = np.isin(after.ids, before.ids)
+            starts.append(find_endpoints(after, before, new, known_before, BACKWARD))
             if axis.broken[detections.step - 1]:
                 starts[-1]["cause"] = ends[-1]["cause"] = EddyEnd.GAP
-            events.append(_events(starts[-1], ends[-1]))
+            events.append(_events_of(starts[-1], ends[-1]))
         if detections.step == len(axis) - 1:
-            ends.append(faded(after, np.flatnonzero(~choices[n].observed)))
+            ends.append(describe_faded(after, np.flatnonzero(~choices[n].observed)))
         before = after
 
-    owners = np.concatenate(ids)
-    order = np.argsort(owners, kind="stable")
-    firsts = np.flatnonzero(np.diff(owners[order], prepend=-1))
+    eddies, order = _group_by_eddy(np.concatenate(ids), np.concatenate(polarities))
+    found = SlabEddies(
+        eddies,
+        joined(observations).take(order),
+        starts=_causes_of(joined(starts)),
+        ends=_causes_of(joined(ends)),
+        events=joined(events),
+    )
+    return store.Stored(found._asdict(), {})
+
+
+def _group_by_eddy(ids: Integers, polarities: Array) -> tuple[Records, Integers]:
+    """Make an EDDY record for each id, and find the order that groups the observations so."""
+    order = np.argsort(ids, kind="stable")
+    firsts = np.flatnonzero(np.diff(ids[order], prepend=-1))
     eddies = np.empty(len(firsts), EDDY)
-    eddies["id"] = owners[order[firsts]]
-    eddies["polarity"] = np.concatenate(polarities)[order[firsts]]
+    eddies["id"] = ids[order[firsts]]
+    eddies["polarity"] = polarities[order[firsts]]
     eddies["first"] = firsts
     eddies["rows"] = np.diff(firsts, append=len(order))
-    begun, ended = (_causes(joined(endpoints)) for endpoints in (starts, ends))
-    whole = SlabEddies(eddies, joined(observations).take(order), begun, ended, joined(events))
-    return store.Stored(whole._asdict(), {})
+    return eddies, order
 
 
 def _step_eddies(time: float, detections: Detections, choice: Choice) -> StepEddies:
+    """Describe the candidates that were chosen on one snapshot."""
     cores = detections.contours.centres
     candidates = detections.contours.candidates
     centres = candidates["centre"].astype(np.int64)
@@ -147,16 +156,17 @@ def _step_eddies(time: float, detections: Detections, choice: Choice) -> StepEdd
 
 
 def _eddies_around(parents: Integers, chosen: Integers) -> Integers:
-    """For each candidate, the place among the chosen of itself or of one around it, or -1."""
+    """Find, for each candidate, the index among the chosen of itself or of one around it, or -1."""
     eddies = np.full(len(parents), -1)
     eddies[chosen] = np.arange(len(chosen))
     inner = np.flatnonzero((eddies < 0) & (parents >= 0))
-    while not np.array_equal(eddies[inner], outer := eddies[parents[inner]]):
-        eddies[inner] = outer
+    while not np.array_equal(eddies[inner], eddies[parents[inner]]):  # One level in, each time.
+        eddies[inner] = eddies[parents[inner]]
     return eddies
 
 
-def _observations(eddies: StepEddies) -> Records:
+def _observations_of(eddies: StepEddies) -> Records:
+    """Make an OBSERVATION record for each eddy of a snapshot."""
     detections = eddies.detections
     rows = np.empty(len(eddies.ids), OBSERVATION)
     centres = detections.centres.take(eddies.centres)
@@ -169,7 +179,8 @@ def _observations(eddies: StepEddies) -> Records:
     return rows
 
 
-def _causes(endpoints: Records) -> Records:
+def _causes_of(endpoints: Records) -> Records:
+    """Make CAUSE records, in order of id."""
     causes = np.empty(len(endpoints), CAUSE)
     order = np.argsort(endpoints["id"])
     for name in ("id", "partner", "cause"):
@@ -177,9 +188,10 @@ def _causes(endpoints: Records) -> Records:
     return causes
 
 
-def _events(starts: Records, ends: Records) -> Records:
-    """The splits and merges of one interval, in order of time."""
-    splits, merges = (found.compress(found["partner"] >= 0) for found in (starts, ends))
+def _events_of(starts: Records, ends: Records) -> Records:
+    """Make EVENT records of the splits and merges of one interval, in order of time."""
+    splits = starts.compress(starts["partner"] >= 0)
+    merges = ends.compress(ends["partner"] >= 0)
     both = joined([splits, merges])
     events = np.empty(len(both), EVENT)
     for name in ("time", "x", "y", "saddle_id"):

@@ -27,13 +27,15 @@ EDDIES_PER_OBSERVATION = 0.33
 """As on a real global day: half of the points are centres, and most of those have a contour."""
 _PER_NODE = 150
 """Bytes for the fields, geometry and work arrays of one snapshot."""
-_OUTPUT_BYTES = (105, 20)
-_KEPT_BYTES = (240, 5)
-"""For an observation, and for each of its contour points."""
+# Bytes for an observation, and for each of its contour points.
+_OUTPUT_PER_ROW = 105
+_OUTPUT_PER_POINT = 20
+_KEPT_PER_ROW = 240
+_KEPT_PER_POINT = 5
 
 
 def work(setup: Setup) -> Work:
-    """The stages and the output."""
+    """Build the stages and the output."""
     plan = setup.plan
     blocks = ContourBlocks(plan, setup.settings("eddies"))
     assembly = assembly_stage(blocks)
@@ -51,11 +53,12 @@ def work(setup: Setup) -> Work:
 
 
 def estimate(setup: Setup) -> Estimate:
-    """What they need."""
+    """Estimate the memory of a worker, and the sizes of the output and tiles, in bytes."""
     nodes = math.prod(setup.plan.field.grid.shape)
     rows = setup.plan.observations * EDDIES_PER_OBSERVATION
     points = setup.settings("eddies").contour_points
-    output, kept = (round(rows * (row + points * it)) for row, it in (_OUTPUT_BYTES, _KEPT_BYTES))
+    output = round(rows * (_OUTPUT_PER_ROW + points * _OUTPUT_PER_POINT))
+    kept = round(rows * (_KEPT_PER_ROW + points * _KEPT_PER_POINT))
     advice = (
         "choose a smaller box with `hepta run --region`: eddies are measured on whole snapshots of "
         f"{nodes:,} nodes"
@@ -64,12 +67,13 @@ def estimate(setup: Setup) -> Estimate:
 
 
 def _layouts(setup: Setup, blocks: ContourBlocks, workspace: Workspace) -> dict[str, Layout]:
+    """Lay out the two files, with a part for each slab."""
     grid = setup.plan.field.grid
     axis = setup.plan.field.axis
     totals = read_totals(setup.plan, workspace)
     slabs = range(len(setup.plan.slabs))
     events = np.array([len(workspace.view(ASSEMBLE, slab).arrays["events"]) for slab in slabs])
-    notes = {
+    attrs = {
         "eddy_settings": blocks.settings.model_dump_json(),
         "contoured": "height" if blocks.from_height else "streamfunction",
         **setup.attributes(),
@@ -83,12 +87,12 @@ def _layouts(setup: Setup, blocks: ContourBlocks, workspace: Workspace) -> dict[
         eddy_format.EDDIES_FILE: Layout(
             eddy_format.eddy_variables(grid, axis, blocks.from_height),
             rows,
-            global_attributes("Eddies", "trajectory") | notes,
+            global_attributes("Eddies", "trajectory") | attrs,
             {eddy_format.VERTEX: blocks.settings.contour_points},
         ).with_group(group),
         eddy_format.EDDY_EVENTS_FILE: Layout(
             eddy_format.eddy_event_variables(grid, axis),
             {(EVENTS,): events},
-            global_attributes("Merges and splits of eddies", "point") | notes,
+            global_attributes("Merges and splits of eddies", "point") | attrs,
         ),
     }

@@ -18,6 +18,7 @@ from hepta_dask.kernels.eddies.patch import PATCH
 from hepta_dask.kernels.tracks.keys import Origin
 from hepta_dask.kernels.tracks.observe import OBSERVATION, observe_snapshot
 from hepta_dask.kernels.tracks.points import make_layer
+from hepta_dask.products.eddies.lookup import pick
 from hepta_dask.products.eddies.settings import EddySettings
 from hepta_dask.products.eddies.surface import SurfaceBuilder
 
@@ -50,13 +51,12 @@ class Contours(NamedTuple):
 
 
 def read_whole(field: Field, steps: range, height: bool = False) -> Iterator[Snapshot]:
-    """Snapshots of all the cells, so with the first nodes again at the end of a periodic axis."""
-    rows, columns = (range(cells + 1) for cells in field.grid.cells)
-    return field.read(steps, rows, columns, height=height)
+    """Read snapshots of all the cells, so with the first nodes again after a periodic axis."""
+    return field.read(steps, *field.grid.closed_window, height=height)
 
 
 def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Records, Records]:
-    """The ZERO and OBSERVATION records of the points that tracking finds on a snapshot."""
+    """Find the ZERO and OBSERVATION records of the points that tracking finds on a snapshot."""
     layer = make_layer(snapshot.u, snapshot.v, epsilon)
     points = np.empty(len(layer.zeros), OBSERVATION)
     unknown = (math.nan, math.nan)
@@ -66,23 +66,23 @@ def observe_points(grid: Grid, snapshot: Snapshot, epsilon: float) -> tuple[Reco
 
 
 def find_contours(
-    terrain: SurfaceBuilder, snapshot: Snapshot, epsilon: float, settings: EddySettings
+    builder: SurfaceBuilder, snapshot: Snapshot, epsilon: float, settings: EddySettings
 ) -> Contours:
     """Contour the snapshot's height, or its streamfunction if it has none. This fills its holes."""
-    grid = terrain.grid
-    nodes = terrain.nodes(snapshot)
-    islands = terrain.fill_islands(snapshot, nodes.speed, settings.max_island)
+    grid = builder.grid
+    nodes = builder.nodes(snapshot)
+    islands = builder.fill_islands(snapshot, nodes.speed, settings.max_island)
     zeros, observed = observe_points(grid, snapshot, epsilon)
     elliptic = zeros["kind"] == Kind.ELLIPTIC
     centres = observed.compress(elliptic)
     saddles = zeros.compress(~elliptic)
     turning = np.sign(centres["vorticity"])
-    polarity = turning * (
-        np.where(centres["y"] >= 0, 1, -1) if grid.geographic else grid.hemisphere
-    )
+    hemisphere = np.where(centres["y"] >= 0, 1, -1) if grid.geographic else grid.hemisphere
+    polarity = turning * hemisphere
+    # +1 for a summit and -1 for a hollow, of the height or else of the streamfunction.
     signs = -turning if snapshot.height is None else -polarity
-    points = terrain.points(zeros.compress(elliptic), centres["x"], centres["y"], signs, saddles)
-    surface = terrain.surface(snapshot, points, islands)
+    points = builder.points(zeros.compress(elliptic), centres["x"], centres["y"], signs, saddles)
+    surface = builder.surface(snapshot, points, islands)
     joined = Tolerance(settings.core_prominence, CORE_DEPTH)
     parted = Tolerance(settings.parting_prominence, PARTING_DEPTH)
     tolerances = joined, parted if parted.prominence > joined.prominence else joined
@@ -90,25 +90,26 @@ def find_contours(
     found, members = detect(
         surface, nodes, points, patch, tolerances, settings.min_cells, settings.contour_points
     )
-    found.records["saddle"] = np.append(observed["cell"][~elliptic], -1)[found.records["saddle"]]
+    # A saddle is known to later stages by its cell.
+    found.records["saddle"] = pick(observed["cell"][~elliptic], found.records["saddle"])
 
     cores = np.empty(len(centres), CORE)
     cores["cell"] = centres["cell"]
     cores["polarity"] = polarity
     cores["position"] = points.centres["position"]
-    cores["tracked"] = _measured(nodes.speed, points.centres)
-    found, cores["candidate"] = _nested(found, members, len(centres))
+    cores["tracked"] = _are_measured(nodes.speed, points.centres)
+    found, cores["candidate"] = _nest_candidates(found, members, len(centres))
     return Contours(cores, *found)
 
 
-def _measured(speed: Array, centres: Records) -> Booleans:
-    """Whether the input has a velocity at all four corners of each centre's cell."""
+def _are_measured(speed: Array, centres: Records) -> Booleans:
+    """Tell whether the input has a velocity at all four corners of each centre's cell."""
     corners = (speed[centres["row"] + j, centres["column"] + i] for j, i in np.ndindex(2, 2))
     return ~np.isnan(sum(corners))
 
 
-def _nested(found: Candidates, members: Array, centres: int) -> tuple[Candidates, Array]:
-    """The candidates that make up a tree, in order, and the innermost around each centre."""
+def _nest_candidates(found: Candidates, members: Array, centres: int) -> tuple[Candidates, Array]:
+    """Keep the candidates that make up a tree, in order, and give each centre its innermost."""
     records = found.records
     area = found.contours["area"][:, EFFECTIVE]
     firm = records["firm"]

@@ -30,7 +30,7 @@ class SurfaceBuilder:
         self._periods = float(grid.period_x), float(grid.period_y)
 
     def nodes(self, snapshot: Snapshot) -> ContourNodes:
-        """The speeds and places of a snapshot whose seams are closed."""
+        """Give the speeds and the positions of a snapshot whose seams are closed."""
         speed = np.empty(snapshot.u.shape, np.float32)
         fill_speed(snapshot.u.ravel(), snapshot.v.ravel(), speed.ravel())
         x, y = self._nodes
@@ -52,7 +52,7 @@ class SurfaceBuilder:
     def points(
         self, centres: Records, x: Floats, y: Floats, signs: Array, saddles: Records
     ) -> StationaryPoints:
-        """From ZERO records, with the position of each centre and the sign of its summit."""
+        """Lay out ZERO records for the kernels, with the position and the sign of each summit."""
         records = np.empty(len(centres), CENTRE)
         for name in ("row", "column", "x", "y"):
             records[name] = centres[name]
@@ -66,12 +66,13 @@ class SurfaceBuilder:
         return StationaryPoints(records, saddles, *nodes)
 
     def surface(self, snapshot: Snapshot, points: StationaryPoints, islands: Integers) -> Surface:
-        """From a snapshot whose seams are closed. It has a streamfunction if it has no height."""
+        """Build what is contoured: the height or, if the snapshot has none, the streamfunction."""
         rows, columns = shape = self.grid.shape
         u, v, height = snapshot
-        rises = np.empty((*(shape if height is None else (0, 0)), 2), np.float32)
+        rises = np.empty((0, 0, 2), np.float32)  # Of the two, the one that is not used is empty.
         if height is None:
             height = np.empty((0, 0))
+            rises = np.empty((*shape, 2), np.float32)
             fill_rises(u, v, self._edges, rises)
         marks = np.zeros(shape, np.uint8)
         centres = points.centres
@@ -83,18 +84,22 @@ class SurfaceBuilder:
         return Surface(height, rises, marks, *self._periods)
 
     def _encode(self, coordinates: Floats) -> Array:
+        """Give angles as cos + i sin, which spares the kernels those, and lengths as they are."""
         return np.exp(1j * np.radians(coordinates)) if self.grid.geographic else coordinates + 0j
 
     @cached_property
     def _nodes(self) -> list[Array]:
-        """Padded, so that no kind of grid is contiguous and all are one type to numba."""
+        """The encoded x and y of every node.
+
+        They are padded, so that no kind of grid is contiguous and all are one type to numba.
+        """
         rows, columns = shape = self.grid.shape
         padded = (np.pad(self._encode(nodes), [(0, 0), (0, 1)]) for nodes in self.grid.mesh[:2])
         return [np.broadcast_to(nodes[:, :-1][:rows, :columns], shape) for nodes in padded]
 
     @cached_property
     def _edges(self) -> Array:
-        """As `fill_rises` takes them: chords, which are zero where they lead out of the grid."""
+        """The chords of the edges as `fill_rises` takes them, zero where they leave the grid."""
         grid = self.grid
         rows, columns = grid.shape
         cell_rows, cell_columns = grid.cells
@@ -116,7 +121,7 @@ class SurfaceBuilder:
         return edges
 
     def _in_space(self, x: Floats, y: Floats) -> Floats:
-        """Metres along two or three axes, which come first."""
+        """Put positions in metres along two or three axes, which come first."""
         if not self.grid.geographic:
             return np.stack([x, y])
         x = self._encode(x)

@@ -22,7 +22,7 @@ BATCH_ROWS = 200_000
 """Observations that are assembled at once, give or take one track."""
 
 
-class _Leg(NamedTuple):
+class SlabSegments(NamedTuple):
     """The chains in one slab of some of the tracks."""
 
     slab: int
@@ -34,23 +34,23 @@ class _Leg(NamedTuple):
 
 
 def assemble_slab(plan: Plan, workspace: Workspace, number: int) -> Iterator[Batch]:
-    """The tracks that begin in a slab, in one batch or more, and then the slab's events."""
+    """Yield the tracks that begin in a slab, in one batch or more, and then the slab's events."""
     slab = Slab(plan, workspace, number, check=True)
-    tracks, legs = _trace(plan, workspace, number)
+    tracks, segments = _find_segments(plan, workspace, number)
     for batch in batches_of(tracks["rowsize"], BATCH_ROWS):
         columns = {name: values[batch] for name, values in tracks.items()}
         rows = np.empty(columns["rowsize"].sum(), OBSERVATION)
         starts = starts_of(columns["rowsize"])
-        for leg in legs:
-            part = slice(*np.searchsorted(leg.tracks, [batch.start, batch.stop]))
+        for segment in segments:
+            part = slice(*np.searchsorted(segment.tracks, [batch.start, batch.stop]))
             if part.start == part.stop:
                 break
-            source = slab if leg.slab == number else Slab(plan, workspace, leg.slab)
-            targets = starts[leg.tracks[part] - batch.start] + leg.offsets[part]
-            source.copy_chains(leg.chains[part], targets, rows, resume=source is not slab)
+            source = slab if segment.slab == number else Slab(plan, workspace, segment.slab)
+            targets = starts[segment.tracks[part] - batch.start] + segment.offsets[part]
+            source.copy_chains(segment.chains[part], targets, rows, resume=source is not slab)
         kinds = np.repeat(columns["kind"], columns["rowsize"])
         columns |= observation_columns(plan.field, rows, kinds)
-        columns |= kinematics(plan.field, columns)
+        columns |= measure_paths(plan.field, columns)
         seen = kinds[columns["step"] >= 0]
         counts = {f"{kind.name.lower()}_points": _count(seen, kind) for kind in reversed(Kind)}
         yield Batch(TRACKS_FILE, columns, {"tracks": len(starts)} | counts)
@@ -70,7 +70,7 @@ def _count(values: Array, category: int) -> int:
 
 
 def observation_columns(field: Field, rows: Records, kinds: Array) -> dict[str, Array]:
-    """The output variables of OBSERVATION records."""
+    """Derive the output variables of OBSERVATION records."""
     grid = field.grid
     columns = describe(rows, kinds, grid.geographic, grid.hemisphere)._asdict()
     columns["x"], columns["y"] = grid.wrap(columns["x"], columns["y"])
@@ -78,7 +78,7 @@ def observation_columns(field: Field, rows: Records, kinds: Array) -> dict[str, 
 
 
 def columns_of(field: Field, records: Records) -> dict[str, Array]:
-    """Records as output variables, with x and y under the names that the grid gives them."""
+    """Give records as output variables, with x and y under the names that the grid gives them."""
     return _name_positions(field, {name: records[name] for name in records.dtype.names or ()})
 
 
@@ -87,8 +87,13 @@ def _name_positions(field: Field, columns: dict[str, Array]) -> dict[str, Array]
     return {names.get(name, name): values for name, values in columns.items()}
 
 
-def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Array], list[_Leg]]:
-    """Follow the tracks that begin in a slab through later ones, reading only tables of chains."""
+def _find_segments(
+    plan: Plan, workspace: Workspace, number: int
+) -> tuple[dict[str, Array], list[SlabSegments]]:
+    """Follow the tracks that begin in a slab through later ones, reading only tables of chains.
+
+    Returns their own columns, and their chains in each slab.
+    """
     chains = Slab(plan, workspace, number).chains
     numbering = read_numbering(workspace, number)
     chain = np.arange(len(numbering.inherited), len(chains))
@@ -102,14 +107,14 @@ def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Arr
         "end_cause": np.empty(len(chain), np.int8),
         "end_partner": np.empty(len(chain), np.int64),
     }
-    legs = []
+    segments = []
     alive = np.arange(len(chain))
     for later in range(number, len(plan.slabs)):
         if not len(alive):
             break
         here = Slab(plan, workspace, later).chains.take(chain)
         offsets = tracks["rowsize"][alive] - 1  # A chain begins on the row that ended the last.
-        legs.append(_Leg(later, alive, chain, offsets))
+        segments.append(SlabSegments(later, alive, chain, offsets))
         goes_on = here["end_cause"] == Cause.RECORD
         partners = np.where(goes_on, -1, here["end_link"])
         tracks["rowsize"][alive] = offsets + here["rows"]
@@ -117,11 +122,11 @@ def _trace(plan: Plan, workspace: Workspace, number: int) -> tuple[dict[str, Arr
         tracks["end_partner"][alive] = read_numbering(workspace, later).ids(partners)
         alive = alive[goes_on]
         chain = here["end_link"][goes_on]
-    return tracks, legs
+    return tracks, segments
 
 
-def kinematics(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
-    """The lifetime, distance and displacement of each trajectory in ragged columns."""
+def measure_paths(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
+    """Measure the lifetime, distance and displacement of each trajectory in ragged columns."""
     grid = field.grid
     sizes = columns["rowsize"]
     time = columns["time"]

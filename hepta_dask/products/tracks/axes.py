@@ -41,7 +41,7 @@ _RENAMED = {
 
 
 def work(setup: Setup) -> Work:
-    """The stages that end in axes.nc."""
+    """Build the stages and the output."""
     count = len(setup.snapshots)
     top = setup.field()
 
@@ -72,7 +72,7 @@ def work(setup: Setup) -> Work:
 
 
 def estimate(setup: Setup) -> Estimate:
-    """What they need, judged by the first snapshot."""
+    """Estimate the memory and the sizes, in bytes, by the first snapshot."""
     one = estimate_tracking(_plan(setup, 0))
     count = len(setup.snapshots)
     return one._replace(output=one.output * count, kept=one.output * count)
@@ -83,15 +83,18 @@ def _plan(setup: Setup, step: int) -> Plan:
 
 
 def _descend(setup: Setup, workspace: Workspace, step: int) -> Stored:
+    """Track one snapshot down through its levels, and name the columns for depth."""
     if old := inherited(workspace, Task(DESCEND, (step,))):
         return old
     plan = _plan(setup, step)
     with tempfile.TemporaryDirectory(dir=workspace.scratch, ignore_cleanup_errors=True) as name:
         tracked = run_here(tracking_stages(plan), Path(name))
-        batches = (
-            it for slab in range(len(plan.slabs)) for it in assemble_slab(plan, tracked, slab)
-        )
-        parts = [batch.columns for batch in batches if batch.file == TRACKS_FILE]
+        parts = [
+            batch.columns
+            for slab in range(len(plan.slabs))
+            for batch in assemble_slab(plan, tracked, slab)
+            if batch.file == TRACKS_FILE
+        ]
     columns = {
         _RENAMED.get(key, key): np.concatenate([part[key] for part in parts]) for key in parts[0]
     }
@@ -99,11 +102,11 @@ def _descend(setup: Setup, workspace: Workspace, step: int) -> Stored:
         columns[end][columns[end] == Cause.GAP] = Cause.COAST
     if plan.field.axis.pressures is not None:
         columns["pressure"] = plan.field.axis.pressure_at(columns["depth"])
-    return Stored(columns | _shape(columns, plan.field.grid), {})
+    return Stored(columns | _measure_tilt(columns, plan.field.grid), {})
 
 
-def _shape(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
-    """Each axis as the straight line from its top to its bottom."""
+def _measure_tilt(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
+    """Measure each axis as the straight line from its top to its bottom."""
     first = starts_of(columns["rowsize"])
     last = first + columns["rowsize"] - 1
     x, y, depth = (columns[name] for name in (*grid.names, "depth"))
@@ -121,8 +124,9 @@ def _shape(columns: dict[str, Array], grid: Grid) -> dict[str, Floats]:
 
 
 def _count(count: int, workspace: Workspace, _: int) -> Stored:
-    stored = (workspace.view(DESCEND, step).arrays for step in range(count))
-    axes, rows = np.array([(len(it["id"]), len(it["depth"])) for it in stored]).T
+    """Count the axes and the rows of each snapshot."""
+    snapshots = (workspace.view(DESCEND, step).arrays for step in range(count))
+    axes, rows = np.array([(len(columns["id"]), len(columns["depth"])) for columns in snapshots]).T
     return Stored({"axes": axes, "rows": rows}, {})
 
 

@@ -26,7 +26,7 @@ class History(NamedTuple):
 
 
 def read_history(plan: Plan, workspace: Workspace, number: int) -> History:
-    """The history of one slab, for a task that needs `numbering.numbered(number)`."""
+    """Read the history of one slab, for a task that needs `numbering.numbered(number)`."""
     slab = Slab(plan, workspace, number, check=True)
     numbering = read_numbering(workspace, number)
     sizes = slab.chains["rows"]
@@ -39,6 +39,7 @@ def read_history(plan: Plan, workspace: Workspace, number: int) -> History:
     kind = slab.chains["kind"][chain]
     chosen = np.flatnonzero(step >= 0)
     cells = int(np.prod(plan.field.grid.cells))
+    # One integer that orders by step, then by cell, and puts a centre before a saddle.
     rank = 2 * (step[chosen].astype(np.int64) * cells + cell[chosen]) + (kind[chosen] < 0)
     chosen = chosen[np.argsort(rank)]
 

@@ -38,7 +38,7 @@ class Address(NamedTuple):
 
 
 class Matches(NamedTuple):
-    """For each piece."""
+    """What each piece meets at its ends."""
 
     following: Integers
     """The piece that continues it, or -1."""
@@ -50,7 +50,7 @@ class Matches(NamedTuple):
 
 
 def split_keys(keys: Integers, grid: Grid) -> Address:
-    """The reverse of `make_key`."""
+    """Reverse `make_key`."""
     nodes, site = np.divmod(keys, SITES)
     rows, column = np.divmod(nodes, grid.shape[1])
     phase, row = np.divmod(rows, grid.shape[0])
@@ -72,7 +72,7 @@ def match_ends(
     on_slab_edge = on_tile_edge & (tile_steps == np.array([[slab[0]], [slab[-1]]]))
     causes = np.where(on_slab_edge, Cause.RECORD, Cause.GAP).astype(np.int8)
 
-    keys = keys.reshape(-1)
+    keys = keys.reshape(-1)  # The starts, and then the ends.
     seeking = np.flatnonzero(~on_snapshot | (on_tile_edge & ~on_slab_edge))
     one, other, alone = _pair_equal(keys, seeking)
     causes.flat[alone] = _boundary_causes(keys[alone], walls, grid)
@@ -89,13 +89,14 @@ def match_ends(
 
 
 def _pair_equal(keys: Integers, chosen: Integers) -> tuple[Integers, Integers, Integers]:
-    """Among the chosen indices: the lower and higher of each pair with one key, and the rest."""
+    """Split the chosen indices into the lower and higher of pairs with one key, and the rest."""
     order = chosen[np.argsort(keys[chosen], kind="stable")]
     lower = np.flatnonzero(keys[order[:-1]] == keys[order[1:]])
     return order[lower], order[lower + 1], np.delete(order, np.concatenate([lower, lower + 1]))
 
 
 def _boundary_causes(keys: Integers, walls: Records, grid: Grid) -> Integers:
+    """Explain ends that meet no other: by the domain's edge, a coast or a gap."""
     at_edge = _on_domain_edge(split_keys(keys, grid), grid)
     at_coast = np.isin(keys, walls["key"][walls["lasting"]])
     loose = ~(at_edge | np.isin(keys, walls["key"]))
@@ -106,7 +107,9 @@ def _boundary_causes(keys: Integers, walls: Records, grid: Grid) -> Integers:
 
 
 def _on_domain_edge(address: Address, grid: Grid) -> Booleans:
+    """Tell which keys are on an outer face of the grid that is no seam."""
     rows, columns = grid.shape
+    # A face has two sites, for the two signs of a zero on it.
     face = address.site - address.site % 2
     east_or_west = (face == Site.COLUMN_FACE) & (address.column % max(columns - 1, 1) == 0)
     north_or_south = (face == Site.ROW_FACE) & (address.row % max(rows - 1, 1) == 0)

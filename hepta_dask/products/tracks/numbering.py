@@ -4,6 +4,7 @@ Tracks are numbered in the order of their first keys, so ids do not depend on th
 later snapshots only add to them. Only the points on the snapshots that slabs share are read.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Numbering(NamedTuple):
     """That of the next chain. The rest count up from it."""
 
     def ids(self, chains: Array) -> Integers:
-        """The id for each chain number, with -1 for -1."""
+        """Give the id for each chain number, with -1 for -1."""
         ids = chains.astype(np.int64) + (self.first_new - len(self.inherited))
         old = (chains >= 0) & (chains < len(self.inherited))
         ids[old] = self.inherited[chains[old]]
@@ -54,29 +55,29 @@ class Totals(NamedTuple):
 
 
 def numbering_stage(plan: Plan) -> Stage:
-    """The stage after which `read_numbering` works."""
+    """Build the stage after which `read_numbering` works."""
 
     def needs(group: int) -> list[Task]:
         earlier = [Task(NUMBER, (group - 1,))] if group else []
         return [*earlier, *(Task(STITCH, (slab,)) for slab in _slabs_of(plan, group))]
 
-    groups = -(-len(plan.slabs) // _SLABS_IN_TASK)
+    groups = math.ceil(len(plan.slabs) / _SLABS_IN_TASK)
     return Stage(NUMBER, (groups,), lambda workspace, group: _number(plan, workspace, group), needs)
 
 
 def numbered(slab: int) -> Task:
-    """The task after which a slab's tracks have their ids."""
+    """Name the task after which a slab's tracks have their ids."""
     return Task(NUMBER, (slab // _SLABS_IN_TASK,))
 
 
 def read_numbering(workspace: Workspace, slab: int) -> Numbering:
-    """The numbering of a slab."""
+    """Read the numbering of a slab."""
     arrays, facts = workspace.view(NUMBER, *numbered(slab).at)
     return Numbering(arrays[f"inherited {slab}"], facts[f"first_new {slab}"])
 
 
 def read_totals(plan: Plan, workspace: Workspace) -> Totals:
-    """The totals of the whole run."""
+    """Read the totals of the whole run."""
     return Totals(*workspace.load(NUMBER, *numbered(len(plan.slabs) - 1).at).arrays["totals"])
 
 
@@ -108,9 +109,12 @@ def _number(plan: Plan, workspace: Workspace, group: int) -> store.Stored:
         arrays[f"inherited {number}"], facts[f"first_new {number}"] = numbering
         entering = slab.chains["rows"][: len(ids)].astype(np.int64)
         np.add.at(totals.rows, origins, entering - 1)  # A chain repeats the row before it.
-        born = len(slab.chains) - len(ids), slab.facts["rows"] - entering.sum()
-        table[:, number] = *born, slab.facts["events"], slab.facts["ruled_cubes"]
+        totals.tracks[number] = len(slab.chains) - len(ids)
+        totals.rows[number] = slab.facts["rows"] - entering.sum()
+        totals.events[number] = slab.facts["events"]
+        totals.ruled_cubes[number] = slab.facts["ruled_cubes"]
         leaving = slab.tables.leaving
+        # The new chains are past the end of `origins`, so clipping gives them this slab.
         origins = np.append(origins, np.int32(number)).take(leaving, mode="clip")
         ids = numbering.ids(leaving)
         keys = slab.facts["leaving_keys"]

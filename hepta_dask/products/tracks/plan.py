@@ -12,7 +12,7 @@ from hepta_dask.products.tracks.tiling import Tiling
 
 
 def tracked_level(field: Field) -> float:
-    """Epsilon: about 1e-9 of the typical speed, which breaks most ties and moves no point far."""
+    """Choose epsilon: about 1e-9 of the typical speed, which breaks most ties and moves little."""
     return float(2.0**-30 * field.typical_speed)
 
 
@@ -31,12 +31,12 @@ class Plan:
 
     @property
     def observations(self) -> float:
-        """How many to expect in all."""
+        """The number of observations to expect in all."""
         return self.rows_per_step * len(self.field.axis)
 
     @property
     def nodes(self) -> int:
-        """In all the snapshots together."""
+        """The number of nodes in all the snapshots together."""
         return math.prod(self.field.grid.shape) * len(self.field.axis)
 
     @cached_property
@@ -55,11 +55,11 @@ class Setup(Protocol):
 
     @property
     def plan(self) -> Plan:
-        """Raises `InputError` in a run of vertical axes."""
+        """How the run is tiled. It raises `InputError` unless this is a run of tracks."""
 
     @property
     def tile(self) -> tuple[int, int, int] | None:
-        """As the user asked for it."""
+        """The size of a tile, as the user asked for it."""
 
     @property
     def crossings(self) -> bool:
@@ -70,10 +70,10 @@ class Setup(Protocol):
         """The times of the input."""
 
     def field(self, number: int = 0) -> Field:
-        """A run of tracks has one field. A run of vertical axes has one for each snapshot."""
+        """Give the input. A run of vertical axes has a field for each snapshot."""
 
     def settings(self, product: str) -> Any:
-        """The settings model of one of the run's products."""
+        """Give the settings model of one of the run's products."""
 
     def attributes(self) -> dict[str, Any]:
-        """The global attributes that say how an output was made."""
+        """Give the global attributes that say how an output was made."""

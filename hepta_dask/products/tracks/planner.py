@@ -42,15 +42,16 @@ def make_plan(
     workers: int = 1,
     memory: float = math.inf,
 ) -> Plan:
-    """A plan for this many workers with `memory` bytes each, as far as one fits."""
+    """Choose tiles for this many workers with `memory` bytes each, as far as any fit."""
     epsilon = tracked_level(field)
     rows_per_step = _count_rows(field, epsilon, crossings)
     slab_intervals = _slab_intervals(rows_per_step, memory)
     size = tile or _choose_size(field, rows_per_step, slab_intervals, workers, memory)
-    share = math.ceil(len(field.axis) / workers)  # Longer slabs would leave workers idle.
-    slab_intervals = min(slab_intervals, max(share, _FEWEST_INTERVALS))
+    each_worker = math.ceil(len(field.axis) / workers)  # Longer slabs would leave workers idle.
+    slab_intervals = min(slab_intervals, max(each_worker, _FEWEST_INTERVALS))
     tiling = Tiling.regular(size, field.grid.cells, len(field.axis), slab_intervals)
-    if (count := math.prod(tiling.shape)) > MOST_TILES:
+    count = math.prod(tiling.shape)
+    if count > MOST_TILES:
         raise InputError(
             f"Tiles of {tiling} make {count:,} tasks, and the limit is {MOST_TILES:,}. Choose a "
             "larger --tile, or leave it out."
@@ -59,7 +60,7 @@ def make_plan(
 
 
 def _count_rows(field: Field, epsilon: float, crossings: bool) -> float:
-    """Observations per interval, from tracking the first one in the middle of the grid."""
+    """Estimate the observations per interval, by tracking the first in the middle of the grid."""
     cells = field.grid.cells
     rows, columns = (
         range(max(n - _SAMPLE_SIDE, 0) // 2, min(n, (n + _SAMPLE_SIDE) // 2) + 1) for n in cells
@@ -74,34 +75,48 @@ def _count_rows(field: Field, epsilon: float, crossings: bool) -> float:
 
 
 def _slab_intervals(rows_per_step: float, memory: float) -> int:
+    """Choose the length of a slab, in intervals."""
     wanted = min(max(_SLAB_ROWS / (rows_per_step + 1), _FEWEST_INTERVALS), _MOST_INTERVALS)
     return max(int(min(wanted, _affordable_intervals(rows_per_step, memory))), 1)
 
 
 def _affordable_intervals(rows_per_step: float, memory: float) -> float:
-    """How long a slab may be, leaving a margin for intervals that are busier than the first."""
+    """Estimate how long a slab may be, with a margin for intervals busier than the first."""
     return 0.5 * (memory - PROCESS_BYTES) / (_PER_ROW_IN_MEMORY * (rows_per_step + 1))
 
 
 def _choose_size(
     field: Field, rows_per_step: float, slab_intervals: int, workers: int, memory: float
 ) -> tuple[int, int, int]:
-    """Split time first. Split space only for memory, or to give idle workers whole chunks."""
+    """Choose a tile's intervals, rows and columns.
+
+    Time is split first. Space is split only for memory, or to give idle workers whole chunks.
+    """
+    length = _choose_length(field, rows_per_step, slab_intervals, workers, memory)
+    return length, *_choose_sides(field, length, workers, memory)
+
+
+def _choose_length(
+    field: Field, rows_per_step: float, slab_intervals: int, workers: int, memory: float
+) -> int:
+    """Choose a tile's intervals: whole chunks, in layers that the workers share evenly."""
+    intervals = max(len(field.axis) - 1, 1)
+    chunk = field.chunks[0]
+    longest = slab_intervals
+    if chunk > 1:  # A layer also inflates the chunk that holds its last snapshot, so take several.
+        longest = int(min(max(longest, 4 * chunk), _affordable_intervals(rows_per_step, memory)))
+    rounds = math.ceil(intervals / (max(longest, 1) * workers))
+    length = max(math.ceil(intervals / (rounds * workers)), min(longest, 4), 1)
+    if 1 < chunk <= longest:
+        length = min(math.ceil(length / chunk), longest // chunk) * chunk
+    return min(length, max(intervals, slab_intervals))
+
+
+def _choose_sides(field: Field, length: int, workers: int, memory: float) -> tuple[int, int]:
+    """Halve a tile's rows or columns, along chunks where it can be, for as long as that helps."""
     intervals = max(len(field.axis) - 1, 1)
     cells = field.grid.cells
     chunks = field.chunks
-    longest = slab_intervals
-    if chunks[0] > 1:
-        # A layer also inflates the chunk that holds its last snapshot, so take several.
-        longest = int(
-            min(max(longest, 4 * chunks[0]), _affordable_intervals(rows_per_step, memory))
-        )
-    rounds = math.ceil(intervals / (max(longest, 1) * workers))
-    length = max(math.ceil(intervals / (rounds * workers)), min(longest, 4), 1)
-    if 1 < chunks[0] <= longest:
-        length = min(math.ceil(length / chunks[0]), longest // chunks[0]) * chunks[0]
-    length = min(length, max(intervals, slab_intervals))
-
     sides = list(cells)
     while max(sides) > 16:
         tiles = math.ceil(intervals / length) * math.prod(cells) / math.prod(sides)
@@ -113,16 +128,17 @@ def _choose_size(
         axis = max(divisible or (0, 1), key=sides.__getitem__)
         unit = chunks[axis + 1] if axis in divisible else 1
         sides[axis] = math.ceil(sides[axis] / (2 * unit)) * unit
-    return length, sides[0], sides[1]
+    return sides[0], sides[1]
 
 
 def _window_bytes(field: Field, intervals: int, rows: int, columns: int) -> float:
+    """Estimate the memory that reading a window takes."""
     steps_held = min(field.chunks[0], intervals + 1)
     return (rows + 1) * (columns + 1) * (_PER_WINDOW_NODE + _PER_CHUNK_VALUE * (steps_held - 1))
 
 
 def estimate_tracking(plan: Plan) -> Estimate:
-    """What a plan's tracks need, judged by its first interval."""
+    """Estimate what a plan's tracks need, in bytes, by its first interval."""
     tiling = plan.tiling
     steps = len(plan.field.axis)
     length, rows, columns = map(min, tiling.size, (steps, *tiling.cells))

@@ -22,11 +22,11 @@ from hepta_dask.products.tracks.stitch import stitch_slab
 from hepta_dask.products.tracks.tile import TRACK, as_stored, follow_window
 
 REVISION = 2
-"""Of what a tile stores."""
+"""The revision of what a tile stores."""
 
 
 def work(setup: Setup) -> Work:
-    """The stages and the output."""
+    """Build the stages and the output."""
     plan = setup.plan
     output = Output(
         "tracks",
@@ -40,12 +40,12 @@ def work(setup: Setup) -> Work:
 
 
 def estimate(setup: Setup) -> Estimate:
-    """What they need."""
+    """Estimate the memory of a worker, and the sizes of the output and tiles, in bytes."""
     return estimate_tracking(setup.plan)
 
 
 def tracking_stages(plan: Plan) -> list[Stage]:
-    """The stages after which `read_history` and `assemble_slab` work."""
+    """Build the stages after which `read_history` and `assemble_slab` work."""
     tiling = plan.tiling
     axis = plan.field.axis
 
@@ -58,7 +58,7 @@ def tracking_stages(plan: Plan) -> list[Stage]:
 
     @cache
     def layer_inputs(layer: int) -> str:
-        """A later snapshot, or a change to another file, is not among them."""
+        """Digest what a layer of tiles depends on, which is no later snapshot or other file."""
         first, last = tiling.edges[layer : layer + 2]
         return store.make_stamp(
             [plan.epsilon, plan.crossings, first, last, tiling.size[1:]],
@@ -92,11 +92,12 @@ def tracking_stages(plan: Plan) -> list[Stage]:
 
 
 def _layouts(setup: Setup, workspace: Workspace) -> dict[str, Layout]:
+    """Lay out the two files, with a part for each slab."""
     plan = setup.plan
     grid = plan.field.grid
     axis = plan.field.axis
     totals = read_totals(plan, workspace)
-    notes = setup.attributes() | {
+    attrs = setup.attributes() | {
         "hepta_epsilon": plan.epsilon,
         "hepta_cubes_joined_by_rule": int(totals.ruled_cubes.sum()),
     }
@@ -104,11 +105,11 @@ def _layouts(setup: Setup, workspace: Workspace) -> dict[str, Layout]:
         layout.TRACKS_FILE: Layout(
             layout.track_variables(grid, axis),
             {(layout.TRAJECTORY,): totals.tracks, (layout.OBS,): totals.rows},
-            layout.global_attributes("Tracks of stationary points", "trajectory") | notes,
+            layout.global_attributes("Tracks of stationary points", "trajectory") | attrs,
         ).with_group(domain_group(grid, axis)),
         layout.EVENTS_FILE: Layout(
             layout.event_variables(grid, axis),
             {(layout.EVENTS,): totals.events},
-            layout.global_attributes("Starts and ends of tracks", "point") | notes,
+            layout.global_attributes("Starts and ends of tracks", "point") | attrs,
         ),
     }

@@ -13,12 +13,12 @@ FOLDER = "release-1"
 
 
 def inherited_path(folder: Path, stamp: str) -> Path:
-    """Where an old result waits for the task with this stamp, to which it is known to be equal."""
+    """Name the file in which an old result waits for the task with this stamp, which it equals."""
     return folder / KEPT / FOLDER / f"{stamp}.bin"
 
 
 def inherited(workspace: Workspace, task: Task) -> store.Stored | None:
-    """The old result for a task, if there is a valid one."""
+    """Load the old result for a task, if there is a valid one."""
     path = inherited_path(workspace.folder, workspace.stamp(task))
     with suppress(DamagedResultError):
         return store.load(path, None)
@@ -26,6 +26,6 @@ def inherited(workspace: Workspace, task: Task) -> store.Stored | None:
 
 
 def take_over_tile(workspace: Workspace, task: Task) -> Pieces | None:
-    """The same, for a tile."""
+    """Load the pieces that release 1 found in a tile, if they are there."""
     old = inherited(workspace, task)
     return old and Pieces(**old.arrays, ruled_cubes=old.facts["ruled_cubes"])

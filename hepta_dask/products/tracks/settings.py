@@ -29,6 +29,6 @@ class TrackSettings(BaseModel):
 
 
 class NoSettings(BaseModel):
-    """Of a product that has none of its own."""
+    """The settings of a product that has none of its own."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")

@@ -67,7 +67,8 @@ class Slab:
         self._workspace = workspace
         self._number = number
         self._checked: set[int] | None = set() if check else None
-        arrays, self.facts = (workspace.load if check else workspace.view)(STITCH, number)
+        read = workspace.load if check else workspace.view
+        arrays, self.facts = read(STITCH, number)
         self.tables = Tables(**arrays)
         self.chains = self.tables.chains
 
@@ -79,26 +80,26 @@ class Slab:
         runs = self.tables.runs.take(segment_indices(firsts, counts))
         leading = starts_of(counts)
         sizes = runs["rows"].astype(np.int64)
-        repeats = sizes < 0
+        repeats = sizes < 0  # Such a run begins on the row that ended the run before it.
         before = starts_of(np.abs(sizes) - repeats)
-        places = np.repeat(targets - before[leading], counts) + before - repeats
+        starts = np.repeat(targets - before[leading], counts) + before - repeats
         if resume:
             sizes[leading] *= -1
-        self._copy(np.stack([runs["first"], sizes, places]), rows)
+        self._copy(np.stack([runs["first"], sizes, starts]), rows)
 
     def events(self) -> Records:
-        """EVENT records, in order of interval and time."""
+        """Read its EVENT records, in order of interval and time."""
         stored = store.unpack(self.tables.events, STORED_EVENT)
-        places = np.empty(len(stored), OBSERVATION)
+        rows = np.empty(len(stored), OBSERVATION)
         order = np.arange(len(stored))
-        self._copy(np.stack([stored["row"], np.ones_like(order), order]), places)
+        self._copy(np.stack([stored["row"], np.ones_like(order), order]), rows)
         chains = self.chains.take(stored["chain"])
         partners = np.where(stored["event"] % 2, chains["end_link"], chains["start_link"])
         elliptic = chains["kind"] == Kind.ELLIPTIC
 
         events = np.zeros(len(stored), EVENT)
-        events["time"] = places["time"]
-        events["x"], events["y"] = self._plan.field.grid.wrap(places["x"], places["y"])
+        events["time"] = rows["time"]
+        events["x"], events["y"] = self._plan.field.grid.wrap(rows["x"], rows["y"])
         events["elliptic_id"] = np.where(elliptic, stored["chain"], -1)
         events["hyperbolic_id"] = np.where(elliptic, partners, stored["chain"])
         for name in ("interval", "event", "on_cell_edge"):
@@ -106,7 +107,10 @@ class Slab:
         return events
 
     def _copy(self, runs: Integers, rows: Records) -> None:
-        """Tile by tile, and so in order of time: a row is there before a later run repeats it."""
+        """Copy runs, given as their first rows, sizes and targets, into `rows`.
+
+        It goes tile by tile, and so in order of time: a row is there before a later run repeats it.
+        """
         starts = self.tables.tile_starts
         indices = self._plan.tiling.slab_tiles(self._number)
         homes = np.searchsorted(starts, runs[0], "right") - 1

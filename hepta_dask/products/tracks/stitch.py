@@ -21,7 +21,7 @@ from hepta_dask.products.tracks.tile import TRACK, Tile
 
 def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
     """Join the pieces of one slab. The result is integers only, and the rows stay in the tiles."""
-    found, tile_steps, tile_starts = _gather(plan, workspace, slab)
+    found, tile_steps, tile_starts = _read_tiles(plan, workspace, slab)
     pieces = found.pieces
     grid = plan.field.grid
     keys = np.stack([pieces["start_key"], pieces["end_key"]])
@@ -29,6 +29,7 @@ def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
 
     # A tie can close a ring of pieces that lasts no time. It has no head, and is left out.
     heads = np.delete(np.arange(len(pieces)), following[following >= 0])
+    # Order them by key, and of a pair that is born together put the centre first.
     heads = heads[np.argsort(2 * keys[START, heads] + (pieces["kind"][heads] < 0))]
     sizes = pieces["rows"].astype(np.int64)
     firsts = starts_of(sizes)
@@ -51,8 +52,8 @@ def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
     leaving = leaving[np.argsort(end_keys[leaving])]
     chains["end_link"][leaving] = np.arange(len(leaving))
 
-    starts = _events(chains, START, start_keys, firsts[heads], grid)
-    stops = _events(chains, END, end_keys, (firsts + sizes - 1)[tails], grid)
+    starts = _find_events(chains, START, start_keys, firsts[heads], grid)
+    stops = _find_events(chains, END, end_keys, (firsts + sizes - 1)[tails], grid)
     events = np.concatenate([starts, stops])
     events = events.take(np.lexsort((found.rows["time"][events["row"]], events["interval"])))
     tables = Tables(
@@ -68,10 +69,11 @@ def stitch_slab(plan: Plan, workspace: Workspace, slab: int) -> store.Stored:
     return store.Stored(tables._asdict(), facts)
 
 
-def _gather(plan: Plan, workspace: Workspace, slab: int) -> tuple[Pieces, Integers, Integers]:
-    """A slab's tiles as one, the first and last step of each piece's tile, and where tiles begin.
+def _read_tiles(plan: Plan, workspace: Workspace, slab: int) -> tuple[Pieces, Integers, Integers]:
+    """Read a slab's tiles as one.
 
-    One tile is open at a time, since a slab may have more than a process can open.
+    Also returns the first and last step of each piece's tile, and the row at which each tile
+    begins. One tile is open at a time, since a slab may have more than a process can open.
     """
     indices = plan.tiling.slab_tiles(slab)
     sizes = np.array([len(workspace.view(TRACK, *index).arrays["rows"]) for index in indices])
@@ -92,8 +94,8 @@ def _gather(plan: Plan, workspace: Workspace, slab: int) -> tuple[Pieces, Intege
     return found, np.repeat(steps, [len(part) for part in pieces], axis=1), starts
 
 
-def _events(chains: Records, side: int, keys: Integers, rows: Array, grid: Grid) -> Records:
-    """The events at one side of the chains, in order of key. `rows` has each chain's row there."""
+def _find_events(chains: Records, side: int, keys: Integers, rows: Array, grid: Grid) -> Records:
+    """Find the events at one side of the chains, where they have these keys and rows."""
     cause = chains["start_cause" if side == START else "end_cause"]
     leads_pair = (cause == Cause.BIFURCATION) & (chains["kind"] == Kind.ELLIPTIC)
     chosen = np.flatnonzero((cause > Cause.BIFURCATION) | leads_pair)
@@ -105,6 +107,7 @@ def _events(chains: Records, side: int, keys: Integers, rows: Array, grid: Grid)
     events["chain"] = chosen
     events["row"] = rows[chosen]
     events["interval"] = address.step - (on_snapshot & (side == START))
+    # Events come in pairs, a start and an end, in the order of their causes.
     events["event"] = 2 * (cause[chosen] - Cause.BIFURCATION) + side
     events["on_cell_edge"] = ~on_snapshot & (address.site < Site.FOLD)
     return events

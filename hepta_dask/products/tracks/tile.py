@@ -28,7 +28,7 @@ class Tile(NamedTuple):
     """The times of the rows between snapshots."""
 
     def copy_runs(self, field: Field, runs: Integers, rows: Records) -> None:
-        """Copy runs of rows, given as their first rows, sizes and places in `rows`."""
+        """Copy runs of rows, given as their first rows, sizes and targets in `rows`."""
         times = np.require(field.axis.values, np.float64, ["C", "W"])
         copy_runs(self.rows, self.between, times, np.ascontiguousarray(runs), rows)
 
@@ -42,6 +42,7 @@ def follow_window(
 
 
 def _frames(field: Field, window: Window, warnings: set[str] | None) -> Iterator[Frame]:
+    """Yield each snapshot with the seconds since the one before, which are NaN after a gap."""
     axis = field.axis
     for step, snapshot in zip(window.steps, field.read(*window, warnings=warnings), strict=True):
         time = float(axis.values[step])
@@ -53,10 +54,12 @@ def _frames(field: Field, window: Window, warnings: set[str] | None) -> Iterator
 
 
 def as_stored(found: Pieces, warnings: Collection[str] = ()) -> store.Stored:
-    """The result of a tile's task."""
+    """Pack the pieces of a tile as its task's result."""
     rows = np.empty(len(found.rows), STORED_ROW)
     between = np.empty(len(found.rows))
     between = between[: strip_times(found.rows, rows, between)]
     tile = Tile(store.pack(found.pieces), store.pack(found.walls), rows, between)
-    facts = {"ruled_cubes": found.ruled_cubes} | ({WARNINGS: sorted(warnings)} if warnings else {})
+    facts: dict[str, object] = {"ruled_cubes": found.ruled_cubes}
+    if warnings:
+        facts[WARNINGS] = sorted(warnings)
     return store.Stored(tile._asdict(), facts)

@@ -26,16 +26,16 @@ class Tiling:
     def regular(
         cls, size: tuple[int, int, int], cells: tuple[int, int], steps: int, slab_intervals: int
     ) -> "Tiling":
-        """Tiles of one size, but for the last along each axis."""
+        """Make tiles of one size, but for the last along each axis."""
         edges = (0, *_edges_after(0, steps - 1, size[0]))
         return cls(size, cells, edges, slab_intervals)
 
     def __str__(self) -> str:
-        """As --tile takes it."""
+        """Write the size as --tile takes it."""
         return ",".join(map(str, self.size))
 
     def extended(self, steps: int) -> "Tiling":
-        """The same tiles, followed by new ones up to this number of snapshots."""
+        """Add new tiles after these, up to this number of snapshots."""
         last = self.edges[-1]
         if steps - 1 == last:
             return self
@@ -49,6 +49,7 @@ class Tiling:
         return len(self.edges) - 1, rows, columns
 
     def window(self, layer: int, *place: int) -> Window:
+        """Give the nodes of the tile in a layer, and at a row and a column of tiles."""
         rows, columns = (
             range(n * size, min((n + 1) * size, cells) + 1)
             for n, size, cells in zip(place, self.size[1:], self.cells, strict=True)
@@ -65,6 +66,7 @@ class Tiling:
         return [range(first, stop) for first, stop in pairwise(cuts)]
 
     def slab_tiles(self, slab: int) -> list[Index]:
+        """List the indices of the tiles of a slab, in order of time."""
         return list(product(self.slab_layers[slab], *map(range, self.shape[1:])))
 
 

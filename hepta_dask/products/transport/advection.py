@@ -15,15 +15,19 @@ from hepta_dask.field.geometry.region import extent
 from hepta_dask.field.locator import locator_of
 from hepta_dask.field.time.clock import Clock
 from hepta_dask.field.units import DAY
+from hepta_dask.kernels.transport.particles import Particles
 from hepta_dask.outputs import period
 from hepta_dask.outputs.criteria import Criteria
 from hepta_dask.outputs.format import position_variables, time_variable
 from hepta_dask.outputs.netcdf import flags
 from hepta_dask.products.transport.currents import Currents, release
 from hepta_dask.products.transport.journey import (
+    BACKWARD,
+    FORWARD,
     Journey,
     days_left,
     fits,
+    name_record,
     require_measurable,
     rounded_down,
 )
@@ -31,13 +35,12 @@ from hepta_dask.products.transport.lattice import coordinates
 
 
 def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
-    """As `Result.advect`."""
+    """Carry particles from some positions through a field, as `Result.advect` describes."""
     if field.axis.name != "time":
         raise InputError("This run holds vertical axes. Particles need a run of tracks.")
     grid = field.grid
-    axis = field.axis
-    journey = _journey(axis, start, days)
-    x, y = _points(x, y)
+    journey = _plan_journey(field.axis, start, days)
+    x, y = _as_positions(x, y)
     rows, columns = locator_of(grid).locate_exactly(x, y)
     particles = release(columns, rows)
     if len(x) and np.isnan(particles.x + particles.y).all():
@@ -55,36 +58,40 @@ def advect(field: Field, x: Any, y: Any, start: Any, days: Any) -> xr.Dataset:
         here = coordinates(grid, particles.x[afloat], particles.y[afloat])
         paths[:, afloat, leg + 1] = grid.wrap(*here)
 
-    sign = journey.steps.step
-    released = particles.fate != Fate.NOT_RELEASED
+    return _describe(field, journey, particles, paths)
+
+
+def _describe(field: Field, journey: Journey, particles: Particles, paths: Floats) -> xr.Dataset:
+    """Make a dataset of paths on (coordinate, particle, time), and of how each has ended."""
+    grid = field.grid
+    axis = field.axis
     times = axis.values[journey.steps]
-    times[[0, -1]] = journey.start, journey.start + journey.seconds / axis.si_per_unit
-    last = np.where(
-        released, grid.wrap(*coordinates(grid, particles.x, particles.y)), paths[..., 0]
-    )
+    times[0] = journey.start
+    times[-1] = journey.start + journey.seconds / axis.si_per_unit
+    stopped_at = grid.wrap(*coordinates(grid, particles.x, particles.y))
+    ends = np.where(particles.fate == Fate.NOT_RELEASED, paths[..., 0], stopped_at)
+
     variables: dict[str, Any] = {}
-    for (name, _, _, notes), path, end in zip(
-        position_variables(grid, ""), paths, last, strict=True
-    ):
-        variables[name] = ("particle", "time"), path, notes
-        text = f"{notes['long_name']} at the end, or where the particle stopped"
-        variables[f"last_{name}"] = "particle", end, {"long_name": text, "units": notes["units"]}
-    variables["fate"] = (
-        "particle",
-        particles.fate,
-        {"long_name": "what became of it", **flags(Fate)},
-    )
-    travelled = {"long_name": "time until the end, or until it stopped", "units": "days"}
-    variables["days"] = "particle", sign * particles.time / DAY, travelled
+    for position, path, end in zip(position_variables(grid, ""), paths, ends, strict=True):
+        attrs = position.attributes
+        variables[position.name] = ("particle", "time"), path, attrs
+        text = f"{attrs['long_name']} at the end, or where the particle stopped"
+        last_attrs = {"long_name": text, "units": attrs["units"]}
+        variables[f"last_{position.name}"] = "particle", end, last_attrs
+    fate_attrs = {"long_name": "what became of it", **flags(Fate)}
+    variables["fate"] = "particle", particles.fate, fate_attrs
+    days_attrs = {"long_name": "time until the end, or until it stopped", "units": "days"}
+    variables["days"] = "particle", journey.direction * particles.time / DAY, days_attrs
     time = "time", times, time_variable(axis, "time").attributes
     return period.with_dates(xr.Dataset(variables, {"time": time})).load()
 
 
-def _points(x: Any, y: Any) -> tuple[Floats, Floats]:
+def _as_positions(x: Any, y: Any) -> tuple[Floats, Floats]:
+    """Take a user's numbers or arrays as two flat arrays, with NaN where they are masked."""
     try:
-        x, y = np.broadcast_arrays(
-            *(np.ma.filled(np.ma.asarray(it, float), np.nan) for it in (x, y))
-        )
+        x = np.ma.filled(np.ma.asarray(x, float), np.nan)
+        y = np.ma.filled(np.ma.asarray(y, float), np.nan)
+        x, y = np.broadcast_arrays(x, y)
     except (TypeError, ValueError):
         raise InputError(
             "Give the positions of particles as two numbers, or two arrays of one shape. For a "
@@ -93,7 +100,8 @@ def _points(x: Any, y: Any) -> tuple[Floats, Floats]:
     return x.flatten(), y.flatten()
 
 
-def _journey(axis: Axis, start: Any, days: Any) -> Journey:
+def _plan_journey(axis: Axis, start: Any, days: Any) -> Journey:
+    """Take a user's start and days as a journey, or refuse one that leaves the record."""
     try:
         text = Criteria.as_text(start)
         days = float(Criteria.as_days(days))
@@ -109,16 +117,14 @@ def _journey(axis: Axis, start: Any, days: Any) -> Journey:
     named = axis.values[(axis.values >= low) & (axis.values < high)]
     slack = Clock(axis.units, axis.calendar).tolerance if axis.calendar else 0.0
     time = float(named[0]) if len(named) else low + slack
-    record = f"the record, which is from {axis.label(0)} to {axis.label(-1)}"
+    record = name_record(axis)
     if not axis.values[0] <= time <= axis.values[-1]:
         raise InputError(f"The start, {text}, is outside {record}.")
-    sign = 1 if days > 0 else -1
-    if not fits(abs(days), left := days_left(axis, np.array(time), sign)):
-        way = (
-            f"Give days={'-' * (sign < 0)}{rounded_down(float(left))}"
-            if left
-            else "Change the sign"
-        )
+    left = days_left(axis, np.array(time), FORWARD if days > 0 else BACKWARD)
+    if not fits(abs(days), left):
+        way = "Change the sign"
+        if left:
+            way = f"Give days={'-' if days < 0 else ''}{rounded_down(float(left))}"
         raise InputError(
             f"Particles that travel for {days:g} days from {text} would run past {record}. "
             f"{way}, or choose another start."

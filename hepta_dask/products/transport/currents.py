@@ -22,19 +22,22 @@ MARGIN = 48
 _BLOCK_NODES = 2**22
 """Files are read forward, so going back takes a block of snapshots with this many nodes."""
 _PER_NODE = 150
+"""Bytes of memory for each node of a patch."""
 _PER_BLOCK_NODE = 16
-"""Bytes."""
+"""The same for each node of a block."""
 
 
 def release(columns: Array, rows: Array, time: float = 0.0, spin: bool = False) -> Particles:
-    """Particles at copies of these positions."""
-    x, y = (np.array(part, np.float64).ravel() for part in (columns, rows))
+    """Make particles at copies of these positions. With `spin`, they will add up vorticity."""
+    x = np.array(columns, np.float64).ravel()
+    y = np.array(rows, np.float64).ravel()
     count = len(x)
-    return Particles(x, y, np.full(count, time), np.zeros(count, np.int8), np.zeros(count * spin))
+    spins = np.zeros(count if spin else 0)
+    return Particles(x, y, np.full(count, time), np.zeros(count, np.int8), spins)
 
 
-def memory_for(field: Field, cells: tuple[int, int], seconds: float) -> int:
-    """The bytes to expect for the currents round particles that start in so many cells."""
+def estimate_memory(field: Field, cells: tuple[int, int], seconds: float) -> int:
+    """Estimate the bytes of the currents round particles that start in so many cells."""
     grid = field.grid
     middle = (range(count // 2, count // 2 + 1) for count in grid.shape)
     cell = float(np.nan_to_num(node_steps(grid, *middle).height.item())) or math.inf
@@ -77,10 +80,11 @@ class Currents:
         patch = self._patch_on(leg)
         while kernel.carry(patch, times, particles, self._lanes, self._cells_per_step):
             afloat = particles.fate == Fate.AFLOAT
-            x, y = (
-                np.append(part[afloat], [span.first, span.first + span.cells])
-                for part, span in ((particles.x, patch.columns), (particles.y, patch.rows))
-            )
+            # One has left the patch. The new one holds the particles, and all of the old one.
+            columns = patch.columns
+            rows = patch.rows
+            x = np.append(particles.x[afloat], [columns.first, columns.first + columns.cells])
+            y = np.append(particles.y[afloat], [rows.first, rows.first + rows.cells])
             patch = self.patch_round(x, y, leg)
 
     def travel(self, particles: Particles) -> None:
@@ -90,33 +94,36 @@ class Currents:
             self.carry(particles, leg)
 
     def patch_round(self, x: Floats, y: Floats, leg: int) -> Patch:
-        """Read anew, from a leg on, round these positions. It does in place of `launch`."""
+        """Read a new patch round these positions, from a leg on. It does in place of `launch`."""
         grid = self._field.grid
         rows = _span(y, grid.cells[0], bool(grid.period_y))
         columns = _span(x, grid.cells[1], bool(grid.period_x))
         shape = rows.cells + 1, columns.cells + 1
         nodes = np.zeros((*shape, 4), np.float32)
         vorticity = np.zeros((*shape, 2) if self._means else (0, 0, 2), np.float32)
-        sizes = cell_sizes(grid, *(range(it.first, it.first + it.cells) for it in (rows, columns)))
+        sizes = cell_sizes(grid, _cells_of(rows), _cells_of(columns))
         self._patch = Patch(rows, columns, nodes, vorticity, *sizes)
         self._newest = -1
-        self._shifts = _shifts(self._field, self._journey, self._means, self._patch, leg)
+        self._shifts = _shift_snapshots(self._field, self._journey, self._means, self._patch, leg)
         return self._patch_on(leg)
 
     def _patch_on(self, leg: int) -> Patch:
+        """Bring the patch to the two snapshots of a leg."""
         while self._newest <= leg:
             self._newest = next(self._shifts)
         return self._patch
 
 
-def _shifts(
+def _shift_snapshots(
     field: Field, journey: Journey, means: Mapping[int, float] | None, patch: Patch, leg: int
 ) -> Iterator[int]:
     """Put one snapshot after another into a patch, and give the number of each in the journey.
 
     Vorticity needs one more node on each side.
     """
-    rows, columns = (nodes_of(span, halo=int(bool(means))) for span in (patch.rows, patch.columns))
+    halo = 1 if means else 0
+    rows = nodes_of(patch.rows, halo)
+    columns = nodes_of(patch.columns, halo)
     inset = patch.rows.first - rows.start, patch.columns.first - columns.start
     inner = tuple(slice(at, at + size) for at, size in zip(inset, patch.nodes.shape, strict=False))
     metric = node_steps(field.grid, rows, columns) if means or field.grid.curvilinear else None
@@ -126,16 +133,17 @@ def _shifts(
             deviation = find_vorticity(u, v, metric)[inner] - means[journey.steps[number]]
             patch.vorticity[..., 0] = patch.vorticity[..., 1]
             patch.vorticity[..., 1] = deviation
-        if metric and field.grid.curvilinear:
+        if metric and field.grid.curvilinear:  # Turn m/s into columns and rows a second.
             with np.errstate(invalid="ignore", divide="ignore"):
                 v /= metric.height
                 u -= metric.shear * v
                 u /= metric.width
-        push_velocity(patch.nodes, u, v, float(journey.steps.step), inset)
+        push_velocity(patch.nodes, u, v, float(journey.direction), inset)
         yield number
 
 
 def _read(field: Field, steps: range, rows: range, columns: range) -> Iterator[Snapshot]:
+    """Read snapshots in the order of travel. Going back takes a block of them at a time."""
     if steps.step > 0:
         return field.read(steps, rows, columns)
     count = max(_BLOCK_NODES // (len(rows) * len(columns)), 1)
@@ -144,13 +152,18 @@ def _read(field: Field, steps: range, rows: range, columns: range) -> Iterator[S
 
 
 def nodes_of(span: CellRange, halo: int) -> range:
-    """The nodes of some cells, and as many more on each side as the grid has, up to `halo`."""
+    """Give the nodes of some cells, and as many more on each side as the grid has, up to `halo`."""
     first = span.first - halo
     stop = span.first + span.cells + 1 + halo
     return range(first, stop) if span.periodic else range(max(first, 0), min(stop, span.whole + 1))
 
 
+def _cells_of(span: CellRange) -> range:
+    return range(span.first, span.first + span.cells)
+
+
 def _span(positions: Floats, whole: int, periodic: bool) -> CellRange:
+    """Choose the cells along one axis that hold some positions, with a margin."""
     known = positions[np.isfinite(positions)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
     first = math.floor(low) - MARGIN

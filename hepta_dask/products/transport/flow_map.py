@@ -20,7 +20,7 @@ _BAND_POINTS = 2**16
 
 
 def refined(grid: Grid, nodes: tuple[range, range], refine: int) -> tuple[range, range]:
-    """The points from the first node to the last, or all round a whole periodic axis."""
+    """Number the points from the first node to the last, or all round a whole periodic axis."""
     box = []
     for part, count, period in zip(nodes, grid.shape, (grid.period_y, grid.period_x), strict=True):
         beyond = refine if period and len(part) == count else 1
@@ -29,7 +29,7 @@ def refined(grid: Grid, nodes: tuple[range, range], refine: int) -> tuple[range,
 
 
 def lattice_points(rows: range, columns: range, refine: int) -> tuple[Floats, Floats]:
-    """The positions of these points of the refined grid. Every `refine`-th is a node."""
+    """Place these points of the refined grid in columns and rows. Every `refine`-th is a node."""
     x, y = np.meshgrid(np.array(columns) / refine, np.array(rows) / refine)
     return x, y
 
@@ -41,7 +41,7 @@ def flow_maps(
     refine: int,
     mean_vorticity: Mapping[int, float] | None,
 ) -> dict[str, Array]:
-    """The variables of ftle.nc for one direction, with `lavd` if the mean vorticity is given.
+    """Compute the maps of one direction, with `lavd` if the mean vorticity is given.
 
     One more particle is released on each side, so that the box leaves no trace in the gradient.
     """
@@ -60,14 +60,16 @@ def flow_maps(
         own = slice(first, first + height)
         wider = slice(first, first + height + 2)
         end = coordinates(grid, x[wider], y[wider])
-        start = _start_vectors(grid, rows[wider], columns, refine)
+        begin = lattice_coordinates(grid, rows[wider], columns, refine)
+        start = as_vectors(*begin, grid.geographic)
         stretch = log_stretch(start, as_vectors(*end, grid.geographic), fate[wider])
         exponent[own] = stretch / abs(journey.seconds)
         end_x[own], end_y[own] = grid.wrap(*(part[1:-1, 1:-1] for part in end))
 
     way = "forward" if journey.seconds > 0 else "backward"
     maps = {f"ftle_{way}": exponent, f"fate_{way}": fate[1:-1, 1:-1]}
-    maps |= {f"{PLACE_OF[way]}_{n}": it for n, it in zip(grid.names, (end_x, end_y), strict=True)}
+    for name, values in zip(grid.names, (end_x, end_y), strict=True):
+        maps[f"{PLACE_OF[way]}_{name}"] = values
     if mean_vorticity:
         spin = particles.spin.reshape(shape).astype(np.float32)
         maps["lavd"] = np.where(stopped, np.float32(np.nan), spin)[1:-1, 1:-1]
@@ -77,12 +79,12 @@ def flow_maps(
 def lattice_coordinates(
     grid: Grid, rows: range, columns: range, refine: int
 ) -> tuple[Floats, Floats]:
-    """On a rectilinear grid they are one row and one column, which broadcast."""
+    """Give the coordinates of some points of the refined grid.
+
+    On a rectilinear grid they are one row and one column, which broadcast.
+    """
     if grid.curvilinear:
         return coordinates(grid, *lattice_points(rows, columns, refine))
-    x = coordinates(grid, *lattice_points(range(1), columns, refine))[0]
-    return x, coordinates(grid, *lattice_points(rows, range(1), refine))[1]
-
-
-def _start_vectors(grid: Grid, rows: range, columns: range, refine: int) -> Floats:
-    return as_vectors(*lattice_coordinates(grid, rows, columns, refine), grid.geographic)
+    x, _ = coordinates(grid, *lattice_points(range(1), columns, refine))
+    _, y = coordinates(grid, *lattice_points(rows, range(1), refine))
+    return x, y

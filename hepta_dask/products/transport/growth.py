@@ -24,7 +24,7 @@ SEED_CELLS = 2.0
 SPACING = 0.25
 """The longest that a segment may be, in cells."""
 _ROUNDS = 6
-"""Of division in one interval. A line is cut where they do not resolve it."""
+"""The most rounds of division in one interval. A line is cut where they do not resolve it."""
 
 
 class Lines(NamedTuple):
@@ -35,11 +35,12 @@ class Lines(NamedTuple):
     sizes: Integers
 
     def kept(self, keep: Booleans, sizes: Integers) -> "Lines":
+        """Keep some of the vertices, which make lines of these sizes."""
         return Lines(self.x[keep], self.y[keep], sizes)
 
 
 def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: float) -> Lines:
-    """The manifolds at the end of a journey between snapshots, as far as `reach` cells each way.
+    """Grow manifolds through a journey between snapshots, as far as `reach` cells each way.
 
     `paths[saddle, snapshot]` is a column and a row, with no jump at a seam. `cells` are those in
     which the saddles start.
@@ -50,7 +51,8 @@ def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: 
     patch = currents.patch_round(paths[:, 0, 0], paths[:, 0, 1], leg=0)
     along = np.linspace(-0.5, 0.5, round(SEED_CELLS / SPACING) + 1) * SEED_CELLS
     directions = _stretching_directions(patch, paths[:, 0], cells)
-    x, y = (np.ravel(paths[:, 0, [n]] + directions[:, [n]] * along) for n in (0, 1))
+    x = np.ravel(paths[:, 0, [0]] + directions[:, [0]] * along)
+    y = np.ravel(paths[:, 0, [1]] + directions[:, [1]] * along)
     lines = Lines(x, y, np.full(len(paths), len(along)))
     for leg in range(len(journey.legs)):
         lines = _advance(currents, journey, leg, lines, paths[:, leg + 1].copy(), reach)
@@ -58,7 +60,7 @@ def grow(field: Field, journey: Journey, paths: Floats, cells: Integers, reach: 
 
 
 def describe(grid: Grid, lines: Lines, saddles: Floats) -> dict[str, Array]:
-    """The variables of lines, none of them lost. A segment's chord is as long as its arc."""
+    """Derive the variables of lines, none of them lost. A segment's chord stands for its arc."""
     x, y = coordinates(grid, lines.x, lines.y)
     scale = EARTH_RADIUS if grid.geographic else 1.0
     starts = starts_of(lines.sizes)
@@ -68,8 +70,9 @@ def describe(grid: Grid, lines: Lines, saddles: Floats) -> dict[str, Array]:
     chords[:, starts + lines.sizes - 1] = 0.0
     away = np.repeat(anchors, lines.sizes, 1) - vertices
     squares = (chords**2).sum(0)
-    share = ((away * chords).sum(0) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
-    distances = np.linalg.norm(away - share * chords, axis=0)
+    # How far along each segment its nearest point to the saddle is.
+    fraction = ((away * chords).sum(0) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
+    distances = np.linalg.norm(away - fraction * chords, axis=0)
     return {
         "rowsize": lines.sizes,
         "length": np.add.reduceat(np.sqrt(squares), starts),
@@ -81,14 +84,17 @@ def describe(grid: Grid, lines: Lines, saddles: Floats) -> dict[str, Array]:
 def _advance(
     currents: Currents, journey: Journey, leg: int, before: Lines, saddles: Floats, reach: float
 ) -> Lines:
-    """New vertices are put on the line as it was, where it is resolved, and are carried too."""
+    """Carry lines through one leg, and divide the segments that grow too long.
 
-    def carried(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    New vertices are put on the line as it was, where it is resolved, and are carried too.
+    """
+
+    def carry(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         particles = release(x, y, journey.legs[leg].first)
         currents.carry(particles, leg)
         return np.where(particles.fate == Fate.AFLOAT, particles.x, np.nan), particles.y
 
-    after = Lines(*carried(before.x, before.y), before.sizes)
+    after = Lines(*carry(before.x, before.y), before.sizes)
     for _ in range(_ROUNDS):
         near = kernel.trim(*after, saddles, reach, np.inf)
         before = before.kept(*near)
@@ -101,13 +107,16 @@ def _advance(
         after = Lines(np.repeat(after.x, pieces), np.repeat(after.y, pieces), before.sizes)
         new = np.ones(len(after.x), bool)
         new[starts_of(pieces)] = False
-        after.x[new], after.y[new] = carried(before.x[new], before.y[new])
+        after.x[new], after.y[new] = carry(before.x[new], before.y[new])
     after = after.kept(*kernel.trim(*after, saddles, reach, SPACING))
     return after.kept(*kernel.thin(*after, SPACING / 2))
 
 
 def _stretching_directions(patch: Patch, saddles: Floats, cells: Integers) -> Floats:
-    """Unit eigenvectors of the greater eigenvalue on the patch's first snapshot, in cells."""
+    """Find the unit eigenvector of each saddle's greater eigenvalue, in columns and rows.
+
+    The gradient is that of the bilinear velocity on the patch's first snapshot.
+    """
     j, i = np.divmod(cells, patch.columns.whole)
     across, up = (saddles - np.column_stack([i, j])).T[..., None]
     j = (j - patch.rows.first) % patch.rows.whole
@@ -119,7 +128,7 @@ def _stretching_directions(patch: Patch, saddles: Floats, cells: Integers) -> Fl
     u_x, v_x = ((b - a + twist * up) / sizes).T
     u_y, v_y = ((c - a + twist * across) / sizes).T
     rate = (u_x + v_y) / 2 + np.sqrt(np.maximum((u_x - v_y) ** 2 / 4 + u_y * v_x, 0.0))
-    # Either may vanish.
+    # Two forms of the eigenvector, as x + iy. Either may vanish.
     one = u_y + 1j * (rate - u_x)
     other = rate - v_y + 1j * v_x
     angle = np.angle(np.where(abs(one) > abs(other), one, other))

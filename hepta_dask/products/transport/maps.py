@@ -35,7 +35,7 @@ from hepta_dask.products.transport.journey import (
     choose_steps,
     days_left,
 )
-from hepta_dask.products.transport.lattice import boxes
+from hepta_dask.products.transport.lattice import Boxes, boxes
 from hepta_dask.products.transport.settings import MapSettings
 from hepta_dask.products.transport.vorticity import MeanVorticity
 
@@ -49,12 +49,12 @@ _BATCH_POINTS = 2**20
 
 
 def work(setup: Setup) -> Work:
-    """The stages and the output."""
+    """Build the stages and the output."""
     maps = _Maps(setup, setup.settings("ftle"))
     stages = [maps.stage(way) for way in maps.directions]
     output = Output(
         "ftle",
-        parts=len(maps.steps) * len(maps.tiles[0]),
+        parts=len(maps.steps) * len(maps.tiles.rows),
         needs=lambda: [task for stage in stages for task in stage.tasks()],
         layouts=lambda _: {layout.MAPS_FILE: maps.layout()},
         batches=maps.batches,
@@ -66,12 +66,13 @@ def work(setup: Setup) -> Work:
 
 
 def estimate(setup: Setup) -> Estimate:
-    """What they need. Maps for which the disk or the scheduler is too small are refused."""
-    maps = _Maps(setup, settings := setup.settings("ftle"))
+    """Estimate the memory and the sizes, in bytes. Refuse maps that the disk cannot hold."""
+    settings = setup.settings("ftle")
+    maps = _Maps(setup, settings)
     _require_room(maps)
-    rows, columns = (len(parts[0]) for parts in maps.tiles)
+    rows, columns = maps.tiles.largest
     cells = rows // settings.refine, columns // settings.refine
-    flow = currents.memory_for(setup.plan.field, cells, settings.days * DAY)
+    flow = currents.estimate_memory(setup.plan.field, cells, settings.days * DAY)
     advice = f"lower --tile-points from {settings.tile_points:,}, or --days"
     memory = PROCESS_BYTES + _PER_PARTICLE * rows * columns + flow
     return Estimate(round(memory), maps.size, maps.size, advice)
@@ -94,6 +95,7 @@ class _Maps:
 
     @cached_property
     def steps(self) -> Integers:
+        """The snapshots that have maps."""
         axis = self.setup.snapshots
         left = np.min([days_left(axis, axis.values, _SIGNS[way]) for way in self.directions], 0)
         record = days_left(axis, axis.values[:1], FORWARD).item()
@@ -110,17 +112,17 @@ class _Maps:
         return refined(grid, nodes, self.settings.refine)
 
     @cached_property
-    def tiles(self) -> tuple[list[range], list[range]]:
+    def tiles(self) -> Boxes:
         return boxes(*self.box, self.settings.tile_points)
 
     @property
     def points(self) -> int:
-        """In all the maps of one direction."""
+        """The number of points in all the maps of one direction."""
         return len(self.steps) * math.prod(map(len, self.box))
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The bytes of all the maps."""
         return self.points * sum(_STORED_BYTES[way] for way in self.directions)
 
     @cached_property
@@ -129,23 +131,25 @@ class _Maps:
         return MeanVorticity(replace(self.setup.plan, field=self.field), spans)
 
     def stage(self, way: str) -> Stage:
+        """Build the stage of the "forward" or the "backward" maps."""
         field = self.field
         refine = self.settings.refine
 
         def needs(number: int, *_: int) -> list[Task]:
             return self.vorticity.tasks(self._journey(way, number).span) if way == "forward" else []
 
-        def inputs(number: int, *place: int) -> object:
-            corners = [(part.start, part.stop) for part in self._tile(*place)]
+        def inputs(number: int, *tile: int) -> object:
+            corners = [(part.start, part.stop) for part in self.tiles.at(*tile)]
             return self._journey(way, number).stamp(field), refine, corners
 
-        def window(number: int, *place: int) -> Window:
-            nodes = (range(it[0] // refine, it[-1] // refine + 1) for it in self._tile(*place))
+        def window(number: int, *tile: int) -> Window:
+            box = self.tiles.at(*tile)
+            nodes = (range(points[0] // refine, points[-1] // refine + 1) for points in box)
             return Window(self._journey(way, number).span, *nodes)
 
         return Stage(
             f"ftle_{way}",
-            (len(self.steps), *map(len, self.tiles)),
+            (len(self.steps), *self.tiles.shape),
             partial(self._compute, way),
             needs=needs,
             inputs=inputs,
@@ -156,45 +160,52 @@ class _Maps:
         )
 
     def layout(self) -> Layout:
+        """Lay out the file, with a part for each row of tiles of each map."""
         grid = self.setup.plan.field.grid
         axis = self.setup.snapshots
         dimensions = time, up, _ = layout.map_dimensions(grid)
-        heights = np.tile([len(rows) for rows in self.tiles[0]], len(self.steps))
+        heights = np.tile([len(rows) for rows in self.tiles.rows], len(self.steps))
         rows: dict[tuple[str, ...], Integers] = {(time, up): heights}
         constants = {"time": axis.values[self.steps], "step": self.steps}
         if grid.curvilinear:  # The parts of the first map give the coordinates.
-            rows[(up,)] = heights * (np.arange(len(heights)) < len(self.tiles[0]))
+            rows[(up,)] = heights * (np.arange(len(heights)) < len(self.tiles.rows))
         else:
-            x, y = (it.ravel() for it in lattice_coordinates(grid, *self.box, self.settings.refine))
+            x, y = (
+                values.ravel()
+                for values in lattice_coordinates(grid, *self.box, self.settings.refine)
+            )
             laps = (grid.wrap(x[:1], y[:1])[0] - x[:1]).round(6)  # They ascend across a seam.
-            constants |= dict(zip(("x", "y", *grid.names), (x + laps, y) * 2, strict=True))
-        notes = {"ftle_settings": self.settings.model_dump_json(), "days": self.settings.days}
+            constants |= {"x": x + laps, "y": y}
+            constants |= dict(zip(grid.names, (x + laps, y), strict=True))
+        attrs = {"ftle_settings": self.settings.model_dump_json(), "days": self.settings.days}
         return Layout(
             layout.map_variables(grid, axis, self.directions),
             rows,
-            layout.attributes_without_features("Lagrangian maps") | notes | self.setup.attributes(),
+            layout.attributes_without_features("Lagrangian maps") | attrs | self.setup.attributes(),
             dict(zip(dimensions, (len(self.steps), *map(len, self.box)), strict=True)),
             constants,
         )
 
     def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
         """Put a row of tiles side by side, a few rows at a time."""
-        number, row = divmod(part, len(self.tiles[0]))
+        number, row = divmod(part, len(self.tiles.rows))
         grid = self.setup.plan.field.grid
-        rows = self.tiles[0][row]
+        rows = self.tiles.rows[row]
         columns = self.box[1]
         height = max(_BATCH_POINTS // len(columns), 1)
         bands = [slice(first, first + height) for first in range(0, len(rows), height)]
         for way in self.directions:
-            places = range(len(self.tiles[1]))
-            tiles = [workspace.load(f"ftle_{way}", number, row, at).arrays for at in places]
+            across = range(len(self.tiles.columns))
+            tiles = [workspace.load(f"ftle_{way}", number, row, i).arrays for i in across]
             for band in bands:
                 maps = {name: np.hstack([tile[name][band] for tile in tiles]) for name in tiles[0]}
                 yield Batch(layout.MAPS_FILE, maps)
-        for band in bands if grid.curvilinear and not number else ():
-            x, y = grid.wrap(*lattice_coordinates(grid, rows[band], columns, self.settings.refine))
-            yield Batch(layout.MAPS_FILE, dict(zip(grid.names, (x, y), strict=True)))
-        counts = {"maps": int(not row), "map_points": 0 if number else len(rows) * len(columns)}
+        if grid.curvilinear and number == 0:  # The parts of the first map give the coordinates.
+            for band in bands:
+                at = lattice_coordinates(grid, rows[band], columns, self.settings.refine)
+                yield Batch(layout.MAPS_FILE, dict(zip(grid.names, grid.wrap(*at), strict=True)))
+        # Each map is counted once, and so is each point.
+        counts = {"maps": int(row == 0), "map_points": 0 if number else len(rows) * len(columns)}
         yield Batch(layout.MAPS_FILE, {}, counts)
 
     def _journey(self, way: str, number: int) -> Journey:
@@ -202,25 +213,26 @@ class _Maps:
         seconds = _SIGNS[way] * self.settings.days * DAY
         return Journey(axis, float(axis.values[self.steps[number]]), seconds)
 
-    def _tile(self, *place: int) -> tuple[range, range]:
-        return self.tiles[0][place[0]], self.tiles[1][place[1]]
-
-    def _compute(self, way: str, workspace: Workspace, number: int, *place: int) -> store.Stored:
+    def _compute(self, way: str, workspace: Workspace, number: int, *tile: int) -> store.Stored:
         journey = self._journey(way, number)
         means = self.vorticity.read(workspace, journey.span) if way == "forward" else None
-        maps = flow_maps(self.field, journey, self._tile(*place), self.settings.refine, means)
+        maps = flow_maps(self.field, journey, self.tiles.at(*tile), self.settings.refine, means)
         return store.Stored(maps, {})
 
 
 def _require_room(maps: _Maps) -> None:
-    """A map is stored twice: in ftle.nc, and in the tiles from which an extension writes that."""
+    """Refuse maps that need too much disk or too many tasks, and say what would fit.
+
+    A map is stored twice: in ftle.nc, and in the tiles from which an extension writes that.
+    """
     folder = maps.setup.folder
     settings = maps.settings
     reusable = sum(path.stat().st_size for path in folder.glob(f"{KEPT}/ftle_*/*.bin"))
     free = shutil.disk_usage(folder).free + reusable
-    if (written := folder / layout.MAPS_FILE).exists() and written.stat().st_size >= maps.size:
+    written = folder / layout.MAPS_FILE
+    if written.exists() and written.stat().st_size >= maps.size:
         free += maps.size  # The same command again may have nothing left to do.
-    per_map = -(-maps.points // len(maps.steps) // settings.tile_points)
+    per_map = math.ceil(math.prod(map(len, maps.box)) / settings.tile_points)
     tasks = per_map * len(maps.steps) * len(maps.directions)
     excess = max(2 * maps.size / free, tasks / MOST_TILES)
     if excess <= 1:
@@ -229,8 +241,9 @@ def _require_room(maps: _Maps) -> None:
     if 2 * maps.size <= free:
         need = f"{tasks:,} tasks, and the limit is {MOST_TILES:,}"
     ways = []
-    if refine := math.floor(settings.refine / math.sqrt(excess)):
-        ways += [f"--refine {refine}"] if 2 * maps.size > free or per_map > excess else []
+    refine = math.floor(settings.refine / math.sqrt(excess))
+    if refine and (2 * maps.size > free or per_map > excess):  # A map takes one task at least.
+        ways.append(f"--refine {refine}")
     if fewer := math.floor(len(maps.steps) / excess):
         ways.append(f"--every {settings.every * math.ceil(len(maps.steps) / fewer)}")
     rows, columns = map(len, maps.box)

@@ -49,7 +49,7 @@ _PER_KEPT_ROW = 12
 
 
 def work(setup: Setup) -> Work:
-    """The stages and the output."""
+    """Build the stages and the output."""
     retention = _Retention(setup)
     stage = retention.stage()
     output = Output(
@@ -66,11 +66,11 @@ def work(setup: Setup) -> Work:
 
 
 def estimate(setup: Setup) -> Estimate:
-    """What they need."""
+    """Estimate the memory of a worker, and the sizes of the output and tiles, in bytes."""
     retention = _Retention(setup)
     plan = setup.plan
-    rows, columns = (len(parts[0]) for parts in retention.tiles)
-    flow = currents.memory_for(plan.field, (rows, columns), retention.settings.days * DAY)
+    rows, columns = retention.tiles.largest
+    flow = currents.estimate_memory(plan.field, (rows, columns), retention.settings.days * DAY)
     particles = retention.particles * rows * columns / math.prod(plan.field.grid.cells)
     seen = eddies.EDDIES_PER_OBSERVATION * plan.observations
     memory = PROCESS_BYTES + flow + _PER_PARTICLE * particles
@@ -92,40 +92,41 @@ class _Retention:
         self.tiles = cell_boxes(self.field.grid)
         count = eddies.EDDIES_PER_OBSERVATION * setup.plan.rows_per_step
         self.particles: float = count * self.settings.particles
-        """To expect from one snapshot."""
+        """The particles to expect from one snapshot."""
 
     def stage(self) -> Stage:
+        """Build the stage that follows the water."""
+
         def inputs(number: int, *_: int) -> object:
             journey = self._journey(number)
-            own = journey.stamp(self.field), self.settings.particles, repr(self.tiles)
+            own = journey.stamp(self.field), self.settings.particles, self.tiles.for_stamp()
             return own, self._eddy_stamp(journey.steps[-1])
 
         nodes = math.prod(self.field.grid.shape)
         daily = 1e-3 + 4e-8 * self.particles + 3e-8 * nodes
         return Stage(
             RETAIN,
-            (len(self.steps), *map(len, self.tiles)),
+            (len(self.steps), *self.tiles.shape),
             self._compute,
             after=lambda number, *_: [self.history.identified(self._journey(number).steps[-1])],
             inputs=inputs,
             revision=REVISION,
             seconds=len(self.steps) * self.settings.days * daily,
             shown=True,
-            window=lambda n, j, i: Window(
-                self._journey(n).span, self.tiles[0][j], self.tiles[1][i]
-            ),
+            window=lambda number, j, i: Window(self._journey(number).span, *self.tiles.at(j, i)),
         )
 
     def layouts(self, workspace: Workspace) -> dict[str, Layout]:
+        """Lay out the file, with the parts of eddies.nc."""
         count, rows = self.history.part_sizes(workspace)
-        notes = {"retention_settings": self.settings.model_dump_json(), "days": self.settings.days}
-        notes |= global_attributes("Water that eddies keep", "trajectory") | self.setup.attributes()
+        attrs = {"retention_settings": self.settings.model_dump_json(), "days": self.settings.days}
+        attrs |= global_attributes("Water that eddies keep", "trajectory") | self.setup.attributes()
         variables = layout.retention_variables(self.field.grid, self.field.axis)
-        return {
-            layout.RETENTION_FILE: Layout(variables, {(TRAJECTORY,): count, (OBS,): rows}, notes)
-        }
+        sizes: dict[tuple[str, ...], Array] = {(TRAJECTORY,): count, (OBS,): rows}
+        return {layout.RETENTION_FILE: Layout(variables, sizes, attrs)}
 
     def batches(self, workspace: Workspace, part: int) -> Iterator[Batch]:
+        """Yield a part's eddies, with the retention of each observation and its mean."""
         for columns, rows in self.history.part_rows(workspace, part):
             sizes = columns["rowsize"]
             steps = rows["step"]
@@ -134,17 +135,19 @@ class _Retention:
             lasts = np.where(unsure, len(self.field.axis), steps[np.cumsum(sizes) - 1])
             shares = self._shares(workspace, columns["id"][owners], steps, lasts[owners])
             known = np.isfinite(shares)
-            totals, counts = (
-                np.bincount(owners[known], it, len(sizes)) for it in (shares[known], None)
-            )
+            totals = np.bincount(owners[known], shares[known], len(sizes))
+            counts = np.bincount(owners[known], minlength=len(sizes))
             columns |= {"step": steps, "time": self.field.axis.values[steps], "retention": shares}
             columns |= dict(zip(self.field.grid.names, (rows["x"], rows["y"]), strict=True))
             columns["mean_retention"] = totals / np.where(counts, counts, np.nan)
-            census = {"retentions": int(known.sum()), "mostly_kept": int((shares >= 0.5).sum())}
-            yield Batch(layout.RETENTION_FILE, columns, census)
+            summary = {"retentions": int(known.sum()), "mostly_kept": int((shares >= 0.5).sum())}
+            yield Batch(layout.RETENTION_FILE, columns, summary)
 
     def _shares(self, workspace: Workspace, ids: Integers, steps: Array, lasts: Array) -> Floats:
-        """For some observations, given the last step on which each one's eddy may be seen."""
+        """Look up the retention of observations, whose eddies may be seen up to `lasts`.
+
+        It is 0 where the eddy is known to end within the journey.
+        """
         shares = np.full(len(ids), np.nan)
         order = np.argsort(steps, kind="stable")
         found, firsts = np.unique(steps[order], return_index=True)
@@ -153,10 +156,10 @@ class _Retention:
             if step not in self.steps[number : number + 1]:
                 continue
             shares[rows[lasts[rows] < self._journey(number).steps[-1]]] = 0.0
-            for place in np.ndindex(*map(len, self.tiles)):
-                stored = workspace.load(RETAIN, number, *place).arrays
-                _, ours, theirs = np.intersect1d(ids[rows], stored["id"], return_indices=True)
-                shares[rows[ours]] = stored["share"][theirs]
+            for tile in np.ndindex(self.tiles.shape):
+                measured = workspace.load(RETAIN, number, *tile).arrays
+                _, ours, theirs = np.intersect1d(ids[rows], measured["id"], return_indices=True)
+                shares[rows[ours]] = measured["share"][theirs]
         return shares
 
     def _journey(self, number: int) -> Journey:
@@ -165,6 +168,7 @@ class _Retention:
         return Journey.between(axis, step, nearest_step(axis, step, self.settings.days))
 
     def _compute(self, workspace: Workspace, number: int, j: int, i: int) -> store.Stored:
+        """Follow the water of the eddies in one tile that are there at both ends of the journey."""
         journey = self._journey(number)
         grid = self.field.grid
         before, after = (
@@ -172,17 +176,16 @@ class _Retention:
             for step in (journey.steps[0], journey.steps[-1])
         )
         ids, first, last = np.intersect1d(before.ids, after.ids, return_indices=True)
-        column, row = (
-            np.nan_to_num(it[:, 0]) // 1 for it in water.in_cells(grid, before.speed[first, :1])
-        )
-        ours = np.isin(row % grid.cells[0], self.tiles[0][j])
-        ours &= np.isin(column % grid.cells[1], self.tiles[1][i])
+        # An eddy belongs to the tile that holds the first vertex of its contour.
+        column, row = np.nan_to_num(water.in_cells(grid, before.speed[first, :1]))[..., 0] // 1
+        rows, columns = self.tiles.at(j, i)
+        ours = np.isin(row % grid.cells[0], rows) & np.isin(column % grid.cells[1], columns)
         contours = before.speed[first[ours]], after.effective[last[ours]]
         shares = water.share_kept(self.field, journey, *contours, self.settings.particles)
         return store.Stored({"id": ids[ours], "share": shares.astype(np.float32)}, {})
 
     def _eddy_stamp(self, step: int) -> str:
-        """Of all that the eddies up to a step depend on. Ids go back to the first snapshot."""
+        """Digest all that the eddies up to a step depend on. Ids go back to the first snapshot."""
         edges = self.setup.plan.tiling.edges
         layer = bisect.bisect_left(edges, step) - 1
         return self._stamp_after(self._layer_stamps[layer], edges[layer], step)
@@ -193,7 +196,7 @@ class _Retention:
         plan = self.setup.plan
         settings = self.setup.settings("eddies").model_dump()
         stages = [*tracking.work(self.setup).stages, *eddies.work(self.setup).stages]
-        stamps = [store.make_stamp(plan.epsilon, settings, [it.revision for it in stages])]
+        stamps = [store.make_stamp(plan.epsilon, settings, [stage.revision for stage in stages])]
         for first, last in pairwise(plan.tiling.edges[:-1]):
             stamps.append(self._stamp_after(stamps[-1], first, last))
         return stamps

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hepta_dask.core.arrays import Floats, Records
+from hepta_dask.core.arrays import Array, Floats, Records
 from hepta_dask.core.categories import Kind
 from hepta_dask.core.geometry import unwrap
 from hepta_dask.engine.stage import Task
@@ -17,7 +17,7 @@ from hepta_dask.products.tracks.plan import Plan
 
 
 class Saddles:
-    """Reads them from the stages of tracking. The last few slabs stay in memory."""
+    """The saddles of a run, from the stages of tracking. The last few slabs stay in memory."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -25,19 +25,20 @@ class Saddles:
         self._of_slab = lru_cache(maxsize=3)(self._read)
 
     def slab_of(self, step: int) -> int:
+        """Find the first slab that holds a step."""
         return bisect.bisect_left(self._ends, step)
 
     def ready(self, step: int) -> Task:
-        """The task after which the saddles up to a step can be read."""
+        """Name the task after which the saddles up to a step can be read."""
         return numbered(self.slab_of(step))
 
     def on(self, workspace: Workspace, step: int) -> Records:
-        """POINT records, in order of cell. A cell has at most one saddle."""
+        """Read the POINT records of one step, in order of cell. A cell has at most one saddle."""
         points = self._of_slab(workspace, self.slab_of(step))
         return points[slice(*np.searchsorted(points["step"], [step, step + 1]))]
 
     def follow(self, workspace: Workspace, first: Records, steps: range) -> Records:
-        """POINT records as (saddle, step), of those of `first` that are there on every step."""
+        """Follow those of `first` that are there on every step, as POINTs on (saddle, step)."""
         found = [first]
         for step in steps[1:]:
             here = self.on(workspace, step)
@@ -45,25 +46,29 @@ class Saddles:
             found.append(here[theirs])
         lasting = found[-1]["track"]
         found[0] = first[np.argsort(first["track"])]
-        return np.column_stack([it[np.searchsorted(it["track"], lasting)] for it in found])
+        return np.column_stack([on[np.searchsorted(on["track"], lasting)] for on in found])
 
     def paths(self, points: Records) -> Floats:
-        """The columns and rows of what `follow` gives. They run on past seams."""
+        """Locate what `follow` gives, on (saddle, step, column or row), with no jump at a seam."""
         grid = self._plan.field.grid
         flat = points.ravel()
-        found = locator_of(grid).locate_exactly(flat["x"], flat["y"], flat["cell"])[::-1]
-        corners = np.divmod(flat["cell"], grid.cells[1])[::-1]
-        paths = []
-        periods = (grid.period_x, grid.period_y)
-        for place, corner, count, period in zip(
-            found, corners, grid.cells[::-1], periods, strict=True
-        ):
-            # Rounding may put a saddle on a cell's edge into the next cell, or across a seam.
-            share = np.nan_to_num((place - corner + 0.5) % max(count, 2) - 0.5, nan=0.5)
-            path = (corner + share.clip(0, 1)).reshape(points.shape)
-            paths.append(unwrap(path, count if period else 0))
-        return np.dstack(paths)
+        rows, columns = locator_of(grid).locate_exactly(flat["x"], flat["y"], flat["cell"])
+        cell_rows, cell_columns = np.divmod(flat["cell"], grid.cells[1])
+        x = _keep_in_cells(columns, cell_columns, grid.cells[1]).reshape(points.shape)
+        y = _keep_in_cells(rows, cell_rows, grid.cells[0]).reshape(points.shape)
+        x = unwrap(x, grid.cells[1] if grid.period_x else 0)
+        y = unwrap(y, grid.cells[0] if grid.period_y else 0)
+        return np.dstack([x, y])
 
     def _read(self, workspace: Workspace, slab: int) -> Records:
         points = read_history(self._plan, workspace, slab).points
         return points[points["kind"] == Kind.HYPERBOLIC]
+
+
+def _keep_in_cells(positions: Floats, cells: Array, count: int) -> Floats:
+    """Put saddles back into their own cells, of the `count` along one axis.
+
+    Rounding may put one that is on a cell's edge into the next cell, or across a seam.
+    """
+    fraction = np.nan_to_num((positions - cells + 0.5) % max(count, 2) - 0.5, nan=0.5)
+    return cells + fraction.clip(0, 1)

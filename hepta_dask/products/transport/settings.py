@@ -44,7 +44,7 @@ class TravelSettings(BaseModel):
         return Criteria.as_text(value)
 
     def for_stamp(self) -> dict[str, Any]:
-        """The settings that an output's stamp covers. The flow is in those of its tasks."""
+        """Give the settings that an output's stamp covers. The flow is in those of its tasks."""
         return self.model_dump(exclude={"filtered_flow"})
 
 

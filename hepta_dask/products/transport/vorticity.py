@@ -27,6 +27,7 @@ class MeanVorticity:
     spans: list[range]
 
     def stage(self) -> Stage:
+        """Build the stage that averages the vorticity."""
         field = self.plan.field
         steps = sum(len(self._window(number).steps) for number in range(len(self._layers)))
         return Stage(
@@ -39,12 +40,12 @@ class MeanVorticity:
         )
 
     def tasks(self, span: range) -> list[Task]:
-        """Those that `read` needs."""
+        """List the tasks that `read` needs."""
         numbers = (bisect.bisect_left(self._layers, layer) for layer in self._layers_of(span))
         return [Task(MEAN_VORTICITY, (number,)) for number in numbers]
 
     def read(self, workspace: Workspace, span: range) -> dict[int, float]:
-        """By step."""
+        """Read the mean of each step of a span, and of others in the same tasks."""
         means: dict[int, float] = {}
         for _, index in self.tasks(span):
             values = workspace.load(MEAN_VORTICITY, *index).arrays["means"].tolist()
@@ -64,7 +65,10 @@ class MeanVorticity:
         return Window(range(first, last + 1), *map(range, self.plan.field.grid.shape))
 
     def _compute(self, _: Workspace, number: int) -> store.Stored:
-        """The grid alone decides the bands, and so the order of the sums."""
+        """Average the vorticity by area, in bands of rows.
+
+        The grid alone decides the bands, and so the order of the sums.
+        """
         field = self.plan.field
         steps, all_rows, all_columns = self._window(number)
         grid = field.grid
@@ -77,10 +81,11 @@ class MeanVorticity:
             rows = nodes_of(up, halo=1)
             columns = nodes_of(across, halo=1)
             metric = node_steps(grid, rows, columns)
-            inner = np.s_[first - rows.start :, -columns.start :], np.s_[:count, : len(all_columns)]
-            areas = (metric.width.astype(np.float64) * metric.height)[inner[0]][inner[1]]
+            top = first - rows.start  # The halo is left out of the sums.
+            inner = np.s_[top : top + count, -columns.start : len(all_columns) - columns.start]
+            areas = (metric.width.astype(np.float64) * metric.height)[inner]
             for at, (u, v, *_rest) in enumerate(field.read(steps, rows, columns)):
-                weighted = find_vorticity(u, v, metric)[inner[0]][inner[1]] * areas
+                weighted = find_vorticity(u, v, metric)[inner] * areas
                 known = np.isfinite(weighted)
                 circulation[at] += weighted.sum(where=known)
                 area[at] += areas.sum(where=known)

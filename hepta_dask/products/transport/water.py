@@ -17,7 +17,7 @@ _SLACK = 0.5
 
 
 def in_cells(grid: Grid, contours: Array) -> tuple[Floats, Floats]:
-    """The columns and rows of contours x + iy, as (contour, vertex). Each is in one piece."""
+    """Convert contours x + iy to columns and rows on (contour, vertex), each in one piece."""
     flat = contours.ravel()
     rows, columns = locator_of(grid).locate_exactly(flat.real, flat.imag, slack=_SLACK)
     x = columns.reshape(contours.shape)
@@ -26,9 +26,10 @@ def in_cells(grid: Grid, contours: Array) -> tuple[Floats, Floats]:
 
 
 def share_kept(field: Field, journey: Journey, before: Array, after: Array, count: int) -> Floats:
-    """For pairs of contours, from about `count` particles in the first.
+    """Measure the share of the water in each contour `before` that ends in its contour `after`.
 
-    Water that reaches the coast or leaves the domain is lost. If any meets a gap, the share is NaN.
+    About `count` particles fill the first. Water that reaches the coast or leaves the domain is
+    lost. If any meets a gap, the share is NaN.
     """
     shares = np.full(len(before), np.nan)
     x, y, owners = polygons.fill(*in_cells(field.grid, before), count)
@@ -49,7 +50,7 @@ def share_kept(field: Field, journey: Journey, before: Array, after: Array, coun
 
 
 def _near(grid: Grid, x: Floats, y: Floats, to_x: Floats, to_y: Floats) -> tuple[Floats, Floats]:
-    """Of the periodic copies of positions, those nearest to some others."""
+    """Move columns and rows to those of their periodic copies that are nearest to some others."""
     rows, columns = grid.cells
     return (
         nearest_copy(x, to_x, columns if grid.period_x else 0),
