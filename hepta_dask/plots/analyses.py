@@ -83,31 +83,23 @@ def census_map(
     if variable not in _SHOWN:
         raise InputError(f"A census has no map of {variable!r}. Use one of: {', '.join(_SHOWN)}.")
     source = Source(result)
-    census = result.census(bin=_bin_for(source, variable)) if census is None else census
+    if census is None:
+        census = result.census(bin=_choose_bin(source, variable))
     label, factor = _SHOWN[variable]
-    x, y = position_names(census)
     maps = census[variable] * factor
     if source.grid is None:  # The domain is not known, so leave blank where no eddy ever is.
-        met = (census["count"] > 0) | (census["occupancy"] > 0)
-        maps = maps.where(met.any([name for name in met.dims if name not in (x, y)]))
+        maps = maps.where(_ever_visited(census))
     by = next((name for name in ("month", "season", "year") if name in maps.dims), None)
     if by and maps.sizes[by] > _MOST_PERIODS:
         raise InputError(
             f"{maps.sizes[by]} {by}s are too many to draw. Select up to {_MOST_PERIODS}."
         )
-    width = float(census.attrs["bin"])
-    edges = (
-        np.r_[np.floor(it / width), np.floor(it[-1] / width) + 1] * width
-        for it in (census[x].values, census[y].values)
-    )
-    bins = Bins(geometry_of(census, source.grid), width, *edges)
-    chart = (
-        source.chart
-        if source.grid
-        else chart_of_region(
-            (*bins.x[[0, -1]], *bins.y[[0, -1]]), source.geographic, source.periods
-        )
-    )
+    bins = _bins_of(census, source)
+    if source.grid:
+        chart = source.chart
+    else:
+        region = (bins.x[0], bins.x[-1], bins.y[0], bins.y[-1])
+        chart = chart_of_region(region, source.geographic, source.periods)
 
     periods = list(maps[by].values) if by else [None]
     shape = (2, 1) if not by and chart.slenderness < 0.6 else (len(periods), 2)
@@ -116,20 +108,22 @@ def census_map(
         side * shape[1] + 1.8, (side * chart.slenderness + 0.45) * shape[0] + 0.6
     )
     panels = basemap.panels(fig, shape, chart, projection).reshape(len(periods), 2)
-    colours = _colours(maps.values, signed=variable.startswith("drift"), sequential="YlOrBr")
+    signed = variable.startswith("drift")
+    colours = _fit_colours(maps.values, signed, "YlOrBr")
     keys = []
     for period, row in zip(periods, panels, strict=True):
+        in_period = maps.sel({by: period}) if by else maps
         for ax, polarity in zip(row, maps["polarity"].values, strict=True):
-            values = maps.sel({"polarity": polarity} | ({by: period} if by else {})).values
             base = basemap.Basemap(source, chart, ax)
-            _draw_bins(base, bins, values, colours)
+            _draw_bins(base, bins, in_period.sel(polarity=polarity).values, colours)
             keys.append(base.keys)
-            when = "" if by is None else f", {period}" if by != "month" else f", month {period}"
-            ax.set_title(f"{_plural(polarity)}{when}", loc="left")
-    label = label.replace("{units}", _units(census[variable]))
-    extend = "both" if variable.startswith("drift") else "max"
+            ax.set_title(_panel_title(polarity, by, period), loc="left")
     fig.colorbar(
-        colours, ax=panels.ravel().tolist(), label=label, extend=extend, aspect=25 * shape[0] ** 0.7
+        colours,
+        ax=panels.ravel().tolist(),
+        label=label.replace("{units}", _typeset_units(census[variable])),
+        extend="both" if signed else "max",
+        aspect=25 * shape[0] ** 0.7,
     )
     style.legend_outside(fig, keys, base.width)
     fig.suptitle(census.attrs["time_coverage"])
@@ -169,9 +163,10 @@ def composite_map(
     if variable not in ("mean", "std", "count"):
         raise InputError(f"A composite has maps of mean, std and count, not of {variable!r}.")
     most = composite["count"].max(["north", "east"])
-    maps = composite[variable].where(composite["count"] > _FEWEST * most * (variable != "count"))
+    least = 0 if variable == "count" else _FEWEST * most
+    maps = composite[variable].where(composite["count"] > least)
     signed = variable == "mean" and bool(composite.attrs["hepta_anomaly"])
-    colours = _colours(maps.values, signed, "viridis", variable == "count", tails=0)
+    colours = _fit_colours(maps.values, signed, "viridis", from_zero=variable == "count", tails=0)
     fig = fig or style.new_figure(9.0, 4.3)
     panels = fig.subplots(1, 2, sharex=True, sharey=True, squeeze=False)[0]
     east = composite["east"]
@@ -189,49 +184,73 @@ def composite_map(
             style.say_nothing_found(ax, "No values")
     panels[0].set_ylabel(north.attrs["long_name"].capitalize())
     name = composite[variable].attrs["long_name"]
-    units = _units(composite[variable])
+    units = _typeset_units(composite[variable])
     label = f"{name[0].upper()}{name[1:]}" + (f" ({units})" if units else "")
     fig.colorbar(colours, ax=list(panels), label=label)
     return fig
 
 
-def _bin_for(source: Source, variable: str) -> float:
-    """Contours cover many fine bins, but a count of centres needs wide ones."""
+def _choose_bin(source: Source, variable: str) -> float:
+    """Choose a round width of bins. Contours cover many fine ones, but counts need wide ones."""
     west, east, south, north = source.chart.bounds() if source.geographic else source.chart.extent
-    width = np.sqrt((east - west) * (north - south)) / (200 if variable == "occupancy" else 30)
+    bins_along_a_side = 200 if variable == "occupancy" else 30
+    width = np.sqrt((east - west) * (north - south)) / bins_along_a_side
     widths = 10 ** np.floor(np.log10(width)) * np.array([1, 2, 2.5, 5, 10])
     return float(widths[widths >= width][0])
+
+
+def _ever_visited(census: xr.Dataset) -> xr.DataArray:
+    """Find the bins that hold a centre or a contour, of either polarity and in any period."""
+    visited = (census["count"] > 0) | (census["occupancy"] > 0)
+    return visited.any([name for name in visited.dims if name not in position_names(census)])
+
+
+def _bins_of(census: xr.Dataset, source: Source) -> Bins:
+    """Rebuild the bins of a census from their middles."""
+    width = float(census.attrs["bin"])
+    edges = []
+    for name in position_names(census):
+        numbers = np.floor(census[name].values / width)
+        edges.append(np.append(numbers, numbers[-1] + 1) * width)
+    return Bins(geometry_of(census, source.grid), width, *edges)
+
+
+def _panel_title(polarity: Any, by: str | None, period: Any) -> str:
+    if by is None:
+        return _plural(polarity)
+    when = f"month {period}" if by == "month" else period
+    return f"{_plural(polarity)}, {when}"
 
 
 def _draw_bins(base: basemap.Basemap, bins: Bins, values: Array, colours: ScalarMappable) -> None:
     x, y = base.chart.unproject(*base.chart.lattice(base.pixels))
     shown = base.chart.covers(x, y)
     pixels = np.full(x.shape, np.nan)
+    # A pixel in no bin has the index -1, which picks the NaN at the end.
     pixels[shown] = np.append(values, np.nan)[bins.index_of(x[shown], y[shown])]
     base.draw_pixels(pixels, cmap=colours.cmap, norm=colours.norm)
     base.draw_no_data()
     base.ax.label_outer()
 
 
-def _colours(
+def _fit_colours(
     values: Array, signed: bool, sequential: str, from_zero: bool = True, tails: float = 1
 ) -> ScalarMappable:
-    """One scale for all panels. So many per cent of values at each end do not stretch it."""
+    """Make one scale for all panels, which `tails` per cent of values at each end may exceed."""
     known = values[np.isfinite(values) & (values != 0)]
-    low, high = (
-        np.percentile(np.abs(known) if signed else known, [tails, 100 - tails])
-        if len(known)
-        else (0, 1)
-    )
-    limits = (-high, high) if signed else (0 if from_zero else low, high)
-    return ScalarMappable(Normalize(*limits), mpl.colormaps["RdBu_r" if signed else sequential])
+    if signed:
+        known = np.abs(known)
+    low, high = np.percentile(known, [tails, 100 - tails]) if len(known) else (0, 1)
+    if signed:
+        return ScalarMappable(Normalize(-high, high), mpl.colormaps["RdBu_r"])
+    return ScalarMappable(Normalize(0 if from_zero else low, high), mpl.colormaps[sequential])
 
 
 def _plural(polarity: Any) -> str:
     return f"{style.LOOKS[Polarity[str(polarity).upper()]].label}s"
 
 
-def _units(variable: xr.DataArray) -> str:
-    """With their powers raised."""
+def _typeset_units(variable: xr.DataArray) -> str:
+    """Write the units of a variable with their powers raised."""
     text = str(variable.attrs.get("units", "")).replace("$", "")
     return re.sub(r"(?<=[a-zA-Z])\^?(-?\d)\b", r"$^{\1}$", text)

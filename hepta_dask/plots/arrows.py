@@ -21,6 +21,7 @@ _HEAD_WIDTH = 5.0
 _HEAD_LENGTH = 6.0
 """Of the shaft in points, and of the head in widths of the shaft."""
 _LEAST_LIKENESS = 0.4
+"""The mean cosine of the angle between neighbours, from which arrows can be followed."""
 _LOOK: style.Properties = {"color": "#22303c", "alpha": 0.65}
 
 
@@ -33,14 +34,14 @@ class Arrows(NamedTuple):
 
 
 def sample(raster: Raster, flow: Flow, width: float) -> Arrows:
-    """At even spaces on a map that is so many points wide."""
+    """Pick the velocity at even spaces, on a map that is `width` points wide."""
     stride = max(round(_SPACING * raster.x.shape[1] / width), 1)
-    some = (slice(stride // 2, None, stride),) * 2
+    some = np.s_[stride // 2 :: stride, stride // 2 :: stride]
     return Arrows(raster.x[some], raster.y[some], flow.velocity[some])
 
 
-def show_the_flow(arrows: Arrows) -> bool:
-    """Whether neighbours point alike. Arrows that are an eddy or more apart are only noise."""
+def are_coherent(arrows: Arrows) -> bool:
+    """Tell whether neighbours point alike. Arrows that are an eddy or more apart are only noise."""
     heading = np.angle(arrows.velocity)
     turns = np.concatenate([np.diff(heading, axis=axis).ravel() for axis in (0, 1)])
     turns = turns[np.isfinite(turns)]
@@ -48,7 +49,7 @@ def show_the_flow(arrows: Arrows) -> bool:
 
 
 def draw(ax: Axes, chart: Chart, arrows: Arrows, fastest: float) -> Artist:
-    """To a scale that suits speeds up to `fastest`."""
+    """Draw arrows to a scale that suits speeds up to `fastest`."""
     x, y, velocity = (values[np.isfinite(arrows.velocity)] for values in arrows)
     turned = chart.direction(x, y, velocity)
     shape = {"width": _WIDTH / 72, "headwidth": _HEAD_WIDTH, "headlength": _HEAD_LENGTH}
@@ -59,7 +60,7 @@ def draw(ax: Axes, chart: Chart, arrows: Arrows, fastest: float) -> Artist:
 
 
 def key(fastest: float) -> Artist:
-    """An entry of a legend: an arrow of a round speed, as long as it would be on the map."""
+    """Make a legend's entry: an arrow of a round speed, as long as it would be on the map."""
     speeds = 10.0 ** np.floor(np.log10(fastest)) * np.array([1, 2, 3, 5])
     speed = speeds[speeds <= fastest * (1 + 1e-9)][-1]
     length = _LONGEST * speed / fastest

@@ -11,11 +11,12 @@ from matplotlib.patches import Patch
 
 from hepta_dask.api.result import Result
 from hepta_dask.core.categories import Polarity
+from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.plots import crowd, lagrangian, style
 from hepta_dask.plots.lagrangian import GREYS, MANIFOLD_LINES, UNKNOWN, Background
 from hepta_dask.plots.scene import Scene
-from hepta_dask.plots.source import Source, logger
+from hepta_dask.plots.source import Source
 from hepta_dask.plots.tables import observations
 
 _DETAIL = 3.0
@@ -63,15 +64,16 @@ def barriers(
     >>> ax.figure.savefig("barriers.png", dpi=50)
     """
     source = Source(result)
-    step = _choose(source, time, step)
+    step = _choose_step(source, time, step)
     scene = Scene(source, lagrangian.chart_of_maps(source), ax, detail=_DETAIL)
     scene.draw_no_data()
     lines = manifolds is not False and "manifolds" in result
-    if lines and not (lines := bool(len(lagrangian.lines_on(source, step)["step"]))):
+    if lines and not len(lagrangian.lines_on(source, step)["step"]):
+        lines = False
         logger.warning(
             "There are no manifolds on this snapshot. `hepta manifolds --start` sets their first."
         )
-    saddles = scene.on_map(_saddles(source, step)) if lines else []
+    saddles = scene.on_map(_read_saddles(source, step)) if lines else []
     crowded = manifolds is None and len(saddles) > scene.room(_SADDLE_SPACING)
     notes = []
     if crowded and step in lagrangian.steps_of(source, "ftle"):
@@ -87,7 +89,8 @@ def barriers(
     if len(eddies):
         scene.draw_eddies(eddies, shade=False)
         scene.draw_contours(source.dataset("eddies"), eddies, ["speed"])
-        notes += [chosen.note] * chosen.thinned
+        if chosen.thinned:
+            notes.append(chosen.note())
     style.note(scene.ax, ". ".join(notes))
     if "ftle" in result:
         _draw_map(scene, step, background)
@@ -96,28 +99,33 @@ def barriers(
     return scene.ax
 
 
-def _choose(source: Source, time: Any, step: int | None) -> int:
+def _choose_step(source: Source, time: Any, step: int | None) -> int:
+    """Choose among the snapshots with a map or manifolds. By default, the last with the most."""
     if "ftle" not in source.result and "manifolds" not in source.result:
         raise InputError(
             "This run has no maps and no manifolds. They are made by `hepta ftle RUN` and "
             "`hepta manifolds RUN`."
         )
-    maps, lines = (lagrangian.steps_of(source, name) for name in ("ftle", "manifolds"))
-    steps = np.union1d(maps, lines)
+    with_maps = lagrangian.steps_of(source, "ftle")
+    with_lines = lagrangian.steps_of(source, "manifolds")
+    steps = np.union1d(with_maps, with_lines)
     if time is None and step is None:
-        steps = next((it for it in (np.intersect1d(maps, lines), maps) if len(it)), lines)
+        with_both = np.intersect1d(with_maps, with_lines)
+        if len(with_both):
+            steps = with_both
+        elif len(with_maps):
+            steps = with_maps
     timeline = source.timeline
-    keep = np.isin(timeline.steps, steps)
     if step is not None and step in timeline.steps and step not in steps and len(steps):
         nearest = steps[abs(steps - step).argmin()]
         raise InputError(f"Step {step} has no map and no manifolds. The nearest is {nearest}.")
-    return replace(timeline, steps=timeline.steps[keep], times=timeline.times[keep]).choose(
-        time, step
-    )
+    keep = np.isin(timeline.steps, steps)
+    timeline = replace(timeline, steps=timeline.steps[keep], times=timeline.times[keep])
+    return timeline.choose(time, step)
 
 
-def _saddles(source: Source, step: int) -> pd.DataFrame:
-    """Those that have a manifold."""
+def _read_saddles(source: Source, step: int) -> pd.DataFrame:
+    """Read the saddles of a snapshot that have a manifold."""
     table = observations(source.dataset("tracks"), keep=lambda chunk: chunk["step"].values == step)
     ids = lagrangian.lines_on(source, step)["track_id"].values
     return table[table["id"].isin(ids)].assign(polarity=Polarity.NONE)
@@ -132,7 +140,8 @@ def _draw_manifolds(scene: Scene, step: int) -> None:
 
 def _draw_map(scene: Scene, step: int, background: str) -> None:
     maps = lagrangian.MapPixels(scene.source, scene.chart, scene.pixels, background)
-    if (found := maps.on(step)) is None:
+    found = maps.sample(step)
+    if found is None:
         return
     values, veil = found
     image = scene.draw_pixels(values, cmap=GREYS, norm=lagrangian.colour_scale(values))

@@ -47,9 +47,10 @@ class Basemap:
         self.source = source
         self.ax = ax
         self.chart = projected.chart_on(ax, chart, source.region is not None)
-        self.width, self.height = size = style.size_in_points(ax, self.chart.slenderness)
+        size = style.size_in_points(ax, self.chart.slenderness)
+        self.width, self.height = size
         self.pixels = detail * max(size)
-        """Along the longer side."""
+        """The number of pixels along the longer side."""
         self.keys: dict[str, Artist] = {}
         """The legend's entries for what was drawn, by their labels."""
         self._drawn: list[Artist] = []
@@ -69,7 +70,7 @@ class Basemap:
 
     @cached_property
     def sea_area(self) -> float:
-        """Of the part of the map that has data, in square points."""
+        """The area of the part of the map that has data, in square points."""
         field = self.source.field
         sea = self.source.sea
         share = 1.0
@@ -78,8 +79,13 @@ class Basemap:
         return max(share, 0.05) * self.width * self.height
 
     def room(self, spacing: float) -> int:
-        """How many things fit on the map's sea, so many points apart."""
+        """Count the things that fit on the map's sea, `spacing` points apart."""
         return max(int(self.sea_area / spacing**2), 1)
+
+    def marker_size(self, count: int) -> float:
+        """Choose a size in points that keeps so many marks apart."""
+        spacing = np.sqrt(self.sea_area / max(count, 1))
+        return float(0.19 * spacing)
 
     def clear(self) -> None:
         """Remove all but the frame and the land."""
@@ -87,6 +93,7 @@ class Basemap:
             self._drawn.pop().remove()
 
     def add_key(self, key: Artist) -> None:
+        """Add an entry to the legend, unless one has its label."""
         self.keys.setdefault(str(key.get_label()), key)
 
     def explain(self) -> None:
@@ -105,16 +112,11 @@ class Basemap:
         lines = contour_generator(self.raster.x, self.raster.y, lack, fill_type=FillType.OuterCode)
         paths = map(Path, *lines.filled(0.5, 2.0))
         self._drawn.append(self._add_patch(Path.make_compound_path(*paths), 1.2, **style.NO_DATA))
-        stride = max(max(lack.shape) // 60, 1)
-        x, y, lack = (it[::stride, ::stride] for it in (self.raster.x, self.raster.y, lack))
-        open_sea = lack > 0.5
-        if self.chart.geographic and open_sea.any():
-            open_sea = ~shoreline.on_land(*self.chart.unproject(x[open_sea], y[open_sea]))
-        if open_sea.sum() > _NOTICEABLE * lack.size:
+        if self._is_noticeable(self.raster, lack):
             self.add_key(Patch(**style.NO_DATA))
 
     def draw_pixels(self, values: Array, **look: Any) -> AxesImage:
-        """An image that fills the chart."""
+        """Draw an image that fills the chart."""
         image = AxesImage(self.ax, interpolation="nearest", origin="lower", zorder=1, **look)
         image.set_data(values)
         image.set_extent(self.chart.extent)
@@ -123,19 +125,29 @@ class Basemap:
         return image
 
     def draw_lines(self, x: Array, y: Array, path: Array, **look: Any) -> None:
-        """Paths through positions, of which `path` says which belong together."""
+        """Draw paths through positions. `path` numbers the path of each position."""
         look.setdefault("zorder", 4)
-        line = Line2D(*self.chart.polyline(*map(np.asarray, (x, y, path))), **look)
-        self._drawn.append(self.ax.add_line(line))
+        x, y = self.chart.polyline(np.asarray(x), np.asarray(y), np.asarray(path))
+        self._drawn.append(self.ax.add_line(Line2D(x, y, **look)))
 
     def draw_marks(self, dataset: str, x: Array, y: Array, polarities: Array, size: float) -> None:
-        """Those of eddies, or of the points of another dataset."""
+        """Mark eddies, or the points of another dataset, and add them to the legend."""
         polarities = np.asarray(polarities)
-        self._drawn += style.draw_marks(
-            self.ax, dataset, *self.chart.project(x, y), polarities, size
-        )
+        x, y = self.chart.project(x, y)
+        self._drawn += style.draw_marks(self.ax, dataset, x, y, polarities, size)
         for polarity in np.unique(polarities):
             self.add_key(style.key(**style.mark_of(dataset, polarity)))
+
+    def _is_noticeable(self, raster: Raster, lack: Floats) -> bool:
+        """Tell whether enough pixels that lack data are at sea, where no land hides them."""
+        stride = max(max(lack.shape) // 60, 1)
+        some = np.s_[::stride, ::stride]
+        hatched = lack[some] > 0.5
+        count = hatched.sum()
+        if self.chart.geographic and count:
+            lon, lat = self.chart.unproject(raster.x[some][hatched], raster.y[some][hatched])
+            count -= shoreline.on_land(lon, lat).sum()
+        return bool(count > _NOTICEABLE * hatched.size)
 
     def _draw_land(self) -> None:
         shore = shoreline.shore_of(self.chart, _SHORE_DETAIL**2 * self.width * self.height)
@@ -148,7 +160,7 @@ class Basemap:
         self.ax.add_line(Line2D(*shore.coast, zorder=2.1, **coast))
 
     def _add_patch(self, path: Path, zorder: float, **look: Any) -> Artist:
-        """`add_patch` would walk the whole path to find its limits."""
+        """Add a path as an artist, since `add_patch` would walk all of it to find its limits."""
         patch = PathPatch(path, zorder=zorder, in_layout=False, **look)
         if hasattr(patch, "set_hatch_linewidth"):  # From matplotlib 3.10.
             patch.set_hatch_linewidth(0.4)
@@ -158,7 +170,7 @@ class Basemap:
 def panels(
     fig: style.AnyFigure, shape: tuple[int, int], chart: Chart, projection: "Projection | None"
 ) -> Array:
-    """Rows and columns of axes for maps of one chart."""
+    """Make rows and columns of axes for maps of one chart."""
     projection = projection or projected.projection_of(chart)
     shared = projection is None
     options = {"projection": projection}

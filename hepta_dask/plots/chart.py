@@ -65,8 +65,16 @@ class Chart:
         """Height over width, as drawn."""
         return self.aspect * (self.top - self.bottom) / (self.right - self.left)
 
+    @property
+    def metres_per_unit_in_middle(self) -> tuple[float, float]:
+        """The length of a unit of x, and of one of y, in the middle of the chart."""
+        x = np.array((self.left + self.right) / 2)
+        y = np.array((self.bottom + self.top) / 2)
+        across, up = self.metres_per_unit(x, y)
+        return float(across), float(up)
+
     def project(self, x: Array, y: Array) -> tuple[Floats, Floats]:
-        """Of a position's periodic copies, take the one nearest to the middle."""
+        """Find the places of positions on the chart. Of periodic copies, take the most central."""
         x = np.asarray(x, np.float64)
         y = np.asarray(y, np.float64)
         if self.pole:
@@ -80,6 +88,7 @@ class Chart:
         )
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Find the positions of places on the chart."""
         if not self.pole:
             return x, y
         colatitude = 2 * np.degrees(np.arctan(np.hypot(x, y) / (2 * EARTH_RADIUS)))
@@ -87,28 +96,29 @@ class Chart:
         return longitude, self.pole * (90 - colatitude)
 
     def shows(self, x: Array, y: Array) -> Array:
-        """Which of these positions are on the chart, and in its region."""
+        """Tell which of these positions are on the chart, and in its region."""
         across, up = self.project(x, y)
         within = (across >= self.left) & (across <= self.right)
         return within & (up >= self.bottom) & (up <= self.top) & self.covers(x, y)
 
     def covers(self, x: Floats, y: Floats) -> Array:
-        """Which of some positions on the chart are in its region."""
+        """Tell which of some positions that are on the chart are in its region."""
         if self.sector is None:
             return np.ones(x.shape, bool)
         west, east, south, north = self.sector
         return is_between(x, west, east, geographic=True) & (y >= south) & (y <= north)
 
     def offsets(self, x: Array, y: Array, from_x: Array, from_y: Array) -> tuple[Floats, Floats]:
-        """The shortest way on the chart to some positions from others."""
+        """Measure the shortest way on the chart to some positions from others."""
         x, y = self.project(x, y)
         from_x, from_y = self.project(from_x, from_y)
         return shortest(x - from_x, self.periods[0]), shortest(y - from_y, self.periods[1])
 
     def polyline(self, x: Array, y: Array, path: Array) -> tuple[Floats, Floats]:
-        """Many paths as one line with NaN between them. `path` numbers each position's path.
+        """Join many paths into one line, with NaN between them.
 
-        A step over a seam is drawn twice, leaving one side and entering at the other.
+        `path` numbers the path of each position. A step over a seam is drawn twice, leaving one
+        side and entering at the other.
         """
         steps = self.offsets(x[1:], y[1:], x[:-1], y[:-1])
         points = np.column_stack(self.project(x, y))
@@ -116,6 +126,8 @@ class Chart:
         apart = path[1:] != path[:-1]
         seam = (np.abs(np.diff(points, axis=0) - step) > np.divide(self.periods, 2)).any(axis=1)
         cuts = np.flatnonzero(apart | seam)
+        # Three vertices go in at each cut: the step's end beyond this side, a gap, and its start
+        # beyond the other side. Between two paths, all three are gaps.
         gap = np.full((len(cuts), 2), np.nan)
         extra = np.stack([points[cuts] + step[cuts], gap, points[cuts + 1] - step[cuts]], axis=1)
         extra[apart[cuts]] = np.nan
@@ -123,22 +135,23 @@ class Chart:
         return line[:, 0], line[:, 1]
 
     def is_unbroken(self, x: Floats, y: Floats) -> Array:
-        """Which rows of positions can be drawn as one ring each, by `offsets` from its centre."""
+        """Tell which rows of positions can be drawn as one ring, by `offsets` from its centre."""
         return np.asarray(np.isfinite(x + y).all(axis=1))
 
     def project_polygons(self, polygons: Array) -> Array:
-        """Shapely's polygons, which lie within `bounds`."""
+        """Project shapely's polygons, which lie within `bounds`."""
         if self.in_degrees:
             return polygons
         return shapely.transform(polygons, lambda places: np.column_stack(self.project(*places.T)))
 
     def bounds(self) -> Region:
-        """A box of longitude and latitude that holds all of a geographic chart."""
+        """Find a box of longitude and latitude that holds all of a geographic chart."""
         if self.in_degrees:
             return self.left, self.right, self.bottom, self.top
         lon, lat = self.unproject(*self.padded(0.02).lattice(150))
-        lon, lat = lon[np.isfinite(lon)], lat[np.isfinite(lon)]
-        west, east = _span(lon, CIRCLE)
+        on_earth = np.isfinite(lon)
+        lat = lat[on_earth]
+        west, east = _span(lon[on_earth], CIRCLE)
         rim = 0.05 * np.ptp(lat)
         south = max(lat.min() - rim, -90.0)
         north = min(lat.max() + rim, 90.0)
@@ -147,7 +160,7 @@ class Chart:
         return west - 0.05 * (east - west), east + 0.05 * (east - west), south, north
 
     def lattice(self, across: float) -> tuple[Floats, Floats]:
-        """The middles of square pixels, of which the longer side has about so many."""
+        """Make the middles of square pixels, with about `across` along the longer side."""
         columns = max(round(across / max(self.slenderness, 1.0)), 2)
         rows = max(round(columns * self.slenderness), 2)
         x = self.left + (np.arange(columns) + 0.5) / columns * (self.right - self.left)
@@ -155,13 +168,14 @@ class Chart:
         return np.tile(x, (rows, 1)), np.tile(y[:, None], (1, columns))
 
     def metres_per_unit(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Along the chart's x and y, at these places on it."""
+        """Measure a unit of the chart's x, and one of its y, at these places on it."""
         same = np.ones_like(x)
         if not self.geographic:
             return same, same
         latitude = np.radians(self.unproject(x, y)[1])
         if self.pole:
-            return ((1 + self.pole * np.sin(latitude)) / 2,) * 2
+            scale = (1 + self.pole * np.sin(latitude)) / 2
+            return scale, scale
         return METRES_PER_DEGREE * np.cos(latitude), METRES_PER_DEGREE * same
 
     def direction(self, x: Floats, y: Floats, vectors: Array) -> Array:
@@ -174,20 +188,19 @@ class Chart:
         return np.abs(vectors) * np.exp(1j * heading)
 
     def padded(self, fraction: float) -> "Chart":
-        """Larger on each side by a fraction of its size."""
+        """Enlarge the chart on each side by a fraction of its size."""
         scale = 1 + 2 * fraction
         return self._resized(scale * (self.right - self.left), scale * (self.top - self.bottom))
 
     def widened(self, metres: float) -> "Chart":
-        """With a margin all round, and with more where it would be tall or very wide."""
-        middle = np.mean([self.left, self.right]), np.mean([self.bottom, self.top])
-        across, up = (2 * metres / float(s) for s in self.metres_per_unit(*np.array(middle)))
-        width = self.right - self.left + across
-        height = self.top - self.bottom + up
+        """Add a margin all round, and more where the chart would be tall or very wide."""
+        across, up = self.metres_per_unit_in_middle
+        width = self.right - self.left + 2 * metres / across
+        height = self.top - self.bottom + 2 * metres / up
         return self._resized(max(width, height * self.aspect), max(height, width / self.aspect / 2))
 
     def cropped(self, domain: "Chart") -> "Chart":
-        """Without what lies beyond the edges of a domain."""
+        """Cut off what lies beyond the edges of a domain."""
         if self.pole or domain.pole:
             return self
         edges = []
@@ -196,10 +209,12 @@ class Chart:
             limits = np.array(domain.extent[at : at + 2])
             apart = own.mean() - limits.mean()
             limits += apart - shortest(apart, period)  # The domain's copy nearest to the chart.
-            edges += list(own if 0 < period <= np.ptp(limits) + 1e-6 else own.clip(*limits))
+            goes_round = 0 < period <= np.ptp(limits) + 1e-6
+            edges += list(own if goes_round else own.clip(*limits))
         return replace(self, left=edges[0], right=edges[1], bottom=edges[2], top=edges[3])
 
     def _resized(self, width: float, height: float) -> "Chart":
+        """Change the size about the middle, up to one period and as far as the poles."""
         x = (self.left + self.right) / 2
         y = (self.bottom + self.top) / 2
         across = min(width, self.periods[0] or width) / 2
@@ -210,25 +225,18 @@ class Chart:
         return replace(self, left=x - across, right=x + across, bottom=bottom, top=top)
 
 
-def periods_of(grid: Grid | None, geographic: bool) -> Periods:
-    """Longitude always repeats. Whether x and y do is known only from the grid."""
-    if geographic:
-        return CIRCLE, 0.0
-    return (grid.period_x, grid.period_y) if grid else (0.0, 0.0)
-
-
 def chart_of_grid(grid: Grid) -> Chart:
-    """The whole domain."""
+    """Frame the whole domain."""
     x = grid.mesh.x
     y = grid.mesh.y
-    periods = periods_of(grid, grid.geographic)
+    periods = grid.geometry.periods
     if grid.curvilinear:
         return chart_of_points(x.ravel(), y.ravel(), grid.geographic, periods)
     return chart_of_region((x.min(), x.max(), y.min(), y.max()), grid.geographic, periods)
 
 
 def chart_of_region(region: Region, geographic: bool, periods: Periods) -> Chart:
-    """A box that runs eastward from its western side, and so may cross the seam."""
+    """Frame a box that runs eastward from its western side, and so may cross the seam."""
     west, east, south, north = map(float, region)
     if east <= west:
         east += periods[0]
@@ -241,7 +249,7 @@ def chart_of_region(region: Region, geographic: bool, periods: Periods) -> Chart
 
 
 def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> Chart:
-    """The least chart that shows these positions, which may lie on both sides of a seam."""
+    """Frame these positions tightly. They may lie on both sides of a seam."""
     if not len(x):
         return chart_of_region((-180.0, 180.0, -90.0, 90.0), geographic, periods)
     west, east = _span(x, periods[0])
@@ -250,7 +258,10 @@ def chart_of_points(x: Array, y: Array, geographic: bool, periods: Periods) -> C
 
 
 def _fitted(box: Chart, x: Array, y: Array) -> Chart:
-    """The box, or the stereographic chart round the positions if the box is too distorted."""
+    """Make a box fit to draw: stereographic if it is too distorted, and never flat.
+
+    A stereographic chart is framed round the positions `x` and `y`.
+    """
     pole = 1 if box.top > -box.bottom else -1
     lowest, highest = sorted((pole * box.bottom, pole * box.top))
     widest, narrowest = np.cos(np.radians([lowest, highest]))
@@ -268,7 +279,7 @@ def _fitted(box: Chart, x: Array, y: Array) -> Chart:
 
 
 def _span(values: Array, period: float) -> tuple[float, float]:
-    """The shortest range that holds a copy of each value."""
+    """Find the shortest range that holds a copy of each value."""
     low = float(values.min())
     if not period:
         return low, float(values.max())

@@ -36,31 +36,43 @@ class Chosen(NamedTuple):
     saddles: pd.DataFrame
     """All that are on the map, whether there is room for them or not."""
     everything: bool
-    note: str = ""
-    """What is left out."""
+    summary: str = ""
+    """How many eddies, or points in their place, are drawn, unless everything is."""
     thinned: bool = False
     """Whether even some of the eddies, or of the centres in their place, are left out."""
 
+    def note(self, all_saddles: bool = False) -> str:
+        """Say what is left out of the map."""
+        if self.everything or self.thinned:
+            return self.summary
+        others = "centres" if all_saddles else "points"
+        return f"{self.summary}; other {others} are left out"
+
 
 def read(source: Source, steps: Array, trailing: PerChunk | None = None) -> SnapshotRows:
-    """The observations on these snapshots, and those that `trailing` picks from what leads."""
+    """Read the observations on these snapshots, and those that `trailing` picks for trails.
+
+    Trails are of eddies, or of tracks in a run that has none.
+    """
     of_eddies = source.subject(None) == "eddies"
 
-    def rows(name: str, columns: tuple[str, ...], leads: bool) -> pd.DataFrame:
+    def read_rows(name: str, columns: tuple[str, ...], leads: bool) -> pd.DataFrame:
         def wanted(chunk: xr.Dataset) -> Array:
             keep = np.isin(chunk["step"].values, steps)
-            return keep | trailing(chunk) if leads and trailing and keep.any() else keep
+            if leads and trailing and keep.any():
+                keep |= trailing(chunk)
+            return keep
 
         return observations(source.dataset(name), columns, wanted)
 
     columns = ("kind", "step", "time", "polarity", "lifetime", "vorticity")
-    tracks = rows("tracks", columns, not of_eddies)
+    tracks = read_rows("tracks", columns, leads=not of_eddies)
     tracks.loc[tracks["kind"] == Kind.HYPERBOLIC, "polarity"] = Polarity.NONE
     if of_eddies:
-        return SnapshotRows(tracks, rows("eddies", _EDDY_COLUMNS, True))
-    return SnapshotRows(
-        tracks, pd.DataFrame(columns=["id", "x", "y", "row", *_EDDY_COLUMNS], dtype=float)
-    )
+        eddies = read_rows("eddies", _EDDY_COLUMNS, leads=True)
+    else:
+        eddies = pd.DataFrame(columns=["id", "x", "y", "row", *_EDDY_COLUMNS], dtype=float)
+    return SnapshotRows(tracks, eddies)
 
 
 def choose(
@@ -70,7 +82,10 @@ def choose(
     most: int | None = None,
     everything: bool | None = None,
 ) -> Chosen:
-    """All if they fit, or else the strongest eddies, or the foremost centres if there are none."""
+    """Choose what to draw: all if they fit, or the strongest eddies, or else the foremost centres.
+
+    `most` is the room for marks, and `everything` decides whether all fit, unless they are None.
+    """
     points, eddies = (scene.on_map(table[table["step"] == step]) for table in rows)
     points = points[~points["id"].isin(eddies["track_id"])]
     saddles = points[points["kind"] == Kind.HYPERBOLIC]
@@ -80,23 +95,23 @@ def choose(
     if everything:
         return Chosen(eddies, points, saddles, True)
     if len(eddies):
-        kept = eddies.nlargest(
-            scene.room(_SPACING_OF_EDDIES) if most is None else most, "amplitude"
-        )
-        note = _note(len(kept), len(eddies), "strongest", "eddies")
-        return Chosen(kept, points[:0], saddles, False, note, thinned=len(kept) < len(eddies))
-    name = "centres" if len(points) > len(saddles) else "saddles"
-    points = points.drop(saddles.index) if name == "centres" else saddles
+        room = scene.room(_SPACING_OF_EDDIES) if most is None else most
+        kept = eddies.nlargest(room, "amplitude")
+        summary = _summarise(len(kept), len(eddies), "strongest", "eddies")
+        return Chosen(kept, points[:0], saddles, False, summary, thinned=len(kept) < len(eddies))
+    centres = points.drop(saddles.index)
+    points = centres if len(centres) else saddles
+    name = "centres" if len(centres) else "saddles"
     ranked = points.assign(strength=points["vorticity"].abs())
     room = scene.room(_SPACING_OF_CENTRES) if most is None else most
     kept = ranked.nlargest(room, ["lifetime", "strength"])
     quality = "longest-lived" if points["lifetime"].any() else "strongest"
-    note = _note(len(kept), len(points), quality, name)
-    return Chosen(eddies, kept, saddles, False, note, thinned=len(kept) < len(points))
+    summary = _summarise(len(kept), len(points), quality, name)
+    return Chosen(eddies, kept, saddles, False, summary, thinned=len(kept) < len(points))
 
 
 def draw(scene: Scene, chosen: Chosen, all_saddles: bool = False, shade: bool = True) -> None:
-    """Draw these before any lines, whose weight follows from how crowded the marks are."""
+    """Draw the marks. Do so before any lines, whose weight follows from how crowded these are."""
     points = chosen.points
     if all_saddles:
         points = pd.concat([points[points["kind"] == Kind.ELLIPTIC], chosen.saddles])
@@ -110,12 +125,13 @@ def explain_later_frames(scene: Scene, everything: bool) -> None:
     name = scene.source.subject(None)
     for polarity in style.EDDY_POLARITIES:
         scene.add_key(style.key(**style.mark_of(name, polarity)))
-    for polarity in Polarity if everything else ():
-        scene.add_key(style.key(**style.centre_mark(polarity)))
+    if everything:
+        for polarity in Polarity:
+            scene.add_key(style.key(**style.centre_mark(polarity)))
 
 
-def _note(count: int, total: int, quality: str, name: str) -> str:
+def _summarise(count: int, total: int, quality: str, name: str) -> str:
     whole = style.counted(total, name)
     if count < total:
         return f"The {count:,} {quality} of {whole}"
-    return f"{whole}; other points are left out"
+    return whole

@@ -83,35 +83,45 @@ def distribution(
         ax.set(xticks=[], yticks=[])
         return ax
     if variable == "lifetime":
-        unit, seconds = natural_unit(greatest * DAY / 3)
-        edges = np.linspace(0.0, greatest, _LIFETIME_BINS + 1)
-        counts = {look: n[::-1].cumsum()[::-1] for look, n in _count(source, name, values, edges)}
-        _draw(ax, counts, edges * DAY / seconds, [n[0] for n in counts.values()])
-        ax.set(xlabel=f"Lifetime ({unit})", ylabel=f"{name.capitalize()} that live as long")
-        ax.set_yscale("log")
-        ax.set_ylim(0.7, max(1.5 * max(n[0] for n in counts.values()), 12))
+        _draw_lifetimes(ax, source, name, greatest)
     else:
-        unit, metres = length_unit(greatest)
-        edges = np.asarray(MaxNLocator(_RADIUS_BINS, steps=[1, 2, 5]).tick_values(0.0, greatest))
-        counts = dict(_count(source, name, values, edges))
-        _draw(ax, counts, edges / metres, [n.sum() for n in counts.values()])
-        width = f"{edges[1] / metres:g} {unit}"
-        ax.set(xlabel=f"Mean speed radius ({unit})", ylabel=f"Eddies in each {width}")
-        ax.set_ylim(bottom=0.0)
+        _draw_radii(ax, source, greatest)
     return ax
 
 
-def _count(
-    source: Source, name: str, values: PerChunk, edges: Floats
-) -> list[tuple[style.Look, Array]]:
-    """A histogram for each group that has members."""
+def _draw_lifetimes(ax: Axes, source: Source, name: str, longest: float) -> None:
+    """Plot how many trajectories reach each lifetime, up to `longest` days."""
+    unit, seconds = natural_unit(longest * DAY / 3)
+    edges = np.linspace(0.0, longest, _LIFETIME_BINS + 1)
+    counts = _count(source, name, lifetimes, edges)
+    survivors = {look: ended[::-1].cumsum()[::-1] for look, ended in counts.items()}
+    totals = [alive[0] for alive in survivors.values()]
+    _draw(ax, survivors, edges * DAY / seconds, totals)
+    ax.set(xlabel=f"Lifetime ({unit})", ylabel=f"{name.capitalize()} that live as long")
+    ax.set_yscale("log")
+    ax.set_ylim(0.7, max(1.5 * max(totals), 12))
+
+
+def _draw_radii(ax: Axes, source: Source, largest: float) -> None:
+    """Plot how many eddies have each mean radius, up to `largest` metres."""
+    unit, metres = length_unit(largest)
+    edges = np.asarray(MaxNLocator(_RADIUS_BINS, steps=[1, 2, 5]).tick_values(0.0, largest))
+    counts = _count(source, "eddies", mean_radius, edges)
+    _draw(ax, counts, edges / metres, [row.sum() for row in counts.values()])
+    width = f"{edges[1] / metres:g} {unit}"
+    ax.set(xlabel=f"Mean speed radius ({unit})", ylabel=f"Eddies in each {width}")
+    ax.set_ylim(bottom=0.0)
+
+
+def _count(source: Source, name: str, values: PerChunk, edges: Floats) -> dict[style.Look, Array]:
+    """Make a histogram for each group that has members."""
     variable, looks = _GROUPS[name]
     counts = np.zeros((len(looks), len(edges) - 1), np.int64)
     for chunk in ragged.chunks(source.dataset(name)):
         found = values(chunk)
         groups = chunk[variable].values
         counts += [np.histogram(found[groups == group], edges)[0] for group in looks]
-    return [(look, row) for look, row in zip(looks.values(), counts, strict=True) if row.any()]
+    return {look: row for look, row in zip(looks.values(), counts, strict=True) if row.any()}
 
 
 def _draw(ax: Axes, counts: dict[style.Look, Array], edges: Floats, totals: list[int]) -> None:

@@ -56,10 +56,10 @@ def family_tree(
     if most < 1:
         raise InputError(f"A family tree needs at least one eddy, so `most` cannot be {most}.")
     source = Source(result)
-    eddy = lineage.chosen_eddy(source, eddy)
-    members, events, whole = _family(source, eddy, most)
+    eddy = lineage.choose_eddy(source, eddy)
+    members, events, whole = _find_family(source, eddy, most)
     rows = {member: row for row, member in enumerate(members)}
-    lives = [lineage.read_eddy(source, member) for member in members]
+    lives = [source.view.eddy(member) for member in members]
     origin = min(float(life["time"][0]) for life in lives)
 
     ax = ax or style.new_figure(8.0, 1.9 + 0.27 * len(members)).add_subplot()
@@ -83,32 +83,36 @@ def family_tree(
     return ax
 
 
-def _family(source: Source, eddy: int, most: int) -> tuple[list[int], pd.DataFrame, bool]:
-    """The members from top to bottom, the events among them, and whether there are no more."""
+def _find_family(source: Source, eddy: int, most: int) -> tuple[list[int], pd.DataFrame, bool]:
+    """Find an eddy's nearest relatives, breadth first, up to `most` members.
+
+    Return the members from top to bottom, the events among them, and whether there are no more.
+    """
     order = [eddy]
     generation = [eddy]
     whole = True
     while generation:
         events = lineage.events_of(source, generation)
-        younger = []
+        next_generation = []
         for member in generation:
             own = events[(events["parent_id"] == member) | (events["child_id"] == member)]
-            others = (own["parent_id"] + own["child_id"] - member).tolist()
+            others = own["parent_id"].where(own["child_id"] == member, own["child_id"]).tolist()
             new = [other for other in dict.fromkeys(others) if other not in order]
             whole &= len(order) + len(new) <= most
             new = new[: most - len(order)]
             block = deque([member])
-            for number, other in enumerate(new):
-                (block.appendleft if number % 2 else block.append)(other)
-            order[order.index(member) : order.index(member) + 1] = block
-            younger += new
-        generation = younger
+            block.extend(new[::2])  # Relatives go below and above it in turn.
+            block.extendleft(new[1::2])
+            row = order.index(member)
+            order[row : row + 1] = block
+            next_generation += new
+        generation = next_generation
     events = lineage.events_of(source, order)
     return order, events[events["parent_id"].isin(order) & events["child_id"].isin(order)], whole
 
 
 def _draw_bands(ax: Axes, lives: list[xr.Dataset], origin: float, own_row: int) -> Artist:
-    """Return the entry of the legend that gives their scale."""
+    """Draw a band for each life, and return the entry of the legend that gives their scale."""
     largest = max(float(life["speed_radius"].max()) for life in lives)
     for row, life in enumerate(lives):
         half = _THICKEST * life["speed_radius"].values / largest

@@ -1,4 +1,7 @@
-"""Ticks, or meridians and parallels, and their labels."""
+"""Ticks, or meridians and parallels, and their labels.
+
+Cartopy's gridliner does not serve here: these lines also go on plain axes and into the report.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,12 +22,15 @@ _ROUND_NUMBERS = [1, 2, 5, 10]
 _POINTS_PER_TICK = 48.0
 _VERTICES = 721
 _LINE: style.Properties = {"color": style.TRAIL, "linewidth": 0.3, "alpha": 0.6, "zorder": 2.5}
+_BELOW = -1j
+_LEFT = -1 + 0j
+_ON_LINE = 0j
+"""Where a label is, as the direction x + iy in which it is moved off the map."""
 _SIDES: dict[complex, style.Properties] = {
-    -1j: {"ha": "center", "va": "top"},
-    -1: {"ha": "right", "va": "center"},
-    0: {"ha": "center", "va": "center", "path_effects": style.HALO},
+    _BELOW: {"ha": "center", "va": "top"},
+    _LEFT: {"ha": "right", "va": "center"},
+    _ON_LINE: {"ha": "center", "va": "center", "path_effects": style.HALO},
 }
-"""A label is below the map, left of it, or on its line."""
 
 
 class GridLine(NamedTuple):
@@ -40,24 +46,28 @@ class GridLine(NamedTuple):
 
 
 def length_unit(metres: float) -> tuple[str, float]:
-    """The name and the metres of the unit that suits a length."""
+    """Choose the unit that suits a length, and return its name and its size in metres."""
     return ("km", 1000.0) if metres >= 3000 else ("m", 1.0)
 
 
 def longitude(degrees: float) -> str:
-    """As 20°W."""
+    """Write a longitude, as 20°W."""
     east = round(float(wrap_longitude(np.array(degrees))), 6)
-    return f"{abs(east):g}°{'' if east in (0, -180, 180) else 'E' if east > 0 else 'W'}"
+    if east in (0, -180, 180):
+        return f"{abs(east):g}°"
+    return f"{east:g}°E" if east > 0 else f"{-east:g}°W"
 
 
 def latitude(degrees: float) -> str:
-    """As 35°N."""
+    """Write a latitude, as 35°N."""
     north = round(degrees, 6)
-    return f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+    if north == 0:
+        return "0°"
+    return f"{north:g}°N" if north > 0 else f"{-north:g}°S"
 
 
 def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
-    """For a chart in degrees or in metres, of this size in points."""
+    """Set the ticks of a chart in degrees or in metres, whose `size` is in points."""
     axes = ax.xaxis, ax.yaxis
     if not chart.geographic:
         unit, metres = length_unit(chart.right - chart.left)
@@ -72,7 +82,7 @@ def set_ticks(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
 
 
 def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[GridLine]:
-    """Up to `most` parallels at round latitudes, and then rather more meridians."""
+    """Yield up to `most` parallels at round latitudes, and then rather more meridians."""
     west, east, south, north = chart.bounds()
     around = np.linspace(west, east, vertices)
     along = np.linspace(south, north, vertices)
@@ -86,7 +96,10 @@ def lines_of(chart: Chart, most: int, vertices: int = _VERTICES) -> Iterator[Gri
 
 
 def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
-    """Each line is labelled where it leaves the map below or at the left, or else on the map."""
+    """Draw meridians and parallels.
+
+    Each is labelled where it leaves the map below or at the left, or else on the map.
+    """
     ax.set(xticks=[], yticks=[])
     scale = size[0] / (chart.right - chart.left)
     font = mpl.rcParams["font.size"]
@@ -95,9 +108,10 @@ def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
         x, y = chart.polyline(line.lon, line.lat, np.zeros(len(line.lon)))
         ax.plot(x, y, transform=ax.transData, **_LINE)
         for place, side in _label_places(chart, x + 1j * y, line.is_meridian):
-            middle = place * scale + side * font * (1.5 if side == -1 else 0.8)
+            middle = place * scale + side * font * (1.5 if side == _LEFT else 0.8)
             away = np.array(taken) - middle
-            if not np.any((abs(away.real) < 3.2 * font) & (abs(away.imag) < 1.2 * font)):
+            overlaps = (abs(away.real) < 3.2 * font) & (abs(away.imag) < 1.2 * font)
+            if not overlaps.any():
                 taken.append(middle)
                 ax.annotate(
                     line.label,
@@ -106,7 +120,7 @@ def draw_graticule(ax: Axes, chart: Chart, size: tuple[float, float]) -> None:
                     xycoords=ax.transData,
                     textcoords="offset points",
                     annotation_clip=False,
-                    fontsize="small" if side else "x-small",
+                    fontsize="x-small" if side == _ON_LINE else "small",
                     zorder=7,
                     **_SIDES[side],
                 )
@@ -118,27 +132,31 @@ def _locator(span: float, most: int) -> MaxNLocator:
 
 
 def _label_places(chart: Chart, line: Array, meridian: bool) -> Iterator[tuple[complex, complex]]:
-    """Places x + iy for a line's label, the best first, each with a key of `_SIDES`."""
+    """Yield places x + iy for a line's label, the best first, each with a key of `_SIDES`."""
     inside = _within(chart, line)
-    for side in (-1j, -1) if meridian else (-1, -1j):
+    sides = (_BELOW, _LEFT) if meridian else (_LEFT, _BELOW)
+    for side in sides:
         # Turned, so that this side of the frame is at the left.
         turned = line / -side
-        edge = chart.left if side == -1 else chart.bottom
+        edge = chart.left if side == _LEFT else chart.bottom
         beyond = turned.real <= edge
         for at in np.flatnonzero((beyond[1:] & inside[:-1]) | (beyond[:-1] & inside[1:])):
             step = turned[at + 1] - turned[at]
-            if abs(step.real) > 0.3 * abs(step):
-                yield (turned[at] + step * (edge - turned[at].real) / step.real) * -side, side
+            if abs(step.real) > 0.3 * abs(step):  # It does not merely graze the frame.
+                crossing = turned[at] + step * (edge - turned[at].real) / step.real
+                yield crossing * -side, side
     if not meridian and inside.any():
         first = np.flatnonzero(inside)[line[inside].real.argmin()]
         beside = line[first] - 0.02 * (chart.right - chart.left)
         if np.isnan(chart.unproject(np.array([beside.real]), np.array([beside.imag]))[0]).all():
-            yield line[first], -1  # The world ends here.
+            yield line[first], _LEFT  # The world ends here.
     # Meridians are labelled where they are furthest apart, which is nearest to the equator.
     places = line[_within(chart.padded(-0.04), line)]
     lon, lat = chart.unproject(places.real, places.imag)
     rank = abs(lat + 8) if meridian else abs((lon - 10) % 360 - 180)
-    yield from ((place, 0) for place in places[np.argsort(rank)][:: max(len(places) // 12, 1)])
+    stride = max(len(places) // 12, 1)
+    for place in places[np.argsort(rank)][::stride]:
+        yield place, _ON_LINE
 
 
 def _within(chart: Chart, places: Array) -> Array:

@@ -55,7 +55,7 @@ class Quantity(NamedTuple):
 
 
 def quantity_of(maps: xr.Dataset, background: str) -> Quantity:
-    """`ftle` is that of whichever directions there are."""
+    """Choose the variables of a background. "ftle" takes whichever directions there are."""
     if background not in _VARIABLES:
         raise InputError(f"There is no background {background!r}. Use {', '.join(_VARIABLES)}.")
     variables = [name for name in _VARIABLES[background] if name in maps]
@@ -80,8 +80,11 @@ class MapPixels:
         grid = _grid_of(self._maps, source)
         self._raster = Raster(chart, grid, pixels) if grid else None
 
-    def on(self, step: int) -> tuple[Floats, Floats] | None:
-        """The values, and how opaque a veil of `UNKNOWN` they need. None if there is no map."""
+    def sample(self, step: int) -> tuple[Floats, Floats] | None:
+        """Sample the map of a snapshot, or return None if it has none.
+
+        Return the values, and how opaque a veil of `UNKNOWN` they need.
+        """
         found = np.flatnonzero(self._maps["step"].values == step)
         if self._raster is None or not len(found):
             return None
@@ -89,7 +92,8 @@ class MapPixels:
         parts = np.array([one[name].values for name in self.quantity.variables])
         values = np.fmax.reduce(parts)
         known = np.isfinite(parts)
-        some, every = (self._raster.sample(it) for it in (known.any(0), known.all(0)))
+        some = self._raster.sample(known.any(axis=0))
+        every = self._raster.sample(known.all(axis=0))
         with np.errstate(invalid="ignore", divide="ignore"):
             pixels = self._raster.sample(np.nan_to_num(values)) / some * self.quantity.factor
         veil = np.select([some < 0.5, every < 0.5], [1.0, _PARTLY_KNOWN], 0.0)
@@ -97,13 +101,13 @@ class MapPixels:
 
 
 def colour_scale(values: Floats) -> Normalize:
-    """From 0 to a round number that few values exceed."""
+    """Make a scale from 0 to a round number that few values exceed."""
     known = values[values > 0]
     return Normalize(0.0, top_of_scale(known) if len(known) else 1.0)
 
 
 def chart_of_maps(source: Source) -> Chart:
-    """Maps that were made for a region frame themselves, unless a region is selected."""
+    """Frame the region that the maps were made for, unless another is selected."""
     if "ftle" in source.result and not source.region:
         maps = source.dataset("ftle")
         if region := json.loads(maps.attrs["ftle_settings"])["region"]:
@@ -113,44 +117,51 @@ def chart_of_maps(source: Source) -> Chart:
 
 
 def steps_of(source: Source, name: str) -> Integers:
-    """The snapshots on which a selection has maps, or manifolds."""
+    """List the snapshots on which a selection has maps, or manifolds."""
     if name not in source.result:
         return np.empty(0, np.int64)
     dataset = source.dataset(name)
     parts = [dataset] if name == "ftle" else ragged.chunks(dataset, _CHUNK_VERTICES)
-    return np.unique(np.concatenate([np.unique(part["step"]) for part in parts])).astype(np.int64)
+    steps = np.concatenate([np.unique(part["step"]) for part in parts])
+    return np.unique(steps).astype(np.int64)
 
 
 def lines_on(source: Source, step: int) -> xr.Dataset:
-    """The manifolds of one snapshot, lazily."""
+    """Select the manifolds of one snapshot, lazily."""
     lines = source.dataset("manifolds")
-    counts = np.zeros((2, 2), np.int64)  # Of lines and vertices: before it, and up to its end.
+    # Lines are stored by step. These count what comes before the snapshot, and up to its end.
+    line_range = np.zeros(2, np.int64)
+    vertex_range = np.zeros(2, np.int64)
     for chunk in ragged.chunks(lines, _CHUNK_VERTICES):
         ends = np.searchsorted(chunk["step"].values, [step, step + 1])
-        counts += [ends, np.append(0, np.cumsum(chunk["rowsize"].values))[ends]]
+        line_range += ends
+        vertex_range += np.append(0, np.cumsum(chunk["rowsize"].values))[ends]
         if ends[1] < ragged.length(chunk):
             break
-    return lines.isel({TRAJECTORY: slice(*counts[0]), OBS: slice(*counts[1])})
+    return lines.isel({TRAJECTORY: slice(*line_range), OBS: slice(*vertex_range)})
 
 
 def manifolds_on(source: Source, step: int) -> pd.DataFrame:
-    """The `x`, `y` and `stability` of each vertex, with a number for its line as `id`."""
+    """Read the `x`, `y` and `stability` of each vertex, with a number for its line as `id`."""
     lines = lines_on(source, step)
     numbers = np.arange(ragged.length(lines))
     return observations(lines.assign(id=(TRAJECTORY, numbers)), ["stability"])
 
 
 def _thinned(maps: xr.Dataset, most: float) -> xr.Dataset:
+    """Skip nodes evenly, so that the longer side keeps from `most` to twice as many."""
     dimensions = [name for name in maps.dims if name != "time"]
-    stride = max(math.floor(max(maps.sizes[name] for name in dimensions) / most), 1)
+    longer_side = max(maps.sizes[name] for name in dimensions)
+    stride = max(math.floor(longer_side / most), 1)
     return maps.isel(dict.fromkeys(dimensions, slice(None, None, stride)))
 
 
 def _grid_of(maps: xr.Dataset, source: Source) -> Grid | None:
-    """None if a selection has left no cell."""
+    """Make the grid of the maps, or return None if a selection has left no cell."""
     x, y = (maps[name].values for name in position_names(maps))
     if min(*x.shape, *y.shape) < 2:
         return None
-    if x.ndim == 1 and (period := source.periods[0]):
+    period = source.periods[0]
+    if x.ndim == 1 and period:
         x = wrap(x, x[0], period)
     return Grid(x, y, source.geographic)

@@ -20,15 +20,17 @@ _FLAW = 0.3
 _LEAST_SNAPSHOTS = 4
 
 
-def chosen_eddy(source: Source, wanted: int | None) -> int:
-    """The eddy that a user names or, by default, that with the most amplitude over its life."""
+def choose_eddy(source: Source, wanted: int | None) -> int:
+    """Take the eddy that a user names or, by default, that with most amplitude over its life."""
     if wanted is not None:
-        return int(read_eddy(source, wanted)["id"])
+        return int(source.view.eddy(wanted)["id"])
 
     def rank(chunk: xr.Dataset) -> Array:
-        unseen = sum(np.isin(chunk[f"{end}_cause"], UNSEEN) * 1 for end in ("start", "end"))
         sizes = chunk["rowsize"].values
-        return tables.strengths(chunk) * sizes * _FLAW ** (unseen + 2 * (sizes < _LEAST_SNAPSHOTS))
+        flaws = np.where(sizes < _LEAST_SNAPSHOTS, 2, 0)
+        flaws += np.isin(chunk["start_cause"], UNSEEN)
+        flaws += np.isin(chunk["end_cause"], UNSEEN)
+        return tables.strengths(chunk) * sizes * _FLAW**flaws
 
     ids = tables.foremost(source.dataset("eddies"), 1, rank)["id"].values
     if not len(ids):
@@ -36,13 +38,8 @@ def chosen_eddy(source: Source, wanted: int | None) -> int:
     return int(ids[0])
 
 
-def read_eddy(source: Source, eddy: int) -> xr.Dataset:
-    """Any eddy of the run, lazily, with its own variables as scalars."""
-    return source.view.eddy(eddy)
-
-
 def events_of(source: Source, eddies: Collection[int]) -> pd.DataFrame:
-    """The merges and splits in which any of these eddies has a part, in order of time.
+    """Find the merges and splits in which any of these eddies has a part, in order of time.
 
     `passing` is the eddy that the event starts or ends, and `lasting` is the other.
     """

@@ -31,6 +31,7 @@ _INK = 0.08
 _FEWEST_PATHS = 20
 _KEY_LINE: style.Properties = {"linestyle": "-", "linewidth": 1.0}
 _MOST_BINS = 4000
+_EVENTS_PER_BOX = 5
 
 
 def track_map(
@@ -91,16 +92,17 @@ def track_map(
     table["polarity"] = tables.path_polarity(table)
     ends = table.drop_duplicates("id", keep="last")
 
-    size = float(np.clip(0.19 * np.sqrt(base.sea_area / max(len(ends), 1)), 2.0, 6.0))
+    size = float(np.clip(base.marker_size(len(ends)), 2.0, 6.0))
+    has_lines = len(table) > len(ends)
     for polarity, paths in table.groupby("polarity"):
         mark = style.mark_of(name, Polarity(polarity))
         look = {"color": mark["color"], "linewidth": 0.2 * size, "alpha": 0.9 if polarity else 0.45}
         look |= {"zorder": 3 + abs(polarity), "label": f"{mark['label']} path"}
         base.draw_lines(paths["x"], paths["y"], paths["id"], **look)
-        if len(table) > len(ends):
+        if has_lines:
             base.add_key(style.key(**mark | _KEY_LINE))
     base.draw_marks(name, ends["x"], ends["y"], ends["polarity"], size)
-    if len(table) > len(ends):
+    if has_lines:
         base.add_key(style.key("(marked where each path ends)", linestyle="none"))
 
     total = ragged.length(dataset)
@@ -111,14 +113,12 @@ def track_map(
 
 
 def _untangled(paths: xr.Dataset, base: Basemap) -> xr.Dataset:
-    """The longest-lived whose lines cover no more than a share of the map, and at least a few."""
+    """Keep the longest-lived paths that cover only a share of the map, and at least a few."""
     chart = base.source.chart
-    middle = np.mean(chart.extent[:2]), np.mean(chart.extent[2:])
-    point = (
-        float(chart.metres_per_unit(*np.array(middle))[0]) * np.ptp(chart.extent[:2]) / base.width
-    )
-    distances = paths["distance"].values[np.argsort(-paths["lifetime"].values, kind="stable")]
-    fitting = np.cumsum(distances / point) <= _INK * base.sea_area
+    metres_per_point = chart.metres_per_unit_in_middle[0] * (chart.right - chart.left) / base.width
+    longest_first = np.argsort(-paths["lifetime"].values, kind="stable")
+    lengths = paths["distance"].values[longest_first] / metres_per_point
+    fitting = np.cumsum(lengths) <= _INK * base.sea_area
     return tables.longest_lived(paths, max(int(fitting.sum()), _FEWEST_PATHS))
 
 
@@ -171,13 +171,15 @@ def density(
     timeline = source.timeline
     dataset = source.dataset("eddies" if name == "eddies" else "events")
     shape = min(chart.slenderness, 1 / chart.slenderness)
-    x, y = chart.lattice(bins or np.clip(np.sqrt(ragged.length(dataset) / (5 * shape)), 12, 120))
+    suitable = np.sqrt(ragged.length(dataset) / (_EVENTS_PER_BOX * shape))
+    x, y = chart.lattice(bins or np.clip(suitable, 12, 120))
 
     counts = np.zeros(x.shape)
-    for places in _places(dataset, event) if len(timeline) > 1 else ():
-        places = places[places["time"].between(*timeline.times[[0, -1]])]
-        across, up = chart.project(places["x"], places["y"])
-        counts += np.histogram2d(up, across, x.shape, (chart.extent[2:], chart.extent[:2]))[0]
+    if len(timeline) > 1:
+        for events in _read_events(dataset, event):
+            events = events[events["time"].between(*timeline.times[[0, -1]])]
+            across, up = chart.project(events["x"], events["y"])
+            counts += np.histogram2d(up, across, x.shape, (chart.extent[2:], chart.extent[:2]))[0]
 
     base = Basemap(source, chart, ax)
     base.draw_no_data()
@@ -187,15 +189,17 @@ def density(
         days = float(np.ptp(timeline.times)) * timeline.days_per_unit
         _draw_rates(base, counts / _areas(chart, x, y) / days, days, event)
     else:
-        style.say_nothing_found(ax, f"No {what}" + " in one snapshot" * (len(timeline) == 1))
+        when = " in one snapshot" if len(timeline) == 1 else ""
+        style.say_nothing_found(ax, f"No {what}{when}")
     base.explain()
     ax.set_title(_titled(f"{what.capitalize()} ({int(counts.sum()):,})", source), loc="left")
     return ax
 
 
-def _places(dataset: xr.Dataset, event: str) -> Iterator[pd.DataFrame]:
-    """The `x`, `y` and `time` of each event, from a dataset of events or of eddies."""
-    columns = dict(zip(("x", "y", "time"), (*position_names(dataset), "time"), strict=True))
+def _read_events(dataset: xr.Dataset, event: str) -> Iterator[pd.DataFrame]:
+    """Read the `x`, `y` and `time` of each event, from a dataset of events or of eddies."""
+    x, y = position_names(dataset)
+    columns = {"x": x, "y": y, "time": "time"}
     for chunk in ragged.chunks(dataset):
         rows: Array
         if "event" in chunk:
@@ -207,13 +211,13 @@ def _places(dataset: xr.Dataset, event: str) -> Iterator[pd.DataFrame]:
 
 
 def _areas(chart: Chart, x: Floats, y: Floats) -> Floats:
-    """Of the boxes round a lattice, in km²."""
+    """Measure the boxes round the nodes of a lattice, in km²."""
     across, up = chart.metres_per_unit(x, y)
     return across * up * (x[0, 1] - x[0, 0]) * (y[1, 0] - y[0, 0]) / 1e6
 
 
 def _draw_rates(base: Basemap, daily: Floats, days: float, event: str) -> None:
-    """A rate is given by the year only if the record is long enough to suggest one."""
+    """Draw rates per km² and day. They are shown by the year if the record can suggest one."""
     period, scale = ("year", _YEAR) if days >= 60 else ("day", 1.0)
     rates = np.where(daily > 0, daily * scale * 1e4, np.nan)
     colours = mpl.colormaps["YlGnBu" if event == "birth" else "YlOrBr"]
@@ -223,7 +227,7 @@ def _draw_rates(base: Basemap, daily: Floats, days: float, event: str) -> None:
 
 
 def _as_shown(base: Basemap, boxes: Floats) -> Floats:
-    """Values that fill the result's own chart, as pixels of the map."""
+    """Resample boxes that fill the result's own chart to the pixels of the map."""
     own = base.source.chart
     if base.chart is own:
         return boxes
@@ -231,11 +235,10 @@ def _as_shown(base: Basemap, boxes: Floats) -> Floats:
     shown = own.shows(lon, lat)
     pixels = np.full(lon.shape, np.nan)
     x, y = own.project(lon[shown], lat[shown])
-    parts = (y - own.bottom) / (own.top - own.bottom), (x - own.left) / (own.right - own.left)
-    places = (
-        np.minimum(it * n, n - 1).astype(int) for it, n in zip(parts, boxes.shape, strict=True)
-    )
-    pixels[shown] = boxes[tuple(places)]
+    height, width = boxes.shape
+    rows = np.minimum((y - own.bottom) / (own.top - own.bottom) * height, height - 1)
+    columns = np.minimum((x - own.left) / (own.right - own.left) * width, width - 1)
+    pixels[shown] = boxes[rows.astype(int), columns.astype(int)]
     return pixels
 
 

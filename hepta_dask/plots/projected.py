@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cartopy.crs import Projection
 
 _NUDGE = 1e-4
-"""In degrees."""
+"""The step by which a direction is projected, in degrees."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ class ProjectedChart(Chart):
         return False
 
     def project(self, x: Array, y: Array) -> tuple[Floats, Floats]:
-        """NaN where the projection has no place for a position, as behind a globe."""
+        """Project positions. The place is NaN where there is none, as behind a globe."""
         return _transformed(_degrees(), self.projection, wrap_longitude(np.asarray(x)), y)
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """NaN beside the world, where some projections would repeat it."""
+        """Find positions. They are NaN beside the world, which some projections would repeat."""
         lon, lat = _transformed(self.projection, _degrees(), x, y)
         again_x, again_y = self.project(lon, lat)
         real = np.hypot(again_x - x, again_y - y) < 1e-3 * (self.right - self.left)
@@ -66,7 +66,7 @@ class ProjectedChart(Chart):
         return np.abs(vectors) * np.exp(1j * np.angle(ahead - self._places(lon, lat)))
 
     def _steps(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The places along the last axis, and which steps between them cross no cut in the map.
+        """Project positions, and tell which steps along the last axis cross no cut in the map.
 
         The middle of a step that does is far from halfway between its ends.
         """
@@ -79,12 +79,13 @@ class ProjectedChart(Chart):
         return points, abs(middles - (points[..., 1:] + points[..., :-1]) / 2) <= slack
 
     def _places(self, x: Floats, y: Floats) -> Array:
+        """Project positions to complex numbers x + iy."""
         across, up = self.project(x, y)
         return across + 1j * up
 
 
 def projection_of(chart: Chart) -> "Projection | None":
-    """That whose coordinates are those of a polar chart. Other charts need none."""
+    """Make the projection of a polar chart. Other charts need none."""
     if not chart.pole:
         return None
     from cartopy import crs
@@ -94,12 +95,12 @@ def projection_of(chart: Chart) -> "Projection | None":
 
 
 def is_projected(ax: Axes) -> bool:
-    """Whether these are cartopy's axes, which is told without importing it."""
+    """Tell whether these are cartopy's axes, without importing it."""
     return hasattr(ax, "projection")
 
 
 def chart_on(ax: Any, chart: Chart, selected: bool) -> Chart:
-    """A chart as some axes show it. Cartopy's axes keep any extent that they were given.
+    """Convert a chart to how some axes show it. Cartopy's keep any extent that they were given.
 
     `selected` says that the chart is of a selected region.
     """
@@ -113,7 +114,8 @@ def chart_on(ax: Any, chart: Chart, selected: bool) -> Chart:
     framed = not (ax.get_autoscalex_on() or ax.get_autoscaley_on())
     if not framed and ax.projection == projection_of(chart):
         return chart
-    left, right, bottom, top = *sorted(ax.get_xlim()), *sorted(ax.get_ylim())
+    left, right = sorted(ax.get_xlim())
+    bottom, top = sorted(ax.get_ylim())
     shown = ProjectedChart(
         left, right, bottom, top, True, projection=ax.projection, region=chart if selected else None
     )

@@ -32,17 +32,17 @@ class Raster:
         self.covered = chart.covers(x, y)
         """Which pixels are in the chart's region, inside the domain or not."""
         self._inside = self.covered & np.isfinite(rows)
-        self._places = np.array([rows[self._inside], columns[self._inside]])
-        self._heading = locator.heading(x[self._inside], y[self._inside], *self._places)
+        self._indices = np.array([rows[self._inside], columns[self._inside]])
+        self._heading = locator.heading(x[self._inside], y[self._inside], *self._indices)
 
     def sample(self, nodes: Array) -> Floats:
-        """Bilinear, and NaN outside the domain."""
+        """Interpolate values at nodes bilinearly. Pixels outside the domain are NaN."""
         pixels = np.full(self.x.shape, np.nan)
         pixels[self._inside] = self._interpolate(nodes.astype(np.float64))
         return pixels
 
     def flow(self, snapshot: Snapshot) -> Flow:
-        """Bilinear, as the tracker sees it. By the coast, only the nodes at sea count."""
+        """Interpolate a velocity bilinearly, as the tracker does. By a coast, only sea counts."""
         nodes = snapshot.u + 1j * snapshot.v
         known = np.isfinite(nodes)
         sea = self.sample(known)
@@ -53,12 +53,12 @@ class Raster:
         return Flow(velocity, sea)
 
     def window(self, shape: tuple[int, ...]) -> Array:
-        """Which nodes are in the rows and the columns that the chart shows, or just beside them."""
+        """Tell which nodes are in the rows and columns that the chart shows, or just beside."""
         near = []
-        for places, size in zip(self._places, shape, strict=True):
-            hit = np.bincount(places.astype(np.int64), minlength=size) > 0
+        for indices, size in zip(self._indices, shape, strict=True):
+            hit = np.bincount(indices.astype(np.int64), minlength=size) > 0
             near.append(binary_dilation(hit, iterations=2 + 2 * size // min(self.x.shape)))
         return np.outer(*near)
 
     def _interpolate(self, nodes: Array) -> Array:
-        return map_coordinates(nodes, self._places, order=1, mode="nearest")
+        return map_coordinates(nodes, self._indices, order=1, mode="nearest")

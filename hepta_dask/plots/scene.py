@@ -16,7 +16,6 @@ from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from hepta_dask.core.arrays import Array
-from hepta_dask.core.categories import Polarity
 from hepta_dask.field.grid import Snapshot
 from hepta_dask.plots import arrows as arrowing
 from hepta_dask.plots import style
@@ -45,7 +44,10 @@ _SMALL_EDDY = 2.5
 
 
 class Scene(Basemap):
-    """The scales of colour and size are fixed by the first snapshot, so later ones compare."""
+    """A basemap that snapshots are drawn on.
+
+    The scales of colour and size are fixed by the first snapshot, so that later ones compare.
+    """
 
     def __init__(
         self,
@@ -67,10 +69,11 @@ class Scene(Basemap):
 
     @property
     def weight(self) -> float:
-        """Lines are thinner on a crowded map."""
+        """The factor on the width of lines, which are thinner on a crowded map."""
         return max((self._marker or style.FULL_MARKER) / style.FULL_MARKER, 0.4)
 
     def on_map(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Keep the rows whose positions the map shows."""
         return table[self.chart.shows(table["x"].to_numpy(), table["y"].to_numpy())]
 
     def fit_scale(self, snapshots: Iterable[Snapshot | None]) -> None:
@@ -81,11 +84,10 @@ class Scene(Basemap):
     def fit_marks(self, count: int) -> None:
         """Fix the size of marks, and the weight of lines, to suit so many points."""
         if not self._marker:
-            spacing = np.sqrt(self.sea_area / max(count, 1))
-            self._marker = float(np.clip(0.19 * spacing, 2.5, style.FULL_MARKER))
+            self._marker = float(np.clip(self.marker_size(count), 2.5, style.FULL_MARKER))
 
     def draw_flow(self, snapshot: Snapshot | None, arrows: bool | None = None) -> None:
-        """Speed in colour, and arrows: by default, only if they are close enough to follow."""
+        """Draw speed in colour, and arrows: by default, if they are close enough to follow."""
         if snapshot is None or self.raster is None:
             return
         flow = self.raster.flow(snapshot)
@@ -97,25 +99,25 @@ class Scene(Basemap):
         self.draw_pixels(speed, cmap=self.colours.cmap, norm=self.colours.norm)
         sampled = arrowing.sample(self.raster, flow, self.width)
         if self._arrows is None:
-            self._arrows = arrowing.show_the_flow(sampled) if arrows is None else arrows
+            self._arrows = arrowing.are_coherent(sampled) if arrows is None else arrows
         if self._arrows and np.isfinite(sampled.velocity).any():
             fastest = self.colours.get_clim()[1]
             self._drawn.append(arrowing.draw(self.ax, self.chart, sampled, fastest))
             self.add_key(arrowing.key(fastest))
 
     def draw_points(self, points: pd.DataFrame) -> None:
-        """Saddles, and centres that are not drawn as eddies."""
+        """Mark saddles, and centres that are not drawn as eddies."""
         self.draw_marks("tracks", points["x"], points["y"], points["polarity"], self._marker)
 
     def draw_eddies(self, table: pd.DataFrame, shade: bool = True) -> None:
-        """A mark on each centre, and shading within its speed contour."""
+        """Mark the centre of each eddy, and shade within its speed contour."""
         if shade and len(table):
             self._shade(table)
         if not (shade and self._solid):
             self.draw_marks("eddies", table["x"], table["y"], table["polarity"], self._marker)
 
     def draw_paths(self, x: Array, y: Array, path: Array, **look: Any) -> None:
-        """Lines whose weight suits the marks, with an entry in the legend."""
+        """Draw lines whose weight suits the marks, with an entry in the legend."""
         if len(x):
             self.add_key(style.key(**look))
         self.draw_lines(x, y, path, **look | {"linewidth": look["linewidth"] * self.weight})
@@ -123,7 +125,7 @@ class Scene(Basemap):
     def draw_contours(
         self, eddies: xr.Dataset, table: pd.DataFrame, which: Iterable[str] = ("effective", "speed")
     ) -> None:
-        """The contours of the observations in a table, in the colour of their polarity."""
+        """Draw the contours of the observations in a table, in the colour of their polarity."""
         for name in which:
             look = CONTOUR_LINES[name]
             halo = [withStroke(linewidth=(look["linewidth"] + 0.7) * self.weight, foreground="w")]
@@ -135,7 +137,7 @@ class Scene(Basemap):
                 self.draw_paths(x.ravel(), y.ravel(), path, color=colour, path_effects=halo, **look)
 
     def draw_separatrices(self, snapshot: Snapshot | None, saddles: pd.DataFrame) -> None:
-        """Those that start at these saddles, which are on the map."""
+        """Draw the separatrices that start at these saddles, which are on the map."""
         field = self.source.field
         if snapshot is None or field is None or self.raster is None or saddles.empty:
             return
@@ -149,7 +151,8 @@ class Scene(Basemap):
         distance, _ = tree.query(np.column_stack(chart.project(*starts.T)))
         wanted = distance < 1e-4 * (chart.right - chart.left)
         for unstable, look in SEPARATRIX_LINES.items():
-            if chosen := [line for line in compress(lines, wanted) if line.unstable == unstable]:
+            chosen = [line for line in compress(lines, wanted) if line.unstable == unstable]
+            if chosen:
                 path = np.repeat(np.arange(len(chosen)), [len(line.x) for line in chosen])
                 x, y = np.hstack([(line.x, line.y) for line in chosen])
                 self.draw_paths(x, y, path, zorder=3.5, **look)
@@ -159,6 +162,7 @@ class Scene(Basemap):
             self.colours.set_clim(0.0, style.top_of_scale(speed[speed > 0]))
 
     def _shade(self, table: pd.DataFrame) -> None:
+        """Fill the speed contours: faintly, or in full if most are too small for marks."""
         x, y = contours_of(self.source.dataset("eddies"), table["row"].to_numpy(), "speed")
         centres = [table[name].to_numpy()[:, None] for name in "xy"]
         reach = np.dstack(self.chart.offsets(x, y, *centres))
@@ -168,17 +172,15 @@ class Scene(Basemap):
         if self._solid is None and whole.any():
             self._solid = bool(np.median(across[whole]) * self.width < _SMALL_EDDY)
         for polarity in style.EDDY_POLARITIES:
-            if len(own := rings[whole & (table["polarity"] == polarity)]):
-                label, colour = style.LOOKS[Polarity(polarity)][:2]
-                look: Properties = {"facecolor": colour, "linewidth": 0, "label": label}
-                if not self._solid:
-                    look |= {
-                        "facecolor": (colour, 0.2),
-                        "edgecolor": (colour, 0.6),
-                        "linewidth": 0.4,
-                    }
-                self._drawn.append(
-                    self._add_patch(Path.make_compound_path_from_polys(own), 3, **look)
-                )
-                if self._solid:
-                    self.add_key(Patch(**look))
+            own = rings[whole & (table["polarity"] == polarity)]
+            if not len(own):
+                continue
+            label, colour = style.LOOKS[polarity][:2]
+            look: Properties
+            if self._solid:
+                look = {"facecolor": colour, "linewidth": 0}
+                self.add_key(Patch(label=label, **look))
+            else:
+                look = {"facecolor": (colour, 0.2), "edgecolor": (colour, 0.6), "linewidth": 0.4}
+            path = Path.make_compound_path_from_polys(own)
+            self._drawn.append(self._add_patch(path, 3, label=label, **look))

@@ -42,8 +42,9 @@ class Shore(NamedTuple):
 
 
 def shore_of(chart: Chart, pixels: float) -> Shore:
-    """With the detail that suits a map of so many pixels in all."""
-    west, east, south, north = box = chart.bounds()
+    """Find the land on a chart, with the detail that suits a map of so many pixels in all."""
+    box = chart.bounds()
+    west, east, south, north = box
     height = np.degrees(np.sin(np.radians(north)) - np.sin(np.radians(south)))
     pixel = METRES_PER_DEGREE * float(np.sqrt((east - west) * height / pixels))
     polygons, dry = _polygons(box, pixel)
@@ -52,17 +53,19 @@ def shore_of(chart: Chart, pixels: float) -> Shore:
     parts, polygon = shapely.get_parts(chart.project_polygons(polygons), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     outer = np.diff(part, prepend=-1) != 0
-    backward = shapely.is_ccw(rings) != (outer == dry[polygon[part]])
+    encloses_land = outer == dry[polygon[part]]
+    backward = shapely.is_ccw(rings) != encloses_land
     rings[backward] = shapely.reverse(rings[backward])
     sizes = shapely.get_num_coordinates(rings)
     return Shore(shapely.get_coordinates(rings), sizes, _coast(chart, polygons, box))
 
 
 def on_land(lon: Floats, lat: Floats) -> Booleans:
-    """To within 5 km. Large lakes are not land."""
+    """Tell which positions are on land, to within 5 km. Large lakes are not land."""
     polygons, dry = _world()
     places = shapely.STRtree(shapely.points(wrap_longitude(lon), lat))
     polygon, place = places.query(polygons, "intersects")
+    # A position in a lake is in the land round it too, and the two cancel.
     return np.bincount(place, np.where(dry[polygon], 1, -1), len(lon)) > 0
 
 
@@ -74,9 +77,13 @@ def _world() -> tuple[Array, Booleans]:
 
 
 def _polygons(box: Region, pixel: float) -> tuple[Array, Booleans]:
-    """What can be seen of each ring in a box with pixels of so many metres, and if it is land."""
+    """Clip the rings that can be seen with pixels of `pixel` metres to a box.
+
+    Return the polygons, and whether each is land.
+    """
     present = [name for name in _TOLERANCES if (files(_PACKAGE) / f"gshhs_{name}.dat").is_file()]
-    table, vertices = _read(next((it for it in present if _TOLERANCES[it] <= pixel), present[-1]))
+    fine_enough = [name for name in present if _TOLERANCES[name] <= pixel]
+    table, vertices = _read(fine_enough[0] if fine_enough else present[-1])
     # An island in a lake is as large as a lake must be, so that it is never drawn without it.
     least = np.where(table["level"].isin([1, 5]), _LEAST_ISLAND, _LEAST_LAKE) * pixel / 1000
     west, east, south, north = box
@@ -101,7 +108,10 @@ def _polygons(box: Region, pixel: float) -> tuple[Array, Booleans]:
 
 @cache
 def _read(resolution: str) -> tuple[pd.DataFrame, Array]:
-    """Levels are 1 for land, 2 for a lake, 3 for an island in one, and 5 for Antarctica."""
+    """Read the table of rings of one resolution, and their vertices.
+
+    Levels are 1 for land, 2 for a lake, 3 for an island in one, and 5 for Antarctica.
+    """
     folder = files(_PACKAGE)
     names = ["level", "area", "size", "south", "north", "start"]
     with (folder / f"gshhsmeta_{resolution}.dat").open() as text:
@@ -115,11 +125,12 @@ def _read(resolution: str) -> tuple[pd.DataFrame, Array]:
 
 
 def _coast(chart: Chart, polygons: Array, box: Region) -> tuple[Floats, Floats]:
-    """The edges of polygons, but for those along which they were cut."""
+    """Join the edges of polygons into one line, without those along which they were cut."""
     places, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
     lon, lat = places.T
     upright = (np.diff(lon) == 0) & (np.isin(lon, box[:2]) | (lon % 180 == 0))[1:]
     level = (np.diff(lat) == 0) & np.isin(lat, box[2:])[1:]
-    path = np.cumsum(np.r_[False, upright | level | (np.diff(ring) != 0)])[: len(lon)]
+    breaks = upright | level | (np.diff(ring) != 0)
+    path = np.cumsum(np.r_[False, breaks])[: len(lon)]
     joined = np.bincount(path)[path] > 1
     return chart.polyline(lon[joined], lat[joined], path[joined])

@@ -25,6 +25,8 @@ _FRAME_DETAIL = 1.4
 
 
 class _Layers(NamedTuple):
+    """The options of `snapshot` that say what is drawn."""
+
     trail: float
     arrows: bool | None
     contours: bool
@@ -140,7 +142,8 @@ def animation(
 
     @lru_cache(maxsize=1)
     def read(batch: int) -> crowd.SnapshotRows:
-        return _read(source, steps[batch * _FRAMES_PER_READ :][:_FRAMES_PER_READ], layers)
+        first = batch * _FRAMES_PER_READ
+        return _read(source, steps[first : first + _FRAMES_PER_READ], layers)
 
     def draw(frame: int) -> list[Artist]:
         scene.clear()
@@ -152,7 +155,9 @@ def animation(
     everything = _draw(scene, int(steps[0]), rows, layers, None)
     crowd.explain_later_frames(scene, everything)
     if days := _days_of_trail(source, int(steps[-1]), layers):
-        scene.keys.pop(_trail_label(_days_of_trail(source, int(steps[0]), layers)), None)
+        # The legend is drawn once, so it names the full trail and not the first frame's.
+        first_days = _days_of_trail(source, int(steps[0]), layers)
+        scene.keys.pop(_trail_label(first_days), None)
         scene.add_key(style.key(_trail_label(days), **TRAIL_LINE))
     _explain(scene)
     figure = style.root_figure(scene.ax)
@@ -162,6 +167,7 @@ def animation(
 
 
 def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.SnapshotRows:
+    """Check the options, and read the rows that these snapshots and their trails need."""
     if not layers.trail >= 0:
         raise InputError(f"A trail is a number of days from 0 up, not {layers.trail}.")
     if layers.most is not None and layers.most < 0:
@@ -173,7 +179,8 @@ def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.SnapshotRow
 
     def trailing(chunk: xr.Dataset) -> Array:
         time = chunk["time"].values
-        ahead = np.append(times, np.nan)[np.searchsorted(times, time)] - time
+        next_drawn = np.append(times, np.nan)[np.searchsorted(times, time)]  # NaN after the last.
+        ahead = next_drawn - time
         return ahead * timeline.days_per_unit <= layers.trail
 
     return crowd.read(source, steps, trailing if layers.trail else None)
@@ -182,7 +189,10 @@ def _read(source: Source, steps: Integers, layers: _Layers) -> crowd.SnapshotRow
 def _draw(
     scene: Scene, step: int, rows: crowd.SnapshotRows, layers: _Layers, everything: bool | None
 ) -> bool:
-    """Return whether every point was drawn. `everything` decides that, unless it is None."""
+    """Draw one snapshot, and return whether every point was drawn.
+
+    `everything` decides that, unless it is None.
+    """
     source = scene.source
     time = source.timeline.time_of(step)
     flow = source.snapshot(step)
@@ -201,13 +211,12 @@ def _draw(
     if layers.separatrices:
         scene.draw_separatrices(flow, chosen.saddles)
     scene.ax.set_title(source.timeline.label(time), loc="left")
-    style.note(
-        scene.ax, chosen.note.replace("points", "centres") if layers.separatrices else chosen.note
-    )
+    style.note(scene.ax, chosen.note(all_saddles=layers.separatrices))
     return chosen.everything
 
 
 def _days_of_trail(source: Source, step: int, layers: _Layers) -> float:
+    """Measure the trail on a snapshot, which reaches back no further than the record."""
     timeline = source.whole_timeline
     return min(layers.trail, (timeline.time_of(step) - timeline.times[0]) * timeline.days_per_unit)
 

@@ -12,6 +12,7 @@ from hepta_dask.errors import InputError
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid, Snapshot
 from hepta_dask.outputs import ragged
+from hepta_dask.outputs.domain import geometry_of
 from hepta_dask.outputs.format import OBS, is_geographic, position_names
 from hepta_dask.outputs.timeline import Timeline
 from hepta_dask.plots import chart, shoreline
@@ -23,7 +24,7 @@ _LEAST_INLAND = 5
 
 
 class Source:
-    """Datasets here have their times as numbers, which is the same in every calendar."""
+    """A result as figures read it. Times are numbers here, which is the same in every calendar."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
@@ -37,7 +38,7 @@ class Source:
         return self.view.dataset(name)
 
     def subject(self, of: str | None) -> str:
-        """The trajectories that a user names, or else the eddies if there are any."""
+        """Choose the trajectories that a user names, or else the eddies if there are any."""
         if of not in (None, "eddies", "tracks"):
             raise InputError(f"A figure is of 'eddies' or of 'tracks', not of {of!r}.")
         any_eddy = "eddies" in self.result and ragged.length(self.dataset("eddies"))
@@ -60,7 +61,10 @@ class Source:
         return self.view.outputs.domain.grid
 
     def snapshot(self, step: int) -> Snapshot | None:
-        """The input, with its seams closed. A run of axes has only its first snapshot's levels."""
+        """Read the input, with its seams closed, or return None if it cannot be read.
+
+        A run of axes has only its first snapshot's levels.
+        """
         if self.field is None:
             return None
         try:
@@ -102,13 +106,15 @@ class Source:
 
     @property
     def periods(self) -> chart.Periods:
-        return chart.periods_of(self.grid, self.geographic)
+        return geometry_of(self._main, self.grid).periods
 
     @property
     def region(self) -> chart.Region | None:
-        """The last that was selected."""
-        regions = [it.criteria.region for it in self.view.selections if it.criteria.region]
-        return regions[-1] if regions else None
+        """The region that was selected last, if any was."""
+        for selection in reversed(self.view.selections):
+            if selection.criteria.region:
+                return selection.criteria.region
+        return None
 
     @cached_property
     def chart(self) -> chart.Chart:
@@ -117,14 +123,14 @@ class Source:
             return chart.chart_of_region(self.region, self.geographic, self.periods)
         if self.grid:
             return chart.chart_of_grid(self.grid)
-        sample = self._main.isel(
-            {OBS: slice(None, None, self._main.sizes[OBS] // _SAMPLE_ROWS + 1)}
-        )
+        stride = self._main.sizes[OBS] // _SAMPLE_ROWS + 1
+        sample = self._main.isel({OBS: slice(None, None, stride)})
         x, y = (sample[name].values for name in position_names(sample))
         found = chart.chart_of_points(x, y, self.geographic, self.periods)
         return found.padded(0.03) if len(x) else found
 
     def _go_without(self, error: InputError) -> None:
+        """Warn, once, that the input cannot be read."""
         if self.problem is None:
             self.problem = str(error)
             logger.warning("The flow is not drawn. %s", error)

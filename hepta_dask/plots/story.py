@@ -51,6 +51,8 @@ _PATH_LINE: dict[str, Any] = scenery.TRAIL_LINE | {
 
 
 class _Moment(NamedTuple):
+    """What one panel shows. `partner` is the id of another eddy in it, or -1."""
+
     caption: str
     step: int
     partner: int = -1
@@ -91,14 +93,16 @@ def life_story(
     >>> fig.axes[0].get_title("left").startswith("(a)")
     True
     """
-    eddy = lineage.chosen_eddy(Source(result), eddy)
+    eddy = lineage.choose_eddy(Source(result), eddy)
     source = Source(result_of(view_of(result).whole))
-    life = lineage.read_eddy(source, eddy)
-    moments = _moments(source, life)
+    life = source.view.eddy(eddy)
+    moments = _choose_moments(source, life)
     x, y = (life[name].values for name in position_names(life))
     rows = crowd.read(source, np.array([moment.step for moment in moments]))
-    casts = [_cast(source, rows.eddies, eddy, moment) for moment in moments]
-    rims = contours_of(source.dataset("eddies"), pd.concat(casts)["row"].to_numpy(), "speed")
+    shown_by_panel = [_find_eddies_shown(source, rows.eddies, eddy, moment) for moment in moments]
+    rims = contours_of(
+        source.dataset("eddies"), pd.concat(shown_by_panel)["row"].to_numpy(), "speed"
+    )
     places = np.hstack([(x, y), np.reshape(rims, (2, -1))])
     chart = chart_of_points(places[0], places[1], source.geographic, source.periods)
     chart = chart.widened(_MARGIN * float(life["speed_radius"].quantile(0.9)))
@@ -113,20 +117,17 @@ def life_story(
     flows = [source.snapshot(moment.step) for moment in moments]
     scenes[0].fit_scale(flows)
     everything = all(crowd.choose(scenes[0], rows, moment.step).everything for moment in moments)
-    for letter, scene, moment, flow, cast in zip(
-        "abcd"[: len(moments)], scenes, moments, flows, casts, strict=True
+    for letter, scene, moment, flow, shown in zip(
+        "abcd"[: len(moments)], scenes, moments, flows, shown_by_panel, strict=True
     ):
         scene.draw_flow(flow, arrows=True)
         chosen = crowd.choose(scene, rows, moment.step, everything=everything)
-        crowd.draw(
-            scene,
-            chosen._replace(eddies=chosen.eddies.drop(cast.index, errors="ignore")),
-            shade=False,
-        )
-        scene.draw_eddies(cast)
+        neighbours = chosen.eddies.drop(shown.index, errors="ignore")
+        crowd.draw(scene, chosen._replace(eddies=neighbours), shade=False)
+        scene.draw_eddies(shown)
         past = life["step"].values <= moment.step
         scene.draw_paths(x[past], y[past], np.zeros(past.sum()), **_PATH_LINE)
-        _draw_actors(scene, cast, moment.step, (x[past], y[past]))
+        _outline_and_name(scene, shown, moment.step, (x[past], y[past]))
         date = source.timeline.label(source.timeline.time_of(moment.step))
         caption = moment.caption.format(partner=f"E{moment.partner}")
         scene.ax.set_title(f"({letter}) {caption}, {date}", loc="left", fontsize="medium")
@@ -135,14 +136,21 @@ def life_story(
     return fig
 
 
-def _cast(source: Source, eddies: pd.DataFrame, eddy: int, moment: _Moment) -> pd.DataFrame:
-    """The eddy and any partner. One that has no contour just then is taken at its nearest."""
-    cast = eddies[eddies["id"].isin([eddy, moment.partner]) & (eddies["step"] == moment.step)]
-    if moment.partner < 0 or len(cast) > 1:
-        return cast
-    steps = lineage.read_eddy(source, moment.partner)["step"].values
-    nearest = crowd.read(source, steps[[abs(steps - moment.step - 0.1).argmin()]]).eddies
-    return pd.concat([cast, nearest[nearest["id"] == moment.partner].set_axis([-1])])
+def _find_eddies_shown(
+    source: Source, eddies: pd.DataFrame, eddy: int, moment: _Moment
+) -> pd.DataFrame:
+    """Find the rows of the eddy and any partner on one panel.
+
+    A partner that has no contour just then is taken from its nearest snapshot.
+    """
+    shown = eddies[eddies["id"].isin([eddy, moment.partner]) & (eddies["step"] == moment.step)]
+    if moment.partner < 0 or len(shown) > 1:
+        return shown
+    steps = source.view.eddy(moment.partner)["step"].values
+    nearest = abs(steps - moment.step - 0.1).argmin()  # Of two as near, the later.
+    others = crowd.read(source, steps[[nearest]]).eddies
+    partner = others[others["id"] == moment.partner]
+    return pd.concat([shown, partner.set_axis([-1])])  # No row of `eddies` has that label.
 
 
 def _explain(fig: style.AnyFigure, life: xr.Dataset, scenes: list[Scene]) -> None:
@@ -157,7 +165,8 @@ def _explain(fig: style.AnyFigure, life: xr.Dataset, scenes: list[Scene]) -> Non
     fig.suptitle(f"{name} E{int(life['id'])}, {seen}")
 
 
-def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
+def _choose_moments(source: Source, life: xr.Dataset) -> list[_Moment]:
+    """Choose the panels: the birth, the end, and up to two moments between them."""
     steps = life["step"].values
     birth = _Moment(
         _STARTS[EddyStart(int(life["start_cause"]))], steps[0], int(life["start_partner"])
@@ -165,15 +174,16 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
     end = _Moment(_ENDS[EddyEnd(int(life["end_cause"]))], steps[-1], int(life["end_partner"]))
     if len(steps) == 1 and birth.partner == end.partner == -1:
         return [birth._replace(caption="Its only snapshot")]
-    turn = _encounter(source, life) or _Moment("Drift", steps[2 * len(steps) // 3])
+    turn = _find_encounter(source, life) or _Moment("Drift", steps[2 * len(steps) // 3])
     # The eddy drifts in the longer of the two stretches on either side of that.
     at = int(np.searchsorted(steps, turn.step))
     middle = at // 2 if 2 * at >= len(steps) else (at + len(steps)) // 2
     between = sorted([_Moment("Drift", steps[middle]), turn], key=lambda moment: moment.step)
     # A brief life has no snapshot to spare for drifting.
     taken = {birth.step, end.step}
+    if turn.partner >= 0:
+        taken.add(turn.step)
     moments = [birth]
-    taken |= {turn.step} if turn.partner >= 0 else set()
     for moment in between:
         if moment.partner >= 0 or moment.step not in taken:
             moments.append(moment)
@@ -181,14 +191,17 @@ def _moments(source: Source, life: xr.Dataset) -> list[_Moment]:
     return [*moments, end]
 
 
-def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
-    """A split or merge that the eddy lives through, at the nearest snapshot that shows both."""
+def _find_encounter(source: Source, life: xr.Dataset) -> _Moment | None:
+    """Find a split or merge that the eddy lives through, at the nearest snapshot with both.
+
+    Of several, take that with the longest-lived partner.
+    """
     eddy = int(life["id"])
     best = None
     longest = -1.0
     events = lineage.events_of(source, [eddy])
     for event in events[events["lasting"] == eddy].itertuples():
-        partner = lineage.read_eddy(source, event.passing)
+        partner = source.view.eddy(event.passing)
         shared = np.intersect1d(life["step"].values, partner["step"].values)
         if len(shared) and float(partner["lifetime"]) > longest:
             step = shared[0 if event.event == EddyEvent.SPLIT else -1]
@@ -197,21 +210,23 @@ def _encounter(source: Source, life: xr.Dataset) -> _Moment | None:
     return best
 
 
-def _draw_actors(scene: Scene, actors: pd.DataFrame, step: int, path: tuple[Array, Array]) -> None:
+def _outline_and_name(
+    scene: Scene, shown: pd.DataFrame, step: int, path: tuple[Array, Array]
+) -> None:
     """Outline the eddy and any partner. Each name goes away from the other, or from the path."""
     chart = scene.chart
     eddies = scene.source.dataset("eddies")
-    scene.draw_contours(eddies, actors)
-    x, y = chart.project(actors["x"], actors["y"])
-    middle = np.nanmean(y if len(actors) > 1 else chart.project(*path)[1])
-    rims = chart.project(*contours_of(eddies, actors["row"].to_numpy(), "speed"))[1]
-    for actor, across, centre, heights in zip(actors.itertuples(), x, y, rims, strict=True):
-        when = "" if actor.step == step else f", {scene.source.timeline.label(actor.time)}"
+    scene.draw_contours(eddies, shown)
+    x, y = chart.project(shown["x"], shown["y"])
+    middle = np.nanmean(y if len(shown) > 1 else chart.project(*path)[1])
+    rims = chart.project(*contours_of(eddies, shown["row"].to_numpy(), "speed"))[1]
+    for eddy, across, centre, heights in zip(shown.itertuples(), x, y, rims, strict=True):
+        when = "" if eddy.step == step else f", {scene.source.timeline.label(eddy.time)}"
         above = centre >= middle
         inner = chart.padded(-0.08)
         up = np.clip(heights.max() if above else heights.min(), inner.bottom, inner.top)
         scene.ax.annotate(
-            f"E{actor.id}{when}",
+            f"E{eddy.id}{when}",
             (across, up),
             (0, 4 if above else -4),
             xycoords=scene.ax.transData,

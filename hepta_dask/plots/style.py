@@ -1,5 +1,6 @@
 """How things look in every figure: colours, markers, legends and colour bars."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -68,26 +69,26 @@ EDDY_POLARITIES = (Polarity.ANTICYCLONIC, Polarity.CYCLONIC)
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """A figure that pyplot knows of, so that notebooks and `plt.show` display it."""
+    """Make a figure that pyplot knows of, so that notebooks and `plt.show` display it."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="compressed")
 
 
 def root_figure(ax: Axes) -> Figure:
-    """The figure that holds some axes, also if they are in a subfigure."""
+    """Find the figure that holds some axes, also if they are in a subfigure."""
     return ax.figure.canvas.figure
 
 
 def size_in_points(ax: Axes, slenderness: float) -> tuple[float, float]:
-    """The width and height of a map of this shape on these axes."""
+    """Measure the width and height of a map of this shape on these axes."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     width = min(box.width, box.height / slenderness) * 72 / ax.figure.dpi
     return width, width * slenderness
 
 
 def mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
-    """The properties of a line's markers."""
+    """Make the properties of the marker of an eddy, or of a saddle."""
     look = LOOKS[polarity]
     saddle = polarity == Polarity.NONE
     return {
@@ -102,7 +103,7 @@ def mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
 
 
 def centre_mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
-    """A dot or a ring, for a centre that is not known to be an eddy's."""
+    """Make the properties of a dot or a ring, for a centre that is not known to be an eddy's."""
     if polarity == Polarity.NONE:
         return mark(polarity, size)
     ring = {"marker": "o", "markersize": 0.6 * size, "markeredgewidth": 0.13 * size}
@@ -116,49 +117,54 @@ def centre_mark(polarity: Polarity, size: float = FULL_MARKER) -> Properties:
 
 
 def mark_of(dataset: str, polarity: Polarity, size: float = FULL_MARKER) -> Properties:
-    """Only what is in the dataset of eddies is marked and named as an eddy."""
-    return (mark if dataset == "eddies" else centre_mark)(Polarity(polarity), size)
+    """Choose a marker. Only what is in the dataset of eddies is marked and named as an eddy."""
+    if dataset == "eddies":
+        return mark(Polarity(polarity), size)
+    return centre_mark(Polarity(polarity), size)
 
 
 def draw_marks(
     ax: Axes, dataset: str, x: Array, y: Array, polarities: Array, size: float
 ) -> list[Artist]:
-    """One line of markers for each polarity that there is, labelled with its name."""
+    """Draw one line of markers for each polarity that there is, labelled with its name."""
     look: Properties = {"zorder": 6, "transform": ax.transData}
-    return [
-        ax.plot(x[polarities == p], y[polarities == p], **look, **mark_of(dataset, p, size))[0]
-        for p in np.unique(polarities)
-    ]
+    lines: list[Artist] = []
+    for polarity in np.unique(polarities):
+        own = polarities == polarity
+        lines += ax.plot(x[own], y[own], **look, **mark_of(dataset, polarity, size))
+    return lines
 
 
 def key(label: str, **properties: Any) -> Line2D:
-    """An entry of a legend."""
+    """Make an entry of a legend."""
     return Line2D([], [], label=label, **properties)
 
 
 def in_order(keys: Mapping[str, Artist]) -> list[Artist]:
-    """Entries by their labels: marks first, and then lines as they were drawn, and the ground."""
+    """Sort entries by their labels: marks, then lines as they were drawn, and "No data" last."""
     polarities = (*EDDY_POLARITIES, Polarity.NONE)
     marks = [LOOKS[polarity].label for polarity in EDDY_POLARITIES]
     marks += [centre_mark(polarity)["label"] for polarity in polarities]
-    place = {label: number for number, label in enumerate(marks)} | {NO_DATA["label"]: 99}
-    return [keys[label] for label in sorted(keys, key=lambda label: place.get(label, len(marks)))]
+    rank = {label: number for number, label in enumerate(marks)}
+    rank[NO_DATA["label"]] = len(marks) + 1
+    labels = sorted(keys, key=lambda label: rank.get(label, len(marks)))
+    return [keys[label] for label in labels]
 
 
 def legend_outside(fig: AnyFigure, maps: Iterable[Mapping[str, Artist]], width: float) -> None:
-    """Under all panels, with the entries of each, in columns that fit in so many points."""
+    """Put the entries of all panels under them, in columns that fit in `width` points."""
     if handles := in_order({label: key for keys in maps for label, key in keys.items()}):
         columns = _columns(handles, width)
         fig.legend(handles=handles, loc="outside lower center", ncols=columns, **LEGEND)
 
 
 def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:
-    """Under the tick labels and any axis label, in as many columns as fit in so many points."""
-    size = mpl.rcParams["font.size"]
-    drop = size * (1.9 + 1.5 * bool(ax.get_xlabel()))
-    under = offset_copy(ax.transAxes, fig=root_figure(ax), y=-drop, units="points")
+    """Put a legend under the labels of the x axis, in columns that fit in `width` points."""
     if not handles:
         return
+    lines_of_text = 3.4 if ax.get_xlabel() else 1.9
+    drop = lines_of_text * mpl.rcParams["font.size"]
+    under = offset_copy(ax.transAxes, fig=root_figure(ax), y=-drop, units="points")
     ax.legend(
         handles=handles,
         loc="upper center",
@@ -170,34 +176,36 @@ def legend_below(ax: Axes, handles: Sequence[Artist], width: float) -> None:
 
 
 def _columns(handles: Sequence[Artist], width: float) -> int:
-    """The most that fit. A legend fills one column after another."""
+    """Count the most columns that fit. A legend fills one column after another."""
     letters = np.array([len(str(handle.get_label())) for handle in handles])
     for rows in range(1, len(handles)):
-        columns = np.array_split(letters, -(-len(handles) // rows))
-        if sum(3.1 + 0.45 * it.max() for it in columns) * mpl.rcParams["font.size"] <= 1.1 * width:
+        columns = np.array_split(letters, math.ceil(len(handles) / rows))
+        # In sizes of the font: a handle with its gaps, and the letters of the longest label.
+        needed = sum(3.1 + 0.45 * column.max() for column in columns)
+        if needed * mpl.rcParams["font.size"] <= 1.1 * width:
             return len(columns)
     return 1
 
 
 def top_of_scale(values: Array) -> float:
-    """A round number that few of these positive values exceed."""
+    """Choose a round number that few of these positive values exceed."""
     return float(MaxNLocator(10).tick_values(0.0, np.percentile(values, 99.5))[-1])
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **options: Any) -> Colorbar:
-    """At the right of a map, and exactly as tall."""
+    """Add a colour bar at the right of a map, and exactly as tall."""
     width = 0.022 * max(float(ax.get_aspect()) * ax.get_data_ratio(), 1.0)
     bar = ax.inset_axes((1.0 + width, 0.0, width, 1.0))
     return ax.figure.colorbar(colours, cax=bar, label=label, **options)
 
 
 def note(ax: Axes, text: str) -> None:
-    """What a map leaves out, over its top right corner."""
+    """Say what a map leaves out, over its top right corner."""
     ax.set_title(text, loc="right", fontsize="small", color=TRAIL)
 
 
 def say_nothing_found(ax: Axes, text: str) -> None:
-    """In the middle of axes that would otherwise be puzzlingly empty."""
+    """Write in the middle of axes that would otherwise be puzzlingly empty."""
     ax.text(
         0.5,
         0.5,
@@ -212,6 +220,6 @@ def say_nothing_found(ax: Axes, text: str) -> None:
 
 
 def counted(number: int, dataset: str) -> str:
-    """As "1 eddy" or "1,200 eddies"."""
+    """Write a count, as "1 eddy" or "1,200 eddies"."""
     singular = {"eddies": "eddy", "tracks": "track", "axes": "axis"}.get(dataset, dataset[:-1])
     return f"{number:,} {singular if number == 1 else dataset}"

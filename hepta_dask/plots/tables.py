@@ -19,9 +19,9 @@ PerChunk = Callable[[xr.Dataset], Array]
 def observations(
     dataset: xr.Dataset, names: Sequence[str] = (), keep: PerChunk | None = None
 ) -> pd.DataFrame:
-    """A table of `id`, `x`, `y` and the named variables, for the observations that are kept.
+    """Read a table of `id`, `x`, `y` and the named variables, for the observations to keep.
 
-    The column `row` has each one's place in the dataset.
+    The column `row` has each one's index in the dataset.
     """
     tables: list[pd.DataFrame] = []
     offset = 0
@@ -38,18 +38,18 @@ def observations(
 
 
 def contours_of(eddies: xr.Dataset, rows: Integers, name: str) -> tuple[Array, Array]:
-    """The x and the y of the "speed" or "effective" contour, with a row for each of `rows`."""
+    """Read the x and the y of the "speed" or "effective" contour, with a row for each of `rows`."""
     x, y = (eddies[f"{name}_contour_{axis}"] for axis in position_names(eddies))
     return x.variable[rows].values, y.variable[rows].values
 
 
 def lifetimes(chunk: xr.Dataset) -> Array:
-    """The usual rank of a trajectory."""
+    """Read the lifetimes, which are the usual rank of trajectories."""
     return chunk["lifetime"].values
 
 
 def strengths(chunk: xr.Dataset) -> Array:
-    """The mean amplitude of each eddy, or the mean size of each track's vorticity."""
+    """Compute the mean amplitude of each eddy, or the mean size of each track's vorticity."""
     if not ragged.length(chunk):
         return np.zeros(0)
     values = np.nan_to_num(chunk["amplitude" if "amplitude" in chunk else "vorticity"].values)
@@ -64,43 +64,53 @@ def foremost(
     budget: float = math.inf,
     tie: PerChunk | None = None,
 ) -> xr.Dataset:
-    """The trajectories of highest rank, lazily and in their stored order.
+    """Select the trajectories of highest rank, lazily and in their stored order.
 
     They are at most `most`, and their costs add up to no more than `budget`. One that costs
     nothing is left out. Among equal ranks, the greater `tie` goes first, and then the earlier.
     """
     best = None
-    place = 0
-    offset = 0
+    trajectories_before = 0
+    rows_before = 0
     for chunk in ragged.chunks(dataset):
         sizes = chunk["rowsize"].values
-        table = pd.DataFrame({"rank": rank(chunk), "cost": cost(chunk) if cost else sizes})
-        table = table.assign(size=sizes, start=starts_of(sizes) + offset, place=table.index + place)
-        table["tie"] = tie(chunk) if tie else 0.0
+        table = pd.DataFrame(
+            {
+                "rank": rank(chunk),
+                "cost": cost(chunk) if cost else sizes,
+                "tie": tie(chunk) if tie else 0.0,
+                "index": trajectories_before + np.arange(len(sizes)),
+                "start": rows_before + starts_of(sizes),
+                "size": sizes,
+            }
+        )
         table = pd.concat([best, table[table["cost"] > 0]])
-        table = table.nlargest(most, "rank", keep="all") if len(table) > most else table
-        best = table.sort_values(["rank", "tie", "place"], ascending=[False, False, True])[:most]
+        if len(table) > most:
+            table = table.nlargest(most, "rank", keep="all")
+        best = table.sort_values(["rank", "tie", "index"], ascending=[False, False, True])[:most]
         # The first that overspends stays for now, so that none of lower rank takes its place.
         best = best[best["cost"].cumsum() - best["cost"] <= budget]
-        place = place + len(sizes)
-        offset = offset + chunk.sizes[OBS]
+        trajectories_before += len(sizes)
+        rows_before += chunk.sizes[OBS]
     assert best is not None
-    best = best[best["cost"].cumsum() <= budget].sort_values("place")
+    best = best[best["cost"].cumsum() <= budget].sort_values("index")
     rows = segment_indices(best["start"].to_numpy(), best["size"].to_numpy())
-    return dataset.isel({TRAJECTORY: best["place"].to_numpy(), OBS: rows})
+    return dataset.isel({TRAJECTORY: best["index"].to_numpy(), OBS: rows})
 
 
 def longest_lived(dataset: xr.Dataset, most: int, **limits: Any) -> xr.Dataset:
-    """Of those that live equally long, as all do on one snapshot, the strongest."""
+    """Select the longest-lived trajectories, and among equals the strongest."""
     return foremost(dataset, most, tie=strengths, **limits)
 
 
 def end_rows(chunk: xr.Dataset, last: bool) -> Integers:
-    """The first or the last observation of each trajectory."""
+    """Find the first or the last observation of each trajectory."""
     sizes = chunk["rowsize"].values
-    return starts_of(sizes) + (sizes - 1) * last
+    starts = starts_of(sizes)
+    return starts + sizes - 1 if last else starts
 
 
 def path_polarity(table: pd.DataFrame) -> Array:
-    """For each observation, the polarity that its trajectory mostly has."""
-    return np.sign(table["polarity"].astype(int).groupby(table["id"]).transform("sum").to_numpy())
+    """Give each observation the polarity that its trajectory mostly has."""
+    by_trajectory = table["polarity"].astype(int).groupby(table["id"])
+    return np.sign(by_trajectory.transform("sum").to_numpy())

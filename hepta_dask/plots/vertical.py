@@ -72,7 +72,11 @@ def vertical_axes(
     def wanted(chunk: xr.Dataset) -> Array:
         return (chunk["step"].values == step) & (chunk["kind"].values == Kind.ELLIPTIC)
 
-    tallest = tables.foremost(dataset, most, lambda c: (c["bottom"] - c["top"]).values, wanted)
+    def height(chunk: xr.Dataset) -> Array:
+        return (chunk["bottom"] - chunk["top"]).values
+
+    # An axis that is not wanted costs nothing, and so is left out.
+    tallest = tables.foremost(dataset, most, rank=height, cost=wanted)
     vertical = "pressure" if "pressure" in dataset else "depth"
     table = tables.observations(tallest, (vertical, "polarity")).rename(columns={vertical: "depth"})
     label = {"depth": "Depth (m)", "pressure": "Pressure (hPa)"}[vertical]

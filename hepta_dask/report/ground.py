@@ -26,7 +26,7 @@ _PIXELS_PER_NODE = 16
 
 
 def make_ground(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, Any]:
-    """Each part is None where there is none."""
+    """Pack the land, the graticule and the speed. Each is None where there is none."""
     chart = source.chart
     return {
         "land": _land(source) if chart.geographic else None,
@@ -38,10 +38,13 @@ def make_ground(source: Source, frames: Timeline, left_out: list[str]) -> dict[s
 
 def _land(source: Source) -> dict[str, Any]:
     shore = shoreline.shore_of(source.chart, SHORE_PIXELS)
+    fill = to_hex(style.LAND)
+    if source.flows_over_land:
+        fill += f"{int(255 * LAND_UNDER_WIND):x}"  # Two more digits give the opacity.
     return {
         "rings": packed_places(source.chart, *shore.land.T) | {"size": packed(shore.sizes, "u4")},
         "coast": packed_places(source.chart, *shore.coast),
-        "fill": to_hex(style.LAND) + f"{int(255 * LAND_UNDER_WIND):x}" * source.flows_over_land,
+        "fill": fill,
         "stroke": style.COAST,
     }
 
@@ -55,7 +58,10 @@ def _graticule(chart: Chart) -> list[dict[str, Any]]:
 
 
 def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, Any] | None:
-    """Pictures, which are clear where there is no data. The first with any flow fixes the scale."""
+    """Draw a picture of the speed on each frame, which is clear where there is no data.
+
+    The first with any flow fixes the scale.
+    """
     if source.field is None or source.sea is None or not len(frames):
         return None
     chart = source.chart
@@ -67,7 +73,8 @@ def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, A
     pictures = []
     top = 0.0
     for step in frames.steps[::stride].tolist():
-        if (snapshot := source.snapshot(step)) is None:
+        snapshot = source.snapshot(step)
+        if snapshot is None:
             return None
         speed = np.abs(raster.flow(snapshot).velocity)
         if not top and np.any(speed > 0):
@@ -79,7 +86,7 @@ def _speed(source: Source, frames: Timeline, left_out: list[str]) -> dict[str, A
         "pictures": pictures,
         "stride": stride,
         "top": top,
-        "colours": [to_hex(tuple(it)) for it in style.SPEED_COLOURS(np.linspace(0, 1, 5))],
+        "colours": [to_hex(tuple(rgba)) for rgba in style.SPEED_COLOURS(np.linspace(0, 1, 5))],
         "sea": _coloured(np.where(raster.sample(source.sea) >= 0.5, 0.0, np.nan)),
     }
 

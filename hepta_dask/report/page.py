@@ -64,6 +64,8 @@ def write_report(
         raise InputError(f"{path}: a report is one file. Give it a name that ends in .html.")
     payload = make_payload(source, LIMITS)
     script = "\n".join(map(_resource, _SCRIPTS))
+    # The page's content security policy lets only the script with this digest run.
+    digest = hashlib.sha256(script.encode()).digest()
     longest = summary.longest_lived(source)
     advice = "The tables count everything. To see more of a part, select a region or a period."
     page = Template(_resource("page.html")).substitute(
@@ -82,7 +84,7 @@ def write_report(
         style=_resource("page.css"),
         data=json.dumps(payload.data, separators=(",", ":")).replace("<", r"\u003c"),
         script=script,
-        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script_digest=base64.b64encode(digest).decode(),
     )
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
@@ -120,5 +122,6 @@ def _distributions(source: Source) -> Iterator[Literal["lifetime", "radius"]]:
 def _figure(result: Result, variable: Literal["lifetime", "radius"]) -> str:
     figure = Figure(figsize=(5.6, 3.4), layout="constrained")
     distribution(result, variable, ax=figure.add_subplot())
-    figure.savefig(png := io.BytesIO(), format="png", dpi=170)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=170)
     return f'<img alt="Distribution of {variable}" src="{data_address(png.getvalue())}">'

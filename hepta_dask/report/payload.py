@@ -1,5 +1,6 @@
 """What the report's map draws: a bounded part of the result, packed into typed arrays."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hepta_dask.core.arrays import Array
-from hepta_dask.core.categories import Kind
+from hepta_dask.core.categories import Kind, Polarity
 from hepta_dask.outputs import ragged
 from hepta_dask.outputs.eddy_format import EddyEnd, EddyEvent, EddyStart
 from hepta_dask.outputs.format import position_names
@@ -47,10 +48,10 @@ _FACTS = {"start_cause": "i1", "end_cause": "i1", "lifetime": "f4", "distance": 
 
 
 def make_payload(source: Source, limits: Limits) -> Payload:
-    """Snapshots are thinned evenly, and then the longest lives on them are kept."""
+    """Pack what the map draws. Snapshots are thinned evenly, and the longest lives are kept."""
     timeline = source.timeline
     chart = source.chart
-    stride = max(-(-len(timeline) // limits.snapshots), 1)
+    stride = max(math.ceil(len(timeline) / limits.snapshots), 1)
     left_out: list[str] = []
     layers = make_layers(source, limits.snapshots // 4, left_out)
     shown = np.isin(timeline.steps, [*timeline.steps[::stride], *layers.maps, *layers.manifolds])
@@ -80,21 +81,26 @@ def make_payload(source: Source, limits: Limits) -> Payload:
 
 
 def _describe(chart: Chart) -> dict[str, Any]:
+    units = "degrees" if chart.geographic else "metres"
     return {
         "extent": [float(edge) for edge in chart.extent],
         "slenderness": float(chart.slenderness),
-        "axes": "none" if chart.pole else "degrees" if chart.geographic else "metres",
+        "axes": "none" if chart.pole else units,
     }
 
 
 def _tracks(
     source: Source, frames: Timeline, limits: Limits, centres: pd.DataFrame, left_out: list[str]
 ) -> dict[str, Any]:
-    """`centres` has the `step` and the `track_id` of each observation of an eddy on the map."""
+    """Pack the tracks.
+
+    `centres` has the `step` and the `track_id` of each observation of an eddy on the map.
+    """
     most = limits.tracks, limits.track_observations
     _, table = _longest(source, "tracks", frames, most, ["kind", "lifetime", "vorticity"], left_out)
-    table.loc[table["kind"] == Kind.HYPERBOLIC, "polarity"] = 0
-    own, taken = map(pd.MultiIndex.from_frame, (table[["step", "id"]], centres))
+    table.loc[table["kind"] == Kind.HYPERBOLIC, "polarity"] = Polarity.NONE
+    own = pd.MultiIndex.from_frame(table[["step", "id"]])
+    taken = pd.MultiIndex.from_frame(centres)
     return _paths(source.chart, frames, table) | {
         "polarity": packed(table["polarity"], "i1"),
         "of_eddy": packed(own.isin(taken), "i1"),
@@ -106,6 +112,7 @@ def _tracks(
 def _eddies(
     source: Source, frames: Timeline, limits: Limits, left_out: list[str]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Pack the eddies, and return with them the `centres` that `_tracks` takes."""
     most = (limits.eddies, limits.eddy_observations)
     columns = [*_MEASURES, *_FACTS, "track_id"]
     eddies, table = _longest(source, "eddies", frames, most, columns, left_out)
@@ -133,7 +140,10 @@ def _longest(
     columns: list[str],
     left_out: list[str],
 ) -> tuple[xr.Dataset, pd.DataFrame]:
-    """The trajectories that fit, and their observations on the map's snapshots."""
+    """Select the trajectories that fit, and read their observations on the map's snapshots.
+
+    `most` limits the trajectories, and the observations.
+    """
     seen = 0
     around = replace(source.chart.padded(0.5), sector=None)
 
@@ -148,7 +158,8 @@ def _longest(
         return counts
 
     kept = tables.longest_lived(source.dataset(name), most[0], cost=cost, budget=most[1])
-    if (count := ragged.length(kept)) < seen:
+    count = ragged.length(kept)
+    if count < seen:
         left_out.append(f"The map shows the {count:,} longest-lived of {seen:,} {name} on it.")
     return kept, tables.observations(kept, ["step", "polarity", *columns], shown)
 
@@ -164,7 +175,7 @@ def _paths(chart: Chart, frames: Timeline, table: pd.DataFrame) -> dict[str, Any
 
 
 def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
-    """Each speed contour as one byte a coordinate, in parts of its reach from the centre."""
+    """Pack each speed contour as one byte a coordinate, in parts of its reach from the centre."""
     x, y = tables.contours_of(eddies, table["row"].to_numpy(), "speed")
     some = np.linspace(0, x.shape[1] - 1, _VERTICES, endpoint=False).astype(int)
     centres = (table[axis].to_numpy()[:, None] for axis in "xy")
@@ -180,7 +191,7 @@ def _outlines(chart: Chart, eddies: xr.Dataset, table: pd.DataFrame) -> dict[str
 def _events(
     source: Source, frames: Timeline, ids: pd.Series, most: int, left_out: list[str]
 ) -> list[list[Any]]:
-    """Each is its kind, the parent, the child and the date."""
+    """List the kind, the parent, the child and the date of each merge and split."""
     events = lineage.events_of(source, ids)
     if len(events) > most:
         left_out.append(f"Histories list the first {most:,} of {len(events):,} merges and splits.")

@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 
 def headline(source: Source) -> dict[str, int]:
-    """The main counts, by what they count."""
+    """Count snapshots, tracks, eddies and events, by what each count is of."""
     kinds = _tally(source.dataset("tracks"), "kind")
     events = _tally(source.dataset("events"), "event")
     counts = {
@@ -51,7 +51,7 @@ def headline(source: Source) -> dict[str, int]:
 
 
 def causes(source: Source) -> list[Table]:
-    """Why tracks and eddies begin and end."""
+    """Tabulate why tracks and eddies begin and end."""
     found = [_causes(source.dataset("tracks"), "Tracks", Cause, Cause)]
     if "eddies" in source.result:
         found.append(_causes(source.dataset("eddies"), "Eddies", EddyStart, EddyEnd))
@@ -59,7 +59,7 @@ def causes(source: Source) -> list[Table]:
 
 
 def longest_lived(source: Source) -> Table:
-    """Eddies if there are any, and else tracks."""
+    """Tabulate the longest-lived eddies or, if there are none, tracks."""
     name = source.subject(None)
     longest = tables.longest_lived(source.dataset(name), _LONGEST)
     label = source.timeline.label
@@ -77,18 +77,19 @@ def longest_lived(source: Source) -> Table:
         columns["Mean radius"] = [_length(metres) for metres in mean_radius(longest)]
     rows = list(zip(*columns.values(), strict=True))
     order = np.lexsort((-tables.strengths(longest), -longest["lifetime"].values))
-    return Table(list(columns), [rows[place] for place in order])
+    return Table(list(columns), [rows[index] for index in order])
 
 
 def settings(source: Source) -> dict[str, str]:
-    """What the outputs say of how they were made."""
-    attributes = source.dataset("tracks").attrs
-    inputs = json.loads(attributes.get("hepta_inputs", "[]"))
-    found = {"Made by": attributes["source"], "Paths": listing(inputs) or "an xarray.Dataset"}
-    for line in attributes.get("hepta_reading", "").splitlines():
+    """Collect what the outputs say of how they were made."""
+    attrs = source.dataset("tracks").attrs
+    inputs = json.loads(attrs.get("hepta_inputs", "[]"))
+    found = {"Made by": attrs["source"], "Paths": listing(inputs) or "an xarray.Dataset"}
+    for line in attrs.get("hepta_reading", "").splitlines():
         topic, _, text = line.partition(": ")
-        found[topic.capitalize()] = "\n".join(filter(None, [found.get(topic.capitalize()), text]))
-    found["Options"] = _options(attributes.get("hepta_settings"))
+        topic = topic.capitalize()
+        found[topic] = "\n".join(filter(None, [found.get(topic), text]))
+    found["Options"] = _options(attrs.get("hepta_settings"))
     if "eddies" in source.result:
         found["Eddy options"] = _options(source.dataset("eddies").attrs.get("eddy_settings"))
     if selections := source.view.selections:

@@ -1,5 +1,6 @@
 """The report's layers of FTLE and manifolds, on as many snapshots as a small file has room for."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,21 +27,15 @@ class Layers(NamedTuple):
 
 
 def make_layers(source: Source, most_snapshots: int, left_out: list[str]) -> Layers:
-    """Manifolds go first on the snapshots that show a map, and then on others."""
-    with_maps, with_lines = (lagrangian.steps_of(source, name) for name in ("ftle", "manifolds"))
-    layers = Layers({}, {}, {"lines": {int(s): it for s, it in lagrangian.MANIFOLD_LINES.items()}})
+    """Pack the maps and the manifolds, and add to `left_out` what there was no room for."""
+    with_maps = lagrangian.steps_of(source, "ftle")
+    with_lines = lagrangian.steps_of(source, "manifolds")
+    looks = {int(stability): look for stability, look in lagrangian.MANIFOLD_LINES.items()}
+    layers = Layers({}, {}, {"lines": looks})
     if len(with_maps):
         _add_maps(source, _spread(with_maps, MOST_MAPS), layers)
     if len(with_lines):
-        one = len(_vertices(source, int(with_lines[len(with_lines) // 2]))["x"])
-        count = min(max(MOST_VERTICES // max(one, 1), 1), most_snapshots)
-        first = _spread(np.intersect1d(with_lines, list(layers.maps)).astype(np.int64), count)
-        room = MOST_VERTICES
-        for step in [*first, *_spread(np.setdiff1d(with_lines, first), count - len(first))]:
-            vertices = _vertices(source, int(step))
-            if len(vertices["x"]) <= room:
-                room -= len(vertices["x"])
-                layers.manifolds[int(step)] = _packed_lines(vertices)
+        _add_manifolds(source, with_lines, most_snapshots, layers)
     for name, shown, steps in (
         ("FTLE", layers.maps, with_maps),
         ("manifolds", layers.manifolds, with_lines),
@@ -51,17 +46,22 @@ def make_layers(source: Source, most_snapshots: int, left_out: list[str]) -> Lay
 
 
 def _spread(steps: Integers, most: int) -> Integers:
-    return steps[:: max(-(-len(steps) // most), 1)] if most > 0 else steps[:0]
+    """Pick up to `most` steps, evenly."""
+    if most <= 0:
+        return steps[:0]
+    stride = max(math.ceil(len(steps) / most), 1)
+    return steps[::stride]
 
 
 def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
-    """The first map fixes the scale of colour."""
+    """Add a picture of the FTLE on each step. The first fixes the scale of colour."""
     chart = source.chart
     side = np.sqrt(MAP_PIXELS * max(chart.slenderness, 1 / chart.slenderness))
     maps = lagrangian.MapPixels(source, chart, side, "ftle")
     scale = None
     for step in steps.tolist():
-        if (found := maps.on(step)) is None:
+        found = maps.sample(step)
+        if found is None:
             continue
         values, veil = found
         scale = scale or lagrangian.colour_scale(values)
@@ -71,8 +71,24 @@ def _add_maps(source: Source, steps: Integers, layers: Layers) -> None:
         layers.key["map"] = f"{maps.quantity.label}, from 0 (white) to {scale.vmax:g}"
 
 
+def _add_manifolds(source: Source, steps: Integers, most_snapshots: int, layers: Layers) -> None:
+    """Add the manifolds that fit: first on the snapshots that show a map, and then on others."""
+    middle = int(steps[len(steps) // 2])
+    typical = max(len(_vertices(source, middle)["x"]), 1)
+    count = min(max(MOST_VERTICES // typical, 1), most_snapshots)
+    with_maps = np.intersect1d(steps, list(layers.maps)).astype(np.int64)
+    first = _spread(with_maps, count)
+    others = _spread(np.setdiff1d(steps, first), count - len(first))
+    room = MOST_VERTICES
+    for step in [*first, *others]:
+        vertices = _vertices(source, int(step))
+        if len(vertices["x"]) <= room:
+            room -= len(vertices["x"])
+            layers.manifolds[int(step)] = _packed_lines(vertices)
+
+
 def _vertices(source: Source, step: int) -> dict[str, Array]:
-    """Every other one of the lines that the chart shows, and their ends."""
+    """Read the lines that the chart shows: every other vertex, and the last."""
     table = lagrangian.manifolds_on(source, step)
     chart = source.chart
     table = table[table["id"].isin(table["id"][chart.shows(table["x"], table["y"])])]
