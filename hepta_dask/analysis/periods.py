@@ -64,18 +64,24 @@ def choose_maps(
             return _nearest(scalar.name, stamps, run.days, bridging)
         cycle = ""
     periods = periods or _around(stamps.days, stamps.usual_step, "middle", "its stamp")
-    year = ", in any year" * bool(cycle)
+    year = ", in any year" if cycle else ""
     logger.info("Each map stands for a period, by %s%s.", periods.evidence, year)
     if not cycle:
         return _containing(periods.starts, periods.ends, run.days)
-    starts, ends = (_in_cycle(days, stamps.calendar, cycle) for days in periods[:2])
+    return _in_climatology(scalar.name, periods._replace(cycle=cycle), stamps.calendar, run)
+
+
+def _in_climatology(name: str, periods: _Periods, calendar: str | None, run: Snapshots) -> Integers:
+    """Find the period that holds the time of year of each snapshot. One may span the new year."""
+    starts = _in_cycle(periods.starts, calendar, periods.cycle)
+    ends = _in_cycle(periods.ends, calendar, periods.cycle)
     ends = np.where(ends <= starts, ends + _CYCLE, ends)
     if len(np.unique(starts.round(3))) < len(starts):
         raise InputError(
-            f"'{scalar.name}' has several maps for one time of year, so it is no climatology. "
+            f"'{name}' has several maps for one time of year, so it is no climatology. "
             "Give --no-climatology, or the maps of one year."
         )
-    moments = _in_cycle(run.days, run.calendar, cycle)
+    moments = _in_cycle(run.days, run.calendar, periods.cycle)
     found = _containing(starts, ends, moments)
     return np.where(found < 0, _containing(starts, ends, moments + _CYCLE), found)
 
@@ -120,29 +126,44 @@ def _stated(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
         order = np.argsort(starts)
         overlap = bool(np.any(ends[order][:-1] > starts[order][1:] + 1))
         long = bool(np.all(ends - starts > _YEAR))
-        whole_months = all(date.day == 1 for date in _dates(np.r_[starts, ends], stamps.calendar))
-        same_years = overlap and np.ptp(starts) < 2 * _YEAR if len(starts) > 1 else whole_months
+        # The maps of a climatology each span the same years, from one month to another.
+        if len(starts) > 1:
+            same_years = overlap and np.ptp(starts) < 2 * _YEAR
+        else:
+            same_years = all(date.day == 1 for date in _dates(np.r_[starts, ends], stamps.calendar))
         if stated.cycle or (long and same_years and (overlap or not scalar.has_own_times)):
             return _Periods(starts, ends, evidence, stated.cycle or "date")
         inside = np.all((stamps.days >= starts - 1) & (stamps.days <= ends + 1))
+        if not inside:
+            continue
         if spans is stated.bounds:
             trusted = True
         elif spans is stated.named:  # The second date may be that on which the file was made.
             trusted = not overlap and (len(starts) > 1 or not scalar.has_own_times)
-        else:  # A day that was cut from a long record keeps the attributes of the whole.
-            length = float(np.median(ends - starts))
-            doubtful = scalar.has_own_times and length > 1.5 and (overlap or len(starts) == 1)
-            trusted = not (doubtful and length > _SEASON)
-            if inside and trusted and doubtful:
-                logger.warning(
-                    "'%s' has a date of its own, but each map is used for the %s that its file "
-                    "says it covers. If that is stale, give --period 1d --stamp middle.",
-                    scalar.name,
-                    duration_text(length * DAY),
-                )
-        if inside and trusted:
+        else:
+            trusted = _trust_coverage(scalar, ends - starts, overlap)
+        if trusted:
             return _Periods(starts, ends, evidence)
     return None
+
+
+def _trust_coverage(scalar: Scalar, lengths: Floats, overlap: bool) -> bool:
+    """Decide whether the attributes of coverage hold, and warn if they may not.
+
+    A day that was cut from a long record keeps the attributes of the whole.
+    """
+    length = float(np.median(lengths))
+    doubtful = scalar.has_own_times and length > 1.5 and (overlap or len(lengths) == 1)
+    if doubtful and length > _SEASON:
+        return False
+    if doubtful:
+        logger.warning(
+            "'%s' has a date of its own, but each map is used for the %s that its file "
+            "says it covers. If that is stale, give --period 1d --stamp middle.",
+            scalar.name,
+            duration_text(length * DAY),
+        )
+    return True
 
 
 def _months(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
@@ -164,8 +185,9 @@ def _months(scalar: Scalar, stamps: Snapshots) -> _Periods | None:
             taken,
         )
     if months == 12:
-        years = [[_month_start(date, n - date.month) for date in dates] for n in (1, 13)]
-        return _Periods(np.array(years[0]), np.array(years[1]), taken)
+        starts = [_month_start(date, 1 - date.month) for date in dates]
+        ends = [_month_start(date, 13 - date.month) for date in dates]
+        return _Periods(np.array(starts), np.array(ends), taken)
     return _whole_months(stamps, months, None, taken)
 
 
@@ -218,18 +240,33 @@ def _whole_months(stamps: Snapshots, months: int, stamp: str | None, evidence: s
     dates = _dates(stamps.days, stamps.calendar)
     if stamp == "middle" and dates[0].day not in _MID_MONTH:
         return _around(stamps.days, months * _MONTH, stamp, evidence)
-    if stamp is None:
-        stamp = "middle" if dates[0].day in _MID_MONTH else "end" if dates[0].day > 27 else "start"
+    stamp = stamp or _stamp_on(dates[0].day)
     starts = []
     ends = []
     for date in dates:
-        # A mean that is stamped on the 1st, at its end, has no part in that month.
-        back = {"start": 0, "middle": months // 2, "end": months - (date.day > 1)}[stamp]
-        within_month = stamp != "middle" and 1 < date.day < (28 if stamp == "end" else 32)
-        back, offset = (back + (stamp == "end"), date.day - 1) if within_month else (back, 0)
+        # The period begins so many months before the stamp's month, and so many days into that.
+        if stamp == "start":
+            back = 0
+            offset = date.day - 1
+        elif stamp == "middle":
+            back = months // 2
+            offset = 0
+        elif date.day > 27:  # It ends with this month.
+            back = months - 1
+            offset = 0
+        else:  # It ends as the stamp's day begins.
+            back = months
+            offset = date.day - 1
         starts.append(_month_start(date, -back) + offset)
         ends.append(_month_start(date, months - back) + offset)
     return _Periods(np.array(starts), np.array(ends), evidence)
+
+
+def _stamp_on(day: int) -> str:
+    """Guess where in its period a stamp is, from its day of the month."""
+    if day in _MID_MONTH:
+        return "middle"
+    return "end" if day > 27 else "start"
 
 
 def _are_monthly(stamps: Snapshots) -> bool:
@@ -247,13 +284,12 @@ def _to_midnight(spans: Floats) -> Floats:
 
 def _to_end_of_month(starts: Floats, ends: Floats, calendar: str) -> Floats:
     """Include the last day of a period of months that is said to end as that day begins."""
-    pairs = zip(_dates(starts, calendar), _dates(ends, calendar), ends, strict=True)
-    return np.array(
-        [
-            _month_start(last, 1) if first.day == 1 and last.day >= last.daysinmonth else end
-            for first, last, end in pairs
-        ]
-    )
+    ends = ends.copy()
+    dates = zip(_dates(starts, calendar), _dates(ends, calendar), strict=True)
+    for index, (first, last) in enumerate(dates):
+        if first.day == 1 and last.day >= last.daysinmonth:
+            ends[index] = _month_start(last, 1)
+    return ends
 
 
 def _in_cycle(days: Floats, calendar: str | None, cycle: str) -> Floats:

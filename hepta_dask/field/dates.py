@@ -312,7 +312,7 @@ def origin_of(units: str, calendar: str) -> Any:
 
 
 def is_dated(units: str, calendar: str) -> bool:
-    """Whether numbers in these units are dates."""
+    """Tell whether numbers in these units are dates."""
     return origin_of(units, calendar) is not None
 
 

@@ -184,7 +184,7 @@ class Slice:
         return not at_rest.all() and bool(_patches(at_rest & ~missing & ~besides).any())
 
     def stores_land_as_zero(self, packed: bool) -> bool:
-        """Whether it is all zero, or the flow runs right up to patches or a rim of zeros.
+        """Tell whether it is all zero, or the flow runs right up to patches or a rim of zeros.
 
         Packed calm water has small patches too, and an analytic flow fades into its zeros.
         """
@@ -299,7 +299,7 @@ def fixed_zeros(slices: list[Slice], periodic: tuple[bool, bool]) -> Booleans:
 
 
 def _is_rim(counts: Counter[str], line: str) -> bool:
-    """Whether zeros lie along much of a line, and are rare off it."""
+    """Tell whether zeros lie along much of a line, and are rare off it."""
     on = counts[f"still {line}"]
     off = counts["still"] - counts[f"still {line}"]
     share = on / max(counts[line], 1)

@@ -84,7 +84,7 @@ def metres_per_second(units: str) -> float | None:
 
 
 def are_same_units(one: str, other: str) -> bool:
-    """Whether two spellings are of one unit, as far as can be told without knowing it."""
+    """Tell whether two spellings are of one unit, as far as can be told without knowing it."""
 
     def plain(units: str) -> str:
         letters = re.sub(r"[ ._*^]|°|deg(rees?)?", "", units.lower())

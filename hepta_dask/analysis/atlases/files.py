@@ -60,7 +60,7 @@ class _Column(NamedTuple):
     """One variable as it is stored."""
 
     shape: tuple[int, ...]
-    attributes: Mapping[str, Any]
+    attrs: Mapping[str, Any]
     """By their names in lower case."""
     values: Any
     """Takes a slice of rows."""
@@ -70,10 +70,10 @@ class AtlasFile:
     """Rows of observations, under today's names and in SI units."""
 
     def __init__(
-        self, path: Path, columns: Mapping[str, _Column], attributes: Mapping[str, Any]
+        self, path: Path, columns: Mapping[str, _Column], attrs: Mapping[str, Any]
     ) -> None:
         self.path = path
-        self._attributes = attributes
+        self._attrs = attrs
         self._columns = dict(columns)
         for name, former in _FORMER_NAMES.items():
             if found := [other for other in (name, *former) if other in columns]:
@@ -99,15 +99,15 @@ class AtlasFile:
     def read(self, name: str, rows: Rows) -> Array:
         """Unpack some rows. Only a fill value that the file declares means a missing one."""
         stored = self._stored(name, rows)
-        attributes = self._columns[name].attributes
-        codes = [np.ravel(attributes.get(it, [])) for it in ("_fillvalue", "missing_value")]
+        attrs = self._columns[name].attrs
+        codes = [np.ravel(attrs.get(key, [])) for key in ("_fillvalue", "missing_value")]
         missing = np.isin(stored, np.concatenate(codes))
         if name in ("time", "longitude", "latitude"):
             missing &= stored != 0  # Zarr 2's default fill value, which is a true time or place.
-        if str(attributes.get("_unsigned")).lower() == "true" and stored.dtype.kind == "i":
+        if str(attrs.get("_unsigned")).lower() == "true" and stored.dtype.kind == "i":
             stored = stored.view(stored.dtype.str.replace("i", "u"))
-        scale = float(attributes.get("scale_factor", 1))
-        offset = float(attributes.get("add_offset", 0))
+        scale = float(attrs.get("scale_factor", 1))
+        offset = float(attrs.get("add_offset", 0))
         factor = self._si_factor(name)
         if (scale, offset, factor) == (1, 0, 1) and not missing.any():
             return stored
@@ -119,9 +119,9 @@ class AtlasFile:
 
     def days(self, rows: Rows) -> Floats:
         """Read the times, as days since 1950 to the nearest second."""
-        attributes = self._columns["time"].attributes
-        text = str(attributes.get("units", ""))
-        calendar = str(attributes.get("calendar", "standard"))
+        attrs = self._columns["time"].attrs
+        text = str(attrs.get("units", ""))
+        calendar = str(attrs.get("calendar", "standard"))
         times = times_from_numbers(self.read("time", rows).astype(float), text, calendar)
         if not times.dated or calendar_family(times.calendar) != "standard":
             problem = f"Its times ({text!r}, {calendar}) are not Gregorian dates."
@@ -135,9 +135,9 @@ class AtlasFile:
         """Mark the rows that were not observed. Unless the flag says otherwise, they have a 1."""
         if "observation_flag" not in self:
             return np.zeros(len(self._stored("time", rows)), bool)
-        attributes = self._columns["observation_flag"].attributes
-        meanings = str(attributes.get("flag_meanings", "")).lower().split()
-        values = np.ravel(attributes.get("flag_values", range(len(meanings))))
+        attrs = self._columns["observation_flag"].attrs
+        meanings = str(attrs.get("flag_meanings", "")).lower().split()
+        values = np.ravel(attrs.get("flag_values", range(len(meanings))))
         flags = self.labels("observation_flag", rows)
         if "observed" in meanings and len(values) == len(meanings):
             return flags != int(values[meanings.index("observed")])
@@ -150,10 +150,10 @@ class AtlasFile:
         return np.full(len(self._stored("time", rows)), self._declared_polarity(), np.int8)
 
     def _declared_polarity(self) -> Polarity:
-        rotation = str(self._attributes.get("rotation_type"))
+        rotation = str(self._attrs.get("rotation_type"))
         if rotation in ("-1", "1"):
             return Polarity(-int(rotation))
-        for text in (str(self._attributes.get("title")), self.path.name):
+        for text in (str(self._attrs.get("title")), self.path.name):
             prefixes = set(re.findall("(anti)?[-_ ]?cyclon", text.lower()))
             if len(prefixes) == 1:
                 return Polarity.ANTICYCLONIC if "anti" in prefixes else Polarity.CYCLONIC
@@ -179,7 +179,7 @@ class AtlasFile:
         to_si = _SI.get(name.rpartition("_")[2])
         if to_si is None:
             return 1.0
-        text = self._columns[name].attributes.get("units")
+        text = self._columns[name].attrs.get("units")
         if factor := to_si(str(text)):
             return factor
         problem = f"The units of '{name}' are {text!r}, which are not known."
@@ -189,11 +189,12 @@ class AtlasFile:
 @contextmanager
 def open_atlas(path: Path) -> Iterator[AtlasFile]:
     """Open a netCDF file or a Zarr store."""
-    if is_zarr_store(path) and (unnamed := _open_unnamed_store(path)) is not None:
+    unnamed = _open_unnamed_store(path) if is_zarr_store(path) else None
+    if unnamed is not None:
         yield unnamed
         return
     with closing(open_source(str(path), {})) as container:
-        columns = {name: _column_of(it) for name, it in container.variables.items()}
+        columns = {name: _column_of(stored) for name, stored in container.variables.items()}
         yield AtlasFile(path, columns, container.attributes())
 
 
@@ -215,8 +216,8 @@ def _open_unnamed_store(path: Path) -> AtlasFile | None:
         return None
     columns = {}
     for name, array in arrays.items():
-        attributes = {key.lower(): value for key, value in array.attrs.items()}
+        attrs = {key.lower(): value for key, value in array.attrs.items()}
         if array.fill_value:  # 0 is only the default, and a true value.
-            attributes.setdefault("_fillvalue", array.fill_value)
-        columns[name] = _Column(array.shape, attributes, array.__getitem__)
+            attrs.setdefault("_fillvalue", array.fill_value)
+        columns[name] = _Column(array.shape, attrs, array.__getitem__)
     return AtlasFile(path, columns, dict(group.attrs))

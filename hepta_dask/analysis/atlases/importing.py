@@ -113,11 +113,11 @@ def _warn_of_what_is_missing(surveys: list[Survey]) -> None:
 def _write_eddies(path: Path, surveys: list[Survey], eddies: JoinedEddies, axis: Axis) -> None:
     vertices = max(n for survey in surveys for n in survey.vertices.values()) or _CIRCLE_VERTICES
     sizes = {TRAJECTORY: len(eddies.sizes), OBS: int(eddies.sizes.sum()), VERTEX: vertices}
-    attributes = global_attributes("Eddies of an imported atlas", "trajectory")
-    del attributes["references"]
-    attributes["contoured"] = "height"
-    attributes["hepta_imported"] = json.dumps([survey.path.name for survey in surveys])
-    with appending(path, _variables(axis), sizes, attributes) as append:
+    attrs = global_attributes("Eddies of an imported atlas", "trajectory")
+    del attrs["references"]
+    attrs["contoured"] = "height"
+    attrs["hepta_imported"] = json.dumps([survey.path.name for survey in surveys])
+    with appending(path, _variables(axis), sizes, attrs) as append:
         for columns in _batches([survey.path for survey in surveys], eddies, vertices):
             append(columns | {"step": np.searchsorted(axis.values, columns["time"])})
 
@@ -136,8 +136,9 @@ def _variables(axis: Axis) -> list[Variable]:
     known = {"id", "rowsize", "polarity", "time", "step", "lon", "lat", *_MOTION, *_MEASURES}
     known |= {f"{side}_{part}" for side in ("start", "end") for part in ("cause", "partner")}
     known |= {f"{name}_contour_{coordinate}" for name in CONTOURS for coordinate in grid.names}
+    usual = eddy_variables(grid, axis, from_height=True)
     return [
-        *(it for it in eddy_variables(grid, axis, from_height=True) if it.name in known),
+        *(variable for variable in usual if variable.name in known),
         column("atlas_track", TRAJECTORY, "i8", "number of the track in its own file, or -1"),
         Variable("filled", (OBS,), *DERIVED["filled"]),
     ]
@@ -150,7 +151,8 @@ def _batches(paths: list[Path], eddies: JoinedEddies, vertices: int) -> Iterator
     with ExitStack() as stack:
         for batch in batches_of(eddies.sizes, BATCH_ROWS):
             heads = eddies.pieces[firsts[batch]]
-            if (number := int(heads["file"][0])) not in files:
+            number = int(heads["file"][0])
+            if number not in files:
                 stack.close()
                 files = {number: stack.enter_context(open_atlas(paths[number]))}
             pieces = eddies.pieces[firsts[batch.start] :][: eddies.piece_counts[batch].sum()]
@@ -180,11 +182,12 @@ def _gather(
     parts = []
     for number in np.unique(file_of).tolist():
         own = rows[order][file_of[order] == number]
-        wanted = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+        contiguous = own[-1] - own[0] < len(own)
+        wanted = slice(own[0], own[-1] + 1) if contiguous else own
         with ExitStack() as stack:
-            file = (
-                files[number] if number in files else stack.enter_context(open_atlas(paths[number]))
-            )
+            file = files.get(number)
+            if file is None:
+                file = stack.enter_context(open_atlas(paths[number]))
             parts.append(_read_rows(file, wanted, vertices))
     back = np.argsort(order)
     return {name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]}
@@ -194,7 +197,8 @@ def _read_rows(file: AtlasFile, rows: Rows, vertices: int) -> Columns:
     days = file.days(rows)
     absent = np.full(len(days), np.nan)
     columns = {
-        ours: file.read(it, rows) if it in file else absent for ours, it in _MEASURES.items()
+        ours: file.read(theirs, rows) if theirs in file else absent
+        for ours, theirs in _MEASURES.items()
     }
     columns["time"] = days
     columns["lon"] = wrap_longitude(file.read("longitude", rows).astype(float))
@@ -220,7 +224,9 @@ def _contours(file: AtlasFile, rows: Rows, columns: Columns, vertices: int) -> C
             blank = ~(np.ptp(y, axis=1, keepdims=True) > 0)
             x = np.where(blank, lon, lon + shortest(x - lon, CIRCLE))
             y = np.where(blank, lat, y)
-            x, y = (np.pad(it, ((0, 0), (0, vertices - it.shape[1])), "edge") for it in (x, y))
+            padding = ((0, 0), (0, vertices - x.shape[1]))
+            x = np.pad(x, padding, "edge")
+            y = np.pad(y, padding, "edge")
         elif name == "speed":
             turns = np.exp(2j * np.pi * np.linspace(0, 1, vertices))
             ring = np.nan_to_num(columns["speed_radius"])[:, None] * turns
@@ -235,11 +241,10 @@ def _without_unknown_vertices(x: Array, y: Array) -> tuple[Array, Array]:
     known = np.isfinite(x + y)
     if known.all():
         return x, y
-    places = np.maximum.accumulate(np.where(known, np.arange(x.shape[1]), -1), axis=1)
-    places = np.where(places < 0, known.argmax(axis=1, keepdims=True), places)
-    return np.take_along_axis(x, places, 1), np.take_along_axis(
-        np.where(known, y, np.nan), places, 1
-    )
+    indices = np.maximum.accumulate(np.where(known, np.arange(x.shape[1]), -1), axis=1)
+    indices = np.where(indices < 0, known.argmax(axis=1, keepdims=True), indices)
+    y = np.where(known, y, np.nan)  # So a contour with no known vertex is seen to be blank.
+    return np.take_along_axis(x, indices, axis=1), np.take_along_axis(y, indices, axis=1)
 
 
 def _motion(columns: Columns, sizes: Integers) -> Columns:

@@ -59,8 +59,10 @@ def find_snapshots(surveys: Sequence[Survey]) -> Axis:
     counts = (days - days[0]) / step
     if np.abs(counts - counts.round()).max() < 1e-3:
         spanned = np.zeros(len(days) - 1, bool)
-        for own in (survey.daily_rows.index for survey in surveys if len(survey.pieces)):
-            spanned[slice(*np.searchsorted(days, [own[0], own[-1]]))] = True
+        for survey in surveys:
+            if len(survey.pieces):
+                first, last = np.searchsorted(days, survey.span)
+                spanned[first:last] = True
         quiet = spanned & (np.minimum(rows[:-1], rows[1:]) < _CROWD)
         skipped = np.diff(counts.round()).astype(int) - 1
         quiet &= (skipped > 0) & (skipped * step <= _LONGEST_QUIET)
@@ -114,16 +116,20 @@ def join_pieces(surveys: Sequence[Survey], axis: Axis) -> JoinedEddies:
     return JoinedEddies(pieces, counts, sizes, *causes)
 
 
+def _with_polarity(surveys: Sequence[Survey], polarity: int) -> list[Survey]:
+    return [survey for survey in surveys if polarity in survey.pieces["polarity"]]
+
+
 def _rows_on_shared_days(surveys: Sequence[Survey]) -> pd.DataFrame:
     """Read the observed rows of days that files of one polarity share, or of a sample of those."""
     shared = pd.Series([], dtype=float)
     for polarity in (-1, 1):
-        own = [it.daily_rows for it in surveys if polarity in it.pieces["polarity"]]
+        own = [survey.daily_rows for survey in _with_polarity(surveys, polarity)]
         if len(own) > 1:
             days = pd.concat(own).groupby(level=0).agg(["size", "sum"])
             shared = shared.add(days["sum"][days["size"] > 1], fill_value=0)
     sample = shared.index[:: int(shared.sum() // _COMPARED_ROWS) + 1]
-    ends = [day for it in surveys if len(it.pieces) for day in it.daily_rows.index[[0, -1]]]
+    ends = [day for survey in surveys if len(survey.pieces) for day in survey.span]
     wanted = sample.union(shared.index.intersection(ends))
     tables = []
     for number, survey in enumerate(surveys):
@@ -173,7 +179,7 @@ def _causes(
     starts, ends = np.full((2, len(firsts)), Cause.RECORD, np.int8)
     for polarity in (-1, 1):
         own = tracked & (firsts["polarity"] == polarity)
-        files = [it for it in surveys if polarity in it.pieces["polarity"]]
+        files = _with_polarity(surveys, polarity)
         # The cause of what happens before each snapshot, and after the last.
         causes = np.where(axis.broken, Cause.GAP, Cause.BIFURCATION)
         causes = np.r_[Cause.RECORD, causes, Cause.RECORD]
@@ -198,7 +204,7 @@ def _causes(
 
 def _restarts(born: Integers, dead: Integers, surveys: Sequence[Survey], axis: Axis) -> Integers:
     """Find the steps at which tracking began anew: a file follows another, and no eddy goes on."""
-    spans = [np.searchsorted(axis.values, it.daily_rows.index[[0, -1]]) for it in surveys]
+    spans = [np.searchsorted(axis.values, survey.span) for survey in surveys]
     joints = np.intersect1d([first for first, _ in spans], [last + 1 for _, last in spans])
     joints = joints.astype(np.int64)
     begun_before = np.searchsorted(np.sort(born), joints)
@@ -213,17 +219,20 @@ def _at_side(lasts: Records, entries: Records, pieces: Records, axis: Axis) -> B
     """
     everywhere = np.concatenate([pieces["first"], pieces["last"]])
     lon = np.unique(everywhere["lon"] % CIRCLE)
-    west = lon[(np.diff(lon, append=lon[0] + CIRCLE).argmax() + 1) % len(lon)]
+    widest_gap = np.diff(lon, append=lon[0] + CIRCLE).argmax()
+    west = lon[(widest_gap + 1) % len(lon)]
 
     def outward(ends: Records) -> Floats:
-        """Degrees towards the west, east, south and north."""
+        """Measure degrees towards the west, east, south and north."""
         east = (ends["lon"] % CIRCLE - west) % CIRCLE
         return np.array([-east, east, -ends["lat"], ends["lat"]], float)
 
     def is_near(ends: Records) -> Booleans:
         degrees = outward(everywhere).max(axis=1, keepdims=True) - outward(ends)
         degrees[:2] *= np.cos(np.radians(ends["lat"]))
-        return degrees * METRES_PER_DEGREE <= _DAILY_STEP * np.sqrt(np.diff(axis.values).min())
+        # An eddy wanders, so its reach grows with the root of the days between snapshots.
+        reach = _DAILY_STEP * np.sqrt(np.diff(axis.values).min())
+        return degrees * METRES_PER_DEGREE <= reach
 
     entered = is_near(entries["first"]).any(axis=1, keepdims=True)
     heading_out = outward(lasts["last"]) > outward(lasts["first"])

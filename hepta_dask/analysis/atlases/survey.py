@@ -42,6 +42,12 @@ class Survey(NamedTuple):
     vertices: dict[str, int]
     """Of each contour, or 0 if the file lacks it."""
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last day of a file that has rows."""
+        days = self.daily_rows.index
+        return days[0], days[-1]
+
 
 def survey_file(file: AtlasFile, number: int) -> Survey:
     """Cut a file into pieces. In a network, each segment is an eddy."""
@@ -71,7 +77,7 @@ def batches(file: AtlasFile) -> Iterator[slice]:
 
 
 def _has_untracked_rows(file: AtlasFile) -> bool:
-    """Whether track 0 holds the rows that were never tracked, and so repeats its days."""
+    """Tell whether track 0 holds the rows that were never tracked, and so repeats its days."""
     for rows in batches(file):
         rows = _with_row_before(rows)
         keys = _track_keys(file, rows)
@@ -110,7 +116,8 @@ def _cut(file: AtlasFile, rows: slice, table: Records, loose: bool) -> Records:
     _require_none(file, wider.start, earlier, f"goes back to an earlier track. {advice}")
     _require_none(file, wider.start, ~begins & (intervals <= 0), f"goes back in time. {advice}")
 
-    cuts = (begins | (intervals > 1.5 * intervals[~begins].min(initial=np.inf)))[own]
+    usual = intervals[~begins].min(initial=np.inf)
+    cuts = (begins | (intervals > 1.5 * usual))[own]
     cuts[0] = True
     firsts = np.flatnonzero(cuts)
     pieces = np.empty(len(firsts), PIECE)

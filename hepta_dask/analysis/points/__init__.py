@@ -22,7 +22,7 @@ _NOT_TEXT = {
 
 
 def open_points(points: Any, settings: PointSettings, atlas: Atlas) -> Points:
-    """A file is known by its first bytes, whatever its name."""
+    """Open points of any kind. A file is known by its first bytes, whatever its name."""
     if isinstance(points, pd.DataFrame):
         return FramePoints(points, settings, atlas)
     if isinstance(points, xr.Dataset):

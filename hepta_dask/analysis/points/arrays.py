@@ -13,6 +13,7 @@ import xarray as xr
 
 from hepta_dask.analysis.atlas import Atlas
 from hepta_dask.analysis.points import base
+from hepta_dask.analysis.points.dates import HUGE_TIME
 from hepta_dask.analysis.points.headings import ColumnNames, find_columns, role_of
 from hepta_dask.analysis.settings import PointSettings
 from hepta_dask.core.arrays import Array, Integers
@@ -29,19 +30,18 @@ _DECLARED = {
     "time": ("time", "T", ()),
 }
 """The standard name, the axis and the units of each role."""
-_HUGE = 9e18
 
 
 class _Parent(NamedTuple):
     """The dimension of the features that the elements of a ragged dimension belong to."""
 
     dimension: Hashable
-    places: Callable[[Integers], Integers]
-    """From elements to their features, or -1."""
+    features_of: Callable[[Integers], Integers]
+    """Gives the index of each element's feature, or -1."""
 
 
 class ArrayPoints(base.Points):
-    """There is a point for each element of the position and the time, broadcast together.
+    """Points in arrays: one for each element of the position and the time, broadcast together.
 
     In a ragged array, what belongs to a feature is repeated on each of its elements.
     """
@@ -52,7 +52,7 @@ class ArrayPoints(base.Points):
     def __init__(
         self, dataset: xr.Dataset, settings: PointSettings, atlas: Atlas, path: Path | None = None
     ) -> None:
-        """With a `path`, the dataset is that file's, and its times are not decoded."""
+        """Find the points. With a `path`, the dataset is that file's, with times not decoded."""
         super().__init__(settings, atlas)
         self.name = str(path or self.name)
         self._dataset = dataset
@@ -68,9 +68,8 @@ class ArrayPoints(base.Points):
     def from_path(cls, path: Path, settings: PointSettings, atlas: Atlas) -> "ArrayPoints":
         options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
         if not path.is_dir():
-            open_netcdf(
-                str(path)
-            ).close()  # It knows a truncated file, which the library would read.
+            # This refuses a truncated file, which the library would read.
+            open_netcdf(str(path)).close()
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", message=".*(consolidated|multiple fill values)")
@@ -80,7 +79,7 @@ class ArrayPoints(base.Points):
         return cls(dataset, settings, atlas, path)
 
     def tables(self) -> Iterator[pd.DataFrame]:
-        """A table holds only the variables that have one value for each point or its feature."""
+        """Yield the batches, with the variables that have a value for each point or its feature."""
         names = [name for name in self._dataset.variables if self._is_of_points(name)]
         return self._tables(names, decode=True)
 
@@ -136,16 +135,17 @@ class ArrayPoints(base.Points):
         """
         variables = [self._dataset.variables[name] for name in self._needed]
         x, y = variables[:2]
-        sizes = {
-            k: n for it in sorted(variables, key=lambda it: -it.ndim) for k, n in it.sizes.items()
-        }
+        sizes: dict[Hashable, int] = {}
+        # The variable with the most dimensions sets their order.
+        for variable in sorted(variables, key=lambda variable: -variable.ndim):
+            sizes.update(variable.sizes)
         ancestors = {parent.dimension for name in sizes for parent in self._lineage(name)}
         sizes = {name: size for name, size in sizes.items() if name not in ancestors}
         aliases: dict[Hashable, Hashable] = {}
         if set(x.dims) != set(y.dims) and x.ndim and y.ndim:
             own = {*x.dims, *y.dims}
             main = next((name for name in sizes if name not in own), x.dims[0])
-            gridded = any(own <= set(it.dims) for it in self._dataset.variables.values())
+            gridded = self._has_variable_on(own)
             if (gridded and x.size * y.size > 1) or not {x.size, y.size} <= {1, sizes[main]}:
                 raise InputError(
                     f"'{self._names.x}' and '{self._names.y}' are the axes of a grid, not a list "
@@ -158,14 +158,16 @@ class ArrayPoints(base.Points):
 
     def _require_link(self, dimensions: list[Hashable]) -> None:
         """Refuse to pair every place with every time, unless the file does so itself."""
-        variables = self._dataset.variables
-        if len(dimensions) < 2 or any(set(dimensions) <= set(it.dims) for it in variables.values()):
+        if len(dimensions) < 2 or self._has_variable_on(set(dimensions)):
             return
         if not any(name in dimensions for name in self._names.time.values()):
             raise InputError(
                 f"Nothing says which of '{dimensions[0]}' goes with which of '{dimensions[1]}'. "
                 "Give a variable CF's attribute sample_dimension or instance_dimension."
             )
+
+    def _has_variable_on(self, dimensions: set[Hashable]) -> bool:
+        return any(dimensions <= set(other.dims) for other in self._dataset.variables.values())
 
     def _lineage(self, dimension: Hashable) -> list[_Parent]:
         """List the features above a dimension, such as a profile and then its station."""
@@ -176,11 +178,12 @@ class ArrayPoints(base.Points):
         return found
 
     def _is_of_points(self, name: Hashable) -> bool:
-        variable = self._dataset.variables[name]
-        features = [
-            (it.dimension,) for first in list(self._sizes)[:1] for it in self._lineage(first)
-        ]
-        return set(variable.dims) <= {*self._sizes, *self._aliases} or variable.dims in features
+        """Tell whether a variable has one value for each point, or for each of their features."""
+        dimensions = self._dataset.variables[name].dims
+        if set(dimensions) <= {*self._sizes, *self._aliases}:
+            return True
+        main = next(iter(self._sizes), None)
+        return any(dimensions == (parent.dimension,) for parent in self._lineage(main))
 
     def _parts(self) -> list[slice]:
         """Cut the first dimension into ranges."""
@@ -205,15 +208,16 @@ class ArrayPoints(base.Points):
             return variable.squeeze()
         main = next(iter(self._sizes))
         sizes = self._sizes | {main: part.stop - part.start}
-        places = np.arange(part.start, part.stop)
+        indices = np.arange(part.start, part.stop)
         for parent in self._lineage(main):
-            places = np.where(places < 0, -1, parent.places(places))
+            indices = np.where(indices < 0, -1, parent.features_of(indices))
             if variable.dims == (parent.dimension,):
-                picked = xr.Variable(main, variable.values[places], variable.attrs)
-                orphans = xr.Variable(main, places < 0)
+                picked = xr.Variable(main, variable.values[indices], variable.attrs)
+                orphans = xr.Variable(main, indices < 0)
                 return (picked.where(~orphans) if orphans.any() else picked).set_dims(sizes)
         variable = variable.to_base_variable()
-        variable = variable.squeeze([it for it in self._aliases if variable.sizes.get(it) == 1])
+        single = [name for name in self._aliases if variable.sizes.get(name) == 1]
+        variable = variable.squeeze(single)
         chosen = {name: part for name in variable.dims if self._aliases.get(name, name) == main}
         picked = variable.isel(chosen)
         dimensions = [self._aliases.get(name, name) for name in picked.dims]
@@ -221,16 +225,17 @@ class ArrayPoints(base.Points):
 
     def _dated(self, name: Hashable, variable: xr.Variable) -> xr.Variable:
         """Decode the times of a file where xarray can. Fill values become no time."""
-        attributes = dict(variable.attrs)
+        attrs = dict(variable.attrs)
         if self.settings.time_units and name == self._names.time.get("date"):
-            attributes["units"] = self.settings.time_units
-        is_time = " since " in str(attributes.get("units")) and variable.dtype.kind in "iuf"
+            attrs["units"] = self.settings.time_units
+        is_time = " since " in str(attrs.get("units")) and variable.dtype.kind in "iuf"
         if not (self._path and is_time):
             return variable
         values = variable.values
-        if (unknown := np.abs(values.astype(float)) > _HUGE).any():
+        unknown = np.abs(values.astype(float)) > HUGE_TIME
+        if unknown.any():
             values = np.where(unknown, np.nan, values)
-        coded = xr.Dataset({"coded": xr.Variable(variable.dims, values, attributes)})
+        coded = xr.Dataset({"coded": xr.Variable(variable.dims, values, attrs)})
         try:
             with warnings.catch_warnings(action="ignore"):
                 dated = xr.decode_cf(coded, decode_timedelta=False).variables["coded"].load()
@@ -241,13 +246,10 @@ class ArrayPoints(base.Points):
 
 def _find_variables(dataset: xr.Dataset, settings: PointSettings, geographic: bool) -> ColumnNames:
     """Take the user's word, then standard names and axes, then names, and last units."""
-    roles = zip(
-        ("lon", "lat", "time"),
-        ("lon", "lat", "time") if geographic else ("x", "y", "time"),
-        strict=True,
-    )
-    for option, role in roles:
-        if not getattr(settings, option) and (name := _declared(dataset, role)):
+    x, y = ("lon", "lat") if geographic else ("x", "y")
+    for option, role in {"lon": x, "lat": y, "time": "time"}.items():
+        name = None if getattr(settings, option) else _declared(dataset, role)
+        if name:
             settings = settings.model_copy(update={option: name})
     return find_columns(list(dataset.variables), settings, geographic)
 
@@ -261,21 +263,22 @@ def _declared(dataset: xr.Dataset, role: str) -> str | None:
         text = str(variable.attrs.get("units", "")).lower()
         if role == "time":
             return " since " in text or variable.dtype.kind == "M"
-        return (
-            text not in ("degree", "degrees")
-            and text.replace("degrees", "degree").replace("_", "") in units
-        )
+        if text in ("degree", "degrees"):  # These name no side, unlike "degree_S".
+            return False
+        return text.replace("degrees", "degree").replace("_", "") in units
 
-    standard = {k for k, it in variables.items() if it.attrs.get("standard_name") == standard_name}
-    on_axis = {k for k, it in variables.items() if it.attrs.get("axis") == axis}
-    on_axis = {k for k in on_axis if not units or has_units(variables[k])}
-    named = {k for k in variables if role_of(k) == role}
-    by_units = set() if named else {k for k, it in variables.items() if has_units(it)}
-    if role == "time" and any(role_of(k) == "date" for k in variables):
-        by_units = set()
-    found = standard or on_axis or by_units
-    for better in (on_axis, named):
-        found = found & better or found
+    def having(attribute: str, value: str) -> set[str]:
+        return {name for name in variables if variables[name].attrs.get(attribute) == value}
+
+    standard = having("standard_name", standard_name)
+    on_axis = {name for name in having("axis", axis) if not units or has_units(variables[name])}
+    named = {name for name in variables if role_of(name) == role}
+    has_date = role == "time" and any(role_of(name) == "date" for name in variables)
+    found = standard or on_axis
+    if not (found or named or has_date):
+        found = {name for name in variables if has_units(variables[name])}
+    for tie_breaker in (on_axis, named):
+        found = (found & tie_breaker) or found
     return found.pop() if len(found) == 1 else None
 
 
@@ -286,12 +289,12 @@ def _find_parents(dataset: xr.Dataset) -> dict[Hashable, _Parent]:
         if variable.ndim != 1:
             continue
         samples = variable.attrs.get("sample_dimension", "obs" if name == "rowsize" else None)
+        features = variable.attrs.get("instance_dimension")
         if samples in dataset.sizes and samples not in variable.dims:
             parents[samples] = _counted_parent(name, variable, dataset.sizes[samples])
-        elif (features := variable.attrs.get("instance_dimension")) in dataset.sizes:
-            parents[variable.dims[0]] = _indexed_parent(
-                name, variable, features, dataset.sizes[features]
-            )
+        elif features in dataset.sizes:
+            count = dataset.sizes[features]
+            parents[variable.dims[0]] = _indexed_parent(name, variable, features, count)
     return parents
 
 
@@ -303,11 +306,11 @@ def _counted_parent(name: Hashable, counts: xr.Variable, samples: int) -> _Paren
             f"was cut, correct '{name}' or drop it."
         )
 
-    def places(rows: Integers) -> Integers:
+    def features_of(rows: Integers) -> Integers:
         found = np.searchsorted(ends, rows, side="right")
         return np.where(found < len(ends), found, -1)
 
-    return _Parent(counts.dims[0], places)
+    return _Parent(counts.dims[0], features_of)
 
 
 def _indexed_parent(name: Hashable, index: xr.Variable, dimension: Hashable, count: int) -> _Parent:
@@ -341,7 +344,7 @@ def _plain(column: pd.Series) -> Array:
 def _as_numbers(column: pd.Series) -> tuple[Array, dict[str, Any]]:
     """Convert to types that classic netCDF has, with polarity's numbers as in eddies.nc."""
     if column.dtype == "category":
-        least = -int(column.name == "polarity")
+        least = -1 if column.name == "polarity" else 0
         names = column.cat.categories
         flags = np.arange(least, least + len(names), dtype=np.int8)
         return flags[column.cat.codes], {"flag_values": flags, "flag_meanings": " ".join(names)}

@@ -37,7 +37,7 @@ Answers = Iterable[pd.DataFrame]
 
 
 class PointPositions(NamedTuple):
-    """NaN where a point has none. Days are as `snapshots.in_days` gives them."""
+    """Where and when points are, or NaN. Days are as `snapshots.in_days` gives them."""
 
     x: Floats
     y: Floats
@@ -71,6 +71,7 @@ class Points(ABC):
             yield pa.Table.from_pandas(table.rename(columns=str), preserve_index=False)
 
     def positions(self) -> Iterator[PointPositions]:
+        """Yield the positions of each batch. An error names the row that it is about."""
         dates = DateReader(self.settings, self.atlas)
         for table in self._position_tables():
             try:
@@ -86,7 +87,7 @@ class Points(ABC):
         return pd.concat(list(beside(self.tables(), answers)), ignore_index=True)
 
     def write_netcdf(self, answers: Answers, path: Path) -> None:
-        """A table is held in memory for this, as netCDF wants each text column whole."""
+        """Write the points with their answers, all at once: netCDF wants each text column whole."""
         table = self.joined(answers).rename_axis("point")
         table = table.rename(columns=lambda name: re.sub(r"^\W|[/\x00-\x1f]|\s$", "_", str(name)))
         for name, column in table.items():
@@ -112,7 +113,8 @@ class Points(ABC):
     def _column(self, table: pd.DataFrame, name: Hashable) -> Column:
         said = {key.lower(): str(value).strip() for key, value in self._attributes(name).items()}
         remarks = f"{said.get('long_name', '')} {said.get('preamble', '')}"
-        if zone := said.get("time_zone") or said.get("timezone"):
+        zone = said.get("time_zone") or said.get("timezone")
+        if zone:
             remarks += f" time zone: {zone}"
         return Column(table[name], said.get("units", ""), remarks.strip(), said.get("calendar", ""))
 
@@ -138,9 +140,9 @@ def _refuse_unused_clock(others: pd.DataFrame, time: dict[str, Column], dates: D
         whole_days = len(time) == 1 and not np.any(dates.dates(time["date"]).values % 1 > 0)
         if halves or whole_days or time.keys() == {"year", "month", "day"}:
             used = "+".join(column.name for column in time.values())
-            both = (
-                "Put it into the column of the time" if halves else f"Give --time '{used}+{name}'"
-            )
+            both = f"Give --time '{used}+{name}'"
+            if halves:
+                both = "Put it into the column of the time"
             raise InputError(
                 f"{name!r} may be the time of day. {both} if it is, or --time '{used}' if not."
             )
@@ -150,7 +152,8 @@ def beside(tables: Iterable[pd.DataFrame], answers: Answers) -> Iterator[pd.Data
     """Yield each batch with its answers."""
     renamed = None
     for answer, table in zip(answers, tables, strict=True):
-        renamed = rename_clashing_columns(table.columns) if renamed is None else renamed
+        if renamed is None:
+            renamed = rename_clashing_columns(table.columns)
         added = {name: column.array for name, column in answer.items()}
         yield table.rename(columns=renamed).assign(**added)
 
@@ -158,7 +161,9 @@ def beside(tables: Iterable[pd.DataFrame], answers: Answers) -> Iterator[pd.Data
 def rename_clashing_columns(names: Collection[Any]) -> dict[str, str]:
     """Choose new names for the points' own columns that have the name of an answer's."""
     renamed = {}
-    for name in filter(names.__contains__, ADDED):
+    for name in ADDED:
+        if name not in names:
+            continue
         renamed[name] = f"{name}_input"
         while renamed[name] in names:
             renamed[name] += "_input"

@@ -35,7 +35,7 @@ class Column(NamedTuple):
 
 
 class BadValueError(InputError):
-    """One cell cannot be read. `row` is its place in the batch."""
+    """One cell cannot be read. `row` is its index in the batch."""
 
     def __init__(self, row: SupportsInt, problem: str) -> None:
         super().__init__(problem)

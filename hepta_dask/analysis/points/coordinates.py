@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from hepta_dask.analysis.points import cells
 from hepta_dask.analysis.points.cells import BadValueError, Column
@@ -16,6 +17,7 @@ _LIMITS = (720, 90)
 _FORWARD = ({"e", "east", "eastward"}, {"n", "north", "northward"})
 _BACKWARD = ({"w", "west", "westward"}, {"s", "south", "southward"})
 _HUGE = 1e19
+"""A position beyond this is a fill value, in any units."""
 _FILL_VALUE = re.compile(r"9+(\.9*)?|9{3,}\.\d+|3276[78]|91")
 """Without its sign. Ships' transponders send 91 for no latitude."""
 _PART = r"(\d+(?:\.\d*)?|\.\d+)"
@@ -31,7 +33,8 @@ def read_position(column: Column, axis: int, geographic: bool, lenient: bool) ->
     """
     values, has_side = read_written(column, axis, geographic)
     if not geographic:
-        return values * (metres(column.units) or (1000 if "km" in words_of(column.name) else 1))
+        by_heading = 1000 if "km" in words_of(column.name) else 1
+        return values * (metres(column.units) or by_heading)
     if {"rad", "radian", "radians"} & {*words_of(column.units), *words_of(column.name)}:
         values = np.degrees(values)
     wild = np.abs(values) > _LIMITS[axis]
@@ -54,9 +57,8 @@ def read_written(column: Column, axis: int, geographic: bool) -> tuple[Floats, B
         values = cells.read_numbers(column)
     else:
         text = cells.as_plain_text(column.values)
-        if not geographic and (odd := cells.matches(text, r"^[+-]?[1-9]\d{0,2},\d{3}$")).any():
-            problem = f"The comma in {cells.shown(column, odd.argmax())} could mark decimals"
-            raise BadValueError(odd.argmax(), f"{problem} or thousands. Use 1234.5.")
+        if not geographic:
+            _refuse_unclear_comma(column, text)
         values = cells.parse_numbers(text)
         rows = np.flatnonzero(np.isnan(values) & cells.is_given(text))
         for row, cell in zip(rows.tolist(), text.take(rows).to_pylist(), strict=True):
@@ -65,17 +67,28 @@ def read_written(column: Column, axis: int, geographic: bool) -> tuple[Floats, B
                 raise _no_position(column, row, axis, geographic)
             values[row], has_side[row] = angle
     values[np.abs(values) > _HUGE] = np.nan
-    for size in np.unique(np.abs(values[np.abs(values) > _LIMITS[axis]])) if geographic else ():
-        if size > 1e9 or _FILL_VALUE.fullmatch(f"{size:.7g}"):
-            values[np.abs(values) == size] = np.nan
+    if geographic:
+        sizes = np.abs(values)
+        for size in np.unique(sizes[sizes > _LIMITS[axis]]):
+            if size > 1e9 or _FILL_VALUE.fullmatch(f"{size:.7g}"):
+                values[sizes == size] = np.nan
     return values, has_side
 
 
+def _refuse_unclear_comma(column: Column, text: pa.Array) -> None:
+    unclear = cells.matches(text, r"^[+-]?[1-9]\d{0,2},\d{3}$")
+    if unclear.any():
+        row = unclear.argmax()
+        problem = f"The comma in {cells.shown(column, row)} could mark decimals"
+        raise BadValueError(row, f"{problem} or thousands. Use 1234.5.")
+
+
 def _counts_backward(column: Column, axis: int, values: Floats) -> bool:
-    """Whether degrees count westward or southward, by the units or else by the heading."""
+    """Tell whether degrees count westward or southward, by the units or else by the heading."""
     forward = _FORWARD[axis]
     backward = _BACKWARD[axis]
-    if (units := set(_direction_words(column.units))) & (forward | backward):
+    units = set(_direction_words(column.units))
+    if units & (forward | backward):
         return not units & forward
     words = _direction_words(column.name)
     if not backward & set(words) or forward & set(words):

@@ -35,7 +35,7 @@ _UNITS = re.compile(r"\(.*\)|\[.*\]|utc|m|km|dbar|-|")
 _DEGREES = re.compile(r"[(\[]?(deg[a-z_ .]*|°[nsew]?)[)\]]?")
 
 FindPositions = Callable[[list[str]], tuple[int, int] | None]
-"""From the cells of a line to the places of two that name a position, if it has such."""
+"""From the cells of a line to the indices of two that name a position, if it has such."""
 
 
 class IrregularError(Exception):
@@ -58,7 +58,7 @@ class _Header(NamedTuple):
 
 
 class CsvFile:
-    """Its header is the line that names both coordinates, and stands over values of them."""
+    """A CSV file. Its header is the line that names both coordinates, and stands over values."""
 
     def __init__(self, path: Path, encoding: str | None, find_positions: FindPositions) -> None:
         self.path = path
@@ -84,7 +84,8 @@ class CsvFile:
         With `regular`, it may raise `IrregularError` at any point. Then begin again without it.
         """
         found = False
-        for lines, columns in self._by_pyarrow() if regular else self._by_python(size):
+        batches = self._by_pyarrow() if regular else self._by_python(size)
+        for lines, columns in batches:
             kept = np.flatnonzero(self._are_points(columns))
             for first in range(0, len(kept), size):
                 rows = kept[first : first + size]
@@ -94,7 +95,8 @@ class CsvFile:
             yield Rows(np.empty(0, np.int64), [pa.array([], pa.string()) for _ in self.headings])
 
     def _are_points(self, columns: list[pa.Array]) -> np.ndarray:
-        filled = [pc.binary_length(pc.utf8_trim_whitespace(it)).to_numpy() > 0 for it in columns]
+        """Tell which rows are not empty, a comment, or the header again."""
+        filled = [_is_filled(column) for column in columns]
         repeated = pc.equal(columns[0], self.headings[0]).to_numpy(zero_copy_only=False)
         for column, heading in zip(columns[1:], self.headings[1:], strict=True):
             if repeated.any():
@@ -140,7 +142,7 @@ class CsvFile:
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
         lines = islice(self._lines(), self._first_line, None)
         # A quote in a comment of Ocean Data View's may never be closed.
-        reader = _reader(("\n" if it.startswith("//") else it for it in lines), separator)
+        reader = _reader(("\n" if text.startswith("//") else text for text in lines), separator)
         line = self._first_line + 1
         try:
             for row in reader:
@@ -195,42 +197,55 @@ class CsvFile:
                 ) from None
 
 
+def _is_filled(column: pa.Array) -> np.ndarray:
+    return pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0
+
+
 def _find_header(lines: list[str], find_positions: FindPositions) -> _Header:
     """Find the line that heads the points or, to offer its headings, the likeliest."""
     over_nothing = []
-    for separators in (
-        _SEPARATORS.strip(" "),
-        " ",
-    ):  # Spaces are also between the words of a title.
+    # Spaces are tried last, since they are also between the words of a title.
+    for separators in (_SEPARATORS.strip(" "), " "):
         for (number, line), separator in product(enumerate(lines), separators):
             if separator not in line:
                 continue
-            header = _Header(number, separator, _cells(line.lstrip("#%\ufeff"), separator))
-            if places := find_positions(header.cells):
-                if _stands_over_positions(header, places, lines, find_positions):
+            header = _as_header(number, line, separator)
+            if indices := find_positions(header.cells):
+                if _stands_over_positions(header, indices, lines, find_positions):
                     return header
                 over_nothing.append(header)
     parted = [header for header in over_nothing if header.separator != " "]
     if parted or over_nothing:
         return (parted or over_nothing)[-1]
+    return _widest_line(lines)
+
+
+def _widest_line(lines: list[str]) -> _Header:
+    """Find the line with the most cells. Spaces are no separator here, as any prose has many."""
     rows = [(number, line) for number, line in enumerate(lines) if not line.startswith("//")]
+    rows = rows[:200] or [(0, lines[0])]
     headers = (
-        _Header(number, separator, _cells(line.lstrip("#%\ufeff"), separator))
-        for separator in _SEPARATORS
-        for number, line in rows[:200] or [(0, lines[0])]
+        _as_header(number, line, separator)
+        for separator in _SEPARATORS.strip(" ")
+        for number, line in rows
     )
-    return max(headers, key=lambda header: (header.separator != " ") * len(header.cells))
+    return max(headers, key=lambda header: len(header.cells))
+
+
+def _as_header(number: int, line: str, separator: str) -> _Header:
+    """Cut a line into headings. It may be marked as a comment, as numpy and MATLAB write it."""
+    return _Header(number, separator, _cells(line.lstrip("#%\ufeff"), separator))
 
 
 def _stands_over_positions(
-    header: _Header, places: tuple[int, int], lines: list[str], find_positions: FindPositions
+    header: _Header, indices: tuple[int, int], lines: list[str], find_positions: FindPositions
 ) -> bool:
-    """Whether numbers follow under both coordinates, as they do not under a title that has both."""
+    """Tell whether numbers follow under both coordinates, as they do not under a title."""
     for line in islice(lines, header.line + 1, header.line + 100):
         row = _cells(line, header.separator)
         if row != header.cells and find_positions(row):
             return False
-        cells = [plain_text(row[n][:LONGEST_CELL]) for n in places if n < len(row)]
+        cells = [plain_text(row[n][:LONGEST_CELL]) for n in indices if n < len(row)]
         if len(cells) == 2 and all(map(_POSITION.match, cells)):
             return True
     return False
@@ -248,18 +263,17 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_units(row: list[str]) -> bool:
-    """Whether a row holds units. No point looks like one."""
+    """Tell whether a row holds units. No point looks like one."""
     cells = [plain_text(cell[:LONGEST_CELL]) for cell in row]
-    return sum(bool(_DEGREES.fullmatch(cell)) for cell in cells) > 1 or all(
-        map(_UNITS.fullmatch, cells)
-    )
+    degrees = [cell for cell in cells if _DEGREES.fullmatch(cell)]
+    return len(degrees) > 1 or all(map(_UNITS.fullmatch, cells))
 
 
 def _encoding(path: Path, given: str | None) -> str:
     with path.open("rb") as file:
         marked = marked_encoding(file.read(4))
     try:
-        b"a".decode(given or "utf-8", "ignore")
+        b"a".decode(given or "utf-8", "ignore")  # Unlike codecs.lookup, it refuses "hex" too.
     except LookupError:
         raise InputError(f"There is no encoding {given!r}. Give one such as cp1252.") from None
     return marked or given or "utf-8"

@@ -28,7 +28,8 @@ _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _NO_DATE = r"^(-?9{3,}(\.9*0*)?|(0000\D00\D00|9999\D99\D99|00\D00\D0000).*)$"
 _FURTHEST_DAYS = 3e6
 """From 1950. A time beyond this is a fill value."""
-_HUGE = 9e18
+HUGE_TIME = 9e18
+"""A number of any units beyond this is a fill value, as the least 64-bit integer is."""
 
 
 class _Times(NamedTuple):
@@ -40,7 +41,7 @@ class _Times(NamedTuple):
 
 
 class DateReader:
-    """It remembers from batch to batch in which order a table's days and months are."""
+    """A reader of times, which remembers from batch to batch in which order the dates are."""
 
     def __init__(self, settings: PointSettings, atlas: Atlas) -> None:
         self._settings = settings
@@ -58,7 +59,7 @@ class DateReader:
         elif np.all(zoned | np.isnan(days)):
             return days
         else:
-            headings = [text for it in columns.values() for text in (it.name, it.units)]
+            headings = [text for column in columns.values() for text in (column.name, column.units)]
             remarks = [column.remarks for column in columns.values()]
             zone = zones.zone_in([text[: cells.LONGEST_CELL] for text in headings], remarks)
         return np.where(zoned, days, zones.to_utc(days, zone)) if zone else days
@@ -76,7 +77,8 @@ class DateReader:
             zoned = values.dt.tz is not None
             stamps = (values.dt.tz_convert(None) if zoned else values).to_numpy("datetime64[us]")
             return _Times(self._moved(_days_of(stamps), "standard"), zoned)
-        if (days := self._counted(column)) is not None:
+        days = self._counted(column)
+        if days is not None:
             return _Times(days)
         text = cells.as_plain_text(values)
         text = cells.without(text, cells.matches(text, _NO_DATE))
@@ -114,10 +116,14 @@ class DateReader:
         return _Times(date.values + seconds / DAY, clocks[0].zoned)
 
     def _of_parts(self, columns: Mapping[str, Column]) -> _Times:
-        year, month, day = (cells.read_numbers(columns[it]) for it in ("year", "month", "day"))
+        """Read dates from columns of the year, the month and the day."""
+        year = cells.read_numbers(columns["year"])
+        month = cells.read_numbers(columns["month"])
+        day = cells.read_numbers(columns["day"])
         year[(np.minimum(year, np.minimum(month, day)) < 0) | (year == 9999)] = np.nan
         wrong = (year < 100) | (month > 12) | (day >= 32) | ((year + month) % 1 > 0)
-        if (wrong := wrong & np.isfinite(year)).any():
+        wrong &= np.isfinite(year)
+        if wrong.any():
             raise BadValueError(wrong.argmax(), "Give a year of four digits, a month and a day.")
         return _Times(self._in_calendar(year * 10_000 + month * 100 + day // 1) + day % 1)
 
@@ -125,18 +131,21 @@ class DateReader:
         """Read numbers by the user's units, or else by the declared ones or the heading's."""
         in_heading = re.search(r"(?i)[a-z]+ since [^)\]]+", column.name[: cells.LONGEST_CELL])
         calendar = column.calendar or self._atlas.calendar or ""
-        declared = (
-            column.units if times_from_numbers(np.empty(0), column.units, calendar).dated else ""
-        )
-        spelled_out = column.values.dtype.kind not in "iuf" and " since " not in declared
-        units = self._settings.time_units or ("" if spelled_out else declared)
-        if not (units := units or (in_heading[0] if in_heading else "")):
+        declares_dates = times_from_numbers(np.empty(0), column.units, calendar).dated
+        counts = column.values.dtype.kind in "iuf" or " since " in column.units
+        if self._settings.time_units:
+            units = self._settings.time_units
+        elif declares_dates and counts:
+            units = column.units
+        elif in_heading:
+            units = in_heading[0]
+        else:
             return None
         if column.values.dtype.kind == "m":
             numbers = column.values.dt.total_seconds().to_numpy(float) / (unit_seconds(units) or 1)
         else:
             numbers = cells.read_numbers(column)
-        numbers[np.abs(numbers) > _HUGE] = np.nan
+        numbers[np.abs(numbers) > HUGE_TIME] = np.nan
         times = times_from_numbers(numbers, units, calendar)
         if not times.dated:
             raise InputError(f"{units!r} are not units of time such as 'days since 1950-01-01'.")
@@ -152,13 +161,15 @@ class DateReader:
         first_rows = np.unique(codes, return_index=True)[1][: len(texts)]
         found = {}
         for cell, row in zip(texts, first_rows.tolist(), strict=True):
-            if (date := spelled(cell)) is None:
+            date = spelled(cell)
+            if date is None:
                 raise _no_date(column, row)
             found[row] = date
         if (wrong := np.isinf(clocks.seconds)).any():
             raise _no_date(column, int(wrong.argmax()))
-        order = self._order(column, {row: it for row, it in found.items() if not it.plain})
-        dates = [it.date(min(it.orders) if it.plain else order) for it in found.values()]
+        unclear = {row: date for row, date in found.items() if not date.plain}
+        order = self._order(column, unclear)
+        dates = [date.date(min(date.orders) if date.plain else order) for date in found.values()]
         days = self._in_calendar(np.array([*dates, np.nan])[codes])
         return _Times(days + np.nan_to_num(clocks.seconds) / DAY, clocks.zoned)
 
@@ -182,12 +193,11 @@ class DateReader:
         if calendar_family(calendar) == calendar_family(self._atlas.calendar or ""):
             return days
         known = np.isfinite(days)
-        whole, places = np.unique(np.floor(days[known]), return_inverse=True)
+        whole, which = np.unique(np.floor(days[known]), return_inverse=True)
         dates = cftime.num2date(whole, DEFAULT_UNITS, calendar)
         digits = np.full(len(days), np.nan)
-        digits[known] = np.array([it.year * 10_000 + it.month * 100 + it.day for it in dates])[
-            places
-        ]
+        numbers = [date.year * 10_000 + date.month * 100 + date.day for date in dates]
+        digits[known] = np.array(numbers)[which]
         return self._in_calendar(digits) + days % 1
 
     def _in_calendar(self, dates: Floats) -> Floats:
@@ -207,7 +217,7 @@ class DateReader:
 
 
 def holds_clocks(values: pd.Series) -> bool:
-    """Whether the first cells of a column are all times of day with no date, or AM and PM."""
+    """Tell whether the first cells of a column are all times of day with no date, or AM and PM."""
     if values.dtype.kind != "O":
         return False
     text = cells.as_plain_text(values.dropna().head(20)).drop_null()
@@ -261,7 +271,8 @@ def _clock(column: Column, part: str) -> _Times:
     if column.values.dtype.kind == "m":
         return _Times(column.values.dt.total_seconds().to_numpy(float))
     text = cells.as_plain_text(column.values)
-    text = cells.without(text, unknown := cells.matches(text, _NO_DATE))
+    unknown = cells.matches(text, _NO_DATE)
+    text = cells.without(text, unknown)
     if part != "time" and not cells.matches(text, ":").any():
         values = np.where(unknown, np.nan, cells.read_numbers(column))
         if (wrong := (values < 0) | (values > (24 if part == "hour" else 60))).any():
@@ -269,9 +280,8 @@ def _clock(column: Column, part: str) -> _Times:
         return _Times(values * _SECONDS[part])
     pattern = "".join(words_of(f"{column.name} {column.units}"))
     if "hhmm" in pattern and not cells.matches(text, ":").any():
-        digits = pc.utf8_lpad(
-            pc.replace_substring_regex(text, r"\.0$", ""), 6 if "hhmmss" in pattern else 4, "0"
-        )
+        digits = pc.replace_substring_regex(text, r"\.0$", "")
+        digits = pc.utf8_lpad(digits, 6 if "hhmmss" in pattern else 4, "0")
         text = pc.replace_substring_regex(digits, r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3")
         text = pc.replace_substring_regex(text, r"^(\d\d)(\d\d)$", r"\1:\2")
     clocks = split_clocks(text)

@@ -22,7 +22,7 @@ _WHOLE = {
 
 
 class FramePoints(base.Points):
-    """The time, or a coordinate, may be in the index."""
+    """Points in a DataFrame. The time, or a coordinate, may be in the index."""
 
     def __init__(self, frame: pd.DataFrame, settings: PointSettings, atlas: Atlas) -> None:
         super().__init__(settings, atlas)
@@ -48,7 +48,7 @@ class FramePoints(base.Points):
 
 
 class ParquetPoints(base.Points):
-    """Columns keep their types."""
+    """Points in a Parquet file. Its columns keep their types."""
 
     def __init__(self, path: Path, settings: PointSettings, atlas: Atlas) -> None:
         super().__init__(settings, atlas)
@@ -75,6 +75,6 @@ class ParquetPoints(base.Points):
     def _attributes(self, name: Hashable) -> Mapping[str, Any]:
         metadata = self._schema.field(name).metadata or {}
         return {
-            key.decode(errors="replace"): it.decode(errors="replace")
-            for key, it in metadata.items()
+            key.decode(errors="replace"): value.decode(errors="replace")
+            for key, value in metadata.items()
         }

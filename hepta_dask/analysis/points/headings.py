@@ -27,7 +27,9 @@ _NAMES = {
     "second": "second sec ss",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute", "second")
+_DATE_PARTS = ("year", "month", "day")
+_CLOCK_PARTS = ("hour", "minute", "second")
+_TIME_ROLES = ("time", "date", *_DATE_PARTS, *_CLOCK_PARTS)
 _REMARKS = re.compile(
     r"deg(rees?)?[ewns]?|dec(imal)?|[ewnsmz]|east|west|north|south|km|utc|gmt|ut|iso|wgs|\d+|"
 )
@@ -50,7 +52,7 @@ class ColumnNames(NamedTuple):
 
 
 def words_of(name: object) -> list[str]:
-    """A heading without case, accents and punctuation."""
+    """Split a heading into words, without case, accents and punctuation."""
     text = unicodedata.normalize("NFKD", str(name)[:LONGEST_CELL].replace("º", "°"))
     text = re.sub("[\u0300-\u036f]", "", text).casefold()
     text = re.sub(r"(?<=[a-z])['’]s\b", "", text)  # That of "Ship's latitude" is not south.
@@ -58,7 +60,7 @@ def words_of(name: object) -> list[str]:
 
 
 def role_of(name: object) -> str | None:
-    """What a heading such as "Longitude [°E]" stands for. "lon_error" stands for nothing."""
+    """Find what a heading such as "Longitude [°E]" stands for. "lon_error" stands for nothing."""
     return _role_of(str(name)) if len(str(name)) <= LONGEST_CELL else None
 
 
@@ -84,58 +86,66 @@ def _role_of_words(words: list[str]) -> str | None:
 
 def position_candidates(
     names: Sequence[Hashable], settings: PointSettings, geographic: bool
-) -> list[list[Hashable]]:
-    """The columns that could be x, and those that could be y."""
-    roles = zip((settings.lon, settings.lat), ("lon", "lat") if geographic else "xy", strict=True)
-    return [
-        _called(names, given) if given else [it for it in names if role_of(it) == role]
-        for given, role in roles
-    ]
+) -> tuple[list[Hashable], list[Hashable]]:
+    """List the columns that could be x, and those that could be y."""
+
+    def candidates(given: str | None, role: str) -> list[Hashable]:
+        return _called(names, given) if given else _with_role(names, role)
+
+    x, y = ("lon", "lat") if geographic else ("x", "y")
+    return candidates(settings.lon, x), candidates(settings.lat, y)
 
 
 def find_columns(
     names: Sequence[Hashable], settings: PointSettings, geographic: bool
 ) -> ColumnNames:
-    """Where several columns would do, the user must choose."""
+    """Find the columns of position and time. Where several would do, the user must choose."""
     x, y = position_candidates(names, settings, geographic)
     across, up = ("longitude", "latitude") if geographic else ("x", "y")
     x_name = _one(x, names, across, "lon")
     y_name = _one(y, names, up, "lat")
     if geographic and not (settings.lon and settings.lat):
         _refuse_any(names, _PART_OF_POSITION, "position", "--lon NAME and --lat NAME")
-    return ColumnNames(x_name, y_name, _time_columns(names, settings.time))
+    time = _given_time_columns(names, settings.time) if settings.time else _find_time_columns(names)
+    return ColumnNames(x_name, y_name, time)
 
 
-def _time_columns(names: Sequence[Hashable], given: str | None) -> dict[str, Hashable]:
-    if given:
-        parts = [given] if _called(names, given) else given.split("+")
-        roles: Sequence[str] = _TIME_ROLES[2:]
-        if len(parts) < 3 or role_of(parts[1]) == "hour":
-            roles = (
-                ("date", *_TIME_ROLES[5:])
-                if role_of(parts[-1]) in _TIME_ROLES[5:]
-                else ("date", "time")
-            )
-        elif len(parts) == 4 and role_of(parts[3]) != "hour":
-            roles = ("year", "month", "day", "time")
-        pairs = zip(roles, parts, strict=False)
-        return {role: _one(_called(names, it), names, repr(it), "time") for role, it in pairs}
-    found = {
-        role: _in_clear_zone([it for it in names if role_of(it) == role]) for role in _TIME_ROLES
-    }
+def _given_time_columns(names: Sequence[Hashable], given: str) -> dict[str, Hashable]:
+    """Give a role to each column that the user names, as in "date+hour" or "year+month+day"."""
+    parts = [given] if _called(names, given) else given.split("+")
+    roles: Sequence[str]
+    if len(parts) < 3 or role_of(parts[1]) == "hour":
+        clock_in_parts = role_of(parts[-1]) in _CLOCK_PARTS
+        roles = ("date", *_CLOCK_PARTS) if clock_in_parts else ("date", "time")
+    elif len(parts) == 4 and role_of(parts[3]) != "hour":
+        roles = (*_DATE_PARTS, "time")
+    else:
+        roles = (*_DATE_PARTS, *_CLOCK_PARTS)
+    pairs = zip(roles, parts, strict=False)
+    return {role: _one(_called(names, part), names, repr(part), "time") for role, part in pairs}
+
+
+def _find_time_columns(names: Sequence[Hashable]) -> dict[str, Hashable]:
+    """Find the columns of the date, whole or in parts, and of any time of day."""
+    found = {role: _in_clear_zone(_with_role(names, role)) for role in _TIME_ROLES}
     _refuse_any(names, _ZONE, "time", "--time NAME")
     if not (found["time"] or found["hour"]) and (found["date"] or found["day"]):
         _refuse_any(names, _ANY_CLOCK, "time", "--time NAME, or DATE+CLOCK")
     if found["date"]:
-        roles = ["date", "time"] if found["time"] else ["date", "hour", "minute", "second"]
-    elif found["year"] and found["month"] and found["day"]:
-        clock = ["time"] if found["time"] else ["hour", "minute", "second"]
-        roles = ["year", "month", "day", *clock]
+        roles = ["date"]
+    elif all(found[part] for part in _DATE_PARTS):
+        roles = list(_DATE_PARTS)
     else:
         return {"date": _one(found["time"], names, "time", "time")}
-    if "hour" in roles and not found["hour"]:  # Alone, "min" is more likely a minimum.
-        roles = roles[: roles.index("hour")]
+    if found["time"]:
+        roles.append("time")
+    elif found["hour"]:  # Without it, "min" is more likely a minimum.
+        roles += _CLOCK_PARTS
     return {role: _one(found[role], names, "time", "time") for role in roles if found[role]}
+
+
+def _with_role(names: Sequence[Hashable], role: str) -> list[Hashable]:
+    return [name for name in names if role_of(name) == role]
 
 
 def _in_clear_zone(names: list[Hashable]) -> list[Hashable]:
@@ -144,7 +154,7 @@ def _in_clear_zone(names: list[Hashable]) -> list[Hashable]:
 
 
 def _refuse_any(names: Sequence[Hashable], pattern: re.Pattern[str], what: str, fix: str) -> None:
-    """A column that could change the meaning of another is never passed over in silence."""
+    """Refuse a column that could change the meaning of another, and so cannot be passed over."""
     for name in names:
         if pattern.fullmatch(" ".join(words_of(name))):
             raise InputError(
@@ -154,17 +164,17 @@ def _refuse_any(names: Sequence[Hashable], pattern: re.Pattern[str], what: str, 
 
 
 def _called(names: Sequence[Hashable], given: str) -> list[Hashable]:
+    """Find the columns of a name: as it is written, or else by its words."""
     exact = [name for name in names if str(name) == given]
     return exact or [name for name in names if words_of(name) == words_of(given)]
 
 
 def _one(found: list[Hashable], names: Sequence[Hashable], what: str, option: str) -> Hashable:
+    """Take the one column that was found, or ask the user for it."""
     if len(found) == 1:
         return found[0]
     flag = f"--{option} NAME ({option}= in Python)"
     if found:
         raise InputError(f"{listing(map(repr, found))} could each be {what}. Choose with {flag}.")
-    raise InputError(
-        f"No column is {what}. Name one of {listing((repr(str(it)[:40]) for it in names), 20)} "
-        f"with {flag}."
-    )
+    headings = listing((repr(str(name)[:40]) for name in names), 20)
+    raise InputError(f"No column is {what}. Name one of {headings} with {flag}.")

@@ -52,7 +52,7 @@ class Spelled(NamedTuple):
     """Whether the spelling shows the order. If not, it must be that of the rest of the column."""
 
     def date(self, order: str) -> int:
-        """As 20050401."""
+        """Read the numbers in an order, and give the date as a number such as 20050401."""
         year, month, day = (self.numbers[order.index(part)] for part in "ymd")
         if year < 100:
             year += 1900 if year >= _PIVOT else 2000
@@ -102,7 +102,7 @@ def spelled(text: str) -> Spelled | None:
     if not match:
         return None
     pieces = match[1], match[3], match[4]
-    first, second, third = (int(it) if it.isdigit() else MONTH_NUMBERS.get(it, 0) for it in pieces)
+    first, second, third = map(_as_number, pieces)
     if pieces[0].isalpha():
         orders = {"mdy"}
     elif len(pieces[0]) == 4:
@@ -120,3 +120,8 @@ def spelled(text: str) -> Spelled | None:
         and len(pieces[order.index("y")]) in (2, 4)
     )
     return Spelled(numbers, possible, len(orders) == 1) if possible else None
+
+
+def _as_number(piece: str) -> int:
+    """Read digits, or the name of a month. Any other word gives 0."""
+    return int(piece) if piece.isdigit() else MONTH_NUMBERS.get(piece, 0)

@@ -35,7 +35,7 @@ _OF_ZONE = re.compile(
 
 
 class TextPoints(base.Points):
-    """A batch's index holds the numbers of its lines."""
+    """Points in a CSV file. A batch's index holds the numbers of its lines."""
 
     row_word = "line"
 
@@ -52,7 +52,7 @@ class TextPoints(base.Points):
             self._kinds, self._blank = self._survey()
 
     def tables(self) -> Iterator[pd.DataFrame]:
-        """Positions are numbers, and dates are dates if the run's calendar is the usual one.
+        """Yield the batches, with positions as numbers, and dates as such in the usual calendar.
 
         Any other column is numbers or dates only if its every cell in the file plainly is one.
         """
@@ -72,10 +72,11 @@ class TextPoints(base.Points):
             yield table
 
     def verbatim_tables(self) -> Iterator[pd.DataFrame]:
-        """Only decimal commas change, to points."""
+        """Yield the batches as text. Only decimal commas change, to points."""
         for table in self._position_tables():
-            for name in (name for name, kind in self._kinds.items() if kind == "comma"):
-                table[name] = table[name].str.replace(",", ".")
+            for name, kind in self._kinds.items():
+                if kind == "comma":
+                    table[name] = table[name].str.replace(",", ".")
             yield table
 
     def _position_tables(self) -> Iterator[pd.DataFrame]:
@@ -84,7 +85,7 @@ class TextPoints(base.Points):
             yield table.to_pandas().set_axis(lines)
 
     def _attributes(self, name: Hashable) -> Mapping[str, Any]:
-        """What the lines above the headings say of a zone holds for every column."""
+        """Give a column's units, and what the lines above the headings say of a zone."""
         zone = " ".join(line.strip()[:200] for line in self._file.preamble if _OF_ZONE.search(line))
         return {"units": self._file.units[self._names.index(str(name))], "preamble": zone}
 
@@ -103,12 +104,15 @@ class TextPoints(base.Points):
         positions = self._find_positions(self._file.headings) or ()
         commas = False
         for _, columns in self._file.rows(base.BATCH_ROWS, self._regular):
-            commas |= any(cells.matches(columns[place], ",").any() for place in positions)
+            commas |= any(cells.matches(columns[index], ",").any() for index in positions)
             for name, column in zip(self._names, columns, strict=True):
                 if name in blank and cells.matches(column, r"\S").any():
                     blank.remove(name)
                 kinds = possible.get(name, list(_KINDS))
-                if kinds and len(given := _stripped(column).drop_null()):
+                if not kinds:
+                    continue
+                given = _stripped(column).drop_null()
+                if len(given):
                     possible[name] = [kind for kind in kinds if _all_are(kind, given)]
         # 1,234 has decimals in a file whose positions have commas. Elsewhere it may have thousands.
         other = "point" if commas else "comma"
@@ -141,6 +145,7 @@ def _converted(text: pa.Array, kind: str) -> Any:
 
 
 def _unique(headings: list[str]) -> list[str]:
+    """Name each column: a blank or a repeated heading gets its number."""
     names: dict[str, None] = {}
     for number, heading in enumerate(headings, 1):
         name = heading.strip() or f"column_{number}"

@@ -35,7 +35,8 @@ def _with_answers(tables: Iterable[pa.Table], answers: Answers) -> Iterator[pa.T
     """Add columns to each batch. Its own keep their types and all their metadata."""
     renamed = None
     for answer, table in zip(answers, tables, strict=True):
-        renamed = rename_clashing_columns(table.column_names) if renamed is None else renamed
+        if renamed is None:
+            renamed = rename_clashing_columns(table.column_names)
         added = pa.Table.from_pandas(answer, preserve_index=False)
         fields = [field.with_name(renamed.get(field.name, field.name)) for field in table.schema]
         schema = pa.schema([*fields, *added.schema], _renamed_metadata(table.schema, renamed))
@@ -45,13 +46,14 @@ def _with_answers(tables: Iterable[pa.Table], answers: Answers) -> Iterator[pa.T
 def _renamed_metadata(schema: pa.Schema, renamed: dict[str, str]) -> dict[bytes, bytes]:
     """Keep what pandas has noted of each column with that column."""
     metadata = dict(schema.metadata or {})
-    if renamed and (noted := schema.pandas_metadata):
+    noted = schema.pandas_metadata if renamed else None
+    if noted:
         for column in noted["columns"]:
             if column["field_name"] in renamed:
                 column["name"] = column["field_name"] = renamed[column["field_name"]]
         indexes = noted["index_columns"]
         noted["index_columns"] = [
-            renamed.get(it, it) if isinstance(it, str) else it for it in indexes
+            renamed.get(index, index) if isinstance(index, str) else index for index in indexes
         ]
         metadata[b"pandas"] = json.dumps(noted).encode()
     return metadata
@@ -60,7 +62,10 @@ def _renamed_metadata(schema: pa.Schema, renamed: dict[str, str]) -> dict[bytes,
 def _write_parquet(tables: Iterator[pa.Table], path: Path) -> None:
     first = next(tables)
     # A column of text has no type in a batch in which it is all missing.
-    fields = [it.with_type(pa.string()) if pa.types.is_null(it.type) else it for it in first.schema]
+    fields = [
+        field.with_type(pa.string()) if pa.types.is_null(field.type) else field
+        for field in first.schema
+    ]
     schema = pa.schema(fields, first.schema.metadata)
     with pyarrow.parquet.ParquetWriter(path, schema, compression="zstd") as writer:
         for table in chain([first], tables):
@@ -68,14 +73,15 @@ def _write_parquet(tables: Iterator[pa.Table], path: Path) -> None:
 
 
 def _write_csv(tables: Iterable[pd.DataFrame], path: Path) -> None:
-    """Begin with a byte-order mark, without which Excel takes UTF-8 for a code page."""
+    """Write UTF-8 with a byte-order mark, without which Excel takes it for a code page."""
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         for number, table in enumerate(tables):
             if not number:
                 headings = _csv_cells(pd.Series(table.columns, dtype=object)).to_pylist()
                 file.write(f"{','.join(headings)}\r\n".encode())
-            rows = pc.binary_join_element_wise(*(_csv_cells(it) for _, it in table.items()), ",")
+            columns = [_csv_cells(column) for _, column in table.items()]
+            rows = pc.binary_join_element_wise(*columns, ",")
             file.write("".join(f"{row}\r\n" for row in rows.to_pylist()).encode())
 
 

@@ -46,10 +46,9 @@ def without_zone(heading: str) -> str:
 
 
 def is_unclear(heading: str) -> bool:
-    """Whether a heading says that its times are local, without saying where."""
-    return bool(_UNCLEAR.search(heading)) and not (
-        _OFFSET.search(heading) or _PLACE.search(heading)
-    )
+    """Tell whether a heading says that its times are local, without saying where."""
+    says_where = _OFFSET.search(heading) or _PLACE.search(heading)
+    return bool(_UNCLEAR.search(heading)) and not says_where
 
 
 def zone_named(text: str) -> datetime.tzinfo:
@@ -88,7 +87,8 @@ def zone_in(headings: list[str], remarks: list[str]) -> datetime.tzinfo | None:
 
 def to_utc(days: Floats, zone: datetime.tzinfo) -> Floats:
     """Convert days since 1950. An hour that a change of clocks repeats or skips is unknown."""
-    if (offset := zone.utcoffset(None)) is not None:
+    offset = zone.utcoffset(None)
+    if offset is not None:
         return days - offset.total_seconds() / DAY
     local = pd.DatetimeIndex(as_timestamps(days))
     utc = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)

@@ -103,7 +103,7 @@ def meaning(variable: StoredVariable) -> str | None:
 
 
 def is_lead(variable: StoredVariable) -> bool:
-    """Whether it is the time since a forecast began."""
+    """Tell whether it is the time since a forecast began."""
     is_other = variable.standard_name != "forecast_period" and declared_name(variable)
     if is_other or not (variable.numeric and seconds(variable.units)):
         return False
@@ -116,7 +116,7 @@ def is_lead(variable: StoredVariable) -> bool:
 
 
 def is_run_start(variable: StoredVariable) -> bool:
-    """Whether it is the time at which a forecast began."""
+    """Tell whether it is the time at which a forecast began."""
     if variable.standard_name in ("time", "forecast_reference_time"):
         return variable.standard_name != "time"
     titled = re.match(r"(initial|(forecast )?reference) time", variable.text("long_name").lower())

@@ -152,7 +152,7 @@ def _with_faces(line: Line, shifts: tuple[int, ...], faces: int) -> Integers:
 
 
 def _repeats(nodes: Nodes, described: Mapping[str, Description], axis: str) -> bool:
-    """Whether the first snapshot is far closer at its two ends than one cell in."""
+    """Tell whether the first snapshot is far closer at its two ends than one cell in."""
     across = inward = 0.0
     for role, part in nodes.parts.items():
         variable = described[role].variable

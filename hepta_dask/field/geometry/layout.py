@@ -71,7 +71,7 @@ class _Axis(NamedTuple):
 
 
 def is_rectilinear(positions: Positions) -> bool:
-    """Whether 2-D coordinates merely repeat 1-D ones."""
+    """Tell whether 2-D coordinates merely repeat 1-D ones."""
     x = positions.x
     y = positions.y
     return all(
@@ -261,7 +261,7 @@ def _directions(grid: Grid, axis: int) -> tuple[Floats, Floats]:
 
 
 def is_left_handed(grid: Grid) -> bool:
-    """Whether rows advance to the right of columns, at most nodes."""
+    """Tell whether rows advance to the right of columns, at most nodes."""
     stride = 1 + min(grid.shape) // 200
     coarse = Grid(grid.x[::stride, ::stride], grid.y[::stride, ::stride], grid.geographic)
     row_east, row_north = _directions(coarse, 0)

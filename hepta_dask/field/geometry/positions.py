@@ -181,7 +181,7 @@ def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
 
 
 def _is_called_true(x: StoredVariable) -> bool:
-    """Whether a coordinate says, in CF's words, that it is longitude itself."""
+    """Tell whether a coordinate says, in CF's words, that it is longitude itself."""
     return meaning(x) == "lon" and (x.standard_name == "longitude" or "east" in x.units.lower())
 
 
@@ -212,7 +212,7 @@ def _check_fixed(variable: StoredVariable, spanned: list[str], first: Floats) ->
 
 
 def _counts_backward(variable: StoredVariable, values: Floats) -> bool:
-    """Whether it is in degrees west or south. Negative ones are only labelled so."""
+    """Tell whether it is in degrees west or south. Negative ones are only labelled so."""
     backward = re.fullmatch(r"degrees?[_ ]?(w|west|south)", variable.units.lower())
     return bool(backward) and not (values < 0).any()
 

@@ -176,7 +176,7 @@ def _are_same(one: Times, other: Times) -> bool:
 
 
 def _always_beside(entries: Sequence[FileMetadata]) -> bool:
-    """Whether there are as many snapshots of height as of velocity."""
+    """Tell whether there are as many snapshots of height as of velocity."""
     counts = (
         sum(len(it.times[r].values) for it in entries if r in it.times) for r in ("u", "height")
     )

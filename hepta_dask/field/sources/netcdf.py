@@ -127,7 +127,7 @@ def open_with_headers(path: str, headers: Headers) -> Container:
 
 
 def is_chunked_netcdf(variable: StoredVariable | None) -> bool:
-    """Whether `open_with_headers` could save anything."""
+    """Tell whether `open_with_headers` could save anything."""
     return isinstance(variable, _NetcdfVariable) and bool(variable.chunks)
 
 

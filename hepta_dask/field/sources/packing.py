@@ -217,14 +217,14 @@ def _valid_range(
 
 
 def _are_counts(low: float, high: float) -> bool:
-    """Whether limits span nearly all that an unsigned type of one or two bytes can hold."""
+    """Tell whether limits span nearly all that an unsigned type of one or two bytes can hold."""
     return low in (0, 1) and any(0.9 * top < high < top and not high % 1 for top in (2**8, 2**16))
 
 
 def _are_physical(
     given: np.dtype[Any], low: float, high: float, dtype: np.dtype[Any], scale: float, offset: float
 ) -> bool:
-    """Whether limits on packed integers are in the variable's units, as CF says they are not.
+    """Tell whether limits on packed integers are in the variable's units, as CF says they are not.
 
     Their type tells, but Zarr keeps none. A flow takes both signs, so its range does too.
     """

@@ -25,7 +25,7 @@ _MOST_TAIL_BYTES = 256 * 2**20
 
 
 def is_zarr_store(path: Path) -> bool:
-    """Whether a path is the folder of a Zarr group, of format 2 or 3."""
+    """Tell whether a path is the folder of a Zarr group, of format 2 or 3."""
     return (path / ".zgroup").exists() or (path / "zarr.json").exists()
 
 

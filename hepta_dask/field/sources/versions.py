@@ -106,7 +106,7 @@ def _checksum(path: str, checksum: int, samples: int | None) -> int:
 
 
 def is_same(old: Stamp, new: Stamp) -> bool:
-    """Whether two stamps, of any places, are of one content.
+    """Tell whether two stamps, of any places, are of one content.
 
     Samples can miss a small edit. So they vouch for a copy, which has another inode, but not for
     a file that was written to where it lies.

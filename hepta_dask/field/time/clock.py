@@ -189,7 +189,7 @@ def not_understood(entry: FileTimes, times: Times) -> ReadError:
 
 
 def are_distinct(values: Floats) -> bool:
-    """Whether all are set, and none is repeated."""
+    """Tell whether all are set, and none is repeated."""
     return bool(np.isfinite(values).all() and len(np.unique(values)) == len(values))
 
 
