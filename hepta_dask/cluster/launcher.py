@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hepta_dask.cluster.jobsets import QueuedJob
-from hepta_dask.cluster.obstacles import Obstacle
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
+from hepta_dask.cluster.slurm.obstacles import Obstacle
 
 
 @dataclass

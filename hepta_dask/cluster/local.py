@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask.cluster.environment import worker_environment
-from hepta_dask.cluster.jobsets import QueuedJob
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.keys import KEY_NAME, write_key
 from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.settings import ClusterSettings

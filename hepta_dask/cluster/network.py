@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
-from hepta_dask.cluster import slurm
+from hepta_dask.cluster.slurm import commands
 
 LOOPBACK = "127.0.0.1"
 EVERYWHERE = "0.0.0.0"
@@ -18,7 +18,7 @@ _NODES_ASKED = 8
 
 def node_addresses(*selection: str) -> list[str]:
     """The addresses by which SLURM knows the nodes that these options of sinfo select."""
-    rows = slurm.table("sinfo", "--noheader", "--Node", "--format=%o|%P", *selection)
+    rows = commands.table("sinfo", "--noheader", "--Node", "--format=%o|%P", *selection)
     by_default = [row for row in rows if row[1].endswith("*")]
     chosen = any(option.startswith(("--partition", "--nodes")) for option in selection)
     return list(dict.fromkeys(address for address, _ in (rows if chosen else by_default or rows)))

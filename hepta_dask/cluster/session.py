@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hepta_dask.cluster import network, slurm
-from hepta_dask.cluster.clusterfile import RESUBMISSIONS, ClusterFile, read_cluster_file
-from hepta_dask.cluster.jobsets import in_driver_job
+from hepta_dask.cluster import network
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.clusterfile import RESUBMISSIONS, ClusterFile, read_cluster_file
+from hepta_dask.cluster.slurm.jobsets import in_driver_job
 from hepta_dask.cluster.launcher import Activity, Launcher
 from hepta_dask.cluster.local import LocalLauncher
 from hepta_dask.cluster.settings import ClusterSettings
@@ -162,7 +163,7 @@ def _launcher(
 ) -> tuple[ClusterFile | None, Launcher]:
     file = read_cluster_file(settings.cluster) if settings.cluster else None
     if settings.allocation:
-        from hepta_dask.cluster.allocation import StepLauncher, default_file
+        from hepta_dask.cluster.slurm.allocation import StepLauncher, default_file
 
         if settings.jobs and not in_driver_job(folder):
             raise InputError(
@@ -172,7 +173,7 @@ def _launcher(
         file = file or default_file()
         return file, StepLauncher(file, settings, folder)
     if file:
-        from hepta_dask.cluster.batch import BatchLauncher
+        from hepta_dask.cluster.slurm.batch import BatchLauncher
 
         (folder / "cluster").mkdir(exist_ok=True)
         return file, BatchLauncher(file, settings, folder, say)
@@ -196,8 +197,8 @@ def _scheduler_options(
 
 def _facing_address(launcher: Launcher, say: Say) -> str:
     nodes: list[str] = []
-    with suppress(slurm.NoAnswerError):  # sbatch will have more to say.
-        nodes = slurm.patiently(launcher.nodes, time.monotonic() + NODES_SECONDS, say)
+    with suppress(commands.NoAnswerError):  # sbatch will have more to say.
+        nodes = commands.patiently(launcher.nodes, time.monotonic() + NODES_SECONDS, say)
     return network.address_facing(nodes)
 
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.clusterfile import JobSection
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.clusterfile import JobSection
 from hepta_dask.cluster.settings import ClusterSettings, memory_bytes
 from hepta_dask.errors import InputError
 
@@ -120,8 +120,8 @@ def _allocated_memory() -> tuple[int, int]:
     per_node = int(os.environ.get("SLURM_MEM_PER_NODE", 0))
     per_core = int(os.environ.get("SLURM_MEM_PER_CPU", 0))
     if per_node and per_core:  # One is left over from the job in which this one was submitted.
-        with suppress(slurm.NoAnswerError):
-            facts = slurm.call("scontrol", "show", "job", os.environ["SLURM_JOB_ID"])
+        with suppress(commands.NoAnswerError):
+            facts = commands.call("scontrol", "show", "job", os.environ["SLURM_JOB_ID"])
             per_node *= "MinMemoryCPU=" not in facts
     return per_node, per_core
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hepta_dask.cluster import retries
-from hepta_dask.cluster.endings import OUT_OF_MEMORY, OUT_OF_TIME, cause_of_end, end_of, log_text
-from hepta_dask.cluster.jobsets import QueuedJob
+from hepta_dask.cluster.slurm.endings import OUT_OF_MEMORY, OUT_OF_TIME, cause_of_end, end_of, log_text
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.launcher import Activity, Launcher
 from hepta_dask.cluster.network import unreachable
-from hepta_dask.cluster.obstacles import lacks_nodes
+from hepta_dask.cluster.slurm.obstacles import lacks_nodes
 from hepta_dask.cluster.retries import BadNodes, Streak
-from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
 from hepta_dask.errors import ClusterError, InputError
 
 SPARE_STARTS = 2

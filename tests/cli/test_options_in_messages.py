@@ -62,7 +62,7 @@ NEVER_PRINTED_BY = {
     "axes": {"--level", "--level-index"},
     "submit": {"--scheduler"},
 }
-JOB_SCRIPTS = "cluster/jobqueue.py"
+JOB_SCRIPTS = "cluster/slurm/scripts.py"
 """Its options are those of sbatch and of Dask's workers."""
 ONLY_PRINTED_BY = {"--variable": ("composite",)}
 

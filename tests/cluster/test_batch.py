@@ -17,8 +17,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def _eager_supervisor(monkeypatch):
-    monkeypatch.setattr("hepta_dask.cluster.batch.BatchLauncher.shortest_pause", 0.3)
-    monkeypatch.setattr("hepta_dask.cluster.batch.BatchLauncher.longest_pause", 1.0)
+    monkeypatch.setattr("hepta_dask.cluster.slurm.batch.BatchLauncher.shortest_pause", 0.3)
+    monkeypatch.setattr("hepta_dask.cluster.slurm.batch.BatchLauncher.longest_pause", 1.0)
 
 
 def supervise_until_error(settings, folder, said):
@@ -74,7 +74,7 @@ def test_pending_jobs_give_their_reason_and_only_the_runs_own_are_cancelled(slur
 
 
 def test_a_job_that_can_never_start_is_not_waited_for(slurm, tmp_path, monkeypatch):
-    monkeypatch.setattr("hepta_dask.cluster.obstacles.CERTAIN_SECONDS", 0)
+    monkeypatch.setattr("hepta_dask.cluster.slurm.obstacles.CERTAIN_SECONDS", 0)
     settings = ClusterSettings(cluster=cluster_file(tmp_path, walltime="9-00:00:00"))
     with pytest.raises(InputError, match=r"never start job \d+: Partition(TimeLimit|Config)"):
         supervise_until_error(settings, tmp_path, [])
@@ -82,7 +82,7 @@ def test_a_job_that_can_never_start_is_not_waited_for(slurm, tmp_path, monkeypat
 
 
 def test_a_job_that_somebody_holds_is_not_waited_for_without_end(slurm, tmp_path, monkeypatch):
-    monkeypatch.setattr("hepta_dask.cluster.obstacles.HELD_SECONDS", 0)
+    monkeypatch.setattr("hepta_dask.cluster.slurm.obstacles.HELD_SECONDS", 0)
     settings = ClusterSettings(cluster=cluster_file(tmp_path, job_extra_directives=["--hold"]))
     with pytest.raises(ClusterError, match=r"Job (\d+) is held .*`scontrol release \1`"):
         supervise_until_error(settings, tmp_path, [])

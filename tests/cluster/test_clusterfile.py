@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, job_scripts
-from hepta_dask.cluster.directives import options_of
+from hepta_dask.cluster.slurm.directives import options_of
 from hepta_dask.core.yamlfile import validated
 from hepta_dask.errors import InputError
 from tests.slurm import cluster_file

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from hepta_dask.cluster.directives import clusters_of, options_of, sbatch_environment
+from hepta_dask.cluster.slurm.directives import clusters_of, options_of, sbatch_environment
 
 
 @pytest.fixture(autouse=True)

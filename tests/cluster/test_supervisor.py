@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from hepta_dask.cluster.batch import BatchLauncher
-from hepta_dask.cluster.jobsets import QueuedJob
+from hepta_dask.cluster.slurm.batch import BatchLauncher
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.launcher import Activity
-from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
 from hepta_dask.cluster.supervisor import Supervisor
 from hepta_dask.errors import ClusterError
 

@@ -188,7 +188,7 @@ def test_workers_that_wait_for_their_own_driver_to_end_stop_the_run(
 ):
     if limit:
         login.limit(*limit)
-    python = study.python_with("hepta_dask.cluster.obstacles.INFERRED_SECONDS", 0)
+    python = study.python_with("hepta_dask.cluster.slurm.obstacles.INFERRED_SECONDS", 0)
     login.hepta(*study.command("submit", python=python, **keys))
     login.wait_until_empty()
     status = login.status(study.run)

@@ -20,14 +20,14 @@ from typing import Any
 import dask
 import distributed  # noqa: F401  Loaded first, so that only dask-jobqueue's import is altered.
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.clusterfile import ClusterFile, JobSection
-from hepta_dask.cluster.directives import clusters_of, options_of, sbatch_environment
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.clusterfile import ClusterFile, JobSection
+from hepta_dask.cluster.slurm.directives import clusters_of, options_of, sbatch_environment
 from hepta_dask.cluster.environment import worker_environment
-from hepta_dask.cluster.jobsets import JobSet, QueuedJob, job_sets
+from hepta_dask.cluster.slurm.jobsets import JobSet, QueuedJob, job_sets
 from hepta_dask.cluster.settings import ClusterSettings, memory_bytes
 from hepta_dask.cluster.sizing import Capacity, job_capacity
-from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
 
 # As it loads, dask-jobqueue writes a file to ~/.config, and sets a handler that makes Ctrl-C exit
 # with status 0. Restoring the handler would not do, since setting one fails off the main thread.
@@ -80,7 +80,7 @@ class BatchJob(SLURMJob):
         clusters = clusters_of(self.job_header)
         self.jobs.spread = _is_a_choice(clusters)
         if clusters == ["all"]:
-            known = slurm.table("sacctmgr", "--noheader", "--parsable", "show", "clusters")
+            known = commands.table("sacctmgr", "--noheader", "--parsable", "show", "clusters")
             clusters = [name for name, host, *_ in known if host]
         away = any(any(driver.clusters) for driver in job_sets(self.jobs.folder, "driver"))
         here = os.environ.get("SLURM_CLUSTER_NAME", "") if away else ""
@@ -97,7 +97,7 @@ class BatchJob(SLURMJob):
     def cancel(self, job: QueuedJob) -> None:
         """End one job of the set, even one whose id sbatch never gave."""
         self.job_id = job.number
-        self.cancel_command = shlex.join(["scancel", *slurm.on_cluster(job.cluster)])
+        self.cancel_command = shlex.join(["scancel", *commands.on_cluster(job.cluster)])
         _wait_for(self.close())
 
     def try_out(self) -> None:
@@ -117,13 +117,13 @@ class BatchJob(SLURMJob):
 
     def _sbatch(self, *command: str) -> str:
         try:
-            return slurm.call(*command, environment=sbatch_environment(self.job_header))
+            return commands.call(*command, environment=sbatch_environment(self.job_header))
         except NoAnswerError as error:
-            if slurm.is_silence(error):
+            if commands.is_silence(error):
                 raise
             message = f"The {self.jobs.role} job was refused: {error}"
             advice = f"Check the cluster file against the site's rules. The script is {command[-1]}"
-            raise RefusedError(message, advice, slurm.is_temporary(error)) from None
+            raise RefusedError(message, advice, commands.is_temporary(error)) from None
 
     def _job_id_from_submit_output(self, out: str) -> str:
         """Sites print banners and balances here too, so the id is not just the first number."""
@@ -135,7 +135,7 @@ class BatchJob(SLURMJob):
 
     @staticmethod
     async def _call(cmd: list[str]) -> str:
-        return slurm.call(*cmd)
+        return commands.call(*cmd)
 
 
 class WorkerJob(BatchJob):

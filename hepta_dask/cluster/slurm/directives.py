@@ -5,7 +5,7 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from hepta_dask.cluster.slurm import command_environment
+from hepta_dask.cluster.slurm.commands import command_environment
 
 _SHORT_OPTIONS = {
     "A": "account",

@@ -10,8 +10,8 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.jobsets import QueuedJob
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 
 # SLURM may give any reason for a moment, before it has looked at the job in full.
 CERTAIN_SECONDS = 30.0
@@ -56,11 +56,11 @@ def obstacle(job: QueuedJob, driver: str | None = None) -> Obstacle | None:
             CERTAIN_SECONDS,
         )
     if job.failed_to_launch or job.reason.startswith("JobHeld"):
-        release = " ".join(["scontrol", *slurm.on_cluster(job.cluster), "release", job.number])
+        release = " ".join(["scontrol", *commands.on_cluster(job.cluster), "release", job.number])
         who = "Only the site's staff can release it."
         way_out = who if job.reason == "JobHeldAdmin" else f"`{release}` lets it start."
         return Obstacle(f"Job {job.id} is held ({job.reason}). {way_out}", HELD_SECONDS, held=True)
-    with suppress(slurm.NoAnswerError, ValueError, IndexError):  # Without proof, go on waiting.
+    with suppress(commands.NoAnswerError, ValueError, IndexError):  # Without proof, go on waiting.
         never = f"SLURM will never start job {job.id}: {job.reason}."
         if _IMPOSSIBLE.search(job.reason) and _holds_for_every_partition(job):
             return Obstacle(f"{never} {_what_to_check(job)}", CERTAIN_SECONDS, certain=True)
@@ -77,7 +77,7 @@ def is_limit(complaint: object) -> bool:
 def is_alone_over_limit(complaint: object, cluster: str) -> bool:
     """Whether a limit on the user's jobs refuses one, although no other is there to make room."""
     if is_limit(complaint) and _USERS_LIMIT.search(str(complaint)):
-        with suppress(slurm.NoAnswerError):
+        with suppress(commands.NoAnswerError):
             return not _other_jobs(cluster, os.environ.get("SLURM_JOB_ID"))
     return False
 
@@ -108,19 +108,19 @@ def _inferred_advice(job: QueuedJob, driver: str | None) -> str | None:
 
 
 def _facts(number: str, cluster: str, columns: str) -> list[str]:
-    options = ("--noheader", f"--jobs={number}", f"--format={columns}|", *slurm.on_cluster(cluster))
-    return slurm.table("squeue", *options)[0][:-1]
+    options = ("--noheader", f"--jobs={number}", f"--format={columns}|", *commands.on_cluster(cluster))
+    return commands.table("squeue", *options)[0][:-1]
 
 
 def _other_jobs(cluster: str, driver: str | None, *states: str) -> bool:
-    mine = (f"--user={os.getuid()}", *states, *slurm.on_cluster(cluster))
-    rows = slurm.table("squeue", "--noheader", "--all", "--format=%i|", *mine)
+    mine = (f"--user={os.getuid()}", *states, *commands.on_cluster(cluster))
+    rows = commands.table("squeue", "--noheader", "--all", "--format=%i|", *mine)
     return any(number != driver for number, _ in rows)
 
 
 def _partitions(job: QueuedJob, names: str, *options: str) -> list[list[str]]:
-    where = (f"--partition={names}", *slurm.on_cluster(job.cluster))
-    return slurm.table("sinfo", "--noheader", *where, *options)
+    where = (f"--partition={names}", *commands.on_cluster(job.cluster))
+    return commands.table("sinfo", "--noheader", *where, *options)
 
 
 def _holds_for_every_partition(job: QueuedJob) -> bool:
@@ -148,12 +148,12 @@ def _exceeds_groups_cores(job: QueuedJob, driver: str | None) -> bool:
         needed += int(its_cores) * (its_qos == qos if by_qos else its_account == account)
     show = ("sacctmgr", "--noheader", "--parsable", "show")
     if by_qos:
-        limits = [row[0] for row in slurm.table(*show, "qos", qos, "format=GrpTRES")]
+        limits = [row[0] for row in commands.table(*show, "qos", qos, "format=GrpTRES")]
     else:
-        settings = slurm.call("scontrol", *slurm.on_cluster(job.cluster), "show", "config")
+        settings = commands.call("scontrol", *commands.on_cluster(job.cluster), "show", "config")
         here = re.findall(r"ClusterName *= *(\S+)", settings)[0]
         where = f"cluster={here}", f"account={account}"
-        rows = slurm.table(*show, "assoc", *where, "format=GrpTRES,User")
+        rows = commands.table(*show, "assoc", *where, "format=GrpTRES,User")
         limits = [row[0] for row in rows if row[1] in ("", getpass.getuser())]
     return any(int(limit) < needed for limit in re.findall(r"\bcpu=(\d+)", " ".join(limits)))
 

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster import slurm
+from hepta_dask.cluster.slurm import commands
 
 LOG_LINES = 12
 OUT_OF_TIME = "ran out of time"
@@ -63,7 +63,7 @@ def driver_ending(job: str, *evidence: str | None) -> str | None:
 def why_interrupted() -> str | None:
     """For a driver that has been told to stop: the cause, if it is the end of its own job."""
     if job := os.environ.get("SLURM_JOB_ID"):
-        with suppress(slurm.NoAnswerError, IndexError):
+        with suppress(commands.NoAnswerError, IndexError):
             shown = ("--noheader", "--states=all", "--format=%T|%r")
-            return driver_ending(job, *slurm.table("squeue", f"--jobs={job}", *shown)[0])
+            return driver_ending(job, *commands.table("squeue", f"--jobs={job}", *shown)[0])
     return None

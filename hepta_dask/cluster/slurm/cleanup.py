@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster.clusterfile import JobSection
+from hepta_dask.cluster.slurm.clusterfile import JobSection
 from hepta_dask.cluster.keys import KEY_NAME, write_key
-from hepta_dask.cluster.slurm import command_environment
+from hepta_dask.cluster.slurm.commands import command_environment
 from hepta_dask.errors import InputError
 
 # Its input closes when the driver ends in any way, and the last line holds what is left to do. It

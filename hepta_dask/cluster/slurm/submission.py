@@ -7,17 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hepta_dask.cluster import obstacles, slurm
-from hepta_dask.cluster.clusterfile import ClusterFile, read_cluster_file
-from hepta_dask.cluster.directives import describe_variables
-from hepta_dask.cluster.jobsets import JobSet, job_sets
+from hepta_dask.cluster.slurm import commands, obstacles
+from hepta_dask.cluster.slurm.clusterfile import ClusterFile, read_cluster_file
+from hepta_dask.cluster.slurm.directives import describe_variables
+from hepta_dask.cluster.slurm.jobsets import JobSet, job_sets
 from hepta_dask.cluster.keys import KEY_NAME
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
 from hepta_dask.errors import ClusterError, InputError
 
 if TYPE_CHECKING:
-    from hepta_dask.cluster.jobqueue import BatchJob
+    from hepta_dask.cluster.slurm.scripts import BatchJob
 
 Say = Callable[[str], None]
 
@@ -45,9 +45,9 @@ def submit_driver(
     for line in describe_variables(jobs["driver"].job_header):
         say(line)
     try:
-        slurm.patiently(lambda: _make_sure_of_no_driver(folder), deadline, say)
+        commands.patiently(lambda: _make_sure_of_no_driver(folder), deadline, say)
         if "worker" in jobs:
-            slurm.patiently(lambda: _try_out(jobs["worker"]), deadline, say)
+            commands.patiently(lambda: _try_out(jobs["worker"]), deadline, say)
     except NoAnswerError as error:
         raise NoAnswerError(f"Nothing was submitted, as SLURM does not answer: {error}.") from None
     job = _submit_once(jobs["driver"], deadline, say)
@@ -90,7 +90,7 @@ def _submit_once(job: "BatchJob", deadline: float, say: Say) -> str:
             time.sleep(pause)
             pause = min(2 * pause, 30.0)
         try:
-            if in_doubt and (found := slurm.patiently(job.jobs.look, deadline, lambda _: None)):
+            if in_doubt and (found := commands.patiently(job.jobs.look, deadline, lambda _: None)):
                 return found[0].id
         except NoAnswerError:
             raise NoAnswerError(
@@ -146,7 +146,7 @@ def _jobs(
     file: ClusterFile, settings: ClusterSettings, driver: JobSet, arguments: list[str] | None
 ) -> "dict[str, BatchJob]":
     """The driver's job, and a likeness of those that it will submit."""
-    from hepta_dask.cluster.jobqueue import DriverJob, WorkerJob
+    from hepta_dask.cluster.slurm.scripts import DriverJob, WorkerJob
 
     jobs: dict[str, BatchJob] = {}
     if arguments is not None:

@@ -17,8 +17,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.slurm import NoAnswerError
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.commands import NoAnswerError
 from hepta_dask.core.files import read_json, write_json
 
 Role = Literal["driver", "worker"]
@@ -113,14 +113,14 @@ class JobSet:
 
     def selection(self, cluster: str) -> list[str]:
         """The options with which squeue and scancel pick these jobs, and no others."""
-        return [f"--user={self.user}", f"--name={self.name}", *slurm.on_cluster(cluster)]
+        return [f"--user={self.user}", f"--name={self.name}", *commands.on_cluster(cluster)]
 
     def look_on(self, cluster: str) -> list[QueuedJob]:
         """Clusters are asked one by one, as squeue passes in silence over one that is down."""
         shown = ("--noheader", "--all", "--states=all", "--format=%i|%T|%N|%r")
         origin = self.submitted_from if self.moved else ""
         jobs = []
-        for number, state, nodes, *words in slurm.table("squeue", *shown, *self.selection(cluster)):
+        for number, state, nodes, *words in commands.table("squeue", *shown, *self.selection(cluster)):
             reason = "|".join(words) if state == "PENDING" and words != ["None"] else ""
             job_id = self.job_id(number, cluster)
             jobs.append(QueuedJob(job_id, self.role, state, reason, nodes, cluster, origin))
@@ -136,7 +136,7 @@ class JobSet:
         silence = None
         for cluster in self.clusters:
             try:
-                slurm.call("scancel", *self.selection(cluster))
+                commands.call("scancel", *self.selection(cluster))
             except NoAnswerError as error:
                 silence = error
         if silence:

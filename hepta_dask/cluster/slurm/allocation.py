@@ -6,11 +6,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from hepta_dask.cluster import slurm
-from hepta_dask.cluster.cleanup import Cleanup
-from hepta_dask.cluster.clusterfile import ClusterFile, HeptaSection, JobSection, SchedulerSection
-from hepta_dask.cluster.jobqueue import WorkerJob
-from hepta_dask.cluster.jobsets import JobSet, QueuedJob
+from hepta_dask.cluster.slurm import commands
+from hepta_dask.cluster.slurm.cleanup import Cleanup
+from hepta_dask.cluster.slurm.clusterfile import ClusterFile, HeptaSection, JobSection, SchedulerSection
+from hepta_dask.cluster.slurm.scripts import WorkerJob
+from hepta_dask.cluster.slurm.jobsets import JobSet, QueuedJob
 from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.network import LOOPBACK, node_addresses
 from hepta_dask.cluster.settings import ClusterSettings
@@ -44,7 +44,7 @@ class StepLauncher(Launcher):
         self._folder = folder
         cores = allocated_cores()
         capacities = node_capacities(settings, file.job)
-        names = slurm.call("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"])
+        names = commands.call("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"])
         nodes = map(_Node, names.split(), cores, capacities)
         self._free = [node for node in nodes if node.capacity.workers]
         self.size = len(self._free)
@@ -78,7 +78,7 @@ class StepLauncher(Launcher):
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=slurm.command_environment() | identity,
+                env=commands.command_environment() | identity,
                 start_new_session=True,
             )
         self._steps[name] = node, step

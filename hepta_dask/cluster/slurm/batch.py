@@ -5,16 +5,16 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster import obstacles, slurm
-from hepta_dask.cluster.cleanup import Cleanup
-from hepta_dask.cluster.clusterfile import ClusterFile
-from hepta_dask.cluster.directives import clusters_of, describe_variables, options_of
-from hepta_dask.cluster.jobqueue import WorkerJob
-from hepta_dask.cluster.jobsets import JobSet, QueuedJob, job_sets
+from hepta_dask.cluster.slurm import commands, obstacles
+from hepta_dask.cluster.slurm.cleanup import Cleanup
+from hepta_dask.cluster.slurm.clusterfile import ClusterFile
+from hepta_dask.cluster.slurm.directives import clusters_of, describe_variables, options_of
+from hepta_dask.cluster.slurm.scripts import WorkerJob
+from hepta_dask.cluster.slurm.jobsets import JobSet, QueuedJob, job_sets
 from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.network import node_addresses
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.cluster.slurm import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
 
 
 class BatchLauncher(Launcher):
@@ -51,7 +51,7 @@ class BatchLauncher(Launcher):
     def nodes(self) -> list[str]:
         header = self._job().job_header
         partition = options_of(header).get("partition") or os.environ.get("SBATCH_PARTITION")
-        cluster = slurm.on_cluster(",".join(clusters_of(header)))
+        cluster = commands.on_cluster(",".join(clusters_of(header)))
         return node_addresses(*cluster, *([f"--partition={partition}"] if partition else []))
 
     def launch(self, address: str, avoid: Collection[str]) -> str:
