@@ -205,7 +205,7 @@ def _scheduler_costs(job: Job, results: Workspace, needs: Needs) -> tuple[float,
     order = list(needs)
     line = {task: order[n - 1 : n] for n, task in enumerate(order)}
     settings, costs = ClusterSettings(workers=1, dashboard="off"), []
-    with cluster.connect(settings, job.folder, print) as session:
+    with cluster.connect(settings, job.folder, print, preload="hepta_dask.run.tasks") as session:
         for graph, clock in ((needs, time.time), (needs, time.process_time), (line, time.time)):
             began = clock()
             for outcome in run_on_dask(session.client, job, results, graph):

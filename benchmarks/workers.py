@@ -20,11 +20,11 @@ import psutil
 
 from hepta_dask import cluster
 from hepta_dask.cluster.keys import KEY_NAME, security, write_key
-from hepta_dask.cluster.local import PRELOAD
 
 if TYPE_CHECKING:
     from distributed import Client
 
+PRELOAD = "hepta_dask.run.tasks"
 REPEATS = 5
 WAYS = ("pool", "spawn", "forkserver")
 """Ours, LocalCluster as it comes, and LocalCluster forking from a server that has the imports."""
@@ -55,14 +55,13 @@ def _whole_process(way: str, workers: int) -> list[float]:
 
 
 def _load() -> None:
-    for module in PRELOAD:
-        importlib.import_module(module)
+    importlib.import_module(PRELOAD)
 
 
 @contextmanager
 def _pool(workers: int, folder: Path) -> Iterator["Client"]:
     settings = cluster.ClusterSettings(workers=workers, dashboard="off")
-    with cluster.head_start(settings, folder, None) as local:
+    with cluster.head_start(settings, folder, None, PRELOAD) as local:
         _load()
         with cluster.connect(settings, folder, print, None, local) as session:
             yield session.client
@@ -73,7 +72,7 @@ def _local_cluster(method: str, workers: int, folder: Path) -> Iterator["Client"
     if method == "forkserver":  # It gets the same head start as the pool.
         from multiprocessing import forkserver
 
-        multiprocessing.set_forkserver_preload(["__main__", "distributed", *PRELOAD])
+        multiprocessing.set_forkserver_preload(["__main__", "distributed", PRELOAD])
         forkserver.ensure_running()
     import dask
     from distributed import Client, LocalCluster
@@ -104,8 +103,7 @@ def main(way: str, workers: int) -> None:
         start = _pool(workers, folder) if way == "pool" else _local_cluster(way, workers, folder)
         with start as client:
             client.wait_for_workers(workers)
-            for module in PRELOAD:
-                client.run(exec, f"from {module} import warm_up; warm_up()", {})
+            client.run(exec, f"from {PRELOAD} import warm_up; warm_up()", {})
             family = [psutil.Process(), *psutil.Process().children(recursive=True)]
             usage = [(each.cpu_times(), each.memory_full_info()) for each in family]
     cpu = sum(times.user + times.system for times, _ in usage)

@@ -21,20 +21,28 @@ SLOW_TICK: dict[str, Any] = {"distributed.admin.tick.interval": "250ms"}
 
 
 def worker_environment(dask_config: Mapping[str, Any], *, profile: bool) -> dict[str, str]:
-    """Variables that carry the cluster file's Dask settings, and ours, to a worker."""
-    config = {"distributed.worker.profile.enabled": profile, **SLOW_TICK}
-    config |= dict(flattened(dask_config))
-    return _LIBRARIES | {
-        "DASK_" + re.sub(r"\W", "_", key.upper().replace(".", "__")): repr(value)
-        for key, value in (config | _NEVER_PAUSE).items()
+    """Make the variables that carry the cluster file's Dask settings, and ours, to a worker."""
+    config = {
+        "distributed.worker.profile.enabled": profile,
+        **SLOW_TICK,
+        **dict(flatten_config(dask_config)),
+        **_NEVER_PAUSE,
     }
+    variables = {_as_variable_name(key): repr(value) for key, value in config.items()}
+    return _LIBRARIES | variables
 
 
-def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested Dask settings as pairs of a dotted key and a value."""
+def _as_variable_name(key: str) -> str:
+    """Spell a dotted key as Dask reads it from the environment: ``a.b-c`` is ``DASK_A__B_C``."""
+    name = key.upper().replace(".", "__")
+    return "DASK_" + re.sub(r"\W", "_", name)
+
+
+def flatten_config(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield nested Dask settings as pairs of a dotted key and a value."""
     for key, value in config.items():
         # Dask reads variables' names in lower case, so a table with other keys stays whole.
         if isinstance(value, dict) and all(str(inner).islower() for inner in value):
-            yield from flattened(value, f"{prefix}{key}.")
+            yield from flatten_config(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

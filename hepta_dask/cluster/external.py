@@ -18,7 +18,7 @@ ASSUMED_MEMORY = 2_000_000_000
 
 
 @contextmanager
-def client_of(scheduler: str) -> Iterator[Client]:
+def open_client(scheduler: str) -> Iterator[Client]:
     """Connect to an address or a scheduler file. TLS settings come from Dask's configuration."""
     is_file = Path(scheduler).is_file()
     try:
@@ -38,7 +38,10 @@ def client_of(scheduler: str) -> Iterator[Client]:
 
 
 def _close_quietly(client: Client) -> None:
-    """One that has lost its scheduler is trying to reconnect, and logs a traceback if stopped."""
+    """Close a client with its log turned off.
+
+    One that has lost its scheduler is trying to reconnect, and logs a traceback if stopped.
+    """
     logger = logging.getLogger("distributed.client")
     was_disabled = logger.disabled
     logger.disabled = True
@@ -48,17 +51,21 @@ def _close_quietly(client: Client) -> None:
         logger.disabled = was_disabled
 
 
-def client_capacity(client: Client) -> Capacity:
-    """The threads of a running cluster, and the least memory that one of them has."""
+def measure_cluster(client: Client) -> Capacity:
+    """Count the threads of a running cluster, and find the least memory that one of them has."""
     if client.status != "running" or client.asynchronous:
         raise InputError("The Dask client is closed or asynchronous. Pass an open, ordinary one.")
-    workers = client.scheduler_info()["workers"].values()
-    shares = [each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]]
-    return Capacity(max(1, sum(client.nthreads().values())), min(shares, default=ASSUMED_MEMORY))
+    memory_per_thread = [
+        worker["memory_limit"] // worker["nthreads"]
+        for worker in client.scheduler_info()["workers"].values()
+        if worker["memory_limit"]
+    ]
+    threads = sum(client.nthreads().values())
+    return Capacity(max(1, threads), min(memory_per_thread, default=ASSUMED_MEMORY))
 
 
 class Watch:
-    """Notices that an external cluster has gone, or has had no workers for too long."""
+    """A watch on an external cluster, which may go, or have no workers for too long."""
 
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
         self._client = client
@@ -72,16 +79,20 @@ class Watch:
         elif self._empty_since is None:
             self._empty_since = time.monotonic()
             self._say("The cluster has no workers. Waiting for some.")
-        # A cluster object that has asked for workers may be waiting in a queue for hours.
-        elif not getattr(self._client.cluster, "plan", None) and (
-            time.monotonic() > self._empty_since + PATIENCE_SECONDS
-        ):
+        elif self._expects_workers():
+            return  # They may be waiting in a queue for hours.
+        elif time.monotonic() > self._empty_since + PATIENCE_SECONDS:
             raise ClusterError(
                 f"The cluster has had no workers for {PATIENCE_SECONDS / 60:.0f} minutes. "
                 "Start some, then `hepta rerun` goes on from here."
             )
 
+    def _expects_workers(self) -> bool:
+        """Tell whether the client has a cluster object that has asked for workers."""
+        return bool(getattr(self._client.cluster, "plan", None))
+
     def _has_workers(self) -> bool:
+        """Tell whether any worker is connected. Raise ClusterError if the scheduler has gone."""
         with suppress(OSError):
             if self._client.status == "running":
                 return bool(self._client.nthreads())

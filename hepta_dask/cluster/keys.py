@@ -33,15 +33,16 @@ def write_key(path: Path) -> None:
         not_valid_after=now + timedelta(days=365),
     ).sign(key, hashes.SHA256())
     pem = serialization.Encoding.PEM
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.write(
-            key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        )
+    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    # The file is private from the moment that it is made.
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(secret)
         file.write(certificate.public_bytes(pem))
 
 
 def security(path: Path) -> "Security":
-    """Dask's settings for mutual TLS with the key at `path`, in every role."""
+    """Make Dask's settings for mutual TLS with the key at `path`, in every role."""
     from distributed import Security
 
     files = {

@@ -23,15 +23,17 @@ class Activity:
 
 
 class Launcher(ABC):
-    """Starts jobs of workers, which are named ``JOB`` or ``JOB-NUMBER``."""
+    """A way to start jobs of workers. The workers are named ``JOB`` or ``JOB-NUMBER``."""
 
     size: int
     """How many jobs to keep going."""
     key: Path
+    """The file of the TLS key, where the workers can read it."""
     shortest_pause = 0.5
     longest_pause = 1.0
     """The bounds on the seconds between two polls."""
     polls_are_free = True
+    """Whether a poll troubles nobody, so that it is made even while every job works."""
 
     @abstractmethod
     def open(self) -> None:
@@ -46,24 +48,24 @@ class Launcher(ABC):
 
     @abstractmethod
     def poll(self) -> list[QueuedJob]:
-        """All jobs that have not ended, and any that have. Raises NoAnswerError."""
+        """List all jobs that have not ended, and perhaps some that have. Raises NoAnswerError."""
 
     @abstractmethod
     def withdraw(self, job: QueuedJob) -> None:
         """End one job."""
 
     @abstractmethod
-    def log(self, job: str) -> Path:
-        """The file that holds a job's output."""
+    def log_of(self, job: str) -> Path:
+        """Find the file that holds a job's output."""
 
     @abstractmethod
     def close(self) -> None:
         """End all jobs, and remove the key."""
 
-    def nodes(self) -> list[str]:
-        """The addresses of the other machines on which jobs may run. Raises NoAnswerError."""
+    def list_nodes(self) -> list[str]:
+        """List the addresses of the other machines that may run jobs. Raises NoAnswerError."""
         return []
 
-    def obstacle(self, job: QueuedJob) -> Obstacle | None:
-        """What keeps a pending job from ever starting."""
+    def find_obstacle(self, job: QueuedJob) -> Obstacle | None:
+        """Find what keeps a pending job from ever starting."""
         return None

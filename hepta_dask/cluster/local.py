@@ -12,25 +12,28 @@ from contextlib import suppress
 from pathlib import Path
 
 from hepta_dask.cluster.environment import worker_environment
-from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.keys import KEY_NAME, write_key
 from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.settings import ClusterSettings
-from hepta_dask.cluster.sizing import machine_capacity
+from hepta_dask.cluster.sizing import size_machine
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 
-# Imported once, before the workers fork. A function `warm_up` in one of them is called too.
-PRELOAD = ("hepta_dask.run.tasks",)
 # Imports make little garbage, and looking for it slows them.
 _POOL = "import gc; gc.disable(); from hepta_dask.cluster.pool import main; main()"
 
 
 class LocalLauncher(Launcher):
-    """Runs `hepta_dask.cluster.pool`. The first pool loads while the run is being planned."""
+    """A launcher whose one job is a `hepta_dask.cluster.pool`.
+
+    The first pool loads while the run is being planned. `preload` names a module that each pool
+    imports, and whose ``warm_up()`` it calls, before its workers fork.
+    """
 
     size = 1
 
-    def __init__(self, settings: ClusterSettings, folder: Path) -> None:
-        self._capacity = machine_capacity(settings)
+    def __init__(self, settings: ClusterSettings, folder: Path, preload: str | None = None) -> None:
+        self._preload = preload
+        self._capacity = size_machine(settings)
         self._logs = folder / "logs"
         self._environment = {
             **worker_environment({}, profile=bool(settings.performance_report)),
@@ -40,8 +43,8 @@ class LocalLauncher(Launcher):
         self._scratch = Path(tempfile.mkdtemp(prefix="hepta-"))
         self.key = self._scratch / KEY_NAME
         self._pool: subprocess.Popen[bytes] | None = None
-        self._pools = 0
-        self._connected = False
+        self._pools_started = 0
+        self._has_launched = False
 
     def open(self) -> None:
         """Start the first pool, unless that is done. It needs no run folder until `launch`."""
@@ -50,17 +53,18 @@ class LocalLauncher(Launcher):
             write_key(self.key)
 
     def launch(self, address: str, avoid: Collection[str]) -> str:
-        if self._connected or not self.poll():
+        """Tell a pool where the scheduler is: the first if it still waits, or else a new one."""
+        log = self.log_of(self._name)
+        if self._has_launched or not self.poll():
             self._stop_pool()
-            with self.log(self._name).open("ab") as log:
-                self._start_pool(log.fileno())
-        self._connected = True
+            with log.open("ab") as file:
+                self._start_pool(file.fileno())
+        self._has_launched = True
         assert self._pool
         assert self._pool.stdin
+        line = json.dumps([address, str(log)]) + "\n"
         with suppress(BrokenPipeError):  # It has died already, as the next poll will find.
-            self._pool.stdin.write(
-                json.dumps([address, str(self.log(self._name))]).encode() + b"\n"
-            )
+            self._pool.stdin.write(line.encode())
         return self._name
 
     def poll(self) -> list[QueuedJob]:
@@ -70,7 +74,7 @@ class LocalLauncher(Launcher):
     def withdraw(self, job: QueuedJob) -> None:
         self._stop_pool()
 
-    def log(self, job: str) -> Path:
+    def log_of(self, job: str) -> Path:
         return self._logs / "workers.log"
 
     def close(self) -> None:
@@ -81,13 +85,20 @@ class LocalLauncher(Launcher):
 
     @property
     def _name(self) -> str:
-        return f"local{self._pools}"
+        """The id of the latest pool, as a job."""
+        return f"local{self._pools_started}"
 
     def _start_pool(self, output: int) -> None:
-        self._pools += 1
+        """Start a pool that writes to this file descriptor until it is told of its log."""
+        self._pools_started += 1
+        # With -P, no file in the working directory can pass for a library.
         program = [sys.executable, "-u", "-P", "-c", _POOL]
+        workers, memory = self._capacity
+        arguments = [self._name, str(workers), str(memory), str(self._scratch)]
+        if self._preload:
+            arguments.append(self._preload)
         self._pool = subprocess.Popen(
-            [*program, self._name, *map(str, self._capacity), str(self._scratch), *PRELOAD],
+            [*program, *arguments],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=output,
@@ -97,11 +108,12 @@ class LocalLauncher(Launcher):
         )
 
     def _stop_pool(self) -> None:
+        """Ask the pool to end by closing its input, and kill it and its workers if it does not."""
         if not self._pool or not self._pool.stdin:
             return
         self._pool.stdin.close()
         with suppress(subprocess.TimeoutExpired):
-            self._pool.wait(0.5 if self._connected else 0)
+            self._pool.wait(0.5 if self._has_launched else 0)
         if self._pool.returncode != 0:  # It is still loading, or it died and left its workers.
             if sys.platform != "win32":
                 with suppress(ProcessLookupError, PermissionError):

@@ -40,6 +40,7 @@ class Pool:
         self._options = options
         self._address = address
         self._started = 0
+        # How many workers have died since one last connected. That one resets this shared count.
         self._unconnected = _processes.RawValue("i", 0)
         self._workers = [self._start() for _ in range(options.workers)]
 
@@ -79,6 +80,8 @@ class Pool:
 
 
 def _work(options: argparse.Namespace, address: str, name: str, unconnected: ctypes.c_int) -> None:
+    """Run one Dask worker in this process, until the worker is closed."""
+
     async def serve() -> None:
         worker = await Worker(
             address,
@@ -99,6 +102,8 @@ def _work(options: argparse.Namespace, address: str, name: str, unconnected: cty
 
 
 def _serve(options: argparse.Namespace, address: str) -> None:
+    """Keep a pool of workers alive until standard input closes."""
+
     def await_end_of_input() -> None:
         os.read(0, 1)
         driver_gone.set()
@@ -113,13 +118,12 @@ def _serve(options: argparse.Namespace, address: str) -> None:
         pool.kill()
 
 
-def _load(modules: list[str]) -> None:
+def _load(preload: str | None) -> None:
     """Do once, while the driver is still planning, what each worker would do as it starts."""
-    get_versions()
-    for name in modules:
+    get_versions()  # This imports the libraries whose versions a worker reports.
+    if preload:
         with suppress(Exception):  # The task that needs it will say what is wrong.
-            module = importlib.import_module(name)
-            getattr(module, "warm_up", lambda: None)()
+            importlib.import_module(preload).warm_up()
     gc.freeze()  # Forked workers then share these pages, and never search them for garbage.
     gc.enable()
 
@@ -131,9 +135,9 @@ def main() -> None:
     parser.add_argument("workers", type=int)
     parser.add_argument("memory", type=int)
     parser.add_argument("scratch", type=Path)
-    parser.add_argument("modules", nargs="*")
+    parser.add_argument("preload", nargs="?")
     options = parser.parse_args()
-    _load(options.modules)
+    _load(options.preload)
     if line := sys.stdin.readline():
         address, log = json.loads(line)
         with Path(log).open("ab") as file:

@@ -12,10 +12,10 @@ from distributed import Client, Scheduler, SchedulerPlugin, SpecCluster
 from distributed.diagnostics.task_stream import TaskStreamPlugin
 from tornado import web
 
-from hepta_dask.cluster.environment import SLOW_TICK, flattened
+from hepta_dask.cluster.environment import SLOW_TICK, flatten_config
 from hepta_dask.cluster.keys import security
 from hepta_dask.cluster.launcher import Activity
-from hepta_dask.cluster.settings import listening_address
+from hepta_dask.cluster.settings import parse_listening_address
 from hepta_dask.errors import InputError
 
 _LOGGERS = ("distributed", "tornado", "tornado.application", "bokeh")
@@ -23,16 +23,18 @@ _ROUTES = "distributed.scheduler.http.routes"
 
 
 class _Witness(SchedulerPlugin):
-    """Tells the supervisor which jobs have connected, and that tasks are ending."""
+    """A plugin that tells the supervisor which jobs have connected, and that tasks end."""
 
     def __init__(self, activity: Activity) -> None:
         self._activity = activity
         self._ended: set[Any] = set()
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        job = str(scheduler.workers[worker].name).partition("-")[0]
+        name = str(scheduler.workers[worker].name)
+        job = name.partition("-")[0]
         activity = self._activity
-        activity.arrivals += job not in activity.connected
+        if job not in activity.connected:
+            activity.arrivals += 1
         activity.connected.add(job)
         activity.workers[worker] = job
 
@@ -40,20 +42,24 @@ class _Witness(SchedulerPlugin):
         self._activity.workers.pop(worker, None)
 
     def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
-        """Dask repeats the finished tasks of a lost worker, and that is no progress."""
+        """Count each task that ends, once.
+
+        Dask repeats the finished tasks of a lost worker, and that is no progress.
+        """
         if finish in ("memory", "erred"):
             self._ended.add(key)
             self._activity.tasks_ended = len(self._ended)
 
 
 class _DashboardOnDemand(web.Application):
-    """Stands in for the dashboard until its first visitor, as Bokeh takes a second to load."""
+    """A stand-in for the dashboard until its first visitor, as Bokeh takes a second to load."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         super().__init__()
         self._scheduler = scheduler
 
     def find_handler(self, request: Any, **kwargs: Any) -> Any:
+        """Put the real dashboard in this one's place, and pass the request on to it."""
         from distributed.dashboard.scheduler import connect
 
         application = self._scheduler.http_application
@@ -63,7 +69,7 @@ class _DashboardOnDemand(web.Application):
 
 
 class _Dashboard(SchedulerPlugin):
-    """Serves the dashboard, with the tasks that ran before anybody looked."""
+    """A plugin that serves the dashboard, with the tasks that ran before anybody looked."""
 
     async def start(self, scheduler: Scheduler) -> None:
         scheduler.add_plugin(TaskStreamPlugin(scheduler))
@@ -76,7 +82,8 @@ class _LogFile(logging.FileHandler):
 
 
 @contextmanager
-def _logging_to(path: Path) -> Iterator[None]:
+def _redirect_logs(path: Path) -> Iterator[None]:
+    """Send the logs of Dask and its web server to a file, and nowhere else."""
     handler = _LogFile(path, encoding="utf-8", delay=True)
     handler.setFormatter(logging.Formatter("%(asctime)s %(name)s %(levelname)s %(message)s"))
     loggers = [logging.getLogger(name) for name in _LOGGERS]
@@ -95,35 +102,42 @@ def _logging_to(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def own_scheduler(
+def run_scheduler(
     options: dict[str, Any], config: dict[str, Any], key: Path, log: Path, activity: Activity
 ) -> Iterator[Client]:
     """Start a scheduler that speaks only TLS, and give a client of it.
 
     `options` are those of `distributed.Scheduler`, and `config` is Dask configuration.
     """
-    shown = options["dashboard_address"] != "off"
-    host, port = listening_address(options["dashboard_address"] if shown else "0")
+    plugins: list[SchedulerPlugin] = [_Witness(activity)]
+    if options["dashboard_address"] == "off":
+        # Dask always starts its web server. It gets any free port, and nothing to serve.
+        host, port = parse_listening_address("0")
+        routes = []
+    else:
+        host, port = parse_listening_address(options["dashboard_address"])
+        # The proxy would lead visitors to other hosts.
+        routes = [name for name in dask.config.get(_ROUTES) if "proxy" not in name]
+        plugins.append(_Dashboard())
     options = options | {
         "protocol": "tls",
         "security": security(key),
         "dashboard": False,
         "dashboard_address": f"{host}:{port}",
-        "plugins": [_Witness(activity), *([_Dashboard()] if shown else [])],
+        "plugins": plugins,
     }
-    # The proxy would lead visitors to other hosts.
-    routes = [name for name in dask.config.get(_ROUTES) if shown and "proxy" not in name]
     ours = {_ROUTES: routes, "distributed.worker.profile.enabled": False}
+    config = SLOW_TICK | dict(flatten_config(config)) | ours
     with ExitStack() as stack:
-        stack.enter_context(_logging_to(log))
-        stack.enter_context(dask.config.set(SLOW_TICK | dict(flattened(config)) | ours))
+        stack.enter_context(_redirect_logs(log))
+        stack.enter_context(dask.config.set(config))
         cluster = stack.enter_context(_start(options))
-        yield stack.enter_context(
-            Client(cluster, security=options["security"], set_as_default=False)
-        )
+        client = Client(cluster, security=options["security"], set_as_default=False)
+        yield stack.enter_context(client)
 
 
 def _start(options: dict[str, Any]) -> SpecCluster:
+    """Start a cluster of a scheduler alone, or raise InputError with the root of the failure."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")

@@ -7,22 +7,25 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 SMALLEST_MEMORY = 100_000_000
 
+# The options that a scheduler which is already running has settled.
 _SCHEDULERS_OWN = ("workers", "memory", "cluster", "jobs", "allocation", "dashboard")
+_POWERS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
 def memory_bytes(text: str) -> int:
-    """The number of bytes in a size such as ``4GB`` or ``500 MiB``."""
+    """Convert a size such as ``4GB`` or ``500 MiB`` to bytes."""
     match = re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", text.strip().lower())
     if not match:
         raise ValueError("Give a size with its unit, such as 4GB")
     number, prefix, binary = match.groups()
-    size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
+    base = 1024 if binary else 1000
+    size = int(float(number) * base ** _POWERS[prefix])
     if size < SMALLEST_MEMORY:
         raise ValueError("Give at least 100MB, with its unit, such as 4GB")
     return size
 
 
-def listening_address(text: str) -> tuple[str, int]:
+def parse_listening_address(text: str) -> tuple[str, int]:
     """Split ``HOST:PORT``. Only a host that is written out is wider than loopback."""
     match = re.fullmatch(r"(?:([\w.-]*):)?(\d+)", text)
     if not match or int(match[2]) > 65535:
@@ -37,7 +40,7 @@ def _check_memory(text: str) -> str:
 
 def _check_dashboard(text: str) -> str:
     if text != "off":
-        listening_address(text)
+        parse_listening_address(text)
     return text
 
 

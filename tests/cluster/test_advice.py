@@ -25,7 +25,8 @@ QUIET = {"workers": 1, "dashboard": "off"}
     ],
 )
 def test_mistake_in_the_file(wrong, right, advice, tmp_path):
-    settings = ClusterSettings(cluster=str(path := tmp_path / "site.yaml"))
+    path = tmp_path / "site.yaml"
+    settings = ClusterSettings(cluster=str(path))
     path.write_text(GOOD.replace(right, wrong))
     with refused(advice):
         capacity(settings)
@@ -34,7 +35,8 @@ def test_mistake_in_the_file(wrong, right, advice, tmp_path):
 
 
 def test_file_in_another_encoding(tmp_path):
-    settings = ClusterSettings(cluster=str(path := tmp_path / "site.yaml"))
+    path = tmp_path / "site.yaml"
+    settings = ClusterSettings(cluster=str(path))
     with refused("Check the path"):
         capacity(settings)
     path.write_text("# Málaga\n" + GOOD, "cp1252")

@@ -60,7 +60,8 @@ def test_jobs_that_end_without_finishing_a_task_are_replaced_within_a_bound(slur
 def test_pending_jobs_give_their_reason_and_only_the_runs_own_are_cancelled(slurm, tmp_path):
     stranger = slurm.run("sbatch", "--parsable", "--hold", "--output=/dev/null", "--wrap=true")
     settings = ClusterSettings(cluster=cluster_file(tmp_path, queue="closed"), jobs=2)
-    said, handler = [], signal.getsignal(signal.SIGINT)
+    said = []
+    handler = signal.getsignal(signal.SIGINT)
     with connect(settings, tmp_path, said.append) as session:
         expected = "2 jobs are pending: PartitionDown"
         wait_until(lambda: expected in said, "the reason", meanwhile=session.check)

@@ -160,6 +160,19 @@ assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert not list(tmp_path.iterdir())
 
 
+def test_loading_dask_jobqueue_on_the_main_thread_leaves_signals_and_home_alone(tmp_path):
+    program = """
+import signal, dask
+signal.signal(signal.SIGINT, signal.default_int_handler)
+before = signal.signal, dask.config.PATH
+import hepta_dask.cluster.slurm.scripts
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+assert (signal.signal, dask.config.PATH) == before
+"""
+    subprocess.run([sys.executable, "-c", program], env={"HOME": str(tmp_path)}, check=True)
+    assert not list(tmp_path.iterdir())
+
+
 def test_paths_and_arguments_stay_text_in_job_scripts(tmp_path):
     echo = f"{sys.executable} -c 'import json, sys; print(json.dumps(sys.argv))'"
     settings = ClusterSettings(cluster=cluster_file(tmp_path, python=echo))

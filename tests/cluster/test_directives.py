@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from hepta_dask.cluster.slurm.directives import clusters_of, options_of, sbatch_environment
+from hepta_dask.cluster.slurm.directives import clusters_of, make_sbatch_environment, options_of
 
 
 @pytest.fixture(autouse=True)
@@ -18,10 +18,10 @@ def test_every_spelling_of_an_option_is_read(line):
 
 def test_a_variable_that_the_drivers_script_overrules_still_reaches_its_workers(monkeypatch):
     monkeypatch.setenv("SBATCH_PARTITION", "compute")
-    in_drivers_job = sbatch_environment("#SBATCH -p long")
+    in_drivers_job = make_sbatch_environment("#SBATCH -p long")
     assert "SBATCH_PARTITION" not in in_drivers_job
     monkeypatch.setattr(os, "environ", in_drivers_job)
-    assert sbatch_environment("#SBATCH -t 5")["SBATCH_PARTITION"] == "compute"
+    assert make_sbatch_environment("#SBATCH -t 5")["SBATCH_PARTITION"] == "compute"
 
 
 @pytest.mark.parametrize("variable", ["SBATCH_CLUSTERS", "SLURM_CLUSTERS"])

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from distributed import Client, KilledWorker
 
-from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect
+from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, head_start
 from hepta_dask.errors import ClusterError, InputError
 from tests.waiting import has_ended, wait_until
 
@@ -75,6 +75,22 @@ def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path):
         finally:
             script.kill()
     wait_until(lambda: has_ended(worker) and not key.exists(), "the worker and the key to go")
+
+
+@pytest.mark.parametrize("early", [True, False])
+def test_workers_find_the_named_module_warmed_up(tmp_path, monkeypatch, early):
+    (tmp_path / "stove.py").write_text("import os\ndef warm_up(): os.environ['STOVE'] = 'warm'")
+    monkeypatch.syspath_prepend(tmp_path)
+    settings = ClusterSettings(workers=1, dashboard="off")
+    if early:
+        with (
+            head_start(settings, tmp_path, None, preload="stove") as local,
+            connect(settings, tmp_path, print, local=local) as session,
+        ):
+            assert finish(session, os.getenv, "STOVE") == "warm"
+    else:
+        with connect(settings, tmp_path, print, preload="stove") as session:
+            assert finish(session, os.getenv, "STOVE") == "warm"
 
 
 def test_workers_that_cannot_start_are_reported(tmp_path, monkeypatch):

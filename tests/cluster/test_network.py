@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from hepta_dask.cluster.network import address_facing, tunnel, unreachable
+from hepta_dask.cluster.network import explain_unreachable, find_address_facing, make_tunnel_command
 
 
 @pytest.mark.parametrize(
@@ -31,15 +31,15 @@ def test_the_tunnel_enters_a_node_only_for_its_loopback(
     monkeypatch.delenv("SLURM_SUBMIT_HOST", raising=False)
     if submitted_on:
         monkeypatch.setenv("SLURM_SUBMIT_HOST", submitted_on)
-    assert tunnel(host, 80, login_host) == f"ssh -N -L {rest}"
+    assert make_tunnel_command(host, 80, login_host) == f"ssh -N -L {rest}"
 
 
 def test_a_cluster_of_this_machine_alone_stays_on_loopback():
-    assert address_facing(["127.0.1.1"]) == "127.0.0.1"
+    assert find_address_facing(["127.0.1.1"]) == "127.0.0.1"
 
 
 def test_a_worker_that_got_through_is_not_said_to_be_cut_off():
     timeout = "TimeoutError: Nanny start timed out after 60s."
-    assert "node2 could not reach" in unreachable(timeout, "node2", "tls://127.0.0.1:1")
-    assert not unreachable(f"Start Nanny at: ...\n{timeout}", "node2", "tls://127.0.0.1:1")
-    assert not unreachable("module: not found", "node2", "tls://127.0.0.1:1")
+    assert "node2 could not reach" in explain_unreachable(timeout, "node2", "tls://127.0.0.1:1")
+    assert not explain_unreachable(f"Start Nanny at: ...\n{timeout}", "node2", "tls://127.0.0.1:1")
+    assert not explain_unreachable("module: not found", "node2", "tls://127.0.0.1:1")

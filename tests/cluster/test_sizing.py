@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from hepta_dask.cluster import Capacity, ClusterSettings, capacity
-from hepta_dask.cluster.sizing import cgroup_cores, cgroup_limits, node_capacities
+from hepta_dask.cluster.sizing import read_core_quotas, read_memory_limits, size_nodes
 from hepta_dask.errors import InputError
 
 
@@ -24,8 +24,8 @@ def test_the_limits_of_a_control_group_and_its_parents_are_found(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     membership = "5:cpu,cpuacct:/other\n4:memory:/job\n0::/user/shell\n"
-    assert cgroup_limits(membership, tmp_path) == [3000, 4000]
-    assert cgroup_cores(membership, tmp_path) == [1, 3]
+    assert read_memory_limits(membership, tmp_path) == [3000, 4000]
+    assert read_core_quotas(membership, tmp_path) == [1, 3]
 
 
 def test_this_machine_is_sized_without_importing_dask():
@@ -56,7 +56,7 @@ def test_workers_are_spread_over_the_uneven_nodes_of_an_allocation(monkeypatch, 
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "2000")
     monkeypatch.delenv("SLURM_MEM_PER_NODE", raising=False)
     settings = ClusterSettings(allocation=True, **options)
-    assert [node.workers for node in node_capacities(settings, None)] == workers
+    assert [node.workers for node in size_nodes(settings, None)] == workers
     assert capacity(settings).workers == sum(workers)
 
 

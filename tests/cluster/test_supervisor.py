@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from hepta_dask.cluster.slurm.batch import BatchLauncher
-from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.launcher import Activity
+from hepta_dask.cluster.slurm.batch import BatchLauncher
 from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
+from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.supervisor import Supervisor
 from hepta_dask.errors import ClusterError
 
@@ -18,22 +18,32 @@ HOUR = 3600
 class Site:
     """Starts each job on the first node that it may use. On a bad node it fails at once."""
 
-    shortest_pause, longest_pause = BatchLauncher.shortest_pause, BatchLauncher.longest_pause
+    shortest_pause = BatchLauncher.shortest_pause
+    longest_pause = BatchLauncher.longest_pause
     polls_are_free = False
 
     def __init__(self, folder, size):
-        self.folder, self.size, self.now = folder, size, 0.0
-        self.nodes, self.bad, self.hung = [f"node{n}" for n in range(9)], set(), set()
+        self.folder = folder
+        self.size = size
+        self.now = 0.0
+        self.nodes = [f"node{n}" for n in range(9)]
+        self.bad = set()
+        self.hung = set()
         self.refusal = self.silence = self.waiting = None
-        self.jobs, self.said, self.requests, self.looks = {}, [], 0, 0
-        self._numbers, self.activity = itertools.count(1), Activity()
+        self.jobs = {}
+        self.said = []
+        self.requests = 0
+        self.looks = 0
+        self._numbers = itertools.count(1)
+        self.activity = Activity()
         self.supervisor = Supervisor(self, "tls://127.0.0.1:1", self.activity, self.said.append, 2)
 
     def launch(self, address, avoid):
         self.requests += 1
         if self.refusal:
             raise self.refusal
-        name, node = str(next(self._numbers)), min(self.nodes, key=lambda node: node in avoid)
+        name = str(next(self._numbers))
+        node = min(self.nodes, key=lambda node: node in avoid)
         state = "FAILED" if node in self.bad else "RUNNING"
         self.jobs[name] = QueuedJob(name, "worker", state, nodes=node)
         if self.waiting:
@@ -51,10 +61,10 @@ class Site:
     def withdraw(self, job):
         self.end(job.id, "CANCELLED")
 
-    def obstacle(self, job):
+    def find_obstacle(self, job):
         return None
 
-    def log(self, job):
+    def log_of(self, job):
         return self.folder / job
 
     def end(self, name, state):
@@ -79,8 +89,7 @@ class Site:
 def site_of(tmp_path, monkeypatch):
     sites = []
     clock = SimpleNamespace(monotonic=lambda: sites[0].now if sites else 0.0)
-    for module in ("supervisor", "retries"):
-        monkeypatch.setattr(f"hepta_dask.cluster.{module}.time", clock)
+    monkeypatch.setattr("hepta_dask.cluster.supervisor.time", clock)
 
     def make(size):
         sites.append(Site(tmp_path, size))
@@ -111,7 +120,7 @@ def test_bad_nodes_are_named_and_avoided(site_of, size, bad):
     site.run(120)
     assert list(site.working().values()) == [f"node{bad}"] * size
     assert all(f"failed on {node}, so new jobs avoid" in " ".join(site.said) for node in site.bad)
-    assert "node0" in site.supervisor.trouble()[0]
+    assert "node0" in site.supervisor.list_trouble()[0]
 
 
 def test_a_node_gets_another_chance(site_of):
@@ -142,7 +151,8 @@ def test_replacement_slows_but_never_stops_while_a_job_works(site_of, trouble):
     assert 60 < site.requests < 110
     site.end("2", "TIMEOUT")
     site.run(600)
-    site.bad, site.refusal = set(), None
+    site.bad = set()
+    site.refusal = None
     site.run(300)
     assert len(site.working()) == 2
     assert "Job 2 has ended: it ran out of time." in " ".join(site.said)
@@ -168,7 +178,8 @@ def test_lasting_trouble_stops_a_run_without_workers_and_is_named(site_of, troub
 
 def test_a_job_that_was_taken_in_silence_is_not_submitted_again(site_of):
     site = site_of(1)
-    site.silence, site.waiting = NoAnswerError("Socket timed out"), "Priority"
+    site.silence = NoAnswerError("Socket timed out")
+    site.waiting = "Priority"
     site.run(300)
     site.silence = None
     site.run(300)

@@ -1,22 +1,24 @@
-"""Clears up after a driver on SLURM, even one that is killed outright."""
+"""Clearing up after a driver on SLURM, even one that is killed outright."""
 
-import hashlib
 import os
 import shlex
 import shutil
+import stat
 import subprocess
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster.slurm.clusterfile import JobSection
 from hepta_dask.cluster.keys import KEY_NAME, write_key
-from hepta_dask.cluster.slurm.commands import command_environment
+from hepta_dask.cluster.slurm.clusterfile import JobSection
+from hepta_dask.cluster.slurm.commands import make_command_environment
+from hepta_dask.cluster.slurm.jobsets import digest_of
 from hepta_dask.errors import InputError
 
-# Its input closes when the driver ends in any way, and the last line holds what is left to do. It
-# sits in the key's folder, and so follows if the run is renamed.
+# The shell script that outlives the driver. Its input closes when the driver ends in any way, and
+# the last line holds what is left to do. It sits in the key's folder, and so follows if the run is
+# renamed. `command -p` finds the system's own programs, whatever PATH holds.
 _WATCH = f"""
 trap "" HUP INT TERM
 while IFS= read -r line; do commands=$line; done
@@ -33,13 +35,13 @@ def remove_keys(folder: Path) -> None:
 
 
 class Cleanup:
-    """Owns the key that workers on other nodes read, and a process that outlives the driver."""
+    """The owner of the key that workers read, and of a process that outlives the driver."""
 
     def __init__(self, job: JobSection, folder: Path) -> None:
-        parent = job.key_folder(folder)
+        parent = job.key_folder_of(folder)
         parent.mkdir(parents=True, exist_ok=True)
         # Other runs may keep their keys in the same `shared-temp-directory`.
-        prefix = f"keys-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}-"
+        prefix = f"keys-{digest_of(folder)}-"
         remove_keys(folder)
         for stale in parent.glob(f"{prefix}*"):
             shutil.rmtree(stale, ignore_errors=True)
@@ -52,14 +54,14 @@ class Cleanup:
             # The script of a driver's job waits for all that holds its output open.
             stderr=None if "SLURM_JOB_ID" in os.environ else subprocess.DEVNULL,
             cwd=self.key.parent,
-            env=command_environment(),
+            env=make_command_environment(),
             text=True,
             start_new_session=True,
         )
 
     def write_key(self) -> None:
         """Make the key, unless the file system would show it to other users."""
-        if self.key.parent.stat().st_mode & 0o077:
+        if self.key.parent.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
             raise InputError(
                 f"{self.key.parent.parent} cannot keep files private, so it cannot hold the "
                 "cluster's key. Set `shared-temp-directory` in the cluster file to a folder "
@@ -67,7 +69,7 @@ class Cleanup:
             )
         write_key(self.key)
 
-    def at_end(self, commands: Iterable[list[str]]) -> None:
+    def run_at_end(self, commands: Iterable[list[str]]) -> None:
         """Replace the commands that run when the driver ends. Each is repeated until it works."""
         assert self._process.stdin
         line = " ".join(f"retry {shlex.join(command)} &" for command in commands)

@@ -17,6 +17,7 @@ _DASK_SECTIONS = ("distributed", "temporary-directory")
 # What else a site's Dask configuration may hold. None of it bears on a run.
 _UNUSED_SECTIONS = ("array", "dataframe", "gateway", "labextension", "logging", "optimization")
 _OTHER_QUEUES = ("htcondor", "local", "lsf", "moab", "oar", "pbs", "sge")
+# Keys that dask-jobqueue has renamed, which still work.
 _FORMER_NAMES = {
     "env-extra": "job-script-prologue",
     "extra": "worker-extra-args",
@@ -25,6 +26,7 @@ _FORMER_NAMES = {
     "job-name": "name",
     "project": "account",
 }
+# Options of sbatch that users write by mistake, and the keys that they mean.
 _SBATCH_NAMES = {
     "cpus-per-task": "cores",
     "mem": "memory",
@@ -39,10 +41,12 @@ def _check_walltime(text: str) -> str:
     return text
 
 
+def _as_lines(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 Walltime = Annotated[str, AfterValidator(_check_walltime)]
-Lines = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-]
+Lines = Annotated[tuple[str, ...], BeforeValidator(_as_lines)]
 
 
 class _Section(BaseModel):
@@ -82,17 +86,17 @@ class JobSection(_Section):
     scheduler_options: dict[str, Any] = {}
     name: str | None = None  # Not used: a run knows its jobs by the names that it gives them.
 
-    def log_folder(self, run: Path) -> Path:
-        """Where the jobs' output goes."""
-        return _expanded(self.log_directory) if self.log_directory else run / "logs"
+    def log_folder_of(self, run: Path) -> Path:
+        """Find the folder to which the output of a run's jobs goes."""
+        return _expand_path(self.log_directory) if self.log_directory else run / "logs"
 
-    def key_folder(self, run: Path) -> Path:
-        """The shared folder in which a run's private key folder is made."""
+    def key_folder_of(self, run: Path) -> Path:
+        """Find the shared folder in which a run's private key folder is made."""
         shared = self.shared_temp_directory
-        return _expanded(shared) if shared else run / "cluster"
+        return _expand_path(shared) if shared else run / "cluster"
 
 
-def _expanded(path: str) -> Path:
+def _expand_path(path: str) -> Path:
     return Path(os.path.expandvars(path)).expanduser().absolute()
 
 
@@ -131,32 +135,54 @@ class ClusterFile(NamedTuple):
 
 def read_cluster_file(path: str) -> ClusterFile:
     """Read and check a cluster file. Keys may be written with hyphens or with underscores."""
-    content = _entries(read_yaml(path), path)
+    content = _collect_entries(read_yaml(path), path)
     refuse_unknown_keys(content, ("jobqueue", "hepta", *_DASK_SECTIONS, *_UNUSED_SECTIONS), path)
-    queues = _entries(content.get("jobqueue"), f"{path}, under jobqueue")
-    for key, value in queues.items():
-        if not isinstance(value, dict) and key.replace("-", "_") in JobSection.model_fields:
-            raise InputError(f"{path}: '{key}' belongs under `slurm:`. Indent it further.")
-    if "slurm" not in queues:
-        refuse_unknown_keys(set(queues) - set(_OTHER_QUEUES), ["slurm"], f"{path}, under jobqueue")
-        raise InputError(
-            f"{path} describes no SLURM job. It needs `cores` and `memory` under "
-            "`jobqueue:` and `slurm:`, as in the files of cluster_configs/."
-        )
-    job = _section(JobSection, queues["slurm"], f"{path}, under jobqueue.slurm")
-    if job.processes and job.processes > job.cores:
-        raise InputError(f"{path} has more `processes` than `cores`. Each worker needs a core.")
-    _entries(content.get("distributed"), f"{path}, under distributed")
+    job = _parse_job(_find_slurm_section(content, path), path)
+    # This only checks the form of the section, which is passed on as it is.
+    _collect_entries(content.get("distributed"), f"{path}, under distributed")
     return ClusterFile(
         job,
-        _section(SchedulerSection, job.scheduler_options, f"{path}, under scheduler-options"),
-        _section(HeptaSection, content.get("hepta"), f"{path}, under hepta"),
+        _parse_section(SchedulerSection, job.scheduler_options, f"{path}, under scheduler-options"),
+        _parse_section(HeptaSection, content.get("hepta"), f"{path}, under hepta"),
         {key: content[key] for key in _DASK_SECTIONS if key in content},
     )
 
 
-def _entries(section: object, where: str) -> dict[str, Any]:
-    """The keys of a section that have a value, spelt with hyphens."""
+def _find_slurm_section(content: dict[str, Any], path: str) -> object:
+    """Find what stands under ``jobqueue: slurm:``, or name the mistake that hides it."""
+    where = f"{path}, under jobqueue"
+    queues = _collect_entries(content.get("jobqueue"), where)
+    for key, value in queues.items():
+        if not isinstance(value, dict) and key.replace("-", "_") in JobSection.model_fields:
+            raise InputError(f"{path}: '{key}' belongs under `slurm:`. Indent it further.")
+    if "slurm" not in queues:
+        refuse_unknown_keys(set(queues) - set(_OTHER_QUEUES), ["slurm"], where)
+        raise InputError(
+            f"{path} describes no SLURM job. It needs `cores` and `memory` under "
+            "`jobqueue:` and `slurm:`, as in the files of cluster_configs/."
+        )
+    return queues["slurm"]
+
+
+def _parse_job(section: object, path: str) -> JobSection:
+    """Check the section that describes a job, in which keys may have their former names."""
+    where = f"{path}, under jobqueue.slurm"
+    entries = _collect_entries(section, where)
+    for former, current in _FORMER_NAMES.items():
+        value = entries.pop(former, None)
+        if value and not entries.get(current):
+            entries[current] = value
+    for option, key in _SBATCH_NAMES.items():
+        if option in entries:
+            raise InputError(f"{where}: unknown key '{option}'. Did you mean '{key}'?")
+    job = _parse_section(JobSection, entries, where)
+    if job.processes and job.processes > job.cores:
+        raise InputError(f"{path} has more `processes` than `cores`. Each worker needs a core.")
+    return job
+
+
+def _collect_entries(section: object, where: str) -> dict[str, Any]:
+    """Collect the keys of a section that have a value, and spell them with hyphens."""
     if section is None:
         return {}
     if not isinstance(section, dict):
@@ -164,14 +190,9 @@ def _entries(section: object, where: str) -> dict[str, Any]:
     return {str(key).replace("_", "-"): item for key, item in section.items() if item is not None}
 
 
-def _section(model: type[Section], section: object, where: str) -> Section:
-    entries = _entries(section, where)
-    if model is JobSection:
-        for former, current in _FORMER_NAMES.items():
-            if (value := entries.pop(former, None)) and not entries.get(current):
-                entries[current] = value
-        for option, key in _SBATCH_NAMES.items():
-            if option in entries:
-                raise InputError(f"{where}: unknown key '{option}'. Did you mean '{key}'?")
-    refuse_unknown_keys(entries, (name.replace("_", "-") for name in model.model_fields), where)
+def _parse_section(model: type[Section], section: object, where: str) -> Section:
+    """Check a section against its model. Messages begin with `where`."""
+    entries = _collect_entries(section, where)
+    known = [name.replace("_", "-") for name in model.model_fields]
+    refuse_unknown_keys(entries, known, where)
     return validated(model, entries, where)

@@ -12,7 +12,11 @@ from hepta_dask.errors import ClusterError, InputError
 Answer = TypeVar("Answer")
 
 ANSWER_SECONDS = 120
-# These would hide jobs from us, or pass the shape of one job on to the jobs and steps it starts.
+# The bounds on the seconds between two tries, which double.
+FIRST_PAUSE = 2.0
+LONGEST_PAUSE = 30.0
+# These variables would hide jobs from us, or pass the shape of one job on to the jobs and steps
+# that it starts.
 _MISLEADING = re.compile(r"SQUEUE_|SCANCEL_|SINFO_|SRUN_|SCONTROL_|SLURM_(?!CONF|JWT)")
 _SILENCE = re.compile(
     r"timed out|gave no answer|Unable to contact|can't be reached now|Zero Bytes|standby mode"
@@ -32,7 +36,7 @@ class NoAnswerError(ClusterError):
 
 
 class RefusedError(InputError):
-    """SLURM answered, and did not take a job."""
+    """SLURM answered, and did not take a job. If that is `temporary`, it may do so later."""
 
     def __init__(self, complaint: str, advice: str = "", temporary: bool = False) -> None:
         super().__init__(f"{complaint}.\n{advice}")
@@ -40,13 +44,16 @@ class RefusedError(InputError):
         self.temporary = temporary
 
 
-def command_environment() -> dict[str, str]:
-    """Our environment, without what would mislead SLURM's commands."""
+def make_command_environment() -> dict[str, str]:
+    """Copy our environment, without the variables that would mislead SLURM's commands."""
     return {name: value for name, value in os.environ.items() if not _MISLEADING.match(name)}
 
 
 def call(*command: str, environment: Mapping[str, str] | None = None) -> str:
-    """The output of a SLURM command. Any failure is a NoAnswerError in SLURM's own words."""
+    """Run a SLURM command, and return its output.
+
+    Any failure is a NoAnswerError in SLURM's own words.
+    """
     try:
         result = subprocess.run(
             command,
@@ -55,7 +62,7 @@ def call(*command: str, environment: Mapping[str, str] | None = None) -> str:
             text=True,
             errors="replace",
             timeout=ANSWER_SECONDS,
-            env=environment or command_environment(),
+            env=environment or make_command_environment(),
         )
     except FileNotFoundError:
         raise NoAnswerError(f"there is no `{command[0]}` command on this machine") from None
@@ -69,28 +76,29 @@ def call(*command: str, environment: Mapping[str, str] | None = None) -> str:
     return result.stdout
 
 
-def table(*command: str) -> list[list[str]]:
-    """The rows of a command that separates its columns with ``|``."""
+def read_table(*command: str) -> list[list[str]]:
+    """Run a command that separates its columns with ``|``, and split its output into rows."""
     return [line.split("|") for line in call(*command).splitlines() if "|" in line]
 
 
-def on_cluster(name: str) -> list[str]:
-    """The option that sends a command to a cluster. The empty name is this machine's own."""
+def select_cluster(name: str) -> list[str]:
+    """Make the option that sends a command to a cluster. The empty name is this machine's own."""
     return [f"--clusters={name}"] if name else []
 
 
 def is_silence(complaint: object) -> bool:
-    """Whether a command failed because the controller is down or busy."""
+    """Tell whether a command failed because the controller is down or busy."""
+    text = str(complaint)
     # A cluster that "can't be reached now" may just be mistyped.
-    return bool(_SILENCE.search(str(complaint))) and "known by database" not in str(complaint)
+    return bool(_SILENCE.search(text)) and "known by database" not in text
 
 
 def is_temporary(complaint: object) -> bool:
-    """Whether sbatch may take the same job later."""
+    """Tell whether sbatch may take the same job later."""
     return bool(_TEMPORARY.search(str(complaint)))
 
 
-def patiently(ask: Callable[[], Answer], deadline: float, say: Callable[[str], None]) -> Answer:
+def ask_patiently(ask: Callable[[], Answer], deadline: float, say: Callable[[str], None]) -> Answer:
     """Ask until SLURM answers, or `time.monotonic` passes the deadline."""
     pause = 0.0
     while True:
@@ -101,5 +109,17 @@ def patiently(ask: Callable[[], Answer], deadline: float, say: Callable[[str], N
                 raise
             if not pause:
                 say(f"SLURM does not answer, and will be asked again: {error}")
-        pause = min(2 * pause or 2.0, 30.0)
+        pause = min(2 * pause, LONGEST_PAUSE) if pause else FIRST_PAUSE
         time.sleep(pause)
+
+
+def list_node_addresses(*selection: str) -> list[str]:
+    """List the addresses by which SLURM knows the nodes that these options of sinfo select.
+
+    Unless they name a partition or nodes, the default partition is taken, if there is one.
+    """
+    rows = read_table("sinfo", "--noheader", "--Node", "--format=%o|%P", *selection)
+    if not any(option.startswith(("--partition", "--nodes")) for option in selection):
+        # sinfo marks the default partition with a star.
+        rows = [row for row in rows if row[1].endswith("*")] or rows
+    return list(dict.fromkeys(address for address, _ in rows))

@@ -4,8 +4,9 @@ import os
 import re
 import shlex
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from hepta_dask.cluster.slurm.commands import command_environment
+from hepta_dask.cluster.slurm.commands import make_command_environment
 
 _SHORT_OPTIONS = {
     "A": "account",
@@ -45,8 +46,17 @@ _SBATCH_READS = re.compile(r"SBATCH_(\w+)|SLURM_(CLUSTERS|HINT)")
 _SET_ASIDE = "HEPTA_SET_ASIDE_"
 
 
+class _Variable(NamedTuple):
+    """A variable of the environment that sbatch would read."""
+
+    name: str
+    value: str
+    applies: bool
+    """Whether sbatch should see it, which it should not if the script says otherwise."""
+
+
 def options_of(script: str) -> dict[str, str]:
-    """The value of each option, by its long name. The last one counts, as for sbatch."""
+    """Read the value of each option, by its long name. The last one counts, as for sbatch."""
     options = {}
     name = ""
     for line in re.findall(r"^#SBATCH\s(.*)$", script, re.MULTILINE):
@@ -56,49 +66,64 @@ def options_of(script: str) -> dict[str, str]:
             continue
         for word in words:
             if word.startswith("--"):
-                name, _, word = word[2:].partition("=")
+                name, _, value = word[2:].partition("=")
             elif re.match(r"-[a-zA-Z]", word):
                 name = _SHORT_OPTIONS.get(word[1], word[:2])
-                word = word[2:]
-            options[name] = word
+                value = word[2:]
+            else:  # It belongs to the option before it.
+                value = word
+            options[name] = value
     return options
 
 
-def sbatch_environment(script: str) -> dict[str, str]:
-    """The environment in which a job gets what its script asks. Variables fill only the gaps."""
-    environment = command_environment()
-    for name, value, applies in _variables(script):
+def make_sbatch_environment(script: str) -> dict[str, str]:
+    """Make the environment in which a job gets what its script asks.
+
+    Variables fill only the gaps that the script leaves.
+    """
+    environment = make_command_environment()
+    for name, value, applies in _find_variables(script):
         environment.pop(name, None)
         environment[name if applies else _SET_ASIDE + name] = value
     return environment
 
 
 def describe_variables(script: str) -> list[str]:
-    """What the user should know of the variables that sbatch reads."""
-    variables = list(_variables(script))
+    """Describe to the user which of the variables that sbatch reads are used, and which not."""
+    variables = list(_find_variables(script))
     used = ", ".join(f"{name}={value}" for name, value, applies in variables if applies)
     ignored = ", ".join(name for name, _, applies in variables if not applies)
-    return [
-        *([f"From the environment, jobs also get {used}."] if used else []),
-        *([f"Ignored, as the job script decides: {ignored}."] if ignored else []),
-    ]
+    lines = []
+    if used:
+        lines.append(f"From the environment, jobs also get {used}.")
+    if ignored:
+        lines.append(f"Ignored, as the job script decides: {ignored}.")
+    return lines
 
 
 def clusters_of(script: str) -> list[str]:
-    """The clusters to which sbatch may send a script. None are named if it stays on this one."""
+    """List the clusters to which sbatch may send a script, or none if it stays on this one."""
     options = options_of(script)
-    variables = sbatch_environment(script)
-    text = options.get("clusters") or options.get("cluster")
-    text = text or variables.get("SLURM_CLUSTERS") or variables.get("SBATCH_CLUSTERS", "")
-    return [name for name in text.split(",") if name]
+    variables = make_sbatch_environment(script)
+    in_script = options.get("clusters") or options.get("cluster")
+    in_environment = variables.get("SLURM_CLUSTERS") or variables.get("SBATCH_CLUSTERS", "")
+    names = in_script or in_environment
+    return [name for name in names.split(",") if name]
 
 
-def _variables(script: str) -> Iterator[tuple[str, str, bool]]:
-    """The name and value of each variable that sbatch would read, and whether it should."""
+def _find_variables(script: str) -> Iterator[_Variable]:
+    """Find the variables that sbatch would read, with those set aside for the driver's job."""
     options = options_of(script)
-    set_aside = {k.removeprefix(_SET_ASIDE): v for k, v in os.environ.items() if _SET_ASIDE in k}
-    for name, value in sorted((set_aside | dict(os.environ)).items()):
+    set_aside = {
+        name.removeprefix(_SET_ASIDE): value
+        for name, value in os.environ.items()
+        if _SET_ASIDE in name
+    }
+    environment = set_aside | dict(os.environ)
+    for name, value in sorted(environment.items()):
         if match := _SBATCH_READS.fullmatch(name):
             stem = match[1] or match[2]
-            contradicted = _CONTRADICTED.get(stem, [stem.lower().replace("_", "-")])
-            yield name, value, stem not in _NEVER and options.keys().isdisjoint(contradicted)
+            namesake = stem.lower().replace("_", "-")
+            contradicted = _CONTRADICTED.get(stem, [namesake])
+            applies = stem not in _NEVER and options.keys().isdisjoint(contradicted)
+            yield _Variable(name, value, applies)

@@ -48,6 +48,7 @@ class QueuedJob(NamedTuple):
 
     @property
     def number(self) -> str:
+        """The id without its cluster, as SLURM's commands take it."""
         return self.id.partition("@")[0]
 
     @property
@@ -74,6 +75,7 @@ class JobSet:
     name: str
     user: int
     submitted_from: str
+    """Where the run folder was at the time."""
     clusters: list[str] = field(default_factory=list)
     """Wherever one of them may be. The empty name is the cluster of the machine that asks."""
     spread: bool = False
@@ -81,15 +83,18 @@ class JobSet:
 
     @classmethod
     def new(cls, folder: Path, role: Role) -> Self:
+        """Make an empty set with a name of its own. It is not yet on record."""
         name = f"hepta-{role}-{secrets.token_hex(4)}"
         return cls(folder, role, name, os.getuid(), str(folder.resolve()))
 
     @property
     def record(self) -> Path:
+        """The file by which later commands find these jobs."""
         return self.folder / "cluster" / f"{self.name}.json"
 
     @property
     def moved(self) -> bool:
+        """Whether the run folder is another than that from which the jobs were submitted."""
         with suppress(OSError):
             return not self.folder.samefile(self.submitted_from)
         return True
@@ -99,7 +104,9 @@ class JobSet:
         new = [name for name in clusters if name not in self.clusters]
         if new or not (self.record.exists() or self.moved):
             self.clusters += new
-            write_json(self.record, {k: v for k, v in asdict(self).items() if k != "folder"})
+            fields = asdict(self)
+            del fields["folder"]  # That is wherever the record is found.
+            write_json(self.record, fields)
 
     def forget(self) -> None:
         """Stop asking for these jobs. Only for a set that is known to have none left."""
@@ -107,28 +114,36 @@ class JobSet:
         with suppress(OSError):
             self.record.unlink()
 
-    def job_id(self, number: str, cluster: str) -> str:
+    def make_job_id(self, number: str, cluster: str) -> str:
         # A hyphen would pass for the one that Dask puts before a worker's number.
+        """Make the id of a job, which names its cluster if the set may be on several."""
         return f"{number}@{cluster.replace('-', '_')}" if self.spread else number
 
-    def selection(self, cluster: str) -> list[str]:
-        """The options with which squeue and scancel pick these jobs, and no others."""
-        return [f"--user={self.user}", f"--name={self.name}", *commands.on_cluster(cluster)]
+    def select_on(self, cluster: str) -> list[str]:
+        """Make the options with which squeue and scancel pick these jobs, and no others."""
+        return [f"--user={self.user}", f"--name={self.name}", *commands.select_cluster(cluster)]
 
     def look_on(self, cluster: str) -> list[QueuedJob]:
-        """Clusters are asked one by one, as squeue passes in silence over one that is down."""
+        """Ask one cluster for the jobs of the set.
+
+        Clusters are asked one by one, as squeue passes in silence over one that is down.
+        """
         shown = ("--noheader", "--all", "--states=all", "--format=%i|%T|%N|%r")
         origin = self.submitted_from if self.moved else ""
+        rows = commands.read_table("squeue", *shown, *self.select_on(cluster))
         jobs = []
-        for number, state, nodes, *words in commands.table("squeue", *shown, *self.selection(cluster)):
-            reason = "|".join(words) if state == "PENDING" and words != ["None"] else ""
-            job_id = self.job_id(number, cluster)
+        for number, state, nodes, *rest in rows:
+            reason = "|".join(rest)  # A reason may itself hold the separator.
+            if state != "PENDING" or reason == "None":
+                reason = ""
+            job_id = self.make_job_id(number, cluster)
             jobs.append(QueuedJob(job_id, self.role, state, reason, nodes, cluster, origin))
         return jobs
 
     def look(self) -> list[QueuedJob]:
-        """All that SLURM remembers of the set. Raises NoAnswerError."""
+        """Ask for all that SLURM remembers of the set. Raises NoAnswerError."""
         found = {job.id: job for cluster in self.clusters for job in self.look_on(cluster)}
+        # Shorter ids go first, so that numbers are in their order.
         return sorted(found.values(), key=lambda job: (len(job.id), job.id))
 
     def cancel(self) -> None:
@@ -136,11 +151,15 @@ class JobSet:
         silence = None
         for cluster in self.clusters:
             try:
-                commands.call("scancel", *self.selection(cluster))
+                commands.call("scancel", *self.select_on(cluster))
             except NoAnswerError as error:
                 silence = error
         if silence:
             raise silence
+        self._wait_until_ended()
+        self.forget()
+
+    def _wait_until_ended(self) -> None:
         deadline = time.monotonic() + LEAVING_SECONDS
         pause = 0.5
         while self.clusters and time.monotonic() < deadline:
@@ -148,48 +167,64 @@ class JobSet:
             pause *= 2
             if all(job.ended for job in self.look()):
                 break
-        self.forget()
 
 
-def job_sets(folder: Path, role: Role) -> list[JobSet]:
-    """The sets that are on record. A copy of a run does not own the jobs of its original."""
-    sets = _set_of_release_1(folder, role)
+def digest_of(folder: Path) -> str:
+    """Hash the path of a run folder to ten characters, for use in names."""
+    path = os.fsencode(folder.resolve())
+    return hashlib.sha256(path).hexdigest()[:10]
+
+
+def read_job_sets(folder: Path, role: Role) -> list[JobSet]:
+    """Read the sets that are on record, and that belong to this run."""
+    sets = _find_set_of_release_1(folder, role)
     for path in sorted(folder.glob(f"cluster/hepta-{role}-*.json")):
-        with suppress(TypeError):
+        with suppress(TypeError):  # The record is gone or damaged.
             sets.append(JobSet(folder, **read_json(path)))
-
-    def is_ours(jobs: JobSet) -> bool:
-        original = os.path.exists(Path(jobs.submitted_from, "cluster", jobs.record.name))  # noqa: PTH110
-        return not jobs.moved or (not original and bool(shutil.which("squeue")))
-
-    return list(filter(is_ours, sets))
+    return [job_set for job_set in sets if _is_ours(job_set)]
 
 
-def _set_of_release_1(folder: Path, role: Role) -> list[JobSet]:
-    """Release 1 kept no record. It named jobs after the folder's path, as its scripts show."""
-    name = f"hepta-{role}-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:10]}"
+def _is_ours(job_set: JobSet) -> bool:
+    """Tell whether a run owns a set. A copy does not own the jobs of its original."""
+    if not job_set.moved:
+        return True
+    original_record = Path(job_set.submitted_from, "cluster", job_set.record.name)
+    # Path.exists would raise for a folder that this user may not enter.
+    is_copy = os.path.exists(original_record)  # noqa: PTH110
+    return not is_copy and bool(shutil.which("squeue"))
+
+
+def _find_set_of_release_1(folder: Path, role: Role) -> list[JobSet]:
+    """Find the set that release 1 submitted, if there is one.
+
+    Release 1 kept no record. It named jobs after the folder's path, as its scripts show.
+    """
+    name = f"hepta-{role}-{digest_of(folder)}"
     script = folder / "cluster" / f"{role}.sh"
-    cluster = folder / "cluster" / "name"
-    if not (script.exists() and name.encode() in script.read_bytes() and shutil.which("squeue")):
+    was_submitted = script.exists() and name.encode() in script.read_bytes()
+    if not (was_submitted and shutil.which("squeue")):
         return []
-    clusters = [cluster.read_text() if cluster.exists() else ""]
-    return [JobSet(folder, role, name, script.stat().st_uid, str(folder), clusters)]
+    cluster_record = folder / "cluster" / "name"
+    cluster = cluster_record.read_text() if cluster_record.exists() else ""
+    return [JobSet(folder, role, name, script.stat().st_uid, str(folder), [cluster])]
 
 
 def in_driver_job(folder: Path) -> bool:
-    """Whether this process runs in a job that was submitted to drive this run."""
+    """Tell whether this process runs in a job that was submitted to drive this run."""
     name = os.environ.get("SLURM_JOB_NAME")
-    return name is not None and any(each.name == name for each in job_sets(folder, "driver"))
+    if name is None:
+        return False
+    return any(job_set.name == name for job_set in read_job_sets(folder, "driver"))
 
 
 def jobs(folder: Path, roles: Iterable[Role] = ROLES) -> list[QueuedJob]:
-    """The run's own jobs that are in the queue. Raises NoAnswerError if SLURM cannot say.
+    """List the run's own jobs that are in the queue. Raises NoAnswerError if SLURM cannot say.
 
     SLURM is asked only if a job is on record.
     """
     try:
-        sets = [each for role in roles for each in job_sets(folder, role)]
-        return [job for each in sets for job in each.look() if not job.ended]
+        sets = [job_set for role in roles for job_set in read_job_sets(folder, role)]
+        return [job for job_set in sets for job in job_set.look() if not job.ended]
     except NoAnswerError as error:
         raise NoAnswerError(
             f"SLURM does not say which jobs of this run are in its queue: {error}. Try again "
@@ -205,9 +240,9 @@ def cancel_jobs(folder: Path) -> list[str]:
     with suppress(NoAnswerError):  # One cluster may be down, and another have jobs to cancel.
         ids = [job.id for job in jobs(folder)]
     for role in ROLES:
-        for each in job_sets(folder, role):
+        for job_set in read_job_sets(folder, role):
             try:
-                each.cancel()
+                job_set.cancel()
             except NoAnswerError as error:
                 silence = error
     if silence:
