@@ -57,10 +57,10 @@ def _time_here(release_1: bool) -> dict[str, float]:
 def measure() -> dict[str, float]:
     """The least seconds of each version, and how many times as fast the present one is."""
     from benchmarks.release_1 import release_1_environment
-    from hepta_dask.cluster.environment import worker_environment
+    from hepta_dask.cluster.environment import make_worker_environment
 
     figures: dict[str, float] = {}
-    workers = worker_environment({}, profile=False)
+    workers = make_worker_environment({}, profile=False)
     for suffix, environment in ROUNDS * [("", os.environ), ("_release_1", release_1_environment())]:
         command = [sys.executable, "-P", __file__, suffix]
         output = subprocess.check_output(command, env={**environment, **workers})

@@ -9,7 +9,7 @@ from unittest import mock
 
 import netCDF4
 
-from hepta_dask.cluster.environment import worker_environment
+from hepta_dask.cluster.environment import make_worker_environment
 
 
 def read_files(paths: list[Path]) -> None:
@@ -24,7 +24,7 @@ def floor_seconds(paths: list[Path], processes: int) -> float:
 
     They have the workers' settings of the memory allocator, which speed it up.
     """
-    variables = worker_environment({}, profile=False)
+    variables = make_worker_environment({}, profile=False)
     fresh = multiprocessing.get_context("spawn")
     with mock.patch.dict(os.environ, variables), ProcessPoolExecutor(processes, fresh) as pool:
         list(pool.map(read_files, [paths[:20]] * processes))

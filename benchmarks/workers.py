@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from hepta_dask import cluster
-from hepta_dask.cluster.keys import KEY_NAME, security, write_key
+from hepta_dask.cluster.keys import KEY_NAME, make_security, write_key
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -85,7 +85,7 @@ def _local_cluster(method: str, workers: int, folder: Path) -> Iterator["Client"
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
-            security=security(folder / KEY_NAME),
+            security=make_security(folder / KEY_NAME),
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},

@@ -155,7 +155,7 @@ def _require_cluster(settings: ClusterSettings) -> None:
 def _print_scripts(folder: RunFolder, settings: ClusterSettings, driver: list[str] | None) -> None:
     from hepta_dask import cluster
 
-    scripts = cluster.job_scripts(settings, folder.path, driver)
+    scripts = cluster.make_job_scripts(settings, folder.path, driver)
     for name, script in scripts.items():
         typer.echo(f"# ---- {name} ----\n{script}")
     if not scripts:

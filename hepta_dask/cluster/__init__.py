@@ -6,10 +6,15 @@ from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity
 from hepta_dask.cluster.slurm.cleanup import remove_keys
 from hepta_dask.cluster.slurm.commands import NoAnswerError
-from hepta_dask.cluster.slurm.endings import driver_ending, end_of, log_text, why_interrupted
-from hepta_dask.cluster.slurm.jobsets import QueuedJob, cancel_jobs, in_driver_job, jobs
-from hepta_dask.cluster.slurm.obstacles import obstacle
-from hepta_dask.cluster.slurm.submission import driver_log, job_scripts, submit_driver
+from hepta_dask.cluster.slurm.endings import (
+    explain_driver_ending,
+    explain_interruption,
+    quote_log,
+    read_log,
+)
+from hepta_dask.cluster.slurm.jobsets import QueuedJob, cancel_jobs, is_in_driver_job, list_jobs
+from hepta_dask.cluster.slurm.obstacles import find_obstacle
+from hepta_dask.cluster.slurm.submission import driver_log, make_job_scripts, submit_driver
 from hepta_dask.cluster.supervisor import read_trouble
 
 __all__ = [
@@ -22,17 +27,17 @@ __all__ = [
     "cancel_jobs",
     "capacity",
     "connect",
-    "driver_ending",
     "driver_log",
-    "end_of",
+    "explain_driver_ending",
+    "explain_interruption",
+    "find_obstacle",
     "head_start",
-    "in_driver_job",
-    "job_scripts",
-    "jobs",
-    "log_text",
-    "obstacle",
+    "is_in_driver_job",
+    "list_jobs",
+    "make_job_scripts",
+    "quote_log",
+    "read_log",
     "read_trouble",
     "remove_keys",
     "submit_driver",
-    "why_interrupted",
 ]

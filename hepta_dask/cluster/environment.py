@@ -20,7 +20,7 @@ SLOW_TICK: dict[str, Any] = {"distributed.admin.tick.interval": "250ms"}
 """Dask's default wakes each process 50 times a second, only to see that it is not stuck."""
 
 
-def worker_environment(dask_config: Mapping[str, Any], *, profile: bool) -> dict[str, str]:
+def make_worker_environment(dask_config: Mapping[str, Any], *, profile: bool) -> dict[str, str]:
     """Make the variables that carry the cluster file's Dask settings, and ours, to a worker."""
     config = {
         "distributed.worker.profile.enabled": profile,

@@ -55,9 +55,10 @@ def measure_cluster(client: Client) -> Capacity:
     """Count the threads of a running cluster, and find the least memory that one of them has."""
     if client.status != "running" or client.asynchronous:
         raise InputError("The Dask client is closed or asynchronous. Pass an open, ordinary one.")
+    # Some releases of Dask list only five workers, unless they are asked for all.
     memory_per_thread = [
         worker["memory_limit"] // worker["nthreads"]
-        for worker in client.scheduler_info()["workers"].values()
+        for worker in client.scheduler_info(n_workers=-1)["workers"].values()
         if worker["memory_limit"]
     ]
     threads = sum(client.nthreads().values())

@@ -41,7 +41,7 @@ def write_key(path: Path) -> None:
         file.write(certificate.public_bytes(pem))
 
 
-def security(path: Path) -> "Security":
+def make_security(path: Path) -> "Security":
     """Make Dask's settings for mutual TLS with the key at `path`, in every role."""
     from distributed import Security
 

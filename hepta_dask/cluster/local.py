@@ -11,7 +11,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from hepta_dask.cluster.environment import worker_environment
+from hepta_dask.cluster.environment import make_worker_environment
 from hepta_dask.cluster.keys import KEY_NAME, write_key
 from hepta_dask.cluster.launcher import Launcher
 from hepta_dask.cluster.settings import ClusterSettings
@@ -36,7 +36,7 @@ class LocalLauncher(Launcher):
         self._capacity = size_machine(settings)
         self._logs = folder / "logs"
         self._environment = {
-            **worker_environment({}, profile=bool(settings.performance_report)),
+            **make_worker_environment({}, profile=bool(settings.performance_report)),
             **os.environ,
             "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         }

@@ -25,7 +25,7 @@ import psutil
 from distributed import Worker
 from distributed.versions import get_versions
 
-from hepta_dask.cluster.keys import KEY_NAME, security
+from hepta_dask.cluster.keys import KEY_NAME, make_security
 
 WATCH_SECONDS = 0.1
 FAILED_STARTS = 3
@@ -90,7 +90,7 @@ def _work(options: argparse.Namespace, address: str, name: str, unconnected: cty
             memory_limit=options.memory,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            security=security(options.scratch / KEY_NAME),
+            security=make_security(options.scratch / KEY_NAME),
             local_directory=str(options.scratch),
             death_timeout=60,
         )

@@ -13,7 +13,7 @@ from distributed.diagnostics.task_stream import TaskStreamPlugin
 from tornado import web
 
 from hepta_dask.cluster.environment import SLOW_TICK, flatten_config
-from hepta_dask.cluster.keys import security
+from hepta_dask.cluster.keys import make_security
 from hepta_dask.cluster.launcher import Activity
 from hepta_dask.cluster.settings import parse_listening_address
 from hepta_dask.errors import InputError
@@ -121,7 +121,7 @@ def run_scheduler(
         plugins.append(_Dashboard())
     options = options | {
         "protocol": "tls",
-        "security": security(key),
+        "security": make_security(key),
         "dashboard": False,
         "dashboard_address": f"{host}:{port}",
         "plugins": plugins,

@@ -16,7 +16,7 @@ from hepta_dask.cluster.settings import ClusterSettings
 from hepta_dask.cluster.sizing import Capacity, size_job, size_machine, size_nodes
 from hepta_dask.cluster.slurm import commands
 from hepta_dask.cluster.slurm.clusterfile import RESUBMISSIONS, ClusterFile, read_cluster_file
-from hepta_dask.cluster.slurm.jobsets import in_driver_job
+from hepta_dask.cluster.slurm.jobsets import is_in_driver_job
 from hepta_dask.cluster.supervisor import Supervisor, record_trouble, replace_jobs_that_cannot_read
 from hepta_dask.errors import InputError
 
@@ -42,7 +42,7 @@ class Session(NamedTuple):
     """The link to the dashboard."""
     tunnel: str | None
     """The command that the user needs to follow that link from another machine."""
-    replace_blind: Callable[[Sequence[str]], bool] = lambda _: False
+    replace_jobs_that_cannot_read: Callable[[Sequence[str]], bool] = lambda _: False
     """Replace the jobs whose nodes cannot read these files, and say whether there were any."""
 
 
@@ -184,7 +184,7 @@ def _choose_launcher(
     if settings.allocation:
         from hepta_dask.cluster.slurm.allocation import StepLauncher, make_default_file
 
-        if settings.jobs and not in_driver_job(folder):
+        if settings.jobs and not is_in_driver_job(folder):
             raise InputError(
                 "--allocation uses all nodes of the job that it runs in, and leaves no say to "
                 "--jobs. Drop that, or have `hepta submit --allocation` ask for so many nodes."

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from hepta_dask.cluster.launcher import Activity, Launcher
 from hepta_dask.cluster.network import explain_unreachable
 from hepta_dask.cluster.slurm.commands import NoAnswerError, RefusedError
-from hepta_dask.cluster.slurm.endings import Cause, end_of, find_cause, log_text
+from hepta_dask.cluster.slurm.endings import Cause, find_cause, quote_log, read_log
 from hepta_dask.cluster.slurm.jobsets import QueuedJob
 from hepta_dask.cluster.slurm.obstacles import Obstacle, lacks_nodes
 from hepta_dask.core.files import read_json
@@ -314,7 +314,7 @@ class Supervisor:
         watched = self._jobs.pop(job.id)
         self._refusals.end()  # It has made room under a limit on jobs.
         log = self._launcher.log_of(job.id)
-        cause = find_cause(job.state, log_text(log))
+        cause = find_cause(job.state, read_log(log))
         if job.id in self._activity.connected:
             self._note_loss(job, cause, log)
         else:
@@ -332,7 +332,7 @@ class Supervisor:
         remedy = f" {_REMEDIES[cause]}" if cause in _REMEDIES else ""
         self._losses.add(
             f"Jobs keep ending before they finish a task. The last, {_label_of(job)}, "
-            f"{ending}.{remedy} {end_of(log)}"
+            f"{ending}.{remedy} {quote_log(log)}"
         )
 
     def _blame(self, job: QueuedJob, what: str, avoided: frozenset[str] = frozenset()) -> None:
@@ -352,10 +352,10 @@ class Supervisor:
         """Say that a job could not reach the driver, if its log shows that, or quote the log."""
         log = self._launcher.log_of(job.id)
         if job.nodes:
-            advice = explain_unreachable(log_text(log) or "", job.nodes, self._address)
+            advice = explain_unreachable(read_log(log) or "", job.nodes, self._address)
             if advice:
                 return f"{advice} Its log is {log}"
-        return end_of(log)
+        return quote_log(log)
 
     def _note_failed_start(self, message: str) -> None:
         """Count a failed start, and tell the user of the first in a row."""

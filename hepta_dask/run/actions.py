@@ -87,7 +87,7 @@ def _as_sole_driver(folder: RunFolder) -> Iterator[None]:
     new_folders = [path for path in (folder.path, *folder.path.parents) if not path.exists()]
     try:
         with driver_lock(folder):
-            if not cluster.in_driver_job(folder.path):
+            if not cluster.is_in_driver_job(folder.path):
                 _refuse_if_queued(folder)
             folder.cancel_file.unlink(missing_ok=True)
             with keeping_chunks(folder.chunks):
@@ -107,7 +107,7 @@ def _refuse_if_queued(folder: RunFolder) -> None:
     If SLURM is silent, only a driver that has yet to report is taken to be in its queue.
     """
     try:
-        jobs = cluster.jobs(folder.path, ["driver"])
+        jobs = cluster.list_jobs(folder.path, ["driver"])
     except cluster.NoAnswerError:
         if folder.progress_file.exists():
             return

@@ -24,7 +24,7 @@ def cancel(folder: RunFolder) -> Cancelled:
     jobs: set[str] = set()
     if had_driver:  # It will cancel its own jobs, and can be stopped even if SLURM is silent.
         with suppress(cluster.NoAnswerError):
-            jobs.update(job.id for job in cluster.jobs(folder.path))
+            jobs.update(job.id for job in cluster.list_jobs(folder.path))
     deadline = time.monotonic() + 1.5 * SILENCE
     while (driver := live_driver(folder)) and time.monotonic() < deadline:
         folder.cancel_file.touch()

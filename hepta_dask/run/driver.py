@@ -53,7 +53,7 @@ class Driver:
                 self._run_passes()
         except KeyboardInterrupt:
             ending = {"stopped": "interrupted"}
-            if cause := cluster.why_interrupted():
+            if cause := cluster.explain_interruption():
                 ending["message"] = cause
                 logger.warning(cause)
             raise
@@ -171,7 +171,7 @@ class Driver:
         workers = self._workers
         return rerun_options(
             workers.settings,
-            submitted=cluster.in_driver_job(self._folder.path),
+            submitted=cluster.is_in_driver_job(self._folder.path),
             failures=failures,
             memory=None if workers.external else workers.capacity.memory,
         )

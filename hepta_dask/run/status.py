@@ -78,12 +78,12 @@ class Status(NamedTuple):
 def read_queue(folder: RunFolder) -> Queue:
     """Ask SLURM, if the run has jobs on record."""
     try:
-        jobs = cluster.jobs(folder.path)
+        jobs = cluster.list_jobs(folder.path)
     except cluster.NoAnswerError as error:
         return Queue([], [], str(error))
     driver = next((job.number for job in jobs if job.role == "driver" and job.nodes), None)
     waiting = {(job.role, job.reason): job for job in reversed(jobs) if job.state == "PENDING"}
-    found = (cluster.obstacle(job, driver) for job in waiting.values())
+    found = (cluster.find_obstacle(job, driver) for job in waiting.values())
     return Queue(jobs, [obstacle.message for obstacle in found if obstacle])
 
 
@@ -147,9 +147,9 @@ def _explain_stop(
     log = Path(submission["log"])
     if not log.exists() and (folder.path / "logs" / log.name).exists():  # The run has moved.
         log = folder.path / "logs" / log.name
-    cause = cluster.driver_ending(job, cluster.log_text(log))
+    cause = cluster.explain_driver_ending(job, cluster.read_log(log))
     if not progress:
-        message = f"Job {job} ended before it began to compute. {cause or cluster.end_of(log)}"
+        message = f"Job {job} ended before it began to compute. {cause or cluster.quote_log(log)}"
         return {"stopped": "failed" if log.exists() else "interrupted", "message": message}
     return {"message": cause} | progress if progress.get("job") == job else progress
 

@@ -21,6 +21,8 @@ SMALL_SECONDS = 4.0
 """One process does this much work before a local cluster has started and caught up with it."""
 _QUEUE_SECONDS = 60.0
 """The same for workers that SLURM has yet to start."""
+_PRELOAD = "hepta_dask.run.tasks"
+"""Local workers import this, and call its `warm_up`, once before they fork."""
 _REMEMBERED = {"workers", "memory", "cluster", "jobs"}
 _NEW_PLACE = ("workers", "scheduler", "allocation", "cluster")
 
@@ -50,7 +52,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         if self.asked_for and self._local is None:
-            start = cluster.head_start(self.settings, self.folder.path, self._client)
+            start = cluster.head_start(self.settings, self.folder.path, self._client, _PRELOAD)
             self._local = self._resources.enter_context(start)
         return self
 
@@ -67,9 +69,10 @@ class Workers:
         """Start or join the cluster, unless that is done."""
         if self._session is None:
             connection = cluster.connect(
-                self.settings, self.folder.path, logger.info, self._client, self._local
+                self.settings, self.folder.path, logger.info, self._client, self._local, _PRELOAD
             )
-            self._session = session = self._resources.enter_context(connection)
+            session = self._resources.enter_context(connection)
+            self._session = session
             if session.dashboard:
                 logger.info("Dashboard: %s", session.dashboard)
             if session.tunnel:
@@ -90,7 +93,7 @@ class Workers:
 
     def replace_jobs_that_cannot_read(self, files: Sequence[str]) -> bool:
         """Replace the jobs whose nodes lack these files, and tell whether there were any."""
-        return self._session is not None and self._session.replace_blind(files)
+        return self._session is not None and self._session.replace_jobs_that_cannot_read(files)
 
     def map(self, function: Callable[[Any], Any], batches: Sequence[Any], seconds: float) -> list:
         """Apply a function to each batch on the workers, if that pays for `seconds` of work.

@@ -7,7 +7,14 @@ import signal
 
 import pytest
 
-from hepta_dask.cluster import ClusterSettings, cancel_jobs, connect, jobs, obstacle, submit_driver
+from hepta_dask.cluster import (
+    ClusterSettings,
+    cancel_jobs,
+    connect,
+    find_obstacle,
+    list_jobs,
+    submit_driver,
+)
 from hepta_dask.errors import ClusterError, InputError
 from tests.slurm import cluster_file
 from tests.waiting import wait_until
@@ -65,11 +72,11 @@ def test_pending_jobs_give_their_reason_and_only_the_runs_own_are_cancelled(slur
     with connect(settings, tmp_path, said.append) as session:
         expected = "2 jobs are pending: PartitionDown"
         wait_until(lambda: expected in said, "the reason", meanwhile=session.check)
-        own = jobs(tmp_path)
+        own = list_jobs(tmp_path)
         assert [job[1:4] for job in own] == [("worker", "PENDING", "PartitionDown")] * 2
-        assert jobs(tmp_path / "another run") == []
+        assert list_jobs(tmp_path / "another run") == []
         assert cancel_jobs(tmp_path) == [job.id for job in own]
-        wait_until(lambda: len(jobs(tmp_path)) == 2, "new jobs", meanwhile=session.check)
+        wait_until(lambda: len(list_jobs(tmp_path)) == 2, "new jobs", meanwhile=session.check)
     assert slurm.queue() == [stranger]
     assert signal.getsignal(signal.SIGINT) is handler
 
@@ -97,7 +104,7 @@ def test_variables_fill_the_gaps_of_a_script_and_never_overrule_it(slurm, tmp_pa
     said = []
     with connect(ClusterSettings(cluster=cluster_file(tmp_path)), tmp_path, said.append):
         assert slurm.run("squeue", "--noheader", "--format=%P %l %m") == "closed 30:00 1908M"
-        assert len(jobs(tmp_path)) == 1
+        assert len(list_jobs(tmp_path)) == 1
     assert "jobs also get SBATCH_PARTITION=closed." in said[0]
     assert "SBATCH_MEM_PER_CPU, SBATCH_TIMELIMIT, SBATCH_WAIT" in said[1]
 
@@ -107,12 +114,12 @@ def test_jobs_follow_a_renamed_run_and_belong_to_no_copy_or_successor(slurm, tmp
     run, copy, moved = (tmp_path / name for name in ("run", "copy", "moved"))
     first = submit_driver(settings, run, ["--version"])
     shutil.copytree(run, copy)
-    assert jobs(copy) == cancel_jobs(copy) == []
+    assert list_jobs(copy) == cancel_jobs(copy) == []
     run.rename(moved)
     second = submit_driver(settings, run, ["--version"])
     with pytest.raises(InputError, match=f"already has a driver: SLURM job {first}"):
         submit_driver(settings, moved, ["--version"])
-    assert f"will look for the run in {run}" in obstacle(*jobs(moved)).message
+    assert f"will look for the run in {run}" in find_obstacle(*list_jobs(moved)).message
     assert cancel_jobs(moved) == [first]
     assert slurm.queue() == [second]
 
@@ -151,7 +158,7 @@ def test_the_job_id_is_found_among_a_sites_banners(slurm, tmp_path, monkeypatch)
     monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
     path = cluster_file(tmp_path, job_extra_directives=["--hold", "-J mine"])
     job = submit_driver(ClusterSettings(cluster=path), tmp_path, ["--version"])
-    assert [each[:3] for each in jobs(tmp_path)] == [(job, "driver", "PENDING")]
+    assert [each[:3] for each in list_jobs(tmp_path)] == [(job, "driver", "PENDING")]
     monkeypatch.delenv("SQUEUE_STATES")
 
 
@@ -159,7 +166,7 @@ def test_a_machine_without_slurm_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(InputError, match="no `sbatch` command"):
         supervise_until_error(ClusterSettings(cluster=cluster_file(tmp_path)), tmp_path, [])
-    assert jobs(tmp_path) == cancel_jobs(tmp_path) == []
+    assert list_jobs(tmp_path) == cancel_jobs(tmp_path) == []
     assert not list(tmp_path.rglob("*.pem"))
 
 

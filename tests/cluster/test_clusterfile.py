@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, job_scripts
+from hepta_dask.cluster import Capacity, ClusterSettings, capacity, connect, make_job_scripts
 from hepta_dask.cluster.slurm.directives import options_of
 from hepta_dask.core.yamlfile import validated
 from hepta_dask.errors import InputError
@@ -29,7 +29,7 @@ def settings_of(tmp_path, text, **options):
 def test_the_examples_load_and_give_valid_shell(tmp_path, name, workers, gigabytes):
     settings = ClusterSettings(cluster=str(EXAMPLES / f"{name}.yaml"))
     assert capacity(settings) == Capacity(workers, gigabytes * 1e9)
-    scripts = job_scripts(settings, tmp_path / "run", ["rerun", "run"])
+    scripts = make_job_scripts(settings, tmp_path / "run", ["rerun", "run"])
     assert list(scripts) == ["driver", "worker"]
     for script in scripts.values():
         subprocess.run(["bash", "-n"], input=script, text=True, check=True)
@@ -45,7 +45,7 @@ def test_a_sites_own_file_works_with_its_former_key_names(tmp_path):
         "distributed:\n  worker: {memory: {pause: 0.8, terminate: 0.9}}\n"
         "  nanny: {environ: {TZ: UTC}}\n"
     )
-    script = job_scripts(settings_of(tmp_path, text), tmp_path, None)["worker"]
+    script = make_job_scripts(settings_of(tmp_path, text), tmp_path, None)["worker"]
     for expected in [
         "#SBATCH -t 12:00:00\n",
         "#SBATCH -A 0042\n",
@@ -95,13 +95,13 @@ def test_more_memory_makes_workers_fewer_before_it_makes_jobs_larger(
 ):
     settings = settings_of(tmp_path, START, jobs=3, memory=memory)
     assert capacity(settings) == expected
-    assert f"--mem={asked}\n" in job_scripts(settings, tmp_path, None)["worker"]
+    assert f"--mem={asked}\n" in make_job_scripts(settings, tmp_path, None)["worker"]
 
 
 @pytest.mark.parametrize(("jobs", "nodes"), [(None, "3"), (5, "5")])
 def test_a_submitted_allocation_is_one_job_with_a_node_for_each_job(tmp_path, jobs, nodes):
     settings = settings_of(tmp_path, START + "hepta: {jobs: 3}", allocation=True, jobs=jobs)
-    (script,) = job_scripts(settings, tmp_path, ["rerun"]).values()
+    (script,) = make_job_scripts(settings, tmp_path, ["rerun"]).values()
     assert options_of(script)["nodes"] == nodes
     assert "--cpus-per-task=4\n" in script
     assert "-n 1" not in script
@@ -131,13 +131,13 @@ def test_an_allocation_that_is_there_already_takes_no_jobs(tmp_path):
 )
 def test_the_driver_gets_what_is_written_for_it(tmp_path, for_workers, for_driver, asked):
     settings = settings_of(tmp_path, f"{START}    {for_workers}\nhepta:\n  {for_driver}")
-    options = options_of(job_scripts(settings, tmp_path, ["rerun"])["driver"])
+    options = options_of(make_job_scripts(settings, tmp_path, ["rerun"])["driver"])
     assert {name: options.get(name) for name in asked} == asked
 
 
 def test_the_infiniband_example_asks_memory_for_its_driver_alone(tmp_path):
     settings = ClusterSettings(cluster=str(EXAMPLES / "infiniband-site.yaml"))
-    scripts = job_scripts(settings, tmp_path, ["rerun"]).values()
+    scripts = make_job_scripts(settings, tmp_path, ["rerun"]).values()
     assert [options_of(script).get("mem") for script in scripts] == ["15259M", None]
 
 
@@ -147,9 +147,9 @@ def test_writing_a_script_leaves_the_users_process_and_home_alone_and_ignores_da
     program = f"""
 import pathlib, signal
 from concurrent.futures import ThreadPoolExecutor
-from hepta_dask.cluster import ClusterSettings, job_scripts
+from hepta_dask.cluster import ClusterSettings, make_job_scripts
 settings = ClusterSettings(cluster={str(EXAMPLES / "one-node.yaml")!r})
-print(ThreadPoolExecutor().submit(job_scripts, settings, pathlib.Path("run"), None).result())
+print(ThreadPoolExecutor().submit(make_job_scripts, settings, pathlib.Path("run"), None).result())
 assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 """
     environment = {"HOME": str(tmp_path), "DASK_JOBQUEUE__SLURM__QUEUE": "elsewhere"}
@@ -177,7 +177,7 @@ def test_paths_and_arguments_stay_text_in_job_scripts(tmp_path):
     echo = f"{sys.executable} -c 'import json, sys; print(json.dumps(sys.argv))'"
     settings = ClusterSettings(cluster=cluster_file(tmp_path, python=echo))
     folder = tmp_path / "it's $HOME; `touch x` $(touch x) *"
-    scripts = job_scripts(settings, folder, ["rerun", str(folder)])
+    scripts = make_job_scripts(settings, folder, ["rerun", str(folder)])
     driver, worker = (
         json.loads(subprocess.check_output(["bash", "-c", script], cwd=tmp_path))
         for script in scripts.values()

@@ -15,7 +15,7 @@ import xarray as xr
 from distributed import Client
 
 import hepta_dask as hepta
-from hepta_dask.cluster.keys import security, write_key
+from hepta_dask.cluster.keys import make_security, write_key
 from tests.browser import find_chromium, open_page
 from tests.commands import hepta_command
 from tests.field.ocean import ocean as made_up_flow
@@ -73,7 +73,7 @@ def assert_only_the_key_opens(address, key, tmp_path):
     assert greeting(key)
     assert not greeting(None)
     assert not greeting(tmp_path / "other.pem")
-    with Client(f"tls://{address.ip}:{address.port}", security=security(key)) as client:
+    with Client(f"tls://{address.ip}:{address.port}", security=make_security(key)) as client:
         assert list(client.nthreads().values()) == [1, 1]
 
 

@@ -93,7 +93,7 @@ class BatchLauncher(Launcher):
         return list(self._known.values())
 
     def find_obstacle(self, job: QueuedJob) -> obstacles.Obstacle | None:
-        return obstacles.obstacle(job, os.environ.get("SLURM_JOB_ID"))
+        return obstacles.find_obstacle(job, os.environ.get("SLURM_JOB_ID"))
 
     def withdraw(self, job: QueuedJob) -> None:
         self._make_job().cancel(job)

@@ -49,7 +49,7 @@ _DRIVER_REMEDIES = {
 }
 
 
-def log_text(log: Path, size: int = 200_000) -> str | None:
+def read_log(log: Path, size: int = 200_000) -> str | None:
     """Read the last `size` bytes of a log. Return None if there is no log."""
     try:
         with log.open("rb") as file:
@@ -59,9 +59,9 @@ def log_text(log: Path, size: int = 200_000) -> str | None:
         return None
 
 
-def end_of(log: Path) -> str:
+def quote_log(log: Path) -> str:
     """Quote the last lines of a job's log, as the end of a message."""
-    text = log_text(log, size=8000)
+    text = read_log(log, size=8000)
     if text is None:
         return f"It wrote no {log}: it was cancelled, or its node cannot reach that folder."
     if not text:
@@ -79,7 +79,7 @@ def find_cause(*evidence: str | None) -> Cause | None:
     return None
 
 
-def driver_ending(job: str, *evidence: str | None) -> str | None:
+def explain_driver_ending(job: str, *evidence: str | None) -> str | None:
     """Explain to the user why SLURM ended a driver's job. Return None if it did not."""
     cause = find_cause(*evidence)
     if cause is None:
@@ -90,11 +90,11 @@ def driver_ending(job: str, *evidence: str | None) -> str | None:
     return message
 
 
-def why_interrupted() -> str | None:
+def explain_interruption() -> str | None:
     """Explain why this driver has been told to stop, if the cause is the end of its own job."""
     if job := os.environ.get("SLURM_JOB_ID"):
         with suppress(commands.NoAnswerError, IndexError):
             shown = ("--noheader", "--states=all", "--format=%T|%r")
             state_and_reason = commands.read_table("squeue", f"--jobs={job}", *shown)[0]
-            return driver_ending(job, *state_and_reason)
+            return explain_driver_ending(job, *state_and_reason)
     return None

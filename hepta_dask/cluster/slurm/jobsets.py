@@ -115,8 +115,8 @@ class JobSet:
             self.record.unlink()
 
     def make_job_id(self, number: str, cluster: str) -> str:
-        # A hyphen would pass for the one that Dask puts before a worker's number.
         """Make the id of a job, which names its cluster if the set may be on several."""
+        # A hyphen would pass for the one that Dask puts before a worker's number.
         return f"{number}@{cluster.replace('-', '_')}" if self.spread else number
 
     def select_on(self, cluster: str) -> list[str]:
@@ -209,7 +209,7 @@ def _find_set_of_release_1(folder: Path, role: Role) -> list[JobSet]:
     return [JobSet(folder, role, name, script.stat().st_uid, str(folder), [cluster])]
 
 
-def in_driver_job(folder: Path) -> bool:
+def is_in_driver_job(folder: Path) -> bool:
     """Tell whether this process runs in a job that was submitted to drive this run."""
     name = os.environ.get("SLURM_JOB_NAME")
     if name is None:
@@ -217,7 +217,7 @@ def in_driver_job(folder: Path) -> bool:
     return any(job_set.name == name for job_set in read_job_sets(folder, "driver"))
 
 
-def jobs(folder: Path, roles: Iterable[Role] = ROLES) -> list[QueuedJob]:
+def list_jobs(folder: Path, roles: Iterable[Role] = ROLES) -> list[QueuedJob]:
     """List the run's own jobs that are in the queue. Raises NoAnswerError if SLURM cannot say.
 
     SLURM is asked only if a job is on record.
@@ -238,7 +238,7 @@ def cancel_jobs(folder: Path) -> list[str]:
     ids = []
     silence = None
     with suppress(NoAnswerError):  # One cluster may be down, and another have jobs to cancel.
-        ids = [job.id for job in jobs(folder)]
+        ids = [job.id for job in list_jobs(folder)]
     for role in ROLES:
         for job_set in read_job_sets(folder, role):
             try:

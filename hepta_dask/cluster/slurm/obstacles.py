@@ -49,7 +49,7 @@ def lacks_nodes(job: QueuedJob) -> bool:
     return bool(_NO_NODE.search(job.reason))
 
 
-def obstacle(job: QueuedJob, driver: str | None = None) -> Obstacle | None:
+def find_obstacle(job: QueuedJob, driver: str | None = None) -> Obstacle | None:
     """Find what keeps a job from ever starting. `driver` is the job that waits for it, if any."""
     if job.moved_from and job.role == "driver" and job.state == "PENDING":
         return Obstacle(

@@ -21,7 +21,7 @@ from typing import Any
 import dask
 import distributed  # noqa: F401  Loaded first, so that only dask-jobqueue's import is altered.
 
-from hepta_dask.cluster.environment import worker_environment
+from hepta_dask.cluster.environment import make_worker_environment
 from hepta_dask.cluster.settings import ClusterSettings, memory_bytes
 from hepta_dask.cluster.sizing import Capacity, size_job
 from hepta_dask.cluster.slurm import commands
@@ -179,7 +179,7 @@ class WorkerJob(BatchJob):
         """
         job = file.job
         self.capacity = step or size_job(job, settings)
-        variables = worker_environment(file.dask, profile=bool(settings.performance_report))
+        variables = make_worker_environment(file.dask, profile=bool(settings.performance_report))
         prologue = [f"export {name}={shlex.quote(value)}" for name, value in variables.items()]
         if not step:
             prologue += job.job_script_prologue

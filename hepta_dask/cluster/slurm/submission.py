@@ -130,7 +130,7 @@ def _check_new_job(job: "BatchJob", job_id: str, say: Say) -> str:
         job_id = first.id
         for double in doubles:  # A request that had timed out was taken late.
             job.cancel(double)
-        obstacle = obstacles.obstacle(first)
+        obstacle = obstacles.find_obstacle(first)
         if obstacle and obstacle.certain:
             if look == LOOKS:
                 job.jobs.cancel()
@@ -151,7 +151,7 @@ def driver_log(settings: ClusterSettings, folder: Path, job: str) -> Path:
     return logs / f"driver-{job}.log"
 
 
-def job_scripts(
+def make_job_scripts(
     settings: ClusterSettings, folder: Path, driver_arguments: list[str] | None
 ) -> dict[str, str]:
     """Make the scripts that a run would submit, by role. Nothing is created or submitted."""
