@@ -70,9 +70,11 @@ class Snapshots:
 
     def require_calendar(self, calendar: str | None, whose: str) -> None:
         """Refuse times that cannot be laid beside these."""
-        ours, theirs = (it and calendar_family(it) for it in (self.calendar, calendar))
+        ours, theirs = (name and calendar_family(name) for name in (self.calendar, calendar))
         if ours != theirs:
-            ours, theirs = (f"in the {it} calendar" if it else "not dates" for it in (ours, theirs))
+            ours, theirs = (
+                f"in the {name} calendar" if name else "not dates" for name in (ours, theirs)
+            )
             raise InputError(
                 f"The eddies' times are {ours}, and those of {whose} are {theirs}. Convert them "
                 "first, for example with xarray's `convert_calendar`."

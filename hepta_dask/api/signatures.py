@@ -124,7 +124,7 @@ def _class_lines(group: str) -> Iterator[str]:
 def _all_options(group: str) -> dict[str, FieldInfo]:
     """Give the options of a group, with those of the groups that it includes."""
     options, bases = _GROUPS[group]
-    return options | {name: it for base in bases for name, it in _all_options(base).items()}
+    return options | {name: option for base in bases for name, option in _all_options(base).items()}
 
 
 def _type_of(name: str, info: FieldInfo) -> str:

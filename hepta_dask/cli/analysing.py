@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 _SCALAR_FIELDS: dict[str, Any] = {
-    name: (it.annotation, it)
-    for name, it in InputSettings.model_fields.items()
+    name: (info.annotation, info)
+    for name, info in InputSettings.model_fields.items()
     if name in SCALAR_OPTIONS and name not in SELECTING_OPTIONS
 }
 _ScalarSettings = create_model("ScalarSettings", **_SCALAR_FIELDS)

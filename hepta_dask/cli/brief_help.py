@@ -13,7 +13,7 @@ class BriefCommand(TyperCommand):
     """The command for `--help`. With `--help-all`, a plain one is used instead."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        panels = [getattr(it, "rich_help_panel", None) for it in self.params]
+        panels = [getattr(option, "rich_help_panel", None) for option in self.params]
         others: dict[str, list[str]] = {}
         if len(panels) > _LONG and COMMON in panels:
             for parameter, panel in zip(self.params, panels, strict=True):

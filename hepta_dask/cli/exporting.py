@@ -15,7 +15,7 @@ from hepta_dask.products.registry import DATASETS
 if TYPE_CHECKING:
     DatasetName = str
 else:  # typer lists the choices of a Literal.
-    DatasetName = Literal[tuple(name for name, it in DATASETS.items() if it.kind.is_table)]
+    DatasetName = Literal[tuple(name for name, output in DATASETS.items() if output.kind.is_table)]
 
 _FORMAT = "pet is the atlas of py-eddy-tracker, and clouddrift reads netcdf. By default, from PATH."
 _DATASET = "What to export. By default tracks (or axes), and eddies for pet, --fill and --smooth."

@@ -41,8 +41,8 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         shape = job.plan.tiling.shape
         planning.require_memory(job, job.manifest.products, memory)
         needs = [PRODUCTS[name].estimate(job) for name in job.manifest.products]
-        most = max(it.worker_memory for it in needs)
-        output = sum(it.output for it in needs)
+        most = max(need.worker_memory for need in needs)
+        output = sum(need.output for need in needs)
         table.add_row(
             "Tiles",
             f"{math.prod(shape):,} ({' × '.join(map(str, shape))} in time, y and x), "
@@ -57,7 +57,7 @@ def inspect(inputs: Inputs, config: Config = None, **options: Any) -> None:
         table.add_row(
             "Output",
             f"about {rows:,.0f} observations in {decimal(output)}, and up to "
-            f"{decimal(output + sum(it.kept for it in needs))} of disk during the run, "
+            f"{decimal(output + sum(need.kept for need in needs))} of disk during the run, "
             f"{'with' if settings.track.eddies else 'without'} eddies",
         )
     finally:  # The decisions help to understand a plan that is refused.

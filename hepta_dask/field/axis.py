@@ -31,12 +31,12 @@ class Axis:
         return len(self.values)
 
     def pressure_at(self, depths: Floats) -> Floats:
-        """In hPa, between pressure levels."""
+        """Interpolate between pressure levels, in hPa."""
         assert self.pressures is not None
         return np.exp(np.interp(depths, self.values, np.log(self.pressures))).round(9)
 
     def label(self, step: int) -> str:
-        """A snapshot's date or depth, for people."""
+        """Write a snapshot's date or depth, for people."""
         value = float(self.values[step])
         if self.pressures is not None:
             return f"{self.pressures[step]:g} hPa"

@@ -94,27 +94,27 @@ class AmbiguousDateError(ValueError):
 
 @cache
 def calendar_named(text: str) -> str | None:
-    """The CF name of a calendar, or None if there is none like it."""
+    """Find the CF name of a calendar, or None if there is none like it."""
     word = re.sub(r"[-_ ]|(?<=.)(?<!no)(?<!no_)calendar$", "", text.lower().strip())
-    return next((name for name, it in _CALENDARS.items() if re.fullmatch(it, word)), None)
+    return next((name for name, pattern in _CALENDARS.items() if re.fullmatch(pattern, word)), None)
 
 
 def calendar_family(calendar: str) -> str:
-    """A name shared by calendars whose dates can stand on one axis."""
+    """Give a name shared by calendars whose dates can stand on one axis."""
     same = {"gregorian": "standard", "proleptic_gregorian": "standard"}
     return {**same, "365_day": "noleap", "366_day": "all_leap"}.get(calendar, calendar)
 
 
 @lru_cache(maxsize=256)
 def parse_date(text: str, calendar: str) -> Any:
-    """The instant in UTC, as a cftime date. Raises `ValueError`, which says why there is none."""
+    """Read an instant in UTC, as a cftime date. Raises `ValueError`, which says why it cannot."""
     plain = " ".join(text.lower().split())
     day = next(filter(None, (re.match(form, plain) for form in _DAY_FORMS)), None)
     rest = plain[day.end() :] if day else ""
     clock = next(filter(None, (re.fullmatch(form, rest) for form in _CLOCK_FORMS)), None)
     if not (day and clock):
         raise ValueError(f"'{text}' is not a date such as 2005-04-01 06:00 -03:00")
-    parts = {name: it for name, it in (day.groupdict() | clock.groupdict()).items() if it}
+    parts = {name: part for name, part in (day.groupdict() | clock.groupdict()).items() if part}
     if "first" in parts:
         parts |= _day_and_month(text, parts, rest.upper())
     month = parts.get("month", "1")
@@ -134,7 +134,10 @@ def parse_date(text: str, calendar: str) -> Any:
 
 
 def _day_and_month(text: str, parts: dict[str, str], clock: str) -> dict[str, str]:
-    """For a date that ends in its year. NCL's "03/01/2021 (00:00)" puts the month first."""
+    """Tell the day from the month in a date that ends in its year.
+
+    NCL's "03/01/2021 (00:00)" puts the month first.
+    """
     first = parts["first"].zfill(2)
     second = parts["second"].zfill(2)
     if int(second) > 12 or re.fullmatch(r" \(\d\d:\d\d\)", clock):
@@ -172,7 +175,7 @@ class Times(NamedTuple):
 
 
 def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "") -> Times:
-    """Times in units that cftime reads rightly. `title` is whatever else describes them."""
+    """Read numbers as times that cftime takes rightly. `title` is whatever else describes them."""
     known = calendar_named(calendar)
     text = " ".join(units.lower().split())
     if known is None:
@@ -193,7 +196,7 @@ def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "
                 times = _counted_from(values, units, unit, origin, known)
                 return times._replace(doubt=_doubt_of_year(origin))
     except AmbiguousDateError as error:
-        ways = " or ".join(f"--time-units '{unit} since {it}'" for it in error.readings)
+        ways = " or ".join(f"--time-units '{unit} since {reading}'" for reading in error.readings)
         return Times(values, units, known, f"{error}. Say which, with {ways}")
     except (ValueError, OverflowError) as error:
         return Times(values, units, known, f"{error}. {_GIVE_UNITS}")
@@ -203,12 +206,14 @@ def times_from_numbers(values: Floats, units: str, calendar: str, title: str = "
 
 
 def times_from_text(texts: Sequence[str], calendar: str) -> Times:
-    """Dates that are written out. An empty one is no time."""
+    """Read dates that are written out. An empty one is no time."""
     known = calendar_named(calendar) or "standard"
     try:
         with _quiet():
             dates = [parse_date(text, known) if text else None for text in texts]
-            days = [cftime.date2num(it, DEFAULT_UNITS, known) if it else np.nan for it in dates]
+            days = [
+                cftime.date2num(date, DEFAULT_UNITS, known) if date else np.nan for date in dates
+            ]
     except ValueError as error:
         problem = f"{error}. Write the dates as 2005-04-01 06:00"
         return Times(np.full(len(texts), np.nan), "text", known, problem)
@@ -223,7 +228,10 @@ def _quiet() -> Iterator[None]:
 
 
 def _day_number_offset(units: str, title: str) -> float | None:
-    """A title counts only where the units give no origin, or one in the year 0."""
+    """Find what to subtract from Julian or MATLAB day numbers, or None if these are neither.
+
+    A title counts only where the units give no origin, or one in the year 0.
+    """
     vague = re.fullmatch(r"(d|days?)?( since (jan\w*[- ]0?[01],?[- ])?0+\b.*)?", units)
     for names, offset in DAY_NUMBERS.values():
         if re.search(names, units) and (" since 1" not in units and " since 2" not in units):
@@ -251,7 +259,10 @@ def _counted_from(values: Floats, units: str, unit: str, origin: str, calendar: 
 
 
 def _doubt_of_year(origin: str) -> str:
-    """A year of two digits is one of the first century by CF, but is seldom meant so."""
+    """Put the doubt about an origin's year into words, if there is any.
+
+    A year of two digits is one of the first century by CF, but is seldom meant so.
+    """
     match = re.match(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)", origin)
     if not match or max(map(int, match.groups())) <= 1:
         return ""
@@ -259,17 +270,24 @@ def _doubt_of_year(origin: str) -> str:
 
 
 def _count_digits(values: Floats, units: str) -> int:
-    """How many digits spell each date, as 10 in 2011030112, or 0 if the numbers are a count."""
+    """Count the digits that spell each date, as 10 in 2011030112, or 0 in a mere count."""
     if match := _DIGIT_UNITS.fullmatch(re.sub(r"[-_:/]|(?<=d)[t ](?=%?h)", "", units)):
         return 4 + 2 * sum(map(bool, match.groups()[:5]))
     known = values[np.isfinite(values)]
-    if units in ("", "1") and len(known) and all(_DIGITS.fullmatch(str(int(it))) for it in known):
+    if (
+        units in ("", "1")
+        and len(known)
+        and all(_DIGITS.fullmatch(str(int(number))) for number in known)
+    ):
         return len(str(int(known[0])))
     return 0
 
 
 def _from_digits(values: Floats, digits: int, calendar: str) -> Floats:
-    """A fraction is one of the last part that is spelled."""
+    """Read numbers whose digits spell dates.
+
+    A fraction is one of the last part that is spelled.
+    """
     days = np.full(len(values), np.nan)
     for k in np.flatnonzero(np.isfinite(values)):
         text = str(int(values[k])).zfill(digits)
@@ -286,7 +304,7 @@ def _from_digits(values: Floats, digits: int, calendar: str) -> Floats:
 
 
 def _from_months(months: Floats, origin: Any) -> Floats:
-    """Days. Whole months go by the calendar, and a fraction by the length of its own month."""
+    """Convert months to days. Whole ones go by the calendar, and a fraction by its own month."""
     first = origin.replace(day=1)
 
     def days_after(count: float) -> float:
@@ -301,7 +319,7 @@ def _from_months(months: Floats, origin: Any) -> Floats:
 
 @lru_cache(maxsize=2**16)
 def origin_of(units: str, calendar: str) -> Any:
-    """The date from which cftime counts these units, or None if they are not units of dates."""
+    """Find the date from which cftime counts these units. None if they are not units of dates."""
     if (unit_seconds(units) or np.inf) > DAY:
         return None
     try:
@@ -317,12 +335,14 @@ def is_dated(units: str, calendar: str) -> bool:
 
 
 def may_reach(times: Times, start: tuple[int, ...], end: tuple[int, ...]) -> bool:
-    """False if every time is a date outside a period, whose ends are given from the year on."""
+    """Tell whether any time may be in a period, whose ends are dates given from the year on."""
     if not (start or end) or not len(times.values) or not times.dated:
         return True
     try:
         ends = [times.values.min(), times.values.max()]
-        first, last = (it.timetuple() for it in cftime.num2date(ends, times.units, times.calendar))
+        first, last = (
+            date.timetuple() for date in cftime.num2date(ends, times.units, times.calendar)
+        )
     except (ValueError, OverflowError, AttributeError):
         return True
     return last[: len(start)] >= start and first[: len(end)] <= end
@@ -330,12 +350,12 @@ def may_reach(times: Times, start: tuple[int, ...], end: tuple[int, ...]) -> boo
 
 @lru_cache(maxsize=2**16)
 def unit_seconds(units: str) -> float | None:
-    """Seconds in one unit, with an origin or without."""
+    """Find the seconds in one unit, with an origin or without."""
     return seconds(units.lower().partition(" since ")[0])
 
 
 def convert(times: Times, units: str, calendar: str | None) -> Floats:
-    """Times in other units. Both have an origin, or neither has."""
+    """Convert times to other units. Both have an origin, or neither has."""
     if times.units == units and calendar in (None, times.calendar):
         return times.values
     shift = 0.0
@@ -351,7 +371,7 @@ def _time_of_day(date: Any) -> float:
 
 
 def times_in_name(source: str) -> Iterator[Times]:
-    """Each date in a file's name, with any hours of forecast after it, as in ".f048."."""
+    """Yield each date in a file's name, with any hours of forecast after it, as in ".f048."."""
     name = source.rpartition(os.sep)[2]
     for pattern in _DATES_IN_NAMES:
         for match in pattern.finditer(name):

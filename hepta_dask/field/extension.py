@@ -47,7 +47,7 @@ class Extension:
         later = self._index_later(entries, clock)
         missed = _missed(self.index, entries, clock)
         end = f"{self.axis.label(-1)}, where the run ends"
-        all_new = {it.source for it in self.index.stamps}.isdisjoint(sources)
+        all_new = {stamp.source for stamp in self.index.stamps}.isdisjoint(sources)
         if later is None and (missed or all_new):
             raise InputError(
                 f"{file_names(missed or sources)}: no snapshot is later than {end}. To put in "
@@ -62,7 +62,9 @@ class Extension:
         """Index what may hold later snapshots: new files, and the last, which may have grown."""
         index = self.index
         parts = self.recipe.parts
-        settled = {it.source for it in index.stamps} - {index.source(role, -1) for role in parts}
+        settled = {stamp.source for stamp in index.stamps} - {
+            index.source(role, -1) for role in parts
+        }
         unsettled = [source for source in sources if source not in settled]
         request = ScanRequest({role: self.schemas[role] for role in parts})
         entries = scan(unsettled, request, self.datasets)
@@ -74,6 +76,7 @@ class Extension:
         return [entry for entry in entries if entry.times]
 
     def _index_later(self, entries: list[FileMetadata], clock: Clock) -> Index | None:
+        """Index the snapshots of these files that follow the field's last, if there are any."""
         if not entries:
             return None
         index = self.index
@@ -112,7 +115,7 @@ class Extension:
 
 
 def _missed(index: Index, entries: list[FileMetadata], clock: Clock) -> list[str]:
-    """The new files with a snapshot that belongs between two of the index."""
+    """List the new files with a snapshot that belongs between two of the index."""
     role = index.holders[0]
     known = index.times
 

@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Iterator
-from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from hepta_dask.core.wording import counted, file_names, listing
-from hepta_dask.errors import InputError, ReadError
+from hepta_dask.errors import InputError
 from hepta_dask.field.axis import Axis
-from hepta_dask.field.describe.description import CUT_BY_RANGE, REVERSED
-from hepta_dask.field.describe.names import sign_of
+from hepta_dask.field.describe.description import CUT_BY_RANGE, KEEP_ANY_VALUE
 from hepta_dask.field.extension import Extension
 from hepta_dask.field.grid import Grid, Snapshot
-from hepta_dask.field.notes import Note
+from hepta_dask.field.notes import TOPICS, Note
 from hepta_dask.field.read.flow import FlowReader
 from hepta_dask.field.recipe import Recipe
 from hepta_dask.field.series.index import (
@@ -30,7 +28,7 @@ from hepta_dask.field.series.index import (
 from hepta_dask.field.series.revision import confirmed, moved_with_index, namesakes, paired, revised
 from hepta_dask.field.series.schema import FileSchema
 from hepta_dask.field.sources.addresses import is_address
-from hepta_dask.field.sources.listing import list_sources, open_source
+from hepta_dask.field.sources.listing import list_sources
 from hepta_dask.field.sources.versions import Stamp, carried_over, is_same
 from hepta_dask.field.storage import digest_of, load_members, places_of, save_members
 from hepta_dask.field.time.clock import Clock
@@ -88,23 +86,13 @@ class Field:
         listed = f"{counted(len(sources), 'file')}: " if self.on_disk else ""
         times = describe_times(self.axis) if self.axis.name == "time" else []
         notes = [
-            Note("input", listed + listing((it.rpartition(os.sep)[2] for it in sources), 3)),
+            Note(
+                "input", listed + listing((source.rpartition(os.sep)[2] for source in sources), 3)
+            ),
             *self.decisions,
             *times,
         ]
-        topics = [
-            "input",
-            "velocity",
-            "variable",
-            "grid",
-            "stagger",
-            "level",
-            "mask",
-            "filter",
-            "dating",
-            "time",
-        ]
-        return tuple(sorted(dict.fromkeys(notes), key=lambda note: topics.index(note.topic)))
+        return tuple(sorted(dict.fromkeys(notes), key=lambda note: TOPICS.index(note.topic)))
 
     def read(
         self,
@@ -130,10 +118,12 @@ class Field:
     def _read_watchfully(
         self, steps: range, window: tuple[range, range], height: bool, warnings: set[str]
     ) -> Iterator[Snapshot]:
-        extremes: list[float] = []
+        """Read, and warn of values outside the valid range, unless a note does so already."""
+        is_known = any(note.option == KEEP_ANY_VALUE for note in self.decisions)
+        extremes: list[float] = []  # The least and the greatest that were left out, in pairs.
         for snapshot in replace(self.reader, out_of_range=extremes).read(steps, *window, height):
             is_cut = extremes[::2] != extremes[1::2]  # One number alone is a code for missing.
-            if is_cut and not any(CUT_BY_RANGE in note.text for note in self.decisions):
+            if is_cut and not is_known:
                 warnings.add(f"the flow {CUT_BY_RANGE}")
             extremes.clear()
             yield snapshot
@@ -143,7 +133,7 @@ class Field:
         return FlowReader(self.recipe, self.index, self.datasets)
 
     def window(self, rows: range | None, columns: range | None) -> tuple[range, range]:
-        """The nodes that are asked for, which must be on the grid. None is all."""
+        """Check that the nodes asked for are on the grid, and return them. None is all."""
         rows = range(self.grid.shape[0]) if rows is None else rows
         columns = range(self.grid.shape[1]) if columns is None else columns
         periods = self.grid.period_y, self.grid.period_x
@@ -175,7 +165,8 @@ class Field:
         span = slice(steps.start, steps.stop, steps.step)
         words = [str(READING_REVISION), self.reading, axis.units, axis.calendar or ""]
         places = zip(
-            *(it[:, span].ravel().tolist() for it in (index.files, index.positions)), strict=True
+            *(table[:, span].ravel().tolist() for table in (index.files, index.positions)),
+            strict=True,
         )
         words += [index.stamps[number].version_at(position) for number, position in places]
         found = hashlib.sha256("|".join(words).encode())
@@ -198,28 +189,7 @@ class Field:
         `InputError` if a file no longer has the same grid and times.
         """
         index = revised(self.index, self.schemas, self.clock, list(self.recipe.parts))
-        return (
-            self if index is self.index else replace(self, index=index)
-        )._with_signs_read_again()
-
-    def _with_signs_read_again(self) -> "Field":
-        """Correct a recipe that took "positive west to east" for westward, as release 2 did.
-
-        Signs are read from each file, so the fingerprint has to follow a change in their reading.
-        """
-        if any(note.evidence for note in self.decisions[:1]) or "u" not in self.recipe.parts:
-            return self  # Releases 1 and 2 recorded no evidence.
-        parts = dict(self.recipe.parts)
-        for role in ("u", "v"):
-            part = parts[role]
-            source = self.index.source(role, 0)
-            with suppress(ReadError, KeyError), closing(open_source(source, {})) as file:
-                sign, _ = sign_of(file.variables[part.name])
-                parts[role] = part._replace(factor=sign * abs(part.factor))
-        if parts == self.recipe.parts:
-            return self
-        notes = tuple(note for note in self.decisions if REVERSED not in note.text)
-        return replace(self, recipe=self.recipe._replace(parts=parts), reading="", decisions=notes)
+        return self if index is self.index else replace(self, index=index)
 
     def difference_from(self, earlier: "Field") -> str | None:
         """Say why this is not the input of an earlier field, as words to follow "a run was made".
@@ -228,7 +198,7 @@ class Field:
         """
         old = earlier.index
         new = self.index
-        before, now = ({stamp.source for stamp in it.stamps} for it in (old, new))
+        before, now = ({stamp.source for stamp in index.stamps} for index in (old, new))
         if old.files.shape == new.files.shape:
             pairs = paired(old, new)
             strangers = [a.source for a, b in pairs if a.source != b.source and not is_same(a, b)]
@@ -240,7 +210,7 @@ class Field:
             return f"from other files, such as {min(missing)}"
         elif added := now - before - set(namesakes(before, now).values()):
             return f"without {min(added)} (`hepta extend` adds later snapshots)"
-        ours, theirs = ((it.grid.x, it.grid.y, it.axis.values) for it in (self, earlier))
+        ours, theirs = ((one.grid.x, one.grid.y, one.axis.values) for one in (self, earlier))
         alike = self.axis.units == earlier.axis.units and old.files.shape == new.files.shape
         if not (alike and all(map(np.array_equal, ours, theirs))):
             return "when these files had other times, or were read on another grid"
@@ -252,58 +222,34 @@ class Field:
         There must be no `difference_from` it.
         """
         kept = {b.source: carried_over(a, b) for a, b in paired(earlier.index, self.index)}
-        field = self.restamped(kept)
-        was_read_so = digest_of(earlier.grid, earlier.recipe) == self.reading
-        if (
-            was_read_so
-            or field.with_reading_of_release_2(earlier.reading).reading == earlier.reading
-        ):
-            return replace(field, reading=earlier.reading)
-        return field
-
-    def with_reading_of_release_2(self, wanted: str | None = None) -> "Field":
-        """Take the fingerprints of release 2, if it marked land otherwise to the same effect.
-
-        That takes a reading of every snapshot, which is spared if it would not give the `wanted`
-        digest of the recipe.
-        """
-        masks = tuple(mask._replace(slack=None) for mask in self.recipe.masks)
-        before = replace(
-            self, recipe=self.recipe._replace(masks=masks, fixed_zeros=None), reading=""
-        )
-        if before.reading == self.reading or wanted not in (None, before.reading):
-            return self
-        steps = range(len(self.axis))
-        with suppress(ReadError):
-            pairs = zip(self.read(steps), before.read(steps), strict=True)
-            if all(np.array_equal(one[:2], other[:2], equal_nan=True) for one, other in pairs):
-                return replace(self, reading=before.reading)
-        return self
+        return self.restamped(kept)
 
     def doubts_since(self, earlier: "Field | None") -> list[str]:
         """List warnings for a run that goes on with this field, where it cannot be verified.
 
         `earlier` is the field that the run stored, if release 1 stored it.
         """
-        if any(it.sampled and it.source in self.datasets for it in self.index.stamps):
+        if any(stamp.sampled and stamp.source in self.datasets for stamp in self.index.stamps):
             return [
                 "a remote or lazy Dataset is too large to check for changes, so finished tiles are "
                 "kept: if its values have changed since, give a new output folder"
             ]
-        if remote := [it.source for it in self.index.stamps if is_address(it.source)]:
+        if remote := [stamp.source for stamp in self.index.stamps if is_address(stamp.source)]:
             return [
                 f"only the first snapshot of {file_names(remote)} can be checked for changes, so "
                 "finished tiles are kept: if later values have changed, give a new output folder"
             ]
         if earlier is None:
             return []
-        sizes = {Path(it.source).name: it.status.partition(":")[0] for it in self.index.stamps}
-        versions = {it.version for it in self.index.stamps}
+        sizes = {
+            Path(stamp.source).name: stamp.status.partition(":")[0] for stamp in self.index.stamps
+        }
+        versions = {stamp.version for stamp in self.index.stamps}
         touched = [
-            it.source
-            for it in earlier.index.stamps
-            if not (it.content or it.version in versions)
-            and sizes.get(Path(it.source).name) == it.status.partition(":")[0]
+            stamp.source
+            for stamp in earlier.index.stamps
+            if not (stamp.content or stamp.version in versions)
+            and sizes.get(Path(stamp.source).name) == stamp.status.partition(":")[0]
         ]
         text = (
             f"release 1 knew files by their modification times, and those of {file_names(touched)} "
@@ -312,7 +258,7 @@ class Field:
         return [text] if touched else []
 
     def restamped(self, stamps: dict[str, Stamp]) -> "Field":
-        """With these stamps for the files of these paths. A stamp may name a new place."""
+        """Give these stamps to the files of these paths. A stamp may name a new place."""
         if not stamps:
             return self
         moves = {old: stamp.source for old, stamp in stamps.items()}

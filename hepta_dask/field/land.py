@@ -72,7 +72,7 @@ def survey_land(
     elif settings.mask is None and medium != "air":
         masks = _usual_masks(nodes, files)
     if SCALAR in nodes.parts and medium != "sea" and not settings.mask:
-        masks = [it._replace(doubtful=it.evidence != Evidence.PRODUCER) for it in masks]
+        masks = [mask._replace(doubtful=mask.evidence != Evidence.PRODUCER) for mask in masks]
     for k, mask in enumerate(masks):
         container = files[mask.part.holder]
         if mask.part.holder not in nodes.parts and container.source != nodes.positions.source:
@@ -100,7 +100,9 @@ def mark_land(
         return reader, None
     steps = spread_steps(flow.step, len(reader.index.times) - 1)
     if settings.mask != "none":
-        reader = _without_fill(reader, [Slice(reader, shape, it, levels[0]) for it in steps], notes)
+        reader = _without_fill(
+            reader, [Slice(reader, shape, step, levels[0]) for step in steps], notes
+        )
     if settings.zero_is_land is None and not known.in_air and SCALAR not in reader.recipe.parts:
         reader = _without_zeros(reader, shape, steps, levels, known.packed, notes)
     return reader, flow if reader is masked else first_flow(reader, shape)
@@ -120,7 +122,7 @@ def check_later_land(reader: FlowReader, shape: tuple[int, int], notes: list[Not
 def _named_mask(option: str, node: Part, files: Mapping[str, Container]) -> Mask:
     name, _, value = option.partition("=")
     if not (found := _matching([name], node, files)):
-        sources = " or ".join(sorted({it.source for it in files.values()}))
+        sources = " or ".join(sorted({container.source for container in files.values()}))
         raise InputError(
             f"No variable '{name}' of {node.shape[0]} × {node.shape[1]} nodes is in {sources}. "
             "Check --mask, or give the file that holds it with --grid."
@@ -138,21 +140,25 @@ def _usual_masks(nodes: Nodes, files: Mapping[str, Container]) -> list[Mask]:
     """Find a model's masks of faces or else of centres, or else one that CF or a name marks."""
     node = nodes.plain_part
     if nodes.staggered:
-        of_faces = [_matching(every(f"{it}_masks"), nodes.parts[it], files) for it in "uv"]
+        of_faces = [_matching(every(f"{role}_masks"), nodes.parts[role], files) for role in "uv"]
         if all(of_faces):
             return of_faces[0] + of_faces[1]
-    variables = [it for file in files.values() for it in file.variables.values()]
-    declared = [it.name for it in variables if it.standard_name in _STANDARD_NAMES]
+    variables = [variable for file in files.values() for variable in file.variables.values()]
+    declared = [
+        variable.name for variable in variables if variable.standard_name in _STANDARD_NAMES
+    ]
     others = {
-        it.name.lower()
-        for it in variables
-        if declared_name(it) and not _ABOUT_LAND.fullmatch(it.standard_name)
+        variable.name.lower()
+        for variable in variables
+        if declared_name(variable) and not _ABOUT_LAND.fullmatch(variable.standard_name)
     }
     named = [name for name in _USUAL_MASKS if name not in others]
     declared.sort(
         key=lambda name: named.index(name.lower()) if name.lower() in named else len(named)
     )
-    of_centres = _matching((it for it in every("centre_masks") if it not in others), node, files)
+    of_centres = _matching(
+        (name for name in every("centre_masks") if name not in others), node, files
+    )
     return of_centres or _matching(declared, node, files)[:1] or _matching(named, node, files)[:1]
 
 
@@ -175,7 +181,7 @@ def _stated_land(mask: StoredVariable) -> tuple[float, Evidence]:
     flagged = dict(zip(meanings, values, strict=True)) if len(values) == len(meanings) else {}
     if (land := _land_among(flagged)) is not None:
         return land, Evidence.PRODUCER if of_model else Evidence.CF
-    options = {mask.text(f"option_{it}").lower(): it for it in (0, 1)}
+    options = {mask.text(f"option_{value}").lower(): value for value in (0, 1)}
     if (land := _land_among(options)) is not None:
         return land, Evidence.PRODUCER  # CROCO's flags, which belie its land_binary_mask.
     if mask.standard_name in _STANDARD_NAMES:
@@ -192,7 +198,7 @@ def _stated_land(mask: StoredVariable) -> tuple[float, Evidence]:
 
 
 def _land_among(values: Mapping[str, Any]) -> float | None:
-    """From the value for each meaning. If only the sea's is given, land has the other."""
+    """Find land's value among the meanings. If only the sea's is there, take the other."""
     for words, is_land in ((_LAND, True), (_SEA, False)):
         found = [float(value) for word, value in values.items() if re.fullmatch(words, word)]
         if found and (is_land or (found[0] in (0, 1) and len(values) <= 2)):
@@ -219,7 +225,7 @@ def _with_masks(
     hidden = sides.get(land, Side())
     if doubtful:
         steps = spread_steps(flow.step, len(reader.index.times) - 1)
-        under = (Slice(reader, shape, it, level).sides(part).get(land, Side()) for it in steps)
+        under = (Slice(reader, shape, step, level).sides(part).get(land, Side()) for step in steps)
         if not all(map(_is_dead, under)):
             text = f"there are values where '{part.name}' marks land, and they are kept"
             notes.append(choice("mask", text, Evidence.VALUES, f"--mask {part.name}={land:g}"))
@@ -229,7 +235,7 @@ def _with_masks(
     others = [value for value in sides if value != land]
     if evidence == Evidence.VALUES and not _is_dead(hidden) and len(others) == 1:
         option = f"--mask {part.name}={others[0]:g} or --mask none"
-        hides_most = 2 * hidden.moving > sum(it.moving for it in sides.values())
+        hides_most = 2 * hidden.moving > sum(side.moving for side in sides.values())
         if hides_most and "land" not in part.name.lower():
             raise ReadError(
                 reader.index.source(part.holder, 0),
@@ -247,7 +253,7 @@ def _is_dead(side: Side) -> bool:
 
 
 def _land_by_flow(mask: Part, sides: dict[float, Side]) -> float:
-    """For a mask that only its name explains, land is the value under which nothing moves."""
+    """Find the value under which nothing moves, for a mask that only its name explains."""
     usual = mask.land or 0.0
     if len(sides) == 1:
         sides = {0.0: Side(), 1.0: Side()} | sides
@@ -275,14 +281,16 @@ def _check_not_inside_out(reader: FlowReader, shape: tuple[int, int]) -> None:
 def _without_fill(reader: FlowReader, slices: list[Slice], notes: list[Note]) -> FlowReader:
     """Leave out a fill value that was unpacked or never declared, if it is far beyond the data."""
     ends = slices[:: max(len(slices) - 1, 1)]
-    if found := [fills for it in ends if (fills := it.undeclared_fills())]:
-        fills = {role: min((it[role] for it in found), key=abs) for role in found[0]}
-        if not any(it.comes_near(fills) for it in slices):
+    if found := [fills for end in ends if (fills := end.undeclared_fills())]:
+        fills = {
+            role: min((found_fills[role] for found_fills in found), key=abs) for role in found[0]
+        }
+        if not any(piece.comes_near(fills) for piece in slices):
             value = next(iter(fills.values()))
             text = f"{value:.6g} dwarfs all other values, and is taken for land"
             notes.append(choice("mask", text, Evidence.VALUES, "--mask none", alters=True))
             parts = reader.recipe.parts
-            limited = {role: parts[role]._replace(limit=0.9 * it) for role, it in fills.items()}
+            limited = {role: parts[role]._replace(limit=0.9 * fill) for role, fill in fills.items()}
             return reader.amended(parts=parts | limited)
     if SCALAR not in reader.recipe.parts and (flow := slices[0].constant_patch()):
         part = next(iter(reader.recipe.parts.values()))
@@ -308,7 +316,7 @@ def _without_zeros(
     places = [(steps[0], level) for level in levels]
     if files[steps[-1]] != files[steps[0]]:
         places.append((steps[-1], levels[0]))
-    if not any(Slice(reader, shape, *it).stores_land_as_zero(packed) for it in places):
+    if not any(Slice(reader, shape, *place).stores_land_as_zero(packed) for place in places):
         return reader
     runs = []
     shifting = False
@@ -318,7 +326,7 @@ def _without_zeros(
         edges = np.flatnonzero(np.diff(land.ravel(), prepend=False, append=False))
         runs.append(edges + (0 if recipe.terrain else level * land.size))
         if level == levels[0] and not packed:
-            shifting = any(it.has_patches_of_zeros(land) for it in (slices[0], slices[-1]))
+            shifting = any(piece.has_patches_of_zeros(land) for piece in (slices[0], slices[-1]))
     text = "patches or a rim of exact zeros that do not change are taken for land"
     notes.append(choice("mask", text, Evidence.VALUES, "--no-zero-is-land", alters=True))
     if shifting:

@@ -3,6 +3,20 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+TOPICS = (
+    "input",
+    "velocity",
+    "variable",
+    "grid",
+    "stagger",
+    "level",
+    "mask",
+    "filter",
+    "dating",
+    "time",
+)
+"""In the order in which notes are shown."""
+
 
 class Evidence(StrEnum):
     """What a decision rests on, from the strongest. Each only fills the gaps of those before it."""
@@ -29,7 +43,7 @@ class Note(NamedTuple):
     evidence: str = ""
     """For a choice, its `Evidence`."""
     option: str = ""
-    """For a choice, the option that overrules it."""
+    """The option that overrules it, if one does."""
 
     @property
     def advice(self) -> str:

@@ -67,7 +67,7 @@ def open_field(inputs: object, settings: InputSettings | None = None) -> Field:
 
 
 def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple[Axis, list[Field]]:
-    """The chosen snapshots, and for each a field whose axis is depth in metres, downward."""
+    """Open the chosen snapshots, and for each a field whose axis is depth in metres, downward."""
     settings = (settings or InputSettings()).model_copy(update={"along": "depth"})
     if settings.level is not None or settings.level_index is not None:
         raise InputError("Vertical axes run through every level. Leave out --level.")
@@ -79,15 +79,12 @@ def open_columns(inputs: object, settings: InputSettings | None = None) -> tuple
     notes = list(field.decisions)
     assert axis
     notes.append(Note("level", f"{len(axis)} levels from {axis.label(0)} to {axis.label(-1)}"))
-    return field.axis, [
-        replace(
-            field,
-            axis=axis,
-            index=field.index.take(np.full(len(order), step))._replace(levels=order),
-            decisions=(*notes, Note("time", f"the snapshot at {field.axis.label(step)}")),
-        )
-        for step in range(len(field.axis))
-    ]
+    columns = []
+    for step in range(len(field.axis)):
+        index = field.index.take(np.full(len(order), step))._replace(levels=order)
+        when = Note("time", f"the snapshot at {field.axis.label(step)}")
+        columns.append(replace(field, axis=axis, index=index, decisions=(*notes, when)))
+    return field.axis, columns
 
 
 def open_scalar(
@@ -126,7 +123,9 @@ def _periods_by_step(series: FileSeries) -> StatedPeriods:
     index = series.index
     files = [series.periods[index.source(SCALAR, step)] for step in range(len(index.times))]
     places = list(zip(files, index.positions[0], strict=True))
-    spans = np.array([[it.bounds[n], it.coverage[n], it.named[n]] for it, n in places])
+    spans = np.array(
+        [[stated.bounds[n], stated.coverage[n], stated.named[n]] for stated, n in places]
+    )
     if series.clock.counted:  # The user has overruled the files' own times.
         spans[:] = np.nan
     bounds, coverage, named = spans.swapaxes(0, 1)
@@ -140,7 +139,7 @@ def _open(
     """Open a field in time, as its earliest files decide. For columns, that of the top level."""
     sources, datasets = list_sources(inputs, {})
     grid_file = _grid_file(settings)
-    sources = [it for it in sources if it != grid_file] or sources
+    sources = [source for source in sources if source != grid_file] or sources
     series = discover(sources, datasets, settings, choose)
     notes = series.notes
     with ExitStack() as stack:
@@ -232,7 +231,7 @@ def _grid_file(settings: InputSettings) -> str | None:
 def _open_files(
     series: FileSeries, grid_file: str | None, datasets: Datasets, stack: ExitStack
 ) -> dict[str, Container]:
-    """The earliest file of each role, and the files that may describe the grid."""
+    """Open the earliest file of each role, and the files that may describe the grid."""
     holders = {role: series.index.source(role, 0) for role in series.schemas}
     holders |= {"grid": grid_file} if grid_file else {}
     holders |= {f"grid{n}": source for n, source in enumerate(one_of_each_family(series.spare), 1)}
@@ -244,7 +243,7 @@ def _open_files(
 
 
 def _after_picks(lead: Description, settings: InputSettings, notes: list[Note]) -> InputSettings:
-    """The settings without a --level-index that picked something other than a level."""
+    """Drop a --level-index from the settings if it picked something other than a level."""
     if settings.member is not None and not lead.dimensions.picks:
         raise ReadError(
             lead.container.source,
@@ -262,14 +261,18 @@ def _after_picks(lead: Description, settings: InputSettings, notes: list[Note]) 
 def _schemas(
     series: FileSeries, nodes: Nodes, others: list[Part], files: Mapping[str, Container]
 ) -> dict[str, FileSchema]:
-    """What later or replaced files must look like. Grid files that are not used are left out."""
+    """Record what later or replaced files must look like. Unused grid files are left out."""
     schemas = {}
     for holder, container in files.items():
         beside = tuple(part.name for part in others if part.holder == holder)
         if holder in nodes.parts:
             schemas[holder] = series.schemas[holder]._replace(beside=beside)
             continue
-        coordinates = [it for it in nodes.positions.coordinates if it.source == container.source]
+        coordinates = [
+            coordinate
+            for coordinate in nodes.positions.coordinates
+            if coordinate.source == container.source
+        ]
         if used := [*coordinates, *(container.variables[name] for name in beside)]:
             sizes = {name: size for name, size in used[0].sizes.items() if size > 1}
             samples = sample_coordinates(coordinates, None)
@@ -292,15 +295,16 @@ def _finished_index(
     datasets: Datasets,
     notes: list[Note],
 ) -> Index:
-    """With the level and the grid files."""
+    """Add the level and the grid files to the index."""
     index = series.index._replace(levels=series.index.levels + level)
-    grid_files = {key: it.reference for key, it in schemas.items() if key not in series.schemas}
+    grid_files = {
+        key: schema.reference for key, schema in schemas.items() if key not in series.schemas
+    }
     for holder, source in grid_files.items():
         request = ScanRequest({holder: schemas[holder]})
         index = index.with_fixed(holder, read_metadata(source, request, datasets).stamp)
         notes.append(Note("grid", f"the grid file is {file_names([source])}"))
     if unused := [source for source in series.spare if source not in grid_files.values()]:
-        notes.append(
-            ignored_note(unused, " or ".join(f"'{it.name}'" for it in series.schemas.values()))
-        )
+        wanted = " or ".join(f"'{schema.name}'" for schema in series.schemas.values())
+        notes.append(ignored_note(unused, wanted))
     return index

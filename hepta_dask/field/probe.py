@@ -66,7 +66,7 @@ def first_flow(reader: FlowReader, shape: tuple[int, int]) -> Flow | None:
 
 
 def _steps_to_try(count: int) -> Iterator[int]:
-    """The first steps one by one, then ever more sparsely, then the last."""
+    """Yield the first steps one by one, then ever more sparsely, then the last."""
     step = 0
     while step < count - 1:
         yield step
@@ -75,14 +75,14 @@ def _steps_to_try(count: int) -> Iterator[int]:
 
 
 def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[float, float]:
-    """The root mean square, which is NaN if every node is missing, and the greatest."""
+    """Measure the root mean square, which is NaN if every node is missing, and the greatest."""
     total = 0.0
     count = 0
     greatest = 0.0
     for rows, columns in _bands(shape):
         steps = range(step, step + 1)
         if SCALAR in reader.recipe.parts:
-            each = (it[SCALAR] ** 2 for it in reader.values([SCALAR], steps, rows, columns))
+            each = (values[SCALAR] ** 2 for values in reader.values([SCALAR], steps, rows, columns))
         else:
             each = (u * u + v * v for u, v, _ in reader.read(steps, rows, columns, False))
         for squares in each:
@@ -94,6 +94,7 @@ def _speeds(reader: FlowReader, shape: tuple[int, int], step: int) -> tuple[floa
 
 
 def _all_missing(reader: FlowReader, tried: int) -> ReadError:
+    """Make the error for an input with no value at any node, which lists what may be the cause."""
     recipe = reader.recipe
     index = reader.index
     roles = recipe.flow_roles
@@ -118,7 +119,8 @@ def _all_missing(reader: FlowReader, tried: int) -> ReadError:
 
 def spread_steps(first: int, last: int) -> list[int]:
     """Choose a few steps, evenly from one to another."""
-    return np.unique(np.linspace(first, last, _SPREAD_STEPS).round()).astype(int).tolist()
+    steps = np.linspace(first, last, _SPREAD_STEPS).round().astype(int)
+    return np.unique(steps).tolist()
 
 
 def _bands(shape: tuple[int, int]) -> Iterator[tuple[range, range]]:
@@ -164,14 +166,14 @@ class Slice:
         return still | missing, missing
 
     def flow_round(self, rings: Integers, count: int) -> Floats:
-        """For each numbered ring of nodes, find its net flow, and the most that a centre leaves."""
+        """Find the net flow of each numbered ring of nodes, and the most that a centre leaves."""
         net = np.zeros((len(self._roles), count))
         allowed = np.zeros(count)
         for rows, values in self._read_with_margins():
             on_ring = rings[rows] > 0
             numbers = rings[rows][on_ring]
-            flow = np.nan_to_num([it[on_ring] for it in values.values()])
-            net += [np.bincount(numbers, it, count) for it in flow]
+            flow = np.nan_to_num([component[on_ring] for component in values.values()])
+            net += [np.bincount(numbers, component, count) for component in flow]
             sizes = np.abs(values[self._roles[0]])
             rounding = np.min(sizes, where=sizes > 0, initial=np.abs(flow).max(initial=0)) / 2
             shares = _LEAST_NET_FLOW * np.linalg.norm(flow, axis=0) + rounding
@@ -211,12 +213,16 @@ class Slice:
         return bool(counts["shore"]) and any(_is_rim(counts, line) for line in ("coast", "edge"))
 
     def undeclared_fills(self) -> dict[str, float]:
-        """For each role, a number that many nodes have, and that dwarfs every other."""
+        """Find for each role a number that many nodes have, and that dwarfs every other."""
         fills: dict[str, list[float]] = {role: [] for role in self._roles}
         for values in self._read_faces():
             for role, array in values.items():
                 fills[role] += _outliers(array)
-        return {role: min(it, key=abs) for role, it in fills.items()} if all(fills.values()) else {}
+        return (
+            {role: min(found, key=abs) for role, found in fills.items()}
+            if all(fills.values())
+            else {}
+        )
 
     def comes_near(self, fills: dict[str, float]) -> bool:
         """Tell whether a flow that varies is of the size of some supposed fill values."""
@@ -230,20 +236,24 @@ class Slice:
     def _read_faces(self) -> Iterator[Values]:
         """Yield the values on one face of each cell, since a mean would blur a fill value."""
         faces = {
-            role: it._replace(row_shifts=it.row_shifts[:1], column_shifts=it.column_shifts[:1])
-            for role, it in self._reader.recipe.parts.items()
+            role: part._replace(
+                row_shifts=part.row_shifts[:1], column_shifts=part.column_shifts[:1]
+            )
+            for role, part in self._reader.recipe.parts.items()
         }
         return self._read(self._reader.amended(parts=faces), self._roles)
 
     def constant_patch(self) -> tuple[float, ...] | None:
-        """The one flow, if any, that fills patches and leaps to the flow around them."""
+        """Find the one flow, if any, that fills patches and leaps to the flow around them."""
         for values in self._read(self._reader, self._roles):
             first = values[self._roles[0]]
             if not len(flat := first[1:-1, 1:-1][_patches_of_one_value(first)]):
                 continue
             node = np.argwhere(first == flat[np.abs(flat).argmax()])[0]
-            flow = tuple(float(it[tuple(node)]) for it in values.values())
-            apart = np.abs([it - it[tuple(node)] for it in values.values()]).max(axis=0)
+            flow = tuple(float(component[tuple(node)]) for component in values.values())
+            apart = np.abs(
+                [component - component[tuple(node)] for component in values.values()]
+            ).max(axis=0)
             inside = apart == 0
             outside = np.where(inside, np.nan, first)
             steps = np.abs(np.diff(outside))
@@ -262,11 +272,12 @@ class Slice:
         for values in self._read(reader, [*self._roles, "mask"]):
             marks = np.nan_to_num(values.pop("mask")).round(2)
             present = np.isfinite(sum(values.values(), np.zeros(marks.shape)))
-            moving = np.logical_or.reduce([_varies(it) for it in values.values()])
+            moving = np.logical_or.reduce([_varies(component) for component in values.values()])
             for value in np.unique(marks)[:8].tolist():
                 under = marks == value
                 counts = under.sum(), present[under].sum(), moving[under].sum()
-                found[value] = Side(*np.add(found.get(value, Side()), counts).tolist())
+                total = np.add(found.get(value, Side()), counts)
+                found[value] = Side(*total.tolist())
         return found
 
 
@@ -293,7 +304,7 @@ def fixed_zeros(slices: list[Slice], periodic: tuple[bool, bool]) -> Booleans:
     loose = np.where(is_land[groups], 0, groups)
     if loose.any():
         around = np.where(fixed, 0, ndimage.maximum_filter(loose, 3))
-        net, allowed = np.sum([it.flow_round(around, count + 1) for it in slices], axis=0)
+        net, allowed = np.sum([piece.flow_round(around, count + 1) for piece in slices], axis=0)
         is_land |= net > allowed
     return fixed & is_land[groups]
 
@@ -315,7 +326,7 @@ def _beside(nodes: Booleans) -> Booleans:
 
 
 def _patches(nodes: Booleans) -> Booleans:
-    """For each inner node, whether it and its eight neighbours are all among some nodes."""
+    """Tell for each inner node whether it and its eight neighbours are all among some nodes."""
     rows = nodes[:-2] & nodes[1:-1] & nodes[2:]
     return rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:]
 
@@ -323,11 +334,11 @@ def _patches(nodes: Booleans) -> Booleans:
 def _patches_of_one_value(values: Floats) -> Booleans:
     middle = values[1:-1, 1:-1]
     sides = values[:-2, 1:-1], values[2:, 1:-1], values[1:-1, :-2], values[1:-1, 2:]
-    return np.logical_and.reduce([middle == it for it in sides])
+    return np.logical_and.reduce([middle == side for side in sides])
 
 
 def _varies(values: Floats) -> Booleans:
-    """Where a value is there, and unlike both its neighbours along the row or along the column."""
+    """Tell where a value is there, and unlike both its neighbours along a row or a column."""
     unlike = [
         (values != np.roll(values, 1, k)) & (values != np.roll(values, -1, k)) for k in (0, 1)
     ]
@@ -335,7 +346,7 @@ def _varies(values: Floats) -> Booleans:
 
 
 def _outliers(values: Floats) -> list[float]:
-    """The greatest numbers, if they are repeated and stand far beyond a flow that varies."""
+    """Find the greatest numbers, if they are repeated and stand far beyond a flow that varies."""
     found: list[float] = []
     ratio = _SPECK_OVER_FLOW
     for _ in range(3):

@@ -22,7 +22,7 @@ class Dimensions(NamedTuple):
     """The position that is read along each other dimension, such as an ensemble's members."""
 
     def of_snapshots(self, sizes: Mapping[str, int]) -> list[str]:
-        """The long dimensions along which a variable of these sizes has its snapshots.
+        """List the long dimensions along which a variable of these sizes has its snapshots.
 
         They are all that are nothing else, so their names may change from file to file. Snapshots
         are numbered through them in the stored order, as through a forecast's runs and leads.
@@ -78,12 +78,12 @@ class Line(NamedTuple):
     """How many nodes lie before the region. Those around it are read only by stencils."""
 
     def stored(self, nodes: Integers | slice, shift: int = 0) -> Integers:
-        """The stored positions of nodes, or of their neighbours."""
+        """Find the stored positions of nodes, or of their neighbours."""
         positions = self.stored_at[nodes] + shift
         return (positions - self.first) % self.cycle + self.first if self.cycle else positions
 
     def around(self, wanted: range, reach: int) -> tuple[Integers, slice]:
-        """The nodes within reach of some nodes of the region, and where the latter lie in them."""
+        """Find the nodes within reach of some of the region's, and where the latter lie in them."""
         start = wanted.start + self.margin
         stop = wanted.stop + self.margin
         count = len(self.stored_at)
@@ -124,7 +124,7 @@ class Terrain(NamedTuple):
     """Metres below the sea at rest, or hPa, ascending."""
 
     def depth(self, k: int, floor: Floats | float, surface: Floats | float) -> Floats:
-        """Where the k-th level from the top lies, in the units of `targets`."""
+        """Find where the k-th level from the top lies, in the units of `targets`."""
         s = self.s[k]
         stretching = self.stretching[k]
         critical = self.critical_depth

@@ -20,7 +20,7 @@ _LONGEST_STEP = duration_seconds("1000 years")
 
 
 def date_parts(text: str | None) -> tuple[int, ...]:
-    """The year, month and so on of a date that the settings hold, as far as it goes."""
+    """Split a date that the settings hold into year, month and so on, as far as it goes."""
     match = DATE.fullmatch(text or "")
     return tuple(int(part) for part in match.groups() if part) if match else ()
 
@@ -115,7 +115,9 @@ class InputSettings(BaseModel):
         text = re.sub(r"(:\d\d)\.\d+$", r"\1", str(value).strip())
         text = re.sub(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)", r"\1-\2-\3", text)
         text = re.sub(r"^(\d{4})/(\d\d?)$", r"\1-\2", text)
-        text = _DIGITS.sub(lambda it: "{}-{}-{}T{}:{}".format(*it.groups("")).rstrip("T:"), text)
+        text = _DIGITS.sub(
+            lambda match: "{}-{}-{}T{}:{}".format(*match.groups("")).rstrip("T:"), text
+        )
         if not (DATE.fullmatch(text) or _NUMBER.fullmatch(text)):
             raise ValueError(f"{text!r} is not a date such as 2005-04-01 or 2005-04-01T06:00")
         return text
@@ -141,6 +143,7 @@ class InputSettings(BaseModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> "InputSettings":
+        """Refuse options that contradict each other, or whose values suggest other units."""
         for first, second in (("u", "v"), ("x", "y")):
             if (getattr(self, first) is None) != (getattr(self, second) is None):
                 raise ValueError(f"give both {first} and {second}, or neither")

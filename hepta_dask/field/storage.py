@@ -78,19 +78,24 @@ class _Record:
         self.name = name
         self.kind = kind
         if dataclasses.is_dataclass(kind):
-            self.defaults = {it.name: it.default for it in dataclasses.fields(kind)}
+            self.defaults = {member.name: member.default for member in dataclasses.fields(kind)}
         else:
             self.defaults = dict.fromkeys(kind._fields, dataclasses.MISSING) | kind._field_defaults
         self.attributes = dict(zip(stored.split(), self.defaults, strict=True))
 
     def members(self, value: Any) -> dict[str, Any]:
         found = (
-            (key, getattr(value, it), self.defaults[it]) for key, it in self.attributes.items()
+            (key, getattr(value, attribute), self.defaults[attribute])
+            for key, attribute in self.attributes.items()
         )
-        return {key: it for key, it, usual in found if isinstance(it, np.ndarray) or it != usual}
+        return {
+            key: member
+            for key, member, usual in found
+            if isinstance(member, np.ndarray) or member != usual
+        }
 
     def build(self, members: Mapping[str, Any]) -> Any:
-        return self.kind(**{self.attributes[key]: it for key, it in members.items()})
+        return self.kind(**{self.attributes[key]: member for key, member in members.items()})
 
 
 _BY_NAME = {name: _Record(name, *layout) for name, layout in _RECORDS.items()}
@@ -98,7 +103,7 @@ _BY_CLASS = {record.kind: record for record in _BY_NAME.values()}
 
 
 def places_of(folder: Path) -> list[str]:
-    """A folder as it is named, and as it is once links are followed."""
+    """List a folder as it is named, and as it is once links are followed."""
     return [os.path.abspath(folder), os.path.realpath(folder)]  # noqa: PTH100
 
 
@@ -107,7 +112,8 @@ def save_members(folder: Path, members: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {}
 
     def keep(array: Array) -> str:
-        arrays[name := f"array{len(arrays)}"] = array
+        name = f"array{len(arrays)}"
+        arrays[name] = array
         return name
 
     saved = {"format": _FORMAT, "places": places_of(folder), "tree": _encode(members, keep)}
@@ -116,7 +122,7 @@ def save_members(folder: Path, members: dict[str, Any]) -> None:
 
 
 def load_members(folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """What was written, and where the folder then was, if that is known."""
+    """Read what was written, and where the folder then was, if that is known."""
     try:
         saved = json.loads((folder / _TREE).read_text(encoding="utf-8"))
         if saved["format"] == 1:
@@ -132,7 +138,7 @@ def load_members(folder: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def digest_of(*records: Any) -> str:
-    """A digest of records as they are stored, which no renaming in the code can change."""
+    """Digest records as they are stored, so that no renaming in the code can change the result."""
 
     def name(array: Array) -> str:
         numbers = np.ascontiguousarray(array, "<f8")
@@ -146,7 +152,9 @@ def _encode(value: Any, name: Callable[[Array], str]) -> Any:
     if isinstance(value, str):
         return value
     if record := _BY_CLASS.get(type(value)):
-        return {record.name: {k: _encode(it, name) for k, it in record.members(value).items()}}
+        return {
+            record.name: {k: _encode(member, name) for k, member in record.members(value).items()}
+        }
     if isinstance(value, np.ndarray):
         return {"array": name(value)}
     if isinstance(value, dict):

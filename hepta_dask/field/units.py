@@ -47,7 +47,7 @@ def _look_up(table: dict[str, float], word: str) -> float | None:
 
 
 def _split_factor(units: str) -> tuple[float, str]:
-    """As "0.01" or "10^-2" before a unit."""
+    """Split off a factor such as "0.01" or "10^-2" before a unit."""
     text = units.strip().lower()
     if not (match := _FACTOR.match(text)):
         return 1.0, text
@@ -56,24 +56,24 @@ def _split_factor(units: str) -> tuple[float, str]:
 
 
 def metres(units: str) -> float | None:
-    """Metres in a unit of length."""
+    """Find the metres in a unit of length."""
     factor, word = _split_factor(units)
     return factor * (_look_up(_METRES, word) or 0) or None
 
 
 def hectopascals(units: str) -> float | None:
-    """Hectopascals in a unit of air pressure."""
+    """Find the hectopascals in a unit of air pressure."""
     return _look_up(_HECTOPASCALS, units)
 
 
 def seconds(units: str) -> float | None:
-    """Seconds in a unit of time."""
+    """Find the seconds in a unit of time."""
     factor, word = _split_factor(units)
     return factor * (_look_up(_SECONDS, word) or 0) or None
 
 
 def metres_per_second(units: str) -> float | None:
-    """Metres per second in a unit of speed."""
+    """Find the metres per second in a unit of speed."""
     plain = units.strip(" []").rstrip(".").translate(str.maketrans("⁻−¹²³", "--123"))
     factor, text = _split_factor(plain[1:-1] if plain[:1] + plain[-1:] == "()" else plain)
     if match := _QUOTIENT.fullmatch(text) or _PRODUCT.fullmatch(text):
@@ -94,7 +94,7 @@ def are_same_units(one: str, other: str) -> bool:
 
 
 def duration_seconds(text: str) -> float:
-    """The length of "6h", "1.5 days" or "hours". Raises `ValueError` for anything else."""
+    """Convert "6h", "1.5 days" or "hours" to seconds. Raises `ValueError` for anything else."""
     match = _DURATION.fullmatch(text.strip().lower())
     if match and (length := float(match[1] or 1) * (seconds(match[2]) or 0)):
         return length
@@ -102,7 +102,7 @@ def duration_seconds(text: str) -> float:
 
 
 def natural_unit(length: float) -> tuple[str, float]:
-    """The name and seconds of the largest unit of time that is no longer than `length` seconds."""
+    """Find the name and seconds of the largest unit of time that fits in `length` seconds."""
     for name in ("days", "hours", "minutes"):
         if length >= (unit := _SECONDS[name[:-1]]) * (1 - 1e-6):
             return name, unit
@@ -110,7 +110,7 @@ def natural_unit(length: float) -> tuple[str, float]:
 
 
 def duration_text(length: float) -> str:
-    """Seconds as people say them: "6 hours"."""
+    """Write seconds as people say them: "6 hours"."""
     name, unit = natural_unit(length)
     number = f"{length / unit:.4g}"
     return f"{number} {name[:-1] if number == '1' else name}"

@@ -112,6 +112,7 @@ def _line_of(polarity: Polarity) -> style.Properties:
 
 
 def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) -> None:
+    """Draw each axis on the map, coloured by depth."""
     x, y, depth, ids = (table[name].to_numpy() for name in ("x", "y", "depth", "id"))
     starts = np.column_stack(chart.project(x[:-1], y[:-1]))
     steps = np.column_stack(chart.offsets(x[1:], y[1:], x[:-1], y[:-1]))
@@ -131,6 +132,7 @@ def _draw_from_above(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) ->
 
 
 def _draw_from_the_side(ax: Axes, chart: Chart, table: pd.DataFrame, label: str) -> None:
+    """Plot the distance of each axis from its top, against depth."""
     top = table.groupby("id")[["x", "y"]].transform("first")
     steps = np.array(chart.offsets(table["x"], table["y"], top["x"], top["y"]))
     middle = np.array(chart.project(top["x"], top["y"])) + steps / 2

@@ -6,6 +6,7 @@ from typing import Any
 
 from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
+from hepta_dask.field.migration import with_signs_read_again
 from hepta_dask.products.registry import Product
 from hepta_dask.run.folder import RunFolder
 from hepta_dask.run.job import Job, input_names
@@ -31,14 +32,15 @@ def plan_change(change: Change, workers: Workers) -> Job:
 def refresh(job: Job) -> Job:
     """Index again the input files that have changed."""
     with reading_as_stored():
-        return replace(job, fields=tuple(field.refreshed() for field in job.fields))
+        fields = tuple(with_signs_read_again(field.refreshed()) for field in job.fields)
+        return replace(job, fields=fields)
 
 
 def extend(inputs: Any, prefer: str | None, job: Job) -> Job:
     """Add later snapshots. The tiles stay as they are, and new ones follow."""
     before = job.plan
     with reading_as_stored(but="prefer"):
-        field = before.field.refreshed().extended(inputs, prefer)
+        field = with_signs_read_again(before.field.refreshed()).extended(inputs, prefer)
     settings = dict(job.manifest.input_settings)
     if prefer:
         settings["prefer"] = prefer

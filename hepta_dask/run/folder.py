@@ -172,7 +172,7 @@ class RunFolder:
     def branch(self, other: "RunFolder", products: tuple[str, ...]) -> None:
         """Make another run folder with some of this one's products, sharing their files."""
         manifest = self.read_manifest()
-        records = {name: it for name, it in manifest.products.items() if name in products}
+        records = {name: product for name, product in manifest.products.items() if name in products}
         outputs = [self.path / file for record in records.values() for file in record.files]
         kept = [*self.path.glob(f"{KEPT}/*/*.bin"), *self.path.glob(f"{INDEX}*/*/*")]
         draft = other.path.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{other.path.name}")

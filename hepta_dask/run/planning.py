@@ -10,6 +10,8 @@ from hepta_dask._version import FORMAT_VERSION
 from hepta_dask.core.reporting import logger
 from hepta_dask.engine.store import make_stamp
 from hepta_dask.errors import InputError
+from hepta_dask.field.field import Field
+from hepta_dask.field.migration import with_reading_of, with_reading_of_release_2
 from hepta_dask.products.registry import PRODUCTS
 from hepta_dask.products.tracks.plan import tracked_level
 from hepta_dask.run import upgrade
@@ -48,7 +50,7 @@ def _continue_stored_run(job: Job, folder: RunFolder) -> Job:
     """Give the folder's plan the freshly indexed input. Refuse a request for another run."""
     old = Job(folder.path, folder.read_manifest())
     if not old.manifest.index and job.fingerprint() != old.manifest.fingerprint:
-        job = replace(job, fields=tuple(field.with_reading_of_release_2() for field in job.fields))
+        job = replace(job, fields=tuple(map(with_reading_of_release_2, job.fields)))
     if (
         difference := _other_command(old, job)
         or _other_settings(old, job)
@@ -60,12 +62,18 @@ def _continue_stored_run(job: Job, folder: RunFolder) -> Job:
         )
     fields = job.fields
     if old.manifest.index:
-        fields = tuple(field.continuing(old.field(number)) for number, field in enumerate(fields))
+        earlier = [old.field(number) for number in range(len(fields))]
+        fields = tuple(map(_continue_field, fields, earlier))
     continued = replace(old, fields=fields)
     return continued.with_manifest(
         products=job.manifest.products | old.manifest.products,
         epsilon=old.manifest.epsilon and tracked_level(fields[0]),  # The first file may be new.
     )
+
+
+def _continue_field(field: Field, earlier: Field) -> Field:
+    """Keep the fingerprints of an earlier field, wherever the values are the same."""
+    return with_reading_of(earlier, field.continuing(earlier))
 
 
 def _other_command(old: Job, new: Job) -> str | None:
@@ -137,7 +145,9 @@ def store_plan(job: Job, workers: Workers) -> Job:
             written_by=WRITTEN_BY,
             index=_save_index(job),
             fingerprint=fingerprint,
-            kept_stages={name: it.shape for name, it in job.graph.stages.items() if it.shown},
+            kept_stages={
+                name: stage.shape for name, stage in job.graph.stages.items() if stage.shown
+            },
             products=records | {name: _record_of(job, name) for name in job.work},
         )
         folder.write_manifest(job.manifest)

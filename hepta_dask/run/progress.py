@@ -41,7 +41,9 @@ class Progress:
         self._first_result = None
         stages = [graph.stages[name] for name in self._left if graph.stages[name].seconds]
         self._totals = {stage.name: math.prod(stage.shape) for stage in stages}
-        self._task_seconds = {it.name: it.seconds / self._totals[it.name] for it in stages}
+        self._task_seconds = {
+            stage.name: stage.seconds / self._totals[stage.name] for stage in stages
+        }
         for stage in stages:
             total = self._totals[stage.name]
             if stage.shown and (done := total - self._left[stage.name]):

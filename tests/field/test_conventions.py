@@ -459,7 +459,7 @@ def test_scalar_is_read_as_velocity_is(tmp_path):
     np.testing.assert_allclose(list(read_scalar(scalar.field, range(4))), CLEAN.uo)
     write(packed.assign_attrs(units="K").to_dataset().isel(time=[3]), paths[3])
     with pytest.raises(InputError, match=r"day_3\.nc: its 'sst' is in 'K'"):
-        list(open_scalar(paths).read(range(4)))
+        list(read_scalar(open_scalar(paths).field, range(4)))
 
 
 def test_mask_that_changes_in_time(tmp_path):

@@ -9,6 +9,7 @@ import xarray as xr
 
 import hepta_dask as hepta
 from hepta_dask.errors import InputError
+from hepta_dask.field.migration import with_reading_of, with_signs_read_again
 from hepta_dask.field.notes import Note
 from tests.field.ocean import (
     CUBE,
@@ -74,7 +75,7 @@ def test_tiles_of_release_2_are_kept_only_if_it_masked_nothing_but_land(flow, ke
     field = opened(write(with_velocity(flow, np.nan_to_num), tmp_path / "a.nc"))
     earlier = as_release_2(field)
     for _ in range(2):
-        continued = field.continuing(earlier)
+        continued = with_reading_of(earlier, field)
         assert (continued.reading == as_release_2(field).reading) == kept
         earlier = continued
 
@@ -85,7 +86,7 @@ def test_sign_that_release_2_misread_changes_the_fingerprint(tmp_path):
     parts = {role: part._replace(factor=-1.0) for role, part in field.recipe.parts.items()}
     notes = tuple(Note(*note[:3]) for note in field.decisions)
     old = replace(field, recipe=field.recipe._replace(parts=parts), decisions=notes, reading="")
-    assert old.reading != field.reading == old.refreshed().reading
+    assert old.reading != field.reading == with_signs_read_again(old).reading
 
 
 def test_value_that_the_user_calls_land_is_no_band():

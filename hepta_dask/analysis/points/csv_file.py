@@ -105,6 +105,7 @@ class CsvFile:
         return (np.any(filled[1:], axis=0) | (filled[0] & ~comment)) & ~repeated
 
     def _by_pyarrow(self) -> Iterator[Rows]:
+        """Parse the rows in the quick way. Raises `IrregularError` where that could be wrong."""
         separator = self._header.separator
         names = [str(n) for n in range(len(self.headings))]
         if separator == " " or codecs.lookup(self._encoding).name not in ("utf-8", "utf-8-sig"):

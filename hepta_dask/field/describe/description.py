@@ -26,10 +26,10 @@ from hepta_dask.field.settings import InputSettings
 from hepta_dask.field.sources.base import Container, Selection, StoredVariable, check_readable
 from hepta_dask.field.sources.packing import range_cuts_data, read_values, si_factor
 
-REVERSED = "is said to be positive westward or southward, so its sign is reversed"
+KEEP_ANY_VALUE = "--no-valid-range"
 CUT_BY_RANGE = (
     "has values outside its valid range, which are left out: is it stale? "
-    "(--no-valid-range keeps them)"
+    f"({KEEP_ANY_VALUE} keeps them)"
 )
 
 
@@ -89,7 +89,11 @@ def _find_coordinates(
             and (other.name.lower() == named.lower() if named else _is_kind(other, along, kind))
         ]
         if any(other.name == along and declared_meaning(other) for other in found):
-            found = [it for it in found if it.name == along or len(long_dimensions(it)) > 1]
+            found = [
+                coordinate
+                for coordinate in found
+                if coordinate.name == along or len(long_dimensions(coordinate)) > 1
+            ]
         return min(found, key=rank, default=None)
 
     def rank(other: StoredVariable) -> tuple[int, ...]:
@@ -99,7 +103,10 @@ def _find_coordinates(
         return other.name not in listed, not other.units, len(other.sizes), order, undeclared
 
     def is_linked(pair: Coordinates) -> bool:
-        return all(it.name in (*listed, *variable.sizes) and declared_meaning(it) for it in pair)
+        return all(
+            coordinate.name in (*listed, *variable.sizes) and declared_meaning(coordinate)
+            for coordinate in pair
+        )
 
     found = []
     for x_kind, y_kind in (("lon", "lat"), ("x", "y")):
@@ -136,10 +143,14 @@ def parts_of(
 ) -> dict[str, Part]:
     """Settle the units and the sign of each role."""
     parts = {}
-    for role, it in described.items():
-        variable = it.variable
+    for role, description in described.items():
+        variable = description.variable
         part = Part(
-            variable.name, role, it.dimensions, it.shape, any_value=settings.valid_range is False
+            variable.name,
+            role,
+            description.dimensions,
+            description.shape,
+            any_value=settings.valid_range is False,
         )
         if role == SCALAR:
             parts[role] = part._replace(
@@ -151,8 +162,10 @@ def parts_of(
         else:
             given = settings.ssh_units or (settings.units if len(described) == 1 else None)
             part = _in_si(part, variable, given, notes)
-        if not part.any_value and _is_cut_by_range(it):
-            notes.append(Note("mask", f"'{part.name}' {CUT_BY_RANGE}", warning=True))
+        if not part.any_value and _is_cut_by_range(description):
+            notes.append(
+                Note("mask", f"'{part.name}' {CUT_BY_RANGE}", warning=True, option=KEEP_ANY_VALUE)
+            )
         parts[role] = part
     return parts
 
@@ -181,7 +194,9 @@ def _signed(
         sign = -1 if toward in ("west", "south") else 1
         evidence = Evidence.USER
     if sign < 0:
-        text = f"'{part.name}' {REVERSED}"
+        text = (
+            f"'{part.name}' is said to be positive westward or southward, so its sign is reversed"
+        )
         notes.append(choice("velocity", text, evidence, "--positive east-north", alters=True))
     return part._replace(factor=sign * part.factor, sign_given=bool(settings.positive))
 
@@ -236,7 +251,7 @@ def _check_steady(container: Container, variable: StoredVariable, dimensions: Di
 
 
 def _dimensions(mask: StoredVariable, like: Part, data: StoredVariable) -> Dimensions | None:
-    """The mask's own names for the data's dimensions, if it has the data's shape."""
+    """Find the mask's own names for the data's dimensions, if it has the data's shape."""
     own = like.dimensions
     spanned = long_dimensions(mask)
     across = horizontal_dimensions(mask, own)

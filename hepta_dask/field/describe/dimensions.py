@@ -1,7 +1,7 @@
 """Which dimension of a variable is which, and the variables that label them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class Coordinates(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def meaning_of_name(name: str) -> str | None:
-    """As `meaning`, from a name alone."""
+    """Find the `meaning` of a name alone."""
     for key, member in (("x", "columns"), ("y", "rows"), ("level", "levels")):
         if producer_of(member, name):
             return key
@@ -69,7 +69,7 @@ def meaning_of_name(name: str) -> str | None:
 
 
 def declared_meaning(variable: StoredVariable) -> str | None:
-    """As `meaning`, from the standard name, the units, the axis or the vertical direction."""
+    """Find the `meaning` in a standard name, units, an axis or a vertical direction."""
     if variable.standard_name in _STANDARD_NAMES:
         return _STANDARD_NAMES[variable.standard_name]
     units = variable.units.lower()
@@ -124,12 +124,12 @@ def is_run_start(variable: StoredVariable) -> bool:
 
 
 def long_dimensions(variable: StoredVariable) -> list[str]:
-    """The dimensions that are longer than 1."""
+    """List the dimensions that are longer than 1."""
     return [name for name, size in variable.sizes.items() if size > 1]
 
 
 def horizontal_dimensions(variable: StoredVariable, dimensions: Dimensions) -> list[str]:
-    """The one or two dimensions of a coordinate or mask, as rows and then columns."""
+    """List the one or two dimensions of a coordinate or mask, as rows and then columns."""
     if dimensions.x in variable.sizes and dimensions.y in variable.sizes:
         return [dimensions.y, dimensions.x]
     spanned = long_dimensions(variable)
@@ -141,7 +141,7 @@ def horizontal_dimensions(variable: StoredVariable, dimensions: Dimensions) -> l
 
 
 def required(container: Container, name: str, flag: str) -> StoredVariable:
-    """The variable that the user named with a flag."""
+    """Find the variable that the user named with a flag."""
     if variable := container.find(name):
         return variable
     problem = (
@@ -151,9 +151,14 @@ def required(container: Container, name: str, flag: str) -> StoredVariable:
 
 
 def labels(container: Container, dimension: str) -> list[StoredVariable]:
-    """The numeric variables along one dimension alone, its own coordinate first."""
-    found = [it for it in container.variables.values() if list(it.sizes) == [dimension]]
-    return sorted((it for it in found if it.numeric), key=lambda it: it.name != dimension)
+    """List the numeric variables along one dimension alone, its own coordinate first."""
+    found = [
+        variable for variable in container.variables.values() if list(variable.sizes) == [dimension]
+    ]
+    return sorted(
+        (variable for variable in found if variable.numeric),
+        key=lambda variable: variable.name != dimension,
+    )
 
 
 def find_dimensions(
@@ -162,18 +167,24 @@ def find_dimensions(
     """Go by the user's word, then by coordinates and names, and last by position."""
     refuse_mesh(container, variable, certain=True)
     linked = variable.text("coordinates").split()
-    roles = {it: role_of(container, it, settings.x, settings.y, linked) for it in variable.sizes}
+    roles = {
+        name: role_of(container, name, settings.x, settings.y, linked) for name in variable.sizes
+    }
     for other in filter(None, map(container.variables.get, linked)):
         if len(other.sizes) == 2 and declared_meaning(other) == "lon":
-            bare = [it for it in other.sizes if it not in container.variables]
-            roles |= {it: None for it in bare if roles.get(it) in ("level", "member")}
+            bare = [name for name in other.sizes if name not in container.variables]
+            roles |= {name: None for name in bare if roles.get(name) in ("level", "member")}
     for role, flag, name in (
         ("time", "--time", settings.time and settings.time.partition("+")[0]),
         ("level", "--depth", settings.depth),
     ):
-        spanned = [name] if name in roles else required(container, name, flag).sizes if name else []
-        free = [it for it in roles if it == name or roles[it] not in ("x", "y")]
-        if name := next((it for it in spanned if it in free), None):
+        spanned: Iterable[str] = []
+        if name in roles:
+            spanned = [name]
+        elif name:
+            spanned = required(container, name, flag).sizes
+        free = [other for other in roles if other == name or roles[other] not in ("x", "y")]
+        if name := next((name for name in spanned if name in free), None):
             roles |= {key: None for key, old in roles.items() if old == role == "level"}
             roles[name] = role
     across = _horizontal(container, variable, roles)
@@ -206,7 +217,7 @@ def _picks(
     member: str | None,
     index: int | None,
 ) -> dict[str, int]:
-    """The member to read. Where there are no levels, --level-index may pick it, or a lead."""
+    """Choose the member to read. With no levels, --level-index may pick it, or a lead."""
     members = [name for name, role in roles.items() if role == "member"]
     if members and member is not None:
         return {members[0]: member_position(container, variable, members[0], member)}
@@ -237,7 +248,9 @@ def role_of(
         if name and any(label.name.lower() == name.lower() for label in along):
             return role
     own = [meaning(label) for label in along if label.name == dimension]
-    declared = {meaning(it) for it in along if it.name in linked and declared_meaning(it)}
+    declared = {
+        meaning(label) for label in along if label.name in linked and declared_meaning(label)
+    }
     agreed = declared if len(declared) == 1 else set()
     named = meaning_of_name(dimension)
     if named == "time" and not agreed <= {"lon", "lat", "x", "y"}:
@@ -250,11 +263,14 @@ def role_of(
 def _horizontal(
     container: Container, variable: StoredVariable, roles: dict[str, str | None]
 ) -> tuple[str, str]:
+    """Choose the dimensions of x and of y. Where nothing names them, they are the last two."""
     for other in container.variables.values():
         if len(other.sizes) == 2 and set(other.sizes) <= set(roles) and meaning(other) == "lon":
             # A swath has a time for each row, which does not make its rows snapshots.
             rows = [
-                it for it in other.sizes if roles[it] == "time" and it not in container.variables
+                name
+                for name in other.sizes
+                if roles[name] == "time" and name not in container.variables
             ]
             roles = roles | {name: None for name in rows if meaning_of_name(name) != "time"}
     named = {role: name for name, role in roles.items() if role in ("x", "y")}
@@ -279,21 +295,26 @@ def _horizontal(
 def find_levels(
     container: Container, dimensions: Dimensions, settings: InputSettings
 ) -> StoredVariable | None:
-    """The variable that gives the depth or pressure of each level, if there is one."""
+    """Find the variable that gives the depth or pressure of each level, if there is one."""
     if settings.depth and (named := container.find(settings.depth)):
         if len(long_dimensions(named)) > 1:
             problem = f"'{named.name}' does not hold one depth for each level."
             raise ReadError(container.source, f"{problem} Leave out --depth.")
         return named
     along = labels(container, dimensions.level or "")
-    found = [it for it in along if it.name == dimensions.level or meaning(it) == "level"]
-    return min(found, key=lambda it: not it.units and not it.standard_name, default=None)
+    found = [
+        label for label in along if label.name == dimensions.level or meaning(label) == "level"
+    ]
+    return min(found, key=lambda label: not label.units and not label.standard_name, default=None)
 
 
 def member_position(
     container: Container, variable: StoredVariable, dimension: str, wanted: str | None
 ) -> int:
-    """Members go by their labels, or from 0 if they have none. None is never among them."""
+    """Find the index of the member that the user wants.
+
+    Members go by their labels, or from 0 if they have none. None is never among them.
+    """
     label = container.variables.get(dimension)
     names = list(map(str, range(variable.sizes[dimension])))
     if label and label.numeric:
@@ -325,13 +346,12 @@ def refuse_mesh(container: Container, variable: StoredVariable, *, certain: bool
 
 
 def _scattered_dimension(container: Container, variable: StoredVariable) -> str:
-    """One that has both the longitudes and the latitudes, or a name that meshes use."""
+    """Find a dimension that has both longitudes and latitudes, or a name that meshes use."""
     for name, size in variable.sizes.items():
-        along = [it for it in container.variables.values() if list(it.sizes) == [name]]
-        titles = [f"{it.name} {it.standard_name} {it.units}".lower() for it in along]
-        placed = all(
-            any(re.search(word, it) for it in titles) for word in ("lon|east", "lat|north")
-        )
+        along = [other for other in container.variables.values() if list(other.sizes) == [name]]
+        titles = [f"{label.name} {label.standard_name} {label.units}".lower() for label in along]
+        text = " ".join(titles)
+        placed = re.search("lon|east", text) and re.search("lat|north", text)
         if size > 1 and (placed or _MESH_DIMENSIONS.fullmatch(name.lower())):
             return f"{size:,} along '{name}'"
     return ""

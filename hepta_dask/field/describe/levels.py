@@ -76,7 +76,7 @@ class Levels(NamedTuple):
         return "" if plain else f" {self.stated_units}"
 
     def refusal(self, problem: str) -> ReadError:
-        """An error that lists the levels."""
+        """Make an error that lists the levels."""
         text = f"'{self.variable.name}' has {counted(self.size, 'level')}"
         text += f" along '{self.dimension}'" if self.dimension else ""
         if self.values is not None:
@@ -85,15 +85,19 @@ class Levels(NamedTuple):
 
 
 def levels_of(described: Description) -> Levels:
-    """A variable with no level dimension has one level, which a scalar coordinate may label."""
+    """Describe the levels of a variable.
+
+    A variable with no level dimension has one level, which a scalar coordinate may label.
+    """
     container = described.container
     variable = described.variable
     dimension = described.dimensions.level
     label = described.levels
-    for name in variable.text("coordinates").split() if not (label or dimension) else ():
-        other = container.variables.get(name)
-        if other and other.numeric and not other.sizes and meaning(other) == "level":
-            label = other
+    if not (label or dimension):
+        for name in variable.text("coordinates").split():
+            other = container.variables.get(name)
+            if other and other.numeric and not other.sizes and meaning(other) == "level":
+                label = other
     count = variable.sizes.get(dimension or "", 1)
     values = read_values(label).ravel() if label else np.empty(0)
     usable = len(values) == count and np.isfinite(values).all()
@@ -111,7 +115,7 @@ def levels_of(described: Description) -> Levels:
 
 
 def choose_level(levels: Levels, settings: InputSettings, notes: list[Note]) -> int:
-    """The position of the level to read."""
+    """Choose the index of the level to read."""
     count = levels.size
     values = levels.values
     by_index = f"--level-index 0 to {count - 1}"
@@ -157,6 +161,7 @@ def _level_note(levels: Levels, index: int, settings: InputSettings) -> Note:
 
 
 def _nearest(levels: Levels, wanted: float) -> int:
+    """Find the index of the level nearest to a depth or pressure. Refuse one that is far off."""
     values = levels.values
     by_index = f"--level-index 0 to {levels.size - 1}"
     if values is None:
@@ -197,7 +202,7 @@ def _why_no_column(levels: Levels) -> str:
 
 
 def depths_of(levels: Levels, notes: list[Note]) -> Floats:
-    """Metres below sea level, in the stored order."""
+    """Convert levels to metres below sea level, in the stored order."""
     if problem := _why_no_column(levels):
         raise levels.refusal(problem)
     assert levels.label
@@ -219,6 +224,6 @@ def depths_of(levels: Levels, notes: list[Note]) -> Floats:
 
 
 def standard_altitude(pressures: Floats) -> Floats:
-    """Metres for hPa in the standard atmosphere, taken as isothermal above its troposphere."""
+    """Convert hPa to metres in the standard atmosphere, isothermal above its troposphere."""
     low = 44330.8 * (1 - (pressures / 1013.25) ** 0.190263)
     return np.where(pressures >= 226.32, low, 11000 + 6341.62 * np.log(226.32 / pressures)).round(2)

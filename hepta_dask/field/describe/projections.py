@@ -48,7 +48,7 @@ class GridMapping(NamedTuple):
     @property
     def parameters(self) -> dict[str, Any]:
         """Those that place the nodes, without the names and comments that tools rewrite."""
-        given = {name: it for name, it in self.attributes.items() if name in _DEFINITIONS}
+        given = {name: value for name, value in self.attributes.items() if name in _DEFINITIONS}
         if "grid_mapping_name" not in self.attributes:
             return given
         return {
@@ -58,7 +58,7 @@ class GridMapping(NamedTuple):
         }
 
     def lon_lat(self, x: Floats, y: Floats, unit: float | None) -> tuple[Floats, Floats]:
-        """From coordinates whose unit is so many metres, or an angle if that is None."""
+        """Unproject coordinates whose unit is so many metres, or an angle if that is None."""
         import pyproj
 
         try:
@@ -84,7 +84,9 @@ class GridMapping(NamedTuple):
         from pyproj import CRS
         from pyproj.exceptions import CRSError
 
-        given = next((self.attributes[it] for it in _DEFINITIONS if it in self.attributes), None)
+        given = next(
+            (self.attributes[name] for name in _DEFINITIONS if name in self.attributes), None
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             try:
@@ -153,18 +155,20 @@ def _in_pyproj_terms(attributes: dict[str, Any], unit: float) -> dict[str, Any]:
 def find_grid_mapping(
     container: Container, variable: StoredVariable, given: str | None
 ) -> GridMapping | None:
-    """The one that the user or the variable names, or else the only one in the file."""
+    """Find the mapping that the user or the variable names, or else the only one in the file."""
     if given == "none":
         return None
     if given and not container.find(given):
         return GridMapping(container.source, given, {"proj": given}, Evidence.USER)
     linked = variable.text("grid_mapping")
     names = [given] if given else re.findall(r"(\S+):", linked) or linked.split()[:1]
-    found = [it for it in map(container.find, names) if it]
-    found.sort(key=lambda it: it.text("grid_mapping_name") == "latitude_longitude")
-    evidence = Evidence.USER if given else Evidence.CF if found else Evidence.NAMES
+    found = [mapping for mapping in map(container.find, names) if mapping]
+    found.sort(key=lambda mapping: mapping.text("grid_mapping_name") == "latitude_longitude")
+    evidence = Evidence.CF if found else Evidence.NAMES
+    if given:
+        evidence = Evidence.USER
     found = found[:1]
-    found = found or [it for it in container.variables.values() if _is_grid_mapping(it)]
+    found = found or [other for other in container.variables.values() if _is_grid_mapping(other)]
     if len(found) != 1:
         return None if found else _in_attributes(container, variable)
     attributes = {name: _plain(value) for name, value in found[0].attributes.items()}
@@ -172,7 +176,7 @@ def find_grid_mapping(
 
 
 def _in_attributes(container: Container, variable: StoredVariable) -> GridMapping | None:
-    """A projection that is spelled out in an attribute of the variable or of its file."""
+    """Find a projection that is spelled out in an attribute of the variable or of its file."""
     for name, text in (*variable.attributes.items(), *container.attributes().items()):
         if str(name).lower() in _LOOSE_NAMES and _PROJECTION.search(str(text).strip()):
             return GridMapping(

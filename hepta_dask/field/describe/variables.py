@@ -81,7 +81,7 @@ def choose_variables(samples: Sequence[Container], settings: InputSettings) -> V
 
 
 def _maps(samples: Sequence[Container]) -> list[StoredVariable]:
-    """Variables of two dimensions or more, each from the first file that has it."""
+    """List variables of two dimensions or more, each from the first file that has it."""
     found: dict[str, StoredVariable] = {}
     for container in samples:
         for name, variable in container.variables.items():
@@ -96,7 +96,7 @@ def _contents(samples: Sequence[Container]) -> str:
 
 
 def _refuse_groups(samples: Sequence[Container]) -> None:
-    for container in (it for it in samples if it.groups):
+    for container in (container for container in samples if container.groups):
         raise ReadError(
             container.source,
             f"what is sought may be in its groups ({listing(container.groups)}), which are not "
@@ -106,8 +106,11 @@ def _refuse_groups(samples: Sequence[Container]) -> None:
 
 
 def choose_scalar(samples: Sequence[Container], name: str | None) -> VariableChoice:
-    """The variable of this name, or the only gridded one."""
-    if name is None and len(maps := [it for it in _maps(samples) if not meaning(it)]) == 1:
+    """Choose the variable of this name, or the only gridded one."""
+    if (
+        name is None
+        and len(maps := [variable for variable in _maps(samples) if not meaning(variable)]) == 1
+    ):
         return VariableChoice({SCALAR: maps[0]}, Evidence.NAMES)
     if name is None:
         raise ReadError(samples[0].source, f"name the variable to read. {_contents(samples)}")
@@ -141,11 +144,11 @@ def _rank_of_pair(pair: tuple[Component, Component]) -> tuple[int, ...]:
     is_wind = u.kind == FlowKind.WIND  # Winds at two heights are equally good, however described.
     return (
         u.kind,
-        sum("baroclinic" in it.variable.standard_name for it in pair),
+        sum("baroclinic" in component.variable.standard_name for component in pair),
         -sign_of(u.variable)[0],
         not is_wind and u.evidence != Evidence.CF,
         not is_wind and not u.spelled_out,
-        any(seems_no_flow(it.variable) for it in pair),
+        any(seems_no_flow(component.variable) for component in pair),
         max(u.kind, named.kind) if named else u.kind,
     )
 
@@ -153,7 +156,7 @@ def _rank_of_pair(pair: tuple[Component, Component]) -> tuple[int, ...]:
 def _pairs(components: list[Component]) -> list[tuple[Component, Component]]:
     """Join each u to the v of its kind that is named like it, or else to any that may fit."""
     pairs = []
-    for u in (it for it in components if it.role == "u"):
+    for u in (component for component in components if component.role == "u"):
         alike = [v for v in components if v.role == "v" and v.kind == u.kind]
         spelled = [v for v in alike if u.spelled_out and v.spelled_out]
         twins = [v for v in spelled or alike if are_twins(u.variable.name, v.variable.name)]
@@ -163,9 +166,12 @@ def _pairs(components: list[Component]) -> list[tuple[Component, Component]]:
 
 
 def _best_pair(samples: Sequence[Container]) -> VariableChoice | None:
+    """Choose the likeliest two components of velocity, if there are any. A tie is refused."""
     every = list(filter(None, map(component_of, _maps(samples))))
     heights = _heights(samples)
-    found = [it for it in every if not it.last_resort] or ([] if heights else every)
+    found = [component for component in every if not component.last_resort] or (
+        [] if heights else every
+    )
     pairs = sorted(_pairs(found), key=_rank_of_pair)
     if found and not pairs and not heights:
         lone = found[0].variable
@@ -187,9 +193,10 @@ def _best_pair(samples: Sequence[Container]) -> VariableChoice | None:
 
 
 def _best_height(samples: Sequence[Container]) -> VariableChoice:
+    """Choose the likeliest height. A tie is refused, and so is an input with none."""
     if not (heights := _heights(samples)):
         for container in samples:
-            widest = sorted(_maps([container]), key=lambda it: -len(it.sizes))
+            widest = sorted(_maps([container]), key=lambda variable: -len(variable.sizes))
             for variable in (widest or [*filter(component_of, container.variables.values())])[:1]:
                 refuse_mesh(container, variable)
         _refuse_groups(samples)
@@ -198,26 +205,29 @@ def _best_height(samples: Sequence[Container]) -> VariableChoice:
             f"height was recognised. Name them with --u and --v, or --ssh. {_contents(samples)}"
         )
     best = heights[0]
-    tied = [it.variable for it in heights if _rank_of_height(it) == _rank_of_height(best)]
+    tied = [
+        height.variable for height in heights if _rank_of_height(height) == _rank_of_height(best)
+    ]
     if len(tied) > 1:
         options = " or ".join(f"--ssh {height.name}" for height in tied)
         raise ReadError(tied[0].source, f"several heights are equally likely. Choose {options}.")
     components = filter(None, map(component_of, _maps(samples)))
-    lone = [f"'{it.variable.name}'" for it in components if not it.last_resort]
-    others = [it.variable.name for it in heights[1:]]
+    lone = [f"'{component.variable.name}'" for component in components if not component.last_resort]
+    others = [height.variable.name for height in heights[1:]]
     return VariableChoice({"height": best.variable}, best.evidence, others, lone)
 
 
 def _with_height_beside(chosen: VariableChoice, samples: Sequence[Container]) -> VariableChoice:
     """Add the height from which a geostrophic velocity was derived, or note an unused one."""
     u = chosen.variables["u"]
-    kind = known.kind if (known := component_of(u)) else FlowKind.TOTAL
+    known = component_of(u)
+    kind = known.kind if known else FlowKind.TOTAL
     source_kind = {FlowKind.GEOSTROPHIC: FlowKind.TOTAL, FlowKind.ANOMALY: FlowKind.ANOMALY}
     heights = _heights(samples)
     matching = [
-        it.variable
-        for it in heights
-        if it.kind == source_kind.get(kind) and it.variable.sizes == u.sizes
+        height.variable
+        for height in heights
+        if height.kind == source_kind.get(kind) and height.variable.sizes == u.sizes
     ]
     if len(matching) == 1:
         return chosen._replace(variables=chosen.variables | {"height": matching[0]})

@@ -88,6 +88,7 @@ def arrange(
 def _normalise(
     nodes: Nodes, described: Mapping[str, Description], settings: InputSettings, notes: list[Note]
 ) -> GridLayout:
+    """Lay the stored nodes out as an ascending grid, with its seams found and closed."""
     positions = nodes.positions
     if positions.geographic and settings.periodic in ("y", "xy"):
         plane = "--grid-mapping none" if positions.projected else "--coordinate-units m"
@@ -143,7 +144,7 @@ def _joined_at_faces(
 
 
 def _with_faces(line: Line, shifts: tuple[int, ...], faces: int) -> Integers:
-    """The nodes that have a stored face on both sides."""
+    """Find the nodes that have a stored face on both sides."""
     stored = np.array([line.stored(slice(None), shift) for shift in shifts])
     whole = np.all((stored >= 0) & (stored < faces), axis=0)
     if line.cycle and not line.periodic and shifts != (0,):
@@ -168,13 +169,16 @@ def _repeats(nodes: Nodes, described: Mapping[str, Description], axis: str) -> b
 
 
 def _describe(nodes: Nodes, grid: Grid, settings: InputSettings) -> list[Note]:
+    """Put the decisions about the grid and its filters into notes."""
     positions = nodes.positions
     kind = "curvilinear" if grid.curvilinear else "rectilinear"
     wraps = [
-        name for name, it in zip(grid.names, (grid.period_x, grid.period_y), strict=True) if it
+        name
+        for name, period in zip(grid.names, (grid.period_x, grid.period_y), strict=True)
+        if period
     ]
     text = f"{kind}, {grid.shape[0]:,} × {grid.shape[1]:,} nodes from {positions.names}: "
-    text += extent(grid) + "".join(f", periodic in {it}" for it in wraps)
+    text += extent(grid) + "".join(f", periodic in {name}" for name in wraps)
     notes = [choice("grid", text, _evidence_for(positions.coordinates.x, settings), "--x")]
     if positions.assumed:
         units = "degrees" if grid.geographic and not positions.projected else "metres"
@@ -228,7 +232,7 @@ def check_order(container: Container, settings: InputSettings, notes: list[Note]
 
 def check_region(grid: Grid, region: Region, notes: list[Note]) -> None:
     """Refuse a region that fits the grid only in another order, and warn of one mostly off it."""
-    given = " ".join(f"{it:g}" for it in region)
+    given = " ".join(f"{edge:g}" for edge in region)
     shares = _shares_on_grid(grid, region)
     if np.prod(shares[0]) >= 0.5:
         return
@@ -262,7 +266,7 @@ def _shares_on_grid(grid: Grid, region: Region) -> tuple[list[float], list[float
         start = low + (start - low) % period if period else start
         laps = (0.0, -period) if period else (0.0,)
         shared = sum(
-            max(min(low + width, start + it + length) - max(low, start + it), 0) for it in laps
+            max(min(low + width, start + lap + length) - max(low, start + lap), 0) for lap in laps
         )
         of_region.append(shared / width if width > 0 else 0.0)
         of_grid.append(shared / length)
@@ -270,7 +274,7 @@ def _shares_on_grid(grid: Grid, region: Region) -> tuple[list[float], list[float
 
 
 def _covered(values: Floats, period: float) -> tuple[float, float]:
-    """The start and length of the shortest interval that holds all values."""
+    """Find the start and length of the shortest interval that holds all values."""
     if not period:
         return float(values.min()), float(np.ptp(values))
     ordered = np.sort(values[:: 1 + len(values) // 100_000] % period)
@@ -280,7 +284,11 @@ def _covered(values: Floats, period: float) -> tuple[float, float]:
 
 def check_hemisphere(grid: Grid, settings: InputSettings) -> None:
     """Latitude decides polarity, so nothing may say that the grid lies in the other hemisphere."""
-    lies = "south" if grid.y.max() < 0 else "north" if grid.y.min() > 0 else None
+    lies = None
+    if grid.y.max() < 0:
+        lies = "south"
+    elif grid.y.min() > 0:
+        lies = "north"
     by_sign = settings.coriolis and ("south" if settings.coriolis < 0 else "north")
     for flag, said in (("--hemisphere", settings.hemisphere), ("--coriolis", by_sign)):
         if grid.geographic and lies and said and said != lies:
@@ -290,7 +298,10 @@ def check_hemisphere(grid: Grid, settings: InputSettings) -> None:
 
 
 def check_filters(metric: Metric, settings: InputSettings, notes: list[Note]) -> None:
-    """Wavelengths that are not in km are finer than the cells, or wider than the domain."""
+    """Check that the filters suit the grid.
+
+    Wavelengths that are not in km are finer than the cells, or wider than the domain.
+    """
     across = metric.to_next_column * metric.shrinkage
     cell = min(float(np.median(across)), float(np.median(metric.to_next_row))) / 1000
     size = max(across.sum(axis=1).max(), metric.to_next_row.sum(axis=0).max()) / 1000

@@ -69,12 +69,16 @@ def _direction(
 
 
 def _up_the_axes(recipe: Recipe, nodes: Nodes, u: Description) -> Recipe:
-    """Components point up a projection's own axes, even where those are stored descending."""
+    """Reverse the components that follow a descending axis of a projection.
+
+    Components point up a projection's own axes, even where those are stored descending.
+    """
 
     def descends(dimension: str, kind: str) -> bool:
         along = labels(u.container, dimension)
-        axes = [it for it in along if it.name == dimension or meaning(it) == kind]
-        axes.sort(key=lambda it: not it.standard_name)  # Before one that only counts the nodes.
+        axes = [label for label in along if label.name == dimension or meaning(label) == kind]
+        # One with a standard name goes before one that only counts the nodes.
+        axes.sort(key=lambda label: not label.standard_name)
         if not axes:  # cfgrib gives only the order in which a projected grid is scanned.
             flag, backward = _GRIB_SCANS[kind]
             return u.variable.text(flag) == backward

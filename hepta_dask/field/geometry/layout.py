@@ -31,7 +31,7 @@ class GridLayout(NamedTuple):
     columns: Line
 
     def take_rows(self, nodes: Integers) -> "GridLayout":
-        """Some rows, which wrap no more. On a periodic axis they may lie beyond either end."""
+        """Take some rows, which wrap no more. On a periodic axis they may lie beyond either end."""
         laps, nodes = np.divmod(nodes, self.grid.shape[0])
         x = self.grid.x
         y = self.grid.y[nodes]
@@ -41,7 +41,7 @@ class GridLayout(NamedTuple):
         return GridLayout(grid, _take(self.rows, nodes), self.columns)
 
     def take_columns(self, nodes: Integers) -> "GridLayout":
-        """As `take_rows`, for columns."""
+        """Take some columns, as `take_rows` does rows."""
         laps, nodes = np.divmod(nodes, self.grid.shape[1])
         x = self.grid.x[..., nodes] + laps * self.grid.period_x
         y = self.grid.y[:, nodes] if self.grid.curvilinear else self.grid.y
@@ -58,7 +58,7 @@ def _take(line: Line, nodes: Integers) -> Line:
 
 
 def western_limit(longitudes: Floats) -> float:
-    """The start of the 360° in which the input gives its longitudes."""
+    """Find the start of the 360° in which the input gives its longitudes."""
     lowest = float(longitudes.min())
     highest = float(longitudes.max())
     return next((west for west in (-180.0, 0.0) if west <= lowest <= highest <= west + 360), lowest)
@@ -74,10 +74,11 @@ def is_rectilinear(positions: Positions) -> bool:
     """Tell whether 2-D coordinates merely repeat 1-D ones."""
     x = positions.x
     y = positions.y
-    return all(
-        np.ptp(values, axis=0).max() <= 0.05 * _ROUNDING * np.median(np.abs(np.diff(values[0])))
-        for values in (x, y.T)
-    )
+    for values in (x, y.T):
+        cell = np.median(np.abs(np.diff(values[0])))
+        if not np.ptp(values, axis=0).max() <= 0.05 * _ROUNDING * cell:
+            return False
+    return True
 
 
 def rectilinear_layout(
@@ -188,7 +189,9 @@ def _longitudes(
 
 def curvilinear_layout(positions: Positions, periodic: str | None, notes: list[Note]) -> GridLayout:
     """Leave out halos, and close the seam of a global grid. Rows keep their stored order."""
-    x, y = (np.array(np.broadcast_to(it, positions.shape)) for it in (positions.x, positions.y))
+    x, y = (
+        np.array(np.broadcast_to(values, positions.shape)) for values in (positions.x, positions.y)
+    )
     west = western_limit(x) if positions.geographic else -180.0
     rows, columns = (Line(np.arange(count)) for count in x.shape)
     layout = GridLayout(Grid(x, y, positions.geographic, west=west), rows, columns)
@@ -203,6 +206,7 @@ def curvilinear_layout(positions: Positions, periodic: str | None, notes: list[N
 
 
 def _close_seam(layout: GridLayout, notes: list[Note]) -> GridLayout:
+    """Join the two sides of a curvilinear grid where they meet, leaving out repeated columns."""
     grid = layout.grid
     count = grid.shape[1]
 
@@ -236,7 +240,8 @@ def _cut_fold(layout: GridLayout, notes: list[Note]) -> GridLayout:
         gaps = (top[:, row] - np.roll(backward, shift, axis=1) for shift in range(-3, 4))
         return any(np.median(np.linalg.norm(gap, axis=0)) < 0.05 * cell for gap in gaps)
 
-    repeated = sum(any(mirrors(row, low) for low in range(row)) for row in range(top.shape[1]))
+    rows = range(top.shape[1])
+    repeated = sum(any(mirrors(row, low) for low in range(row)) for row in rows)
     if not repeated:
         return layout
     text = f"tripolar fold: {counted(repeated, 'repeated row')} left out, and tracks end at it"
@@ -245,7 +250,7 @@ def _cut_fold(layout: GridLayout, notes: list[Note]) -> GridLayout:
 
 
 def _directions(grid: Grid, axis: int) -> tuple[Floats, Floats]:
-    """The eastward and northward parts of a step along rows (axis 0) or columns (axis 1)."""
+    """Find the eastward and northward parts of a step along rows (axis 0) or columns (axis 1)."""
     vectors = as_vectors(grid.x, grid.y, grid.geographic)
     if axis == 1 and grid.period_x:
         dx, dy, dz = np.roll(vectors, -1, axis=2) - np.roll(vectors, 1, axis=2)

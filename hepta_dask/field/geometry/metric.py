@@ -19,7 +19,10 @@ EQUATORIAL_BAND = 5.0
 
 
 def metric_of(grid: Grid) -> Metric:
-    """The last node of an axis that does not wrap repeats the step before it."""
+    """Measure the steps between the nodes of a grid.
+
+    The last node of an axis that does not wrap repeats the step before it.
+    """
     unit = np.ones((1, 1))
     if grid.curvilinear:
         vectors = as_vectors(grid.x, grid.y, grid.geographic)
@@ -27,7 +30,7 @@ def metric_of(grid: Grid) -> Metric:
         closed = np.concatenate([vectors, vectors[..., :1]], axis=2) if grid.period_x else vectors
         across = np.diff(closed, axis=2)
         up = np.diff(vectors, axis=1)
-        across, up = (np.maximum(np.linalg.norm(it, axis=0), 1e-9) for it in (across, up))
+        across, up = (np.maximum(np.linalg.norm(steps, axis=0), 1e-9) for steps in (across, up))
         across = across if grid.period_x else np.hstack([across, across[:, -1:]])
         return Metric(across, unit, np.vstack([up, up[-1:]]))
     across = _steps(grid.x, grid.period_x)[None, :]
@@ -44,7 +47,7 @@ def _steps(values: Floats, period: float) -> Floats:
 
 
 def gravity_over_f(grid: Grid, coriolis: float | None, notes: list[Note]) -> Floats:
-    """The factor from slope to speed, which is NaN in the equatorial band."""
+    """Compute the factor from slope to speed, which is NaN in the equatorial band."""
     if coriolis is not None:
         return np.full((1, 1), GRAVITY / coriolis)
     if not grid.geographic:

@@ -65,7 +65,7 @@ class Positions(NamedTuple):
         return self.assumed and not self.geographic
 
     def zeros(self) -> int:
-        """How many nodes have no true position, but what models leave over land."""
+        """Count the nodes that have no true position, but what models leave over land."""
         if 1 in self.x.shape + self.y.shape:
             return 0
         unset = np.count_nonzero(are_unset(self.x, self.y))
@@ -73,20 +73,24 @@ class Positions(NamedTuple):
 
 
 def are_unset(x: Floats, y: Floats) -> Booleans:
-    """Where both coordinates are the 0 or the -1 that models leave over land."""
+    """Tell where both coordinates are the 0 or the -1 that models leave over land."""
     return (x == y) & ((x == 0) | (x == -1))
 
 
 def topologies(container: Container) -> list[StoredVariable]:
     """List the variables that describe a staggered grid in the SGRID convention."""
-    return [it for it in container.variables.values() if it.text("cf_role") == "grid_topology"]
+    return [
+        variable
+        for variable in container.variables.values()
+        if variable.text("cf_role") == "grid_topology"
+    ]
 
 
 def model_coordinates(
     container: Container, dimensions: Dimensions, shape: tuple[int, int], *, corners: bool
 ) -> Coordinates | None:
     """Find coordinates of this shape that SGRID, or a model's names, give to cell centres."""
-    listed = (it.text("face_coordinates").split() for it in topologies(container))
+    listed = (topology.text("face_coordinates").split() for topology in topologies(container))
     declared = [names for names in listed if len(names) == 2 and not corners]
     for x_name, y_name in declared + every("corners") * corners + every("centres"):
         x = container.find(x_name)
@@ -99,22 +103,29 @@ def model_coordinates(
 def grid_file_coordinates(
     container: Container, dimensions: Dimensions, shape: tuple[int, int], settings: InputSettings
 ) -> Coordinates | None:
-    """The coordinates that the user named, or any longitude and latitude, of this shape."""
+    """Find the coordinates that the user named, or any longitude and latitude, of this shape."""
     if settings.x and settings.y:
-        xs, ys = ([it] if (it := container.find(name)) else [] for name in (settings.x, settings.y))
+        x = container.find(settings.x)
+        y = container.find(settings.y)
+        xs = [x] if x else []
+        ys = [y] if y else []
     else:
-        variables = [it for it in container.variables.values() if it.numeric]
-        xs = [it for it in variables if meaning(it) == "lon"]
-        ys = [it for it in variables if meaning(it) == "lat"]
+        variables = [variable for variable in container.variables.values() if variable.numeric]
+        xs = [variable for variable in variables if meaning(variable) == "lon"]
+        ys = [variable for variable in variables if meaning(variable) == "lat"]
     pairs = [Coordinates(x, y) for x in xs for y in ys]
-    pairs.sort(key=lambda pair: any(not {dimensions.x, dimensions.y} <= {*it.sizes} for it in pair))
+    pairs.sort(
+        key=lambda pair: any(
+            not {dimensions.x, dimensions.y} <= {*coordinate.sizes} for coordinate in pair
+        )
+    )
     return next((pair for pair in pairs if _fits(pair, dimensions, shape)), None)
 
 
 def _fits(coordinates: Coordinates, dimensions: Dimensions, shape: tuple[int, int]) -> bool:
     x, y = (
-        tuple(it.sizes[name] for name in horizontal_dimensions(it, dimensions))
-        for it in coordinates
+        tuple(coordinate.sizes[name] for name in horizontal_dimensions(coordinate, dimensions))
+        for coordinate in coordinates
     )
     return (y + x == shape and len(x) == 1) or x == y == shape
 
@@ -169,7 +180,7 @@ def read_positions(
 
 
 def _is_mapped(positions: Positions, mapping: GridMapping, units: str) -> bool:
-    """Whether coordinates are those of a grid mapping, and neither true ones nor mere counts."""
+    """Tell whether coordinates are a grid mapping's, and neither true ones nor mere counts."""
     x = positions.coordinates.x
     given = mapping.evidence == Evidence.USER
     if mapping.rotated:
@@ -190,7 +201,7 @@ def _without_fill(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     off_lon = np.abs(lon) >= 999
     off_lat = np.abs(lat) > 90.01
     if (
-        all(len(np.unique(it)) <= 1 for it in (lon[off_lon], lat[off_lat]))
+        all(len(np.unique(values)) <= 1 for values in (lon[off_lon], lat[off_lat]))
         and off_lat.mean() < 0.99
     ):
         return np.where(off_lon, np.nan, lon), np.where(off_lat & (np.abs(lat) >= 99), np.nan, lat)
@@ -233,7 +244,7 @@ def _stated_units(variable: StoredVariable) -> str:
 
 
 def from_vectors(vectors: Floats, like: Positions) -> Positions:
-    """The reverse of `as_vectors`, with longitudes in the range that other positions use."""
+    """Undo `as_vectors`, with longitudes in the range that other positions use."""
     if not like.geographic:
         return like._replace(x=vectors[0], y=vectors[1])
     lon, lat = as_degrees(vectors)
@@ -241,7 +252,7 @@ def from_vectors(vectors: Floats, like: Positions) -> Positions:
 
 
 def without_holes(positions: Positions) -> tuple[Positions, Booleans | None]:
-    """The positions with none missing, and the nodes that were."""
+    """Fill in missing positions, and tell which nodes they were."""
     x = positions.x
     y = positions.y
     if not (np.isnan(x).any() or np.isnan(y).any()):
@@ -257,15 +268,18 @@ def without_holes(positions: Positions) -> tuple[Positions, Booleans | None]:
     if not ((x < along).any() or (y < up).any()):
         return positions._replace(x=_continued(along), y=_continued(up.T).T), unplaced
     vectors = np.where(unplaced, np.nan, as_vectors(x, y, positions.geographic))
-    filled = from_vectors(np.array([_continued(_continued(it).T).T for it in vectors]), positions)
+    # Along the rows, and then along the columns for the rows that had too few values.
+    continued = [_continued(_continued(component).T).T for component in vectors]
+    filled = from_vectors(np.array(continued), positions)
     return positions._replace(
         x=np.where(unplaced, filled.x, x), y=np.where(unplaced, filled.y, y)
     ), unplaced
 
 
 def _continued(values: Floats) -> Floats:
-    """Each row of two values or more, with straight lines through its gaps and past its ends."""
-    values, places = values.copy(), np.arange(values.shape[1])
+    """Continue each row of two values or more, in straight lines through gaps and past its ends."""
+    values = values.copy()
+    places = np.arange(values.shape[1])
     for row in values:
         known = np.flatnonzero(~np.isnan(row))
         if 2 <= len(known) < len(row):
@@ -287,17 +301,16 @@ class Offset(NamedTuple):
 
 
 def offset_in_cells(moved: Positions | None, reference: Positions | None) -> Offset:
-    """Where one set lies, seen from another."""
+    """Measure where one set of positions lies, seen from another."""
     if not (moved and reference and moved.geographic == reference.geographic):
         return Offset()
-    rows, columns = (
-        np.unique(np.linspace(0, min(a, b) - 2, 40).astype(int))
-        for a, b in zip(moved.shape, reference.shape, strict=True)
-    )
+    last_row, last_column = np.minimum(moved.shape, reference.shape) - 2
+    rows = np.unique(np.linspace(0, last_row, 40).astype(int))
+    columns = np.unique(np.linspace(0, last_column, 40).astype(int))
 
     def at(positions: Positions, up: int, right: int) -> Array:
         picked = np.ix_(rows + up, columns + right)
-        x, y = (np.broadcast_to(it, positions.shape)[picked] for it in positions[:2])
+        x, y = (np.broadcast_to(values, positions.shape)[picked] for values in positions[:2])
         return np.where(are_unset(x, y), np.nan, [x, y])
 
     def from_reference(there: Array) -> Array:
@@ -322,7 +335,7 @@ def offset_in_cells(moved: Positions | None, reference: Positions | None) -> Off
 def turned_to(
     part: Part, own: Positions | None, reference: Positions | None
 ) -> tuple[Part, Positions | None]:
-    """A part and its positions, reversed along any axis that runs against the reference."""
+    """Reverse a part and its positions along any axis that runs against the reference."""
     if not (own and offset_in_cells(own, reference).spread > SLACK):
         return part, own
     for axes in ((0,), (1,), (0, 1)):

@@ -11,7 +11,7 @@ Region = tuple[float, float, float, float]
 
 
 def crop(layout: GridLayout, region: Region | None, reach: int | None) -> tuple[GridLayout, Grid]:
-    """The nodes to read, and the grid of the region.
+    """Find the nodes to read, and the grid of the region.
 
     The former go `reach` nodes beyond the region, or are all nodes if that is None, so that a
     derived value does not depend on the region.
@@ -36,16 +36,16 @@ def crop(layout: GridLayout, region: Region | None, reach: int | None) -> tuple[
 
 
 def nodes_in(grid: Grid, region: Region) -> tuple[range, range]:
-    """The rows and columns that hold a region. On a periodic axis they may run past the end."""
+    """Find the rows and columns that hold a region. On a periodic axis they may pass the end."""
     periods = grid.period_y, grid.period_x
     rows, columns = (
-        _span(it, bool(p)) for it, p in zip(_inside(grid, region), periods, strict=True)
+        _span(inside, bool(p)) for inside, p in zip(_inside(grid, region), periods, strict=True)
     )
     return range(rows[0], rows[-1] + 1), range(columns[0], columns[-1] + 1)
 
 
 def _inside(grid: Grid, region: Region) -> tuple[Booleans, Booleans]:
-    """Which rows and which columns have a node in the region."""
+    """Tell which rows and which columns have a node in the region."""
     west, east, south, north = region
     rows = _within(grid.y, south, north, grid.period_y)
     columns = _within(grid.x, west, east, grid.periods[0])
@@ -70,7 +70,7 @@ def _within(values: Floats, low: float, high: float, period: float) -> Booleans:
 
 
 def _span(inside: Booleans, periodic: bool) -> Integers:
-    """The shortest run of nodes that holds all those inside."""
+    """Find the shortest run of nodes that holds all those inside."""
     found = np.flatnonzero(inside)
     gaps = np.diff(found, append=found[0] + len(inside))
     if not periodic or gaps[-1] == gaps.max():
@@ -84,7 +84,7 @@ def _widen(nodes: Integers, reach: int, count: int, periodic: bool) -> Integers:
 
 
 def extent(grid: Grid) -> str:
-    """The limits of a grid, for people."""
+    """Write the limits of a grid, for people."""
     x = grid.x
     y = grid.y
     if not grid.geographic:

@@ -81,8 +81,9 @@ def place_nodes(
     settings: InputSettings,
     notes: list[Note],
 ) -> Nodes:
-    """Nodes are the cell centres of a C-grid, and otherwise where the values are stored."""
-    parts, (lead, *others) = dict(parts), parts
+    """Place the nodes: at the cell centres of a C-grid, and otherwise where values are stored."""
+    parts = dict(parts)
+    lead, *others = parts
     own = {role: _own_positions(described[role], settings) for role in parts}
     for role in others:
         parts[role], own[role] = turned_to(parts[role], own[role], own[lead])
@@ -116,7 +117,7 @@ def place_nodes(
 
 
 def on_nodes(part: Part, container: Container, nodes: Nodes, settings: InputSettings) -> Part:
-    """A part from a grid file, turned to run as the nodes do if its own coordinates say so."""
+    """Turn a part from a grid file to run as the nodes do, if its own coordinates say so."""
     own = _own_positions(describe(container, part.name, settings, part.dimensions), settings)
     if not own or own.may_be_counts or own.nominal:
         return part
@@ -141,7 +142,7 @@ def _own_positions(described: Description, settings: InputSettings) -> Positions
 
 
 def _fitted(part: Part, own: Positions | None, nodes: Positions, loosely: bool) -> Part | None:
-    """None if its own coordinates are not where its shifts put it.
+    """Fit a part to the nodes. None if its own coordinates are not where its shifts put it.
 
     A box that was cut from a C-grid may begin whole cells away for each variable of one file.
     """
@@ -160,10 +161,10 @@ def _fitted(part: Part, own: Positions | None, nodes: Positions, loosely: bool) 
     )
     if not (near and own.source == nodes.source and part.holder in ("u", "v")):
         return None
-    columns, rows = (int(it) for it in errors.round())
+    columns, rows = (int(error) for error in errors.round())
     return part._replace(
-        column_shifts=tuple(it - columns for it in part.column_shifts),
-        row_shifts=tuple(it - rows for it in part.row_shifts),
+        column_shifts=tuple(shift - columns for shift in part.column_shifts),
+        row_shifts=tuple(shift - rows for shift in part.row_shifts),
     )
 
 
@@ -175,7 +176,7 @@ def _from_model_grid(
     on_faces: bool,
     settings: InputSettings,
 ) -> Positions | None:
-    """The centres that a grid file gives, or that a staggered file gives beside its faces."""
+    """Find the centres that a grid file gives, or that a staggered file gives beside its faces."""
     holders = [container for key, container in files.items() if key.startswith("grid")]
     for container in holders + [files[lead]] * on_faces:
         found = None
@@ -197,7 +198,7 @@ def _from_own(
     shared: bool,
     settings: InputSettings,
 ) -> Positions:
-    """The nodes that the components' own coordinates imply, which may be `shared` by both."""
+    """Find the nodes that the components' own coordinates imply, which both may have `shared`."""
     if of_u is None:
         refuse_mesh(container, container.variables[u.name])
         for name, flag in ((settings.x, "--x"), (settings.y, "--y")):
@@ -217,7 +218,10 @@ def _from_own(
 
 
 def _between_faces(faces: Positions, u: Part, columns: int) -> Positions:
-    """The outermost are extrapolated, so that nodes keep their stored numbers."""
+    """Put nodes halfway between faces.
+
+    The outermost are extrapolated, so that nodes keep their stored numbers.
+    """
     vectors = as_vectors(faces.x, faces.y, faces.geographic)
     margin = 4
     padded = np.pad(
@@ -240,7 +244,7 @@ def _staggered(
 ) -> tuple[Part, Part]:
     """Give both components their shifts from the nodes. `own` are the positions of each role."""
     offset = offset_in_cells(own["u"], own["v"])
-    trusted = not any(it and it.may_be_counts for it in own.values())
+    trusted = not any(positions and positions.may_be_counts for positions in own.values())
     extra = u.shape[1] - v.shape[1], v.shape[0] - u.shape[0]
     measured = (math.nan, math.nan) if settings.stagger else (offset.column, -offset.row)
     apart = max(map(abs, measured))
@@ -251,7 +255,7 @@ def _staggered(
         usual, evidence = _said_stagger(u, v, own["u"], files, settings)
         if evidence == Evidence.CF and usual != ON_NODE:
             measured = math.nan, math.nan  # Mere counts say less than a declaration.
-        columns, rows = (_shifts(*it, usual) for it in zip(extra, measured, strict=True))
+        columns, rows = (_shifts(*pair, usual) for pair in zip(extra, measured, strict=True))
         if columns and rows and len(columns) == len(rows):
             if trusted and any(extra) and apart <= _ROUNDING and evidence != Evidence.CF:
                 text = (
@@ -295,7 +299,7 @@ def _as_measured(
 
 
 def _straddling(offset: float) -> tuple[Shifts, float]:
-    """For values that lie `offset` after their nodes: those beside a node, and the weight."""
+    """Find the values beside a node, and their weight, where each lies `offset` after its own."""
     if abs(offset - round(offset)) <= _ROUNDING:
         return (-round(offset),), 0.5
     first = math.floor(-offset)
@@ -304,9 +308,10 @@ def _straddling(offset: float) -> tuple[Shifts, float]:
 
 
 def expected_offset(part: Part) -> tuple[float, float]:
-    """In columns and rows: where a part's shifts say that it lies, seen from the nodes."""
+    """Find where a part's shifts say that it lies, in columns and rows from the nodes."""
     column, row = (
-        -it[0] - part.weight * (len(it) - 1) for it in (part.column_shifts, part.row_shifts)
+        -shifts[0] - part.weight * (len(shifts) - 1)
+        for shifts in (part.column_shifts, part.row_shifts)
     )
     return column, row
 
@@ -336,7 +341,7 @@ def _said_stagger(
         return _stagger_on_shared_dimensions(u, of_u, files, settings)
     if (producer := producer_of("u_columns", u.dimensions.x)) and producer.faces:
         return _SHIFTS[producer.faces], Evidence.PRODUCER
-    has_coordinates = all(it.dimensions.x in files[it.holder].variables for it in (u, v))
+    has_coordinates = all(part.dimensions.x in files[part.holder].variables for part in (u, v))
     return ON_NODE if has_coordinates else None, Evidence.CF
 
 
@@ -345,7 +350,9 @@ def _declared_stagger(u: Part, v: Part, container: Container) -> Shifts | None:
     variable = container.variables[u.name]
     columns = u.dimensions.x
     location = variable.text("location")
-    for topology in (it for it in topologies(container) if it.name == variable.text("grid")):
+    for topology in (
+        topology for topology in topologies(container) if topology.name == variable.text("grid")
+    ):
         if location in ("face", "node"):
             return ON_NODE
         first = re.search(r"padding:\s*(\w+)", topology.text("face_dimensions"))

@@ -52,7 +52,7 @@ class Vertical(NamedTuple):
     @property
     def parts(self) -> list[Part]:
         """The maps from which the depths of levels are worked out."""
-        return [it for it in (self.floor, self.terrain and self.terrain.surface) if it]
+        return [part for part in (self.floor, self.terrain and self.terrain.surface) if part]
 
 
 class TerrainFinder:
@@ -70,7 +70,7 @@ class TerrainFinder:
         """Where the depth of the sea floor was found."""
 
     def terrain(self, rows: Line, columns: Line, notes: list[Note]) -> Terrain:
-        """With no targets yet. Raises `ReadError` if a term is lacking."""
+        """Read the terrain, with no targets yet. Raises `ReadError` if a term is lacking."""
         if self._standard_name.startswith("atmosphere_"):
             return self._of_atmosphere()
         form = self._form(notes)
@@ -143,7 +143,12 @@ class TerrainFinder:
         if (stored := self._numbers("c")) is not None:
             return stored
         given = self._numbers("Vstretching")
-        number = int(given[0]) if given is not None else 4 if self._croco_transform() == 2 else 1
+        if given is not None:
+            number = int(given[0])
+        elif self._croco_transform() == 2:
+            number = 4
+        else:
+            number = 1
         if number not in (1, 2, 4) or (given is None and form == _ROMS_FORMS[2] and number == 1):
             raise self._refusal("The file lacks their stretching curve 'Cs_r'")
         return stretching_curve(number, s, self._number("a"), self._number("b"))
@@ -179,13 +184,20 @@ class TerrainFinder:
         return bool(self._terms) and term not in self._terms
 
     def _variable(self, term: str) -> StoredVariable | None:
-        found = (self._files[it].find(name) for name in self._names(term) for it in self._holders)
+        found = (
+            self._files[holder].find(name) for name in self._names(term) for holder in self._holders
+        )
         return next(
-            (it for it in found if it and it.numeric and len(long_dimensions(it)) <= 1), None
+            (
+                variable
+                for variable in found
+                if variable and variable.numeric and len(long_dimensions(variable)) <= 1
+            ),
+            None,
         )
 
     def _numbers(self, *terms: str) -> Floats | None:
-        """From a variable, or else from a global attribute, where CROCO keeps them."""
+        """Read a term from a variable, or else from a global attribute, where CROCO keeps them."""
         for term in terms:
             variable = self._variable(term)
             values = read_values(variable).ravel() if variable else np.array([np.nan])
@@ -216,7 +228,9 @@ class TerrainFinder:
         return values
 
     def _map(self, term: str, holders: list[str]) -> Part | None:
-        parts = (matching_part(it, self._node, self._files, holders) for it in self._names(term))
+        parts = (
+            matching_part(name, self._node, self._files, holders) for name in self._names(term)
+        )
         if not (part := next(filter(None, parts), None)):
             return None
         units = self._files[part.holder].variables[part.name].units
@@ -270,8 +284,11 @@ def choose_vertical(
     settings: InputSettings,
     notes: list[Note],
 ) -> Vertical:
-    """Raises `ReadError`, with the choices, if there are several levels and none was chosen."""
-    both = [levels_of(it) for it in described.values()][:2]
+    """Choose the level to read, or the depths to interpolate to.
+
+    Raises `ReadError`, with the choices, if there are several levels and none was chosen.
+    """
+    both = [levels_of(description) for description in described.values()][:2]
     levels = _shared(both[0], both[-1])
     column = settings.along == "depth"
     finder = TerrainFinder(levels, nodes.plain_part, files)
@@ -294,7 +311,8 @@ def choose_vertical(
         else:
             targets = _one_target(terrain, abs(settings.level or 0))
             axis = None
-        at = "fixed levels" if column else f"{targets[0]:g} {'hPa' if in_air else 'm'}"
+        unit = "hPa" if in_air else "m"
+        at = "fixed levels" if column else f"{targets[0]:g} {unit}"
         text = f"{levels.size} terrain-following levels are interpolated to {at}"
         evidence = Evidence.CF if formula_terms(levels.label) else Evidence.PRODUCER
         notes.append(choice("level", text, evidence, "--level-index"))
@@ -316,7 +334,7 @@ def _shared(u: Levels, v: Levels) -> Levels:
 
 
 def _is_depth(level: float | None, levels: Levels) -> bool:
-    """Whether --level is a depth or pressure, and not among the fractions that label the levels."""
+    """Tell whether --level is a depth or pressure, and no fraction that labels a level."""
     if level is None or levels.values is None:
         return level is not None
     return (
@@ -331,7 +349,7 @@ def _axis(depths: Floats, pressures: Floats | None) -> Axis:
 
 
 def _usual_targets(terrain: Terrain) -> Floats:
-    """The levels where the sea is deepest and at rest, or where the ground is at sea level."""
+    """Take the levels where the sea is deepest and at rest, or where the ground is at sea level."""
     floor, surface = (
         (0.0, _STANDARD_PRESSURE) if terrain.floor is None else (np.nanmax(terrain.floor), 0.0)
     )

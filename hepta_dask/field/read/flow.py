@@ -32,12 +32,12 @@ class NodeWindow(NamedTuple):
     columns: Integers
 
     def of(self, array: Array) -> Array:
-        """The window in an array whose last two axes broadcast to all the nodes."""
+        """Cut the window from an array whose last two axes broadcast to all the nodes."""
         rows, columns = (nodes % size for nodes, size in zip(self, array.shape[-2:], strict=True))
         return np.ascontiguousarray(array[..., rows[:, None], columns])
 
     def spacing(self, metric: Metric) -> tuple[Floats, Floats]:
-        """Metres to the next column, and to the next row."""
+        """Give the metres to the next column, and to the next row."""
         across = self.of(metric.to_next_column) * self.of(metric.shrinkage)
         return across, self.of(metric.to_next_row)
 
@@ -79,13 +79,13 @@ class FlowReader:
         return self._aligned(roles, steps, window)
 
     def amended(self, **changes: Any) -> "FlowReader":
-        """With some members of the recipe replaced."""
+        """Make a reader with some members of the recipe replaced."""
         return replace(self, recipe=self.recipe._replace(**changes))
 
     def window(
         self, rows: range, columns: range, reach: int
     ) -> tuple[NodeWindow, tuple[slice, slice]]:
-        """The nodes within reach of some of the grid's, and where the latter lie in them."""
+        """Find the nodes within reach of some of the grid's, and where the latter lie in them."""
         row_nodes, inner_rows = self.recipe.rows.around(rows, reach)
         column_nodes, inner_columns = self.recipe.columns.around(columns, reach)
         return NodeWindow(row_nodes, column_nodes), (inner_rows, inner_columns)
@@ -102,6 +102,7 @@ class FlowReader:
     def _on_levels(
         self, roles: list[str], index: Index, steps: range, window: NodeWindow, files: OpenFiles
     ) -> Iterator[Values]:
+        """Yield the values of each step as they lie on stored levels, with land blanked."""
         recipe = self.recipe
 
         def stream(part: Part, out_of_range: list[float] | None = None) -> Iterator[list[Floats]]:
@@ -115,7 +116,7 @@ class FlowReader:
                 role: _on_node(next(faces), recipe.parts[role]) for role, faces in parts.items()
             }
             if land := unplaced + [
-                _is_land(it, mask) for mask, faces in masks for it in next(faces)
+                _is_land(face, mask) for mask, faces in masks for face in next(faces)
             ]:
                 _blank(values, np.logical_or.reduce(land))
             yield values
@@ -123,7 +124,10 @@ class FlowReader:
     def _interpolated(
         self, roles: list[str], steps: range, window: NodeWindow, files: OpenFiles, terrain: Terrain
     ) -> Iterator[Values]:
-        """Steps that go down through one snapshot share a pass over its levels."""
+        """Yield the values of each step, interpolated from levels that follow the terrain.
+
+        Steps that go down through one snapshot share a pass over its levels.
+        """
         assert terrain.targets is not None
         index = self.index
         shape = (len(window.rows), len(window.columns))
@@ -146,7 +150,7 @@ class FlowReader:
                 yield from at_targets(terrain, targets, floor, surface, read)
 
     def _aligned(self, roles: list[str], steps: range, window: NodeWindow) -> Iterator[Values]:
-        """As `stored`, without land that is stored as zero, and turned to the grid."""
+        """Yield what `stored` does, without land that is stored as zero, and turned to the grid."""
         recipe = self.recipe
         turn = None if recipe.turn is None else window.of(recipe.turn)
         may_be_land = lru_cache(maxsize=1)(partial(self._where_zero_is_land, window))
@@ -206,7 +210,7 @@ class FlowReader:
 
 
 def is_still(values: Values) -> Booleans:
-    """Where velocity, or else the one quantity that is read, is exactly zero."""
+    """Tell where velocity, or else the one quantity that is read, is exactly zero."""
     return (
         (values["u"] == 0) & (values["v"] == 0)
         if "u" in values
@@ -215,7 +219,7 @@ def is_still(values: Values) -> Booleans:
 
 
 def _padded(array: Floats, inner: tuple[slice, slice]) -> Floats:
-    """With NaN beyond the domain, so that a whole stencil lies around every inner node."""
+    """Pad with NaN beyond the domain, so that a whole stencil lies around every inner node."""
     padded = np.full([part.stop - part.start + 2 * STENCIL_REACH for part in inner], np.nan)
     row, column = (STENCIL_REACH - part.start for part in inner)
     padded[row : row + array.shape[0], column : column + array.shape[1]] = array
@@ -239,7 +243,10 @@ def _on_node(faces: list[Floats], part: Part) -> Floats:
 
 
 def _is_land(values: Floats, mask: Part) -> Booleans:
-    """A mask's own fill value counts as 0. Whole numbers may have been packed, so have slack."""
+    """Tell where a mask has land.
+
+    A mask's own fill value counts as 0. Whole numbers may have been packed, so have slack.
+    """
     land = mask.land or 0
     if mask.slack is not None:
         return np.abs(np.nan_to_num(values) - land) <= mask.slack
@@ -262,7 +269,7 @@ def at_targets(
     surface: Floats,
     read: Callable[[Integers], Iterator[Values]],
 ) -> list[Values]:
-    """The values at each of some ascending targets. `read` yields those of stored levels.
+    """Interpolate to each of some ascending targets. `read` yields the values of stored levels.
 
     Only the levels that matter are read, and two are held at a time. The top level's value holds
     up to the surface and the bottom level's down to the floor. Below that there is none.
@@ -297,11 +304,14 @@ def at_targets(
             end = np.where(wet, floor, -np.inf).ravel() if terrain.reaches[1] else current[0]
             _hold(found, targets, current[0], np.nextafter(end, np.inf), current[1])
         previous = current
-    return [{role: it[n].reshape(shape) for role, it in found.items()} for n in range(len(targets))]
+    return [
+        {role: array[n].reshape(shape) for role, array in found.items()}
+        for n in range(len(targets))
+    ]
 
 
 def _between(targets: Floats, upper: Floats, lower: Floats) -> Iterator[tuple[Integers, Integers]]:
-    """Each node with each target in [upper, lower), as a few rounds of nodes and their targets."""
+    """Pair each node with each target in [upper, lower), in a few rounds of nodes and targets."""
     first = np.searchsorted(targets, upper)
     stop = np.searchsorted(targets, lower)
     while len(nodes := np.flatnonzero(first < stop)):

@@ -42,19 +42,22 @@ class OpenFiles:
 
     def get(self, holder: str, stamp: Stamp) -> Container:
         old = self._held.get(holder)
-        shared = [it for it in self._held.values() if it.source == stamp.source]
+        shared = [held for held in self._held.values() if held.source == stamp.source]
         self._held[holder] = shared[0] if shared else self._open(stamp)
         if old and not any(container is old for container in self._held.values()):
             old.close()
         return self._held[holder]
 
     def close(self) -> None:
-        for container in {it.source: it for it in self._held.values()}.values():
+        for container in {held.source: held for held in self._held.values()}.values():
             container.close()
         self._held.clear()
 
     def _open(self, stamp: Stamp) -> Container:
-        """A file that was touched since it was indexed has to speak for itself."""
+        """Open a file, by its indexed headers if they still hold.
+
+        A file that was touched since it was indexed has to speak for itself.
+        """
         if stamp.headers in self._known and present_status(stamp.source, ()) == stamp.status:
             return open_with_headers(stamp.source, self._known[stamp.headers])
         container = open_source(stamp.source, self._datasets)
@@ -120,7 +123,7 @@ class PartReader:
             if self._data:
                 sizes = self._variable(container, self._data).sizes
                 self._snapshots = {
-                    it: sizes[it] for it in self._data.dimensions.of_snapshots(sizes)
+                    name: sizes[name] for name in self._data.dimensions.of_snapshots(sizes)
                 }
             self._backward = frozenset(stamp.reversed_along) ^ frozenset(self._part.reversed_along)
             rows, columns = self._cuts = self._cut_for(variable)
@@ -152,7 +155,10 @@ class PartReader:
         if self._backward not in self._cuts_by_direction:
             x, y = self._part.dimensions[:2]
             rows, columns = (
-                [variable.sizes[name] - 1 - it if name in self._backward else it for it in stored]
+                [
+                    variable.sizes[name] - 1 - position if name in self._backward else position
+                    for position in stored
+                ]
                 for name, stored in ((y, self._rows), (x, self._columns))
             )
             self._cuts_by_direction[self._backward] = (
@@ -162,7 +168,7 @@ class PartReader:
         return self._cuts_by_direction[self._backward]
 
     def _place(self, variable: StoredVariable, index: Index, row: int, step: int) -> dict[str, int]:
-        """A step's position along each dimension of the variable that is not horizontal."""
+        """Find a step's position along each dimension of the variable that is not horizontal."""
         dimensions = self._part.dimensions
         position = int(index.positions[row, step])
         wanted = dict(dimensions.picks)
@@ -181,7 +187,7 @@ class PartReader:
     def _block_extent(
         self, variable: StoredVariable, index: Index, row: int, steps: range
     ) -> tuple[str | None, int]:
-        """How many of the next steps one read can serve, and the dimension they lie along."""
+        """Count the next steps that one read can serve, and name the dimension they lie along."""
         if len(steps) == 1 or index.files[row, steps[1]] != index.files[row, steps[0]]:
             return None, 1
         first, second = (self._place(variable, index, row, step) for step in steps[:2])
@@ -199,7 +205,7 @@ class PartReader:
         return along, count
 
     def _most_steps(self, variable: StoredVariable, along: str, place: dict[str, int]) -> int:
-        """To the end of a chunk, if memory allows."""
+        """Count the steps to the end of a chunk, or as many as memory allows."""
         assert self._cuts
         step_bytes = self._cuts[0].length * self._cuts[1].length * variable.dtype.itemsize
         chunk = variable.chunks.get(along, 1)
@@ -209,6 +215,7 @@ class PartReader:
     def _read_block(
         self, variable: StoredVariable, place: dict[str, int], along: str | None, count: int
     ) -> Array:
+        """Read `count` steps of the window, in several pieces where it crosses a seam."""
         assert self._cuts
         selection: dict[str, int | slice] = dict(place)
         for name, at in place.items():

@@ -108,7 +108,7 @@ def discover(
 
 
 def one_of_each_family(sources: Sequence[str]) -> list[str]:
-    """The first of each set of files whose names differ only in their digits, and a few more.
+    """Pick the first of each set of files whose names differ only in digits, and a few more.
 
     The first and last few are always taken, since u and v may be told apart by a number.
     """
@@ -127,7 +127,7 @@ def _schema_of(
     role: str,
     others: Iterable[Container] = (),
 ) -> FileSchema:
-    """What other files must share with this one. Those given help to choose the time variable."""
+    """Record what other files must share with this one. `others` help to choose the time."""
     container, variable, dimensions = described[:3]
     labels = [*(described.coordinates or ()), described.levels]
     labels += [container.variables.get(name) for name, _ in dimensions.picks]
@@ -136,14 +136,18 @@ def _schema_of(
         settings.time, settings.time_units, settings.calendar, True, periods=role == SCALAR
     )
 
-    def dater(it: Container) -> Dater:
-        held = it.variables[variable.name]
-        return Dater(it, held, dimensions.of_snapshots(held.sizes), dict(dimensions.picks), rule)
+    def dater(file: Container) -> Dater:
+        held = file.variables[variable.name]
+        return Dater(file, held, dimensions.of_snapshots(held.sizes), dict(dimensions.picks), rule)
 
-    names = list(options := dater(container).options(dimensions.time))
-    alike = (it for it in others if name_family(it.source) == name_family(container.source))
+    options = dater(container).options(dimensions.time)
+    names = list(options)
+    alike = (
+        other for other in others if name_family(other.source) == name_family(container.source)
+    )
     other = next(
-        (it for it in alike if it is not container and variable.name in it.variables), None
+        (other for other in alike if other is not container and variable.name in other.variables),
+        None,
     )
     if other and len(names) > 1:  # A variable that was never written is the same in every file.
         there = dater(other).options(dimensions.time)
@@ -152,7 +156,7 @@ def _schema_of(
         variable.name,
         container.source,
         {name: variable.sizes[name] for name in long_dimensions(variable) if name not in along},
-        sample_coordinates((it for it in labels if it and it.numeric), dimensions.time),
+        sample_coordinates((label for label in labels if label and label.numeric), dimensions.time),
         dimensions.time,
         names[0].partition("+")[0] if names else None,
         time_rule=rule._replace(forecast=dater(container).is_forecast()),
@@ -178,7 +182,8 @@ def _are_same(one: Times, other: Times) -> bool:
 def _always_beside(entries: Sequence[FileMetadata]) -> bool:
     """Tell whether there are as many snapshots of height as of velocity."""
     counts = (
-        sum(len(it.times[r].values) for it in entries if r in it.times) for r in ("u", "height")
+        sum(len(entry.times[r].values) for entry in entries if r in entry.times)
+        for r in ("u", "height")
     )
     return next(counts) <= next(counts)
 
@@ -192,7 +197,9 @@ def _period(clock: Clock, settings: InputSettings) -> tuple[float, float]:
 def _empty_period(
     entries: Sequence[FileMetadata], role: str, clock: Clock, settings: InputSettings
 ) -> InputError:
-    times = np.sort(np.hstack([clock.times(it, role) for it in entries if role in it.times]))
+    times = np.sort(
+        np.hstack([clock.times(entry, role) for entry in entries if role in entry.times])
+    )
     axis = time_axis(times[~np.isnan(times)], clock, None)
     return InputError(
         f"No snapshot lies between {settings.start or 'the start'} and {settings.end or 'the end'}:"
@@ -221,7 +228,7 @@ def _from_earliest(
                 renewed[role] = new._replace(time_variable=chosen)
     unfit = {entry.source for entry in entries if entry.mismatch}
     turned = any(index.stamps[number].reversed_along for number in index.files[:, 0])
-    if turned or any(not it.version or it.source in unfit for it in index.stamps):
+    if turned or any(not stamp.version or stamp.source in unfit for stamp in index.stamps):
         places = {number: stamp.source for number, stamp in enumerate(index.stamps)}
         found = examine(index, renewed, places, datasets)
         check_grids([found[number] for number in places])

@@ -40,7 +40,7 @@ class Index(NamedTuple):
         return self.stamps[self.files[self.holders.index(holder), step]].source
 
     def take(self, steps: Array) -> "Index":
-        """Some steps, and only the files that they need."""
+        """Take some steps, and only the files that they need."""
         used, files = np.unique(self.files[:, steps], return_inverse=True)
         return Index(
             tuple(self.stamps[number] for number in used.tolist()),
@@ -52,7 +52,7 @@ class Index(NamedTuple):
         )
 
     def with_fixed(self, holder: str, stamp: Stamp) -> "Index":
-        """With a grid file that serves every step."""
+        """Add a grid file that serves every step."""
         row = np.zeros((1, len(self.times)), np.int64)
         return self._replace(
             stamps=(*self.stamps, stamp),
@@ -62,13 +62,13 @@ class Index(NamedTuple):
         )
 
     def followed_by(self, later: "Index") -> "Index":
-        """Both tables in a row. They have the same holders, and may share a file."""
+        """Put two indexes in a row. They have the same holders, and may share a file."""
         known = {stamp.source: stamp for stamp in self.stamps}
-        added = tuple(carried_over(known.get(it.source, it), it) for it in later.stamps)
+        added = tuple(carried_over(known.get(stamp.source, stamp), stamp) for stamp in later.stamps)
         numbers = {stamp: n for n, stamp in enumerate(dict.fromkeys(self.stamps + added))}
         files = [
-            np.array([numbers[stamp] for stamp in stamps])[it.files]
-            for stamps, it in ((self.stamps, self), (added, later))
+            np.array([numbers[stamp] for stamp in stamps])[index.files]
+            for stamps, index in ((self.stamps, self), (added, later))
         ]
         return Index(
             tuple(numbers),
@@ -91,7 +91,7 @@ def build_index(
     *,
     whole: bool = True,
 ) -> Index:
-    """The times in [start, end) at which every role has a snapshot: at level 0."""
+    """Index the times in [start, end) at which every role has a snapshot: at level 0."""
     digests = partial(_digests, schemas, datasets)
     found = [
         Overlaps(entries, role, clock, digests, whole).settled(
@@ -104,24 +104,26 @@ def build_index(
     times = found[0].times
     for other in found[1:]:
         times = times[position_among(other.times, times, clock.tolerance) >= 0]
-    picks = [position_among(it.times, times, clock.tolerance) for it in found]
-    for role, it, pick in zip(roles, found, picks, strict=True):
-        if lone := [entries[number].source for number in np.delete(it.files, pick).tolist()]:
+    picks = [position_among(snapshots.times, times, clock.tolerance) for snapshots in found]
+    for role, snapshots, pick in zip(roles, found, picks, strict=True):
+        if lone := [entries[number].source for number in np.delete(snapshots.files, pick).tolist()]:
             names = file_names(dict.fromkeys(lone))
             others = listing(set(roles) - {role})
             text = f"{counted(len(lone), 'snapshot')} of {role} ({names}) with no {others}"
             if not len(times):
                 raise InputError(f"There are only {text} at the same time. Give matching files.")
             notes.append(Note("time", f"left out: {text} at the same time", warning=True))
-    files = np.array([it.files[pick] for it, pick in zip(found, picks, strict=True)])
-    positions = np.array([it.positions[pick] for it, pick in zip(found, picks, strict=True)])
+    files = np.array([snapshots.files[pick] for snapshots, pick in zip(found, picks, strict=True)])
+    positions = np.array(
+        [snapshots.positions[pick] for snapshots, pick in zip(found, picks, strict=True)]
+    )
     stamps = tuple(entry.stamp for entry in entries)
     levels = np.zeros(len(times), np.int64)
     return Index(stamps, tuple(roles), files, positions, levels, times).take(np.arange(len(times)))
 
 
 def position_among(times: Floats, wanted: Floats, tolerance: float) -> Integers:
-    """Where each wanted time is among the sorted times, or -1."""
+    """Find where each wanted time is among the sorted times, or -1."""
     at = np.searchsorted(times, wanted - tolerance)
     return np.where(np.append(times, np.inf)[at] <= wanted + tolerance, at, -1)
 
@@ -133,9 +135,10 @@ def _snapshots(
     period: tuple[float, float],
     notes: list[Note],
 ) -> RoleSnapshots:
-    each = [clock.times(it, role) if role in it.times else np.empty(0) for it in entries]
+    """List one role's snapshots in a period, in order of time. Those with no time are left out."""
+    each = [clock.times(entry, role) if role in entry.times else np.empty(0) for entry in entries]
     times = np.concatenate(each)
-    counts = np.array([len(it) for it in each])
+    counts = np.array([len(own) for own in each])
     files = np.repeat(np.arange(len(entries)), counts)
     starts = np.cumsum(counts) - counts
     ranks = np.arange(len(times)) - starts[files]
@@ -159,7 +162,7 @@ def _digests(
     for source, position in places:
         wanted[source].append(position)
     request = ScanRequest({role: schemas[role]}, snapshots=dict(wanted))
-    found = {it.source: iter(it.digests) for it in scan(list(wanted), request, datasets)}
+    found = {entry.source: iter(entry.digests) for entry in scan(list(wanted), request, datasets)}
     return [next(found[source]) for source, _ in places]
 
 
@@ -171,24 +174,24 @@ def check_grids(entries: Sequence[FileMetadata]) -> None:
 
 
 def usual_step(times: Floats) -> float:
-    """The lower median of the first intervals, which later snapshots cannot change."""
+    """Take the lower median of the first intervals, which later snapshots cannot change."""
     intervals = np.sort(np.diff(times[: _INTERVALS_FOR_USUAL + 1]))
     return float(intervals[(len(intervals) - 1) // 2])
 
 
 def default_gap(times: Floats, clock: Clock) -> float | None:
-    """The longest interval to interpolate over, in seconds, once there is any interval."""
+    """Choose the longest interval to interpolate over, in seconds, once there is any interval."""
     return USUAL_STEPS_PER_GAP * usual_step(times) * clock.seconds if len(times) > 1 else None
 
 
 def time_axis(times: Floats, clock: Clock, max_gap: float | None) -> Axis:
-    """The axis of these times, broken where they are more than `max_gap` seconds apart."""
+    """Make the axis of these times, broken where they are more than `max_gap` seconds apart."""
     broken = np.diff(times) * clock.seconds > (max_gap or np.inf) * (1 + 1e-6)
     return Axis(times, clock.units, clock.calendar, clock.seconds, broken)
 
 
 def describe_times(axis: Axis) -> list[Note]:
-    """The span of an axis, and the intervals in it that are longer than usual."""
+    """Describe the span of an axis, and the intervals in it that are longer than usual."""
     if len(axis) == 1:
         return [Note("time", f"one snapshot, at {axis.label(0)}")]
     usual = usual_step(axis.values)

@@ -62,14 +62,18 @@ class Overlaps:
     """Whether these are all the files of a series, and not those that extend one."""
 
     def settled(self, found: RoleSnapshots, notes: list[Note]) -> RoleSnapshots:
-        """Raises `ReadError` where only the user can choose."""
+        """Keep one snapshot for each time.
+
+        Raises `ReadError` where only the user can choose.
+        """
         if self.clock.counted or len(found.times) < 2:
             return found
         total = len(found.times)
-        for word in self.unmatched_words() if self.whole else ():
+        unmatched = self.unmatched_words() if self.whole else []
+        if unmatched:
             raise InputError(
-                f"--prefer {word} matches none of {listing(self._names, 3)}. Give a part of the "
-                "paths of the files that are to win."
+                f"--prefer {unmatched[0]} matches none of {listing(self._names, 3)}. Give a part "
+                "of the paths of the files that are to win."
             )
         if self.clock.prefer:
             found = self._preferred(found, self.clock.prefer)
@@ -97,12 +101,12 @@ class Overlaps:
         return found
 
     def _repeats(self, found: RoleSnapshots, share: float = 0.0) -> Integers:
-        """The snapshots whose time the next one has too, to within a share of the usual step."""
+        """Find the snapshots whose time the next one has too, within a share of the usual step."""
         slack = max(self.clock.tolerance, share and share * _usual_step(found.times))
         return np.flatnonzero(np.diff(found.times) <= slack)
 
     def _best_of_each_time(self, found: RoleSnapshots, merit: Array) -> RoleSnapshots:
-        """Those that tie for best are all kept."""
+        """Keep the best snapshot of each time, or all those that tie for best."""
         starts = np.append(True, np.diff(found.times) > self.clock.tolerance)
         best = np.maximum.reduceat(merit, np.flatnonzero(starts))
         return found.take(merit == best[np.cumsum(starts) - 1])
@@ -124,14 +128,19 @@ class Overlaps:
     def _spans(self) -> Floats:
         """For each file, the length of its means in seconds, or 0."""
         return np.array(
-            [it.times[self.role].span if self.role in it.times else 0.0 for it in self.entries]
+            [
+                entry.times[self.role].span if self.role in entry.times else 0.0
+                for entry in self.entries
+            ]
         )
 
     def unmatched_words(self) -> list[str]:
-        """Those of --prefer that name no file."""
+        """List the words of --prefer that name no file."""
         words = self.clock.prefer.split(",") if self.clock.prefer else []
         return [
-            it for it in words if it not in ("earlier", "later") and not self._matches(it).any()
+            word
+            for word in words
+            if word not in ("earlier", "later") and not self._matches(word).any()
         ]
 
     def _preferred(self, found: RoleSnapshots, words: str) -> RoleSnapshots:
@@ -146,7 +155,7 @@ class Overlaps:
         return found
 
     def _covered(self, found: RoleSnapshots, wanted: Booleans) -> Booleans:
-        """Which snapshots stand for a time that a wanted one stands for too."""
+        """Tell which snapshots stand for a time that a wanted one stands for too."""
         times = np.unique(found.times[wanted])
         step = _usual_step(times) or _usual_step(np.unique(found.times[~wanted]))
         padded = np.hstack([-np.inf, times, np.inf])
@@ -168,10 +177,13 @@ class Overlaps:
         return self._best_of_each_time(found, -leads.round())
 
     def _once_each(self, found: RoleSnapshots, repeats: Integers) -> RoleSnapshots:
-        """The first repeat is tried alone, since products may overlap for years."""
+        """Drop the repeats that have the same values as the snapshot beside them.
+
+        The first repeat is tried alone, since products may overlap for years.
+        """
         digests = np.full(len(found.times), "", "U32")
-        for share in (repeats[:1], repeats[1:]):
-            steps = np.union1d(share, share + 1).tolist()
+        for batch in (repeats[:1], repeats[1:]):
+            steps = np.union1d(batch, batch + 1).tolist()
             places = [(self.entries[found.files[k]].source, int(found.positions[k])) for k in steps]
             digests[steps] = self.digests(self.role, places)
             if digests[repeats[0]] and digests[repeats[0] + 1] not in ("", digests[repeats[0]]):
@@ -184,7 +196,7 @@ class Overlaps:
         return found.take(keep)
 
     def _words_for(self, file: int, other: int) -> Iterator[str]:
-        """What the name of one file has and that of the other lacks, the likeliest first."""
+        """Yield what the name of one file has and that of the other lacks, the likeliest first."""
         words = re.findall(r"[^\W_]+", self._names[file])
         words = sorted(words, key=lambda word: (word.isdigit(), not word.isalpha(), -len(word)))
         for word in [*words, self._names[file]]:
@@ -194,14 +206,17 @@ class Overlaps:
     def _advice(
         self, found: RoleSnapshots, pair: Sequence[int], is_settled: Callable[[RoleSnapshots], bool]
     ) -> str:
-        """The values of --prefer that have been tried and do settle it, for either file."""
+        """Offer the values of --prefer that have been tried and do settle it, for either file."""
         before = f"{self.clock.prefer}," if self.clock.prefer else ""
         ways = []
         for file, other in (pair, pair[::-1]):
             trials = (
-                it for it in self._words_for(file, other) if is_settled(self._preferred(found, it))
+                word
+                for word in self._words_for(file, other)
+                if is_settled(self._preferred(found, word))
             )
-            ways += [word] if (word := next(trials, None)) else []
+            if word := next(trials, None):
+                ways.append(word)
         ways = ways or ["later", "earlier"]
         return " or ".join(f"--prefer {shlex.quote(before + word)}" for word in ways)
 
@@ -210,6 +225,7 @@ class Overlaps:
         return Axis(np.array([time]), clock.units, clock.calendar, 1.0, np.empty(0, bool)).label(0)
 
     def _refusal(self, found: RoleSnapshots) -> ReadError:
+        """Make the error for snapshots that share a time and differ, with the ways to settle it."""
         repeats = self._repeats(found)
         pair = found.files[repeats[0] : repeats[0] + 2].tolist()
         first, second = (self.entries[number].source for number in pair)
@@ -231,6 +247,7 @@ class Overlaps:
         return ReadError(second, problem)
 
     def _check_means(self, found: RoleSnapshots, notes: list[Note]) -> None:
+        """Refuse means of very unlike lengths, or only warn if one product has them in turn."""
         spans = self._spans[found.files]
         means = np.flatnonzero(spans > 0)
         if not len(means) or spans.max() < _UNLIKE_LENGTHS * spans[means].min():
@@ -261,13 +278,18 @@ class Overlaps:
         families: dict[str, int] = {}
         of_file = np.arange(len(self.entries))
         if len(self.entries) > 2:
-            names = (product_of(it.source) if self.role in it.times else "" for it in self.entries)
+            names = (
+                product_of(entry.source) if self.role in entry.times else ""
+                for entry in self.entries
+            )
             of_file = np.array([families.setdefault(name, len(families)) for name in names])
         products = of_file[found.files]
         if not 1 < len(numbers := np.unique(products)) <= _MOST_PRODUCTS:
             return None
         steps = np.zeros(numbers[-1] + 1)
-        steps[numbers] = [_usual_step(found.times[products == it]) or np.inf for it in numbers]
+        steps[numbers] = [
+            _usual_step(found.times[products == number]) or np.inf for number in numbers
+        ]
 
         def close_pairs(kept: RoleSnapshots) -> Integers:
             kinds = of_file[kept.files]
@@ -285,7 +307,7 @@ class Overlaps:
 
 
 def _versioned_family(source: str) -> str:
-    """As `name_family`, but for the numbers of versions and experiments."""
+    """Name a file's family as `name_family` does, but keep the numbers of versions and runs."""
     return " ".join([name_family(source), *_VERSION.findall(source.lower())])
 
 

@@ -33,7 +33,7 @@ _MOST_FILES_COMPARED = 9
 
 
 def touched(stamps: Sequence[Stamp], schemas: Schemas) -> list[int]:
-    """The numbers of the files that may have changed. One that is gone is as it was."""
+    """List the numbers of the files that may have changed. One that is gone is as it was."""
     names = names_read(schemas)
 
     def among(start: int) -> list[int]:
@@ -56,13 +56,19 @@ def examine(
     held = [set(row.tolist()) for row in index.files]
     by_holders = defaultdict(list)
     for number in places:
-        holders = (it for it, numbers in zip(index.holders, held, strict=True) if number in numbers)
+        holders = (
+            holder for holder, numbers in zip(index.holders, held, strict=True) if number in numbers
+        )
         by_holders[tuple(holders)].append(number)
     found: dict[int, FileMetadata] = {}
     for key, numbers in by_holders.items():
         request = ScanRequest({holder: schemas[holder] for holder in key})
         found |= dict(
-            zip(numbers, scan([places[it] for it in numbers], request, datasets), strict=True)
+            zip(
+                numbers,
+                scan([places[number] for number in numbers], request, datasets),
+                strict=True,
+            )
         )
     return found
 
@@ -74,7 +80,9 @@ def revised(index: Index, schemas: Schemas, clock: Clock, roles: Sequence[str]) 
     if not places:
         return index
     remote = {number: place for number, place in places.items() if is_address(place)}
-    examined = examine(index, schemas, {n: it for n, it in places.items() if n not in remote}, {})
+    examined = examine(
+        index, schemas, {n: place for n, place in places.items() if n not in remote}, {}
+    )
     with suppress(ReadError):  # A server that does not answer is as a file that is gone.
         examined |= examine(index, schemas, remote, {})
     for number, found in examined.items():
@@ -97,6 +105,7 @@ def _check_in_place(
     clock: Clock,
     roles: Sequence[str],
 ) -> None:
+    """Refuse a changed file that no longer has the grid and the times that were indexed."""
     check_grids([found])
     for holder, files in zip(index.holders, index.files, strict=True):
         steps = np.flatnonzero(files == number)
@@ -116,6 +125,7 @@ def _holds(
     clock: Clock,
     roles: Sequence[str],
 ) -> bool:
+    """Tell whether a file still holds a variable at the positions and times of these steps."""
     if holder not in found.times or holder not in roles:
         return holder in found.times
     times = clock.times(found, holder)
@@ -128,9 +138,9 @@ def _holds(
 
 
 def confirmed(index: Index, schemas: Schemas, guesses: Moves) -> dict[str, Stamp]:
-    """For each file that has indeed moved as guessed, its stamp at the new place."""
+    """Stamp each file that has indeed moved as guessed, at its new place."""
     stamps = index.stamps
-    places = {n: guesses[it.source] for n, it in enumerate(stamps) if it.source in guesses}
+    places = {n: guesses[stamp.source] for n, stamp in enumerate(stamps) if stamp.source in guesses}
     return {
         stamps[number].source: carried_over(stamps[number], found.stamp)
         for number, found in examine(index, schemas, places, {}).items()
@@ -139,9 +149,11 @@ def confirmed(index: Index, schemas: Schemas, guesses: Moves) -> dict[str, Stamp
 
 
 def paired(old: Index, new: Index) -> list[tuple[Stamp, Stamp]]:
-    """The files that two indexes of the same steps have in the same places, each pair once."""
+    """Pair the files that two indexes of the same steps have in the same places, each once."""
     pairs = np.unique(old.files * len(new.stamps) + new.files).tolist()
-    return [(old.stamps[it // len(new.stamps)], new.stamps[it % len(new.stamps)]) for it in pairs]
+    return [
+        (old.stamps[pair // len(new.stamps)], new.stamps[pair % len(new.stamps)]) for pair in pairs
+    ]
 
 
 def moved_with_index(
@@ -162,7 +174,8 @@ def moved_with_index(
             by_folder[folder + os.sep][name] = number
     moves: Moves = {}
     for folder, numbers in by_folder.items():
-        for guess in _relative(folder, then, now) if then else _nearby(folder, now[0]):
+        guesses = _relative(folder, then, now) if then else _nearby(folder, now[0])
+        for guess in guesses:
             new = guess.rstrip(os.sep) + os.sep
             places = {numbers[name]: new + name for name in _listed(new) & numbers.keys()}
             if places and new == folder:
@@ -178,17 +191,19 @@ def _are_copies(index: Index, schemas: Schemas, places: Mapping[int, str], arriv
 
     A few may differ, if they were mended after the index `arrived` beside them.
     """
-    grid_files = set(index.files[[it.startswith("grid") for it in index.holders]].ravel().tolist())
+    is_grid = [holder.startswith("grid") for holder in index.holders]
+    grid_files = set(index.files[is_grid].ravel().tolist())
     numbers = sorted(places.keys() - grid_files or places)  # Experiments share their grid.
     picks = np.linspace(0, len(numbers) - 1, min(len(numbers), _MOST_FILES_COMPARED))
     sample = [numbers[int(pick)] for pick in picks]
-    others = [it for it in sample if not _is_copy(index, schemas, it, places[it])]
-    has_originals = all(Path(index.stamps[it].source).exists() for it in others)
+    others = [number for number in sample if not _is_copy(index, schemas, number, places[number])]
+    has_originals = all(Path(index.stamps[number].source).exists() for number in others)
     most = len(sample) // 5 if has_originals else (len(sample) - 1) // 2
-    return len(others) <= most and all(_changed_at(places[it]) >= arrived for it in others)
+    return len(others) <= most and all(_changed_at(places[number]) >= arrived for number in others)
 
 
 def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:
+    """Tell whether the file at a new place is an indexed one, or that with snapshots added."""
     old = index.stamps[number]
     before = old.status.split(":")
     now = (present_status(place, names_read(schemas)) or "").split(":")
@@ -202,8 +217,10 @@ def _is_copy(index: Index, schemas: Schemas, number: int, place: str) -> bool:
         return False
     if is_same(old, new) or not 0 < len(old.steps) <= len(new.steps):
         return is_same(old, new)
-    holders = [it for it, files in zip(index.holders, index.files, strict=True) if number in files]
-    names = names_read({it: schemas[it] for it in holders})
+    holders = [
+        holder for holder, files in zip(index.holders, index.files, strict=True) if number in files
+    ]
+    names = names_read({holder: schemas[holder] for holder in holders})
     time = schemas[holders[0]].time_dimension
     grown = with_rewritten_steps(old, carried_over(old, new), names, time)
     return all(a.version == b.version for a, b in zip(old.steps, grown.steps, strict=False))
@@ -234,10 +251,11 @@ def _listed(folder: str) -> set[str]:
 
 
 def namesakes(known: Iterable[str], given: Iterable[str]) -> Moves:
-    """For known files that are not among those given, the one given file whose path ends alike."""
+    """Find for each known file that is not given the one given file whose path ends alike."""
     old = set(known)
     new = set(given)
-    old, new, moves = old - new, new - old, {}
+    old, new = old - new, new - old  # Both at once: each loses what the other had.
+    moves = {}
     for depth in range(1, _MOST_FOLDERS_COMPARED):
         if not (old and new):
             break

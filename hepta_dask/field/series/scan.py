@@ -80,21 +80,21 @@ class FileMetadata(NamedTuple):
 Outcome = FileMetadata | ReadError
 
 
-Share = Callable[[Callable[[Any], Any], Sequence[Any], float], list[Any]]
-"""Applies a function to each of some items, whose work takes so many seconds in all. It gives
-None for each item that it leaves to the caller."""
+MapOnWorkers = Callable[[Callable[[Any], Any], Sequence[Any], float], list[Any]]
+"""Applies a function to each of some batches, whose work takes so many seconds in all. It gives
+None for each batch that it leaves to the caller."""
 
-_share: ContextVar[Share | None] = ContextVar("share", default=None)
+_map_on_workers: ContextVar[MapOnWorkers | None] = ContextVar("map_on_workers", default=None)
 
 
 @contextmanager
-def indexing_with(share: Share) -> Iterator[None]:
+def indexing_with(map_on_workers: MapOnWorkers) -> Iterator[None]:
     """Offer the files of every scan in this block to a cluster."""
-    token = _share.set(share)
+    token = _map_on_workers.set(map_on_workers)
     try:
         yield
     finally:
-        _share.reset(token)
+        _map_on_workers.reset(token)
 
 
 def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> list[FileMetadata]:
@@ -106,9 +106,8 @@ def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> li
     if datasets or not rest:
         outcomes += _scan_here(rest, request, datasets)
     else:
-        outcomes += _scan_on_workers(rest, request, seconds) or _scan_locally(
-            rest, request, seconds
-        )
+        on_workers = _scan_on_workers(rest, request, seconds)
+        outcomes += on_workers or _scan_locally(rest, request, seconds)
     if errors := [outcome for outcome in outcomes if isinstance(outcome, ReadError)]:
         others = [error.path for error in errors[1:]]
         more = f" {counted(len(others), 'other file')} failed too: {file_names(others)}."
@@ -117,16 +116,19 @@ def scan(sources: Sequence[str], request: ScanRequest, datasets: Datasets) -> li
 
 
 def _scan_on_workers(sources: Sequence[str], request: ScanRequest, seconds: float) -> list[Outcome]:
-    """Nothing if they did not take the work. A file that they fail on gets a second look here."""
-    shares = [sources[n : n + _FILES_IN_TASK] for n in range(0, len(sources), _FILES_IN_TASK)]
-    share = _share.get()
-    done = (
-        share(partial(_scan_here, request=request, datasets={}), shares, seconds) if share else []
-    )
+    """Offer files to a run's workers, and return nothing if they do not take the work.
+
+    A file that they fail on gets a second look here.
+    """
+    batches = [sources[n : n + _FILES_IN_TASK] for n in range(0, len(sources), _FILES_IN_TASK)]
+    map_on_workers = _map_on_workers.get()
+    if map_on_workers is None:
+        return []
+    done = map_on_workers(partial(_scan_here, request=request, datasets={}), batches, seconds)
     if not any(done):
         return []
     outcomes: list[Outcome] = []
-    for files, found in zip(shares, done, strict=True):
+    for files, found in zip(batches, done, strict=True):
         good = found and not any(isinstance(outcome, ReadError) for outcome in found)
         outcomes += found if good else _scan_here(files, request, {})
     return outcomes
@@ -142,13 +144,13 @@ def scan_in_processes(
     sources: Sequence[str], request: ScanRequest, processes: int
 ) -> list[Outcome]:
     """Share the files out among this process and `processes - 1` others."""
-    size = -(-len(sources) // processes)
-    shares = [sources[start : start + size] for start in range(0, len(sources), size)]
+    size = math.ceil(len(sources) / processes)
+    batches = [sources[start : start + size] for start in range(0, len(sources), size)]
     with ThreadPoolExecutor(processes) as threads:
-        others = [threads.submit(_scan_elsewhere, share, request) for share in shares[1:]]
-        outcomes = _scan_here(shares[0], request, {})
-        for share, other in zip(shares[1:], others, strict=True):
-            outcomes += other.result() or _scan_here(share, request, {})
+        others = [threads.submit(_scan_elsewhere, batch, request) for batch in batches[1:]]
+        outcomes = _scan_here(batches[0], request, {})
+        for batch, other in zip(batches[1:], others, strict=True):
+            outcomes += other.result() or _scan_here(batch, request, {})
     return outcomes
 
 
@@ -163,7 +165,7 @@ def _scan_here(sources: Sequence[str], request: ScanRequest, datasets: Datasets)
 
 
 def _scan_elsewhere(sources: Sequence[str], request: ScanRequest) -> list[Outcome] | None:
-    """None if no process could do it, as where a login node limits their number."""
+    """Scan in another process. None if that fails, as where a login node limits their number."""
     settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
         done = subprocess.run(
@@ -216,11 +218,12 @@ def read_metadata(source: str, request: ScanRequest, datasets: Datasets) -> File
             mismatch = mismatch or grid.mismatch(variable, along, expected)
             nodes = math.prod(sorted(expected.sizes.values())[-2:])
             bytes_read = max(bytes_read, len(times[role].values) * nodes * variable.dtype.itemsize)
-            for position in request.snapshots[source] if request.snapshots else ():
-                digests += (_digest(variable, along, position, expected, grid.reversed_along),)
+            if request.snapshots:
+                for position in request.snapshots[source]:
+                    digests += (_digest(variable, along, position, expected, grid.reversed_along),)
         headers = _headers(container, [expected.name for expected in request.schemas.values()])
     stamp = Stamp(source)
-    wanted = any(may_reach(it, request.start, request.end) for it in shared.values())
+    wanted = any(may_reach(dates, request.start, request.end) for dates in shared.values())
     if wanted and not request.snapshots:
         stamp = stamp_of(source, names_read(request.schemas), time, bytes_read, datasets)
     stamp = stamp._replace(reversed_along=grid.reversed_along, headers=headers)
@@ -236,11 +239,15 @@ def _headers(container: Container, names: list[str]) -> str:
 def _snapshot_dimensions(
     container: Container, variable: StoredVariable, expected: FileSchema
 ) -> list[str]:
-    """Those of the first file, or others that are surely time."""
+    """List the dimensions of snapshots: that of the first file, or others that are surely time."""
     rest = [
         name for name, size in variable.sizes.items() if size != 1 and name not in expected.sizes
     ]
-    return [it for it in rest if it == expected.time_dimension or role_of(container, it) == "time"]
+    return [
+        name
+        for name in rest
+        if name == expected.time_dimension or role_of(container, name) == "time"
+    ]
 
 
 def _digest(
@@ -250,7 +257,7 @@ def _digest(
     expected: FileSchema,
     reversed_along: tuple[str, ...],
 ) -> str:
-    """Of one snapshot, at its first, middle and last level. Empty if all of that is missing."""
+    """Digest one snapshot, at its first, middle and last level. Empty if all that is missing."""
     places = np.unravel_index(position, [variable.sizes[name] for name in along]) if along else ()
     selection: dict[str, int | slice] = dict(expected.picks)
     selection |= dict(zip(along, map(int, places), strict=True))
@@ -267,6 +274,6 @@ def _digest(
 
 
 def ignored_note(sources: list[str], wanted: str) -> Note:
-    """For files that hold nothing to read."""
+    """Make the warning for files that hold nothing to read."""
     text = f"left out: {counted(len(sources), 'file')} with no {wanted} ({file_names(sources)})"
     return Note("input", text, warning=True)

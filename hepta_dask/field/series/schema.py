@@ -63,7 +63,7 @@ Schemas = Mapping[str, FileSchema]
 def sample_coordinates(
     coordinates: Iterable[StoredVariable | None], time: str | None
 ) -> tuple[CoordinateSample, ...]:
-    """A 1-D coordinate whole, and the middle row and column of a 2-D one."""
+    """Sample a 1-D coordinate whole, and the middle row and column of a 2-D one."""
     found = []
     for variable in filter(None, coordinates):
         spanned = [name for name in long_dimensions(variable) if name != time]
@@ -80,11 +80,14 @@ def sample_coordinates(
 def single_labels(
     container: Container, variable: StoredVariable
 ) -> tuple[tuple[str, float | str], ...]:
-    """The member and the level of a variable that has only one, where the file states them."""
+    """Find the member and the level of a variable that has only one, where the file states them."""
     linked = {*variable.text("coordinates").split(), *variable.sizes}
 
     def is_label(other: StoredVariable) -> bool:
-        """One that the variable does not link to may be a diagnostic, as a storm's pressure is."""
+        """Tell whether a scalar variable labels this one.
+
+        One that the variable does not link to may be a diagnostic, as a storm's pressure is.
+        """
         if other.name in linked:
             return True
         is_declared = other.standard_name in ("depth", "realization") and not other.sizes
@@ -92,16 +95,16 @@ def single_labels(
 
     return tuple(
         (name, value)
-        for name, it in container.variables.items()
-        if it.sizes.keys() <= variable.sizes.keys()
-        and is_label(it)
-        and meaning(it) in ("member", "level")
-        and (value := _label(it)) is not None
+        for name, other in container.variables.items()
+        if other.sizes.keys() <= variable.sizes.keys()
+        and is_label(other)
+        and meaning(other) in ("member", "level")
+        and (value := _label(other)) is not None
     )
 
 
 def _label(variable: StoredVariable | None) -> float | str | None:
-    """Its one value, if it has just one. Lengths are in metres, and pressures in hPa."""
+    """Read a variable's one value, if it has just one. Lengths are in metres, pressures in hPa."""
     if variable is None or math.prod(variable.sizes.values()) != 1:
         return None
     if not variable.numeric:
@@ -119,7 +122,7 @@ def declarations(
     found: list[tuple[str, str, Any]] = []
     is_projected = mapping and coordinates and meaning(coordinates.x) != "lon"
     if mapping and is_projected and mapping.name in container.variables:
-        found += [(mapping.name, name, it) for name, it in mapping.parameters.items()]
+        found += [(mapping.name, name, value) for name, value in mapping.parameters.items()]
     may_bend = is_projected or not coordinates or len(long_dimensions(coordinates.x)) > 1
     if may_bend and not settings.components and (direction := _stated(variable, _DIRECTION)):
         found.append((variable.name, _DIRECTION, direction))
@@ -142,14 +145,14 @@ def _stated(variable: StoredVariable, attribute: str) -> Any:
 
 def _agree(one: Any, other: Any) -> bool:
     try:
-        ours, theirs = (np.ravel(it).astype(float) for it in (one, other))
+        ours, theirs = (np.ravel(values).astype(float) for values in (one, other))
     except ValueError:
         return str(one).strip() == str(other).strip()
     return ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-5, 1e-7, equal_nan=True)
 
 
 def names_read(schemas: Schemas) -> list[str]:
-    """Every variable that indexing or reading touches."""
+    """List every variable that indexing or reading touches."""
     names = set()
     for expected in schemas.values():
         names |= {expected.name, expected.time_variable, *expected.beside}
@@ -169,7 +172,7 @@ class GridCheck:
     def mismatch(
         self, variable: StoredVariable, along: list[str], expected: FileSchema
     ) -> str | None:
-        """How it differs, if it does. `along` are the dimensions of its snapshots."""
+        """Say how a variable differs, if it does. `along` are the dimensions of its snapshots."""
         sizes = {
             name: variable.sizes[name] for name in long_dimensions(variable) if name not in along
         }
@@ -186,7 +189,7 @@ class GridCheck:
         )
 
     def other_label(self, expected: FileSchema) -> str | None:
-        """How its single level or member differs, if it does."""
+        """Say how the single level or member differs, if it does."""
         for name, usual in expected.labels:
             label = self._container.variables.get(name)
             if label is None or (value := _label(label)) in (None, usual):
@@ -213,13 +216,18 @@ class GridCheck:
         return None
 
     def _departure_any_way_round(self, expected: FileSchema) -> str:
-        samples = [it for it in expected.samples if (it.name, it.along) not in self._checked]
+        """Say how coordinates depart from the expected, unless they fit with axes reversed."""
+        samples = [
+            sample
+            for sample in expected.samples
+            if (sample.name, sample.along) not in self._checked
+        ]
         settled = {along for _, along in self._checked}
-        self._checked |= {(it.name, it.along) for it in samples}
+        self._checked |= {(sample.name, sample.along) for sample in samples}
         if not (difference := self._departure(samples, self.reversed_along)):
             return ""
-        free = sorted({it.along for it in samples} - settled)
-        for more in (it for count in (1, 2, 3) for it in combinations(free, count)):
+        free = sorted({sample.along for sample in samples} - settled)
+        for more in (names for count in (1, 2, 3) for names in combinations(free, count)):
             if not self._departure(samples, self.reversed_along + more):
                 self.reversed_along += more
                 return ""
@@ -250,7 +258,7 @@ def _are_one_level(one: object, other: object) -> bool:
 
 
 def _shown(value: Any) -> str:
-    return listing((str(it)[:60] for it in np.ravel(value)), 3)
+    return listing((str(item)[:60] for item in np.ravel(value)), 3)
 
 
 def _shape(sizes: Mapping[str, int]) -> str:

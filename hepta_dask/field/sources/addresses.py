@@ -74,18 +74,33 @@ def server_failure(source: str, what: str, error: BaseException) -> ReadError:
     return ReadError(source, f"{problem} ({reason[:200] or type(error).__name__}). {way}")
 
 
+class Tries:
+    """The tries of one request to a server."""
+
+    def __init__(self, source: str, what: str) -> None:
+        self._source = source
+        self._what = what
+        self._pauses = iter(PAUSES)
+
+    def pause_after(self, error: Exception) -> float:
+        """Give the seconds to wait after a failure. Raises `ReadError` after the last try."""
+        pause = next(self._pauses, None)
+        if pause is None:
+            # The cause is dropped, since it may quote a signature.
+            raise server_failure(self._source, self._what, error) from None
+        return pause
+
+
 def retried(source: str, what: str, request: Callable[[], T]) -> T:
     """Make a request until it succeeds. Raises `ReadError` after the last try."""
-    pauses = iter(PAUSES)
+    tries = Tries(source, what)
     while True:
         try:
             return request()
         except (HeptaError, MemoryError):
             raise
         except Exception as error:
-            if (pause := next(pauses, None)) is None:
-                raise server_failure(source, what, error) from None  # It may quote a signature.
-            time.sleep(pause)
+            time.sleep(tries.pause_after(error))
 
 
 @contextmanager
@@ -100,7 +115,7 @@ def sharing_chunks(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def keeping_chunks(folder: Path | None = None) -> Iterator[None]:
-    """As `sharing_chunks`, for the owner of a folder, which starts empty and is then removed.
+    """Do as `sharing_chunks` does, for the owner of a folder, which starts empty and is removed.
 
     With no folder, any that is in use serves, or else a temporary one.
     """

@@ -59,7 +59,7 @@ class StoredVariable(ABC):
             return {str(name).lower(): value for name, value in self._attributes().items()}
 
     def text(self, attribute: str) -> str:
-        """An attribute as text, which is empty if it is absent."""
+        """Read an attribute as text, which is empty if it is absent."""
         value = self.attributes.get(attribute, "")
         return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
@@ -97,7 +97,7 @@ class Container(NamedTuple):
     """The names of those inside it, whose variables are not read."""
 
     def find(self, name: str) -> StoredVariable | None:
-        """The variable of this name, or failing that, of this name in another letter case."""
+        """Find the variable of this name, or failing that, of this name in another letter case."""
         alike = (found for key, found in self.variables.items() if key.lower() == name.lower())
         return self.variables.get(name) or next(alike, None)
 
@@ -133,13 +133,17 @@ Headers = Mapping[str, Header]
 
 
 def headers_of(container: Container, names: Iterable[str]) -> Headers:
-    """For each of these variables that the container holds."""
+    """Collect the headers of those of these variables that the container holds."""
     found = (container.variables.get(name) for name in sorted(set(names)))
-    return {it.name: Header(it.sizes, it.dtype, it.chunks, it.attributes) for it in found if it}
+    return {
+        variable.name: Header(variable.sizes, variable.dtype, variable.chunks, variable.attributes)
+        for variable in found
+        if variable
+    }
 
 
 def digest_of_headers(headers: Headers) -> str:
-    """It changes with any bit of any attribute."""
+    """Digest headers, so that any bit of any attribute counts."""
     words: list[object] = []
     for name, (sizes, dtype, chunks, attributes) in headers.items():
         words += [name, sizes, dtype.str, chunks]

@@ -47,12 +47,16 @@ class ChunkReader:
     def read(
         self, name: str, shape: tuple[int, ...], index: tuple[int | slice, ...]
     ) -> Array | None:
-        """The stored numbers of a chunked variable of this shape, or None to leave them."""
+        """Read the stored numbers of a chunked variable of this shape, or None to leave them."""
         spans = [range(size)[at] for size, at in zip(shape, index, strict=True)]
         box = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
         try:
             storage = self._storage_of(name)
-            if not storage or storage.shape != shape or any(not it or it.step != 1 for it in box):
+            if (
+                not storage
+                or storage.shape != shape
+                or any(not span or span.step != 1 for span in box)
+            ):
                 return None
             values = _read_box(storage, box)
         except (OSError, KeyError, RuntimeError, ValueError, deflate.DeflateError):
@@ -90,7 +94,7 @@ class ChunkReader:
 
 
 def is_worth_it(chunk: list[int], itemsize: int, index: tuple[int | slice, ...]) -> bool:
-    """Whether a read is large enough for `ChunkReader`, judged by its slices with known ends."""
+    """Tell whether a read is large enough for `ChunkReader`, by its slices with known ends."""
     spans = (at.stop - (at.start or 0) if isinstance(at, slice) and at.stop else 1 for at in index)
     inflated = math.prod(map(max, chunk, spans)) * itemsize
     return math.prod(chunk) * itemsize >= LEAST_CHUNK_BYTES and inflated >= LEAST_READ_BYTES
@@ -110,7 +114,7 @@ def _read_box(storage: _Storage, box: list[range]) -> Array:
 
 
 def _overlaps(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
-    """For each chunk along an axis: its start, the part of it that is wanted, and that's place."""
+    """Yield each chunk along an axis: its start, the part that is wanted, and where it goes."""
     for start in range(span.start - span.start % size, span.stop, size):
         first = max(start, span.start)
         stop = min(start + size, span.stop)
@@ -122,7 +126,10 @@ def _overlaps(span: range, size: int) -> Iterator[tuple[int, slice, slice]]:
 
 
 def _part_of_chunk(storage: _Storage, corner: tuple[int, ...], within: tuple[slice, ...]) -> Array:
-    """Chunks at the edges are stored at full size too."""
+    """Inflate one chunk, and cut out a part of it.
+
+    Chunks at the edges are stored at full size too.
+    """
     count = math.prod(storage.chunk)
     recent = storage.recent
     ends = [[part.start, part.stop - 1] for part in within]

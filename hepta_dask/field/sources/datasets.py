@@ -118,7 +118,10 @@ def _as_numbers(stored: xr.Variable) -> xr.Variable:
 def wrap_dataset(source: str, dataset: xr.Dataset) -> Container:
     """View a Dataset, which stays open and unchanged."""
     stored = {str(name): variable for name, variable in dataset.variables.items()}
-    variables = {name: _DatasetVariable(source, name, it) for name, it in stored.items()}
+    variables = {
+        name: _DatasetVariable(source, name, stored_variable)
+        for name, stored_variable in stored.items()
+    }
     return Container(source, variables, lambda: None, lambda: dataset.attrs)
 
 
@@ -144,12 +147,15 @@ def open_opendap(address: str) -> Container:
 
     dataset = retried(address, "the dataset", connect)
     stored = {str(name): variable for name, variable in dataset.variables.items()}
-    variables = {name: _ServedVariable(address, name, it) for name, it in stored.items()}
+    variables = {
+        name: _ServedVariable(address, name, stored_variable)
+        for name, stored_variable in stored.items()
+    }
     return Container(address, variables, dataset.close, lambda: dataset.attrs)
 
 
 def stamp_dataset(source: str, dataset: xr.Dataset, names: Iterable[str]) -> Stamp:
-    """The version of some variables, for which no large one is loaded.
+    """Take the version of some variables, for which no large one is loaded.
 
     One in memory or small goes by its values. One on Dask goes by its graph, and any other by three
     of its maps: both also by their file or store on disk. With none, the stamp is `sampled`.
@@ -174,7 +180,9 @@ def stamp_dataset(source: str, dataset: xr.Dataset, names: Iterable[str]) -> Sta
             values = [variable.read(dict.fromkeys(variable.sizes, slice(None)))]
         else:
             across = dict.fromkeys(list(variable.sizes)[-2:], slice(None))
-            places = ({it: (n - 1) * k // 2 for it, n in variable.sizes.items()} for k in range(3))
+            places = (
+                {name: (n - 1) * k // 2 for name, n in variable.sizes.items()} for k in range(3)
+            )
             values = [variable.read(place | across) for place in places]
             is_file = Path(origin).is_file()
             state = stamp_files(origin, [origin], whole=False).version if is_file else ""
@@ -186,7 +194,10 @@ def stamp_dataset(source: str, dataset: xr.Dataset, names: Iterable[str]) -> Sta
 
 
 def _state_of_store(origin: str, name: str) -> str:
-    """The sizes and times of an array's chunks, which a graph does not hold. Empty if no store."""
+    """Describe the sizes and times of an array's chunks, which a graph does not hold.
+
+    It is empty if there is no store.
+    """
     if not (origin and Path(origin).is_dir()):
         return ""
     files = files_in(origin, [name]) or files_in(origin, [""])  # It may have been renamed.

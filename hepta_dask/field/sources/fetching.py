@@ -27,8 +27,8 @@ from hepta_dask.errors import ReadError
 from hepta_dask.field.sources import addresses
 from hepta_dask.field.sources.addresses import (
     ChunkCache,
+    Tries,
     needs_extra,
-    server_failure,
     without_secrets,
 )
 from hepta_dask.field.sources.stores import dimensions_of
@@ -37,6 +37,7 @@ _CHUNK_KEY = re.compile(r"(?:(?P<array>.*?)/)??(?:c[/.])?(?P<numbers>\d+(?:[/.]\
 _GROUP_KEYS = ("zarr.json", ".zmetadata", ".zgroup")
 _TIME = re.compile(r"t|mt|day|date|record|step|.*time.*")
 _NOT_TIME = re.compile(r"z.*|k|.*depth.*|.*lev.*|s_rho|sigma|layer|height.*|.*pressure.*")
+"""Names of dimensions. A store is judged by its own metadata, before any file is described."""
 _CLAIM_SECONDS = 30.0
 """How long to wait for a chunk that another worker is fetching. It may have died."""
 
@@ -65,14 +66,12 @@ class _ServerStore(WrapperStore[Any]):
             chunks.release(path, None if found is None else found.to_bytes())
 
     async def _fetch(self, key: str, prototype: Any, byte_range: Any) -> Any:
-        pauses = iter(addresses.PAUSES)
+        tries = Tries(self._address, key)
         while True:
             try:
                 return await self._store.get(key, prototype, byte_range)
             except Exception as error:
-                if (pause := next(pauses, None)) is None:
-                    raise server_failure(self._address, key, error) from None
-                await asyncio.sleep(pause)
+                await asyncio.sleep(tries.pause_after(error))
 
 
 class _StrictStore(WrapperStore[Any]):
@@ -86,15 +85,17 @@ class _StrictStore(WrapperStore[Any]):
         self._never_written: set[str] = set()
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        """Get a key. A chunk that is lost is asked for again on a server, and is then an error."""
         found = await self._store.get(key, prototype, byte_range)
         chunk = _CHUNK_KEY.fullmatch(key)
         if found is not None or not chunk or not await self._is_lost(chunk):
             return found
-        for pause in addresses.PAUSES if self._remote else ():
-            await asyncio.sleep(pause)
-            if (found := await self._store.get(key, prototype, byte_range)) is not None:
-                return found
         if self._remote:
+            for pause in addresses.PAUSES:
+                await asyncio.sleep(pause)
+                found = await self._store.get(key, prototype, byte_range)
+                if found is not None:
+                    return found
             raise ReadError(
                 self._source,
                 f"the server does not give the chunk {key}, which is not one of land. Try again. "
@@ -134,7 +135,7 @@ class _StrictStore(WrapperStore[Any]):
         others = {0, step - 1, step + 1} if np.isnan(fill) else {step - 1}
         if place in self._never_written:
             return False
-        if await self._has_any([place.format(it) for it in others - {-1, step}]):
+        if await self._has_any([place.format(other) for other in others - {-1, step}]):
             return True
         if self._remote and not await self._is_answering(path):
             return True
@@ -155,7 +156,9 @@ class _StrictStore(WrapperStore[Any]):
         """Go by the units of each coordinate, then by the names, and last by position."""
         names = dimensions_of(array)[:-2]
         group = array.path.rpartition("/")[0]
-        for axis, name in enumerate(dimensions_of(array) if names else ()):
+        if not names:
+            return None
+        for axis, name in enumerate(dimensions_of(array)):
             coordinate = await self._array(f"{group}/{name}".lstrip("/"))
             if coordinate and " since " in str(coordinate.attrs.get("units", "")):
                 return axis
@@ -166,7 +169,7 @@ class _StrictStore(WrapperStore[Any]):
     async def _has_any(self, keys: list[str]) -> bool:
         """Fetch them, since `exists` takes a request that fails for a no."""
         requests = (self._store.get(key, default_buffer_prototype()) for key in keys)
-        return any(it is not None for it in await asyncio.gather(*requests))
+        return any(buffer is not None for buffer in await asyncio.gather(*requests))
 
     async def _is_answering(self, path: str) -> bool:
         """Tell whether the server still has an array, and does not deny everything."""
@@ -203,12 +206,16 @@ def holds_group(address: str) -> bool:
     """Tell whether there is a Zarr group at an address."""
     store = _ServerStore(_connect(address), address, ChunkCache.in_use())
     found = (sync(store.get(key, default_buffer_prototype())) for key in _GROUP_KEYS)
-    return any(it is not None and it.to_bytes().lstrip().startswith(b"{") for it in found)
+    documents = (buffer.to_bytes() for buffer in found if buffer is not None)
+    return any(document.lstrip().startswith(b"{") for document in documents)
 
 
 @cache
 def _connect(address: str) -> Any:
-    """Credentials are found anew by each process, where their own tools keep them."""
+    """Connect to a store, once in each process.
+
+    Credentials are found anew by each process, where their own tools keep them.
+    """
     try:
         if address.startswith("s3"):
             return _connect_to_s3(address)
@@ -269,26 +276,28 @@ def with_strict_stores(dataset: Any) -> Any:
         def persistent_load(self, number: int) -> Any:
             return _strict(kept[number]) if _is_lax(kept[number]) else kept[number]
 
+    buffer = io.BytesIO()
     try:
-        Finder(buffer := io.BytesIO()).dump(dataset)
+        Finder(buffer).dump(dataset)
     except Exception:  # Open files refuse to be pickled in many ways, and are no Zarr store.
         return dataset
-    return Replacer(io.BytesIO(buffer.getvalue())).load() if any(map(_is_lax, kept)) else dataset
+    if not any(map(_is_lax, kept)):
+        return dataset
+    buffer.seek(0)
+    return Replacer(buffer).load()
 
 
 def _strict(array: Any) -> Any:
     store = array.store
     source = without_secrets(str(getattr(store, "path", getattr(store, "root", store))))
     protocol = str(getattr(getattr(store, "fs", None), "protocol", ""))
-    if isinstance(store, FsspecStore | ObjectStore) and not re.search(
-        "file|local|memory", protocol
-    ):
+    is_local = re.search("file|local|memory", protocol)
+    if isinstance(store, FsspecStore | ObjectStore) and not is_local:
         store = _ServerStore(store, source)
     place = StorePath(_StrictStore(store, source), array.path)
     return zarr.Array(zarr.AsyncArray(array.metadata, place))
 
 
 def _is_lax(value: Any) -> bool:
-    return isinstance(value, zarr.Array) and isinstance(
-        value.store, FsspecStore | ObjectStore | LocalStore
-    )
+    plain_stores = FsspecStore | ObjectStore | LocalStore
+    return isinstance(value, zarr.Array) and isinstance(value.store, plain_stores)

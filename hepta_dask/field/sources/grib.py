@@ -23,7 +23,10 @@ def open_grib(path: str) -> xr.Dataset:
 
 @lru_cache(maxsize=8)
 def _scan_messages(path: str, _status: str) -> xr.Dataset:
-    """The result is kept, since the whole file is read to find its messages."""
+    """Open the messages of a file as one Dataset.
+
+    The result is kept, since the whole file is read to find its messages.
+    """
     try:
         from cfgrib.messages import FileStream
         from cfgrib.xarray_store import open_variable_datasets
@@ -69,12 +72,15 @@ def _misreadings(messages: Iterable[Any]) -> dict[tuple[int, str | None], str]:
 
 def _quantity(group: xr.Dataset) -> str:
     """Name the one variable of a group that is no coordinate."""
-    return next(str(name) for name, it in group.variables.items() if "GRIB_paramId" in it.attrs)
+    return next(
+        str(name) for name, variable in group.variables.items() if "GRIB_paramId" in variable.attrs
+    )
 
 
 def _precedence(group: xr.Dataset) -> tuple[bool, bool]:
     """Let components keep their names and those of their coordinates, on pressures above all."""
-    attributes = group[name := _quantity(group)].attrs
+    name = _quantity(group)
+    attributes = group[name].attrs
     return not name.startswith(("u", "v")), attributes.get("GRIB_typeOfLevel") != "isobaricInhPa"
 
 
@@ -83,10 +89,10 @@ def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr
     quantity = _quantity(group)
     names = {}
     sizes = {name: size for variable in known.values() for name, size in variable.sizes.items()}
-    bare = (it for it in group.sizes.items() if it[0] not in group.variables)
-    group = group.rename_dims({it: f"{it}_{n}" for it, n in bare if sizes.get(it, n) != n})
+    bare = (size for size in group.sizes.items() if size[0] not in group.variables)
+    group = group.rename_dims({name: f"{name}_{n}" for name, n in bare if sizes.get(name, n) != n})
     labels = [str(name) for name in group.variables if name != quantity]
-    for name in sorted(labels, key=lambda it: it not in group.dims):
+    for name in sorted(labels, key=lambda name: name not in group.dims):
         for candidate in chain([name], (f"{name}_{number}" for number in count(2))):
             renamed = group.rename({name: candidate}) if candidate != name else group
             if candidate not in known or known[candidate].equals(renamed.variables[candidate]):
@@ -99,5 +105,7 @@ def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr
     attributes["coordinates"] = " ".join(names.get(name, name) for name in linked)
     suffixes = chain([attributes.get("GRIB_typeOfLevel")], count(2))
     candidates = chain([quantity], (f"{quantity}_{suffix}" for suffix in suffixes))
-    variables[next(it for it in candidates if it not in known)] = variables.pop(quantity)
+    variables[next(candidate for candidate in candidates if candidate not in known)] = (
+        variables.pop(quantity)
+    )
     return variables

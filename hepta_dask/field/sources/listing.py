@@ -37,7 +37,7 @@ _ON_SERVER = "on a server"
 
 
 def list_sources(inputs: object, known: Datasets) -> tuple[list[str], dict[str, Any]]:
-    """Every source once, in the natural order of names, and the Datasets with those `known`."""
+    """List every source once, in natural order, and the Datasets with those `known`."""
     datasets = dict(known)
     sources: list[str] = []
     for item in _flatten(inputs):
@@ -67,17 +67,17 @@ def _without_silent_gaps(dataset: Any) -> Any:
 
 
 def natural_order(name: str) -> list[Any]:
-    """A sort key that puts day9 before day10."""
+    """Make a sort key that puts day9 before day10."""
     return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", name))]
 
 
 def name_family(source: str) -> str:
-    """The same for paths that differ only in their digits."""
+    """Give one name to all paths that differ only in their digits."""
     return re.sub(r"\d+", "#", source)
 
 
 def _identity(path: str) -> Any:
-    """The same for every path that leads to one file."""
+    """Identify a file, by whichever path it is reached."""
     try:
         status = Path(path).stat()
     except OSError:
@@ -86,6 +86,7 @@ def _identity(path: str) -> Any:
 
 
 def _flatten(inputs: Any) -> Iterator[Any]:
+    """Yield each path, address or Dataset among inputs of any kind, however they are nested."""
     xarray = sys.modules.get("xarray")
     package = type(inputs).__module__.partition(".")[0]
     if isinstance(inputs, str | os.PathLike) or (xarray and isinstance(inputs, xarray.Dataset)):
@@ -108,6 +109,7 @@ def _flatten(inputs: Any) -> Iterator[Any]:
 
 
 def _expand(text: str) -> list[str]:
+    """List the sources that an address, a path, a folder or a pattern stands for."""
     if is_address(text := text.removeprefix("file://")):
         return [checked_address(text)]
     path = Path(os.path.abspath(Path(text).expanduser()))  # noqa: PTH100 (links keep their names)
@@ -117,7 +119,9 @@ def _expand(text: str) -> list[str]:
         raise ReadError(text, "there is no such file or folder. Check the path.")
     elif not (matches := list(map(Path, glob.glob(str(path), recursive=True)))):  # noqa: PTH207
         raise ReadError(text, "no file matches this pattern. Check the folder and the spelling.")
-    found = [file for it in matches for file in (_files_in(it) if it.is_dir() else [str(it)])]
+    found = [
+        file for match in matches for file in (_files_in(match) if match.is_dir() else [str(match)])
+    ]
     if not found:
         raise ReadError(
             text,
@@ -170,7 +174,7 @@ def open_source(source: str, datasets: Datasets) -> Container:
             problem = "the server lists no array here. The store needs consolidated metadata"
             raise ReadError(source, f"{problem}, or the address of one of its groups.")
         return store
-    folders = (it.name for it in Path(source).iterdir() if it.is_dir())
+    folders = (child.name for child in Path(source).iterdir() if child.is_dir())
     return store._replace(groups=tuple(sorted(set(folders) - set(store.variables))))
 
 
@@ -225,7 +229,7 @@ def _is_store(source: str) -> bool:
 
 
 def present_status(source: str, names: Iterable[str]) -> str | None:
-    """What a stamp's `status` would be now, or None if the source is gone."""
+    """Find what a stamp's `status` would be now, or None if the source is gone."""
     if is_address(source):
         return _ON_SERVER
     try:
@@ -238,7 +242,7 @@ def present_status(source: str, names: Iterable[str]) -> str | None:
 def stamp_of(
     source: str, names: Sequence[str], time: str | None, bytes_read: int, datasets: Datasets
 ) -> Stamp:
-    """The present version of a source, of whose variables `names` a run reads so many bytes."""
+    """Stamp a source as it is now, of whose variables `names` a run reads so many bytes."""
     if source in datasets:
         from hepta_dask.field.sources.datasets import stamp_dataset
 

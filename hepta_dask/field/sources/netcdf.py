@@ -132,6 +132,7 @@ def is_chunked_netcdf(variable: StoredVariable | None) -> bool:
 
 
 def _check_whole(path: str) -> None:
+    """Refuse a file that is empty, truncated or not netCDF, and say which."""
     with Path(path).open("rb") as file:
         magic = file.read(4)
         size = os.fstat(file.fileno()).st_size
@@ -193,7 +194,7 @@ def _padded(size: int) -> int:
 
 
 def declared_size(file: BinaryIO, version: int) -> int:
-    """The offset at which the data ends, for a file positioned after its four magic bytes."""
+    """Find the offset at which the data ends, for a file positioned after its four magic bytes."""
     header = _Header(file, version)
     records = header.count()
     lengths = []

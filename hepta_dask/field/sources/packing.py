@@ -77,13 +77,16 @@ def encoding_of(variable: StoredVariable, any_value: bool = False) -> Encoding:
 
 
 def _signed_as_meant(stored: np.dtype[Any], attributes: Mapping[str, Any]) -> np.dtype[Any]:
-    """Integers are unsigned if `_Unsigned` says so, or if their valid range needs them to be."""
+    """Find the type that stored numbers are meant to have.
+
+    Integers are unsigned if `_Unsigned` says so, or if their valid range needs them to be.
+    """
     said = str(attributes.get("_unsigned", "")).lower().strip("b' ")
     if stored.kind == "u" and said == "false":
         return np.dtype(f"i{stored.itemsize}")
     if stored.kind != "i":
         return stored
-    limits = np.concatenate([_numbers(attributes.get(it)) for it in _RANGE_ATTRIBUTES])
+    limits = np.concatenate([_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES])
     top = 256**stored.itemsize
     implied = (
         len(limits)
@@ -111,7 +114,7 @@ def read_values(variable: StoredVariable, selection: Selection | None = None) ->
 
 
 def read_text(variable: StoredVariable, selection: Selection) -> Array:
-    """Strings, whether they are stored whole or as characters along the last dimension."""
+    """Read strings, whether they are stored whole or as characters along the last dimension."""
     spelled = variable.dtype == "S1" and variable.sizes
     stored = variable.read(
         {**selection, list(variable.sizes)[-1]: slice(None)} if spelled else selection
@@ -119,13 +122,14 @@ def read_text(variable: StoredVariable, selection: Selection) -> Array:
     if stored.dtype == "S1" and spelled:
         stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
     texts = [
-        it.decode(errors="replace") if isinstance(it, bytes) else str(it) for it in stored.flat
+        text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+        for text in stored.flat
     ]
     return np.array([text.strip("\0 ") for text in texts], object).reshape(stored.shape)
 
 
 def range_cuts_data(variable: StoredVariable, selection: Selection) -> bool:
-    """Whether more distinct values lie outside the valid range than codes for missing explain."""
+    """Tell whether more distinct values lie outside the valid range than missing codes explain."""
     if not any(name in variable.attributes for name in _RANGE_ATTRIBUTES):
         return False
     try:
@@ -175,7 +179,10 @@ def _scale_and_offset(attributes: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def _as_stored(code: float, dtype: np.dtype[Any], scale: float, offset: float) -> float:
-    """Among integers, a code for missing that has a fraction can only be an unpacked value."""
+    """Convert a code for missing to the number that is stored for it.
+
+    Among integers, a code for missing that has a fraction can only be an unpacked value.
+    """
     is_unpacked = dtype.kind != "f" and scale and abs(float(code)) < _HUGE and code % 1
     return round((code - offset) / scale) if is_unpacked else code
 
@@ -192,7 +199,7 @@ def _storable(codes: list[Any], dtype: np.dtype[Any]) -> list[float]:
 def _valid_range(
     attributes: Mapping[str, Any], dtype: np.dtype[Any], scale: float, offset: float
 ) -> tuple[float, float]:
-    """In stored numbers."""
+    """Find the valid range, in stored numbers."""
     both, lowest, highest = (_numbers(attributes.get(name)) for name in _RANGE_ATTRIBUTES)
     if both.size == 2:
         lowest = both[:1]
@@ -201,7 +208,7 @@ def _valid_range(
     high = float(highest[0]) if highest.size else np.inf
     given = lowest if lowest.size else highest
     if dtype.kind == "u" and high < 0:
-        low, high = (it + 256**dtype.itemsize * (-np.inf < it < 0) for it in (low, high))
+        low, high = (limit + 256**dtype.itemsize * (-np.inf < limit < 0) for limit in (low, high))
     elif (
         dtype.kind != "f" and scale and _are_physical(given.dtype, low, high, dtype, scale, offset)
     ):
@@ -242,7 +249,7 @@ def _are_physical(
 
 
 def si_factor(variable: StoredVariable, units: str, *, is_speed: bool) -> float:
-    """Metres per second, or metres, in one of these units."""
+    """Find the metres per second, or the metres, in one of these units."""
     if factor := metres_per_second(units) if is_speed else metres(units):
         return factor
     kind, example = ("speed", "--units m/s") if is_speed else ("length", "--ssh-units m")

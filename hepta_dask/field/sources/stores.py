@@ -30,13 +30,16 @@ def is_zarr_store(path: Path) -> bool:
 
 
 def files_in(source: str, names: Iterable[str]) -> list[str]:
-    """The chunks and metadata of some arrays of a store."""
+    """List the chunks and metadata of some arrays of a store."""
     walks = (found for name in names for found in os.walk(Path(source, name)))
     return sorted(folder + os.sep + file for folder, _, files in walks for file in files)
 
 
 def stamp_store(source: str, names: Sequence[str], time: str | None, bytes_read: int) -> Stamp:
-    """Each step has a version of its own if snapshots lie along `time` alone. Raises `OSError`."""
+    """Take the present version of a store.
+
+    Each step has a version of its own if snapshots lie along `time` alone. Raises `OSError`.
+    """
     status = status_of(files_in(source, names))
     whole = is_worth_reading_whole(int(status.partition(":")[0]), bytes_read)
     arrays = _arrays(source, names)
@@ -61,12 +64,13 @@ def stamp_store(source: str, names: Sequence[str], time: str | None, bytes_read:
             for step in range(number * length, min((number + 1) * length, array.shape[axis])):
                 by_step[step].append(stamp)
     count = max(
-        (it.shape[k] for it in arrays.values() if (k := _axis(it, time)) is not None), default=0
+        (array.shape[k] for array in arrays.values() if (k := _axis(array, time)) is not None),
+        default=0,
     )
     tail = value_digests(source, names, time, range(_start_of_tail(arrays, time, count), count))
     steps = tuple(_joined(by_step[k], digest(fixed), tail.get(k, "")) for k in range(count))
-    content = digest(fixed, [it.content for it in steps])
-    version = digest(fixed, [it.version for it in steps])
+    content = digest(fixed, [step.content for step in steps])
+    version = digest(fixed, [step.version for step in steps])
     return Stamp(
         source,
         f"store:{version}",
@@ -77,17 +81,18 @@ def stamp_store(source: str, names: Sequence[str], time: str | None, bytes_read:
 
 
 def _joined(stamps: list[Stamp], fixed: str, values: str) -> Stamp:
-    """One step, from the chunks that hold it and a digest of all that does not change in time."""
-    sums = map(sum, zip(*(map(int, it.status.split(":")) for it in stamps), (0,) * 4, strict=True))
-    kind = "sampled" if any(it.sampled for it in stamps) else "whole"
-    version, content = (digest(fixed, [it[k] for it in stamps])[:16] for k in (1, 2))
+    """Stamp one step, from the chunks that hold it and a digest of all that is fixed in time."""
+    statuses = [map(int, stamp.status.split(":")) for stamp in stamps]
+    sums = map(sum, zip(*statuses, (0,) * 4, strict=True))  # The zeros serve a step with no chunk.
+    kind = "sampled" if any(stamp.sampled for stamp in stamps) else "whole"
+    version, content = (digest(fixed, [chunk[k] for chunk in stamps])[:16] for k in (1, 2))
     return Stamp(
         "", version, f"{kind}:{content}", ":".join([*map(str, sums), fixed[:8]]), values=values
     )
 
 
 def with_rewritten_steps(old: Stamp, new: Stamp, names: Sequence[str], time: str | None) -> Stamp:
-    """With the old versions of steps whose chunk was filled up, if their numbers are the same."""
+    """Keep the old versions of steps whose chunk was filled up, if their numbers are the same."""
     pairs = enumerate(zip(old.steps, new.steps, strict=False))
     alike = [k for k, (a, b) in pairs if a.status.split(":")[4:] == b.status.split(":")[4:]]
     if not (
@@ -105,13 +110,18 @@ def with_rewritten_steps(old: Stamp, new: Stamp, names: Sequence[str], time: str
 
 
 def _start_of_tail(arrays: dict[str, Any], time: str | None, count: int) -> int:
-    """The first step in a chunk that is not full, and that appending will therefore write again."""
+    """Find the first step in a chunk that is not full, which appending will write again."""
     timed = [
-        (it, k) for it in arrays.values() if (k := _axis(it, time)) is not None and it.ndim > 2
+        (array, k)
+        for array in arrays.values()
+        if (k := _axis(array, time)) is not None and array.ndim > 2
     ]
-    start = min((count - count % (it.shards or it.chunks)[k] for it, k in timed), default=count)
+    start = min(
+        (count - count % (array.shards or array.chunks)[k] for array, k in timed), default=count
+    )
     step_bytes = sum(
-        math.prod(it.shape) // max(it.shape[k], 1) * it.dtype.itemsize for it, k in timed
+        math.prod(array.shape) // max(array.shape[k], 1) * array.dtype.itemsize
+        for array, k in timed
     )
     return start if (count - start) * step_bytes <= _MOST_TAIL_BYTES else count
 
@@ -119,15 +129,16 @@ def _start_of_tail(arrays: dict[str, Any], time: str | None, count: int) -> int:
 def value_digests(
     source: str, names: Sequence[str], time: str | None, steps: range
 ) -> dict[int, str]:
-    """For each of some steps, a digest of its stored numbers."""
+    """Digest the stored numbers of each of some steps."""
     found = {step: hashlib.sha256() for step in steps}
-    for name, array in _arrays(source, names).items() if steps else ():
+    arrays = _arrays(source, names) if steps else {}
+    for name, array in arrays.items():
         if (axis := _axis(array, time)) is not None and array.ndim > 2:
             with reading(source, f"'{name}'"):
                 block = array[(*[slice(None)] * axis, slice(steps.start, steps.stop))]
             for step, values in zip(steps, np.moveaxis(block, axis, 0), strict=False):
                 found[step].update(values.tobytes())
-    return {step: it.hexdigest()[:16] for step, it in found.items()}
+    return {step: digest.hexdigest()[:16] for step, digest in found.items()}
 
 
 def _arrays(source: str, names: Iterable[str]) -> dict[str, Any]:
@@ -136,18 +147,19 @@ def _arrays(source: str, names: Iterable[str]) -> dict[str, Any]:
     with reading(source, "the Zarr store"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return {
-            it: zarr.open_array(Path(source, it), mode="r")
-            for it in names
-            if Path(source, it).is_dir()
+            name: zarr.open_array(Path(source, name), mode="r")
+            for name in names
+            if Path(source, name).is_dir()
         }
 
 
 def dimensions_of(array: Any) -> list[str]:
-    """The names that xarray gave to the axes of a Zarr array."""
+    """List the names that xarray gave to the axes of a Zarr array."""
     return list(
         getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
     )
 
 
 def _axis(array: Any, time: str | None) -> int | None:
-    return names.index(time) if time in (names := dimensions_of(array)) else None
+    names = dimensions_of(array)
+    return names.index(time) if time in names else None

@@ -53,18 +53,18 @@ class Stamp(NamedTuple):
 
 
 def digest(*ingredients: object) -> str:
-    """A short name for plain values."""
+    """Make a short name for plain values."""
     return hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
 
 
 def unreachable(source: str, error: OSError) -> ReadError:
-    """For a file that has to be read, and is not there."""
+    """Make the error for a file that has to be read, and is not there."""
     problem = f"the file cannot be reached ({error.strerror}). Put it back in its place."
     return ReadError(source, problem)
 
 
 def status_of(files: Iterable[str | os.stat_result]) -> str:
-    """What changes with any write to some files, and with much else. Raises `OSError`."""
+    """Read what changes with any write to some files, and with much else. Raises `OSError`."""
     size = modified = changed = inode = 0
     for file in files:
         found = os.stat(file) if isinstance(file, str) else file  # noqa: PTH116
@@ -76,17 +76,28 @@ def status_of(files: Iterable[str | os.stat_result]) -> str:
 
 
 def is_worth_reading_whole(size: int, bytes_read: int) -> bool:
-    """`bytes_read` is how much of a source a run reads, once that is inflated."""
+    """Tell whether a checksum of a whole source costs little beside the run.
+
+    `bytes_read` is how much of a source a run reads, once that is inflated.
+    """
     return size <= max(ALWAYS_WHOLE_BYTES, min(_WHOLE_PER_BYTE_READ * bytes_read, MOST_WHOLE_BYTES))
 
 
 def stamp_files(source: str, files: list[str], *, whole: bool) -> Stamp:
-    """The present state of some files, of which one is sampled unless `whole`. Raises `OSError`."""
+    """Stamp the present state of some files, of which one is sampled unless `whole`.
+
+    Raises `OSError`.
+    """
     status = status_of(files)  # First, so that a write during the reading is noticed later.
     size, modified, *_ = status.split(":")
-    checksum = deflate.crc32(repr([Path(it).stat().st_size for it in files[1:]]).encode())
-    for file in files if whole else [files[len(files) // 2]]:
-        checksum = _checksum(file, checksum, None if whole else _SAMPLES if len(files) == 1 else 1)
+    sizes = [Path(file).stat().st_size for file in files[1:]]
+    checksum = deflate.crc32(repr(sizes).encode())
+    if whole:
+        for file in files:
+            checksum = _checksum(file, checksum, None)
+    else:
+        samples = _SAMPLES if len(files) == 1 else 1
+        checksum = _checksum(files[len(files) // 2], checksum, samples)
     content = f"{_WHOLE if whole else SAMPLED}:{size}:{checksum:08x}"
     return Stamp(source, content if whole else f"{content}:{modified}", content, status)
 
@@ -129,9 +140,9 @@ def _is_copy_of_original(old: Stamp, new: Stamp) -> bool:
 
 
 def carried_over(old: Stamp, new: Stamp) -> Stamp:
-    """The new stamp, with the old version of whatever has the same content."""
+    """Give a new stamp the old version of whatever has the same content."""
     if is_same(old, new):
-        kept = (it._replace(version=old.version_at(k)) for k, it in enumerate(new.steps))
+        kept = (step._replace(version=old.version_at(k)) for k, step in enumerate(new.steps))
         return new._replace(version=old.version, steps=tuple(kept))
-    steps = (carried_over(before, it) for before, it in zip(old.steps, new.steps, strict=False))
+    steps = (carried_over(before, step) for before, step in zip(old.steps, new.steps, strict=False))
     return new._replace(steps=(*steps, *new.steps[len(old.steps) :]))

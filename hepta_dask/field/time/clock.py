@@ -84,7 +84,7 @@ class Clock(NamedTuple):
         return 1e-3 / self.seconds if self.calendar else 0.0
 
     def times(self, entry: FileTimes, role: str) -> Floats:
-        """The times of a file's snapshots, NaN if unset. Raises `ReadError` if it does not fit."""
+        """Convert a file's times, NaN if unset. Raises `ReadError` if they do not fit."""
         own = entry.times[role]
         if self.counted:
             numbers = self.counted.numbers[role][entry.source] + _ranks(own.values)
@@ -123,7 +123,7 @@ class Clock(NamedTuple):
         )
 
     def including(self, entries: Sequence[FileTimes]) -> "Clock":
-        """The same clock, with a number for each file that has none yet."""
+        """Make the same clock, with a number for each file that has none yet."""
         if not self.counted:
             return self
         numbers = {role: dict(firsts) for role, firsts in self.counted.numbers.items()}
@@ -143,7 +143,7 @@ class Clock(NamedTuple):
         return self._replace(counted=self.counted._replace(numbers=numbers))
 
     def moved(self, moves: Mapping[str, str]) -> "Clock":
-        """The same clock for files that have these new paths."""
+        """Make the same clock for files that have these new paths."""
         if not self.counted:
             return self
         numbers = {
@@ -153,7 +153,7 @@ class Clock(NamedTuple):
         return self._replace(counted=self.counted._replace(numbers=numbers))
 
     def limit(self, text: str, flag: str, *, after: bool = False) -> float:
-        """Where a period begins, or the first time after it, given a date or else a number."""
+        """Find where a period begins, or the first time after it, given a date or else a number."""
         if self.calendar is not None:
             if parts := date_parts(text):
                 return self.value_of(parts, flag, after=after)
@@ -167,7 +167,7 @@ class Clock(NamedTuple):
             raise InputError(problem) from None
 
     def value_of(self, parts: Sequence[int], flag: str, *, after: bool = False) -> float:
-        """The time at which a year, month, day or instant begins, or the first time after it."""
+        """Find when a year, month, day or instant begins, or the first time after it."""
         whole = [*parts, 1, 1][: max(len(parts), 3)]
         try:
             date = cftime.datetime(*whole, calendar=self.calendar or "")
@@ -184,7 +184,7 @@ class Clock(NamedTuple):
 
 
 def not_understood(entry: FileTimes, times: Times) -> ReadError:
-    """For times that have a `problem`."""
+    """Make the error for times that have a `problem`."""
     return ReadError(entry.source, f"time in '{times.units}' cannot be read: {times.problem}.")
 
 
@@ -194,7 +194,7 @@ def are_distinct(values: Floats) -> bool:
 
 
 def _ranks(values: Floats) -> Floats:
-    """The places of a file's snapshots by their times, or as stored if those give no order."""
+    """Rank a file's snapshots by their times, or as they are stored if those give no order."""
     places = values.argsort().argsort() if are_distinct(values) else np.arange(len(values))
     return places.astype(float)
 
@@ -204,7 +204,9 @@ def _check_paired(entries: Sequence[FileTimes], totals: dict[str, int]) -> None:
     stored: dict[str, set[tuple[str, float]]] = {role: set() for role in totals}
     for entry in entries:
         for role, times in entry.times.items():
-            stored[role] |= {(times.units, it) for it in times.values.tolist() if np.isfinite(it)}
+            stored[role] |= {
+                (times.units, value) for value in times.values.tolist() if np.isfinite(value)
+            }
     lead, *others = totals
     for role in others:
         own = stored[role] | stored[lead]
@@ -219,7 +221,7 @@ def _check_paired(entries: Sequence[FileTimes], totals: dict[str, int]) -> None:
 
 
 def named_time(entry: FileTimes, role: str, number: int) -> Times | None:
-    """The first or second date in the name of a file that holds one snapshot, or its coverage."""
+    """Read the first or second date in the name of a file of one snapshot, or its coverage."""
     if number == BY_COVERAGE:
         own = entry.times[role]
         doubt = "time_coverage_start, or halfway to time_coverage_end"
@@ -294,7 +296,7 @@ def _clock_without_origin(times: Times, notes: list[Note]) -> Clock | None:
 
 
 def _check_one_product(entries: Sequence[FileTimes], role: str) -> None:
-    """Files with unlike names and the same stored time are not steps of one series."""
+    """Refuse files with unlike names and the same stored time, which are no one series."""
     first_at: dict[tuple[str, float], str] = {}
     for entry in entries:
         times = entry.times[role]
@@ -305,7 +307,7 @@ def _check_one_product(entries: Sequence[FileTimes], role: str) -> None:
 
 
 def _date_in_names(entries: Sequence[FileTimes], role: str, *, differently: bool) -> int:
-    """Which date in their names, if any, dates files of one snapshot.
+    """Find which date in their names, if any, dates files of one snapshot.
 
     It is the first, unless only the second tells them apart: a name may begin with the day on
     which the file was made. Failing both, it is the time that each says it covers.
@@ -313,14 +315,14 @@ def _date_in_names(entries: Sequence[FileTimes], role: str, *, differently: bool
     distinct = []
     for number in (1, 2, BY_COVERAGE):
         dates = [named_time(entry, role, number) for entry in entries]
-        distinct.append(len({float(it.values[0]) for it in dates if it}) * all(dates))
+        distinct.append(len({float(date.values[0]) for date in dates if date}) * all(dates))
         if distinct[-1] == len(entries):
             return number
     return int(bool(distinct[0]) and not differently)
 
 
 def _first_days(dated: Sequence[Times]) -> Floats:
-    """The earliest time of each, in days from one origin. Infinite if it has none."""
+    """Find the earliest time of each, in days from one origin. It is infinite if there is none."""
     if not dated:
         return np.empty(0)
     starts = np.cumsum([0, *(len(times.values) for times in dated[:-1])])
@@ -335,12 +337,15 @@ def _first_days(dated: Sequence[Times]) -> Floats:
 
 
 def _day_number_clock(own: Sequence[Times], values: Floats, notes: list[Note]) -> Clock | None:
-    """Numbers with no origin are MATLAB's or Julian days, if as such they are of our time."""
+    """Take numbers with no origin for MATLAB's or Julian days, if as such they are of our time."""
     if any(times.units not in ("", "day", "days") for times in own):
         return None
     interval = np.diff(np.unique(values)).min(initial=np.inf)
-    for name in ("MATLAB", "Julian") if interval <= 31 or own[0].units else ():
-        days = values - (offset := DAY_NUMBERS[name][1])
+    if not (interval <= 31 or own[0].units):
+        return None
+    for name in ("MATLAB", "Julian"):
+        offset = DAY_NUMBERS[name][1]
+        days = values - offset
         if ((days > _TWO_CENTURIES[0]) & (days < _TWO_CENTURIES[1])).all():
             text = f"time has no origin: {name} day numbers assumed (--time-units changes it)"
             notes.append(choice("time", text, Evidence.VALUES, "--time-units", alters=True))
@@ -349,13 +354,18 @@ def _day_number_clock(own: Sequence[Times], values: Floats, notes: list[Note]) -
 
 
 def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
-    """For times with no units. The first interval is one step, or suggests the units."""
+    """Make a clock for bare numbers. The first interval is one step, or suggests the units."""
     interval = float(values[1] - values[0]) if len(values) > 1 else 1.0
     if step:
         units, seconds = natural_unit(step)
         notes.append(Note("time", f"a step of {interval:g} in time is {duration_text(step)}"))
         return Clock(units, None, scale=step / seconds / interval)
-    units = "seconds" if interval >= 60 else "hours" if interval in (3, 6, 12, 24) else "days"
+    if interval >= 60:
+        units = "seconds"
+    elif interval in (3, 6, 12, 24):
+        units = "hours"
+    else:
+        units = "days"
     text = f"time has no units: {units} assumed (--time-units changes it)"
     notes.append(choice("time", text, Evidence.VALUES, "--time-units", alters=True))
     return Clock(units, None, scale=1.0)
@@ -369,21 +379,19 @@ def _counting_clock(
     first = 0.0
     try:
         if dates:
-            starts = {
-                entry.source: min(
-                    np.fmin.reduce(dates.times(entry, it), initial=np.inf) for it in entry.times
-                )
-                for entry in entries
-            }
+            starts = {}
+            for entry in entries:
+                times = np.concatenate([dates.times(entry, other) for other in entry.times])
+                starts[entry.source] = np.fmin.reduce(times, initial=np.inf)
             entries = sorted(entries, key=lambda entry: starts[entry.source])
             clock = Clock(dates.units, dates.calendar)
             first = float(min(starts.values()))
     except ReadError:
         dates = None
-    covered = [it.times[role].coverage for it in entries if role in it.times]
+    covered = [entry.times[role].coverage for entry in entries if role in entry.times]
     if step and not dates and all(covered):
         clock = Clock(DEFAULT_UNITS, "standard")
-        first = min(it[0] for it in covered if it)
+        first = min(coverage[0] for coverage in covered if coverage)
         notes.append(Note("time", "the first snapshot is put at time_coverage_start", True))
     if step:
         order = "their own times, which are otherwise ignored" if dates else "the files' names"

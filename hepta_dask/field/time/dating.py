@@ -84,7 +84,10 @@ class Dater:
         self.count = math.prod(self._sizes.values())
 
     def times(self, usual: str | None, dimension: str | None) -> Times:
-        """`usual` is the variable that dated the first file, whose time has this `dimension`."""
+        """Read the times of the snapshots.
+
+        `usual` is the variable that dated the first file, whose time has this `dimension`.
+        """
         rule = self._rule
         first = self._container.variables.get(usual or "")
         times = Times(np.full(self.count, np.nan))
@@ -92,7 +95,10 @@ class Dater:
             times = self._valid(first)
             if self._is_written(times) and not (rule.forecast or is_run_start(first)):
                 return times
-        return next(iter(self.options(dimension).values()), times) if rule.search else times
+        if not rule.search:
+            return times
+        ways = self.options(dimension)
+        return next(iter(ways.values()), times)
 
     def with_periods(self, times: Times, usual: str | None) -> tuple[Times, StatedPeriods]:
         """Find what the file says of each map's period. A climatology's are then its times."""
@@ -120,7 +126,7 @@ class Dater:
         """Date the maps by a month, a season or a day of the year that goes with no year."""
         if self.count == 1 and next(times_in_name(self._container.source), None):
             return None
-        for name in filter(lambda it: CYCLE.fullmatch(it.lower()), self._container.variables):
+        for name in filter(lambda name: CYCLE.fullmatch(name.lower()), self._container.variables):
             if self._fits(label := self._container.variables[name]) and self._spans(label):
                 read = read_values if label.numeric else read_text
                 spans = cycle_bounds(name, self._spread(read(label, self._selection(label)), label))
@@ -132,46 +138,59 @@ class Dater:
         return None
 
     def is_forecast(self) -> bool:
-        others = (it for it in self._container.variables.values() if self._fits(it))
+        others = (other for other in self._container.variables.values() if self._fits(other))
         return "+" in (self._rule.named or "") or any(
-            is_lead(it) or is_run_start(it) for it in others
+            is_lead(other) or is_run_start(other) for other in others
         )
 
     def options(self, dimension: str | None) -> dict[str, Times]:
-        """Each way to date the snapshots, the best first, by the words that --time has for it."""
+        """Collect the ways to date the snapshots, best first, by the words for them in --time."""
         if named := self._named():
             return named
-        fitting = [it for it in self._container.variables.values() if self._fits(it)]
-        leads = [it for it in fitting if is_lead(it)]
-        starts = [it for it in fitting if is_run_start(it)]
-        axes = [it for it in fitting if it.name in self._variable.sizes and " since " in it.units]
-        plain = [it for it in fitting if it in axes or _is_time(it, dimension)]
-        plain = [it for it in plain if it not in starts]
+        fitting = [other for other in self._container.variables.values() if self._fits(other)]
+        leads = [other for other in fitting if is_lead(other)]
+        starts = [other for other in fitting if is_run_start(other)]
+        axes = [
+            other
+            for other in fitting
+            if other.name in self._variable.sizes and " since " in other.units
+        ]
+        plain = [other for other in fitting if other in axes or _is_time(other, dimension)]
+        plain = [other for other in plain if other not in starts]
         ranked: list[tuple[tuple[int, ...], str, Times]] = []
-        for it in (it for it in plain + starts if self._spans(it)):
-            times = self._valid(it)
-            if it.name.lower() in ("date", "dates") and len(np.unique(times.values)) < self.count:
+        for other in (other for other in plain + starts if self._spans(other)):
+            times = self._valid(other)
+            if (
+                other.name.lower() in ("date", "dates")
+                and len(np.unique(times.values)) < self.count
+            ):
                 continue  # It gives the day, and another variable the hour.
-            if it in plain and times.dated:
+            if other in plain and times.dated:
                 times = (
-                    self._with_run(times, starts[0]) if starts else self._doubted(times, it, leads)
+                    self._with_run(times, starts[0])
+                    if starts
+                    else self._doubted(times, other, leads)
                 )
-            order = 2 * (it in starts) if times.dated or times.problem else 3
+            order = 2 * (other in starts) if times.dated or times.problem else 3
             order += 2 * (not unit_seconds(times.units) and not times.problem)
-            own = self._is_valid_time(it, dimension) or self._overrules_counter(it)
-            usual = not own, not it.numeric, it.name != dimension
-            ranked.append(((not self._is_written(times), order, *usual), it.name, times))
-        undated = [it for it in plain if it.numeric and seconds(it.units) and it not in leads]
-        for start in starts + [it for it in plain if not self._spans(it)]:
-            for lead in leads + [it for it in undated if start in starts]:
+            own = self._is_valid_time(other, dimension) or self._overrules_counter(other)
+            usual = not own, not other.numeric, other.name != dimension
+            ranked.append(((not self._is_written(times), order, *usual), other.name, times))
+        undated = [
+            other
+            for other in plain
+            if other.numeric and seconds(other.units) and other not in leads
+        ]
+        for start in starts + [other for other in plain if not self._spans(other)]:
+            for lead in leads + [other for other in undated if start in starts]:
                 if self._spans(start, lead) and (times := self._summed(start, lead)).dated:
                     ranked.append(
                         ((not self._is_written(times), 1), f"{start.name}+{lead.name}", times)
                     )
-        ranked.sort(key=lambda it: it[0])
+        ranked.sort(key=lambda option: option[0])
         found = {name: times for _, name, times in ranked}
-        counts = (it for name, it in found.items() if it.dated or not part_of_date(name))
-        if not any(it.units and self._is_written(it) for it in counts):
+        counts = (dated for name, dated in found.items() if dated.dated or not part_of_date(name))
+        if not any(count.units and self._is_written(count) for count in counts):
             found = self._of_parts(fitting) | found
         return found or self._of_swath() or self._of_attributes()
 
@@ -185,17 +204,17 @@ class Dater:
     def _named(self) -> dict[str, Times]:
         """Empty if the user named nothing, or a dimension that has no variable."""
         found = [self._container.find(name) for name in (self._rule.named or "").split("+")]
-        named = [it for it in found if it]
+        named = [other for other in found if other]
         if len(named) < len(found):
             return {}
         if not (all(map(self._fits, named)) and self._spans(*named) and len(named) <= 2):
             problem = f"'{self._rule.named}' does not hold one time for each snapshot."
             raise ReadError(self._container.source, f"{problem} Check --time.")
         times = self._summed(*named) if len(named) == 2 else self._valid(named[0])
-        return {"+".join(it.name for it in named): times}
+        return {"+".join(other.name for other in named): times}
 
     def _is_written(self, times: Times) -> bool:
-        """False for a variable that is all fill, or one number throughout."""
+        """Tell whether a variable holds times, and is not all fill or one number throughout."""
         known = times.values[np.isfinite(times.values)]
         alone = self._sizes.keys() <= {"expver"}
         return len(known) > 0 and (alone or bool((known != known[0]).any()))
@@ -212,7 +231,7 @@ class Dater:
         return {**self._picks, **{name: slice(None) for name in self._sizes if name in other.sizes}}
 
     def _spread(self, values: Array, other: StoredVariable) -> Array:
-        """One value for each snapshot."""
+        """Broadcast a variable's values to one for each snapshot."""
         shape = [size if name in other.sizes else 1 for name, size in self._sizes.items()]
         return np.broadcast_to(values.reshape(shape), tuple(self._sizes.values())).ravel()
 
@@ -231,7 +250,7 @@ class Dater:
         return times_from_numbers(values, units, calendar, "" if self._rule.units else title)
 
     def _with_origin(self, units: str, time: StoredVariable) -> str:
-        """Units with the origin that another attribute gives, if one does."""
+        """Give units the origin that another attribute holds, if one does."""
         start = self._variable.text("initial_time") if is_lead(time) else ""
         if seconds(units) and (origin := time.text("time_origin") or start):
             return f"{units} since {origin}"
@@ -254,7 +273,7 @@ class Dater:
         return method == "point" if method else "time_instant" in self._variable.text("coordinates")
 
     def _edges(self, time: StoredVariable, dated: bool) -> list[Times]:
-        """When each mean begins and ends, from bounds or MOM's pair. Empty if nothing says."""
+        """Read when each mean begins and ends, from bounds or MOM's pair. Empty if nothing says."""
 
         def decoded(edge: StoredVariable, **end: int) -> Times:
             own = dated and " since " in edge.units and not self._rule.units
@@ -267,16 +286,16 @@ class Dater:
         if self._method() == "mean":  # Tools drop the link to the bounds.
             names += [f"{time.name}_{ending}" for ending in ("bnds", "bounds", "bound")]
         bounds = next(filter(None, map(find, names)), None)
-        ends = [it for it, size in bounds.sizes.items() if size == 2] if bounds else []
-        ends = [it for it in ends if it not in self._sizes and it not in self._picks]
+        ends = [name for name, size in bounds.sizes.items() if size == 2] if bounds else []
+        ends = [name for name in ends if name not in self._sizes and name not in self._picks]
         if bounds and bounds.numeric and len(ends) == 1 and self._spans(bounds):
             return [decoded(bounds, **{ends[0]: k}) for k in (0, 1)]
-        pair = [it for it in map(find, ("average_T1", "average_T2")) if it and it.numeric]
-        pair = [it for it in pair if self._fits(it) and self._spans(it)]
-        return [decoded(it) for it in pair] if len(pair) == 2 else []
+        pair = [edge for edge in map(find, ("average_T1", "average_T2")) if edge and edge.numeric]
+        pair = [edge for edge in pair if self._fits(edge) and self._spans(edge)]
+        return [decoded(edge) for edge in pair] if len(pair) == 2 else []
 
     def _overrules_counter(self, time: StoredVariable) -> bool:
-        """Whether it is NEMO's own time for this variable, and its `time_counter` is another."""
+        """Tell whether this is NEMO's own time for the variable, and `time_counter` is another."""
         counter = self._container.variables.get("time_counter")
         if not counter or time.name != ("time_instant" if self._is_instant() else "time_centered"):
             return False
@@ -297,18 +316,19 @@ class Dater:
         return times._replace(doubt=f"'{time.name}' is used, and 'time_counter' differs ({way})")
 
     def _centred(self, time: StoredVariable) -> Times:
-        """A mean that is stamped with its start or end is put at its middle."""
+        """Put a mean that is stamped with its start or end at its middle."""
         times = self._decoded(time)
         edges = self._edges(time, times.dated) if self._rule.search else []
         if not edges or self._is_instant():
             return times
-        if times.problem or any(it.dated != times.dated for it in edges):
+        if times.problem or any(edge.dated != times.dated for edge in edges):
             return times
         calendar = times.calendar if times.dated else None
         low, high = (
-            convert(it._replace(calendar=times.calendar), times.units, calendar) for it in edges
+            convert(edge._replace(calendar=times.calendar), times.units, calendar) for edge in edges
         )
-        low, high, stamps = np.minimum(low, high), np.maximum(low, high), times.values
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        stamps = times.values
         from_end = np.minimum(stamps - low, high - stamps)
         if not ((high > low) & (from_end >= -0.01 * (high - low))).all():
             return times
@@ -337,7 +357,7 @@ class Dater:
 
     def _doubted(self, times: Times, time: StoredVariable, leads: list[StoredVariable]) -> Times:
         """Beside a lead, a time that does not say what it is may be when the forecast began."""
-        leads = [it for it in leads if it is not time]
+        leads = [lead for lead in leads if lead is not time]
         says = time.standard_name or "valid" in f"{time.name} {time.text('long_name')}".lower()
         if says or not leads or not self._numbers(leads[0]).any():
             return times
@@ -347,22 +367,32 @@ class Dater:
         )
 
     def _of_parts(self, fitting: list[StoredVariable]) -> dict[str, Times]:
-        """The year, month, day and so on may each have a variable."""
-        parts = {part: it for it in fitting if it.numeric and (part := part_of_date(it.name))}
+        """Read times whose year, month, day and so on each have a variable."""
+        parts = {
+            part: variable
+            for variable in fitting
+            if variable.numeric and (part := part_of_date(variable.name))
+        }
         if "year" not in parts or not self._spans(*parts.values()):
             return {}
-        numbers = {part: self._numbers(it) for part, it in parts.items()}
+        numbers = {part: self._numbers(variable) for part, variable in parts.items()}
         calendar = self._rule.calendar or parts["year"].text("calendar")
         times = times_from_parts(numbers, calendar, self._container.source)
         return {"year and day": times} if times else {}
 
     def _of_swath(self) -> dict[str, Times]:
-        """One snapshot whose rows or nodes each have a time is put halfway through them."""
-        for other in self._container.variables.values() if self.count == 1 else ():
+        """Date one snapshot whose rows or nodes each have a time, halfway through them."""
+        if self.count != 1:
+            return {}
+        for other in self._container.variables.values():
             within = other.numeric and other.sizes and set(other.sizes) <= set(self._variable.sizes)
-            if within and meaning(other) == "time" and np.isfinite(at := read_values(other)).any():
-                middle = np.array([(np.nanmin(at) + np.nanmax(at)) / 2])
-                if (times := self._decoded(other, middle)).dated:
+            if not (within and meaning(other) == "time"):
+                continue
+            values = read_values(other)
+            if np.isfinite(values).any():
+                middle = np.array([(np.nanmin(values) + np.nanmax(values)) / 2])
+                times = self._decoded(other, middle)
+                if times.dated:
                     return {other.name: times}
         return {}
 
@@ -389,16 +419,15 @@ class Dater:
         across = [name for name in long_dimensions(variable) if name not in self._sizes][-2:]
         first = read_values(variable, dict.fromkeys(["expver", *across], slice(None)))
         at_sea = np.isfinite(first).any(axis=0)
-        node = dict(
-            zip(across, map(int, np.unravel_index(at_sea.argmax(), at_sea.shape)), strict=True)
-        )
+        first_at_sea = np.unravel_index(at_sea.argmax(), at_sea.shape)
+        node = dict(zip(across, map(int, first_at_sea), strict=True))
         filled = np.isfinite(read_values(variable, self._selection(variable) | node))
         places = np.arange(self.count).reshape(filled.shape)
         return np.take_along_axis(places, filled.argmax(axis, keepdims=True), axis).ravel()
 
 
 def _letters(variable: StoredVariable) -> str | None:
-    """The dimension along which text is spelled, one character at a time."""
+    """Find the dimension along which text is spelled, one character at a time."""
     return list(variable.sizes)[-1] if variable.dtype == "S1" and variable.sizes else None
 
 
@@ -412,13 +441,16 @@ def _is_time(variable: StoredVariable, dimension: str | None) -> bool:
 
 
 def part_of_date(name: str) -> str | None:
-    """The part that a variable of this name holds, such as "year" or "doy"."""
+    """Name the part that a variable of this name holds, such as "year" or "doy"."""
     match = _PARTS.fullmatch(name.lower())
     return match.lastgroup if match else None
 
 
 def times_from_parts(parts: Mapping[str, Floats], calendar: str, source: str) -> Times | None:
-    """None unless they make distinct dates. A file's name may add the hour that they lack."""
+    """Make times from their parts.
+
+    None unless they make distinct dates. A file's name may add the hour that they lack.
+    """
     if "month" in parts and ("day" in parts or "doy" not in parts):
         day = parts.get("day", np.ones(1))
         units = "yyyymmdd"
@@ -430,7 +462,7 @@ def times_from_parts(parts: Mapping[str, Floats], calendar: str, source: str) ->
     times = times_from_numbers(digits, units, calendar)
     if not (times.dated and ((day >= 1) & (day < 367) & (parts["year"] % 1 == 0)).any()):
         return None
-    days = times.values + sum(parts[it] / n for it, n in _IN_A_DAY.items() if it in parts)
+    days = times.values + sum(parts[part] / n for part, n in _IN_A_DAY.items() if part in parts)
     named = next(times_in_name(source), None) if len(days) == 1 and "hour" not in parts else None
     if named and 0 < named.values[0] - days[0] < (1 if "day" in parts else 31):
         days = named.values
@@ -438,11 +470,11 @@ def times_from_parts(parts: Mapping[str, Floats], calendar: str, source: str) ->
 
 
 def coverage_of(container: Container) -> tuple[float, float] | None:
-    """The start and the middle of the time that a file says it covers, in days from 1950."""
-    said = {str(name).lower(): str(it).strip() for name, it in container.attributes().items()}
+    """Read the start and the middle of the time that a file says it covers, in days from 1950."""
+    said = {str(name).lower(): str(value).strip() for name, value in container.attributes().items()}
     start, end = (
-        float(times_from_text([said.get(f"time_coverage_{it}", "")], "").values[0])
-        for it in ("start", "end")
+        float(times_from_text([said.get(f"time_coverage_{end}", "")], "").values[0])
+        for end in ("start", "end")
     )
     if np.isnan(start):
         return None

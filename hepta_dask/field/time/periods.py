@@ -99,7 +99,7 @@ def _month_start(month: float) -> float:
 
 
 def _coverage(container: Container) -> tuple[float, float]:
-    said = {str(name).lower(): str(it).strip() for name, it in container.attributes().items()}
+    said = {str(name).lower(): str(value).strip() for name, value in container.attributes().items()}
     texts = [said.get(f"time_coverage_{end}", "") for end in ("start", "end")]
     start, end = times_from_text(texts, "").values
     return start, _after_last_day(start, end) if len(texts[1]) <= len("2020-01-31") else end

@@ -156,7 +156,9 @@ class _Manifolds:
 
     def _by_track(self, tiles: list[store.Stored], saddles: Records) -> dict[str, Array]:
         """Join the lines of one snapshot, and give them the ids of the saddles in their cells."""
-        found = {key: np.concatenate([it.arrays[key] for it in tiles]) for key in tiles[0].arrays}
+        found = {
+            key: np.concatenate([tile.arrays[key] for tile in tiles]) for key in tiles[0].arrays
+        }
         found["track_id"] = saddles["track"][np.searchsorted(saddles["cell"], found.pop("cell"))]
         order = np.argsort(found["track_id"])
         sizes = found["rowsize"]
