@@ -14,7 +14,7 @@ PAGES = ("README.md", "docs/tutorial.md")
 
 
 def script_of(page: Path) -> str:
-    """A shell script that does what the page says."""
+    """Write a shell script that does what the page says."""
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S)
     shell, python = ("".join(code for k, code in blocks if k == kind) for kind in ("sh", "python"))
     commands = [line for line in shell.splitlines() if not line.startswith("make test")]

@@ -68,7 +68,7 @@ def write_atlas(path: Path, sample: str, days: int) -> None:
 
 
 def write_case(folder: Path, days: int, count: int) -> None:
-    """The atlas in both formats, and the points in one for each tool."""
+    """Write the atlas in both formats, and the points in one for each tool."""
     (folder / "atlas").mkdir()
     for name in ("cyclones", "anticyclones"):
         write_atlas(folder / "atlas" / f"{name}.nc", f"global-day-{name}", days)

@@ -55,7 +55,7 @@ def _time_here(release_1: bool) -> dict[str, float]:
 
 
 def measure() -> dict[str, float]:
-    """The least seconds of each version, and how many times as fast the present one is."""
+    """Measure the least seconds of each version, and how many times as fast the present one is."""
     from benchmarks.release_1 import release_1_environment
     from hepta_dask.cluster.environment import make_worker_environment
 

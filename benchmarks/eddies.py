@@ -36,7 +36,7 @@ _AGULHAS = {"globcurrent": "globcurrent-agulhas-2002", "aviso": "aviso-agulhas-r
 
 
 def steadiness(table: pd.DataFrame, days_apart: float) -> dict[str, float]:
-    """The per cent of steps, from one row of a lasting eddy to the next, that change its radius."""
+    """Measure the per cent of a lasting eddy's steps from row to row that change its radius."""
     eddies = table.groupby("id")
     days = days_apart * (eddies["step"].transform("max") - eddies["step"].transform("min"))
     lasting = (days >= LASTING_DAYS) & (eddies["speed_radius"].transform("median") >= LEAST_RADIUS)
@@ -68,7 +68,7 @@ def event_counts(table: pd.DataFrame, events: pd.DataFrame) -> dict[str, int]:
 
 
 def ring_in_may(table: pd.DataFrame) -> dict[str, float]:
-    """The eddy that is the ring on 13 May: its days in May, and its radius until then and after."""
+    """Follow the ring of 13 May: its days in May, and its radius until then and after."""
     day = table[(table["step"] == MAY[12]) & (table["polarity"] < 0)]
     ring = day["id"][np.abs(day["lon"] + 1j * day["lat"] - RING).idxmin()]
     radii = table[table["id"] == ring].set_index("step")["speed_radius"].reindex(MAY) / 1e3

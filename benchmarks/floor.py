@@ -20,7 +20,7 @@ def read_files(paths: list[Path]) -> None:
 
 
 def floor_seconds(paths: list[Path], processes: int) -> float:
-    """The wall time of the loop, shared among processes that are already running.
+    """Measure the wall time of the loop, shared among processes that are already running.
 
     They have the workers' settings of the memory allocator, which speed it up.
     """

@@ -43,7 +43,7 @@ def _open_each(paths: list[Path]) -> None:
 
 
 def _write_series(folder: Path, days: int) -> list[Path]:
-    """Copies of one small file that differ in their time, which is patched in as bytes."""
+    """Write copies of one small file that differ in their time, which is patched in as bytes."""
     marker = np.float64(123456.789)
     template = folder / "template"
     with netCDF4.Dataset(template, "w") as file:

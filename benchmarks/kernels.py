@@ -18,7 +18,7 @@ REPEATS = 7
 
 
 def measure(data: Path) -> dict[str, float]:
-    """The Mediterranean sample, and global days beside the read floor. Medians of REPEATS."""
+    """Time the Mediterranean sample, and global days beside the read floor, as medians."""
     sea = open_field(samples.fetch("mediterranean"), InputSettings())
     _follow(sea)
     mediterranean = statistics.median(_follow(sea)[0] for _ in range(REPEATS))

@@ -22,7 +22,7 @@ CONTOURS = {"colocate": ("speed", "effective"), "census": ("speed",)}
 
 
 def colocate(atlas: Any, points: Any) -> int:
-    """The points in a core or a rim. Each meets the eddies of its nearest day."""
+    """Count the points in a core or a rim. Each meets the eddies of its nearest day."""
     days, lon, lat = np.rint(points["days"]), points["lon"], points["lat"]
     by_day, eddies_by_day = np.argsort(days), np.argsort(atlas.time, kind="stable")
     point_days, eddy_days, inside = days[by_day], atlas.time[eddies_by_day], 0
@@ -35,7 +35,7 @@ def colocate(atlas: Any, points: Any) -> int:
 
 
 def census(atlas: Any, _: Any) -> int:
-    """Counts, occupancy and two means. It returns the centres counted."""
+    """Map counts, occupancy and two means, and return the centres counted."""
     atlas.grid_count(BINS, intern=True)
     atlas.grid_stat(BINS, "radius_s")
     atlas.grid_stat(BINS, "amplitude")

@@ -65,7 +65,7 @@ class Sizes(NamedTuple):
 
 
 def sizes_of(folder: Path) -> Sizes:
-    """What a run left on disk."""
+    """Measure what a run left on disk."""
     found = (folder.glob("*.nc"), folder.rglob("*"))
     return Sizes(*(sum(path.stat().st_size for path in paths) for paths in found))
 

@@ -71,7 +71,7 @@ class Recording(NamedTuple):
         return self.driver + self.scheduling * len(self.tasks)
 
     def replay(self, workers: int) -> float:
-        """The scheduler hands out one task at a time, as they become ready, to a free worker."""
+        """Simulate a scheduler that hands one ready task at a time to a free worker."""
         followers, waiting = defaultdict(list), {task: len(it) for task, it in self.needs.items()}
         for task, needs in self.needs.items():
             for need in needs:
@@ -93,7 +93,7 @@ class Recording(NamedTuple):
 
 
 def measure(data: Path, eddies: bool) -> dict[str, float]:
-    """The growth of the work and of the longest chain, and the projected times."""
+    """Measure the growth of the work and of the longest chain, and project the times."""
     record(global_series(data, 20), eddies)  # Kernels and libraries load once.
     (short, _), (long, job) = (_least(global_series(data, n), eddies) for n in (SHORT, LONG))
     work, chain = long.work - short.work, long.chain - short.chain
@@ -160,7 +160,7 @@ def record(paths: list[Path], eddies: bool) -> tuple[Recording, Job]:
 
 
 def lengthened(short: Recording, long: Recording, job: Job, workers: int) -> Recording:
-    """The graph that the planner makes for thirty years, with the recorded cost of each stage."""
+    """Plan the graph of thirty years, with the recorded cost of each stage."""
     axis, steps = job.field().axis, np.arange(THIRTY_YEARS)
     axis = replace(axis, values=axis.values[0] + steps, broken=np.zeros(len(steps) - 1, bool))
     longer = replace(job, fields=(replace(job.field(), axis=axis),))

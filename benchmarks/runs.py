@@ -93,7 +93,7 @@ def extension(data: Path) -> dict[str, float]:
 
 
 def small_tiles(_: Path) -> dict[str, float]:
-    """The Mediterranean sample in about 20,000 tiles, and the commands that look at that run."""
+    """Time the Mediterranean sample in about 20,000 tiles, and the commands that look at it."""
     with tempfile.TemporaryDirectory(prefix="hepta-benchmark-") as folder:
         sample, options = samples.fetch("mediterranean"), ["--workers", 2]
         base, _size = hepta_run([sample], *options)

@@ -65,7 +65,7 @@ _FLOORS = {"select": "read_some", **dict.fromkeys(["netcdf", "zarr", "parquet"],
 
 
 def write_seasons(folder: Path, season: xr.Dataset, observations: int) -> None:
-    """A tracks.nc of about so many observations."""
+    """Write a tracks.nc of about so many observations."""
     repeats = round(observations / season.sizes["obs"])
     columns = {str(name): variable.values for name, variable in season.variables.items()}
     variables = [

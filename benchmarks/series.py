@@ -31,7 +31,7 @@ _FILL = -2147483647
 
 
 def global_series(folder: Path, days: int) -> list[Path]:
-    """The first files of the series. Those that `folder` lacks are generated."""
+    """List the first files of the series. Those that `folder` lacks are generated."""
     paths = [folder / f"global_{day:05}.nc" for day in range(days)]
     missing = [day for day, path in enumerate(paths) if not path.exists()]
     if missing:
@@ -43,7 +43,7 @@ def global_series(folder: Path, days: int) -> list[Path]:
 
 @cache
 def _waves() -> tuple[dict[str, Array], Array, Array]:
-    """The spectrum of each variable, the frequency of each component, and the land."""
+    """Make the spectrum of each variable, the frequency of each component, and the land."""
     with netCDF4.Dataset(samples.fetch("global-day")) as real:
         fields = {name: real[name][0] for name in VARIABLES}
     land = fields["ugos"].mask | fields["vgos"].mask

@@ -115,7 +115,7 @@ def manifolds(_: Path) -> dict[str, Any]:
 
 
 def ranks(result: hepta.Result, stability: Stability) -> dict[str, float]:
-    """The rank of a vertex is the share of its map's known values that are below the nearest."""
+    """Rank each vertex by the share of its map's known values that are below the nearest."""
     lines, maps = result.manifolds.load(), result.ftle
     exponents = maps["ftle_backward" if stability == Stability.UNSTABLE else "ftle_forward"].load()
     ordered = {
@@ -150,7 +150,7 @@ def ranks(result: hepta.Result, stability: Stability) -> dict[str, float]:
 
 
 def retention(_: Path) -> dict[str, Any]:
-    """What the Mediterranean sample's lasting eddies keep for 28 days, until they end."""
+    """Measure what the Mediterranean's lasting eddies keep for 28 days, until they end."""
     with tempfile.TemporaryDirectory() as folder:
         hepta.track(fetch("mediterranean"), folder, eddies=True)
         lasting = hepta.find_retention(folder, days=28).select(min_lifetime=28).load()

@@ -78,7 +78,7 @@ def _inside(outline: Array, place: complex) -> bool:
 
 @numba.njit(cache=True)
 def _shares(flow: Flow, first: int, last: int, sources: Array, targets: Array) -> Floats:
-    """The part of the water in each source contour that ends in each target contour."""
+    """Measure the part of the water in each source contour that ends in each target contour."""
     shares = np.zeros((len(sources), len(targets)))
     middles = np.array([outline.mean() for outline in targets])
     reaches = np.array([np.abs(outline - outline.mean()).max() ** 2 for outline in targets])

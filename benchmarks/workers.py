@@ -31,7 +31,7 @@ WAYS = ("pool", "spawn", "forkserver")
 
 
 def measure(counts: tuple[int, ...] = (2, 8), repeats: int = REPEATS) -> dict[str, float]:
-    """The medians of runs that take turns."""
+    """Measure the medians of runs that take turns."""
     figures = {}
     for workers in counts:
         rounds = [[_whole_process(way, workers) for way in WAYS] for _ in range(repeats)]

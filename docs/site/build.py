@@ -38,13 +38,13 @@ STUDY_INPUTS = {
 
 
 def contents(caption: str, pages: list[str], hidden: bool = True) -> str:
-    """A table of contents."""
+    """Write a table of contents."""
     options = f":caption: {caption}\n" + ":hidden:\n" * hidden
     return "\n```{toctree}\n" + options + "\n".join(pages) + "\n```\n"
 
 
 def copy_pages() -> None:
-    """The README becomes the front page."""
+    """Copy the manual's pages. The README becomes the front page."""
     shutil.rmtree(SOURCE, ignore_errors=True)
     for folder in ("docs", "workflows", "cluster_configs"):
         ignored = shutil.ignore_patterns("site", "__pycache__")
@@ -81,7 +81,7 @@ def write_reference() -> None:
 
 
 def write_commands() -> None:
-    """The whole help of every command."""
+    """Write the whole help of every command."""
     write("commands.md", "# Commands\n")
     for name in command_names():
         words = [name, "--help-all"]
@@ -91,7 +91,7 @@ def write_commands() -> None:
 
 
 def run_study(name: str, data: Path) -> list[Path]:
-    """The figures of a study, copied beside its page. None if its input is not at hand."""
+    """Run a study, and copy its figures beside its page. None if its input is not at hand."""
     inputs = [data / folder] if (folder := STUDY_INPUTS[name]) else []
     if not all(path.exists() for path in inputs):
         print(f"Skipped the study '{name}', since {inputs[0]} is not here.")

@@ -18,8 +18,9 @@ from hepta_dask.core.geometry import shortest
 from hepta_dask.core.reporting import logger
 from hepta_dask.errors import InputError
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.analysis.polygons import Outlines, Topology
+from hepta_dask.kernels.analysis.bounds import Topology
 from hepta_dask.kernels.analysis.smoothing import smooth
+from hepta_dask.kernels.polygons import Outlines
 from hepta_dask.outputs import ragged
 from hepta_dask.outputs.domain import Coverage, geometry_of
 from hepta_dask.outputs.filling import Filling, fill_absences

@@ -49,7 +49,7 @@ class Bins:
         return EARTH_RADIUS**2 * np.outer(bands, np.radians(np.diff(self.x)))
 
     def index_of(self, x: Array, y: Array) -> Integers:
-        """Number the bin of each position, row by row, or give -1 if it has none."""
+        """Find the bin of each position, counted row by row, or -1 if it has none."""
         column = self._index_along(x, self.x, self.geometry.periods[0])
         row = self._index_along(y, self.y, self.geometry.periods[1])
         return np.where((column >= 0) & (row >= 0), row * self.shape[1] + column, -1)

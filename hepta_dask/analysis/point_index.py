@@ -9,7 +9,7 @@ import numpy as np
 from hepta_dask.analysis.spill import Spill
 from hepta_dask.core.arrays import Records, starts_of
 from hepta_dask.core.files import explaining_full_disk
-from hepta_dask.kernels.analysis.polygons import Bounds
+from hepta_dask.kernels.analysis.bounds import Bounds
 from hepta_dask.kernels.analysis.search import PointIndex
 
 POINT = np.dtype([("x", "f8"), ("y", "f8"), ("lag", "f8"), ("row", "i8"), ("snapshot", "i8")])

@@ -14,8 +14,8 @@ from hepta_dask.core.geometry import Geometry, shortest
 from hepta_dask.field.field import Field
 from hepta_dask.field.locator import Locator
 from hepta_dask.field.scalar import read_scalar
-from hepta_dask.kernels.analysis.polygons import Outlines, inside_each
-from hepta_dask.kernels.analysis.sampling import interpolate
+from hepta_dask.kernels.analysis.sampling import are_inside, interpolate
+from hepta_dask.kernels.polygons import Outlines
 
 SURROUNDINGS = (2.0, 3.0)
 """The ring from which an anomaly is taken, in speed radii."""
@@ -177,7 +177,7 @@ def _spread(inner: float, outer: float, count: int) -> Array:
 
 
 def _are_inside(contours: Outlines, places: Array) -> Booleans:
-    return inside_each(contours, places.real.copy(), places.imag.copy())
+    return are_inside(contours, places.real.copy(), places.imag.copy())
 
 
 def _mean(values: Floats, chosen: Booleans) -> tuple[Floats, Floats]:

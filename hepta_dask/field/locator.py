@@ -104,7 +104,7 @@ class Locator:
 
     def _solve_for(self, x: Floats, y: Floats, cells: Array | None) -> tuple[Floats, Floats]:
         """Use Newton's method, from the middles of the cells or else from the nearest nodes."""
-        from hepta_dask.kernels.transport.positions import home_in
+        from hepta_dask.kernels.fields.positions import home_in
 
         grid = self.grid
         if cells is None:

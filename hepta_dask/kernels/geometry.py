@@ -4,10 +4,8 @@ import math
 from typing import NamedTuple
 
 from hepta_dask.core.arrays import Floats
+from hepta_dask.core.geometry import EARTH_RADIUS, METRES_PER_DEGREE
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
-
-EARTH_RADIUS = 6_371_000.0
-METRES_PER_DEGREE = math.radians(EARTH_RADIUS)
 
 
 class Mesh(NamedTuple):
@@ -34,7 +32,7 @@ class Place(NamedTuple):
 
 @inline_kernel
 def locate(mesh: Mesh, row: int, column: int, x: float, y: float) -> Place:
-    """The place at fractions (x, y) of a cell. Longitudes are not wrapped into any range."""
+    """Find the place at fractions (x, y) of a cell. Longitudes are not wrapped into any range."""
     if mesh.curvilinear:
         return _locate_curvilinear(mesh.x, mesh.y, mesh.geographic, row, column, x, y)
     west = mesh.x[0, column]
@@ -54,15 +52,16 @@ def _locate_curvilinear(
     node_x: Floats, node_y: Floats, geographic: bool, row: int, column: int, x: float, y: float
 ) -> Place:
     """Interpolate the corners as 3-D vectors, which have no seam and no pole."""
-    a = _vector(node_x[row, column], node_y[row, column], geographic)
-    b = _vector(node_x[row, column + 1], node_y[row, column + 1], geographic)
-    c = _vector(node_x[row + 1, column], node_y[row + 1, column], geographic)
-    d = _vector(node_x[row + 1, column + 1], node_y[row + 1, column + 1], geographic)
-    p, p_x, p_y = _bilinear(a[0], b[0], c[0], d[0], x, y)
-    q, q_x, q_y = _bilinear(a[1], b[1], c[1], d[1], x, y)
+    a = _as_vector(node_x[row, column], node_y[row, column], geographic)
+    b = _as_vector(node_x[row, column + 1], node_y[row, column + 1], geographic)
+    c = _as_vector(node_x[row + 1, column], node_y[row + 1, column], geographic)
+    d = _as_vector(node_x[row + 1, column + 1], node_y[row + 1, column + 1], geographic)
+    # The position is the vector (p, q, r). The suffixes mark its derivatives along x and y.
+    p, p_x, p_y = _interpolate(a[0], b[0], c[0], d[0], x, y)
+    q, q_x, q_y = _interpolate(a[1], b[1], c[1], d[1], x, y)
     if not geographic:
         return Place(p, q, p_x, p_y, q_x, q_y)
-    r, r_x, r_y = _bilinear(a[2], b[2], c[2], d[2], x, y)
+    r, r_x, r_y = _interpolate(a[2], b[2], c[2], d[2], x, y)
     lon = math.atan2(q, p)
     lat = math.atan2(r, math.hypot(p, q))
     scale = EARTH_RADIUS / math.sqrt(p * p + q * q + r * r)
@@ -81,7 +80,8 @@ def _locate_curvilinear(
 
 
 @leaf_kernel
-def _vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
+def _as_vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
+    """Convert degrees to a unit vector, or a position on a plane to (x, y, 0)."""
     if not geographic:
         return x, y, 0.0
     lon = math.radians(x)
@@ -90,10 +90,13 @@ def _vector(x: float, y: float, geographic: bool) -> tuple[float, float, float]:
 
 
 @leaf_kernel
-def _bilinear(
+def _interpolate(
     a: float, b: float, c: float, d: float, x: float, y: float
 ) -> tuple[float, float, float]:
-    """Value and both derivatives, for corners a, b on the lower row and c, d on the upper."""
+    """Interpolate a value and its derivatives along x and y.
+
+    The corners a and b are on the lower row, and c and d on the upper.
+    """
     twist = (d - c) - (b - a)
     along_x = b - a + twist * y
     along_y = c - a + twist * x
@@ -102,7 +105,7 @@ def _bilinear(
 
 @inline_kernel
 def nearest_image(difference: float, period: float) -> float:
-    """The shortest equivalent of a difference along an axis. A period of 0 means none."""
+    """Take a difference along an axis the short way round. A period of 0 means none."""
     if period > 0.0 and abs(difference) > 0.5 * period:
         return difference - period * math.floor(difference / period + 0.5)
     return difference
@@ -110,7 +113,7 @@ def nearest_image(difference: float, period: float) -> float:
 
 @leaf_kernel
 def great_circle(lon0: float, lat0: float, lon1: float, lat1: float) -> float:
-    """Metres between two positions in degrees, by the haversine formula."""
+    """Measure the metres between two positions in degrees, by the haversine formula."""
     north = math.sin(0.5 * math.radians(lat1 - lat0))
     east = math.sin(0.5 * math.radians(lon1 - lon0))
     haversine = north**2 + math.cos(math.radians(lat0)) * math.cos(math.radians(lat1)) * east**2

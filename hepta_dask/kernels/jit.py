@@ -22,20 +22,28 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS = Path(__file__).parent
+_CONSTANTS = [_KERNELS.parent / "core" / name for name in ("categories.py", "geometry.py")]
+"""Modules whose values are compiled into kernels."""
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    return _compile(function, _nrt=True)  # Or it would take after a `leaf_kernel` that calls it.
+    # Unless reference counting is asked for, it is inherited from a `leaf_kernel` that calls this.
+    return _compile(function, _nrt=True)
 
 
 def leaf_kernel(function: Function) -> Function:
-    """As `kernel`, for a function that makes and returns no array, and so counts no references."""
+    """Compile as `kernel` does, but with no counting of references.
+
+    The function must make and return no array.
+    """
     return _compile(function, _nrt=False)
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    """Wrap a function in a numba dispatcher that uses the cache folder of its package."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    # Numba reads this setting when it wraps a function, and takes no argument for it.
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder
     try:
@@ -48,48 +56,57 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """A small function whose body the kernels that call it absorb. To Python it is plain Python.
+    """Mark a small function whose body the kernels that call it absorb.
 
-    It has no entry from Python and no cache of its own, which saves a fifth of the compilation.
+    To Python it is plain Python. It has no compiled entry from Python and no cache of its own,
+    which saves a fifth of the compilation.
     """
     return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 def cache_marker(name: str) -> Path:
-    """A file by which a caller can remember that it has compiled the present kernels here."""
-    return _writable_root() / f"{name}-{_build()}.done"
+    """Name a file by which a caller can remember that it has compiled these kernels here."""
+    return _writable_root() / f"{name}-{_digest_build()}.done"
 
 
 @cache
-def _build() -> str:
-    """Numba keeps machine code apart by the type of CPU, and a cluster may have several."""
+def _digest_build() -> str:
+    """Digest all that the machine code depends on: versions, processor and source.
+
+    Numba keeps machine code apart by the type of CPU, and a cluster may have several.
+    """
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     features = numba.config.CPU_FEATURES
-    features = llvm.get_host_cpu_features().flatten() if features is None else features
+    if features is None:
+        features = llvm.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {cpu} {features}".encode())
-    for source in sorted(_KERNELS.rglob("*.py")):
+    for source in sorted([*_CONSTANTS, *_KERNELS.rglob("*.py")]):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
 
 @cache
 def _cache_folder(package: Path) -> str:
-    """A cache folder named after the source of a kernel package and of the shared kernels.
+    """Name a cache folder after the source of a kernel package and of the shared kernels.
 
     Numba notices a change to a function's own file, but not to the files of those it calls.
     """
     digest = hashlib.sha256()
-    for source in sorted({*_KERNELS.glob("*.py"), *package.glob("*.py")}):
+    for source in sorted({*_CONSTANTS, *_KERNELS.glob("*.py"), *package.glob("*.py")}):
         digest.update(source.read_bytes())
     return str(_writable_root() / f"{package.name}-{digest.hexdigest()[:16]}")
 
 
 @cache
 def _writable_root() -> Path:
-    """Where machine code is kept: in the install, or in the user's cache if that is read-only."""
+    """Choose where machine code is kept: in the install, or else in the user's cache.
+
+    NUMBA_CACHE_DIR comes before both. If none can be written, a temporary folder serves.
+    """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     choices = [_KERNELS / "__pycache__", Path(user_cache, "hepta-dask", "kernels")]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
         choices.insert(0, Path(chosen))
     for choice in choices:
         try:

@@ -60,7 +60,7 @@ class Coverage:
         return cls(field.grid, read)
 
     def cells_of(self, x: Floats, y: Floats) -> Integers:
-        """Number the cell of each position, row by row. It is -1 outside the grid."""
+        """Find the cell of each position, counted row by row. It is -1 outside the grid."""
         row, column = self._locator.locate(x, y)
         inside = np.isfinite(row)
         rows, columns = self.grid.cells

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from hepta_dask.kernels.tracks import face as faces
 from hepta_dask.kernels.tracks.face import Face, gradient, velocity, wedge
 
-ray_crossing, solve = (
-    numba.njit(error_model="numpy")(f) for f in (faces.ray_crossing, faces.solve)
-)
+ray_crossing = numba.njit(error_model="numpy")(faces.ray_crossing)
+solve = numba.njit(error_model="numpy")(faces.solve)
 
 small = st.integers(-2, 2).map(float)
 nearly_small = st.builds(lambda n, k: n + k * 2.0**-52, small, st.integers(-2, 2))
@@ -23,7 +22,10 @@ vectors = st.builds(complex, nearly_small, nearly_small)
 @settings(max_examples=500)
 @given(vectors, vectors)
 def test_a_ray_crossing_is_exact_and_antisymmetric(p, q):
-    (pu, pv), (qu, qv) = ((Fraction(w.real), Fraction(w.imag)) for w in (p, q))
+    pu = Fraction(p.real)
+    pv = Fraction(p.imag)
+    qu = Fraction(q.real)
+    qv = Fraction(q.imag)
     crosses = (pv > 0) != (qv > 0) and pu + (qu - pu) * pv / (pv - qv) > 0
     assert ray_crossing(p, q) == (crosses and (1 if qv > pv else -1))
     assert ray_crossing(q, p) == -ray_crossing(p, q)

@@ -7,7 +7,7 @@ from hepta_dask.kernels import jit
 
 @pytest.fixture
 def unwritable_install(tmp_path, monkeypatch):
-    """A file in place of the package's folder stops root too, which permissions would not."""
+    """Put a file in place of the package's folder. Unlike permissions, that stops root too."""
     (tmp_path / "install").touch()
     monkeypatch.setattr(jit, "_KERNELS", tmp_path / "install")
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)

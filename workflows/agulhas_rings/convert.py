@@ -10,7 +10,7 @@ METRES_PER_DEGREE, DAY = np.radians(6_371_000.0), 86400.0
 
 
 def convert(source: str, target: str) -> None:
-    """The source has velocities in degrees a day, on (lat, lon, time)."""
+    """Convert the source, which has velocities in degrees a day, on (lat, lon, time)."""
     given, dims = loadmat(source, squeeze_me=True), ("lat", "lon", "time")
     north = METRES_PER_DEGREE / DAY
     east = north * np.cos(np.radians(given["lat"]))[:, None, None]

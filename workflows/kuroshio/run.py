@@ -15,7 +15,7 @@ BIRTH, SPLIT, END = "2019-08-30", "2020-08-15", "2020-09-13"
 
 
 def candidates(result: hepta.Result) -> pd.DataFrame:
-    """The cyclones of the paper's period, the nearest to its dates first."""
+    """List the cyclones of the paper's period, the nearest to its dates first."""
     eddies = result.select(polarity="cyclonic", start=BIRTH, end=END).eddies
     last = np.cumsum(eddies.rowsize.values) - 1
     first = last - eddies.rowsize.values + 1

@@ -29,7 +29,7 @@ from hepta_dask.field.axis import Axis
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.sources.listing import list_sources
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.tracks.classify import path_lengths
+from hepta_dask.kernels.tracks.classify import measure_lengths
 from hepta_dask.outputs.domain import domain_group, with_coverage
 from hepta_dask.outputs.eddy_format import CONTOURS, EDDIES_FILE, VERTEX, eddy_variables
 from hepta_dask.outputs.footprint import estimate_coverage
@@ -251,7 +251,7 @@ def _motion(columns: Columns, sizes: Integers) -> Columns:
     first = starts_of(sizes)
     lon = columns["lon"]
     lat = columns["lat"]
-    distance, displacement = path_lengths(lon, lat, sizes, True, (CIRCLE, 0.0))
+    distance, displacement = measure_lengths(lon, lat, sizes, True, (CIRCLE, 0.0))
     lifetime = columns["time"][first + sizes - 1] - columns["time"][first]
     swirl = np.add.reduceat(columns["speed_average"].astype(float), first) / sizes
     with np.errstate(invalid="ignore", divide="ignore"):

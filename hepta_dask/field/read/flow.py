@@ -15,7 +15,7 @@ from hepta_dask.field.read.parts import OpenFiles, PartReader
 from hepta_dask.field.recipe import Metric, Part, Recipe, Terrain
 from hepta_dask.field.series.index import Index
 from hepta_dask.field.sources.listing import Datasets
-from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH, geostrophic_velocity
+from hepta_dask.kernels.fields.geostrophy import STENCIL_REACH, compute_geostrophic_velocity
 from hepta_dask.kernels.fields.smoothing import RADIUS_PER_WAVELENGTH, blur_rows
 
 _MOST_COLUMN_BYTES = 128 * 2**20
@@ -65,7 +65,7 @@ class FlowReader:
         unpadded = *window.spacing(recipe.metric), window.of(recipe.gravity_over_f)
         geometry = [_padded(array, inner) for array in unpadded]
         for values in stream:
-            u, v = geostrophic_velocity(_padded(values["height"], inner), *geometry)
+            u, v = compute_geostrophic_velocity(_padded(values["height"], inner), *geometry)
             yield Snapshot(u, v, np.ascontiguousarray(values["height"][inner]) if height else None)
 
     def values(

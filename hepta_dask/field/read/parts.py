@@ -252,7 +252,7 @@ def _shorter(variable: StoredVariable, dimension: str | None) -> ReadError:
 
 
 def _with_two_codes(encoding: Encoding, stored: Array) -> Array:
-    """Stored numbers for the kernel, which knows two codes for missing."""
+    """Prepare stored numbers for the kernel, which knows two codes for missing."""
     numbers = encoding.native(stored)
     if len(encoding.codes) > 2:
         return np.where(np.isin(numbers, encoding.codes[2:]), np.nan, numbers.astype(np.float64))

@@ -33,7 +33,7 @@ class Encoding(NamedTuple):
     """The step between packed values, even if xarray has unpacked them. 0 for real numbers."""
 
     def native(self, stored: Array) -> Array:
-        """Stored numbers as kernels take them: contiguous, in native order, and rightly signed."""
+        """Make stored numbers contiguous, native in order and rightly signed, for kernels."""
         return np.ascontiguousarray(stored, self.dtype)
 
     def out_of_range(self, stored: Array) -> Floats:

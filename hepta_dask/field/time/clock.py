@@ -200,7 +200,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def _check_paired(entries: Sequence[FileTimes], totals: dict[str, int]) -> None:
-    """Counting pairs the roles off in order, so one that lacks a snapshot would slip a step."""
+    """Refuse a role that lacks a snapshot, since counting would then pair the wrong ones."""
     stored: dict[str, set[tuple[str, float]]] = {role: set() for role in totals}
     for entry in entries:
         for role, times in entry.times.items():
@@ -374,7 +374,7 @@ def _bare_clock(values: Floats, step: float | None, notes: list[Note]) -> Clock:
 def _counting_clock(
     entries: Sequence[FileTimes], role: str, dates: Clock | None, step: float, notes: list[Note]
 ) -> Clock:
-    """Number the snapshots. Any dates give only their order and the first time."""
+    """Count the snapshots. Any dates give only their order and the first time."""
     clock = Clock(natural_unit(step or DAY)[0], None)
     first = 0.0
     try:

@@ -5,26 +5,36 @@ from typing import NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats, Integers
-from hepta_dask.kernels.analysis.polygons import (
+from hepta_dask.kernels.analysis.bounds import Bounds, Topology, box_of, find_laps, pole_of
+from hepta_dask.kernels.indexing import first_from
+from hepta_dask.kernels.jit import inline_kernel, kernel, leaf_kernel
+from hepta_dask.kernels.polygons import (
     Outlines,
-    Topology,
-    box_of,
     contains,
-    first_from,
+    edge_crossing,
     flatten,
-    images,
-    pole_of,
+    spans_level,
 )
-from hepta_dask.kernels.jit import inline_kernel, kernel
 
 
 class Gaps(NamedTuple):
-    """On which steps the nodes were observed that were so only part of the time."""
+    """The steps on which nodes were observed, for those that were so only part of the time."""
 
     slots: Integers
     """On (y, x): the number of each such node, and -1 for the others."""
     bits: Array
     """On (step, byte): a bit for each number, from the lowest of a byte, that is 1 if observed."""
+
+
+class _Line(NamedTuple):
+    """The columns of one row of the lattice that lie in a contour's box."""
+
+    first: int
+    stop: int
+    shift_x: float
+    """The whole periods that bring their x to the contour."""
+    y: float
+    """With such periods added already."""
 
 
 @kernel
@@ -42,60 +52,99 @@ def add_cover(
     Both axes of the lattice ascend.
     """
     x, y = lattice
-    crossings = np.empty(outlines.x.shape[1])
+    crossings = np.empty(outlines.x.shape[1], np.int64)
     for contour, layer in enumerate(layers):
         step = steps[contour]
         box = box_of(outlines, contour)
         pole = pole_of(box, topology)
         if pole != 0:
-            for row in range(len(y)):
-                if pole * y[row] >= min(pole * box.south, pole * box.north):
-                    for column in range(len(x)):
-                        across, up = flatten(x[column], y[row], pole)
-                        if contains(outlines, contour, across, up, pole):
-                            counts[layer, row, column] += _observed(gaps, step, row, column)
+            _cover_cap(counts[layer], outlines, contour, box, pole, lattice, gaps, step)
             continue
-        first, stop = images(box.south, box.north, y[0], y[-1], topology.period_y)
-        for image in range(first, stop):
-            shift = image * topology.period_y
-            row = first_from(y, 0, len(y), box.south - shift)
-            while row < len(y) and y[row] + shift < box.north:
-                for n in range(0, _cross(outlines, contour, y[row] + shift, crossings), 2):
-                    west = crossings[n]
-                    east = crossings[n + 1]
-                    turn, turns = images(west, east, x[0], x[-1], topology.period_x)
-                    for lap in range(turn, turns):
-                        column = first_from(x, 0, len(x), west - lap * topology.period_x)
-                        while column < len(x) and x[column] + lap * topology.period_x < east:
-                            counts[layer, row, column] += _observed(gaps, step, row, column)
-                            column += 1
-                row += 1
+        first_lap_x, stop_lap_x = find_laps(box.west, box.east, x[0], x[-1], topology.period_x)
+        first_lap_y, stop_lap_y = find_laps(box.south, box.north, y[0], y[-1], topology.period_y)
+        for lap_x in range(first_lap_x, stop_lap_x):
+            shift_x = lap_x * topology.period_x
+            west = first_from(x, 0, len(x), box.west - shift_x)
+            east = west
+            while east < len(x) and x[east] + shift_x < box.east:
+                east += 1
+            for lap_y in range(first_lap_y, stop_lap_y):
+                shift_y = lap_y * topology.period_y
+                row = first_from(y, 0, len(y), box.south - shift_y)
+                while row < len(y) and y[row] + shift_y < box.north:
+                    line = _Line(west, east, shift_x, y[row] + shift_y)
+                    count = _list_crossings(outlines, contour, x, line, crossings)
+                    for n in range(0, count - 1, 2):  # The inside is between each pair.
+                        for column in range(crossings[n], crossings[n + 1]):
+                            counts[layer, row, column] += _count_observed(gaps, step, row, column)
+                    row += 1
+
+
+@kernel
+def _cover_cap(
+    counts: Array,
+    outlines: Outlines,
+    contour: int,
+    box: Bounds,
+    pole: int,
+    lattice: tuple[Floats, Floats],
+    gaps: Gaps,
+    step: int,
+) -> None:
+    """Add a contour near a pole to `counts`, on (y, x), by testing each node that is as near."""
+    x, y = lattice
+    least_latitude = min(pole * box.south, pole * box.north)
+    for row in range(len(y)):
+        if pole * y[row] >= least_latitude:
+            for column in range(len(x)):
+                across, up = flatten(x[column], y[row], pole)
+                if contains(outlines, contour, across, up, pole):
+                    counts[row, column] += _count_observed(gaps, step, row, column)
 
 
 @inline_kernel
-def _observed(gaps: Gaps, step: int, row: int, column: int) -> int:
-    """Give 0 if a node is in a gap on this step, and else 1."""
+def _count_observed(gaps: Gaps, step: int, row: int, column: int) -> int:
+    """Count a node as 0 if it is in a gap on this step, and else as 1."""
     slot = gaps.slots[row, column]
     return 1 if slot < 0 else (gaps.bits[step, slot // 8] >> (slot % 8)) & 1
 
 
-@inline_kernel
-def _cross(outlines: Outlines, contour: int, y: float, crossings: Floats) -> int:
-    """Put in order the x at which a contour crosses a level line, and return how many they are."""
+@leaf_kernel
+def _list_crossings(
+    outlines: Outlines, contour: int, x: Floats, line: _Line, crossings: Integers
+) -> int:
+    """List in order the columns at which a line enters or leaves a contour, and count them."""
     count = 0
-    from_x = np.float64(outlines.x[contour, -1])
-    from_y = np.float64(outlines.y[contour, -1])
+    start = _as_point(outlines.x[contour, -1], outlines.y[contour, -1])
     for vertex in range(outlines.x.shape[1]):
-        to_x = np.float64(outlines.x[contour, vertex])
-        to_y = np.float64(outlines.y[contour, vertex])
-        if (from_y > y) != (to_y > y):
-            x = from_x + (y - from_y) / (to_y - from_y) * (to_x - from_x)
-            place = count
-            while place > 0 and crossings[place - 1] > x:
-                crossings[place] = crossings[place - 1]
-                place -= 1
-            crossings[place] = x
+        end = _as_point(outlines.x[contour, vertex], outlines.y[contour, vertex])
+        if spans_level(start, end, line.y):
+            column = _find_column_past(start, end, x, line)
+            index = count  # Sort by insertion, as there are seldom more than two.
+            while index > 0 and crossings[index - 1] > column:
+                crossings[index] = crossings[index - 1]
+                index -= 1
+            crossings[index] = column
             count += 1
-        from_x = to_x
-        from_y = to_y
+        start = end
     return count
+
+
+@inline_kernel
+def _find_column_past(start: complex, end: complex, x: Floats, line: _Line) -> int:
+    """Find by bisection the first node of a line whose ray no longer crosses an edge."""
+    low = line.first
+    high = line.stop
+    while low < high:
+        middle = (low + high) // 2
+        if edge_crossing(start, end, complex(x[middle] + line.shift_x, line.y)):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline_kernel
+def _as_point(x: float, y: float) -> complex:
+    """Convert a vertex to x + iy in float64, as `contains` has it."""
+    return complex(np.float64(x), np.float64(y))

@@ -1,14 +1,16 @@
-"""Interpolating a scalar that has gaps."""
+"""Sampling around eddies: the values of a scalar that has gaps, and which samples are inside."""
 
 import numpy as np
 
-from hepta_dask.core.arrays import Floats
+from hepta_dask.core.arrays import Booleans, Floats
+from hepta_dask.kernels.analysis.bounds import box_of
 from hepta_dask.kernels.jit import kernel
+from hepta_dask.kernels.polygons import NO_POLE, Outlines, contains
 
 
 @kernel
 def interpolate(nodes: Floats, rows: Floats, columns: Floats) -> Floats:
-    """Bilinear values at fractional places, from the nodes that are known.
+    """Interpolate bilinearly at fractional rows and columns, from the nodes that are known.
 
     A value is NaN outside the nodes, and where the known ones carry under half of its weight.
     """
@@ -30,3 +32,18 @@ def interpolate(nodes: Floats, rows: Floats, columns: Floats) -> Floats:
         if known >= 0.5:
             values[n] = total / known
     return values
+
+
+@kernel
+def are_inside(outlines: Outlines, x: Floats, y: Floats) -> Booleans:
+    """Tell which of its own row of positions each contour holds, on a plane with no seams.
+
+    The positions and the result are on (contour, position).
+    """
+    inside = np.zeros(x.shape, np.bool_)
+    for row in range(x.shape[0]):
+        box = box_of(outlines, row)
+        for n in range(x.shape[1]):
+            if box.west <= x[row, n] <= box.east and box.south <= y[row, n] <= box.north:
+                inside[row, n] = contains(outlines, row, x[row, n], y[row, n], NO_POLE)
+    return inside

@@ -3,22 +3,15 @@
 from typing import NamedTuple
 
 from hepta_dask.core.arrays import Floats, Integers
-from hepta_dask.kernels.analysis.polygons import (
-    Bounds,
-    Outlines,
-    Topology,
-    box_of,
-    contains,
-    first_from,
-    flatten,
-    images,
-    pole_of,
-)
+from hepta_dask.kernels.analysis.bounds import Bounds, Topology, box_of, find_laps, pole_of
 from hepta_dask.kernels.geometry import nearest_image
+from hepta_dask.kernels.indexing import first_from
 from hepta_dask.kernels.jit import inline_kernel, kernel
+from hepta_dask.kernels.polygons import Outlines, contains, flatten
 
 RIM = 1
 CORE = 2
+"""The zones of an eddy: inside its effective contour alone, and inside its speed contour."""
 
 
 class PointIndex(NamedTuple):
@@ -47,7 +40,7 @@ class Centres(NamedTuple):
 
 
 class ContourPair(NamedTuple):
-    """Those of some rows of the centres."""
+    """The two contours of some rows of the centres."""
 
     rows: Integers
     speed: Outlines
@@ -73,68 +66,79 @@ def find_inside(
     count = 0
     bands = points.starts.shape[1] - 1
     span = points.box
-    per_unit = bands / (span.north - span.south)
+    bands_per_unit = bands / (span.north - span.south)
     for n in chosen:
         row = contours.rows[n]
-        box = _union(box_of(speed, n), box_of(effective, n))
+        box = _unite(box_of(speed, n), box_of(effective, n))
         pole = pole_of(box, topology)
-        early = _velocity(centres, row, centres.before[row], pole, topology)
-        late = _velocity(centres, row, centres.after[row], pole, topology)
-        wide = points.longest_lag * max(abs(early[0]), abs(late[0]))
-        tall = points.longest_lag * max(abs(early[1]), abs(late[1]))
-        west = box.west - wide
-        east = box.east + wide
-        south = box.south - tall
-        north = box.north + tall
-        if pole:
+        early = _measure_drift(centres, row, centres.before[row], pole, topology)
+        late = _measure_drift(centres, row, centres.after[row], pole, topology)
+        # Widen the box by as far as the contours can move.
+        margin_x = points.longest_lag * max(abs(early[0]), abs(late[0]))
+        margin_y = points.longest_lag * max(abs(early[1]), abs(late[1]))
+        west = box.west - margin_x
+        east = box.east + margin_x
+        south = box.south - margin_y
+        north = box.north + margin_y
+        if pole:  # Search the whole cap, since motion along either axis may change latitude.
             west = span.west
             east = span.east
-            south, north = (south - wide, 90.0) if pole > 0 else (-90.0, north + wide)
+            if pole > 0:
+                south = south - margin_x
+                north = 90.0
+            else:
+                south = -90.0
+                north = north + margin_x
         starts = points.starts[centres.snapshot[row]]
-        turn, turns = images(west, east, span.west, span.east, topology.period_x)
-        image, stop = images(south, north, span.south, span.north, topology.period_y)
-        for lift in range(image, stop):
-            up = lift * topology.period_y
-            lowest = int(max((south - up - span.south) * per_unit, 0.0))
-            highest = int(min((north - up - span.south) * per_unit, bands - 1.0))
+        first_lap_x, stop_lap_x = find_laps(west, east, span.west, span.east, topology.period_x)
+        first_lap_y, stop_lap_y = find_laps(south, north, span.south, span.north, topology.period_y)
+        for lap_y in range(first_lap_y, stop_lap_y):
+            shift_y = lap_y * topology.period_y
+            lowest = int(max((south - shift_y - span.south) * bands_per_unit, 0.0))
+            highest = int(min((north - shift_y - span.south) * bands_per_unit, bands - 1.0))
             for band in range(lowest, highest + 1):
-                for lap in range(turn, turns):
-                    across = lap * topology.period_x
+                for lap_x in range(first_lap_x, stop_lap_x):
+                    shift_x = lap_x * topology.period_x
                     end = starts[band + 1]
-                    for point in range(first_from(points.x, starts[band], end, west - across), end):
-                        x = points.x[point] + across
-                        y = points.y[point] + up
+                    start = first_from(points.x, starts[band], end, west - shift_x)
+                    for point in range(start, end):
+                        x = points.x[point] + shift_x
+                        y = points.y[point] + shift_y
                         lag = points.lag[point]
                         if x > east:
                             break
                         if not south <= y <= north:
                             continue
                         x, y = flatten(x, y, pole)
+                        # Moving the point back is cheaper than moving the contours on.
                         drift = late if lag > 0 else early
                         x = x - lag * drift[0]
                         y = y - lag * drift[1]
-                        core = contains(speed, n, x, y, pole)
-                        if core or contains(effective, n, x, y, pole):
+                        in_core = contains(speed, n, x, y, pole)
+                        if in_core or contains(effective, n, x, y, pole):
                             if count < len(hits):
                                 hits[count, 0] = point
                                 hits[count, 1] = row
-                                hits[count, 2] = CORE if core else RIM
+                                hits[count, 2] = CORE if in_core else RIM
                             count += 1
     return count
 
 
 @inline_kernel
-def _union(a: Bounds, b: Bounds) -> Bounds:
+def _unite(a: Bounds, b: Bounds) -> Bounds:
+    """Find the least box round two others."""
     west = min(a.west, b.west)
+    east = max(a.east, b.east)
     south = min(a.south, b.south)
-    return Bounds(west, max(a.east, b.east), south, max(a.north, b.north))
+    north = max(a.north, b.north)
+    return Bounds(west, east, south, north)
 
 
 @inline_kernel
-def _velocity(
+def _measure_drift(
     centres: Centres, row: int, other: int, pole: int, topology: Topology
 ) -> tuple[float, float]:
-    """Coordinates of `flatten` per day, between two observations of an eddy."""
+    """Measure the motion between two observations of an eddy, in `flatten` coordinates a day."""
     if other == row:
         return 0.0, 0.0
     x, y = flatten(centres.x[row], centres.y[row], pole)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Booleans, Integers, Records
-from hepta_dask.kernels.eddies.patch import at, put
+from hepta_dask.kernels.indexing import at, put
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 GROWN_AGE = 10
@@ -21,6 +21,9 @@ NEWCOMER_AGE = 4
 REMNANT_SHARE = 0.25
 """An unresolved contour with less than this part of its eddy's last area does not measure it."""
 _PRECEDENCE = np.float32(2.0**60)
+"""A factor that puts older eddies' scores above all newcomers'. A power of two rounds nothing."""
+_LINK_BITS = 0xFFFFFFFF
+"""The part of a bid that is the index of its link."""
 
 SNAPSHOT = np.dtype([("row", "i8"), ("firm", "i8"), ("link", "i8"), ("rival", "i8")])
 """Where a snapshot begins in each table, and how many of its candidates are firm."""
@@ -33,6 +36,7 @@ ROW = np.dtype(
     ]
 )
 LINK = np.dtype([("earlier", "i4"), ("later", "i4"), ("weight", "f4")])
+"""The rows of two candidates that may be one eddy, and how well they match."""
 RIVAL = np.dtype([("row", "i4"), ("centre", "i4"), ("before", "i4")])
 """A lesser centre inside a speed contour, and the centre that its track was a snapshot earlier."""
 EDDY = np.dtype(
@@ -42,7 +46,7 @@ EDDY = np.dtype(
         ("centre", "i4"),  # On that row.
         ("observations", "i4"),  # Its rows so far that are not remnants.
         ("observed", "i4"),  # The snapshot of the last of those.
-        ("area", "f4"),  # Then.
+        ("area", "f4"),  # On that snapshot.
     ]
 )
 
@@ -74,37 +78,36 @@ class Verdicts(NamedTuple):
 def choose_eddies(
     table: Links, first: int, max_absence: int, eddies: Records, count: int, verdicts: Verdicts
 ) -> int:
-    """Go through the snapshots from `first` on. Return the number of `eddies` by then.
+    """Choose and number the eddies of the snapshots from `first` on. Return their new count.
 
-    The first `count` of these EDDY records came in from before.
+    The first `count` of the EDDY records in `eddies` came in from before.
     """
-    (snapshots, rows, links, rivals) = table
-    (numbers, remnants, kept) = verdicts
+    snapshots, rows, links, rivals = table
+    numbers, remnants, kept = verdicts
     standing = np.zeros(len(rows), np.float32)  # 0 but on each eddy's last row.
-    for number in range(count):
-        row = eddies[number]["row"]
-        seen = first - 1
-        while snapshots[seen]["row"] > row:
-            seen -= 1
-        numbers[row] = number
-        standing[row] = _standing(seen - eddies[number]["born"])
-        remnants[row] = eddies[number]["observed"] < seen
+    _take_over(snapshots, first, eddies, count, verdicts, standing)
     claims = np.zeros(len(rows), np.int64)
     for step in range(first, len(snapshots) - 1):
         here = snapshots[step]
         after = snapshots[step + 1]
         start = here["row"]
-        ours = links[here["link"] : after["link"]]
-        for link in ours:
+        incoming = links[here["link"] : after["link"]]
+
+        # Remnants keep an eddy alive for no longer than it may be absent.
+        for link in incoming:
             row = link["earlier"]
             if at(remnants, row) and step - eddies[numbers[row]]["observed"] > max_absence + 1:
                 standing[row] = 0.0
-        chosen = _choose(rows[start : after["row"]], here["firm"], start, ours, standing)
-        previous = _match(chosen, start, ours, standing, claims)
+        chosen = _choose(rows[start : after["row"]], here["firm"], start, incoming, standing)
+        previous = _match(chosen, start, incoming, standing, claims)
+
+        # A lesser centre stays its eddy's centre if its track was that a snapshot ago.
         for n in range(here["rival"], after["rival"]):
             earlier = previous[rivals[n]["row"] - start]
             lately = earlier >= snapshots[step - 1]["row"]
             kept[n] = lately and eddies[numbers[earlier]]["centre"] == rivals[n]["before"]
+
+        # Each chosen candidate continues an eddy, or begins one.
         for n in range(len(chosen)):
             row = start + n
             earlier = previous[n]
@@ -127,7 +130,8 @@ def choose_eddies(
                 eddy["area"] = at(rows, row)["area"]
                 eddy["observations"] += 1
             put(numbers, row, number)
-            put(standing, row, _standing(step - eddy["born"]))
+            put(standing, row, _weigh_age(step - eddy["born"]))
+
         for n in range(here["rival"], after["rival"]):
             if kept[n]:
                 eddies[numbers[rivals[n]["row"]]]["centre"] = rivals[n]["centre"]
@@ -135,34 +139,52 @@ def choose_eddies(
 
 
 @inline_kernel
-def _standing(age: int) -> float:
+def _take_over(
+    snapshots: Records, first: int, eddies: Records, count: int, verdicts: Verdicts, standing: Array
+) -> None:
+    """Mark the last row of each eddy that came in from before snapshot `first`."""
+    for number in range(count):
+        row = eddies[number]["row"]
+        seen = first - 1
+        while snapshots[seen]["row"] > row:
+            seen -= 1
+        verdicts.numbers[row] = number
+        standing[row] = _weigh_age(seen - eddies[number]["born"])
+        verdicts.remnants[row] = eddies[number]["observed"] < seen
+
+
+@inline_kernel
+def _weigh_age(age: int) -> float:
+    """Weigh an eddy's links by its age in snapshots, from NEWBORN_STANDING up to 1."""
     return NEWBORN_STANDING + min(age, GROWN_AGE) * ((1.0 - NEWBORN_STANDING) / GROWN_AGE)
 
 
 @inline_kernel
 def _is_remnant(row: Any, eddy: Any) -> bool:
+    """Tell whether a ROW is unresolved, and too small a part of its EDDY to measure it."""
     return not row["resolved"] and row["area"] < REMNANT_SHARE * eddy["area"]
 
 
 @inline_kernel
 def _choose(rows: Records, firm: int, start: int, links: Records, standing: Array) -> Array:
-    """The candidates, none inside another, whose best links add up to the most.
+    """Choose the candidates, none inside another, whose best links add up to the most.
 
     A candidate that is not firm is chosen only if it does better than those inside it.
     """
     size = len(rows)
-    own = np.zeros(size, np.float32)
-    inside = np.zeros(size + 1, np.float32)
+    own = np.zeros(size, np.float32)  # The score of each one's best link.
+    inside = np.zeros(size + 1, np.float32)  # The best total of the candidates inside it.
     for link in links:
         score = link["weight"] * at(standing, link["earlier"])
-        put(own, link["later"] - start, max(at(own, link["later"] - start), score))
+        later = link["later"] - start
+        put(own, later, max(at(own, later), score))
     chosen = np.empty(size, np.bool_)
-    covered = np.zeros(size + 1, np.bool_)
-    for n in range(size):  # The parent -1 is the spare last place.
+    for n in range(size):  # Outward, since children come before their parents.
         chosen[n] = (n < firm) | (own[n] > inside[n])
         if rows[n]["parent"] >= 0:
             inside[rows[n]["parent"]] += max(own[n], inside[n])
-    for n in range(size - 1, -1, -1):
+    covered = np.zeros(size + 1, np.bool_)  # The parent -1 is the spare last element.
+    for n in range(size - 1, -1, -1):  # Inward, dropping all that lie inside a chosen one.
         hidden = covered[rows[n]["parent"]]
         covered[n] = hidden | chosen[n]
         chosen[n] = chosen[n] & ~hidden
@@ -171,40 +193,48 @@ def _choose(rows: Records, firm: int, start: int, links: Records, standing: Arra
 
 @inline_kernel
 def _match(chosen: Array, start: int, links: Records, standing: Array, claims: Integers) -> Array:
-    """For each candidate, the last row of the eddy that it continues, or -1.
+    """Find for each candidate the last row of the eddy that it continues, or -1.
 
     Links are taken from the best down, if both ends are free. So each round takes those that are
-    the best at both ends. A claim is a link's score and then its number, in one integer.
+    the best at both ends. A bid is a link's score and then its index, in one integer, and `claims`
+    is work space for the best bid on each row.
     """
     previous = np.full(len(chosen), -1, np.int32)
     bids = np.empty(len(links), np.int64)
     for n in range(len(links)):
         bids[n] = n
     count = len(links)
-    newcomer = np.float32(_standing(NEWCOMER_AGE))
+    newcomer = np.float32(_weigh_age(NEWCOMER_AGE))
     while count:
+        # Score the links that are left, and keep those whose ends are both free.
         tried = count
         count = 0
         for n in range(tried):
-            number = bids[n] & 0xFFFFFFFF
+            number = bids[n] & _LINK_BITS
             link = at(links, number)
             worth = at(standing, link["earlier"])
             later = link["later"] - start
             score = link["weight"] * (worth * _PRECEDENCE if worth > newcomer else worth)
-            put(bids, count, np.int64(np.float32(score).view(np.int32)) << 32 | number)
+            # The bits of positive floats sort as the floats do.
+            score_bits = np.int64(np.float32(score).view(np.int32))
+            put(bids, count, score_bits << 32 | number)  # It stays only if the count moves on.
             count += (score > 0) & at(chosen, later) & (at(previous, later) < 0)
+
+        # Find the best bid on each row.
         for bid in bids[:count]:
-            link = at(links, bid & 0xFFFFFFFF)
+            link = at(links, bid & _LINK_BITS)
             put(claims, link["earlier"], 0)
             put(claims, link["later"], 0)
         for bid in bids[:count]:
-            link = at(links, bid & 0xFFFFFFFF)
+            link = at(links, bid & _LINK_BITS)
             put(claims, link["earlier"], max(at(claims, link["earlier"]), bid))
             put(claims, link["later"], max(at(claims, link["later"]), bid))
+
+        # Take the links that are the best at both ends. The rest go to the next round.
         tried = count
         count = 0
         for bid in bids[:tried]:
-            link = at(links, bid & 0xFFFFFFFF)
+            link = at(links, bid & _LINK_BITS)
             if at(claims, link["earlier"]) == at(claims, link["later"]) == bid:
                 put(previous, link["later"] - start, link["earlier"])
                 put(standing, link["earlier"], 0.0)

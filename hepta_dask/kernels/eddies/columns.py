@@ -9,8 +9,9 @@ from hepta_dask.core.arrays import Array, Integers, Records
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, PROFILE_UNIT, SPEED, Candidates
 from hepta_dask.kernels.eddies.outline import unpack
 from hepta_dask.kernels.eddies.overlap import Periods
-from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, put
+from hepta_dask.kernels.eddies.patch import PROFILE_POINTS
 from hepta_dask.kernels.geometry import nearest_image
+from hepta_dask.kernels.indexing import put
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 OF_EDDY = "amplitude", "speed_average", "ellipticity", "orientation"
@@ -18,7 +19,7 @@ OF_CONTOUR = "radius", "area", "shape_error", "level"
 
 
 class EddyColumns(NamedTuple):
-    """Each has a place for every observation, along the axis that is marked n."""
+    """The variables of the output, with the observations along the axis that is marked n."""
 
     eddy: Array
     """Shape (OF_EDDY, n)."""
@@ -40,7 +41,7 @@ def copy_candidates(
     records, contours, steps = block
     eddy, sizes, outlines, profiles, cores, boundary = out
     flat = outlines.reshape(-1)
-    (count, points) = profiles.shape
+    count, points = profiles.shape
     for n in chosen:
         row = observations[n]["row"]
         centre = complex(observations[n]["x"], observations[n]["y"])
@@ -51,8 +52,8 @@ def copy_candidates(
         eddy[3, n] = record["orientation"]
         cores[n] = record["cores"]
         boundary[n] = record["boundary"]
-        area = contours[row, SPEED]["area"] / contours[row, EFFECTIVE]["area"]
-        _fill_profile(record, math.sqrt(area), profiles[n])
+        area_ratio = contours[row, SPEED]["area"] / contours[row, EFFECTIVE]["area"]
+        _fill_profile(record, math.sqrt(area_ratio), profiles[n])
         for which in range(2):
             contour = contours[row, which]
             sizes[which, 0, n] = contour["radius"]
@@ -64,13 +65,14 @@ def copy_candidates(
                 nearest_image(away.real, periods[0]), nearest_image(away.imag, periods[1])
             )
             start = np.complex64(contour["start"] + (near - away))
-            xs = (2 * which * count + n) * points
-            unpack(start, contour["unit"], steps[row, which], flat, xs, xs + count * points, 1)
+            first_x = (2 * which * count + n) * points  # Where outlines[which, 0, n] is in `flat`.
+            first_y = first_x + count * points
+            unpack(start, contour["unit"], steps[row, which], flat, first_x, first_y, 1)
 
 
 @inline_kernel
 def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
-    """Speeds at even steps of radius, linear between the centre and each measured contour.
+    """Fill `speeds` at even steps of radius, linearly between the centre and measured contours.
 
     `peak` is the speed contour's radius, as a fraction of the last.
     """
@@ -80,7 +82,7 @@ def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
     inner = inner_speed = 0.0
     while measured < PROFILE_POINTS:
         outer = candidate["profile_radius"][measured] * PROFILE_UNIT
-        if inner < peak < outer:
+        if inner < peak < outer:  # The speed contour comes before the next measured one.
             outer = peak
             speed = np.float64(candidate["speed"])
         else:
@@ -89,9 +91,9 @@ def _fill_profile(candidate: Any, peak: float, speeds: Array) -> None:
         if outer > inner:
             slope = (speed - inner_speed) / ((outer - inner) * intervals)
             last = int(min(outer, 1.0) * intervals)
-            first = inner_speed - slope * inner * intervals
+            intercept = inner_speed - slope * inner * intervals
             while point <= last:
-                put(speeds, point, first + slope * point)
+                put(speeds, point, intercept + slope * point)
                 point += 1
             inner = outer
             inner_speed = speed

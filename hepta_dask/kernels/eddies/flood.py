@@ -4,6 +4,10 @@ Nodes join the summit's region from the highest down. Whenever the next node is 
 before it, the region is everything inside the contour at that node's level. A next node that is
 higher shows that the region has spilled over a saddle, onto another hill. The last contour before
 each such spill is a rim.
+
+The nodes that wait to be flooded are in a heap with eight children to a parent, where level and
+node make up one integer key. Finding the greatest of eight takes no branch, and most floods need
+only two layers.
 """
 
 import math
@@ -14,8 +18,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hepta_dask.core.arrays import Records
-from hepta_dask.kernels.eddies.fill import fill_levels, lowest_rim
-from hepta_dask.kernels.eddies.heap import pop, push
+from hepta_dask.kernels.eddies.fill import fill_levels, find_lowest_rim
 from hepta_dask.kernels.eddies.patch import (
     BESIDE_CENTRE,
     FLOODED,
@@ -27,10 +30,9 @@ from hepta_dask.kernels.eddies.patch import (
     WIDTH,
     Box,
     Surface,
-    at,
     offsets,
-    put,
 )
+from hepta_dask.kernels.indexing import at, put
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 MOST_RIMS = 4
@@ -59,6 +61,11 @@ _AROUND = np.array([1, WIDTH + 1, WIDTH, WIDTH - 1, -1, -WIDTH - 1, -WIDTH, -WID
 """Anticlockwise. Diagonals are joined too, or an oblique ridge would be a row of separate hills."""
 _EACH_BYTE = 0x0101010101010101
 _EVEN_BYTES = 0x0001000100010001
+"""Times a mark, these pick it out of `_pack_marks_around`: for all eight, or the four sides."""
+
+_CHILDREN = 8
+_LOWEST = -(2**63)
+"""A key of the heap that is below all others."""
 
 
 class Limit(IntEnum):
@@ -79,6 +86,8 @@ class Tolerance(NamedTuple):
 
 
 class _Rim(NamedTuple):
+    """A contour that may become a RIM, with the relief that a `Tolerance` is tested against."""
+
     nodes: int
     node: int
     summit: int
@@ -106,39 +115,39 @@ def flood(
     """
     levels = patch["level"]
     marks = patch["marks"]
-    push(patch, 0, seed)
+    _push(patch, 0, seed)
     put(marks, seed, at(marks, seed) | REACHED)
-    slack = 2.0 * _steepest_drop(patch, seed)
+    slack = 2.0 * _measure_steepest_drop(patch, seed)  # The margin of "clearly higher".
     floor = ring_level = math.inf  # The lowest level so far, and the last with no hole inside.
     top = top_before = at(levels, seed)  # The highest so far, and as of the floor.
-    prominence = depth = 0.0
-    # What `lowest_rim` gave, and up to what size that serves.
-    lowest = -math.inf
-    searched = 0
+    prominence = depth = 0.0  # The greatest so far, as `Tolerance` describes them.
+    lowest = -math.inf  # What `find_lowest_rim` gave.
+    searched = 0  # The size of region up to which that serves.
     summit = seed
-    waiting = 1
-    nodes = 0
-    land = 0
-    euler = 0
+    waiting = 1  # The size of the heap.
+    nodes = 0  # The size of the region.
+    land = 0  # Its nodes that are marked ISLAND.
+    euler = 0  # Its Euler characteristic: 1 less the number of its holes.
     spills = 0
-    box = Box(HALF, -HALF, HALF, -HALF)
-    rim = _Rim(0, seed, seed, 0, box, 0.0, 0.0, 0.0)
-    interrupted = False
+    box = Box(HALF, -HALF, HALF, -HALF)  # Empty.
+    rim = _Rim(0, seed, seed, 0, box, 0.0, 0.0, 0.0)  # The widest closed contour so far.
+    interrupted = False  # Whether a hill or hollow has been met since that contour.
     rims[0]["nodes"] = 0
     count = 1
     while True:
-        node = pop(patch, waiting)
+        node = _pop(patch, waiting)
         waiting -= 1
         level = at(levels, node)
-        own = at(marks, node)
-        (j, i) = offsets(node)
+        own_marks = at(marks, node)
+        j, i = offsets(node)
         if not (filled.south < j < filled.north and filled.west < i < filled.east):
             filled = _widen(surface, centre, patch, filled, j, i)
-        around = _marks_around(patch, node)
-        if level < floor:
+        around = _pack_marks_around(patch, node)
+
+        if level < floor:  # The region is all that lies inside the contour at this level.
             floor = level
             top_before = top
-            if euler < 1 and nodes:
+            if euler < 1 and nodes:  # It surrounds a hollow.
                 prominence = max(prominence, ring_level - level)
                 interrupted = True
             elif land <= ISLAND_SHARE * nodes:
@@ -150,62 +159,69 @@ def flood(
                 interrupted = False
             else:
                 ring_level = level
-        elif level > floor:
+        elif level > floor:  # The region has spilled onto another hill.
             prominence = max(prominence, min(level, top_before) - floor)
             interrupted = True
-            if own & BESIDE_CENTRE and top_before - floor > depth:
+            if own_marks & BESIDE_CENTRE and top_before - floor > depth:
                 depth = top_before - floor
                 spills = spills + 1
+            # Give up early if even the greatest amplitude in reach would not make up for the hill.
             if nodes > _SMALL and level <= top:
                 if nodes > searched:
                     enough = top + slack - prominence / tolerances[0].prominence
                     reach = int(4 * math.sqrt(nodes))
                     searched = 4 * nodes
-                    lowest = lowest_rim(surface, centre, patch, top + slack, enough, reach)
+                    lowest = find_lowest_rim(surface, centre, patch, top + slack, enough, reach)
                 best = _Rim(
                     nodes, node, summit, spills, box, top + slack - lowest, prominence, depth
                 )
-                if not _worth_going_on(best, rim, tolerances, rims, count):
+                if not _is_worth_going_on(best, rim, tolerances, rims, count):
                     return _keep(rim, Limit.SADDLE.value, tolerances, rims, count)
+
+        # Stop beside a missing node, or on a hill that is clearly higher.
         if around & MISSING * _EVEN_BYTES:
             limit = Limit.DOMAIN_EDGE.value if around & OUTSIDE * _EVEN_BYTES else Limit.COAST.value
             on_rim = level == at(levels, rim.node)
             return _keep(rim, limit if on_rim else Limit.SADDLE.value, tolerances, rims, count)
         if level > top_before + slack:
             return _keep(rim, Limit.SADDLE.value, tolerances, rims, count)
+
+        # Add the node to the region, and its new neighbours to the heap.
         if level > top:
             top = level
             summit = node
             searched = 0
         nodes = nodes + 1
-        land = land + (own & ISLAND > 0)
-        euler = euler + _euler_change(around)
+        land = land + int(own_marks & ISLAND > 0)
+        euler = euler + _count_euler_change(around)
         box = Box(min(box.south, j), max(box.north, j), min(box.west, i), max(box.east, i))
-        put(marks, node, own | FLOODED)
-        free = ~(around | around >> 2) & _EACH_BYTE  # Neither REACHED nor MISSING.
+        put(marks, node, own_marks | FLOODED)
+        # The lowest bit of each neighbour's byte is set if it is neither REACHED nor MISSING.
+        free = ~(around | around >> 2) & _EACH_BYTE
         while free:
             other = node + at(_AROUND, trailing_zeros(free) >> 3)
             put(marks, other, at(marks, other) | REACHED)
-            push(patch, waiting, other)
+            _push(patch, waiting, other)
             waiting = waiting + 1
-            free = free & (free - 1)
+            free = free & (free - 1)  # Clears the lowest bit.
 
 
 @inline_kernel
-def _within(rim: _Rim, tolerance: Tolerance) -> bool:
+def _is_within(rim: _Rim, tolerance: Tolerance) -> bool:
+    """Tell whether a rim's amplitude is great enough for the hills and hollows inside it."""
     least = max(rim.prominence / tolerance.prominence, rim.depth / tolerance.depth)
     return rim.nodes > 0 and rim.amplitude > least
 
 
 @inline_kernel
-def _worth_going_on(
+def _is_worth_going_on(
     best: _Rim, last: _Rim, tolerances: tuple[Tolerance, Tolerance], rims: Records, count: int
 ) -> bool:
-    """Whether a wider rim could be kept, if its amplitude were the greatest that it can be."""
-    if _within(best, tolerances[0]):
+    """Tell whether a wider rim could be kept, if it had the greatest amplitude that it can."""
+    if _is_within(best, tolerances[0]):
         return True
-    held = last.nodes if _within(last, tolerances[1]) else rims[count - 1]["nodes"]
-    return count < len(rims) and best.nodes < MOST_GROWTH * held and _within(best, tolerances[1])
+    held = last.nodes if _is_within(last, tolerances[1]) else rims[count - 1]["nodes"]
+    return count < len(rims) and best.nodes < MOST_GROWTH * held and _is_within(best, tolerances[1])
 
 
 @leaf_kernel
@@ -213,10 +229,11 @@ def _keep(
     rim: _Rim, limit: int, tolerances: tuple[Tolerance, Tolerance], rims: Records, count: int
 ) -> int:
     """Put a rim among those found so far, if it belongs there. Return their new number."""
-    if _within(rim, tolerances[0]):
+    if _is_within(rim, tolerances[0]):
         slot = 0
-    elif _within(rim, tolerances[1]):
-        slot = count - (count > 1 and rims[count - 1]["spills"] == rim.spills)
+    elif _is_within(rim, tolerances[1]):
+        replaces_last = count > 1 and rims[count - 1]["spills"] == rim.spills
+        slot = count - int(replaces_last)
     else:
         return count
     if slot == len(rims):
@@ -251,8 +268,8 @@ def _widen(surface: Surface, centre: Any, patch: Any, box: Box, j: int, i: int) 
 
 
 @inline_kernel
-def _steepest_drop(patch: Any, node: int) -> float:
-    """The change of level across one cell, which is how well a summit is known."""
+def _measure_steepest_drop(patch: Any, node: int) -> float:
+    """Measure the change of level across one cell, which is how well a summit is known."""
     drop = 0.0
     for step in (1, WIDTH, -1, -WIDTH):
         change = abs(at(patch["level"], node) - at(patch["level"], node + step))
@@ -262,8 +279,8 @@ def _steepest_drop(patch: Any, node: int) -> float:
 
 
 @inline_kernel
-def _marks_around(patch: Any, node: int) -> int:
-    """The marks of the eight neighbours as the bytes of one word, in the order of _AROUND."""
+def _pack_marks_around(patch: Any, node: int) -> int:
+    """Pack the marks of the eight neighbours as the bytes of one word, in the order of _AROUND."""
     word: Any = 0
     for n in range(8):
         word |= np.int64(at(patch["marks"], node + _AROUND[n])) << 8 * n
@@ -271,12 +288,62 @@ def _marks_around(patch: Any, node: int) -> int:
 
 
 @inline_kernel
-def _euler_change(around: int) -> int:
-    """The change in the region's corners - sides + squares, as a node's square joins it.
+def _count_euler_change(around: int) -> int:
+    """Count the change in the region's corners - sides + squares, as a node's square joins it.
 
     That sum, the Euler characteristic, is 1 less the number of holes. It changes by 1 less the
     number of sides that are not flooded, and are followed by a corner or a side that is.
     """
     flooded = around >> 1 & _EACH_BYTE
+    # Bring the next two neighbours to each side's byte. The last shift closes the ring.
     following = flooded >> 8 | flooded >> 16 | flooded << 48
-    return 1 - ((~flooded & following & _EVEN_BYTES) * _EVEN_BYTES >> 48)
+    sides = ~flooded & following & _EVEN_BYTES
+    return 1 - (sides * _EVEN_BYTES >> 48)  # The product adds the four bits up in its top 16.
+
+
+@inline_kernel
+def _push(patch: Any, size: int, node: int) -> None:
+    """Add a node to a heap of this size.
+
+    A key has the node's level in its upper 32 bits, then the node, and then 3 bits that are 0.
+    """
+    heap = patch["heap"]
+    bits = np.int64(np.float32(at(patch["level"], node)).view(np.int32))
+    # With all but the sign of a negative float flipped, the integers sort as the floats do.
+    ordered = bits ^ ((bits >> 31) & 0x7FFFFFFF)
+    key = ordered << 32 | node << 3
+    hole = size  # The parent of an index is (index >> 3) - 1. The first eight have none.
+    while hole >= _CHILDREN and at(heap, (hole >> 3) - 1) < key:
+        put(heap, hole, at(heap, (hole >> 3) - 1))
+        hole = (hole >> 3) - 1
+    put(heap, hole, key)
+
+
+@inline_kernel
+def _pop(patch: Any, size: int) -> int:
+    """Take the highest node, which is one of the first eight, from a heap of this size."""
+    heap = patch["heap"]
+    for n in range(_CHILDREN):  # Pad the end, so that every group of children is whole.
+        put(heap, size + n, _LOWEST)
+    highest = _find_greatest(heap, 0)
+    last = at(heap, size - 1)
+    put(heap, size - 1, _LOWEST)
+    # Raise the greatest child into the hole, until the last key fits there.
+    hole = highest & 7
+    while _CHILDREN * (hole + 1) < size:
+        child = _find_greatest(heap, _CHILDREN * (hole + 1))
+        if child < last:
+            break
+        put(heap, hole, child & ~7)
+        hole = _CHILDREN * (hole + 1) + (child & 7)
+    put(heap, hole, last)
+    return (highest & 0xFFFFFFFF) >> 3
+
+
+@inline_kernel
+def _find_greatest(heap: Any, first: int) -> int:
+    """Find the greatest of eight keys, with its index among them in its last three bits."""
+    best = at(heap, first)
+    for n in range(1, _CHILDREN):
+        best = max(best, at(heap, first + n) | n)
+    return best

@@ -10,31 +10,37 @@ from hepta_dask.kernels.jit import kernel
 
 _SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
 _SWEEPS = 30
-"""Beyond one for each node of the largest island."""
+"""How often islands are smoothed, beyond once for each node of the largest."""
+_PRESENT = 1
+_EARLIER = 2
+"""The group in which a missing node was visited. It is 0 until then."""
 
 
 @kernel
 def find_islands(
     values: Array, shape: tuple[int, int], periods: tuple[float, float], largest: int
 ) -> Integers:
-    """The rows and columns of the missing nodes in groups of up to `largest`, with sea all round.
+    """Find the missing nodes in groups of up to `largest`, with sea all round.
 
-    Nodes that touch diagonally are of one group.
+    Returns their rows and columns, of shape (nodes, 2). Nodes that touch diagonally are of one
+    group. `periods` is for rows and then columns, as `shape` is.
     """
     rows, columns = shape
-    visit = np.zeros((rows, columns), np.uint8)  # 1 in the present group, and 2 in an earlier.
-    group = np.empty((largest + 9, 2), np.int64)
-    found = [0 for _ in range(0)]
-    corners = np.zeros(columns + 7 & -8, np.uint8)
+    visit = np.zeros((rows, columns), np.uint8)
+    group = np.empty((largest + 9, 2), np.int64)  # With room for the neighbours of its last node.
+    found = [0 for _ in range(0)]  # An empty list, of a type that numba can infer.
+    corners = np.zeros((columns + 7) & -8, np.uint8)  # Rounded up to whole words of eight bytes.
     for row in range(0 if periods[0] else 1, rows):
         _mark_corners(values[row, :columns], values[(row - 1) % rows, :columns], corners)
         for word, eight in enumerate(corners.view(np.uint64)):
-            for column in range(8 * word, 8 * word + 8 * (eight > 0)):
+            if eight == 0:  # One test skips eight columns.
+                continue
+            for column in range(8 * word, 8 * word + 8):
                 if corners[column] and not visit[row, column]:
                     group[0] = row, column
                     size, enclosed = _spread(values, periods, visit, group, largest)
                     for j, i in group[:size]:
-                        visit[j, i] = 2
+                        visit[j, i] = _EARLIER
                         if enclosed:
                             found.extend((j, i))
     return np.array(found, np.int64).reshape(-1, 2)
@@ -42,13 +48,14 @@ def find_islands(
 
 @kernel
 def _mark_corners(row: Array, below: Array, corners: Array) -> None:
-    """Every island has a missing node with sea below it and to its left."""
+    """Mark the missing nodes of a row with sea below and to the left. Every island has one."""
     corners[0] = math.isnan(row[0]) and not math.isnan(below[0] + row[-1])
     here = row[1:]
     under = below[1:]
     left = row[:-1]
     marks = corners[1:]
     for i in range(len(here)):
+        # A sum is NaN if either term is, and `&` takes no branch, so the loop vectorises.
         marks[i] = math.isnan(here[i]) & (not math.isnan(under[i] + left[i]))
 
 
@@ -57,7 +64,7 @@ def _spread(
     values: Array, periods: tuple[float, float], visit: Array, group: Integers, largest: int
 ) -> tuple[int, bool]:
     """Add its missing neighbours to a group of one. Return its size, and if it is an island."""
-    visit[group[0, 0], group[0, 1]] = 1
+    visit[group[0, 0], group[0, 1]] = _PRESENT
     size = 1
     done = 0
     while done < size <= largest:
@@ -65,10 +72,10 @@ def _spread(
             j = wrapped(group[done, 0] + dj, visit.shape[0], periods[0])
             for di in range(-1, 2):
                 i = wrapped(group[done, 1] + di, visit.shape[1], periods[1])
-                if j < 0 or i < 0 or visit[j, i] == 2:
+                if j < 0 or i < 0 or visit[j, i] == _EARLIER:
                     return size, False
                 if math.isnan(values[j, i]) and not visit[j, i]:
-                    visit[j, i] = 1
+                    visit[j, i] = _PRESENT
                     group[size, 0] = j
                     group[size, 1] = i
                     size += 1

@@ -7,13 +7,12 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.eddies.outline import pack, unproject
-from hepta_dask.kernels.eddies.patch import FIT_POINTS, PROFILE_POINTS, WIDTH, at, cell_area
+from hepta_dask.kernels.eddies.patch import FIT_POINTS, PROFILE_POINTS, WIDTH, cell_area
 from hepta_dask.kernels.eddies.shape import (
-    encloses,
     fit_circle,
     fit_ellipse,
+    measure_shape_error,
     resample,
-    shape_error,
 )
 from hepta_dask.kernels.eddies.trace import (
     Contour,
@@ -21,7 +20,9 @@ from hepta_dask.kernels.eddies.trace import (
     trace_fastest,
     trace_profile,
 )
+from hepta_dask.kernels.indexing import at
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
+from hepta_dask.kernels.polygons import encloses
 
 EFFECTIVE = 0
 SPEED = 1
@@ -95,14 +96,17 @@ def measure(
     edge = at(patch["level"], rim["node"])
     profile = patch["profile"]
     _describe(patch, centre, outermost, edge, contours[row, EFFECTIVE], steps[row, EFFECTIVE])
-    records[row]["amplitude"] = _summit_level(patch, rim["summit"]) - edge
+    records[row]["amplitude"] = _estimate_top(patch, rim["summit"]) - edge
     records[row]["boundary"] = rim["limit"]
     records[row]["cell_area"] = cell = cell_area(patch, rim["summit"])
-    innermost = 0
+
     least_area = RESOLVED_CELLS * cell
     trace_profile(patch, rim, outermost, least_area)
+    innermost = 0  # The first contour of the profile that may be the speed contour.
     while innermost < PROFILE_POINTS and profile[innermost, 0] < least_area:
         innermost += 1
+
+    # Take the fastest peak. If its contour misses the core, look again among those outside it.
     level = edge
     fastest = outermost
     while innermost < PROFILE_POINTS:
@@ -117,17 +121,17 @@ def measure(
         innermost = peak + 1
     _take_speed_contour(patch, centre, fastest, level, level == edge, found, row)
 
-    second = _second_peak(profile, innermost, fastest)
+    second = _find_second_peak(profile, innermost, fastest)
     if second < 0:
         return 1
     level, other = trace_fastest(patch, rim, outermost, second, least_area)
-    if level == edge:
+    if level == edge:  # Then `trace_fastest` has not left its vertices in the patch.
         trace(patch, rim["summit"], edge)
     if other.speed > fastest.speed or not encloses(patch["vertex"], other.vertices, core):
         return 1
     records[row + 1] = records[row]
     contours[row + 1, EFFECTIVE] = contours[row, EFFECTIVE]
-    _copy(steps[row, EFFECTIVE], steps[row + 1, EFFECTIVE])
+    _copy_steps(steps[row, EFFECTIVE], steps[row + 1, EFFECTIVE])
     _take_speed_contour(patch, centre, other, level, False, found, row + 1)
     return 2
 
@@ -142,7 +146,7 @@ def _describe(
     resample(patch, contour.vertices, fitted)
     circle = fit_circle(fitted)
     record["radius"] = circle.radius
-    record["shape_error"] = shape_error(fitted, circle)
+    record["shape_error"] = measure_shape_error(fitted, circle)
     record["area"] = contour.area
     record["level"] = patch["datum"] + centre["sign"] * level
     if len(stored) == FIT_POINTS:
@@ -166,7 +170,7 @@ def _take_speed_contour(
     profile = patch["profile"]
     if same:
         contours[row, SPEED] = contours[row, EFFECTIVE]
-        _copy(steps[row, EFFECTIVE], steps[row, SPEED])
+        _copy_steps(steps[row, EFFECTIVE], steps[row, SPEED])
     else:
         _describe(patch, centre, contour, level, contours[row, SPEED], steps[row, SPEED])
     candidate["speed"] = contour.speed
@@ -177,15 +181,19 @@ def _take_speed_contour(
 
 
 @inline_kernel
-def _copy(steps: Array, target: Array) -> None:
+def _copy_steps(steps: Array, target: Array) -> None:
+    """Copy an outline's steps, in a loop because assigning a slice may allocate."""
     for n in range(len(steps)):
         target[n, 0] = steps[n, 0]
         target[n, 1] = steps[n, 1]
 
 
 @inline_kernel
-def _second_peak(profile: Array, innermost: int, fastest: Contour) -> int:
-    """The fastest peak of the profile that is nearly as fast as a contour, but not near it."""
+def _find_second_peak(profile: Array, innermost: int, fastest: Contour) -> int:
+    """Find the fastest peak of the profile that is nearly as fast as a contour, but not near it.
+
+    Returns its index in the profile, or -1.
+    """
     best = -1
     speed = RIVAL_SPEED * fastest.speed
     for n in range(innermost, PROFILE_POINTS):
@@ -200,12 +208,13 @@ def _second_peak(profile: Array, innermost: int, fastest: Contour) -> int:
 
 @inline_kernel
 def _in_units(ratio: float) -> int:
+    """Round a ratio to the PROFILE_UNITs that fit in 16 bits. NaN becomes 0."""
     return int(min(ratio / PROFILE_UNIT + 0.5, 65535.0)) if ratio > 0.0 else 0
 
 
 @inline_kernel
-def _summit_level(patch: Any, summit: int) -> float:
-    """The top of the parabolas through the highest node and its neighbours."""
+def _estimate_top(patch: Any, summit: int) -> float:
+    """Estimate the top of a hill from the parabolas through its highest node and neighbours."""
     top = level = np.float64(at(patch["level"], summit))
     for step in (1, WIDTH):
         before = at(patch["level"], summit - step)

@@ -13,19 +13,25 @@ from hepta_dask.kernels.eddies.patch import (
     WIDTH,
     Box,
     Surface,
-    at,
-    first_at_least,
     offsets,
     origin,
     wrapped,
 )
+from hepta_dask.kernels.indexing import at, first_at_least
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 SADDLE_REACH = 3
 """A contour's saddle is looked for within this many cells of the node at which it spills over."""
 
 NEIGHBOUR = np.dtype(
-    [("centre", "i8"), ("corner", "i8"), ("level", "f8"), ("place", "c16"), ("inside", "?")], True
+    [
+        ("centre", "i8"),  # Among the centres of the snapshot.
+        ("corner", "i8"),  # The node of the patch at the first corner of its cell.
+        ("level", "f8"),
+        ("place", "c16"),
+        ("inside", "?"),  # Whether the contour that was traced last encloses it.
+    ],
+    align=True,
 )
 
 
@@ -43,13 +49,16 @@ class StationaryPoints(NamedTuple):
 
 @inline_kernel
 def _own_cell(centre: Any) -> int:
-    """The first corner of the cell that holds the patch's centre."""
+    """Find the first corner of the cell that holds the patch's centre.
+
+    MIDDLE is the nearest corner, so along each axis the first is that or the one before.
+    """
     return MIDDLE - WIDTH * (centre["y"] > 0.5) - (centre["x"] > 0.5)
 
 
 @inline_kernel
-def highest_corner(patch: Any, centre: Any) -> int:
-    """The node from which a centre's flood begins."""
+def find_highest_corner(patch: Any, centre: Any) -> int:
+    """Find the highest corner of a centre's cell, from which its flood begins."""
     best = MIDDLE
     for step in (0, 1, WIDTH, WIDTH + 1):
         if at(patch["level"], _own_cell(centre) + step) > at(patch["level"], best):
@@ -59,7 +68,7 @@ def highest_corner(patch: Any, centre: Any) -> int:
 
 @inline_kernel
 def _interpolate(values: Array, corner: int, centre: Any) -> Any:
-    """The value at a centre, given the first corner of its cell."""
+    """Interpolate a patch's values at a centre, given the first corner of its cell."""
     x = centre["x"]
     y = centre["y"]
     below = (1 - x) * at(values, corner) + x * at(values, corner + 1)
@@ -71,9 +80,12 @@ def _interpolate(values: Array, corner: int, centre: Any) -> Any:
 def list_neighbours(
     surface: Surface, points: StationaryPoints, own: int, patch: Any, box: Box, found: Records
 ) -> int:
-    """Fill NEIGHBOUR records for the patch's centre, and then for those that touch a box."""
+    """Fill NEIGHBOUR records for the patch's centre, and then for those that touch a box.
+
+    Returns their number.
+    """
     centre = points.centres[own]
-    (rows, columns) = surface.marks.shape
+    rows, columns = surface.marks.shape
     first_row, first_column = origin(centre)
     found[0]["centre"] = own
     found[0]["corner"] = _own_cell(centre)
@@ -99,10 +111,10 @@ def list_neighbours(
 
 
 @leaf_kernel
-def saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: int) -> int:
-    """The saddle nearest to a node of a centre's patch, or -1 if none is within SADDLE_REACH."""
-    (rows, columns) = surface.marks.shape
-    (first_row, first_column) = origin(centre)
+def find_saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: int) -> int:
+    """Find the saddle nearest to a node of a centre's patch, or -1 if none is in SADDLE_REACH."""
+    rows, columns = surface.marks.shape
+    first_row, first_column = origin(centre)
     up, across = offsets(node)
     nearest = -1
     least = float(SADDLE_REACH**2)
@@ -110,11 +122,8 @@ def saddle_near(surface: Surface, points: StationaryPoints, centre: Any, node: i
         row = wrapped(first_row + up + j, rows, surface.period_y)
         for i in range(-SADDLE_REACH, SADDLE_REACH):
             column = wrapped(first_column + across + i, columns, surface.period_x)
-            if (
-                row >= 0
-                and column >= 0
-                and surface.marks[np.uint64(row), np.uint64(column)] & HAS_SADDLE
-            ):
+            on_grid = row >= 0 and column >= 0
+            if on_grid and surface.marks[np.uint64(row), np.uint64(column)] & HAS_SADDLE:
                 n = first_at_least(points.saddle_nodes, row * columns + column)
                 square = (j + points.saddles[n]["y"]) ** 2 + (i + points.saddles[n]["x"]) ** 2
                 if square < least:

@@ -21,6 +21,8 @@ def nest(
     """
     kept = np.zeros(len(candidates), np.bool_)
     innermost = np.full(centres, -1)
+    # The firm candidates, from the largest down. One is dropped if its main centre is taken, or if
+    # it holds the main centre of one that is kept.
     for n in order[::-1]:
         candidates[n]["parent"] = -1
         if candidates[n]["firm"] and innermost[candidates[n]["centre"]] < 0:
@@ -33,23 +35,27 @@ def nest(
                 if kept[n] and innermost[centre] < 0:
                     innermost[centre] = n
 
+    # The others, from the smallest up. Each becomes the parent of the outermost ones inside it.
     outermost = innermost.copy()
-    child_of = np.full(len(candidates), -1)
+    child_of = np.full(len(candidates), -1)  # The last candidate to have counted each as a child.
     sizes = np.zeros(len(candidates), np.int64)  # The centres that each is the outermost of.
     for n in innermost:
-        sizes[n] += n >= 0
+        if n >= 0:
+            sizes[n] += 1
     for n in order:
         if candidates[n]["firm"]:
             continue
         held = members[edges[n] : edges[n + 1]]
-        covered = wanted = 0
+        covered = 0  # The centres of its children that it holds.
+        wanted = 0  # All the centres of its children.
         for centre in held:
             child = outermost[centre]
             if child >= 0:
                 covered = covered + 1
-                wanted = wanted + sizes[child] * (child_of[child] != n)
+                is_new = child_of[child] != n  # It counts as 0 or 1.
+                wanted = wanted + sizes[child] * is_new
                 child_of[child] = n
-        if covered < wanted:
+        if covered < wanted:  # It crosses a child.
             continue
         kept[n] = True
         sizes[n] = len(held)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepta_dask.core.arrays import Array, Floats
+from hepta_dask.kernels.indexing import at
 from hepta_dask.kernels.jit import inline_kernel
 
 REACH = 400
@@ -21,11 +22,20 @@ HALF = REACH + 2
 WIDTH = 2 * HALF + 1
 MIDDLE = HALF * WIDTH + HALF
 
-REACHED, FLOODED, MISSING, OUTSIDE, ISLAND, BESIDE_CENTRE, HAS_CENTRE, HAS_SADDLE = (
-    1 << bit for bit in range(8)
-)
-"""The marks of a node. It is REACHED once it is flooded or next to a node that is, and OUTSIDE if
-it is beyond the grid or out of reach. The last two are on the first corner of the point's cell."""
+# The marks of a node. The flood's arithmetic relies on the order of the first three.
+REACHED = 1 << 0
+"""It is flooded, or next to a node that is."""
+FLOODED = 1 << 1
+MISSING = 1 << 2
+"""Its level is NaN."""
+OUTSIDE = 1 << 3
+"""It is beyond the grid, or out of reach."""
+ISLAND = 1 << 4
+"""Its value was filled in."""
+BESIDE_CENTRE = 1 << 5
+HAS_CENTRE = 1 << 6
+HAS_SADDLE = 1 << 7
+"""These last two are on the first corner of the point's cell."""
 
 FIT_POINTS = 32
 """Circles and ellipses are fitted to this many evenly spaced points."""
@@ -100,45 +110,21 @@ class Box(NamedTuple):
 
 
 @inline_kernel
-def at(values: Array, index: int) -> Any:
-    """An unsigned index spares the test for a negative one."""
-    return values[np.uint64(index)]
-
-
-@inline_kernel
-def put(values: Array, index: int, value: Any) -> None:
-    """As `at`, for writing."""
-    values[np.uint64(index)] = value
-
-
-@inline_kernel
-def first_at_least(values: Array, wanted: float) -> int:
-    """As `np.searchsorted`, with no branch that depends on the values."""
-    first = 0
-    size = len(values)
-    while size > 1:
-        half = size >> 1
-        first = first + half * (at(values, first + half - 1) < wanted)
-        size = size - half
-    return first + (size > 0 and at(values, first) < wanted)
-
-
-@inline_kernel
 def origin(centre: Any) -> tuple[int, int]:
-    """The row and column of the node at MIDDLE."""
+    """Find the grid's row and column of the node at MIDDLE, which is nearest to the centre."""
     return centre["row"] + (centre["y"] > 0.5), centre["column"] + (centre["x"] > 0.5)
 
 
 @inline_kernel
 def offsets(node: int) -> tuple[int, int]:
-    """The rows and columns from MIDDLE to a node of the patch."""
-    row: Any = np.int64(np.uint32(node) // np.uint32(WIDTH))
+    """Count the rows and columns from MIDDLE to a node of the patch."""
+    row: Any = np.int64(np.uint32(node) // np.uint32(WIDTH))  # Unsigned division is quicker.
     return row - HALF, node - row * WIDTH - HALF
 
 
 @inline_kernel
 def wrapped(index: int, size: int, period: float) -> int:
-    """An index of the grid, or -1 beyond its edge."""
+    """Wrap an index round a periodic axis of the grid. Beyond any other edge, it is -1."""
     if 0 <= index < size:
         return index
     return index % size if period else -1
@@ -146,7 +132,7 @@ def wrapped(index: int, size: int, period: float) -> int:
 
 @inline_kernel
 def cell_area(patch: Any, node: int) -> float:
-    """Square metres for each node, around one that is inside a contour."""
+    """Measure the square metres for each node, around one that is inside a contour."""
     places = patch["place"]
     across = at(places, node + 1) - at(places, node - 1)
     up = at(places, node + WIDTH) - at(places, node - WIDTH)

@@ -16,7 +16,10 @@ STEP = 0.2
 def flow_at(
     mesh: Mesh, u: Floats, v: Floats, wraps: tuple[bool, bool], at: complex
 ) -> tuple[complex, complex]:
-    """The position x + iy, and the velocity in cells a second, at column + i·row. NaN if none."""
+    """Find the position x + iy, and the velocity in cells a second, at column + i·row.
+
+    Both are NaN off the grid, and the velocity is NaN where it is missing.
+    """
     rows = u.shape[0] - 1
     columns = u.shape[1] - 1
     across = at.real % columns if wraps[0] else at.real
@@ -41,7 +44,7 @@ def flow_at(
 
 
 @kernel
-def streamline(
+def trace_streamline(
     mesh: Mesh,
     u: Floats,
     v: Floats,
@@ -51,7 +54,7 @@ def streamline(
     sense: float,
     cells: float,
 ) -> Array:
-    """Positions along the flow (sense +1) or against it, leaving `start` in the direction `away`.
+    """Trace positions along the flow (sense +1) or against it, from `start` towards `away`.
 
     It stops after so many cells, where the velocity is missing, where it runs into a stationary
     point, or back at the start. The steps are classical Runge-Kutta.
@@ -65,9 +68,9 @@ def streamline(
         move = 0j
         for ahead, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             heading = flow_at(mesh, u, v, wraps, at + ahead * STEP * heading)[1]
-            heading *= sense / abs(heading)
+            heading *= sense / abs(heading)  # Of unit length, so that steps are even.
             move += heading * (weight / 6.0)
-        if not abs(move) > 0.5:
+        if not abs(move) > 0.5:  # The stages are NaN, or point opposite ways about a zero.
             return line[:count]
         line[count] = position
         if count * STEP > 1.0 and abs(at - start) < STEP:

@@ -10,7 +10,7 @@ from hepta_dask.kernels.jit import kernel
 
 @kernel
 def fill_speed(u: Floats, v: Floats, speed: Array) -> None:
-    """The speed at each node of flat arrays, or NaN where there is none."""
+    """Fill in the speed at each node of flat arrays, or NaN where there is none."""
     for n in range(len(speed)):
         size = np.sqrt(np.float32(u[n] * u[n] + v[n] * v[n]))
         speed[n] = size if size < math.inf else np.float32(math.nan)
@@ -18,7 +18,9 @@ def fill_speed(u: Floats, v: Floats, speed: Array) -> None:
 
 @kernel
 def fill_rises(u: Floats, v: Floats, edges: Array, rises: Array) -> None:
-    """dψ = v dx - u dy from each node to the next column and the next row, by the trapezoid rule.
+    """Integrate dψ = v dx - u dy from each node to the next column and to the next row.
+
+    The trapezoid rule gives `rises`, in m²/s and of shape (rows, columns, 2).
 
     `edges` has the metres to the next column, and to the next row along u and along v. The velocity
     repeats its first nodes at the end of a periodic axis.

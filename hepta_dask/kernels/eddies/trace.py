@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, WIDTH, at, put
+from hepta_dask.kernels.eddies.patch import PROFILE_POINTS, WIDTH
+from hepta_dask.kernels.indexing import at, put
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 _FINEST_STEP = 0.3
 """In cells: contours this close together are enough to place the fastest between them."""
+# Plain numbers would turn the arithmetic of `_find_crossing` into float64.
 _ONE = np.float32(1.0)
 _TWO = np.float32(2.0)
 _SIXTH = np.float32(1.0 / 6.0)
@@ -27,7 +29,7 @@ class Contour(NamedTuple):
 
 @leaf_kernel
 def trace(patch: Any, summit: int, level: float) -> Contour:
-    """The contour around a summit, anticlockwise. It is found along the summit's row.
+    """Trace the contour around a summit, anticlockwise. It is found along the summit's row.
 
     The level must be below the summit's, and no lower than the rim's.
     """
@@ -45,33 +47,38 @@ def trace(patch: Any, summit: int, level: float) -> Contour:
 
 @inline_kernel
 def _follow(patch: Any, start: int, cut: Any) -> tuple[Contour, bool]:
-    """The contour that passes between a node and the next, with the node on its left.
+    """Follow the contour that passes between a node and the next, with the node on its left.
+
+    Returns it, and whether it runs anticlockwise.
 
     Nodes that touch only diagonally are joined, as in the flood.
     """
     levels = patch["level"]
-    turns = 0
-    node = start
-    outward = 1
-    ahead = WIDTH
-    x, y, speed = _crossing(patch, node, outward, cut)
+    turns = 0  # Quarter turns to the left, less those to the right.
+    node = start  # It is always inside.
+    outward = 1  # The step from it across the contour.
+    ahead = WIDTH  # The step along the contour.
+    x, y, speed = _find_crossing(patch, node, outward, cut)
     patch["vertex"][0] = complex(x, y)
     patch["along"][0] = 0.0
     count = 1
+    # Sums of length, of twice the area, of twice speed × length, and of the length with a speed.
     along = area = total = known = np.float32(0.0)
     while True:
+        # The contour turns right (-1) if the node ahead and outward is inside, goes straight (0) if
+        # only the one ahead is, and else turns left (+1). Flags count as 0 or 1, to spare branches.
         turns_out = at(levels, node + ahead + outward) > cut
         goes_on = turns_out | (at(levels, node + ahead) > cut)
         node += ahead * goes_on + outward * turns_out
         turn = 1 - goes_on - turns_out
-        outward, ahead = (
-            outward * (turn == 0) + ahead * turn,
-            ahead * (turn == 0) - outward * turn,
-        )
+        straight = turn == 0
+        last_outward = outward
+        outward = outward * straight + ahead * turn
+        ahead = ahead * straight - last_outward * turn
         last_x = x
         last_y = y
         last_speed = speed
-        x, y, speed = _crossing(patch, node, outward, cut)
+        x, y, speed = _find_crossing(patch, node, outward, cut)
         side = np.sqrt((x - last_x) * (x - last_x) + (y - last_y) * (y - last_y))
         along = along + side
         area = area + (last_x * y - last_y * x)
@@ -88,27 +95,28 @@ def _follow(patch: Any, start: int, cut: Any) -> tuple[Contour, bool]:
 
 
 @inline_kernel
-def _crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, Any]:
-    """The place and the speed at which a level lies between a node and the next.
+def _find_crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, Any]:
+    """Find the x, y and speed at which a level lies between a node and the one `step` on.
 
     The speed is cubic where four nodes have one, since a straight line would shave off its peak.
     """
     levels = patch["level"]
     places = patch["place"]
     speeds = patch["speed"]
-    part = (at(levels, node) - level) / (at(levels, node) - at(levels, node + step))
+    fraction = (at(levels, node) - level) / (at(levels, node) - at(levels, node + step))
     inner = at(places, node)
     outer = at(places, node + step)
-    x = inner.real + part * (outer.real - inner.real)
-    y = inner.imag + part * (outer.imag - inner.imag)
+    x = inner.real + fraction * (outer.real - inner.real)
+    y = inner.imag + fraction * (outer.imag - inner.imag)
     near = at(speeds, node)
     far = at(speeds, node + step)
     rise = far - near
-    linear = near + part * rise
+    linear = near + fraction * rise
+    # Second differences at the two nodes turn the line into the cubic through all four.
     bend_near = rise - (near - at(speeds, node - step))
     bend_far = (at(speeds, node + 2 * step) - far) - rise
-    bend = (_TWO - part) * bend_near + (_ONE + part) * bend_far
-    cubic = linear - part * (_ONE - part) * _SIXTH * bend
+    bend = (_TWO - fraction) * bend_near + (_ONE + fraction) * bend_far
+    cubic = linear - fraction * (_ONE - fraction) * _SIXTH * bend
     if not math.isnan(cubic):
         return x, y, cubic
     if not math.isnan(linear):
@@ -118,7 +126,10 @@ def _crossing(patch: Any, node: int, step: int, level: Any) -> tuple[Any, Any, A
 
 @inline_kernel
 def level_at(patch: Any, rim: Any, radius: float) -> Any:
-    """The level at a fraction of the rim's radius, on a slope that is flat at summit and saddle."""
+    """Estimate the level at a fraction of the rim's radius.
+
+    The slope is taken to be a cubic that is flat at summit and saddle.
+    """
     edge = at(patch["level"], rim["node"])
     top = at(patch["level"], rim["summit"])
     level = np.float32(edge + (top - edge) * (1.0 - radius) ** 2 * (1.0 + 2.0 * radius))
@@ -146,7 +157,7 @@ def trace_profile(patch: Any, rim: Any, outermost: Contour, least_area: float) -
 def trace_fastest(
     patch: Any, rim: Any, outermost: Contour, peak: int, least_area: float
 ) -> tuple[float, Contour]:
-    """The level and the contour of greatest mean speed near a peak of the profile.
+    """Find the level and the contour of greatest mean speed near a peak of the profile.
 
     It closes in by halving, and then tries the top of a parabola. Unless the contour is the
     outermost, it was traced last.
@@ -155,10 +166,11 @@ def trace_fastest(
     summit = rim["summit"]
     profile = patch["profile"]
     radius = (peak + 1) * step
+    # The speeds at the best radius so far, and a step to each side, or -inf if there is none.
     middle = profile[peak, 1]
     inner = profile[peak - 1, 1] if peak and profile[peak - 1, 0] >= least_area else -math.inf
     outer = profile[peak + 1, 1] if radius < 1.0 else -math.inf
-    cells = math.sqrt(rim["nodes"] / math.pi)
+    cells = math.sqrt(rim["nodes"] / math.pi)  # The rim's radius.
     while step * cells > _FINEST_STEP:
         step *= 0.5
         contour = trace(patch, summit, level_at(patch, rim, radius - step))
@@ -170,9 +182,13 @@ def trace_fastest(
             inner = within
             outer = beyond
         elif within > beyond:
-            radius, middle, outer = radius - step, within, middle
+            radius = radius - step
+            outer = middle
+            middle = within
         else:
-            radius, middle, inner = radius + step, beyond, middle
+            radius = radius + step
+            inner = middle
+            middle = beyond
     bend = 2.0 * middle - inner - outer
     if 0.0 < bend < math.inf:
         shift = step * min(max(0.5 * (outer - inner) / bend, -0.5), 0.5)
@@ -181,4 +197,6 @@ def trace_fastest(
         if contour.speed >= middle:
             return level, contour
     level = level_at(patch, rim, radius)
-    return level, outermost if level == level_at(patch, rim, 1.0) else trace(patch, summit, level)
+    if level == level_at(patch, rim, 1.0):
+        return level, outermost
+    return level, trace(patch, summit, level)

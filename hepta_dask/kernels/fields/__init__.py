@@ -1,1 +1,1 @@
-"""Kernels that turn stored values into velocity."""
+"""Kernels that turn stored values into velocity, and find positions on the grid."""

@@ -9,7 +9,10 @@ from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
 
 
 class Unpacking(NamedTuple):
-    """A value is stored * scale + offset. The limits and codes are stored numbers, or NaN."""
+    """How to read stored numbers: a value is stored * scale + offset.
+
+    The limits `low` and `high` and the codes `fill` and `missing` are stored numbers, or NaN.
+    """
 
     scale: float
     offset: float
@@ -32,6 +35,7 @@ def decode(stored: Array, rows: Integers, columns: Integers, packing: Unpacking)
 def _decode(
     stored: Array, rows: Integers, columns: Integers, packing: Unpacking, values: Floats
 ) -> None:
+    """Fill `values`, of shape (rows, columns), as `decode` describes."""
     in_order = 1  # These first columns follow one another, so their loop uses vector instructions.
     while in_order < len(columns) and columns[in_order] == columns[0] + in_order:
         in_order += 1
@@ -47,6 +51,7 @@ def _decode(
 
 @inline_kernel
 def _unpack(number: float, packing: Unpacking) -> float:
+    """Convert one stored number to its value, or to NaN. `&`, unlike `and`, takes no branch."""
     in_range = (number >= packing.low) & (number <= packing.high)
     valid = in_range & (number != packing.fill) & (number != packing.missing)
     value = number * packing.scale + packing.offset

@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from hepta_dask.core.arrays import Floats
+from hepta_dask.kernels.indexing import at
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 STENCIL_REACH = 4
+"""The nodes on each side of the middle of the widest stencil."""
 
 
 @kernel
-def geostrophic_velocity(
+def compute_geostrophic_velocity(
     height: Floats, to_next_column: Floats, to_next_row: Floats, gravity_over_f: Floats
 ) -> tuple[Floats, Floats]:
     """Compute u = -(g/f) dh/dy and v = (g/f) dh/dx, given the metres from each node to the next.
@@ -27,24 +29,26 @@ def geostrophic_velocity(
     factor = gravity_over_f.ravel()
     for j in range(rows):
         first = (j + STENCIL_REACH) * width + STENCIL_REACH
-        _slopes(flat, to_next_row.ravel(), first, width, u[j])
-        _slopes(flat, to_next_column.ravel(), first, 1, v[j])
+        _fill_slopes(flat, to_next_row.ravel(), first, width, u[j])
+        _fill_slopes(flat, to_next_column.ravel(), first, 1, v[j])
         for i in range(columns):
-            scale = _at(factor, first + i)
+            scale = at(factor, first + i)
             east = -scale * u[j, i]
             north = scale * v[j, i]
-            missing = math.isnan(east + north + _at(flat, first + i))
+            missing = math.isnan(east + north + at(flat, first + i))
             u[j, i] = math.nan if missing else east
             v[j, i] = math.nan if missing else north
     return u, v
 
 
 @kernel
-def _slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Floats) -> None:
-    """Derivatives at a row of nodes, over the widest stencil at sea: 9, 7, 5, 3 or 2 nodes.
+def _fill_slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Floats) -> None:
+    """Differentiate at a row of nodes, over the widest stencil at sea: 9, 7, 5, 3 or 2 nodes.
 
-    Each stencil is applied to distance too, so that a plane has its exact slope on an uneven
-    grid. All are computed and one is picked, which lets the loop use vector instructions.
+    The arrays are flat. The row starts at `first`, and neighbours in a stencil are `stride` apart.
+
+    Each stencil is applied to distance too, so that a plane has its exact slope on an uneven grid.
+    All are computed and one is picked, which lets the loop use vector instructions.
     """
     for i in range(len(slopes)):
         node = first + i
@@ -52,17 +56,20 @@ def _slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Float
         rise_2, span_2 = _widen(height, step, node, stride, 2, span_1)
         rise_3, span_3 = _widen(height, step, node, stride, 3, span_2)
         rise_4, span_4 = _widen(height, step, node, stride, 4, span_3)
-        here = _at(height, node)
-        best = here - _at(height, node - stride), _at(step, node - stride)
-        best = _either(best, _at(height, node + stride) - here, _at(step, node), 0.0)
-        best = _either(best, rise_1, span_1, 0.0)
-        best = _either(best, 8 * rise_1 - rise_2, 8 * span_1 - span_2, 3 * span_1)
+        here = at(height, node)
+        # Each stencil is a (rise, run). The first two are one-sided: backward, and then forward.
+        best = here - at(height, node - stride), at(step, node - stride)
+        best = _pick_stencil(best, at(height, node + stride) - here, at(step, node), 0.0)
+        # Centred differences of order 2, 4, 6 and 8, with their weights as whole numbers. The least
+        # run is half of what an even grid gives.
+        best = _pick_stencil(best, rise_1, span_1, 0.0)
+        best = _pick_stencil(best, 8 * rise_1 - rise_2, 8 * span_1 - span_2, 3 * span_1)
         rise = 45 * rise_1 - 9 * rise_2 + rise_3
         run = 45 * span_1 - 9 * span_2 + span_3
-        best = _either(best, rise, run, 15 * span_1)
+        best = _pick_stencil(best, rise, run, 15 * span_1)
         rise = 672 * rise_1 - 168 * rise_2 + 32 * rise_3 - 3 * rise_4
         run = 672 * span_1 - 168 * span_2 + 32 * span_3 - 3 * span_4
-        best = _either(best, rise, run, 210 * span_1)
+        best = _pick_stencil(best, rise, run, 210 * span_1)
         slopes[i] = best[0] / best[1]
 
 
@@ -70,23 +77,20 @@ def _slopes(height: Floats, step: Floats, first: int, stride: int, slopes: Float
 def _widen(
     height: Floats, step: Floats, node: int, stride: int, reach: int, span: float
 ) -> tuple[float, float]:
-    """The rise and the distance between the two nodes that lie `reach` away."""
+    """Measure the rise and the distance between the two nodes that lie `reach` away.
+
+    `span` is the distance between the two that are one nearer.
+    """
     after = node + reach * stride
     before = node - reach * stride
-    rise = _at(height, after) - _at(height, before)
-    return rise, span + _at(step, after - stride) + _at(step, before)
+    rise = at(height, after) - at(height, before)
+    return rise, span + at(step, after - stride) + at(step, before)
 
 
 @inline_kernel
-def _either(
+def _pick_stencil(
     narrow: tuple[float, float], rise: float, run: float, least_run: float
 ) -> tuple[float, float]:
-    """The wider stencil, unless it meets land or a jump in spacing that would amplify noise."""
-    usable = (rise == rise) & (run > least_run)
+    """Pick the wider stencil, unless it meets land or a jump in spacing that amplifies noise."""
+    usable = (rise == rise) & (run > least_run)  # Only NaN differs from itself.
     return rise if usable else narrow[0], run if usable else narrow[1]
-
-
-@inline_kernel
-def _at(values: Floats, position: int) -> float:
-    """An unsigned index spares the test for a negative one."""
-    return values[np.uint64(position)]

@@ -7,7 +7,10 @@ from hepta_dask.kernels.jit import leaf_kernel
 
 
 def unshuffle(planes: Array, first: int, stop: int) -> Array:
-    """The bytes of all the values, given as `planes[byte, value]`. Only a range is filled in."""
+    """Put the bytes of each value together, given them as `planes[byte, value]`.
+
+    The result has room for all the values, but only those from `first` to `stop` are filled in.
+    """
     size, count = planes.shape
     values = np.empty(size * count, np.uint8)
     _unshuffle(planes, first, stop, values[size * first : size * stop])
@@ -16,7 +19,10 @@ def unshuffle(planes: Array, first: int, stop: int) -> Array:
 
 @leaf_kernel
 def _unshuffle(planes: Array, first: int, stop: int, values: Array) -> None:
-    """With the size known to the compiler, a loop becomes vector instructions."""
+    """Interleave a range of the planes into `values`.
+
+    The usual sizes are written out: with the size known, a loop becomes vector instructions.
+    """
     size = len(planes)
     if size == 2:
         a = planes[0, first:stop]

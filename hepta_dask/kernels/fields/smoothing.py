@@ -25,17 +25,25 @@ def blur_rows(
         value = values[j]
         weight = weights[j]
         step = to_next[j]
-        span = _spans(step, periodic)
+        span = _measure_spans(step, periodic)
         for i in range(columns):
             value_sum = span[i] * value[i]
             weight_sum = span[i] * weight[i]
             for way in (-1, 1):
-                room = (columns - 1) // 2 if periodic else (i if way < 0 else columns - 1 - i)
+                if periodic:
+                    room = (columns - 1) // 2  # The two ways must not meet.
+                elif way < 0:
+                    room = i
+                else:
+                    room = columns - 1 - i
                 at = i
                 distance = 0.0
                 for _ in range(room):
                     to = at + way
-                    to = 0 if to == columns else columns - 1 if to < 0 else to
+                    if to == columns:
+                        to = 0
+                    elif to < 0:
+                        to = columns - 1
                     distance += step[at if way > 0 else to] / radius
                     if distance >= 1.0:
                         break
@@ -49,9 +57,10 @@ def blur_rows(
 
 
 @kernel
-def _spans(step: Floats, periodic: bool) -> Floats:
-    """Twice the length that each node stands for, and never zero."""
+def _measure_spans(step: Floats, periodic: bool) -> Floats:
+    """Measure twice the length that each node stands for, which is never zero."""
     span = np.empty(len(step))
     for i in range(len(step)):
-        span[i] = max(step[i] + step[i - 1 if i or periodic else 0], 1e-30)
+        before = i - 1 if i or periodic else 0
+        span[i] = max(step[i] + step[before], 1e-30)
     return span

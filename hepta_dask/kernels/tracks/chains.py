@@ -10,7 +10,7 @@ from hepta_dask.kernels.tracks.observe import OBSERVATION, blend_drift
 
 STORED_ROW = np.dtype([(name, OBSERVATION[name]) for name in (OBSERVATION.names or ())[1:]])
 """An OBSERVATION without its time, which a snapshot's step implies. Between snapshots, `cell` is
-the place of the time in a table beside the rows."""
+the index of the time in a table beside the rows."""
 
 RUN = np.dtype([("first", "i4"), ("rows", "i4")])
 """Rows that follow each other both in a tile and in a track. `rows` is negative if the first of
@@ -49,6 +49,7 @@ def join_pieces(
             chains[2, chain] = 1
             count += 1
             continue
+        # List the rows to keep. After the first piece, `skip` is 1 for the row that is shared.
         while piece >= 0:
             first = firsts[piece]
             last = firsts[piece] + sizes[piece] - 1
@@ -63,6 +64,7 @@ def join_pieces(
             tail = piece
             piece = following[piece]
             skip = 1
+        # Gather those rows into runs. A repeated row begins one, and counts as no row.
         rows = stop
         before = count
         for k in range(stop):
@@ -73,6 +75,7 @@ def join_pieces(
                 rows -= repeated[n]
                 count += 1
             else:
+                # The run grows by a row, and keeps its sign.
                 runs[count - 1]["rows"] += 1 if runs[count - 1]["rows"] > 0 else -1
         chains[0, chain] = tail
         chains[1, chain] = rows
@@ -81,7 +84,7 @@ def join_pieces(
 
 @inline_kernel
 def _is_kept_whole(source: Records, first: int, size: int) -> bool:
-    """Whether time strictly increases along a piece, as it does along nearly all."""
+    """Tell whether time strictly increases along a piece, as it does along nearly all."""
     increasing = size > 0
     for n in range(first + 1, first + size):
         increasing &= source[n]["time"] > source[n - 1]["time"]
@@ -95,9 +98,10 @@ def _append(source: Records, kept: Integers, stop: int, n: int, ends: bool) -> i
     Of rows at one time, a snapshot stays; else the track's start, its end, or the first crossing.
     """
     time = source[n]["time"]
-    on_snapshot = source[n]["step"] >= 0
-    if on_snapshot or ends:
-        while stop > (0 if on_snapshot else 1):
+    is_on_snapshot = source[n]["step"] >= 0
+    if is_on_snapshot or ends:
+        protected = 0 if is_on_snapshot else 1  # Only a snapshot displaces the track's start.
+        while stop > protected:
             previous = source[kept[stop - 1]]
             if previous["step"] >= 0 or previous["time"] < time:
                 break
@@ -127,7 +131,7 @@ def copy_runs(
 ) -> None:
     """Copy runs of STORED_ROWs into OBSERVATION records, given the time of each snapshot.
 
-    `runs` holds their first rows, their sizes as in RUN, and their places in `rows`.
+    `runs` holds their first rows, their sizes as in RUN, and their indices in `rows`.
     """
     for n in range(runs.shape[1]):
         first = runs[0, n]
@@ -144,6 +148,7 @@ def copy_runs(
 
 @inline_kernel
 def _copy(source: Any, row: Any) -> None:
+    """Copy the fields that OBSERVATION and STORED_ROW share."""
     row["x"] = source["x"]
     row["y"] = source["y"]
     row["step"] = source["step"]

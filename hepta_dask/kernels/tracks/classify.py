@@ -37,7 +37,7 @@ class Columns(NamedTuple):
 
 
 def describe(rows: Records, kinds: Array, geographic: bool, hemisphere: int) -> Columns:
-    """The variables of OBSERVATION records, given the kind of each."""
+    """Compute the variables of OBSERVATION records, given the kind of each."""
     dtypes = {"time": "f8", "x": "f8", "y": "f8", "step": "i4", "type": "i1", "polarity": "i1"}
     columns = Columns(*(np.empty(len(rows), dtypes.get(name, "f4")) for name in Columns._fields))
     _classify(rows, kinds, 0 if geographic else hemisphere, columns)
@@ -47,7 +47,7 @@ def describe(rows: Records, kinds: Array, geographic: bool, hemisphere: int) -> 
 
 @inline_kernel
 def _point_type(kind: int, growth: float, frequency: float) -> int:
-    """From the mean real part of the eigenvalues, and their imaginary part."""
+    """Tell the type of a point from the mean real part and imaginary part of its eigenvalues."""
     if kind < 0:
         return PointType.SADDLE.value
     if frequency == 0.0:
@@ -59,7 +59,9 @@ def _point_type(kind: int, growth: float, frequency: float) -> int:
 
 @leaf_kernel
 def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> None:
-    """The eigenvalues are (divergence ± √(strain² - vorticity²)) / 2.
+    """Fill all the columns but a saddle's directions.
+
+    The eigenvalues are (divergence ± √(strain² - vorticity²)) / 2.
 
     A hemisphere of 0 stands for that of each point's latitude.
     """
@@ -73,7 +75,9 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
         )
         okubo_weiss = strain_squared - vorticity**2
         size = 0.5 * math.sqrt(abs(okubo_weiss))
-        spread, frequency = (size, 0.0) if okubo_weiss >= 0.0 or kind < 0 else (0.0, size)
+        are_real = okubo_weiss >= 0.0 or kind < 0
+        spread = size if are_real else 0.0
+        frequency = 0.0 if are_real else size
         north = hemisphere > 0 or (hemisphere == 0 and row["y"] >= 0.0)
         out.time[n] = row["time"]
         out.x[n] = row["x"]
@@ -82,6 +86,7 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
         out.type[n] = _point_type(kind, growth, frequency)
         if row["step"] == AT_FOLD:
             out.type[n] = PointType.DEGENERATE.value
+        # Polarity is +1 if cyclonic, -1 if anticyclonic, and 0 for a saddle.
         turning = int(vorticity > 0.0) - int(vorticity < 0.0)
         out.polarity[n] = int(kind > 0) * (turning if north else -turning)
         out.vorticity[n] = vorticity
@@ -96,7 +101,7 @@ def _classify(rows: Records, kinds: Array, hemisphere: int, out: Columns) -> Non
 
 @leaf_kernel
 def _find_directions(rows: Records, out: Columns) -> None:
-    """A saddle's eigenvectors, as angles in [0, π) anticlockwise from east.
+    """Find a saddle's eigenvectors, as angles in [0, π) anticlockwise from east.
 
     They are the lines that the flow does not turn: sin 2(angle - axis) = vorticity / strain, where
     the axis is that of stretching.
@@ -115,10 +120,10 @@ def _find_directions(rows: Records, out: Columns) -> None:
 
 
 @kernel
-def path_lengths(
+def measure_lengths(
     x: Floats, y: Floats, sizes: Array, geographic: bool, periods: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """Metres along each track of a ragged array, and from its start to its end."""
+    """Measure the metres along each track of a ragged array, and from its start to its end."""
     along = np.zeros(len(sizes))
     across = np.zeros(len(sizes))
     first = 0

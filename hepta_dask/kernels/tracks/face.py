@@ -40,20 +40,20 @@ class Quadratic(NamedTuple):
 
 @inline_kernel
 def wedge(p: complex, q: complex) -> float:
-    """The cross product p∧q."""
+    """Compute the cross product p∧q."""
     return p.real * q.imag - p.imag * q.real
 
 
 @inline_kernel
 def between(p: complex, q: complex, fraction: float) -> complex:
-    """Linear interpolation, exact at both ends."""
+    """Interpolate linearly, in a form that is exact at both ends."""
     rest = 1.0 - fraction
     return complex(rest * p.real + fraction * q.real, rest * p.imag + fraction * q.imag)
 
 
 @inline_kernel
 def face_between(lower: Face, upper: Face, fraction: float) -> Face:
-    """The face at a fraction of the interval between two snapshots."""
+    """Interpolate the face at a fraction of the interval between two snapshots."""
     return Face(
         between(lower.w00, upper.w00, fraction),
         between(lower.w10, upper.w10, fraction),
@@ -64,13 +64,13 @@ def face_between(lower: Face, upper: Face, fraction: float) -> Face:
 
 @inline_kernel
 def velocity(face: Face, x: float, y: float) -> complex:
-    """The interpolated velocity."""
+    """Interpolate the velocity at (x, y)."""
     return between(between(face.w00, face.w10, x), between(face.w01, face.w11, x), y)
 
 
 @inline_kernel
 def gradient(face: Face, x: float, y: float) -> tuple[complex, complex]:
-    """∂w/∂x and ∂w/∂y. Their cross product is det J."""
+    """Compute ∂w/∂x and ∂w/∂y. Their cross product is det J."""
     along_x = between(face.w10 - face.w00, face.w11 - face.w01, y)
     along_y = between(face.w01 - face.w00, face.w11 - face.w10, x)
     return along_x, along_y
@@ -78,19 +78,19 @@ def gradient(face: Face, x: float, y: float) -> tuple[complex, complex]:
 
 @inline_kernel
 def speed(w: complex) -> float:
-    """|u| + |v|, which is all that comparisons of size need."""
+    """Compute |u| + |v|, which is all that comparisons of size need."""
     return abs(w.real) + abs(w.imag)
 
 
 @inline_kernel
 def scale(face: Face) -> float:
-    """The size of the velocities at the corners."""
+    """Add up the sizes of the velocities at the corners."""
     return speed(face.w00) + speed(face.w10) + speed(face.w01) + speed(face.w11)
 
 
 @leaf_kernel
 def _product_error(p: float, q: float) -> float:
-    """What rounding took from p·q, exactly (Dekker's product)."""
+    """Compute exactly what rounding took from p·q (Dekker's product)."""
     splitter = 2.0**27 + 1.0
     p_high = splitter * p - (splitter * p - p)
     q_high = splitter * q - (splitter * q - q)
@@ -101,10 +101,10 @@ def _product_error(p: float, q: float) -> float:
 
 @inline_kernel
 def ray_crossing(p: complex, q: complex) -> int:
-    """Signed crossing of the positive u axis by the velocity along one edge, from p to q.
+    """Count the signed crossing of the positive u axis by the velocity from p to q.
 
-    The sign of p∧q is exact, and a true tie falls as if the origin lay a hair to the right and
-    less than a hair up. Reversing the edge negates the result, so faces that share it agree.
+    The sign of p∧q is exact, and a true tie falls as if the origin lay a hair to the right and less
+    than a hair up. Reversing the edge negates the result, so faces that share it agree.
     """
     rise = int(q.imag > 0.0) - int(p.imag > 0.0)
     turn = wedge(p, q)
@@ -115,7 +115,7 @@ def ray_crossing(p: complex, q: complex) -> int:
 
 @inline_kernel
 def winding_number(face: Face) -> int:
-    """The sum of the indices of the zeros on a face: -1, 0 or +1."""
+    """Add up the indices of the zeros on a face: -1, 0 or +1."""
     return (
         ray_crossing(face.w00, face.w10)
         + ray_crossing(face.w10, face.w11)
@@ -126,7 +126,7 @@ def winding_number(face: Face) -> int:
 
 @inline_kernel
 def equations(face: Face) -> tuple[Quadratic, Quadratic]:
-    """The equations that x and y satisfy at a zero. They share their discriminant, (det J)²."""
+    """Form the equations of x and y at a zero. They share their discriminant, (det J)²."""
     b = face.w10 - face.w00
     c = face.w01 - face.w00
     d = face.w00
@@ -140,35 +140,36 @@ def equations(face: Face) -> tuple[Quadratic, Quadratic]:
 
 @inline_kernel
 def _root(equation: Quadratic, sign: int, root_of_discriminant: float) -> float:
-    """The root at which the slope has this sign, in the form that is free of cancellation."""
+    """Find the root at which the slope has this sign, in the form that is free of cancellation."""
     slope = sign * root_of_discriminant
     alike = sign * equation.b > 0.0
     numerator = -2.0 * equation.c if alike else slope - equation.b
-    return numerator / (equation.b + slope if alike else 2.0 * equation.a)
+    denominator = equation.b + slope if alike else 2.0 * equation.a
+    return numerator / denominator
 
 
 @inline_kernel
 def _clamp(value: float) -> float:
-    """Into [0, 1]. NaN becomes 0."""
+    """Bring a value into [0, 1]. NaN becomes 0."""
     return min(value, 1.0) if value > 0.0 else 0.0
 
 
 @inline_kernel
 def _margin(x: float, y: float) -> float:
-    """How far inside the face a position is. Negative outside."""
+    """Measure how far inside the face a position is. It is negative outside."""
     return 0.5 - max(abs(x - 0.5), abs(y - 0.5))
 
 
 @leaf_kernel
 def _slowest(p: complex, q: complex) -> float:
-    """The fraction of the way from p to q at which the speed is least."""
+    """Find the fraction of the way from p to q at which the speed is least."""
     step = q - p
     return _clamp(-(p.real * step.real + p.imag * step.imag) / (step.real**2 + step.imag**2))
 
 
 @leaf_kernel
 def _polish(face: Face, x: float, y: float) -> Zero:
-    """The slowest position in line with (x, y) or on an edge.
+    """Find the slowest position in line with (x, y) or on an edge.
 
     Where zeros nearly fill a curve, rounding decides x and y separately, and they may not agree.
     """
@@ -180,7 +181,7 @@ def _polish(face: Face, x: float, y: float) -> Zero:
         up = _slowest(velocity(face, line_x, 0.0), velocity(face, line_x, 1.0))
         for trial in (Zero(True, across, line_y), Zero(True, line_x, up)):
             residual = speed(velocity(face, trial.x, trial.y))
-            if good < least > residual:
+            if least > good and residual < least:
                 best = trial
                 least = residual
     return best
@@ -188,7 +189,7 @@ def _polish(face: Face, x: float, y: float) -> Zero:
 
 @inline_kernel
 def _settle(face: Face, x: float, y: float) -> Zero:
-    """A zero that is known to be on the face, whatever rounding did to its position."""
+    """Place a zero that is known to be on the face, whatever rounding did to its position."""
     x = _clamp(x)
     y = _clamp(y)
     if speed(velocity(face, x, y)) > RESIDUAL * scale(face):
@@ -198,7 +199,10 @@ def _settle(face: Face, x: float, y: float) -> Zero:
 
 @inline_kernel
 def surrounds_zero(face: Face) -> bool:
-    """False if the corners lie in one half-plane, as they do if one has the rest to its left."""
+    """Tell whether the velocities at the corners may surround a zero.
+
+    They do not if they lie in one half-plane, as they do if one has the rest to its left.
+    """
     a, b, c, d = face
     ab = wedge(a, b)
     ac = wedge(a, c)
@@ -216,7 +220,7 @@ def surrounds_zero(face: Face) -> bool:
 
 @inline_kernel
 def solve(face: Face) -> tuple[Zero, Zero]:
-    """The zeros of index +1 and -1.
+    """Find the zeros of index +1 and -1.
 
     The winding number counts them first, so neighbouring faces never both claim or both miss one.
     """
@@ -243,5 +247,5 @@ def solve(face: Face) -> tuple[Zero, Zero]:
 
 @leaf_kernel
 def is_zero(face: Face, x: float, y: float) -> bool:
-    """Whether a computed root is real, and not made by rounding on a degenerate face."""
+    """Tell whether a computed root is real, and not made by rounding on a degenerate face."""
     return speed(velocity(face, x, y)) <= 1e3 * RESIDUAL * scale(face)

@@ -22,12 +22,13 @@ class Quartic(NamedTuple):
 
 @inline_kernel
 def _wedge_in_time(p0: complex, p1: complex, q0: complex, q1: complex) -> Bernstein:
-    """The cross product of two vectors that are linear in τ."""
+    """Compute the cross product of two vectors that are linear in τ."""
     return wedge(p0, q0), wedge(p0, q1) + wedge(p1, q0), wedge(p1, q1)
 
 
 @inline_kernel
-def _product(p: Bernstein, q: Bernstein) -> Quartic:
+def _multiply(p: Bernstein, q: Bernstein) -> Quartic:
+    """Multiply two quadratics, giving the coefficients of τᵏ(1-τ)⁴⁻ᵏ."""
     return Quartic(
         p[0] * q[0],
         p[0] * q[1] + p[1] * q[0],
@@ -44,7 +45,7 @@ def _has_sign(p: Bernstein, sign: float) -> bool:
 
 @inline_kernel
 def jacobian_keeps_sign(lower: Face, upper: Face) -> bool:
-    """Whether det J surely has one sign in the whole cube, which rules out a fold.
+    """Tell whether det J surely has one sign in the whole cube, which rules out a fold.
 
     It is linear in x and y, so its Bernstein coefficients at the four corners bound it.
     """
@@ -63,7 +64,7 @@ def jacobian_keeps_sign(lower: Face, upper: Face) -> bool:
 
 @inline_kernel
 def discriminant(lower: Face, upper: Face) -> Quartic:
-    """D(τ) = B² - 4AC, as the coefficients of τᵏ(1-τ)⁴⁻ᵏ."""
+    """Compute D(τ) = B² - 4AC, as the coefficients of τᵏ(1-τ)⁴⁻ᵏ."""
     d = lower.w00, upper.w00
     b = lower.w10 - lower.w00, upper.w10 - upper.w00
     c = lower.w01 - lower.w00, upper.w01 - upper.w00
@@ -71,8 +72,8 @@ def discriminant(lower: Face, upper: Face) -> Quartic:
     ad = _wedge_in_time(*a, *d)
     bc = _wedge_in_time(*b, *c)
     linear = ad[0] - bc[0], ad[1] - bc[1], ad[2] - bc[2]
-    p = _product(linear, linear)
-    q = _product(_wedge_in_time(*a, *b), _wedge_in_time(*c, *d))
+    p = _multiply(linear, linear)
+    q = _multiply(_wedge_in_time(*a, *b), _wedge_in_time(*c, *d))
     return Quartic(
         p.c0 - 4 * q.c0, p.c1 - 4 * q.c1, p.c2 - 4 * q.c2, p.c3 - 4 * q.c3, p.c4 - 4 * q.c4
     )
@@ -80,7 +81,7 @@ def discriminant(lower: Face, upper: Face) -> Quartic:
 
 @inline_kernel
 def most_sign_changes(quartic: Quartic) -> int:
-    """Descartes' bound on the roots in (0, 1) of what `discriminant` returns."""
+    """Bound the roots in (0, 1) of what `discriminant` returns, by Descartes' rule of signs."""
     a, b, c, d, e = quartic
     return (
         int((a > 0) != (b > 0))
@@ -92,30 +93,35 @@ def most_sign_changes(quartic: Quartic) -> int:
 
 @inline_kernel
 def _in_powers(quartic: Quartic) -> Quartic:
+    """Convert the coefficients of τᵏ(1-τ)⁴⁻ᵏ to those of τᵏ."""
     a, b, c, d, e = quartic
     return Quartic(a, b - 4 * a, c - 3 * b + 6 * a, d - 2 * c + 3 * b - 4 * a, e - d + c - b + a)
 
 
 @inline_kernel
-def _value(p: Quartic, tau: float) -> float:
+def _evaluate(p: Quartic, tau: float) -> float:
+    """Evaluate a polynomial in powers of τ, by Horner's rule."""
     return p.c0 + tau * (p.c1 + tau * (p.c2 + tau * (p.c3 + tau * p.c4)))
 
 
 @inline_kernel
-def _derivative(p: Quartic) -> Quartic:
+def _differentiate(p: Quartic) -> Quartic:
     return Quartic(p.c1, 2.0 * p.c2, 3.0 * p.c3, 4.0 * p.c4, 0.0)
 
 
 @leaf_kernel
-def _bracketed_root(p: Quartic, low: float, high: float, tolerance: float) -> float:
-    """Newton's method, which bisects whenever a step would leave the bracket."""
-    slope = _derivative(p)
-    positive_below = _value(p, low) > 0.0
+def _find_root(p: Quartic, low: float, high: float, tolerance: float) -> float:
+    """Find a root by Newton's method, bisecting whenever a step would leave the bracket."""
+    slope = _differentiate(p)
+    positive_below = _evaluate(p, low) > 0.0
     tau = 0.5 * (low + high)
     for _ in range(64):
-        value = _value(p, tau)
-        low, high = (tau, high) if (value > 0.0) == positive_below else (low, tau)
-        step = value / _value(slope, tau)
+        value = _evaluate(p, tau)
+        if (value > 0.0) == positive_below:
+            low = tau
+        else:
+            high = tau
+        step = value / _evaluate(slope, tau)
         if abs(step) <= tolerance or high - low <= tolerance:
             return tau - step if low <= tau - step <= high else tau
         tau = tau - step if low < tau - step < high else 0.5 * (low + high)
@@ -129,18 +135,19 @@ def find_sign_changes(quartic: Quartic, roots: Floats) -> int:
     A polynomial is monotonic between the roots of its derivative, so each order brackets the next.
     """
     count = 0
-    for order in range(3 if most_sign_changes(quartic) > 1 else 0, -1, -1):
+    highest_order = 3 if most_sign_changes(quartic) > 1 else 0
+    for order in range(highest_order, -1, -1):
         p = _in_powers(quartic)
         for _ in range(order):
-            p = _derivative(p)
+            p = _differentiate(p)
         roots[count] = 1.0
         low = 0.0
         brackets = count + 1
         count = 0
         for n in range(brackets):
             high = roots[n]
-            if (_value(p, low) > 0.0) != (_value(p, high) > 0.0):
-                roots[count] = _bracketed_root(p, low, high, 1e-11)
+            if (_evaluate(p, low) > 0.0) != (_evaluate(p, high) > 0.0):
+                roots[count] = _find_root(p, low, high, 1e-11)
                 count += 1
             low = high
     return count
@@ -148,7 +155,7 @@ def find_sign_changes(quartic: Quartic, roots: Floats) -> int:
 
 @leaf_kernel
 def fold_at(lower: Face, upper: Face, tau: float) -> Zero:
-    """The double root at a time when the discriminant vanishes, if it is in the cell."""
+    """Find the double root at a time when the discriminant vanishes, if it is in the cell."""
     face = face_between(lower, upper, tau)
     in_x, in_y = equations(face)
     x = -0.5 * in_x.b / in_x.a

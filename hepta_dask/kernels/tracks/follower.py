@@ -65,6 +65,8 @@ def follow(
 
 
 class _Moment(NamedTuple):
+    """A frame with its points found, and its origin in the whole field."""
+
     layer: Layer
     origin: Origin
     time: float
@@ -86,6 +88,7 @@ class _Follower:
         self.batches: list[tuple[Records, Array]] = []
 
     def add_snapshot(self, before: _Moment, now: _Moment, after: _Moment, owners: Array) -> None:
+        """Observe the zeros of `now`, and add each to its piece. Those with no owner get one."""
         zeros = now.layer.zeros
         self._reserve(len(zeros))
         self.piece_count = claim_zeros(zeros, now.origin, owners, self.pieces, self.piece_count)
@@ -96,7 +99,7 @@ class _Follower:
         self.batches.append((rows, owners))
 
     def add_interval(self, lower: _Moment, upper: _Moment, lower_owners: Array) -> Array:
-        """Return the owners of the upper layer's zeros."""
+        """Follow the points between two snapshots. Return the owners of the upper layer's zeros."""
         if math.isnan(upper.seconds):
             return np.full(len(upper.layer.zeros), -1, np.int32)
         terminals, departures, arrivals = self._link(lower, upper)
@@ -118,6 +121,7 @@ class _Follower:
         return owners[arrivals]
 
     def finish(self) -> Pieces:
+        """Sort the observations by piece, and hand over the tables."""
         pieces = self.pieces[: self.piece_count]
         rows = np.empty(pieces["rows"].sum(), OBSERVATION)
         cursors = starts_of(pieces["rows"])
@@ -126,6 +130,10 @@ class _Follower:
         return Pieces(pieces, rows, np.concatenate(self.walls), self.ruled_cubes)
 
     def _link(self, lower: _Moment, upper: _Moment) -> tuple[Records, Array, Array]:
+        """Link the cubes of an interval, with larger buffers until all fits.
+
+        Returns the terminals, and the terminal of each zero of the lower and of the upper layer.
+        """
         departures = np.full(len(lower.layer.zeros), -1, np.int32)
         arrivals = np.full(len(upper.layer.zeros), -1, np.int32)
         size = 2 * (len(departures) + len(arrivals))
@@ -143,6 +151,7 @@ class _Follower:
         return self.terminals[: tally.terminals], departures, arrivals
 
     def _reserve(self, more: int) -> None:
+        """Make room for this many more pieces."""
         if self.piece_count + more > len(self.pieces):
             grown = np.empty(2 * (self.piece_count + more), PIECE)
             grown[: self.piece_count] = self.pieces[: self.piece_count]

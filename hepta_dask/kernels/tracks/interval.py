@@ -7,7 +7,7 @@ import numpy as np
 
 from hepta_dask.core.arrays import Array, Records
 from hepta_dask.kernels.jit import inline_kernel, leaf_kernel
-from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, link_cube
+from hepta_dask.kernels.tracks.cube import Cube, add_side_punctures, join_by_rule, link_cube
 from hepta_dask.kernels.tracks.face import speed
 from hepta_dask.kernels.tracks.keys import Origin, Site, make_key, snapshot_key
 from hepta_dask.kernels.tracks.points import (
@@ -20,11 +20,10 @@ from hepta_dask.kernels.tracks.screen import BATCH, CORNER_VALUES, INCOMPLETE, s
 from hepta_dask.kernels.tracks.terminals import (
     MOST_PER_CUBE,
     Spot,
-    at_fold,
-    on_snapshot,
+    is_at_fold,
+    is_on_snapshot,
     set_terminal,
 )
-from hepta_dask.kernels.tracks.ties import join_by_rule
 
 WALL = np.dtype([("key", "i8"), ("lasting", "?")])
 """A puncture on the side of a cube that lacks data, and whether it lacks the same at both ends."""
@@ -57,8 +56,12 @@ def link_interval(
     the lower and upper layer.
     """
     cells = list_candidates(lower.signs, upper.signs, ALL_SIGNS)
-    batch = np.zeros(CORNER_VALUES), np.empty(BATCH, np.int64), np.empty(BATCH, np.int64)
-    scratch = *batch, np.empty(5), np.zeros(_MEMORY, np.int32)
+    corners = np.zeros(CORNER_VALUES)
+    verdicts = np.empty(BATCH, np.int64)
+    busy = np.empty(BATCH, np.int64)
+    roots = np.empty(5)  # Those of a quartic, and the end of the last bracket.
+    recent = np.zeros(_MEMORY, np.int32)
+    scratch = corners, verdicts, busy, roots, recent
     outputs = terminals, walls, departures, arrivals
     return Tally(*_link_cubes(lower, upper, origin, cells, scratch, outputs))
 
@@ -72,10 +75,12 @@ def _link_cubes(
     scratch: tuple[Array, ...],
     outputs: tuple[Array, ...],
 ) -> tuple[int, int, int]:
+    """Link the cubes of these cells, a batch at a time. Return the fields of a `Tally`."""
     corners, verdicts, busy, roots, recent = scratch
     terminals, walls, departures, arrivals = outputs
     later = Origin(origin.step + 1, origin.row, origin.column, origin.rows, origin.columns)
-    count = wall_count = ruled = below = above = 0
+    count = wall_count = ruled = 0
+    below = above = 0  # Cursors into the zeros of the two layers, which are in the order of cells.
     for start in range(0, len(cells), BATCH):
         batch = cells[start : start + BATCH]
         for turn in range(screen(lower, upper, batch, corners, verdicts, busy)):
@@ -98,6 +103,7 @@ def _link_cubes(
             count, above = _add_zeros(cube, later, upper.zeros, above, arrivals, terminals, count)
             count, ordered = link_cube(cube, roots, terminals, first, count)
             if not ordered:
+                # The first four sites of folds are for the roots of the quartic.
                 free_key = make_key(origin, row, column, Site.FOLD.value + 4)
                 count = join_by_rule(terminals, first, count, free_key)
                 ruled += 1
@@ -110,7 +116,7 @@ def _link_cubes(
 
 @inline_kernel
 def _prefetch_cubes(lower: Layer, upper: Layer, cells: Array, first: int) -> None:
-    """Three cubes of the next batch for each busy one of this, which is about their ratio."""
+    """Start to load three cubes of the next batch, as about one in three is busy."""
     for n in range(first, first + 3):
         row = cells[min(n, len(cells) - 1), 0]
         column = cells[min(n, len(cells) - 1), 1]
@@ -124,7 +130,7 @@ def _add_zeros(
     origin: Origin,
     zeros: Records,
     cursor: int,
-    places: Array,
+    terminal_of_zero: Array,
     terminals: Records,
     stop: int,
 ) -> tuple[int, int]:
@@ -140,7 +146,7 @@ def _add_zeros(
             key = snapshot_key(origin, cube.row, cube.column, zero["kind"])
             spot = Spot(key, tau, zero["x"], zero["y"])
             set_terminal(terminals[stop], spot, zero["kind"], tau == 0.0)
-            places[cursor] = stop
+            terminal_of_zero[cursor] = stop
             stop += 1
         cursor += 1
     return stop, cursor
@@ -148,6 +154,7 @@ def _add_zeros(
 
 @leaf_kernel
 def _add_walls(cube: Cube, scratch: Records, walls: Records, count: int) -> int:
+    """Append a WALL for each side puncture of a cube that lacks data. Return the new count."""
     lasting = True
     for corner in range(4):
         lasting &= (speed(cube.lower[corner]) < math.inf) == (speed(cube.upper[corner]) < math.inf)
@@ -162,7 +169,7 @@ def _add_walls(cube: Cube, scratch: Records, walls: Records, count: int) -> int:
 def _join_neighbour(terminals: Records, own: int, recent: Array) -> None:
     """Join a side terminal to its twin in an earlier cube, if the track passes from one to it."""
     terminal = terminals[own]
-    if on_snapshot(terminal) or at_fold(terminal):
+    if is_on_snapshot(terminal) or is_at_fold(terminal):
         return
     slot = terminal["key"] % _MEMORY
     twin = recent[slot]

@@ -36,7 +36,7 @@ class Origin(NamedTuple):
 
 @inline_kernel
 def make_key(origin: Origin, row: int, column: int, site: int) -> int:
-    """The key of a site at a node of the window. Past a periodic seam, nodes start again."""
+    """Make the key of a site at a node of the window. Past a periodic seam, nodes start again."""
     row = origin.row + row
     column = origin.column + column
     row = 0 if row == origin.rows else row
@@ -47,5 +47,5 @@ def make_key(origin: Origin, row: int, column: int, site: int) -> int:
 
 @inline_kernel
 def snapshot_key(origin: Origin, row: int, column: int, kind: int) -> int:
-    """The key of a point on the snapshot at `origin`."""
+    """Make the key of a point on the snapshot at `origin`."""
     return make_key(origin, row, column, Site.SNAPSHOT.value + int(kind < 0))

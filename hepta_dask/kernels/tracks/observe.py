@@ -45,6 +45,7 @@ def observe(
     place = locate(mesh, row, column, spot["x"], spot["y"])
     per_column, per_row = gradient(face, spot["x"], spot["y"])
     if mesh.curvilinear:
+        # Turn the components from the grid's axes to east and north.
         heading = complex(place.east_per_column, place.north_per_column)
         heading *= 1.0 / abs(heading)
         per_column = per_column * heading
@@ -69,7 +70,10 @@ def observe(
 
 @inline_kernel
 def drift(place: Place, face: Face, spot: Any, change: complex, seconds: float) -> complex:
-    """-J⁻¹ ∂w/∂t in metres a second, where the velocity alters by `change` in `seconds`."""
+    """Compute a point's own velocity, -J⁻¹ ∂w/∂t, in metres a second east + i·north.
+
+    The velocity of the flow there alters by `change` in `seconds`.
+    """
     per_column, per_row = gradient(face, spot["x"], spot["y"])
     rate = 1.0 / (wedge(per_column, per_row) * seconds)
     columns = wedge(per_row, change) * rate

@@ -12,7 +12,7 @@ from hepta_dask.kernels.tracks.keys import Origin, snapshot_key
 from hepta_dask.kernels.tracks.observe import AT_FOLD, BETWEEN, blend_drift, drift, observe
 from hepta_dask.kernels.tracks.points import Layer, cell_face
 from hepta_dask.kernels.tracks.prefetch import LOOK_AHEAD, prefetch_cell, prefetch_row
-from hepta_dask.kernels.tracks.terminals import at_fold, on_snapshot
+from hepta_dask.kernels.tracks.terminals import is_at_fold, is_on_snapshot
 
 PIECE = np.dtype([("start_key", "i8"), ("end_key", "i8"), ("rows", "i4"), ("kind", "i4")])
 """As much of a track as one tile can follow. Its first and last rows are at its two keys."""
@@ -28,6 +28,7 @@ class Span(NamedTuple):
 
 @inline_kernel
 def _begin(piece: Any, key: int, kind: int) -> None:
+    """Start a PIECE record, with no rows yet."""
     piece["start_key"] = key
     piece["kind"] = kind
     piece["rows"] = 0
@@ -61,7 +62,7 @@ def follow_links(
         while n >= 0:
             terminal = terminals[n]
             passing = terminal["joined"] and (terminal["opens"] or not crossings)
-            if not (passing or on_snapshot(terminal)):
+            if not (passing or is_on_snapshot(terminal)):
                 stops[stop_count] = n
                 stop_count += 1
                 piece["rows"] += 1
@@ -113,7 +114,7 @@ def observe_stops(
         top = cell_face(upper.u, upper.v, upper.epsilon, row, column)
         face = face_between(bottom, top, terminal["tau"])
         time = min(span.start + terminal["tau"] * (span.end - span.start), span.end)
-        step = AT_FOLD if at_fold(terminal) else BETWEEN
+        step = AT_FOLD if is_at_fold(terminal) else BETWEEN
         place = observe(observation, mesh, origin, terminal, face, time, step)
         if step == BETWEEN:
             change = velocity(top, x, y) - velocity(bottom, x, y)

@@ -49,15 +49,15 @@ def make_layer(u: Floats, v: Floats, epsilon: float) -> Layer:
 
 
 def find_zeros(u: Floats, v: Floats, epsilon: float) -> Records:
-    """The ZERO records of a window of nodes."""
+    """Find the ZERO records of a window of nodes."""
     return make_layer(u, v, epsilon).zeros
 
 
 @inline_kernel
 def cell_face(u: Floats, v: Floats, epsilon: float, row: int, column: int) -> Face:
-    """The corners of a cell, less the level that is tracked."""
+    """Read the corners of a cell, less the level that is tracked."""
     level = complex(epsilon, SKEW * epsilon)
-    # Unsigned needs no wrap-around.
+    # Unsigned indices spare numba's test for negative ones.
     j = np.uint64(row)
     i = np.uint64(column)
     one = np.uint64(1)
@@ -71,6 +71,7 @@ def cell_face(u: Floats, v: Floats, epsilon: float, row: int, column: int) -> Fa
 
 @leaf_kernel
 def _mark_nodes(u: Floats, v: Floats, epsilon: float, marks: Array) -> None:
+    """Mark a row of nodes with two of the bits of ALL_SIGNS each, or with MISSING."""
     for i in range(len(u)):
         signs = (1 if u[i] > epsilon else 2) | (4 if v[i] > SKEW * epsilon else 8)
         marks[i] = signs if abs(u[i]) + abs(v[i]) < math.inf else MISSING
@@ -78,13 +79,17 @@ def _mark_nodes(u: Floats, v: Floats, epsilon: float, marks: Array) -> None:
 
 @leaf_kernel
 def _mark_cells(below: Array, above: Array, signs: Array) -> None:
+    """Mark a row of cells with all the bits of their corners."""
     for i in range(len(signs)):
         signs[i] = below[i] | below[i + 1] | above[i] | above[i + 1]
 
 
 @kernel
 def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> None:
-    """The loops along a row are functions of their own, so that they vectorise."""
+    """Fill `signs` with the signs at the corners of each cell.
+
+    The loops along a row are functions of their own, so that they vectorise.
+    """
     marks = np.empty((2, u.shape[1]), np.uint8)
     _mark_nodes(u[0], v[0], epsilon, marks[0])
     for row in range(1, u.shape[0]):
@@ -93,15 +98,17 @@ def _mark_signs(u: Floats, v: Floats, epsilon: float, signs: Array) -> None:
 
 
 def list_candidates(lower: Array, upper: Array, tested: int) -> Array:
-    """The row and column of each cell whose `tested` bits, over two layers, are ALL_SIGNS."""
+    """List the row and column of each cell whose `tested` bits, over two layers, are ALL_SIGNS."""
     rows, columns = lower.shape
-    verdicts = np.zeros(-(-columns // 64) * 64, np.uint8)
+    verdicts = np.zeros(-(-columns // 64) * 64, np.uint8)  # Rounded up to eight whole words.
     cells = np.empty((rows * columns, 2), np.int32)  # Only the pages that are filled are touched.
-    return cells[: _list_cells(lower, upper, tested, verdicts, verdicts.view(np.uint64), cells)]
+    count = _list_cells(lower, upper, tested, verdicts, verdicts.view(np.uint64), cells)
+    return cells[:count]
 
 
 @leaf_kernel
 def _test_row(lower: Array, upper: Array, tested: int, verdicts: Array) -> None:
+    """Set the verdict of each cell of a row to 1 if it is a candidate, and else to 0."""
     for i in range(len(lower)):
         verdicts[i] = np.uint8((lower[i] | upper[i]) & tested) == np.uint8(ALL_SIGNS)
 
@@ -110,7 +117,10 @@ def _test_row(lower: Array, upper: Array, tested: int, verdicts: Array) -> None:
 def _list_cells(
     lower: Array, upper: Array, tested: int, verdicts: Array, words: Array, cells: Array
 ) -> int:
-    """Eight verdicts are read as one word, and eight words packed in one, to skip what is empty."""
+    """Fill `cells` with the candidates, and count them. `words` is a view of `verdicts`.
+
+    Eight verdicts are read as one word, and eight words packed in one, to skip what is empty.
+    """
     count = 0
     for row in range(len(lower)):
         _test_row(lower[row], upper[row], tested, verdicts)
@@ -121,7 +131,7 @@ def _list_cells(
             while bits:
                 cells[count, 0] = row
                 cells[count, 1] = 8 * block + trailing_zeros(bits)
-                bits &= bits - np.uint64(1)
+                bits &= bits - np.uint64(1)  # Clears the lowest bit.
                 count += 1
     return count
 
@@ -130,6 +140,7 @@ def _list_cells(
 def _solve_cells(
     u: Floats, v: Floats, epsilon: float, cells: Array, signs: Array, zeros: Records
 ) -> int:
+    """Fill `zeros` with the points of these cells, mark those HAS_ZERO, and count the points."""
     count = 0
     for n in range(len(cells)):
         ahead = min(n + LOOK_AHEAD, len(cells) - 1)

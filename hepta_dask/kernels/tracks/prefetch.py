@@ -20,6 +20,8 @@ LOOK_AHEAD = 12
 
 @intrinsic
 def _prefetch(_: Any, address: Any) -> Any:
+    """Emit LLVM's hint that an address is soon to be read."""
+
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         pointer = ir.IntType(8).as_pointer()
         integer = ir.IntType(32)

@@ -27,7 +27,7 @@ CORNER_VALUES = 16 * BATCH
 
 @inline_kernel
 def side_face(lower: Face, upper: Face, side: int) -> Face:
-    """A side of a cube, with its own x along the cell's edge and its own y along time."""
+    """Take a side of a cube, with its own x along the cell's edge and its own y along time."""
     start = (0, 1, 0, 2)[side]
     end = (2, 3, 1, 3)[side]
     return Face(lower[start], lower[end], upper[start], upper[end])
@@ -35,7 +35,7 @@ def side_face(lower: Face, upper: Face, side: int) -> Face:
 
 @inline_kernel
 def stored_face(corners: Floats, n: int, top: int) -> Face:
-    """The bottom (0) or top (1) of a cube of the batch."""
+    """Read the bottom (0) or top (1) of cube `n` of the batch."""
     at = np.uint64(8 * BATCH * top + n)
     return Face(
         complex(corners[at], corners[at + np.uint64(BATCH)]),
@@ -58,7 +58,11 @@ def _gather(layer: Layer, cells: Array, top: int, corners: Floats) -> None:
 
 @leaf_kernel
 def _sift(corners: Floats, verdicts: Array) -> None:
-    """For each cube: the sides that may be punctured, TWO_FOLDS if it may have, and INCOMPLETE."""
+    """Give each cube of a batch its verdict.
+
+    That has a bit for each side that may be punctured, TWO_FOLDS if the cube may have two, and
+    INCOMPLETE if it lacks a corner.
+    """
     for n in range(BATCH):
         lower = stored_face(corners, n, 0)
         upper = stored_face(corners, n, 1)
@@ -85,8 +89,7 @@ def screen(
     for n in range(len(cells)):
         row = cells[n, 0]
         column = cells[n, 1]
-        busy[count] = n
-        count += (
-            verdicts[n] | (lower.signs[row, column] | upper.signs[row, column]) & HAS_ZERO
-        ) != 0
+        has_zero = (lower.signs[row, column] | upper.signs[row, column]) & HAS_ZERO
+        busy[count] = n  # Written in any case, and kept only if the count moves on.
+        count += (verdicts[n] | has_zero) != 0
     return count

@@ -47,12 +47,12 @@ def set_terminal(terminal: Any, spot: Spot, kind: int, opens: bool) -> None:
 
 
 @inline_kernel
-def on_snapshot(terminal: Any) -> bool:
-    """Whether a terminal is on the bottom or top of its cube."""
+def is_on_snapshot(terminal: Any) -> bool:
+    """Tell whether a terminal is on the bottom or top of its cube."""
     return terminal["key"] % SITES < Site.COLUMN_FACE.value
 
 
 @inline_kernel
-def at_fold(terminal: Any) -> bool:
-    """Whether a terminal is inside its cube."""
+def is_at_fold(terminal: Any) -> bool:
+    """Tell whether a terminal is inside its cube."""
     return terminal["key"] % SITES >= Site.FOLD.value

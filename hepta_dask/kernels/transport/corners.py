@@ -12,26 +12,29 @@ from numba import float32, intp, types
 from numba.extending import intrinsic
 
 VALUES = 4
-"""Of a node."""
+"""How many a node holds."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), VALUES)
 _INDEX = ir.IntType(32)
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """The corners of the cell in a row and a column: first the lower two, then the upper."""
+    """Emit loads of the corners of a cell: first the lower two, then the upper.
+
+    The first three arguments are the nodes, and the row and column of the cell.
+    """
     nodes = context.make_array(signature.args[0])(context, builder, arguments[0])
     row, column = arguments[1:3]
     columns = builder.extract_value(nodes.shape, 1)
     start = builder.bitcast(nodes.data, _VECTOR.as_pointer())
     lower = builder.gep(start, [builder.add(builder.mul(row, columns), column)])
     upper = builder.gep(lower, [columns])
-    places = (builder.gep(side, [_INDEX(n)]) for side in (lower, upper) for n in (0, 1))
-    return [builder.load(place, align=4) for place in places]
+    addresses = (builder.gep(side, [_INDEX(n)]) for side in (lower, upper) for n in (0, 1))
+    return [builder.load(address, align=4) for address in addresses]
 
 
 def _store(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
-    """Into the row of the last but one argument that the last one names."""
+    """Emit a store of a vector. The last two arguments are the table and its row."""
     table = context.make_array(signature.args[-2])(context, builder, arguments[-2])
     start = builder.bitcast(table.data, _VECTOR.as_pointer())
     builder.store(vector, builder.gep(start, [arguments[-1]]), align=4)
@@ -39,26 +42,30 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any, vector: A
 
 
 def _spread(builder: Any, scalar: Any) -> Any:
+    """Emit a vector that has a scalar in every element."""
     first = builder.insert_element(_VECTOR(None), scalar, _INDEX(0))
+    # A mask of None is all zeros, so each element takes the first.
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, VALUES)(None))
 
 
 def _are_tables(*arrays: Any) -> bool:
+    """Tell whether arrays are contiguous float32, which is what the vectors can be laid over."""
     return all(array.dtype == float32 and array.layout == "C" for array in arrays)
 
 
 @intrinsic
 def interpolate(
-    _: Any, nodes: Any, row: Any, column: Any, x: Any, y: Any, out: Any, place: Any
+    _: Any, nodes: Any, row: Any, column: Any, x: Any, y: Any, out: Any, lane: Any
 ) -> Any:
-    """Set `out[place]` to the bilinear value of `nodes` at fractions (x, y) of a cell."""
+    """Set `out[lane]` to the bilinear value of `nodes` at fractions (x, y) of a cell."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def between(one: Any, other: Any, share: Any) -> Any:
-            return builder.fadd(one, builder.fmul(builder.fsub(other, one), share))
+        def between(one: Any, other: Any, fraction: Any) -> Any:
+            return builder.fadd(one, builder.fmul(builder.fsub(other, one), fraction))
 
         a, b, c, d = _load(context, builder, signature, arguments)
-        across, up = (_spread(builder, share) for share in arguments[3:5])
+        across = _spread(builder, arguments[3])
+        up = _spread(builder, arguments[4])
         value = between(between(a, b, across), between(c, d, across), up)
         return _store(context, builder, signature, arguments, value)
 
@@ -67,8 +74,8 @@ def interpolate(
 
 
 @intrinsic
-def greatest(_: Any, nodes: Any, row: Any, column: Any, out: Any, place: Any) -> Any:
-    """Set `out[place]` to the greatest size that each value has on the corners of a cell."""
+def find_greatest(_: Any, nodes: Any, row: Any, column: Any, out: Any, lane: Any) -> Any:
+    """Set `out[lane]` to the greatest size that each value has on the corners of a cell."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def greater(one: Any, other: Any) -> Any:

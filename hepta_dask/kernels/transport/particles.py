@@ -17,7 +17,7 @@ import numpy as np
 from hepta_dask.core.arrays import Array, Floats, Records
 from hepta_dask.core.categories import Fate
 from hepta_dask.kernels.jit import inline_kernel, kernel
-from hepta_dask.kernels.transport.corners import VALUES, greatest, interpolate
+from hepta_dask.kernels.transport.corners import VALUES, find_greatest, interpolate
 from hepta_dask.kernels.transport.patch import BEYOND_PATCH, CellRange, Patch, cell_of, fate_at
 
 CELLS_PER_STEP = 0.5
@@ -26,12 +26,30 @@ MOST_STEPS = 2**14
 """In one interval. It bounds the work beside a pole, where cells have next to no width."""
 LANES = 256
 
-_FLOATS = "column_share row_share width height phase phase_step step sum_x sum_y spin"
 _WORK = np.dtype(
-    [(name, "f8", LANES) for name in ("x", "y", "time", "next_time", "probe_x", "probe_y")]
-    + [(name, "f4", LANES) for name in _FLOATS.split()]
-    + [(name, "f4", (LANES, VALUES)) for name in ("velocity", "fastest")]
-    + [("column", "u4", LANES), ("row", "u4", LANES), ("particle", "u8", LANES)],
+    [
+        ("x", "f8", LANES),  # Where and when the step begins.
+        ("y", "f8", LANES),
+        ("time", "f8", LANES),
+        ("next_time", "f8", LANES),
+        ("probe_x", "f8", LANES),  # Where the present stage samples the velocity.
+        ("probe_y", "f8", LANES),
+        ("column_fraction", "f4", LANES),  # Of the probe's cell.
+        ("row_fraction", "f4", LANES),
+        ("width", "f4", LANES),  # Metres across that cell.
+        ("height", "f4", LANES),
+        ("phase", "f4", LANES),  # The time, as a fraction of the interval between the snapshots.
+        ("phase_step", "f4", LANES),
+        ("step", "f4", LANES),  # In seconds.
+        ("sum_x", "f4", LANES),  # The weighted sum of the stages, in cells a second.
+        ("sum_y", "f4", LANES),
+        ("spin", "f4", LANES),  # What the step adds to `Particles.spin`.
+        ("velocity", "f4", (LANES, VALUES)),  # At the probe, in the order of `Patch.nodes`.
+        ("fastest", "f4", (LANES, VALUES)),  # On the corners of the cell where the step begins.
+        ("column", "u4", LANES),  # The probe's cell in the patch.
+        ("row", "u4", LANES),
+        ("particle", "u8", LANES),  # Its index in `Particles`.
+    ],
     align=True,
 )
 """One record holds all lanes, so that the compiler can see that its arrays do not overlap."""
@@ -51,7 +69,7 @@ class Particles(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """In seconds of travel: the times of a patch's two snapshots, and how far to go."""
+    """The times of a patch's two snapshots, and how far to go, in seconds of travel."""
 
     first: float
     second: float
@@ -59,7 +77,7 @@ class Leg(NamedTuple):
 
 
 def make_lanes() -> Records:
-    """Work space for `carry`."""
+    """Allocate the work space of `carry`."""
     return np.zeros(1, _WORK)
 
 
@@ -75,6 +93,7 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
     waiting = 0
     strays = 0
     while True:
+        # Fill the free lanes. Each particle is written, but keeps its lane only if it has to move.
         while used < LANES and waiting < len(particles.x):
             n = np.uint64(waiting)
             lanes.particle[np.uint64(used)] = n
@@ -92,13 +111,14 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
             _look_up(patch, lanes, used)
             if stage == 0:
                 _choose_steps(patch.nodes, leg, cells, lanes, used)
-            if stage == 2 and len(particles.spin):
+            if stage == 2 and len(particles.spin):  # This probe is at the middle of the step.
                 _find_spin(patch.vorticity, lanes, used)
             _advance(lanes, used, stage)
+        # Finish the step, and close up the lanes of the particles that have further to go.
         kept = np.uint64(0)
         for i in range(used):
             n = lanes.particle[i]
-            step = lanes.step[i] / 6.0
+            step = lanes.step[i] / 6.0  # The weights of the stages add up to 6.
             across = step * lanes.sum_x[i]
             up = step * lanes.sum_y[i]
             if abs(across) + abs(up) < math.inf:
@@ -111,8 +131,9 @@ def carry(patch: Patch, leg: Leg, particles: Particles, work: Records, cells: fl
                 kept += np.uint64(lanes.next_time[i] < leg.until)
             else:
                 fate = fate_at(patch, lanes.probe_x[i], lanes.probe_y[i])
-                strays += fate == BEYOND_PATCH
-                if fate != BEYOND_PATCH:  # If nothing else is amiss, the cell ends in a pole.
+                if fate == BEYOND_PATCH:
+                    strays += 1
+                else:  # If nothing else is amiss, the cell ends in a pole.
                     particles.fate[n] = fate or Fate.DOMAIN_EDGE.value
         used = int(np.int64(kept))
 
@@ -128,19 +149,23 @@ def launch(patch: Patch, particles: Particles) -> None:
 
 @kernel
 def _locate(rows: CellRange, columns: CellRange, lanes: Any, used: int) -> None:
-    """A probe outside the patch is given the first cell, and a fraction of NaN."""
+    """Find the cell of each probe, and the fractions of that cell.
+
+    A probe outside the patch is given the first cell, and a fraction of NaN.
+    """
     for i in range(used):
-        column, column_share, across = cell_of(columns, lanes.probe_x[i])
-        row, row_share, up = cell_of(rows, lanes.probe_y[i])
-        inside = across & up
+        column, column_fraction, has_column = cell_of(columns, lanes.probe_x[i])
+        row, row_fraction, has_row = cell_of(rows, lanes.probe_y[i])
+        inside = has_column & has_row
         lanes.column[i] = np.int32(column if inside else 0.0)
         lanes.row[i] = np.int32(row if inside else 0.0)
-        lanes.column_share[i] = column_share if inside else math.nan
-        lanes.row_share[i] = row_share
+        lanes.column_fraction[i] = column_fraction if inside else math.nan
+        lanes.row_fraction[i] = row_fraction
 
 
 @kernel
 def _look_up(patch: Patch, lanes: Any, used: int) -> None:
+    """Read the velocity at each probe on both snapshots, and the size of its cell."""
     nodes = patch.nodes
     widths = patch.widths
     shrinkage = patch.shrinkage
@@ -148,8 +173,8 @@ def _look_up(patch: Patch, lanes: Any, used: int) -> None:
     for i in range(used):
         row = lanes.row[i]
         column = lanes.column[i]
-        up = lanes.row_share[i]
-        interpolate(nodes, row, column, lanes.column_share[i], up, lanes.velocity, i)
+        up = lanes.row_fraction[i]
+        interpolate(nodes, row, column, lanes.column_fraction[i], up, lanes.velocity, i)
         below = shrinkage[row]
         above = shrinkage[row + np.uint32(1)]
         lanes.width[i] = widths[column] * (below + (above - below) * up)
@@ -160,13 +185,13 @@ def _look_up(patch: Patch, lanes: Any, used: int) -> None:
 def _choose_steps(nodes: Array, leg: Leg, cells: float, lanes: Any, used: int) -> None:
     """Divide what is left of the leg into equal steps, and take the first."""
     for i in range(used):
-        greatest(nodes, lanes.row[i], lanes.column[i], lanes.fastest, i)
+        find_greatest(nodes, lanes.row[i], lanes.column[i], lanes.fastest, i)
     per_second = 1.0 / (leg.second - leg.first)
     per_cell = 1.0 / cells
     for i in range(used):
         across = _greater(lanes.fastest[i, 0], lanes.fastest[i, 2]) / lanes.width[i]
         up = _greater(lanes.fastest[i, 1], lanes.fastest[i, 3]) / lanes.height[i]
-        pace = _greater(across, up) * per_cell
+        pace = _greater(across, up) * per_cell  # In steps a second.
         left = leg.until - lanes.time[i]
         pace = pace if pace < MOST_STEPS * per_second else MOST_STEPS * per_second
         steps = _greater(np.ceil(left * pace), 1.0)
@@ -180,7 +205,11 @@ def _choose_steps(nodes: Array, leg: Leg, cells: float, lanes: Any, used: int) -
 
 @kernel
 def _advance(lanes: Any, used: int, stage: int) -> None:
-    """Add a stage to the sums, and move the probes on. One that failed stays, to show why."""
+    """Add a Runge-Kutta stage to the sums, and move the probes on to the next.
+
+    A probe that found no velocity stays where it is, to show why.
+    """
+    # When in the step this stage is, what it counts for, and when the next one is.
     now = np.float32((0.0, 0.5, 0.5, 1.0)[stage])
     weight = np.float32((1.0, 2.0, 2.0, 1.0)[stage])
     ahead = np.float32((0.5, 0.5, 1.0, 0.0)[stage])
@@ -196,6 +225,7 @@ def _advance(lanes: Any, used: int, stage: int) -> None:
         reach = ahead * lanes.step[i]
         x = lanes.x[i] + reach * across
         y = lanes.y[i] + reach * up
+        # Reading these in any case lets the compiler select between values, and not branch.
         old_x = lanes.probe_x[i]
         old_y = lanes.probe_y[i]
         lanes.probe_x[i] = x if known else old_x
@@ -204,29 +234,30 @@ def _advance(lanes: Any, used: int, stage: int) -> None:
 
 @kernel
 def _find_spin(vorticity: Array, lanes: Any, used: int) -> None:
-    """By the midpoint rule."""
+    """Integrate the size of the vorticity over the step, by the midpoint rule."""
     one = np.uint32(1)
     half = np.float32(0.5)
     for i in range(used):
         row = lanes.row[i]
         column = lanes.column[i]
         phase = lanes.phase[i] + half * lanes.phase_step[i]
-        across = lanes.column_share[i]
+        across = lanes.column_fraction[i]
         a = _blend(vorticity, row, column, phase)
         b = _blend(vorticity, row, column + one, phase)
         c = _blend(vorticity, row + one, column, phase)
         d = _blend(vorticity, row + one, column + one, phase)
         below = a + (b - a) * across
         above = c + (d - c) * across
-        lanes.spin[i] = abs(below + (above - below) * lanes.row_share[i]) * lanes.step[i]
+        lanes.spin[i] = abs(below + (above - below) * lanes.row_fraction[i]) * lanes.step[i]
 
 
 @inline_kernel
 def _blend(values: Array, row: Any, column: Any, phase: float) -> float:
+    """Interpolate a node's value between the two snapshots."""
     return values[row, column, 0] + (values[row, column, 1] - values[row, column, 0]) * phase
 
 
 @inline_kernel
 def _greater(one: float, other: float) -> float:
-    """Unlike `max`, it is one instruction."""
+    """Pick the greater of two numbers. Unlike `max`, this is one instruction."""
     return one if one > other else other

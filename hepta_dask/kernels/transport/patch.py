@@ -45,34 +45,42 @@ class Patch(NamedTuple):
 
 @inline_kernel
 def cell_of(span: CellRange, position: float) -> tuple[float, float, bool]:
-    """The cell of the patch, the fraction of that cell, and whether the patch has such a one."""
+    """Find the cell of the patch, the fraction of that cell, and whether the patch has it.
+
+    The cell is a float, and there is no branch, so that a loop over positions vectorises.
+    """
     period = float(span.whole) if span.periodic else 0.0
     last = math.inf if span.periodic else span.whole - 1.0
     cell = np.floor(position)
-    cell = last if cell > last else cell
-    share = position - cell
+    cell = last if cell > last else cell  # The grid's far edge belongs to its last cell.
+    fraction = position - cell
     cell = cell - span.first
+    # Take off whole periods. The half keeps rounding from moving a cell across the seam.
     cell -= period * np.floor((cell + 0.5) * (1.0 / span.whole))
-    return cell, share, (cell >= 0.0) & (cell < span.cells) & (share <= 1.0)
+    return cell, fraction, (cell >= 0.0) & (cell < span.cells) & (fraction <= 1.0)
 
 
 @kernel
 def fate_at(patch: Patch, x: float, y: float) -> int:
-    """What stops a particle here. A node that only one snapshot lacks is a gap, not land."""
+    """Find what stops a particle at a column and row: a `Fate`, or BEYOND_PATCH.
+
+    A node that only one snapshot lacks is a gap, not land.
+    """
     for span, position in ((patch.columns, x), (patch.rows, y)):
-        if not (math.isfinite(position) if span.periodic else 0.0 <= position <= span.whole):
+        on_grid = math.isfinite(position) if span.periodic else 0.0 <= position <= span.whole
+        if not on_grid:
             return Fate.DOMAIN_EDGE.value
-    (column, _, across) = cell_of(patch.columns, x)
-    (row, _, up) = cell_of(patch.rows, y)
-    if not (across and up):
+    column, _, has_column = cell_of(patch.columns, x)
+    row, _, has_row = cell_of(patch.rows, y)
+    if not (has_column and has_row):
         return BEYOND_PATCH
     fate = Fate.AFLOAT.value
     for corner in range(4):
         node = patch.nodes[int(row) + corner // 2, int(column) + corner % 2]
-        first = math.isfinite(node[0] + node[1])
-        second = math.isfinite(node[2] + node[3])
-        if not (first or second):
+        known_first = math.isfinite(node[0] + node[1])
+        known_second = math.isfinite(node[2] + node[3])
+        if not (known_first or known_second):
             return Fate.COAST.value
-        if not (first and second):
+        if not (known_first and known_second):
             fate = Fate.GAP.value
     return fate

@@ -21,7 +21,7 @@ from hepta_dask.engine.workspace import Workspace
 from hepta_dask.kernels.eddies.choice import LINK, RIVAL, ROW, SNAPSHOT, Links
 from hepta_dask.kernels.eddies.measure import EFFECTIVE, RESOLVED_CELLS, SPEED
 from hepta_dask.kernels.eddies.outline import unpack_all
-from hepta_dask.kernels.eddies.overlap import each_inside, points_inside
+from hepta_dask.kernels.eddies.overlap import is_each_inside, list_points_inside
 from hepta_dask.products.eddies.contours import ContourBlocks
 from hepta_dask.products.eddies.detections import (
     Detections,
@@ -234,8 +234,8 @@ def _link_returns(
 
 def _find_pairs(blocks: ContourBlocks, old: _Shapes, new: _Shapes, snapshot: Detections) -> _Pairs:
     """Pair those of one polarity in which a contour holds the other's centre, or its track."""
-    old_inside, new_around = points_inside(old.centres, new.outlines, blocks.periods).T
-    new_inside, old_around = points_inside(new.centres, old.outlines, blocks.periods).T
+    old_inside, new_around = list_points_inside(old.centres, new.outlines, blocks.periods).T
+    new_inside, old_around = list_points_inside(new.centres, old.outlines, blocks.periods).T
     followed, holders = _find_holders(snapshot.contours, find(snapshot.tracks, old.tracks))
 
     # One integer holds a pair and its evidence: the earlier from bit 33, the later from bit 1,
@@ -318,7 +318,7 @@ def _find_rivals(
     alike = (polarity[centres] == polarity[mains]) & strong
     lesser = np.flatnonzero((centres != mains) & alike)
     positions = contours.centres["position"][centres[lesser]]
-    lesser = lesser[each_inside(positions, inner[holders[lesser]], blocks.periods)]
+    lesser = lesser[is_each_inside(positions, inner[holders[lesser]], blocks.periods)]
     rivals = np.empty(len(lesser), RIVAL)
     rivals["row"] = row + holders[lesser]
     rivals["centre"] = centres[lesser]

@@ -9,7 +9,7 @@ from hepta_dask.core.arrays import Floats
 from hepta_dask.core.categories import Kind
 from hepta_dask.core.geometry import unwrap
 from hepta_dask.field.grid import Grid, Snapshot
-from hepta_dask.kernels.eddies.streamline import flow_at, streamline
+from hepta_dask.kernels.eddies.streamline import flow_at, trace_streamline
 from hepta_dask.kernels.tracks.points import find_zeros
 
 
@@ -44,7 +44,7 @@ def separatrices(
         for which, side in product(np.argsort(rates.real), (1.0, -1.0)):
             unstable = bool(rates[which].real > 0)
             away = side * complex(*axes[:, which].real)
-            line = streamline(*flow, start, away, 1.0 if unstable else -1.0, float(cells))
+            line = trace_streamline(*flow, start, away, 1.0 if unstable else -1.0, float(cells))
             x0, y0 = grid.wrap(line.real[:1], line.imag[:1])
             x = unwrap(line.real, period_x)
             y = unwrap(line.imag, grid.period_y)

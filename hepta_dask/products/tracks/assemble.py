@@ -11,7 +11,7 @@ from hepta_dask.engine.workspace import Workspace
 from hepta_dask.engine.writer import Batch
 from hepta_dask.field.field import Field
 from hepta_dask.field.units import DAY
-from hepta_dask.kernels.tracks.classify import describe, path_lengths
+from hepta_dask.kernels.tracks.classify import describe, measure_lengths
 from hepta_dask.kernels.tracks.observe import OBSERVATION
 from hepta_dask.outputs.format import EVENTS_FILE, TRACKS_FILE
 from hepta_dask.products.tracks.numbering import read_numbering
@@ -131,7 +131,7 @@ def measure_paths(field: Field, columns: dict[str, Array]) -> dict[str, Array]:
     sizes = columns["rowsize"]
     time = columns["time"]
     x, y = (columns[name] for name in grid.names)
-    distance, displacement = path_lengths(x, y, sizes, grid.geographic, grid.periods)
+    distance, displacement = measure_lengths(x, y, sizes, grid.geographic, grid.periods)
     starts = starts_of(sizes)
     days_per_unit = field.axis.si_per_unit / DAY
     lifetime = (time[starts + sizes - 1] - time[starts]) * days_per_unit

@@ -141,7 +141,7 @@ def _layouts(setup: Setup, workspace: Workspace) -> dict[str, Layout]:
 
 
 def _batches(setup: Setup, workspace: Workspace, step: int) -> Iterator[Batch]:
-    """Number the axes of each snapshot after those of the one before."""
+    """Yield the axes of each snapshot, numbered after those of the one before."""
     columns = workspace.load(DESCEND, step).arrays
     first = workspace.view(COUNT, 0).arrays["axes"][:step].sum()
     for name in ("id", "top_partner", "bottom_partner"):

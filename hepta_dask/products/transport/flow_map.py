@@ -9,7 +9,7 @@ from hepta_dask.core.categories import Fate
 from hepta_dask.core.geometry import as_vectors
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid
-from hepta_dask.kernels.transport.stretching import log_stretch
+from hepta_dask.kernels.transport.stretching import compute_log_stretch
 from hepta_dask.outputs.transport_format import PLACE_OF
 from hepta_dask.products.transport.currents import Currents, release
 from hepta_dask.products.transport.journey import Journey
@@ -20,7 +20,7 @@ _BAND_POINTS = 2**16
 
 
 def refined(grid: Grid, nodes: tuple[range, range], refine: int) -> tuple[range, range]:
-    """Number the points from the first node to the last, or all round a whole periodic axis."""
+    """Index the finer points from the first node to the last, or all round a periodic axis."""
     box = []
     for part, count, period in zip(nodes, grid.shape, (grid.period_y, grid.period_x), strict=True):
         beyond = refine if period and len(part) == count else 1
@@ -62,7 +62,7 @@ def flow_maps(
         end = coordinates(grid, x[wider], y[wider])
         begin = lattice_coordinates(grid, rows[wider], columns, refine)
         start = as_vectors(*begin, grid.geographic)
-        stretch = log_stretch(start, as_vectors(*end, grid.geographic), fate[wider])
+        stretch = compute_log_stretch(start, as_vectors(*end, grid.geographic), fate[wider])
         exponent[own] = stretch / abs(journey.seconds)
         end_x[own], end_y[own] = grid.wrap(*(part[1:-1, 1:-1] for part in end))
 

@@ -8,8 +8,8 @@ import numpy as np
 from hepta_dask.core.arrays import Array, Floats
 from hepta_dask.core.geometry import EARTH_RADIUS, METRES_PER_DEGREE, as_vectors
 from hepta_dask.field.grid import Grid
+from hepta_dask.kernels.fields.positions import to_coordinates
 from hepta_dask.kernels.transport.nodes import Steps
-from hepta_dask.kernels.transport.positions import to_coordinates
 
 TILE_CELLS = 2**21
 """A task follows the saddles, or the eddies, that start in this many cells."""

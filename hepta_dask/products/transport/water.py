@@ -8,7 +8,7 @@ from hepta_dask.core.geometry import nearest_copy
 from hepta_dask.field.field import Field
 from hepta_dask.field.grid import Grid
 from hepta_dask.field.locator import locator_of
-from hepta_dask.kernels.transport import polygons
+from hepta_dask.kernels.transport.retention import are_within, fill_polygons
 from hepta_dask.products.transport.currents import Currents, release
 from hepta_dask.products.transport.journey import Journey
 
@@ -32,7 +32,7 @@ def share_kept(field: Field, journey: Journey, before: Array, after: Array, coun
     lost. If any meets a gap, the share is NaN.
     """
     shares = np.full(len(before), np.nan)
-    x, y, owners = polygons.fill(*in_cells(field.grid, before), count)
+    x, y, owners = fill_polygons(*in_cells(field.grid, before), count)
     if not len(owners):
         return shares
     particles = release(x, y)
@@ -40,7 +40,7 @@ def share_kept(field: Field, journey: Journey, before: Array, after: Array, coun
 
     end_x, end_y = in_cells(field.grid, after)
     x, y = _near(field.grid, particles.x, particles.y, end_x[owners, 0], end_y[owners, 0])
-    kept = polygons.within(end_x, end_y, x, y, owners) & (particles.fate == Fate.AFLOAT)
+    kept = are_within(end_x, end_y, x, y, owners) & (particles.fate == Fate.AFLOAT)
     inside, released, unknown = (
         np.bincount(owners[chosen], minlength=len(before))
         for chosen in (kept, particles.fate != Fate.NOT_RELEASED, particles.fate == Fate.GAP)

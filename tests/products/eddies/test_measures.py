@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from matplotlib.path import Path
 
-from hepta_dask.kernels.eddies.overlap import points_inside
+from hepta_dask.kernels.eddies.overlap import list_points_inside
 from hepta_dask.outputs.exports.pet import write_atlas
 from tests.products.eddies.oceans import (
     CELL,
@@ -108,4 +108,4 @@ def test_points_are_found_in_outlines_across_seams(periods):
             Path(np.c_[outline.real, outline.imag]).contains_points(np.c_[moved.real, moved.imag])
         )
     ]
-    assert sorted(points_inside(places, outlines, periods).tolist()) == sorted(expected)
+    assert sorted(list_points_inside(places, outlines, periods).tolist()) == sorted(expected)

@@ -1,11 +1,12 @@
-"""Between coordinates, and the columns and rows in which particles move."""
+"""Between coordinates and the fractional columns and rows of a grid."""
 
 import math
 
 import numpy as np
 
 from hepta_dask.core.arrays import Floats
-from hepta_dask.kernels.geometry import EARTH_RADIUS, Mesh, Place, locate
+from hepta_dask.core.geometry import EARTH_RADIUS
+from hepta_dask.kernels.geometry import Mesh, Place, locate, nearest_image
 from hepta_dask.kernels.jit import inline_kernel, kernel
 
 _MOST_ROUNDS = 30
@@ -14,8 +15,11 @@ _TOLERANCE = 1e-8
 
 
 @inline_kernel
-def _in_cell(position: float, cells: int, period: float) -> tuple[int, float, float]:
-    """The nearest cell, the fraction of it, and the length of the whole periods before it."""
+def _split_position(position: float, cells: int, period: float) -> tuple[int, float, float]:
+    """Split a position into its nearest cell, the fraction of that, and whole periods.
+
+    The last is the length, in coordinates, of the periods that lie before the position.
+    """
     laps = math.floor(position / cells) if period else 0
     position -= laps * cells
     cell = min(max(math.floor(position), 0), cells - 1)
@@ -23,23 +27,34 @@ def _in_cell(position: float, cells: int, period: float) -> tuple[int, float, fl
 
 
 @kernel
-def _place(mesh: Mesh, periods: tuple[float, float], column: float, row: float) -> Place:
-    i, across, laps_x = _in_cell(column, mesh.x.shape[1] - 1, periods[0])
-    j, up, laps_y = _in_cell(row, mesh.y.shape[0] - 1, periods[1])
-    x, y, a, b, c, d = locate(mesh, j, i, across, up)
-    return Place(x + laps_x, y + laps_y, a, b, c, d)
+def _find_place(mesh: Mesh, periods: tuple[float, float], column: float, row: float) -> Place:
+    """Find the place at a fractional column and row, which may lie past a seam."""
+    i, across, laps_x = _split_position(column, mesh.x.shape[1] - 1, periods[0])
+    j, up, laps_y = _split_position(row, mesh.y.shape[0] - 1, periods[1])
+    place = locate(mesh, j, i, across, up)
+    return Place(
+        place.x + laps_x,
+        place.y + laps_y,
+        place.east_per_column,
+        place.east_per_row,
+        place.north_per_column,
+        place.north_per_row,
+    )
 
 
 @kernel
 def to_coordinates(
     mesh: Mesh, periods: tuple[float, float], columns: Floats, rows: Floats
 ) -> tuple[Floats, Floats]:
-    """On a plane they run on past a seam, as the positions do. NaN gives NaN."""
+    """Convert fractional columns and rows to x and y. NaN gives NaN.
+
+    On a plane the coordinates run on past a seam, as the columns and rows do.
+    """
     x = np.full(len(columns), np.nan)
     y = np.full(len(columns), np.nan)
     for n in range(len(columns)):
         if math.isfinite(columns[n] + rows[n]):
-            place = _place(mesh, periods, columns[n], rows[n])
+            place = _find_place(mesh, periods, columns[n], rows[n])
             x[n] = place.x
             y[n] = place.y
     return x, y
@@ -56,14 +71,16 @@ def home_in(
         columns[n] = math.nan
         rows[n] = math.nan
         for _ in range(_MOST_ROUNDS):
-            at = _place(mesh, periods, column, row)
-            east, north = _offset(mesh.geographic, periods, at, x[n], y[n])
+            at = _find_place(mesh, periods, column, row)
+            east, north = _measure_offset(mesh.geographic, periods, at, x[n], y[n])
+            # Cramer's rule turns those metres into columns and rows.
             area = at.east_per_column * at.north_per_row - at.east_per_row * at.north_per_column
             across = (east * at.north_per_row - north * at.east_per_row) / area
             up = (north * at.east_per_column - east * at.north_per_column) / area
             size = abs(across) + abs(up)
             if not size < math.inf:
                 break
+            # No step is longer than a cell, beyond which the derivatives may not hold.
             column = column + across / max(size, 1.0)
             row = row + up / max(size, 1.0)
             if size < _TOLERANCE:
@@ -73,19 +90,16 @@ def home_in(
 
 
 @kernel
-def _offset(
+def _measure_offset(
     geographic: bool, periods: tuple[float, float], at: Place, x: float, y: float
 ) -> tuple[float, float]:
-    """Metres east and north to a position, on the plane that touches a place."""
+    """Measure the metres east and north to a position, on the plane that touches a place."""
     east = x - at.x
     north = y - at.y
     if not geographic:
-        east -= periods[0] * np.rint(east / periods[0]) if periods[0] else 0.0
-        north -= periods[1] * np.rint(north / periods[1]) if periods[1] else 0.0
-        return east, north
+        return nearest_image(east, periods[0]), nearest_image(north, periods[1])
     turn = math.radians(east)
     here = math.radians(at.y)
     there = math.radians(y)
     north = math.sin(there) * math.cos(here) - math.cos(there) * math.sin(here) * math.cos(turn)
-
     return EARTH_RADIUS * math.cos(there) * math.sin(turn), EARTH_RADIUS * north
