@@ -119,7 +119,7 @@ class Field:
         self, steps: range, window: tuple[range, range], height: bool, warnings: set[str]
     ) -> Iterator[Snapshot]:
         """Read, and warn of values outside the valid range, unless a note does so already."""
-        is_known = any(note.option == KEEP_ANY_VALUE for note in self.decisions)
+        is_known = any(note.warning and note.option == KEEP_ANY_VALUE for note in self.decisions)
         extremes: list[float] = []  # The least and the greatest that were left out, in pairs.
         for snapshot in replace(self.reader, out_of_range=extremes).read(steps, *window, height):
             is_cut = extremes[::2] != extremes[1::2]  # One number alone is a code for missing.

@@ -9,6 +9,7 @@ from hepta_dask.field import open_scalar
 from hepta_dask.field.describe import dimensions, producers
 from hepta_dask.field.describe.names import cell_methods
 from hepta_dask.field.notes import Evidence
+from hepta_dask.field.scalar import read_scalar
 from hepta_dask.field.sources.datasets import wrap_dataset
 from tests.field import sigma
 from tests.field.advice import (
@@ -394,7 +395,7 @@ def test_scalar_keeps_its_values_on_land_unless_it_is_of_the_sea(attributes, on_
         "q": (CUBE, np.where(LAND, on_land, CLEAN.uo.values), attributes),
         "lsm": (MAP, LAND, {"standard_name": "land_binary_mask"}),
     }
-    (values,) = open_scalar(xr.Dataset(variables, CLEAN.coords), "q").read(range(1))
+    (values,) = read_scalar(open_scalar(xr.Dataset(variables, CLEAN.coords), "q").field, range(1))
     np.testing.assert_array_equal(np.isnan(values), LAND & masked)
 
 

@@ -10,6 +10,7 @@ import zarr
 import hepta_dask as hepta
 from hepta_dask.errors import InputError
 from hepta_dask.field import open_scalar
+from hepta_dask.field.scalar import read_scalar
 from tests.field.ocean import cube, labels, opened, warnings_of
 
 pytestmark = pytest.mark.slow
@@ -57,7 +58,7 @@ def test_cases_of_land(cases):
     assert not any(missing(opened(cases / "inflow_taken_for_fill")))
     with pytest.raises(InputError, match="changes along 'time'"):
         opened(cases / "moving_mask_in_its_own_file")
-    (rain,) = open_scalar(cases / "rain_masked_over_land", "tp").read(range(1))
+    (rain,) = read_scalar(open_scalar(cases / "rain_masked_over_land", "tp").field, range(1))
     assert np.isfinite(rain).all()
     folder = cases / "rounded_centre_with_land_as_zero"
     zero, fill = (hepta.track(folder / name).tracks for name in ("zero.nc", "fill.nc"))
