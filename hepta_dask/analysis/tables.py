@@ -35,7 +35,7 @@ def observations(
         eddies = view.dataset(name)
         if "retention" in view:
             kept = view.dataset("retention").variables
-            eddies = eddies.assign({name: kept[name] for name in ("retention", "mean_retention")})
+            eddies = eddies.assign({key: kept[key] for key in ("retention", "mean_retention")})
         dataset = Atlas(view, fill, smooth, eddies).completed()
     else:
         dataset = completed(view, name, fill, smooth)

@@ -338,7 +338,7 @@ def _patches_of_one_value(values: Floats) -> Booleans:
 
 
 def _varies(values: Floats) -> Booleans:
-    """Tell where a value is there, and unlike both its neighbours along a row or a column."""
+    """Tell where a value is there, and unlike all four of its neighbours."""
     unlike = [
         (values != np.roll(values, 1, k)) & (values != np.roll(values, -1, k)) for k in (0, 1)
     ]

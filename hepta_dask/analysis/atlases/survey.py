@@ -116,8 +116,8 @@ def _cut(file: AtlasFile, rows: slice, table: Records, loose: bool) -> Records:
     _require_none(file, wider.start, earlier, f"goes back to an earlier track. {advice}")
     _require_none(file, wider.start, ~begins & (intervals <= 0), f"goes back in time. {advice}")
 
-    usual = intervals[~begins].min(initial=np.inf)
-    cuts = (begins | (intervals > 1.5 * usual))[own]
+    shortest = intervals[~begins].min(initial=np.inf)
+    cuts = (begins | (intervals > 1.5 * shortest))[own]
     cuts[0] = True
     firsts = np.flatnonzero(cuts)
     pieces = np.empty(len(firsts), PIECE)

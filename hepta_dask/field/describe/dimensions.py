@@ -184,7 +184,7 @@ def find_dimensions(
         elif name:
             spanned = required(container, name, flag).sizes
         free = [other for other in roles if other == name or roles[other] not in ("x", "y")]
-        if name := next((name for name in spanned if name in free), None):
+        if name := next((other for other in spanned if other in free), None):
             roles |= {key: None for key, old in roles.items() if old == role == "level"}
             roles[name] = role
     across = _horizontal(container, variable, roles)

@@ -88,7 +88,7 @@ def arrange(
 def _normalise(
     nodes: Nodes, described: Mapping[str, Description], settings: InputSettings, notes: list[Note]
 ) -> GridLayout:
-    """Lay the stored nodes out as an ascending grid, with its seams found and closed."""
+    """Lay the stored nodes out as a grid with closed seams, ascending if it is rectilinear."""
     positions = nodes.positions
     if positions.geographic and settings.periodic in ("y", "xy"):
         plane = "--grid-mapping none" if positions.projected else "--coordinate-units m"

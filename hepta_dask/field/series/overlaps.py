@@ -177,7 +177,7 @@ class Overlaps:
         return self._best_of_each_time(found, -leads.round())
 
     def _once_each(self, found: RoleSnapshots, repeats: Integers) -> RoleSnapshots:
-        """Drop the repeats that have the same values as the snapshot beside them.
+        """Keep one snapshot of each time, if all that are not empty have the same values.
 
         The first repeat is tried alone, since products may overlap for years.
         """

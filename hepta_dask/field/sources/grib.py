@@ -89,7 +89,7 @@ def _fitted_in(group: xr.Dataset, known: dict[str, xr.Variable]) -> dict[str, xr
     quantity = _quantity(group)
     names = {}
     sizes = {name: size for variable in known.values() for name, size in variable.sizes.items()}
-    bare = (size for size in group.sizes.items() if size[0] not in group.variables)
+    bare = ((name, n) for name, n in group.sizes.items() if name not in group.variables)
     group = group.rename_dims({name: f"{name}_{n}" for name, n in bare if sizes.get(name, n) != n})
     labels = [str(name) for name in group.variables if name != quantity]
     for name in sorted(labels, key=lambda name: name not in group.dims):

@@ -138,7 +138,7 @@ def value_digests(
                 block = array[(*[slice(None)] * axis, slice(steps.start, steps.stop))]
             for step, values in zip(steps, np.moveaxis(block, axis, 0), strict=False):
                 found[step].update(values.tobytes())
-    return {step: digest.hexdigest()[:16] for step, digest in found.items()}
+    return {step: hasher.hexdigest()[:16] for step, hasher in found.items()}
 
 
 def _arrays(source: str, names: Iterable[str]) -> dict[str, Any]:

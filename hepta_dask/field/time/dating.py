@@ -189,7 +189,7 @@ class Dater:
                     )
         ranked.sort(key=lambda option: option[0])
         found = {name: times for _, name, times in ranked}
-        counts = (dated for name, dated in found.items() if dated.dated or not part_of_date(name))
+        counts = (times for name, times in found.items() if times.dated or not part_of_date(name))
         if not any(count.units and self._is_written(count) for count in counts):
             found = self._of_parts(fitting) | found
         return found or self._of_swath() or self._of_attributes()
