@@ -13,11 +13,18 @@ from functools import partial
 from typing import Any
 
 from hepta_dask.field import Field, InputSettings, open_field
-from hepta_dask.products.eddies import surface
-from hepta_dask.products.eddies.settings import EddySettings
-from hepta_dask.products.eddies.snapshot import find_contours, read_whole
-from hepta_dask.products.tracks.plan import tracked_level
 from hepta_dask.samples import fetch
+
+if sys.argv[1:] == ["_release_1"]:  # This file is also run against that, with its own layout.
+    from hepta_dask.eddies import surface
+    from hepta_dask.eddies.settings import EddySettings
+    from hepta_dask.eddies.snapshot import find_contours, read_whole
+    from hepta_dask.tracking.plan import tracked_level
+else:
+    from hepta_dask.products.eddies import surface
+    from hepta_dask.products.eddies.settings import EddySettings
+    from hepta_dask.products.eddies.snapshot import find_contours, read_whole
+    from hepta_dask.products.tracks.plan import tracked_level
 
 REPEATS, ROUNDS = 4, 2
 _SOURCES = {"height": True, "streamfunction": False}

@@ -15,6 +15,7 @@ import hepta_dask as hepta
 from hepta_dask import plots, report
 from hepta_dask.api import keywords, signatures
 from hepta_dask.demo import make_ocean
+from hepta_dask.products.registry import PRODUCTS
 
 PUBLIC = {
     f"{owner.__name__}.{name}": function
@@ -103,3 +104,8 @@ def test_a_result_shows_its_datasets_and_selection_as_html(names):
     page = names["result"].select(polarity="cyclonic")._repr_html_()
     for words in ("<code>.eddies</code>", "speed_radius", "12 snapshots", "cyclonic"):
         assert words in page
+
+
+def test_each_product_with_a_command_has_a_public_function():
+    wanted = {f"find_{name}" for name, product in PRODUCTS.items() if product.command}
+    assert wanted <= set(hepta.__all__)

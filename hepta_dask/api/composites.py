@@ -86,15 +86,21 @@ class CompositeRequest:
         refuse_to_replace(self._inputs, output)
         folder = RunFolder(f"{output}.run")
         with writing(self._atlas.view, output, (".nc",), overwrite) as draft:
-            actions.compute(self.plan, folder, self.cluster, client, bars)
+            try:
+                actions.compute(self.plan, folder, self.cluster, client, bars)
+            except IncompleteRunError as error:
+                advice = f"Only the same request again writes {output}, and it resumes too."
+                raise IncompleteRunError(f"{error} {advice}") from None
             shutil.move(folder.path / COMPOSITE_FILE, draft)
-        shutil.rmtree(folder.path, ignore_errors=True)
+        if not folder.earlier.exists():  # The user has been told that a composite is kept there.
+            shutil.rmtree(folder.path, ignore_errors=True)
         return xr.open_dataset(Path(output).expanduser(), decode_timedelta=False)
 
     def plan(self, workers: Workers) -> Job:
         """Index the scalar, gather the eddies that it has maps for, and store the plan."""
         folder = workers.folder
-        if folder.plan_file.exists() and "composite" not in folder.read_manifest().products:
+        old = folder.read_manifest() if folder.plan_file.exists() else None
+        if old and "composite" not in old.products:
             raise InputError(f"{folder} holds another kind of run. Give a new folder with -o.")
         with _naming_low_pass():
             scalar = open_scalar(self._inputs, self._variable, self._reading)
@@ -110,7 +116,9 @@ class CompositeRequest:
         )
         products = {"composite": ProductRecord(settings=settings.model_dump(mode="json"))}
         manifest = new_manifest(self._inputs, self._reading, products)
-        return store_plan(Job(folder.path, manifest, (scalar.field,)), workers)
+        job = Job(folder.path, manifest, (scalar.field,))
+        is_other_scalar = old is not None and old.fingerprint != job.fingerprint()
+        return store_plan(job, workers, "the scalar has changed" if is_other_scalar else None)
 
     @contextmanager
     def _temporary_folder(self, client: "Client | None") -> Iterator[RunFolder]:
@@ -121,11 +129,17 @@ class CompositeRequest:
         folder = RunFolder(tempfile.mkdtemp(prefix="hepta-composite-", dir=parent))
         try:
             yield folder
-        except IncompleteRunError:  # Nobody will resume it, so give only the cause.
-            failure = group_by_cause(read_failures(folder))[0][0]
+        except IncompleteRunError as error:  # Nobody will resume it, so give only the cause.
+            groups = group_by_cause(read_failures(folder))
+            if not groups:
+                shutil.rmtree(folder.path, ignore_errors=True)
+                raise ClusterError(str(error)) from None
+            failure = groups[0][0]
+            problem = f"{failure.cause} {failure.remedy}".strip()
+            if not failure.file:
+                raise ClusterError(f"{problem} The records are in {folder.failures}") from None
             shutil.rmtree(folder.path, ignore_errors=True)
-            error = InputError if failure.file else ClusterError
-            raise error(f"{failure.cause} {failure.remedy}".strip()) from None
+            raise InputError(problem) from None
         except ClusterError:
             raise
         except BaseException:

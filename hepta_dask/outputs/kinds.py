@@ -8,7 +8,15 @@ class DatasetKind(NamedTuple):
 
     name: str
     rows: Literal["trajectories", "events", "maps", "other"] = "other"
-    """How a selection narrows it. Maps are cut to its period and region. "other" stays whole."""
+    """How it is laid out, and so how it is selected and exported.
+
+    - "trajectories": a CF ragged array, with `id`, `rowsize`, `time` and positions.
+    - "events": a table on the dimension of events, which needs an `owner`.
+    - "maps": on `time` and the coordinates of a grid. They are cut to a period and a region.
+    - "other": anything else. A selection leaves it whole.
+
+    Only the first two can be exported.
+    """
     owner: str | None = None
     """If given, rows are not judged themselves, but kept if they belong to this dataset's."""
     owner_ids: tuple[str, ...] = ()

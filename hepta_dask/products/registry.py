@@ -1,8 +1,8 @@
 """Every product of a run, each declared once.
 
 The graph, the memory check, resuming, status, SLURM, the command, the attributes of `Result`, and
-how those are selected and exported, all follow from a class here. Each imports its code when that
-is first needed, so that the command line starts quickly.
+how those are selected and exported (see `DatasetKind`), all follow from a class here. Each imports
+its code when that is first needed, so that the command line starts quickly.
 """
 
 from abc import ABC, abstractmethod
@@ -37,9 +37,10 @@ class Product(ABC):
     made_by: ClassVar[str]
     """What to tell a user whose run lacks it."""
     summary: ClassVar[tuple[str, ...]]
-    """Lines for the end of a run, in which the counts of the output's batches are filled in."""
-    needs: ClassVar[tuple[str, ...]] = ()
-    """The products whose stages this one's build on, directly or not."""
+    """Lines for the end of a run, in which the sums of each `Batch.counts` are filled in."""
+    needs: ClassVar[tuple[str, ...]] = ("tracks",)
+    """The products that a run must have first, directly or not. Whatever is added to a run needs
+    its tracks, whose plan it shares."""
     command: ClassVar[str | None] = None
     """If given, the help of `hepta NAME RUN`, which adds the product to a run."""
     trial: ClassVar[Mapping[str, Any]] = {}
@@ -87,6 +88,7 @@ class Tracks(Product):
         DatasetKind("events", "events", "tracks", ("elliptic_id", "hyperbolic_id")),
     )
     made_by = "`hepta run`"
+    needs = ()
     summary = (
         "{tracks:,} tracks, with {elliptic_points:,} centres and {hyperbolic_points:,} "
         "saddles on snapshots",
@@ -110,7 +112,6 @@ class Eddies(Product):
     )
     made_by = "`hepta eddies RUN`, or `eddies=True`"
     summary = ("{eddies:,} eddies, with {merges_and_splits:,} merges and splits",)
-    needs = ("tracks",)
     command = "Build eddies on a run: their size, identity, merges and splits."
     new_method = True
 
@@ -134,7 +135,6 @@ class Manifolds(Product):
     datasets = (DatasetKind("manifolds", "trajectories", "tracks", ("track_id",), dated=True),)
     made_by = "`hepta manifolds RUN`"
     summary = ("{unstable:,} unstable and {stable:,} stable manifolds of saddles",)
-    needs = ("tracks",)
     command = "Grow the stable and unstable manifolds of saddles: the barriers to transport."
     trial: ClassVar[Mapping[str, Any]] = {"days": 2, "every": 2}
 
@@ -158,7 +158,6 @@ class LagrangianMaps(Product):
     datasets = (DatasetKind("ftle", "maps", shown_as="{count:,} ftle map{s}"),)
     made_by = "`hepta ftle RUN`"
     summary = ("Lagrangian maps of {map_points:,} points, on {maps:,} of the snapshots",)
-    needs = ("tracks",)
     command = "Map FTLE, LAVD, and where the water goes and came from."
     trial: ClassVar[Mapping[str, Any]] = {"days": 1, "refine": 1}
 
@@ -211,6 +210,7 @@ class Axes(Product):
     name = "axes"
     datasets = (DatasetKind("axes", "trajectories"),)
     made_by = "`hepta axes`"
+    needs = ()
     summary = ("{elliptic_axes:,} axes of centres and {hyperbolic_axes:,} of saddles",)
 
     @property
@@ -230,6 +230,7 @@ class Composite(Product):
     name = "composite"
     datasets = ()
     made_by = "`hepta composite`"
+    needs = ()
     summary = ("The composite of {composited:,} observations",)
 
     @property

@@ -66,7 +66,8 @@ def describe_failure(task: Task, error: Exception) -> Failure:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         cause = f"The run folder is full: {error.strerror}."
         return failure(cause, "Free some space, or raise the quota.", kind="space")
-    return failure(f"{type(error).__name__}: {error}", "The traceback is in the failure's record.")
+    cause = f"{type(error).__name__}: {str(error).rstrip('.')}."
+    return failure(cause, "The traceback is in the failure's record.")
 
 
 def record_failure(folder: RunFolder, failure: Failure) -> None:

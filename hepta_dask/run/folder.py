@@ -210,7 +210,8 @@ class RunFolder:
         shutil.rmtree(self.path / SCRATCH, ignore_errors=True)
         for pattern in (f"{PARTIAL}*", f"{KEPT}/*/{PARTIAL}*"):
             for partial in self.path.glob(pattern):
-                partial.unlink(missing_ok=True)
+                if not partial.is_dir():  # That holds the draft of an export or a figure.
+                    partial.unlink(missing_ok=True)
 
     def _sizes(self, product: ProductRecord) -> list[int | None]:
         paths = (self.path / file for file in product.files)

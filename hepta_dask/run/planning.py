@@ -120,10 +120,11 @@ def _other_input(old: Job, new: Job) -> str | None:
     return None
 
 
-def store_plan(job: Job, workers: Workers) -> Job:
+def store_plan(job: Job, workers: Workers, why_anew: str | None = None) -> Job:
     """Make a job, whose fields are in memory, the plan of the workers' folder.
 
-    Every request ends here, and nothing is written until it has passed every check.
+    Every request ends here, and nothing is written until it has passed every check. With a
+    reason `why_anew`, the finished outputs are kept even if the settings are the same.
     """
     folder = workers.folder
     old = Job(folder.path, folder.read_manifest()) if folder.plan_file.exists() else None
@@ -138,7 +139,7 @@ def store_plan(job: Job, workers: Workers) -> Job:
         unplanned = [name for name in job.work if not records[name].stamp]
         require_memory(job, unplanned, workers.capacity.memory)
         if old:
-            _keep_earlier_outputs(old, job, finished)
+            _keep_earlier_outputs(old, job, finished, why_anew)
             upgrade.hand_over_tiles(old, job)
         job = job.with_manifest(
             format_version=FORMAT_VERSION,
@@ -167,11 +168,11 @@ def require_memory(job: Job, products: Iterable[str], memory: float) -> None:
             )
 
 
-def _keep_earlier_outputs(old: Job, new: Job, finished: list[str]) -> None:
+def _keep_earlier_outputs(old: Job, new: Job, finished: list[str], why_anew: str | None) -> None:
     """Keep the outputs for good if the new plan makes one in another way, not from more input."""
     records = old.manifest.products
     for name in finished:
-        if name in new.work and (why := _why_rebuilt(name, old, new)):
+        if name in new.work and (why := _why_rebuilt(name, old, new) or why_anew):
             files = [file for product in finished for file in records[product].files]
             kept = RunFolder(RunFolder(old.folder).keep_earlier(name, files))
             what = f"The {name} {'are' if name.endswith('s') else 'is'}"

@@ -15,6 +15,7 @@ import xarray as xr
 import hepta_dask as hepta
 from hepta_dask.cli import command_names, make_app
 from hepta_dask.field.settings import InputSettings
+from hepta_dask.products import registry
 from hepta_dask.run.settings import for_stored_run
 from tests.commands import hepta_command
 from tests.outputs.runs import lone_eddy
@@ -24,8 +25,8 @@ FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*[a-z]|--[a-z]|-o)(?![\w=-])")
 
 STARTING = ("run", "submit", "inspect")
 READING = (*STARTING, "axes", "composite")
-PRODUCTS = ("eddies", "manifolds", "ftle", "retention")
-TRAVELLING = PRODUCTS[1:]
+PRODUCTS = tuple(name for name, product in registry.PRODUCTS.items() if product.command)
+TRAVELLING = ("manifolds", "ftle", "retention")
 CLUSTERED = ("run", "axes", "rerun", "extend", "demo", "composite", *PRODUCTS)
 WRITING = ("census", "colocate", "composite", "compare", "export")
 
@@ -49,6 +50,7 @@ PRINTED_BY = {
     "run/planning.py": ("run", "submit", "axes", *PRODUCTS),
     "run/settings.py": STARTING,
     "products/tracks/planner.py": STARTING,
+    **{f"products/{name}": (name,) for name in PRODUCTS},
     "products/transport/manifolds.py": ("manifolds",),
     "products/transport/maps.py": ("ftle",),
     "products/transport/retention.py": ("retention",),

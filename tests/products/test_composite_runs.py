@@ -1,5 +1,8 @@
 """A composite is a run of its own: it resumes, shows its status and follows its input."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,7 +12,8 @@ import hepta_dask as hepta
 from hepta_dask.analysis import composite
 from hepta_dask.analysis.sampler import Sampler
 from hepta_dask.cli import make_app
-from hepta_dask.errors import IncompleteRunError, InputError, ReadError
+from hepta_dask.errors import ClusterError, IncompleteRunError, InputError, ReadError
+from hepta_dask.run.workers import Workers
 from tests.analysis.atlases import imported, nodes_round, temperature, wandering
 from tests.products.eddies.oceans import turbulence
 
@@ -120,3 +124,54 @@ def test_a_submitted_composite_needs_a_run_folder(result, files, tmp_path):
     words = ["composite", *map(str, [result.path, *files]), "-o", "sst.nc", "--submit"]
     with pytest.raises(InputError, match="as -o sst\\."):
         CliRunner().invoke(make_app(words), words, catch_exceptions=False)
+
+
+def test_another_scalar_of_the_same_name_keeps_the_earlier_composite(result, files, tmp_path):
+    scalar = xr.load_dataset(files[0])
+    with result.composite(scalar, output=tmp_path / "run") as first:
+        first.load()
+    result.composite(scalar, output=tmp_path / "run").close()
+    assert not (tmp_path / "run" / "earlier").exists()
+    with xr.set_options(keep_attrs=True):
+        result.composite(scalar + 10, output=tmp_path / "run").close()
+    kept = xr.load_dataset(tmp_path / "run" / "earlier" / "composite-1" / "composite.nc")
+    xr.testing.assert_identical(kept, first)
+
+
+def test_a_composite_that_a_rerun_finished_is_not_removed(result, files, sampled, tmp_path):
+    sampled.lost = [35]
+    with pytest.raises(IncompleteRunError, match=r"same request again writes .*out\.nc"):
+        result.composite(files, output=tmp_path / "out.nc")
+    sampled.lost = ()
+    hepta.rerun(tmp_path / "out.nc.run")
+    result.select(polarity="cyclonic").composite(files, output=tmp_path / "out.nc").close()
+    assert (tmp_path / "out.nc.run" / "earlier" / "composite-1" / "composite.nc").exists()
+
+
+def test_a_figure_may_go_into_the_run_folder(result, files, tmp_path):
+    (tmp_path / "run").mkdir()
+    figure = tmp_path / "run" / "exports" / "map.png"
+    words = ["composite", result.path, files[0], "-o", tmp_path / "run", "--figure", figure]
+    words = list(map(str, words))
+    CliRunner().invoke(make_app(words), words, catch_exceptions=False)
+    assert figure.exists()
+
+
+def test_without_an_output_a_fault_of_ours_keeps_its_traceback(
+    result, files, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(Sampler, "measure", lambda *_: 1 / 0)
+    with pytest.raises(ClusterError, match="ZeroDivisionError") as caught:
+        result.composite(files[0])
+    records = Path(str(caught.value).rpartition("The records are in ")[2])
+    assert "1 / 0" in next(records.iterdir()).read_text()
+
+
+def test_without_an_output_a_stop_with_no_record_is_explained(result, files, monkeypatch):
+    def lose_lock(_):
+        raise IncompleteRunError("Another driver has taken it.")
+
+    monkeypatch.setattr(Workers, "supervise", lose_lock)
+    with pytest.raises(ClusterError, match="Another driver"):
+        result.composite(files[0])

@@ -126,9 +126,11 @@ class ContourBlocks:
 
     def _inputs(self, block: int) -> object:
         steps = self._window(block).steps
+        settings = self.settings.for_stamp()
+        del settings["max_absence"]  # Only the linking uses it.
         return (
             self.plan.epsilon,
-            self.settings.model_dump(exclude={"max_absence"}),
+            settings,
             (steps.start, steps.stop),
             self.plan.field.fingerprint(steps),
         )

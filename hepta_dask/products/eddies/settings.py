@@ -1,6 +1,13 @@
 """The settings of the eddy stages."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict, Field
+
+_OF_RELEASE_2 = {
+    *("core_prominence", "parting_prominence", "max_island", "min_cells", "max_absence"),
+    *("contour_points", "streamfunction"),
+}
 
 
 class EddySettings(BaseModel):
@@ -47,3 +54,10 @@ class EddySettings(BaseModel):
     streamfunction: bool = Field(
         False, description="Take contours from the velocity even where the input has a height."
     )
+
+    def for_stamp(self) -> dict[str, Any]:
+        """Give the settings as stamps hold them.
+
+        A later option counts only if it is given, so that adding one makes no stored result stale.
+        """
+        return self.model_dump(include=_OF_RELEASE_2) | self.model_dump(exclude_defaults=True)

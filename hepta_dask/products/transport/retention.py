@@ -194,7 +194,7 @@ class _Retention:
     def _layer_stamps(self) -> list[str]:
         """For each layer of tiles, the `_eddy_stamp` of what comes before it."""
         plan = self.setup.plan
-        settings = self.setup.settings("eddies").model_dump()
+        settings = self.setup.settings("eddies").for_stamp()
         stages = [*tracking.work(self.setup).stages, *eddies.work(self.setup).stages]
         stamps = [store.make_stamp(plan.epsilon, settings, [stage.revision for stage in stages])]
         for first, last in pairwise(plan.tiling.edges[:-1]):
