@@ -9,7 +9,6 @@ from hepta_dask import cluster
 from hepta_dask.cluster import ClusterSettings
 from hepta_dask.core.files import write_json
 from hepta_dask.core.reporting import ProgressBars, logger
-from hepta_dask.errors import InputError
 from hepta_dask.field.sources.addresses import keeping_chunks
 from hepta_dask.run.failures import rerun_options
 from hepta_dask.run.folder import RunFolder
@@ -82,7 +81,7 @@ def driver_arguments(folder: RunFolder, settings: ClusterSettings) -> list[str]:
 
 @contextmanager
 def _as_sole_driver(folder: RunFolder) -> Iterator[None]:
-    """Hold the folder's lock. A request that is refused leaves no folder behind."""
+    """Hold the folder's lock. A request that ends before it has a plan leaves no new folder."""
     folder.require_ours()
     new_folders = [path for path in (folder.path, *folder.path.parents) if not path.exists()]
     try:
@@ -92,7 +91,7 @@ def _as_sole_driver(folder: RunFolder) -> Iterator[None]:
             folder.cancel_file.unlink(missing_ok=True)
             with keeping_chunks(folder.chunks):
                 yield
-    except (InputError, KeyboardInterrupt):
+    except BaseException:
         if new_folders and not (folder.plan_file.exists() or folder.lock_file.exists()):
             shutil.rmtree(folder.path, ignore_errors=True)
             for parent in new_folders[1:]:
